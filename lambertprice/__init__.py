@@ -1,0 +1,1 @@
+"""Reservation prices and hedges for what you hold but cannot trade."""

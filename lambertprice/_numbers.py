@@ -1,0 +1,177 @@
+"""Numbers in and out: conversion, domain checks, and pandas labels without importing pandas."""
+
+from __future__ import annotations
+
+import math
+import operator
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
+Raw: TypeAlias = "float | Array"
+"""A checked number: what the kernels take."""
+Numbers: TypeAlias = Any
+"""A float, an array or a pandas Series. Which one comes out depends on what went in."""
+Index: TypeAlias = Any
+"""A pandas index, or None."""
+
+_LARGEST = sys.float_info.max
+
+
+class Domain(NamedTuple):
+    """A closed range of finite doubles, and how an error describes it."""
+
+    low: float
+    high: float
+    words: str
+
+
+FINITE = Domain(-_LARGEST, _LARGEST, "finite")
+POSITIVE = Domain(math.ulp(0.0), _LARGEST, "positive and finite")
+NON_NEGATIVE = Domain(0.0, _LARGEST, "finite and at least 0")
+CORRELATION = Domain(-1.0, 1.0, "between -1 and 1")
+PROBABILITY = Domain(math.ulp(0.0), math.nextafter(1.0, 0.0), "strictly between 0 and 1")
+EXTENDED = Domain(-math.inf, math.inf, "a number")
+
+
+def index_of(value: object) -> Index:
+    """The index of a Series; None for anything else."""
+    pandas = sys.modules.get("pandas")
+    return value.index if pandas is not None and isinstance(value, pandas.Series) else None
+
+
+def as_floats(name: str, value: Any, *, copy: bool = True) -> Array:
+    """``value`` as a float64 array. Missing values of any kind become NaN; text and dates are refused."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a number or a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "O" and value is not None:
+        missing = getattr(sys.modules.get("pandas"), "NA", None)
+        items = [math.nan if item is None or item is missing else item for item in array.flat]
+        for item in items:
+            if isinstance(item, complex) or not hasattr(item, "__float__") or isinstance(item, str):
+                raise TypeError(f"{name} must hold real numbers, got {item!r}")
+        return np.array(items, dtype=np.float64).reshape(array.shape)
+    if array.dtype.kind not in "fiub":
+        got = repr(value) if array.ndim == 0 else f"an array of {array.dtype}"
+        raise TypeError(f"{name} must hold real numbers, got {got}")
+    if type(value) is not np.ndarray and hasattr(value, "filled"):
+        return np.array(value.astype(np.float64).filled(math.nan))
+    return array.astype(np.float64, copy=copy or not array.flags.aligned)
+
+
+def first_where(bad: Any, index: Index = None) -> tuple[tuple[int, ...], str]:
+    """The first true position in ``bad``, and words for it that follow a value in a message."""
+    bad = np.asarray(bad)
+    at = tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
+    if not at:
+        return at, ""
+    words = f" at position {at[0] if len(at) == 1 else at}"
+    if index is not None and bad.shape == (len(index),):
+        words += f" (label {index[at[0]]!r})"
+    return at, words
+
+
+def refuse(bad: Any, message: str, *values: Any, index: Index = None) -> None:
+    """Raise ValueError if any of ``bad`` is true.
+
+    ``message`` is formatted with each of ``values`` at the first bad position, which fills ``{where}``.
+    """
+    if np.any(bad):
+        bad, *arrays = np.broadcast_arrays(bad, *values)
+        at, where = first_where(bad, index)
+        raise ValueError(message.format(*(float(array[at]) for array in arrays), where=where))
+
+
+def checked(name: str, value: Any, domain: Domain = FINITE, *, copy: bool = True) -> Raw:
+    """``value`` as a float or a float64 array within ``domain``. An array may hold NaN; a copy is read-only."""
+    low, high, words = domain
+    if type(value) is float or type(value) is int or type(value) is np.float64:
+        if low <= value <= high:
+            return float(value)
+        raise ValueError(f"{name} must be {words}, got {value}")
+    array = as_floats(name, value, copy=copy)
+    if array.ndim == 0:
+        return checked(name, float(array), domain)
+    if array.size and not (low <= array.min() and array.max() <= high):
+        message = f"{name} must be {words}, got {{}}{{where}}"
+        refuse((array < low) | (array > high), message, array, index=index_of(value))
+    if copy:
+        array.flags.writeable = False
+    return array
+
+
+def scalar(name: str, value: Any, domain: Domain = FINITE) -> float:
+    """A checked number where an array makes no sense."""
+    number = checked(name, value, domain)
+    if not isinstance(number, float):
+        raise ValueError(f"{name} must be a single number, got an array of shape {number.shape}")
+    return number
+
+
+def whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
+    """A count. ``1e6`` is accepted; ``1.5`` is not."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+        kind = ValueError if isinstance(value, float | np.floating) else TypeError
+        raise kind(f"{name} must be a whole number, got {value!r}")
+    count = operator.index(value)
+    if count < least:
+        raise ValueError(f"{name} must be at least {least:,}, got {count:,}")
+    if count > most:
+        raise ValueError(f"{name} must be at most {most:,}, got {count:,}")
+    return count
+
+
+def one_of(name: str, value: object, choices: Sequence[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def common_index(named: Iterable[tuple[str, Index]]) -> Index:
+    """The one index that all the labelled inputs share."""
+    first, common = "", None
+    for name, index in named:
+        if index is None:
+            continue
+        if common is None:
+            first, common = name, index
+        elif index is not common and not index.equals(common):
+            raise ValueError(f"{first} and {name} hold Series with different indexes: align them first")
+    return common
+
+
+def common_shape(named: Iterable[tuple[str, tuple[int, ...]]]) -> tuple[int, ...]:
+    """The shape to which all the inputs broadcast."""
+    shapes = [(name, shape) for name, shape in named if shape]
+    if not shapes:
+        return ()
+    try:
+        return np.broadcast_shapes(*(shape for _, shape in shapes))
+    except ValueError:
+        listed = ", ".join(f"{name} has shape {shape}" for name, shape in shapes)
+        raise ValueError(f"the inputs do not broadcast together: {listed}") from None
+
+
+def labelled(values: Any, index: Index) -> Numbers:
+    """A result as the caller expects it: a Python scalar, a Series on ``index``, or an array."""
+    if np.ndim(values) == 0:
+        return np.asarray(values).item()
+    if index is not None and values.shape == (len(index),):
+        return sys.modules["pandas"].Series(values, index=index, copy=False)
+    return values
+
+
+def gather(**named: tuple[Any, Domain]) -> tuple[list[Raw], Index]:
+    """Check a function's numeric arguments, each given as ``(value, domain)``, against each other too."""
+    values = [checked(name, value, domain, copy=False) for name, (value, domain) in named.items()]
+    index = common_index((name, index_of(value)) for name, (value, _) in named.items())
+    common_shape(zip(named, map(np.shape, values), strict=True))
+    return values, index
