@@ -1,0 +1,5 @@
+"""From price files to a decision: read, calibrate, rank hedges, backtest. Needs the ``history`` extra."""
+
+from lambertprice._extras import require
+
+require("pandas", "history")

@@ -1,0 +1,111 @@
+"""A sheet of cells, wherever it came from, and the limits on its size."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, TypeAlias
+
+Cell: TypeAlias = Any
+"""Text; from a workbook also a number, a boolean, a date or a time. An empty cell is ``""``."""
+
+MAX_BYTES = 256_000_000
+MAX_CELLS = 25_000_000
+
+
+class Percent(float):
+    """A workbook's number that is displayed as a percentage: 0.3, shown as 30%."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not blank, each with the line on which it starts."""
+
+    source: str
+    """How a message names the file, with the sheet if there are several."""
+    rows: list[list[Cell]]
+    lines: Sequence[int]
+    name: str = ""
+    separator: str = ""
+    """Empty for a workbook."""
+    epoch: datetime = datetime(1899, 12, 30)
+    """Day zero of dates that are stored as plain numbers."""
+    unit: str = "line"
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, {self.unit} {self.lines[row]}"
+
+    def column(self, column: int, rows: Sequence[int]) -> list[Cell]:
+        return [cells[column] if column < len(cells) else "" for cells in map(self.rows.__getitem__, rows)]
+
+    def cell(self, row: int, column: int) -> Cell:
+        return self.rows[row][column] if column < len(self.rows[row]) else ""
+
+    def refuse_overflow(self, rows: Sequence[int], width: int) -> None:
+        """In a text file, a value past the last column means that the cells before it may have shifted."""
+        for row in rows if self.separator else ():
+            cells = self.rows[row]
+            if len(cells) > width and (filled := filled_width(cells)) > width:
+                raise ValueError(
+                    f"{self.where(row)} has {filled} cells where the table has {width} columns: put quotes around "
+                    f"any value that contains {self.separator!r}, or give the extra column a header"
+                )
+
+
+def check_bytes(source: str, count: int, verb: str = "is") -> None:
+    if count > MAX_BYTES:
+        raise ValueError(f"{source} {verb} more than the limit of {MAX_BYTES / 1e6:g} MB: split it")
+
+
+def check_cells(source: str, count: int) -> None:
+    if count > MAX_CELLS:
+        raise ValueError(f"{source} spans more than the limit of {MAX_CELLS:,} cells: split it")
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as a label."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return " ".join(str(cell).split())
+
+
+def filled_width(cells: Sequence[Cell]) -> int:
+    """How many cells there are up to the last that is not blank."""
+    width = len(cells)
+    while width and not str(cells[width - 1]).strip():
+        width -= 1
+    return width
+
+
+def words_of(cell: Cell) -> list[str]:
+    """The words of a label, without case, accents or punctuation: ``"adjClose*"`` gives adj and close."""
+    text = unicodedata.normalize("NFKD", text_of(cell)[:300])
+    text = unicodedata.normalize("NFC", "".join(c for c in text if not unicodedata.combining(c)))
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+
+
+def key_of(cell: Cell) -> str:
+    """What is left of a label when spelling is set aside."""
+    return "".join(words_of(cell))
+
+
+def keys(labels: str) -> frozenset[str]:
+    """The keys of the labels in a list separated by spaces."""
+    return frozenset(map(key_of, labels.split()))
+
+
+def shown(cell: Cell) -> str:
+    """A cell as a message quotes it."""
+    text = str(cell).strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    text = ", ".join(shown(item) if isinstance(item, str) else str(item) for item in items[:most])
+    return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
