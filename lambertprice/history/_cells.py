@@ -47,8 +47,17 @@ def name_of(source: Source) -> str:
     return os.path.basename(os.fsdecode(name)) if isinstance(name, str | os.PathLike) else ""
 
 
-def find_table(source: Source, sheet: str | None, find: Callable[[Sheet], Found | None], wanted: str) -> Found:
-    """What ``find`` makes of the one sheet in which it finds anything. ``wanted`` says what it looks for."""
+def find_table(
+    source: Source,
+    sheet: str | None,
+    find: Callable[[Sheet], Found | None],
+    wanted: str,
+    weighty: Callable[[Found], bool],
+) -> Found:
+    """What ``find`` makes of the one sheet in which it finds anything. ``wanted`` says what it looks for.
+
+    A cover sheet may hold a stray date or label, so a find that is not ``weighty`` yields to one that is.
+    """
     name = name_of(source) or "the input"
     sheets = _sheets(_content(source, name), name, sheet)
     if not any(each.rows for each in sheets):
@@ -57,6 +66,7 @@ def find_table(source: Source, sheet: str | None, find: Callable[[Sheet], Found 
     if not found:
         first = next(each for each in sheets if each.rows)
         raise ValueError(f"{name}: found no {wanted}. Its first row is {listed(first.rows[0])}")
+    found = [each for each in found if weighty(each[1])] or found
     if len(found) > 1:
         names = listed([name for name, _ in found], 20)
         raise ValueError(f"{name} has a table on each of the sheets {names}: choose one with sheet= (--sheet)")

@@ -96,7 +96,7 @@ def read_book(source: Source, *, claim: str = "stock", decimal: str | None = Non
     one_of("claim", claim, CLAIMS)
     _amounts.check_decimal(decimal)
     wanted = f"header with any of the columns claim, {', '.join(NUMBERS)}"
-    header = read_header(*find_table(source, sheet, find_header, wanted))
+    header = read_header(*find_table(source, sheet, find_header, wanted, _has_figures))
     table = header.sheet
     rows = _position_rows(header)
     titles = [str(cell) for cell in table.rows[header.row]]
@@ -118,6 +118,11 @@ def read_book(source: Source, *, claim: str = "stock", decimal: str | None = Non
     _read_claims(book, claim)
     _warn_of_doubts(book)
     return book
+
+
+def _has_figures(found: tuple[Sheet, int]) -> bool:
+    table, row = found
+    return any(_amounts.is_amount(cell) for cells in table.rows[row + 1 : row + 20] for cell in cells)
 
 
 def _position_rows(header: Header) -> list[int]:
