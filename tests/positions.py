@@ -71,17 +71,11 @@ class Position:
         """The library's (claim, market, risk_aversion)."""
         import lambertprice as lp
 
-        kinds = {
-            "stock": lp.Stock,
-            "put": lp.Put,
-            "call": lp.Call,
-            "digital_put": lp.DigitalPut,
-            "digital_call": lp.DigitalCall,
-        }
-        first, *others = (
-            kinds[kind](maturity=self.maturity, quantity=quantity, **({} if strike is None else {"strike": strike}))
-            for kind, strike, quantity in self.legs()
-        )
+        def leg(kind, strike, quantity):
+            make = getattr(lp, kind.title().replace("_", ""))  # "digital_put" is lp.DigitalPut
+            return make(maturity=self.maturity, quantity=quantity, **({} if strike is None else {"strike": strike}))
+
+        first, *others = (leg(*terms) for terms in self.legs())
         market = lp.Market(**{name: getattr(self, name) for name in MARKET_FIELDS})
         return sum(others, first), market, self.risk_aversion
 
