@@ -1,0 +1,44 @@
+"""What the benchmarks share."""
+
+import numpy as np
+
+import lambertprice as lp
+
+
+def require(*names):
+    """Skips a benchmark at a commit that lacks one of these public names."""
+    for name in names:
+        if not hasattr(lp, name):
+            raise NotImplementedError(f"lambertprice.{name} does not exist at this commit")
+
+
+def unit(name):
+    """Names the unit of a `track_` benchmark. In all of them, lower is better."""
+
+    def label(benchmark):
+        benchmark.unit = name
+        return benchmark
+
+    return label
+
+
+def true_price(stock):
+    import oracle
+
+    return oracle.price(stock, [("stock", None, stock.quantity)])
+
+
+def worst_error(table, claim, figures):
+    """The largest error over a reference table's rows in one claim, as a share of the error allowed.
+
+    `figures` takes (claim, market, risk_aversion) and returns arrays under the names of the table's columns.
+    """
+    from positions import allowed, reference, stacked
+
+    rows = [row for row in reference(table) if row.claim == claim]
+    shares = [
+        abs(value - row.expected[name]) / allowed(row, name, row.expected[name])
+        for name, values in figures(*stacked(rows)).items()
+        for row, value in zip(rows, values, strict=True)
+    ]
+    return float(np.max(shares))
