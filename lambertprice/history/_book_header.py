@@ -131,9 +131,10 @@ def read_header(sheet: Sheet, row: int) -> Header:
 
     first = row + 1
     if first < len(sheet.rows):
-        labels = {name: text for name, at in columns.items() if (text := text_of(sheet.cell(first, at)))}
+        labels = {name: text for name, at in columns.items() if (text := text_of(sheet.cell(first, at)).strip("-()[]"))}
+        dashes = all(set(text_of(cell)) <= set("-=: ") for cell in sheet.rows[first])
         stated = {name: _unit(label) is not None and _meaning(f"{name} {label}") for name, label in labels.items()}
-        if stated.keys() - {"claim"} and all(stated.values()):
+        if dashes or (stated.keys() - {"claim"} and all(stated.values())):
             units |= {name: meaning[1] for name, meaning in stated.items() if meaning and meaning[1]}
             first += 1
     return Header(sheet, row, first, columns, units)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import islice
@@ -216,4 +217,15 @@ def _holders(table: Table, ticker: Column | None, rows: list[int]) -> dict[str, 
         holders[label].append(row)
     if "" in holders:
         raise ValueError(f"{table.sheet.where(holders[''][0])}: the column {shown(ticker.title)} names no instrument")
+    # "acme" and "ACME" are one instrument typed two ways, unless they have dates in common.
+    spellings: dict[str, list[str]] = defaultdict(list)
+    for label in holders:
+        spellings[unicodedata.normalize("NFKC", label).casefold().rstrip(".")].append(label)
+    for labels in spellings.values():
+        merged = sorted(row for label in labels for row in holders[label])
+        if len(labels) > 1 and len({table.stamps[row] for row in merged}) == len(merged):
+            usual = max(labels, key=lambda label: len(holders[label]))
+            holders[usual] = merged
+            for label in set(labels) - {usual}:
+                del holders[label]
     return holders

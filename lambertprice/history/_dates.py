@@ -184,6 +184,11 @@ def _unevenness(days: Integers) -> float:
     return float(gaps.max() / gaps.min()) if gaps.size >= 5 else 10.0
 
 
+def _is_calendar(days: Integers) -> bool:
+    """Whether the dates are evenly spaced, and closer than yearly."""
+    return _unevenness(days) <= 6 and np.ptp(days) < 100 * len(np.unique(days))
+
+
 def _travel(days: Integers) -> int:
     return int(np.abs(np.diff(days)).sum())
 
@@ -229,7 +234,7 @@ def read_dates(
                 "first, and no other date tells: set dayfirst=True or False (--dayfirst, --no-dayfirst)"
             )
     days = readings[possible[0]]
-    if year_first.all() and 3 * _travel(year_first) < _travel(days):
+    if year_first.all() and (3 * _travel(year_first) < _travel(days) or _is_calendar(year_first)):
         raise ValueError(
             f"{sheet.source}: {cell(unsettled.argmax())} may have the year first or last. If first, write the years "
             "with four digits; if last, set dayfirst=True or False (--dayfirst, --no-dayfirst)"
@@ -256,13 +261,13 @@ def _refuse_mangled(sheet: Sheet, stamps: Sequence[Stamp], days: Integers, unset
 
 def _local(sheet: Sheet, stamps: Sequence[Stamp], days: Integers) -> Integers:
     """Midnight east of Greenwich is the evening before in UTC, which shows as weeks from Sunday to Thursday."""
-    late = np.array([each.seconds >= 36_000 and each.seconds % 900 == 0 and not each.zoned for each in stamps])
+    late = np.array([each.seconds >= 36_000 and each.seconds % 900 == 0 for each in stamps])
     moved: Integers = days + late
-    if late.any() and np.any(days % 7 == 0) and not np.any(np.isin(moved % 7, (0, 6))):
-        warn(
-            f"{sheet.source}: the times run from Sunday to Thursday, as local midnights written in UTC do, so each "
-            "was moved to the next day. If the market does trade on those days, take the times out of the file",
-            DataWarning,
-        )
-        return moved
-    return days
+    if not np.any(days % 7 == 0) or np.any(np.isin(moved % 7, (0, 6))):
+        return days
+    doubt = f"{sheet.source}: the times run from Sunday to Thursday, as midnights in a zone further east do"
+    if any(each.zoned for each in stamps):
+        warn(f"{doubt}. The dates were kept, and are a day early if this is not the exchange's own zone", DataWarning)
+        return days
+    warn(f"{doubt}, so each was moved to the next day. If the dates are right, delete the times", DataWarning)
+    return moved

@@ -45,8 +45,8 @@ _DATES = keys(
     "datadate caldt дата 日付 日期 날짜 일자 tarih unix"
 )
 TICKERS = (
-    keys("ticker tickers symbol sym tic stock security instrument ric isin code permno secid series series_id asset"),
-    keys("name company commodity product fund contract variable id symbole titre valeur"),
+    keys("ticker tickers symbol sym tic stock security instrument ric isin code permno secid series_id asset"),
+    keys("name series company commodity product fund contract variable id symbole titre valeur"),
 )
 """Headers of a column that names the instrument: the sure ones, and the likely ones."""
 

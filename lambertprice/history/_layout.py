@@ -110,7 +110,7 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
                 start = rows[0]
             if start is None:
                 continue
-            while start - 1 in rows and all(map(is_missing, sheet.rows[start - 1][at + 1 :])) and start - 1 > head:
+            while start - 1 in rows and not any(map(field_of, sheet.rows[start - 1][at + 1 : at + 9])):
                 start -= 1
             below = [cell for cell in cells[start:] if text_of(cell)]
             dates = sum(row >= start for row in rows)
@@ -149,11 +149,8 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Tab
     numeric = [at for at, sample in samples.items() if 2 * sum(map(_is_figure, sample)) > len(sample)]
     usual = Counter(len(sheet.rows[row]) for row in rows).most_common(1)[0][0]
 
-    # A row with prices but a spoilt date is no header: the reader will name it.
     first = start
-    while (
-        first and is_spoilt(sheet.cell(first - 1, date)) and any(is_amount(sheet.cell(first - 1, at)) for at in numeric)
-    ):
+    while first and _is_data(sheet, first - 1, date, numeric):
         first -= 1
     heads = list(range(first - 1, max(first - 7, -1), -1))
     labels = [_labels(sheet, row, date, usual, max(numeric, default=0)) for row in heads]
@@ -172,10 +169,21 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Tab
     widest = max((len(label) for label in labels), default=0) if titles else 0
     if titles and max(map(filled_width, labels)) < widest:
         # A separator at the end of every line makes no column.
-        trailing = sum(filled_width(sheet.rows[row]) < widest for row in rows) > len(rows) / 2
-        widest = max(map(filled_width, labels)) if trailing else widest
+        last = [cell for cell in sheet.column(widest - 1, rows) if text_of(cell)]
+        if 2 * len(last) < len(rows) and all(map(is_amount, last)):
+            widest = max(map(filled_width, labels))
     name = _stated_name(sheet, first) or _name_above(above, numeric)
     return Table(sheet, date, stamps, heads, columns, widest or usual, name)
+
+
+def _is_data(sheet: Sheet, row: int, date: int, numeric: list[int]) -> bool:
+    """Whether a row above the first date has prices, so that it must not pass for a header of numeric tickers."""
+    label = sheet.cell(row, date)
+    figures = [text_of(cell) for at in numeric if is_amount(cell := sheet.cell(row, at))]
+    if not figures or date_rank(label) or key_of(label) in TICKERS[0]:
+        return False
+    below_header = row > 0 and date_rank(sheet.cell(row - 1, date)) == 2
+    return is_spoilt(label) or below_header or not all(map(str.isdigit, figures))
 
 
 def is_spoilt(cell: Cell) -> bool:
@@ -236,9 +244,8 @@ def _instruments(titles: dict[int, str], above: list[list[str]], span: range) ->
         names, name = {}, ""
         for at in span:
             name = names[at] = (cells[at] if at < len(cells) else "") or name  # A merged cell fills its first column.
-        if all(names[at] and not is_unit(names[at]) for at in closes):
-            if len({(names[at], titles[at]) for at in closes}) == len(closes):
-                return names
+        if len({(names[at], titles[at]) for at in closes if names[at] and not is_unit(names[at])}) == len(closes):
+            return names
     return {}
 
 

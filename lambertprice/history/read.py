@@ -22,6 +22,8 @@ from lambertprice.history._sheet import check_cells, key_of, listed, shown, text
 
 __all__ = ["read_prices"]
 
+_TABLE = "column of dates with prices beside it (dates that are plain numbers need a header such as 'date')"
+
 
 def read_prices(
     source: Source,
@@ -74,7 +76,9 @@ def read_prices(
         raise TypeError(f"dayfirst must be True, False or None, got {dayfirst!r}")
     _amounts.check_decimal(decimal)
     wanted = [] if column is None else [str(column)] if isinstance(column, str | int) else list(map(str, column))
-    tables = find_table(source, sheet, find_tables, "column of dates with prices beside it", _is_history)
+    tables = find_table(source, sheet, find_tables, _TABLE, _is_history)
+    for table in tables:
+        table.sheet.refuse_overflow(list(table.stamps), table.width)
     name = name_of(source)
     stem = re.sub(r"(?i)(\.(csv|tsv|txt|dat|prn|xls[xm]?))?(\.gz)?$", "", name) or "price"
     chosen = _narrowed([pick for table in tables for pick in picks(table, wanted)], tables, wanted, stem)
@@ -137,7 +141,6 @@ def _read_table(
 ) -> dict[str, tuple[Integers, Array]]:
     sheet, rows, stamps = table.sheet, list(table.stamps), list(table.stamps.values())
     used = sorted({pick.column.at for pick in chosen})
-    sheet.refuse_overflow(rows, table.width)
     _check_other_rows(table, used, doubts)
     if sheet.separator:
         usual = min(Counter(len(sheet.rows[row]) for row in rows).most_common(1)[0][0], table.width)
