@@ -90,6 +90,9 @@ SHEET = [["Date", "Close"], *([date.fromisoformat(day), price] for day, price in
         ("Date,Expiry,Open,Settle", "{d},2024-03-15,1,{p}", "price"),
         ("Date,Close,Ex date,Dividend", "{d},{p},2023-12-15,0.5", "price"),
         ("Datum;Erster;Hoch;Schlusskurs", "{d};1;2;{p}", "price"),
+        ("No,Date,ACME,ACME Volume", "{n},{d},{p},5000", "ACME"),
+        ("Name,ACME¶Currency,E", "{d},{p}", "ACME"),
+        ("Date,Ticker,Field,Value", "{d},ACME,open,3¶{d},ACME,close,{p}", "ACME"),
         ("Date,Stock", "{d},{p}", "Stock"),
         ("Close,Date", "{p},{d}", "price"),
         ("", "{d},{p},12000000", "price"),
@@ -113,6 +116,7 @@ def test_layouts_of_one_instrument(header, row, name):
         ",AAA,,BBB,¶Date,Open,Close,Open,Close¶2024-01-12,1,10.5,,¶2024-01-15,1,11.5,2,20.5¶2024-01-16,,,2,21.5",
         "Date,Open_AAA,Close_AAA,Open_BBB,Close_BBB¶2024-01-12,1,10.5,,¶2024-01-15,1,11.5,2,20.5¶2024-01-16,,,2,21.5",
         "AAA,,,BBB,¶Date,PX_LAST,,Date,PX_LAST¶2024-01-12,10.5,,2024-01-15,20.5¶2024-01-15,11.5,,2024-01-16,21.5",
+        "Date,AAA Close,AAA Volume,BBB¶2024-01-12,10.5,7,¶2024-01-15,11.5,7,20.5¶2024-01-16,,,21.5",
         "Date,AAA,Date,BBB¶2024-01-12,10.5,2024-01-15,20.5¶2024-01-15,11.5,2024-01-16,21.5",
         "Ticker,2024-01-12,2024-01-15,2024-01-16¶AAA,10.5,11.5,¶BBB,,20.5,21.5",
     ],
@@ -171,6 +175,10 @@ def test_dates_as_numbers(first, step):
 )
 def test_a_month_stands_for_its_last_day(months):
     assert list(only(parse(table("Date,Close", "{d},{p}", months)))) == ["2023-12-31", "2024-01-31", "2024-02-29"]
+
+
+def test_dates_in_three_columns():
+    assert only(parse(table("Year,Month,Day,Close", "2024,1,{d},{p}", [12, 15, 16]))) == ONE
 
 
 def test_day_or_month_first():

@@ -172,7 +172,7 @@ def _split(text: str, name: str) -> Sheet:
     return Sheet(name, rows, lines, separator=separator or ",")
 
 
-def _rows(text: str, name: str, separator: str) -> tuple[list[list[str]], list[int]]:
+def _rows(text: str, name: str, separator: str) -> tuple[list[tuple[str, ...]], list[int]]:
     physical = io.StringIO(text, newline="").readlines()
     padded = f'{separator} "' in text
     reader = csv.reader(physical, delimiter=separator, skipinitialspace=padded)
@@ -184,7 +184,7 @@ def _rows(text: str, name: str, separator: str) -> tuple[list[list[str]], list[i
                 record = physical[done : reader.line_num]
                 next(csv.reader(record, delimiter=separator, skipinitialspace=padded, strict=True))
             if row and (row[0].strip() or "".join(row).strip()):
-                rows.append(row)
+                rows.append(tuple(row))
                 lines.append(done + 1)
             done = reader.line_num
     except csv.Error as error:

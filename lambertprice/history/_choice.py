@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from lambertprice._warnings import DataWarning, warn
 from lambertprice.history._amounts import amount
 from lambertprice.history._dates import stamp, time_of_day
-from lambertprice.history._fields import CLOSES, RANGE, TICKERS
+from lambertprice.history._fields import CLOSES, RANGE, TICKERS, field_of, split_header
 from lambertprice.history._layout import Column, Table
 from lambertprice.history._sheet import key_of, listed, shown, text_of
 
@@ -41,14 +42,17 @@ def matches(wanted: str, names: Sequence[str]) -> list[int]:
 
 def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
     """Every instrument of a table, in the field that ``wanted`` names or else in its best close."""
-    rows = list(table.stamps)
+    rows, field = _rows_of_one_field(table, wanted)
     ticker = _ticker_column(table, rows)
     groups: dict[str, list[Column]] = defaultdict(list)
     for column in table.columns:
         if column is not ticker and (column.numeric or (column.empty and column.titled)):
             groups[column.instrument].append(column)
     if len(groups) > 1:
-        groups.pop("", None)
+        # Beside "A Close" and "A Volume", a bare "B" is an instrument too.
+        for column in groups.pop("", []):
+            if column.titled and column.field is None and not column.empty and not _is_no_price(table, column):
+                groups[column.title].append(column)
     holders = _holders(table, ticker, rows)
 
     found = []
@@ -58,8 +62,24 @@ def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
             own = column.title if column.titled and (len(chosen) > 1 or not _is_field(column, columns)) else ""
             for holder, held in holders.items():
                 name = instrument or (own if len(chosen) > 1 else holder or own or table.name)
-                found.append(Pick(table, column, name, held))
+                read = replace(column, title=field) if field and len(chosen) == 1 else column
+                found.append(Pick(table, read, name, held))
     return found
+
+
+def _rows_of_one_field(table: Table, wanted: Sequence[str]) -> tuple[list[int], str]:
+    """Where a column says which field each row holds, the rows of the best close and its name; else all rows."""
+    rows = list(table.stamps)
+    for column in table.columns:
+        if column.numeric or column.empty or not field_of(table.sheet.cell(rows[0], column.at)):
+            continue
+        cells = list(map(text_of, table.sheet.column(column.at, rows)))
+        labels = list(dict.fromkeys(cells))
+        closes = [label for close in CLOSES for label in labels if field_of(label) == close]
+        if closes and all(map(field_of, labels)):
+            field = [*(labels[at] for name in wanted for at in matches(name, labels)), *closes][0]
+            return [row for row, cell in zip(rows, cells, strict=True) if cell == field], field
+    return rows, ""
 
 
 def _is_field(column: Column, columns: list[Column]) -> bool:
@@ -101,12 +121,13 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], long: b
 
     candidates = [c for c in filled if c in usable or c.field is None or (c in ranges and len(ranges) <= len(unknown))]
     if len(unknown) > 1:
-        candidates += [c for c in filled if c not in candidates and c.title.isupper() and len(c.title) <= 4]
+        kept = set(candidates)
+        candidates += [c for c in filled if c not in kept and c.title.isupper() and len(c.title) <= 4]
     if len(candidates) > 1 and not any(column.titled for column in candidates):
         candidates = candidates[:1] + [
             column for column in candidates[1:] if not _is_volume(table, column, candidates[0])
         ]
-    candidates = [column for column in candidates if not _is_percent(table, column)] or candidates
+    candidates = [column for column in candidates if not _is_no_price(table, column)] or candidates
     several = len(candidates) > 1
     if not candidates or len(ranges) > len(unknown) + 1 or (closes and not usable and ranges):
         raise ValueError(f"{source} has no column that is plainly the close, among {listed(titles)}: {_ASK}")
@@ -131,9 +152,15 @@ def _sample(table: Table, column: Column) -> list[float]:
     return [found.value if (found := amount(cell, ".") or amount(cell, ",")) else np.nan for cell in cells]
 
 
-def _is_percent(table: Table, column: Column) -> bool:
-    cells = table.sheet.column(column.at, list(islice(table.stamps, 5)))
-    return any((found := amount(cell, ".") or amount(cell, ",")) and found.unit == "%" for cell in cells)
+def _is_no_price(table: Table, column: Column) -> bool:
+    """Percentages, row numbers, or an instrument's volume."""
+    parts = split_header(column.title)
+    if parts and key_of(parts[1]) == "volume":
+        return True
+    cells = table.sheet.column(column.at, list(islice(table.stamps, 100)))
+    if column.at < table.date and all(text_of(cell).isdigit() for cell in cells):
+        return bool(np.all(np.abs(np.diff(_sample(table, column))) == 1))
+    return any((found := amount(cell, ".") or amount(cell, ",")) and found.unit == "%" for cell in cells[:5])
 
 
 def _is_volume(table: Table, column: Column, price: Column) -> bool:
@@ -170,7 +197,7 @@ def time_column(table: Table) -> list[int] | None:
 
 def _ticker_column(table: Table, rows: list[int]) -> Column | None:
     """The column that names each row's instrument: by its header, or because it tells equal dates apart."""
-    sheet, stamps = table.sheet, list(table.stamps.values())
+    sheet, stamps = table.sheet, [table.stamps[row] for row in rows]
     texts = [column for column in table.columns if not column.empty and not column.numeric]
     named = [c for c in table.columns if key_of(c.title) in TICKERS[0] and not c.empty and not _has_decimals(table, c)]
     if len(table.columns) == 1:

@@ -186,7 +186,7 @@ def _unevenness(days: Integers) -> float:
 
 def _is_calendar(days: Integers) -> bool:
     """Whether the dates are evenly spaced, and closer than yearly."""
-    return _unevenness(days) <= 6 and np.ptp(days) < 100 * len(np.unique(days))
+    return _unevenness(days) <= 6 and int(np.ptp(days)) < 100 * len(np.unique(days))
 
 
 def _travel(days: Integers) -> int:

@@ -18,8 +18,8 @@ _SPELLINGS = {
     "adj_cls clôture_ajustée cours_de_clôture_ajusté cours_ajusté cierre_ajustado chiusura_aggiustata "
     "fechamento_ajustado bereinigter_schlusskurs adj_schluss 調整後終値",
     "close": "close closing close_last official_close 종가 終値 收盘 收盘价 收盤 收盤價 clôture cours_de_clôture "
-    "fermeture schluss schlusskurs cierre chiusura fechamento slot slotkoers zamknięcie закрытие цена_закрытия "
-    "stängningskurs slutkurs kapanış",
+    "clot fermeture schluss schlusskurs cierre chiusura fechamento slot slotkoers zamknięcie закрытие "
+    "цена_закрытия stängningskurs slutkurs kapanış",
     "settle": "settle settlement",
     "last": "last last_trade last_traded last_sale ltp dernier dernier_cours zuletzt letzter último ostatnio laatste",
     "price": "price prices prc px value obs_value nav mid level spot cours prix kurs preis precio prezzo preço koers "
@@ -36,10 +36,11 @@ _SPELLINGS = {
     "daily_return",
     "action": "dividend dividends dividend_amount stock_splits split splits split_ratio split_coefficient "
     "capital_gains adj_factor",
-    "other": "year month day week weekday time per market_cap prev_close previous_close vwap id row",
+    "other": "year month day week weekday time per market_cap prev_close previous_close vwap id row "
+    "shares_outstanding net_assets total_net_assets",
 }
 _FIELDS = {key: field for field, spellings in _SPELLINGS.items() for key in keys(spellings)}
-_CURRENCIES = keys(CURRENCIES.replace("|", " "))
+_CURRENCIES = keys(CURRENCIES.replace("|", " ") + " rs pence")
 _DATES = keys(
     "date dates datetime day timestamp time period month year week index datum fecha data jour séance dt tradedate "
     "datadate caldt дата 日付 日期 날짜 일자 tarih unix"

@@ -10,9 +10,10 @@ from itertools import islice, pairwise, zip_longest
 from lambertprice.history._amounts import is_amount, is_missing
 from lambertprice.history._dates import Stamp, stamp
 from lambertprice.history._fields import CLOSES, TICKERS, date_rank, field_of, is_unit, split_header
-from lambertprice.history._sheet import Cell, Sheet, filled_width, key_of, text_of
+from lambertprice.history._sheet import Cell, Sheet, filled_width, key_of, shown, text_of
 
 _TOP = 200  # The table starts within this many rows that are not blank.
+_PRICE = re.compile(r"\d{0,7}(\.\d*)?")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def find_tables(sheet: Sheet) -> list[Table] | None:
     """The table on a sheet, or several that stand side by side, each with its own dates."""
     tables = _tables(sheet)
     if not tables and any(sum(stamp(cell) is not None for cell in row[:50]) > 2 for row in sheet.rows[:20]):
-        turned = [list(column) for column in zip_longest(*sheet.rows, fillvalue="")]
+        turned = list(zip_longest(*sheet.rows, fillvalue=""))
         tables = _tables(replace(sheet, rows=turned, lines=range(1, len(turned) + 1), unit="column"))
     return tables or None
 
@@ -101,10 +102,10 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
             rows = [
                 row
                 for row in top[head + 1 :]
-                if (loose or not re.fullmatch(r"\d{0,7}(\.\d*)?", str(cells[row])))
+                if (loose or not _PRICE.fullmatch(str(cells[row])))
                 and stamp(cells[row], sheet.epoch if loose else None)
             ]
-            priced = (row for row in rows if any(map(is_amount, sheet.rows[row][:at] + sheet.rows[row][at + 1 :])))
+            priced = (row for row in rows if any(is_amount(c) for i, c in enumerate(sheet.rows[row]) if i != at))
             start = next(priced, None)
             if start is None and len(rows) > _TOP / 2 and width > 1:
                 start = rows[0]
@@ -138,8 +139,14 @@ def _without_side_notes(sheet: Sheet, found: dict[int, tuple[int, bool]]) -> dic
 def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Table:
     below = range(start, len(sheet.rows))
     cells = sheet.column(date, below)
+    titled = {key_of(cell): at for at, cell in enumerate(sheet.rows[start - 1])} if loose else {}
+    if titled.get("year") == date and "month" in titled:
+        pieces = [sheet.column(titled[piece], below) for piece in ("year", "month", "day") if piece in titled]
+        cells, loose = ["-".join(map(text_of, each)) for each in zip(*pieces, strict=True)], False
     known = {cell: stamp(cell, sheet.epoch if loose else None) for cell in set(cells)}
     stamps = {row: found for row, cell in zip(below, cells, strict=True) if (found := known[cell])}
+    if not stamps:
+        raise ValueError(f"{sheet.where(start)}: {shown(cells[0])} is not a date")
     rows = list(stamps)
     samples = {
         at: list(islice((cell for row in rows if not is_missing(cell := sheet.cell(row, at))), 20))
@@ -158,13 +165,14 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Tab
     names = _instruments(titles, above, span)
     parts = {at: split_header(titles[at]) for at in numeric if titles.get(at) and not field_of(titles[at])}
     fields = Counter(name for name, _ in {(part[0], field_of(part[1])) for part in parts.values() if part})
+    split, figures = max(fields.values(), default=0) > 1, set(numeric)
     columns = []
     for at, sample in samples.items():
         title, instrument = titles.get(at, ""), names.get(at, "")
-        if (part := parts.get(at)) and max(fields.values()) > 1:
+        if split and (part := parts.get(at)):
             instrument, title = part
         field = field_of(title)
-        is_numeric = at in numeric or (field in CLOSES and any(re.search(r"\d", str(cell)) for cell in sample))
+        is_numeric = at in figures or (field in CLOSES and any(re.search(r"\d", str(cell)) for cell in sample))
         columns.append(Column(at, title or str(at + 1), field, instrument, is_numeric, not sample, bool(title)))
     widest = max((len(label) for label in labels), default=0) if titles else 0
     if titles and max(map(filled_width, labels)) < widest:
@@ -216,7 +224,7 @@ def _labels(sheet: Sheet, row: int, date: int, usual: int, last: int) -> list[st
 def _titles(labels: list[list[str]], date: int, numeric: list[int]) -> tuple[dict[int, str], list[list[str]]]:
     """The header proper, by column, and the other rows near it."""
 
-    def merit(cells: list[str]) -> tuple[bool, bool, bool, int]:
+    def merit(cells: list[str]) -> tuple[bool, bool, bool, int, bool]:
         titles = [cells[at] for at in numeric if at < len(cells) and cells[at]]
         fields = [field_of(title) for title in titles]
         complete = 2 * len(titles) >= len(numeric)
@@ -226,7 +234,8 @@ def _titles(labels: list[list[str]], date: int, numeric: list[int]) -> tuple[dic
             and any(f in CLOSES for f in fields),
             bool(titles) and date < len(cells) and date_rank(cells[date]) > 0,
             not all(map(is_unit, titles)),
-            len(titles),
+            len(set(titles)),
+            bool(cells) and any(key_of(cells[0]) in words for words in TICKERS),
         )
 
     best = max(labels, key=merit, default=[])

@@ -28,7 +28,8 @@ class Sheet:
 
     source: str
     """How a message names the file, with the sheet if there are several."""
-    rows: list[list[Cell]]
+    rows: list[tuple[Cell, ...]]
+    """Tuples, because the garbage collector stops visiting them, which keeps large files quick."""
     lines: Sequence[int]
     name: str = ""
     separator: str = ""

@@ -52,7 +52,7 @@ def _collect(named: dict[str, Iterable[list[Cell]]], source: str, epoch: datetim
         for line, row in enumerate(content, 1):
             seen += len(row) or 1
             if filled := filled_width(row):
-                rows.append(row[:filled])
+                rows.append(tuple(row[:filled]))
                 lines.append(line)
                 width = max(width, filled)
             check_cells(source, spanned + max(seen, width * len(rows)))

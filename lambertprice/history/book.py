@@ -104,10 +104,9 @@ def read_book(source: Source, *, claim: str = "stock", decimal: str | None = Non
     if decimal is None:
         decimal = _amounts.decimal_mark(table, rows, [at for name, at in header.columns.items() if name in NUMBERS])
 
-    cells = [table.rows[row] for row in rows]
-    width = max(len(titles), max(map(len, cells))) if not table.separator else len(titles)
+    width = len(titles) if table.separator else max(len(titles), *(len(table.rows[row]) for row in rows))
     _refuse_short_rows(table, rows, max(header.columns.values()) + 1)
-    cells = [row if len(row) == width else (row + [""] * width)[:width] for row in cells]
+    cells = [list(table.rows[row][:width]) + [""] * (width - len(table.rows[row])) for row in rows]
     titles += [""] * (width - len(titles))
     lines = np.array([table.lines[row] for row in rows], dtype=np.int64)
     kinds = np.full(len(rows), claim, dtype=f"U{max(map(len, CLAIMS))}")
