@@ -1,0 +1,193 @@
+/* The integral over one hump, relative to its peak. With y = z - peak and em = e^(sy) - 1,
+ *
+ *     k(z) - k(peak) = tilt em + peak y + y^2/2.
+ *
+ * A flat hump is a normal probability. A sloped one gets Gauss-Legendre panels, out to where the integrand has
+ * fallen by e^DEPTH. Where the payoff barely tilts the Gaussian ("gentle"), the panels integrate only the
+ * difference from it, through expm1(-tilt em), which keeps its digits all the way to kappa = 0. */
+#pragma once
+#include "contracts.h"
+
+#define DEPTH 34.0
+#define GENTLE 0.5
+#define MOST_PANELS 400.0 /* it binds only far beyond MOST_S */
+
+INLINE void weigh_hump(const contract *c, hump *h) {
+    h->tilt = c->floored_kappa * h->G;
+    h->lift = v_keep(h->live, c->floored_kappa * (c->H - h->H));
+    h->weight = v_keep(h->live, v_exp(v_fma(-0.5 * (h->peak - c->z), h->peak + c->z, h->lift)));
+    h->gentle = v_lt(v_abs(h->tilt) * c->s, v_set(GENTLE));
+    h->sloped = v_ne(h->G, ZERO) & v_lt(ZERO, h->weight);
+}
+
+/* The plain Gaussian over the hump: all there is to a flat one. */
+INLINE void gaussian_part(hump *h, int wanted) {
+    vd nearest = v_clamp(ZERO, h->low, h->high), ends[2] = {h->low, h->high}, height[2], tail[2];
+    for (int side = 0; side < 2; side++) {
+        height[side] = tail[side] = ZERO;
+        if (!m_any(v_lt(v_abs(ends[side]), v_set(FAR)))) continue;
+        height[side] = v_exp(-0.5 * (ends[side] - nearest) * (ends[side] + nearest));
+        tail[side] = height[side] * v_scaled_tail(v_abs(ends[side]));
+    }
+    vd mass = v_select(v_eq(nearest, h->low) | v_eq(nearest, h->high), v_abs(tail[0] - tail[1]), 1 - tail[0] - tail[1]);
+    h->density = v_exp(-0.5 * nearest * nearest);
+    h->probability = h->density * mass;
+    if (wanted > 1) {
+        h->y1 = v_fma(height[0] - height[1], v_set(INV_SQRT_2PI), -nearest * mass);
+        vd edges = (h->low - nearest) * height[0] - (h->high - nearest) * height[1];
+        h->y2 = v_fma(edges, v_set(INV_SQRT_2PI), v_fma(-nearest, h->y1, mass));
+        h->e1 = h->ey = h->entropy = ZERO;
+    }
+    vm moved = h->gentle & v_ne(nearest, h->peak);
+    if (m_any(moved)) {
+        vd change = e_value(v_exp_falling(v_keep(moved, 0.5 * (h->peak - nearest) * (h->peak + nearest))));
+        mass *= change;
+        h->density /= change;
+    }
+    h->mass = mass;
+    h->excess = ZERO;
+}
+
+/* The t at which gradient t + curvature t^2/2 reaches `depth`, without cancellation for a positive gradient. */
+INLINE vd quadratic_reach(vd gradient, vd curvature, double depth) {
+    return 2 * depth / (gradient + v_sqrt(v_fma(gradient, gradient, 2 * depth * curvature)));
+}
+
+INLINE vd room(const hump *h, int side) { return side ? h->high - h->peak : h->peak - h->low; }
+
+/* The Gaussian's own range, moved by the tilt and, on the right, by the growth of e^(sy) and e^(2sy). */
+INLINE void gentle_reach(const contract *c, hump *h) {
+    vd pull = v_abs(h->tilt) * c->s;
+    h->reach[0] = quadratic_reach(-h->peak - pull, ONE, DEPTH + 2);
+    h->reach[1] = v_max(quadratic_reach(h->peak - pull - c->s, ONE, DEPTH + 2), quadratic_reach(h->peak - 2 * c->s, ONE, 24));
+    h->reach[1] = v_min(room(h, 1), h->reach[1]);
+    vm falling = h->gentle & v_lt(h->tilt, ZERO) & v_lt(h->reach[1], room(h, 1));
+    if (m_any(falling)) {
+        vd rise = -h->tilt * v_expm1(c->s * h->reach[1]);
+        h->reach[1] += v_keep(falling, v_min(h->reach[1], 0.25 * rise));
+    }
+    for (int side = 0; side < 2; side++) {
+        vd t = h->reach[side] = v_min(room(h, side), h->reach[side]);
+        h->fall[side] = t * v_fma(v_set(0.5), t, side ? h->peak : -h->peak);
+    }
+}
+
+/* Where k has risen by DEPTH to DEPTH + 4, or the hump ends: Newton's method on the square root of the rise, kept
+ * within a bracket. Both sides go together, to fill the pipeline. */
+INLINE void steep_reach(const contract *c, hump *h, vm steep) {
+    const double aim = DEPTH + 1.5;
+    vd s = c->s, pull = h->tilt * s, t[2], below[2] = {ZERO, ZERO}, above[2] = {v_set(FAR), v_set(FAR)};
+    vm open[2] = {steep, steep};
+    for (int side = 0; side < 2; side++) {
+        vd gradient = v_at_least(side ? h->peak + pull : -h->peak - pull, 0);
+        t[side] = v_min(room(h, side), quadratic_reach(gradient, v_at_least(v_fma(pull, s, ONE), 0.25), aim));
+    }
+    vm rising = v_lt(ZERO, h->tilt) & v_lt(ONE, s * t[1]);
+    if (m_any(rising)) t[1] = v_select(rising, v_min(t[1], v_log_rough(v_fma(s, t[1], 1 + aim / h->tilt)) / s), t[1]);
+    for (int round = 0; round < 64 && m_any(open[0] | open[1]); round++) {
+#pragma GCC unroll 2
+        for (int side = 0; side < 2; side++) {
+            vd y = side ? t[side] : -t[side], em = v_expm1(s * y);
+            vd fall = v_at_least(v_fma(h->tilt, em, y * v_fma(v_set(0.5), y, h->peak)), 0);
+            vd gradient = v_fma(pull, em + 1, h->peak + y);
+            h->reach[side] = v_select(open[side], t[side], h->reach[side]);
+            h->fall[side] = v_select(open[side], fall, h->fall[side]);
+            vm short_of = v_lt(fall, v_set(DEPTH));
+            open[side] &= (short_of & v_lt(t[side], room(h, side))) | v_lt(v_set(DEPTH + 4), fall);
+            below[side] = v_select(short_of, t[side], below[side]);
+            above[side] = v_select(short_of, above[side], t[side]);
+            vd next = t[side] + 2 * (v_sqrt(aim * fall) - fall) / (side ? gradient : -gradient);
+            vd ceiling = v_min(above[side], 4 * t[side]);
+            next = v_select(v_lt(below[side], next) & v_lt(next, ceiling), next, 0.5 * (below[side] + ceiling));
+            t[side] = v_min(room(h, side), next);
+        }
+    }
+}
+
+/* Two things use up a panel: the fall of the integrand, and the width in ln S over which em turns. */
+INLINE void count_panels(const contract *c, hump *h) {
+    vd halves = v_sqrt(v_at_least(h->fall[0], 0) * (1 / DEPTH)) + v_sqrt(v_at_least(h->fall[1], 0) * (1 / DEPTH));
+    vd turns = c->s * (h->reach[0] + h->reach[1]);
+    vd need = v_sqrt(v_fma(halves * halves, v_set(0.55), turns * turns * 0.035));
+    h->panels = v_keep(h->sloped, (v_at_most(need + 0.5001, MOST_PANELS) + 0x1.8p52) - 0x1.8p52);
+}
+
+/* `gentle` and `steep` say which kinds of lane there are. All panels have one width, so e^(sy) at a node is its
+ * value at the panel's middle times a factor that is computed once. */
+INLINE void sum_panels(const contract *c, hump *h, int wanted, int gentle, int steep) {
+    enum { PAIRS = LENGTH(GAUSS_NODES) };
+    vd count = v_at_least(h->panels, 1), half = v_keep(h->sloped, 0.5 * (h->reach[0] + h->reach[1]) / count);
+    vd start = v_keep(h->sloped, -h->reach[0]), peak = v_keep(h->sloped, h->peak), rise[PAIRS][2];
+    vd inner = v_keep(h->gentle & h->sloped, -h->tilt), outer = v_keep((vm)~h->gentle & h->sloped, -h->tilt);
+    for (int j = 0; j < PAIRS; j++) {
+        rise[j][1] = e_less(v_exp_shifted(c->s * half * GAUSS_NODES[j], 0), ONE);
+        rise[j][0] = -rise[j][1] / (1 + rise[j][1]);
+    }
+    vd total = ZERO, entropy = ZERO, y1 = ZERO, y2 = ZERO, e1 = ZERO, ey = ZERO;
+    vm on;
+    for (vd panel = ZERO; m_any(on = v_lt(panel, h->panels)); panel += 1) {
+        vd middle = v_fma(v_keep(on, 2 * panel) + 1, half, start), unit = v_keep(on, half * INV_SQRT_2PI);
+        exponential grown = v_exp_falling(c->s * middle);
+        vd middle_em = e_less(grown, ONE), middle_e = e_value(grown), part[2] = {ZERO, ZERO};
+        for (int j = 0; j < PAIRS; j++) {
+#pragma GCC unroll 2
+            for (int side = 0; side < 2; side++) {
+                vd y = v_fma(half, v_set(side ? GAUSS_NODES[j] : -GAUSS_NODES[j]), middle);
+                vd em = v_fma(middle_e, rise[j][side], middle_em), exponent = y * v_fma(v_set(-0.5), y, -peak);
+                if (steep) exponent = v_fma(outer, em, exponent);
+                vd base = e_value(v_exp_falling(exponent)), term = base, x = ZERO, change = ZERO;
+                if (gentle) {
+                    x = v_at_least(inner * em, EXP_FLOOR);
+                    change = e_less(v_exp_shifted(x, 0), ONE);
+                    term = steep ? v_select(h->gentle, base * change, base) : base * change;
+                }
+                part[side] = v_fma(term, v_set(GAUSS_WEIGHTS[j]), part[side]);
+                if (wanted == 1) continue;
+                base *= unit * GAUSS_WEIGHTS[j];
+                vd full = gentle ? v_fma(base, change, base) : base, by_y = full * y;
+                y1 += by_y;
+                e1 = v_fma(full, em, e1);
+                if (wanted == 2) continue;
+                y2 = v_fma(by_y, y, y2);
+                ey = v_fma(by_y, em, ey);
+                if (gentle) entropy = v_fma(base, v_entropy(x, change), entropy);
+            }
+        }
+        total = v_fma(part[0] + part[1], unit, total);
+    }
+    h->excess = v_keep(h->gentle, total);
+    h->mass = v_select(h->gentle, h->mass + total, total);
+    if (wanted == 1) return;
+    h->y1 = v_select(h->sloped, y1, h->y1);
+    h->y2 = v_select(h->sloped, y2, h->y2);
+    h->e1 = e1;
+    h->ey = ey;
+    h->entropy = entropy;
+}
+
+INLINE void sum_any_panels(const contract *c, hump *h, int wanted) {
+    if (!m_any(h->sloped & h->gentle)) sum_panels(c, h, wanted, 0, 1);
+    else if (!m_any(h->sloped & (vm)~h->gentle)) sum_panels(c, h, wanted, 1, 0);
+    else sum_panels(c, h, wanted, 1, 1);
+}
+
+static void integrate_humps(workspace *work, int wanted) {
+#define EACH_HUMP for (hump *h = work->humps; h < work->humps + work->hump_count; h++)
+#define OWNER (&work->contracts[h->owner])
+    EACH_HUMP weigh_hump(OWNER, h);
+    EACH_HUMP gaussian_part(h, wanted);
+    EACH_HUMP {
+        if (m_any(h->sloped & h->gentle)) gentle_reach(OWNER, h);
+        else h->reach[0] = h->reach[1] = h->fall[0] = h->fall[1] = ZERO;
+    }
+    EACH_HUMP if (m_any(h->sloped & (vm)~h->gentle)) steep_reach(OWNER, h, h->sloped & (vm)~h->gentle);
+    EACH_HUMP if (m_any(h->sloped)) count_panels(OWNER, h);
+    EACH_HUMP {
+        if (!m_any(h->sloped)) continue;
+        if (wanted == 1) sum_any_panels(OWNER, h, 1);
+        else if (wanted == 2) sum_any_panels(OWNER, h, 2);
+        else sum_any_panels(OWNER, h, LP_OUTPUTS);
+    }
+#undef EACH_HUMP
+#undef OWNER
+}

@@ -1,0 +1,83 @@
+/* Written by tools/make_tables.py. Do not edit. */
+#pragma once
+
+/* 2^(j/16) */
+static const double EXP_SIXTEENTHS[16] = {
+    0x1.0000000000000p+0, 0x1.0b5586cf9890fp+0, 0x1.172b83c7d517bp+0, 0x1.2387a6e756238p+0,
+    0x1.306fe0a31b715p+0, 0x1.3dea64c123422p+0, 0x1.4bfdad5362a27p+0, 0x1.5ab07dd485429p+0,
+    0x1.6a09e667f3bcdp+0, 0x1.7a11473eb0187p+0, 0x1.8ace5422aa0dbp+0, 0x1.9c49182a3f090p+0,
+    0x1.ae89f995ad3adp+0, 0x1.c199bdd85529cp+0, 0x1.d5818dcfba487p+0, 0x1.ea4afa2a490dap+0,
+};
+
+/* (e^r - 1 - r)/r^2, |r| <= ln(2)/32; fit error 8.0e-17 */
+static const double EXP_NARROW[6] = {
+    0x1.0000000000001p-1, 0x1.5555555555556p-3, 0x1.55555554e93b7p-5, 0x1.11111110e1059p-7,
+    0x1.6c17ed5c1f49ep-10, 0x1.a01b0c3c80bbcp-13,
+};
+
+/* (e^r - 1 - r)/r^2, |r| <= ln(2)/2; fit error 1.4e-18 */
+static const double EXP_WIDE[11] = {
+    0x1.0000000000000p-1, 0x1.5555555555557p-3, 0x1.5555555555556p-5, 0x1.11111111100dcp-7,
+    0x1.6c16c16c162d4p-10, 0x1.a01a01abe7fe1p-13, 0x1.a01a01a6d889cp-16, 0x1.71de0231960ebp-19,
+    0x1.27e4db646b17ep-22, 0x1.af4de97ca4194p-26, 0x1.1f730349868cep-29,
+};
+
+/* (2 atanh(q) - 2q)/q^3 in q^2, |q| <= 0.1716; fit error 3.1e-16 */
+static const double LOG_SERIES[7] = {
+    0x1.5555555555558p-1, 0x1.99999999952d8p-2, 0x1.2492492df26cep-2, 0x1.c71c62e40b94ep-3,
+    0x1.7462b5152e8a6p-3, 0x1.39fe52a20dc69p-3, 0x1.2b58f4c8d5f63p-3,
+};
+
+/* ln(1 + f)/f, 1/sqrt(2) <= 1 + f <= sqrt(2); fit error 6.2e-5 */
+static const double LOG_ROUGH[5] = {
+    0x1.fffb0aa608fe6p-1, -0x1.ff7d7b1d3ad0bp-2, 0x1.58c4b0da63bc1p-2, -0x1.1495b15b2d6bcp-2,
+    0x1.634ccb19451c4p-3,
+};
+
+/* (z + 4) e^(z^2/2) Phi(-z) in (z - 4)/(z + 4), z >= 0; fit error 5.1e-17 */
+static const double NORMAL_TAIL[24] = {
+    0x1.82b4bb8c94dcdp-1, -0x1.373e3a893c28ap-1, 0x1.8c6dbf2cfc38ep-2, -0x1.7dff2bff682a2p-3,
+    0x1.eec4cc3e3903cp-5, -0x1.ee276104d751ep-8, -0x1.c81719be0075fp-9, 0x1.ab825fda78128p-10,
+    0x1.17a4a056623bcp-13, -0x1.e4a42d219fe7cp-13, -0x1.000afdb2de1fdp-19, 0x1.26d1498deb702p-15,
+    0x1.7fa329ba4af4ap-21, -0x1.8d5efa48bf5ddp-18, -0x1.4f7f8c9d1911ep-21, 0x1.12f1061407889p-20,
+    0x1.1c33f02dee055p-22, -0x1.55cd8d091dbfep-23, -0x1.52372e506f9d9p-24, 0x1.2b421f6ab58dep-26,
+    0x1.13c53094db786p-26, -0x1.cb51b78dca140p-32, -0x1.cf67053034ba3p-30, -0x1.4874e789a59e0p-33,
+};
+
+/* (L - W0(x))/(v ln(1 + L)) in v = L/(2 + L), L = ln(1 + x); fit error 0.00063 */
+static const double W_POSITIVE[7] = {
+    0x1.0010b7de24a57p+0, -0x1.61c1c28bf316ap-1, 0x1.53e87d20e250cp+1, -0x1.93565a814dfd8p+2,
+    0x1.6ce7265b1f637p+3, -0x1.5747672e6bc3cp+3, 0x1.d4c9cf449dfa7p+1,
+};
+
+/* W0(x)/x in p = sqrt(2 + 2ex), x < 0; fit error 2.6e-6 */
+static const double W_NEGATIVE[6] = {
+    0x1.591f4d0d79fc1p+1, -0x1.477943f65cd80p+1, 0x1.c37c4855b1454p+0, -0x1.bbe98f9fcbb48p-1,
+    0x1.0ccac31e050b0p-2, -0x1.26134e2f53b79p-5,
+};
+
+/* (W(x) + 1 - p)/p^2, |p| <= 0.6; p < 0 is the lower branch; fit error 1.5e-17 */
+static const double W_BRANCH[24] = {
+    -0x1.5555555555555p-2, 0x1.38e38e38e38e3p-3, -0x1.4629b7f0d483ap-4, 0x1.6c901e573af60p-5,
+    -0x1.a9bbcb24ba1a7p-6, 0x1.002c98980d565p-6, -0x1.3b2056794fecdp-7, 0x1.8a2b4ab7cc268p-8,
+    -0x1.f38de57338486p-9, 0x1.3fee3e8726036p-9, -0x1.9d6364694b324p-10, 0x1.0d08500235ab9p-10,
+    -0x1.603f3cfc70751p-11, 0x1.cfd226b111ed9p-12, -0x1.344524419891dp-12, 0x1.998951603d0b8p-13,
+    -0x1.040a9b0c6bc3dp-13, 0x1.5b7c296705204p-14, -0x1.343f089a94e69p-14, 0x1.9fc49727fe72dp-15,
+    -0x1.9e5c514ff2a78p-22, 0x1.9e18ba1602852p-24, -0x1.259c0cf97bb1bp-15, 0x1.8f7c84862cfe6p-16,
+};
+
+/* The positive nodes of the 32-point Gauss-Legendre rule */
+static const double GAUSS_NODES[16] = {
+    0x1.fe995e70409b6p-1, 0x1.f8a212714bcdcp-1, 0x1.edf5518053baap-1, 0x1.deac0259f7f42p-1,
+    0x1.caea9b4574cb9p-1, 0x1.b2e04fd686a13p-1, 0x1.96c69481c4bc5p-1, 0x1.76e0931d693bap-1,
+    0x1.537a89c487f8ap-1, 0x1.2ce9146962ca4p-1, 0x1.038862866b29dp-1, 0x1.af76b57c6f8f1p-2,
+    0x1.53d55ce57bdf6p-2, 0x1.ea0f7e19c094bp-3, 0x1.27e0ea717f237p-3, 0x1.8bbc8488cc499p-5,
+};
+
+/* Their weights */
+static const double GAUSS_WEIGHTS[16] = {
+    0x1.cbf8bc743cc5cp-8, 0x1.0aa3c248696c9p-6, 0x1.a0060a8531ffap-6, 0x1.18c5800a355d9p-5,
+    0x1.5ee963a335495p-5, 0x1.a1c6ae961fbfap-5, 0x1.e0bd76c924981p-5, 0x1.0d9b9a62cac10p-4,
+    0x1.2854103b35e0cp-4, 0x1.40483e126fd14p-4, 0x1.553ee25ebebc6p-4, 0x1.6705e18e13ed1p-4,
+    0x1.7572bdb3f6e51p-4, 0x1.8062fc0f6fef9p-4, 0x1.87bc776f8c6d7p-4, 0x1.8b6d9eaec77adp-4,
+};

@@ -1,0 +1,101 @@
+/* The exact price of a linear claim: the random part A = -ln(I)/kappa, by a trapezoid rule around the minimum.
+ *
+ *     I = E e^x,    x = -c (em - u),    u = s y,    em = e^u - 1,    y standard normal
+ *
+ * On an even grid em and the Gaussian's weights follow by recurrence, so a node costs one exp. Where A is small
+ * ("gentle"), the rule sums e^x - 1, which keeps its digits all the way to kappa = 0. */
+#pragma once
+#include "contracts.h"
+
+#define MOST_NODES 4000.0 /* on each side; it binds only far beyond MOST_S */
+
+typedef struct {
+    vd step, nodes[2];
+    vm gentle;
+    vd rise[2], decay;      /* expm1(-+s step), and e^(-step^2/2) */
+    vd sum, entropy, e1, e2;
+} grid;
+
+/* The rule's error is about exp(-2 pi d/step) times the integrand's size at distance d from the real axis. That
+ * grows like a Gaussian of variance 1/(1 + w), and blows up at d = pi/(2s). */
+INLINE void plan_grid(const contract *c, grid *g) {
+    vd s = c->s, w = c->w;
+    g->gentle = v_lt(v_min(w, c->c), v_set(0.01));
+    vd smallness = v_keep((vm)~g->gentle, v_at_least(-v_log_rough(c->c), 0));
+    vd depth = 30 + smallness, gaussian = v_sqrt(2 * depth);
+    vd density = v_sqrt(v_fma(depth * (0.0530 * (1 + w)), ONE, depth * depth * (0.0098 * s * s)));
+    g->step = 1 / density;
+
+    /* To the left em - u >= u^2/(2 + |u|). To the right it exceeds u^2/2, and c em alone soon exceeds the depth. */
+    vd spread = v_fma(0.5 * s, gaussian, ONE), left = gaussian * v_sqrt(spread / (spread + w));
+    vd right = gaussian / v_sqrt(1 + w);
+    right = v_min(right, v_log_rough(v_fma(s, right, 1 + depth / c->c)) / s + 0.01 * right);
+    /* A gentle integrand is the Gaussian times e^u, or e^2u for the Greeks, until c e^u reaches 1. */
+    right = v_select(g->gentle, v_max(gaussian + s, v_fma(v_set(2), s, v_set(6.5))), right);
+    g->nodes[0] = v_at_most(left * density + 0.5, MOST_NODES);
+    g->nodes[1] = v_at_most(right * density + 0.5, MOST_NODES);
+}
+
+INLINE void start_grid(const contract *c, grid *g) {
+    g->rise[1] = v_expm1(c->s * g->step);
+    g->rise[0] = -g->rise[1] / (1 + g->rise[1]);
+    g->decay = e_value(v_exp_falling(-0.5 * g->step * g->step));
+}
+
+INLINE void sum_grid(const contract *c, grid *g, int wanted, int with_entropy) {
+    vd less = v_keep(g->gentle, ONE), tilt = -c->c, square = g->decay * g->decay;
+    vd sum = 1 - less, entropy = ZERO, e1 = ZERO, e2 = ZERO;
+    for (int side = 0; side < 2; side++) {
+        vd rise = g->rise[side], ratio = 1 + rise, advance = (side ? c->c : tilt) * c->s * g->step;
+        vd em = ZERO, linear = ZERO, weight = ONE, factor = g->decay, left = g->nodes[side];
+        for (vm on; m_any(on = v_le(ONE, left)); left -= 1) {
+            em = v_fma(em, ratio, rise);
+            linear += advance;
+            weight = v_keep(on, weight * factor);
+            factor *= square;
+            vd x = v_at_least(v_fma(tilt, em, linear), EXP_FLOOR), term = e_less(v_exp_shifted(x, 0), less);
+            sum = v_fma(weight, term, sum);
+            if (wanted == 1) continue;
+            vd moment = weight * (term + less) * em;
+            e1 += moment;
+            if (wanted == 2) continue;
+            e2 = v_fma(moment, em, e2);
+            if (with_entropy) entropy = v_fma(weight, v_entropy(x, term), entropy);
+        }
+    }
+    g->sum = sum;
+    g->entropy = entropy;
+    g->e1 = e1;
+    g->e2 = e2;
+}
+
+/* Under the measure that e^x tilts, delta is the mean of G and curvature is -kappa times its variance.
+ * dF/dkappa is -1/kappa^2 times the relative entropy of that measure. */
+INLINE void finish_grid(contract *c, const grid *g, int wanted) {
+    vd unit = g->step * INV_SQRT_2PI, sum = unit * g->sum, integral = v_select(g->gentle, 1 + sum, sum);
+    vd inverse = 1 / integral, inverse_c = 1 / c->c;
+    vd log = v_fma(v_keep(g->gentle, sum - (integral - 1)), inverse, v_log(integral));
+    c->value = v_fma(-c->G * log, inverse_c, c->value);
+    if (wanted == 1) return;
+    vd mean = unit * g->e1 * inverse;
+    c->delta = v_fma(c->G, mean, c->G);
+    if (wanted == 2) return;
+    vd entropy = v_select(g->gentle, (unit * g->entropy - v_entropy(log, sum)) * inverse, -c->c * (1 + c->w) * mean - log);
+    c->curvature = -c->G * c->c * v_fma(-mean, mean, unit * g->e2 * inverse);
+    c->by_kappa = -c->G * c->G * v_fma(entropy * inverse_c, inverse_c, c->s * c->s * (mean + 0.5));
+    c->by_scale = c->cash + c->delta;
+}
+
+static void integrate_linear(workspace *work, int wanted) {
+    grid grids[VECTORS];
+    contract *c = work->contracts;
+    for (int v = 0; v < work->vectors; v++) plan_grid(&c[v], &grids[v]);
+    for (int v = 0; v < work->vectors; v++) start_grid(&c[v], &grids[v]);
+    for (int v = 0; v < work->vectors; v++) {
+        if (wanted == 1) sum_grid(&c[v], &grids[v], 1, 0);
+        else if (wanted == 2) sum_grid(&c[v], &grids[v], 2, 0);
+        else if (m_any(grids[v].gentle)) sum_grid(&c[v], &grids[v], LP_OUTPUTS, 1);
+        else sum_grid(&c[v], &grids[v], LP_OUTPUTS, 0);
+    }
+    for (int v = 0; v < work->vectors; v++) finish_grid(&c[v], &grids[v], wanted);
+}
