@@ -17,7 +17,7 @@
 
 /* s = 0 and kappa = 0 are priced at these floors, where the formulas have reached their limits. */
 #define LEAST_S 1e-40
-#define LEAST_RISK 1e-100 /* kappa times the position's size */
+#define LEAST_RISK 1e-60 /* kappa times the position's size */
 
 /* Accuracy is tested up to here. */
 #define MOST_S 8.0

@@ -1,37 +1,33 @@
-/* Importance weights for E e^x, with x = -kappa (H - H*), and their moments.
- * Samples come from a mixture of normals; one component with unit scale is the paper's estimator. */
+/* Importance weights for E e^x, and their moments.
+ * Samples come from a mixture of normals; the standard normal alone gives the paper's estimator. */
 #pragma once
 #include "kernels.h"
 #include "vmath.h"
 
-/* x at z = centre + shift. The sum is kept apart, because the shift can be tiny beside the centre. */
+/* x at y = centre + shift. The sum is kept apart, because the shift can be tiny beside the centre. */
 INLINE vd exponent_at(const lp_proposal *p, int segments, double centre, vd shift) {
     const lp_segment *g = p->segment;
-    vd from_peak = v_set(centre - g->peak), tilt = v_set(-g->tilt), lift = v_set(g->lift);
+    vd from_peak = v_set(centre - g->peak), tilt = v_set(-g->tilt), lift = v_set(g->lift + p->pull * centre);
     for (g++; g < p->segment + segments; g++) {
         vm beyond = v_lt(v_set(g->low - centre), shift);
         from_peak = v_select(beyond, v_set(centre - g->peak), from_peak);
         tilt = v_select(beyond, v_set(-g->tilt), tilt);
-        lift = v_select(beyond, v_set(g->lift), lift);
+        lift = v_select(beyond, v_set(g->lift + p->pull * centre), lift);
     }
-    return v_fma(tilt, v_expm1(p->s * (from_peak + shift)), lift);
+    return v_fma(tilt, v_expm1(p->s * (from_peak + shift)), v_fma(v_set(p->pull), shift, lift));
 }
 
-/* The Gaussian over its shifted copy is e^(-centre y - centre^2/2). */
-INLINE void weigh_shifted(const lp_proposal *proposal, int segments, int count, double *values) {
+INLINE void weigh_plainly(const lp_proposal *proposal, int segments, int count, double *restrict values) {
     const lp_proposal p = *proposal;
-    double centre = p.component->centre, offset = p.offset - 0.5 * centre * centre;
-    for (int i = 0; i < count; i += LANES) {
-        vd y = v_load(values + i);
-        v_store(values + i, exponent_at(&p, segments, centre, y) + v_fma(v_set(-centre), y, v_set(offset)));
-    }
+    for (int i = 0; i < count; i += LANES) v_store(values + i, exponent_at(&p, segments, 0, v_load(values + i)));
 }
 
-static void weigh(const lp_proposal *p, int component, int count, double *values) {
+static void weigh(const lp_proposal *p, int component, int count, const double *given, double *values) {
     const lp_component *own = p->component + component;
-    if (p->components == 1 && own->scale == 1 && !p->excess) {
-        if (p->segments == 1) weigh_shifted(p, 1, count, values);
-        else weigh_shifted(p, p->segments, count, values);
+    if (p->components == 1 && own->centre == 0 && own->scale == 1 && !p->excess) {
+        if (!p->segments) memcpy(values, given, (size_t)count * sizeof(double));
+        else if (p->segments == 1) weigh_plainly(p, 1, count, values);
+        else weigh_plainly(p, p->segments, count, values);
         return;
     }
     double offset = p->offset - 0.5 * own->centre * own->centre;
@@ -41,7 +37,7 @@ static void weigh(const lp_proposal *p, int component, int count, double *values
             vd t = (shift + (own->centre - c->centre)) * (1 / c->scale);
             density += e_value(v_exp_falling(v_fma(-0.5 * t, t, v_set(c->log_density))));
         }
-        vd x = exponent_at(p, p->segments, own->centre, shift);
+        vd x = p->segments ? exponent_at(p, p->segments, own->centre, shift) : v_load(given + i);
         vd gaussian = v_fma(shift, v_fma(v_set(-0.5), shift, v_set(-own->centre)), v_set(offset));
         if (p->excess) {
             /* e^x - 1 = -e^x (e^-x - 1), which lets a large x cancel against the Gaussian first. */

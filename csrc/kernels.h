@@ -46,12 +46,14 @@ typedef struct { double low, high, peak, value, slope; } lp_hump;
 
 /* Monte Carlo */
 
-typedef struct { double low, peak, tilt, lift; } lp_segment; /* -kappa (H - H*) = lift - tilt expm1(s (z - peak)) */
+/* The estimators average e^x over a standard normal y, with x = lift - tilt expm1(s (y - peak)) + pull y from `low` on. */
+typedef struct { double low, peak, tilt, lift; } lp_segment;
 typedef struct { double centre, scale, log_density; } lp_component; /* log_density is ln(share/scale) */
 
 typedef struct {
-    double s, offset; /* every weight is multiplied by e^offset */
-    int excess;       /* weights of e^x - 1, as they are, instead of the logarithms of weights of e^x */
+    double s, pull;
+    int excess;    /* weights of e^x - 1, as they are, instead of the logarithms of weights of e^x */
+    double offset; /* those are multiplied by e^offset, to keep their squares in range */
     int segments, components;
     const lp_segment *segment;
     const lp_component *component;
@@ -95,8 +97,9 @@ typedef struct {
     /* After `saddle`, of the first contract: its humps in rising order, and {s, kappa, discount}. */
     int (*humps)(const lp_block *, lp_hump *humps, double *scales);
 
-    /* Turn a block of normals into the weights of one component's samples. */
-    void (*weigh)(const lp_proposal *, int component, int count, double *values);
+    /* Turn a block of normals into the weights of one component's samples.
+     * With no segments, `given` holds each sample's x. */
+    void (*weigh)(const lp_proposal *, int component, int count, const double *given, double *values);
     /* Any count up to LP_BLOCK. Overwrites `values`, up to the next LP_PAD. */
     void (*moments)(int count, double *values, int logarithms, lp_moments *);
 

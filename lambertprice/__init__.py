@@ -1,1 +1,48 @@
-"""Reservation prices and hedges for what you hold but cannot trade."""
+"""Reservation prices and hedges for what you hold but cannot trade.
+
+>>> import lambertprice as lp
+>>> market = lp.Market(spot=100, drift=0.20, vol=0.30, hedge_drift=0.10, hedge_vol=0.20, corr=0.8, rate=0.001)
+>>> round(lp.price(lp.Stock(quantity=2, maturity=0.25), market, risk_aversion=0.5), 4)
+154.3556
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from lambertprice._core import dispatch as _dispatch  # noqa: F401 (a missing build fails here, with its cure)
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that a program pays only for what it calls. Type checkers read __init__.pyi.
+_MODULES = {
+    "_warnings": "AccuracyWarning DataWarning LambertPriceWarning SamplingWarning UnboundedLossWarning",
+    "claims": "Call Cash Claim Custom DigitalCall DigitalPut Put Stock",
+    "config": "show_config simd_level",
+    "estimate": "Estimate",
+    "hedging": "Holding hedge",
+    "market": "BasketMarket Curve Market",
+    "normals": "Ziggurat",
+    "pricing": "Bounds ask bounds price value_function",
+    "sensitivities": "Greeks greeks",
+    "situations": "situation",
+    "special": "lambertw",
+    "history.read": "read_prices",
+}
+_SUBMODULES = ("dlom",)
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+# A star import must work on a plain install, so it leaves out what needs an extra.
+__all__ = sorted(name for name, module in _HOMES.items() if not module.startswith("history."))
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _SUBMODULES:
+        return _importlib.import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*_HOMES, *_SUBMODULES, "__version__"})

@@ -1,0 +1,35 @@
+from lambertprice import dlom as dlom
+from lambertprice._warnings import AccuracyWarning as AccuracyWarning
+from lambertprice._warnings import DataWarning as DataWarning
+from lambertprice._warnings import LambertPriceWarning as LambertPriceWarning
+from lambertprice._warnings import SamplingWarning as SamplingWarning
+from lambertprice._warnings import UnboundedLossWarning as UnboundedLossWarning
+from lambertprice.claims import Call as Call
+from lambertprice.claims import Cash as Cash
+from lambertprice.claims import Claim as Claim
+from lambertprice.claims import Custom as Custom
+from lambertprice.claims import DigitalCall as DigitalCall
+from lambertprice.claims import DigitalPut as DigitalPut
+from lambertprice.claims import Put as Put
+from lambertprice.claims import Stock as Stock
+from lambertprice.config import show_config as show_config
+from lambertprice.config import simd_level as simd_level
+from lambertprice.estimate import Estimate as Estimate
+from lambertprice.hedging import Holding as Holding
+from lambertprice.hedging import hedge as hedge
+from lambertprice.history.read import read_prices as read_prices
+from lambertprice.market import BasketMarket as BasketMarket
+from lambertprice.market import Curve as Curve
+from lambertprice.market import Market as Market
+from lambertprice.normals import Ziggurat as Ziggurat
+from lambertprice.pricing import Bounds as Bounds
+from lambertprice.pricing import ask as ask
+from lambertprice.pricing import bounds as bounds
+from lambertprice.pricing import price as price
+from lambertprice.pricing import value_function as value_function
+from lambertprice.sensitivities import Greeks as Greeks
+from lambertprice.sensitivities import greeks as greeks
+from lambertprice.situations import situation as situation
+from lambertprice.special import lambertw as lambertw
+
+__version__: str

@@ -1,0 +1,130 @@
+"""Every kind of market as one: coefficients that are constant on stretches of time, and the flat market they make.
+
+Letters: C is the traded assets' correlation matrix, c their correlations with the spot, q their Sharpe ratios.
+A plain market is a basket of one. Each array here has a last axis that counts assets, of length 1 if it is shared.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._numbers import Array, Raw
+from lambertprice.market import AnyMarket, BasketMarket, Curve
+
+_COMPLETE = 1e-14  # a multiple correlation this close to 1 is 1, up to rounding
+
+
+class Flat(NamedTuple):
+    """The kernels' first eight columns: a market with one traded asset and constant coefficients, and a maturity."""
+
+    spot: Raw
+    drift: Raw
+    vol: Raw
+    hedge_drift: Raw
+    hedge_vol: Raw
+    corr: Raw
+    rate: Raw
+    maturity: Raw
+
+
+class Coefficients(NamedTuple):
+    """A market on one stretch of time."""
+
+    drift: Array
+    vol: Array
+    rate: Array
+    hedge_drift: Array
+    hedge_vol: Array
+    sharpe: Array
+    merton: Array
+    """C⁻¹q"""
+    beta: Array
+    """C⁻¹c"""
+
+    @property
+    def premium(self) -> Any:
+        """c'C⁻¹q: the Sharpe ratio that the spot owes to the traded assets."""
+        return (self.beta * self.sharpe).sum(axis=-1, keepdims=True)
+
+    @property
+    def adjusted_drift(self) -> Any:
+        """The spot's drift under the minimal martingale measure."""
+        return self.drift - self.vol * self.premium
+
+    @property
+    def squared_sharpe(self) -> Any:
+        """q'C⁻¹q"""
+        return (self.merton * self.sharpe).sum(axis=-1, keepdims=True)
+
+
+def last_axis(value: Any) -> Array:
+    return np.asarray(value, dtype=np.float64)[..., None]
+
+
+def asset_count(market: AnyMarket) -> int:
+    return int(market.hedge_corr.shape[-1]) if isinstance(market, BasketMarket) else 1
+
+
+def by_asset(market: AnyMarket, values: Array) -> Array:
+    """Drop the asset axis, unless the market is a basket."""
+    return values if isinstance(market, BasketMarket) else values[..., 0]
+
+
+def _on_stretch(market: AnyMarket, end: float) -> Coefficients:
+    raw: dict[str, Any] = {
+        name: value.values[np.searchsorted(value.times[:-1], end)] if isinstance(value, Curve) else value
+        for name, value in market._raw.items()
+    }
+    drift, vol, rate = (last_axis(raw[name]) for name in ("drift", "vol", "rate"))
+    per_asset = (raw[name] for name in ("hedge_drift", "hedge_vol", "corr"))
+    if isinstance(market, BasketMarket):
+        hedge_drift, hedge_vol, corr = (value * np.ones(asset_count(market)) for value in per_asset)
+        sharpe = (hedge_drift - rate) / hedge_vol
+        return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, sharpe, market._solve(sharpe), market._solve(corr))
+    hedge_drift, hedge_vol, corr = map(last_axis, per_asset)
+    sharpe = (hedge_drift - rate) / hedge_vol
+    return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, sharpe, sharpe, corr)
+
+
+def averages(market: AnyMarket, start: Raw, end: Raw, terms: Callable[[Coefficients], Sequence[Any]]) -> list[Array]:
+    """The mean of each of ``terms`` from ``start`` to ``end``; where those are equal, its value just after them."""
+    knots = sorted({time for field in market._raw.values() if isinstance(field, Curve) for time in field.times[:-1]})
+    if not knots:
+        return list(terms(_on_stretch(market, np.inf)))
+    first, last = last_axis(start), last_axis(end)
+    length = last - first
+    totals: list[Array] = []
+    for low, high in zip([-np.inf, *knots], [*knots, np.inf], strict=True):
+        overlap = np.clip(last, low, high) - np.clip(first, low, high)
+        weight = np.where(length > 0, overlap / np.where(length > 0, length, 1), (low <= first) & (first < high))
+        if not totals or weight.any():
+            values = terms(_on_stretch(market, high))
+            totals = [total + weight * value for total, value in zip(totals or [0] * len(values), values, strict=True)]
+    return totals
+
+
+def multiple_correlation(market: AnyMarket) -> Any:
+    """√(c'C⁻¹c); for a plain market, its signed correlation."""
+    if not isinstance(market, BasketMarket):
+        return market._raw["corr"]
+    explained = market._explained()
+    return np.sqrt(np.where(explained > 1 - _COMPLETE, 1, np.maximum(explained, 0)))
+
+
+def flatten(market: AnyMarket, maturity: Raw, time: Raw = 0.0) -> Flat:
+    """The flat market in which a claim has the same price at ``time``."""
+    left = maturity if isinstance(time, float) and not time else maturity - time
+    if market._columns:
+        return Flat._make((*market._columns, left))
+    means = averages(market, time, maturity, lambda now: (now.adjusted_drift, now.vol**2, now.rate))
+    drift, variance, rate = (mean[..., 0] for mean in means)
+    return Flat._make((market._raw["spot"], drift, np.sqrt(variance), rate, 1.0, multiple_correlation(market), rate, left))
+
+
+def growth(market: AnyMarket, start: Raw, end: Raw) -> Any:
+    """What one unit of money at ``start`` is worth at ``end``."""
+    (rate,) = averages(market, start, end, lambda now: (now.rate,))
+    return np.exp(rate[..., 0] * (end - start))

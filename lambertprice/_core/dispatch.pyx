@@ -1,0 +1,96 @@
+"""Chooses the kernels for this CPU, and lends them to the other modules. Only this module links csrc/."""
+
+import os
+
+import numpy as np
+
+cimport numpy as cnp
+
+cnp.import_array()
+
+
+cdef extern from "kernels.h" nogil:
+    const double lp_edges[]
+    const double lp_heights[]
+    const lp_kernels *lp_available(int rank)
+    const char *lp_compiler()
+
+
+cdef const lp_kernels *chosen = lp_available(0)
+
+ELEMENTARY = ("exp", "expm1", "log", "log_rough", "scaled_tail")
+WIDTHS = {"baseline": 0, "neon": 1, "avx2": 1, "avx512": 2}
+
+
+cdef const lp_kernels *kernels() noexcept nogil:
+    return chosen
+
+
+cdef const double *layer_edges() noexcept nogil:
+    return lp_edges
+
+
+cdef const double *layer_heights() noexcept nogil:
+    return lp_heights
+
+
+cdef double *doubles(object array, Py_ssize_t least, bint writable=False) except NULL:
+    """The data of a C-contiguous float64 array of at least so many numbers."""
+    cdef cnp.ndarray checked = array
+    if checked is None or cnp.PyArray_TYPE(checked) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(checked):
+        raise TypeError("a kernel needs an aligned, C-contiguous float64 array")
+    if cnp.PyArray_SIZE(checked) < least or (writable and not cnp.PyArray_ISWRITEABLE(checked)):
+        raise ValueError(f"a kernel needs room for {least} numbers, in an array that it may use")
+    return <double *>cnp.PyArray_DATA(checked)
+
+
+def levels():
+    """The instruction sets that this CPU can run, from the slowest to the fastest."""
+    names = []
+    while lp_available(len(names)) != NULL:
+        names.append(lp_available(len(names)).name.decode())
+    return names
+
+
+def level():
+    return chosen.name.decode()
+
+
+def use(name):
+    """Switch to the widest of this CPU's sets that is no wider than `name`. No kernel may be running."""
+    global chosen
+    if name not in WIDTHS:
+        raise ValueError(f"LAMBERTPRICE_SIMD must be one of {', '.join(WIDTHS)}, got {name!r}")
+    chosen = lp_available(min(WIDTHS[name], len(levels()) - 1))
+
+
+def compiler():
+    return lp_compiler().decode().strip()
+
+
+def elementary(name, x):
+    """One of the ELEMENTARY vector functions over a 1-d array, for tests."""
+    cdef int count = padded(len(x))
+    values = np.ones(count)
+    values[:len(x)] = x
+    cdef double *data = doubles(values, count)
+    chosen.elementary(ELEMENTARY.index(name), count, data, data)
+    return values[:len(x)]
+
+
+def floor(name, Py_ssize_t count):
+    """Make `count` random words ("bits") or exps ("exp") in cache and nothing else, for benchmarks."""
+    cdef double room[3 * LP_BLOCK]
+    cdef double *source = <double *>aligned(room)
+    cdef Py_ssize_t i
+    cdef bint words = ("exp", "bits").index(name)
+    for i in range(LP_BLOCK):
+        source[i] = -1.0 - 0.01 * i
+    for i in range(count // LP_BLOCK):
+        if words:
+            chosen.bits(<uint64_t *>source, <uint64_t *>(source + LP_BLOCK))
+        else:
+            chosen.elementary(0, LP_BLOCK, source, source + LP_BLOCK)
+
+
+use(os.environ.get("LAMBERTPRICE_SIMD", "").strip().lower() or "avx512")

@@ -1,0 +1,15 @@
+from typing import Any
+
+from lambertprice._core.reduction import Contracts
+from lambertprice._numbers import Array
+
+def value_range(contracts: Contracts, exact: bool, out: Array, start: int, stop: int) -> tuple[int, int]: ...
+def value_one(
+    kinds: bytes,
+    market: tuple[object, ...],
+    maturity: object,
+    risk_aversion: object,
+    legs: tuple[object, ...],
+    exact: bool,
+    wanted: int,
+) -> Any: ...

@@ -1,0 +1,31 @@
+"""What this installation is."""
+
+import platform
+
+import numpy as np
+
+from lambertprice import __version__
+from lambertprice._core import dispatch
+
+
+def simd_level() -> str:
+    """The instruction set in use: "baseline", "avx2", "avx512" or "neon". LAMBERTPRICE_SIMD lowers it at import."""
+    return dispatch.level()
+
+
+def configuration() -> dict[str, str | list[str]]:
+    return {
+        "version": __version__,
+        "simd_level": simd_level(),
+        "simd_available": dispatch.levels(),
+        "compiler": dispatch.compiler(),
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+
+
+def show_config() -> None:
+    """Print the version, the compiler and the instruction sets."""
+    for name, value in configuration().items():
+        print(f"{name:<16}{value if isinstance(value, str) else ', '.join(value)}")

@@ -1,0 +1,44 @@
+"""A figure that comes from sampling, with its uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lambertprice._numbers import Index, Numbers, labelled
+
+CONFIDENCE = 0.99
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A Monte Carlo estimate."""
+
+    value: Numbers
+    standard_error: Numbers
+    confidence_interval: tuple[Numbers, Numbers]
+    """(low, high)"""
+    samples: Numbers
+    effective_samples: Numbers
+    """How many samples of equal weight would be as precise. Far below ``samples``, a few carry the estimate."""
+
+
+def critical_value(confidence: float) -> float:
+    """The half-width of a normal interval, in standard errors."""
+    from statistics import NormalDist
+
+    return -NormalDist().inv_cdf((1 - confidence) / 2)
+
+
+def normal_estimate(
+    value: Any, error: Any, samples: Any, effective: Any, labels: Index, confidence: float = CONFIDENCE
+) -> Estimate:
+    """An estimate with a symmetric interval."""
+    reach = critical_value(confidence) * error
+    value, error, low, high, effective = (
+        labelled(np.array(figure, dtype=np.float64), labels)
+        for figure in np.broadcast_arrays(value, error, value - reach, value + reach, effective)
+    )
+    return Estimate(value, error, (low, high), labelled(samples, labels), effective)

@@ -1,0 +1,95 @@
+"""The sampler of standard normals that the estimators and the simulator use."""
+
+from __future__ import annotations
+
+import math
+import threading
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lambertprice._core.ziggurat import Cursor
+from lambertprice._memory import make_room
+from lambertprice._numbers import Array, whole
+from lambertprice._progress import Progress
+from lambertprice._tasks import Task, run, spans, worker_count
+
+Key: TypeAlias = tuple[int, ...]
+
+_TASK = 2**21
+
+
+def new_key(rng: Any) -> Key:
+    """256 bits from anything that `numpy.random.default_rng` takes. A Generator is advanced."""
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed or a numpy.random.Generator, got {rng!r}: {error}") from None
+    return tuple(generator.integers(0, 2**64, 4, dtype=np.uint64).tolist())
+
+
+def _read(key: Key, position: int, out: Array) -> None:
+    Cursor(key).read(position, out)
+
+
+class Ziggurat:
+    """Standard normals from a vectorised Ziggurat of 1,024 layers over xoshiro256++.
+
+    ``rng`` is whatever `numpy.random.default_rng` takes. A seed fixes one sequence, however it is split among calls
+    or workers. Threads may share a sampler.
+
+    >>> Ziggurat(0).standard_normal((2, 3)).shape
+    (2, 3)
+    """
+
+    def __init__(self, rng: Any = None) -> None:
+        self.__setstate__((new_key(rng), 0, 0))
+
+    def __getstate__(self) -> tuple[Key, int, int]:
+        return self._key, self._position, self._children
+
+    def __setstate__(self, state: tuple[Key, int, int]) -> None:
+        self._key: Key = state[0]
+        self._position: int = state[1]
+        self._children: int = state[2]
+        self._cursor, self._lock = Cursor(self._key), threading.Lock()
+
+    def standard_normal(self, size: Any = None, *, out: Any = None, workers: int = 1, progress: bool = False) -> Any:
+        """A float, or an array of shape ``size``. ``out`` is a float64 array to fill instead, in C order."""
+        threads = worker_count(workers)
+        if size is None and out is None:
+            with self._lock:
+                self._position += 1
+                return self._cursor.one(self._position - 1)
+        shape = None if size is None else tuple(whole("size", n, 0) for n in (size if np.ndim(size) else [size]))
+        if out is None:
+            make_room(math.prod(shape or ()), f"size={size}", "draw them in parts")
+            out = np.empty(shape or ())
+        elif not isinstance(out, np.ndarray) or out.dtype != np.float64:
+            raise TypeError(f"out must be a float64 array, got {getattr(out, 'dtype', type(out).__name__)}")
+        elif not out.flags.writeable:
+            raise ValueError("out must be writable, got a read-only array")
+        elif shape not in (None, out.shape):
+            raise ValueError(f"size must match out's shape {out.shape}, got {size}")
+        if out.flags.carray:
+            self._fill(out.reshape(-1), threads, progress)
+        else:
+            out[...] = self.standard_normal(out.shape, workers=workers, progress=progress)
+        return out
+
+    def _fill(self, flat: Array, threads: int, progress: bool) -> None:
+        with self._lock:
+            first, self._position = self._position, self._position + flat.size
+            if flat.size <= _TASK and not progress:
+                self._cursor.read(first, flat)
+                return
+        tasks = (Task(b - a, _read, (self._key, first + a, flat[a:b])) for a, b in spans(flat.size, _TASK))
+        with Progress("normals", flat.size, progress) as bar:
+            list(run(tasks, threads, bar))
+
+    def spawn(self, n: int) -> list[Ziggurat]:
+        """``n`` new samplers, independent of this one, of each other and of those spawned before."""
+        count = whole("n", n, 0, 10**6)
+        with self._lock:
+            first, self._children = self._children, self._children + count
+        return [Ziggurat(np.random.SeedSequence(self._key, spawn_key=(i,))) for i in range(first, first + count)]

@@ -1,0 +1,154 @@
+"""Reservation prices, their bounds, and the utility that they stand for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lambertprice._coefficients import averages
+from lambertprice._core.quadrature import value_one
+from lambertprice._numbers import EXTENDED, Numbers, checked
+from lambertprice._position import is_exact, long_stock, position
+from lambertprice._tasks import worker_count
+from lambertprice._utility import from_log, require_risk_aversion
+from lambertprice._valuation import DELTA, PRICE, value
+from lambertprice.claims import Claim
+from lambertprice.estimate import Estimate
+from lambertprice.market import AnyMarket, Market
+
+
+def price(
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: Numbers,
+    *,
+    method: str = "exact",
+    workers: int = 1,
+    progress: bool = False,
+) -> Numbers:
+    """The bid: the most that one would pay today for the whole position. It is negative for a short one.
+
+    With κ = risk_aversion·(1 − corr²) and H the payoff, it is −e^(−rT)·ln(E e^(−κH))/κ under the minimal martingale
+    measure. ``"exact"`` integrates around the minima that Lambert W finds, to 1e-12 of the price plus 1e-14 of the
+    notional. ``"lambert"`` is the deterministic part D alone: a close lower bound for a long stock, and close for a
+    short put deep in the money, but for other claims it can be zero or above the price.
+
+    A claim whose loss has no bound has the bid ``-inf``, with a warning.
+
+    >>> from lambertprice import situation
+    >>> round(price(*situation(1, corr=0.8), 0.5), 4)
+    154.3556
+    """
+    exact = method == "exact" or is_exact(method)
+    threads = 1 if type(workers) is int and workers == 1 else worker_count(workers)
+    if type(market) is Market and isinstance(claim, Claim) and not (progress or claim._customs):
+        bid = value_one(claim._kinds, market._columns, claim._maturity, risk_aversion, claim._columns, exact, PRICE)
+        if bid is not None:
+            return bid
+    held = position(claim, market, risk_aversion)
+    valuation = value(claim, held.flat, held.risk_aversion, held.shape, exact=exact, workers=threads, progress=progress)
+    return held.result(valuation.warn()[0])
+
+
+def ask(
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: Numbers,
+    *,
+    method: str = "exact",
+    workers: int = 1,
+    progress: bool = False,
+) -> Numbers:
+    """The least that one accepts for delivering the claim: ``-price(-claim)``."""
+    opposite = -claim if isinstance(claim, Claim) else claim
+    return 0.0 - price(opposite, market, risk_aversion, method=method, workers=workers, progress=progress)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Closed forms on both sides of a long stock's bid p, and how close they are sure to be."""
+
+    lower: Numbers
+    """D"""
+    upper: Numbers
+    """G"""
+    min_lower_ratio: Numbers
+    """D/p is at least this."""
+    max_upper_ratio: Numbers
+    """G/p is at most this."""
+    uniform_lower_ratio: Numbers
+    """A weaker bound on D/p that depends on vol²·maturity alone."""
+    uniform_upper_ratio: Numbers
+    """The same for G/p."""
+
+
+def _upper_excess(v: Any) -> Any:
+    """(e^(2v) − 2(1 + v)e^(v/2) + v + 1)/v, which starts as 3v/4. Below 0.1 its series keeps the digits."""
+    series = [(2**n - (1 + 2 * n) * 2.0 ** (1 - n)) / math.factorial(n) for n in range(14, 1, -1)]
+    large = np.maximum(v, 0.1)
+    direct = (np.exp(large / 2) * (np.exp(1.5 * large) - 2 * (1 + large)) + large + 1) / large
+    return np.where(v < 0.1, v * np.polyval(series, v), direct)
+
+
+def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds:
+    """The lower bound D and the upper bound G on the bid for a long stock.
+
+    With v = vol²·maturity, m the median final spot, w = W(κ·quantity·m·v) and δ = quantity·e^(−rT)·m·e^(−w),
+    D = δ(1 + w/2) and G = δ(e^(v/2) + w/2).
+
+    >>> from lambertprice import situation
+    >>> found = bounds(*situation(1, corr=0.8), 0.5)
+    >>> round(found.lower, 4), round(found.upper, 4)
+    (153.2333, 154.6218)
+    """
+    held = position(claim, market, risk_aversion)
+    long_stock(held, "bounds")
+    flat = held.flat
+    lower, d_spot = value(claim, flat, held.risk_aversion, held.shape, exact=False, wanted=DELTA).warn()
+    delta = flat.spot * d_spot
+    v = flat.vol**2 * flat.maturity + 0 * lower
+    with np.errstate(over="ignore"):
+        w = held.risk_aversion * (1 - flat.corr) * (1 + flat.corr) * v * delta * np.exp(flat.rate * flat.maturity)
+        excess = _upper_excess(v)
+        ratios = (1 + w / 2) / (np.exp(v / 2) + w / 2), 1 + w * excess / (2 + w), np.exp(-v / 2), 1 + excess
+        return Bounds(*map(held.result, (lower, lower + delta * np.expm1(v / 2), *ratios)))
+
+
+def value_function(
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: Numbers,
+    *,
+    wealth: Numbers = 0.0,
+    price: Numbers | Estimate | None = None,
+    log: bool = False,
+) -> Any:
+    """V: the expected utility of holding the claim and ``wealth`` in cash, and trading optimally.
+
+    V = −exp(−γ·e^(rT)·(wealth + price) − sharpe²·T/2)/γ. ``price`` defaults to the exact bid; a bound gives the
+    matching bound on V, and an `Estimate` gives an `Estimate`. ``log=True`` gives ln(−V), which cannot overflow.
+    """
+    given = price.value if isinstance(price, Estimate) else 0.0 if price is None else price
+    cash, bid = checked("wealth", wealth, copy=False), checked("price", given, EXTENDED, copy=False)
+    held = position(claim, market, risk_aversion, wealth=wealth, price=given)
+    gamma, maturity = require_risk_aversion(held.risk_aversion, held.labels), claim._maturity
+    if price is None:
+        bid = value(claim, held.flat, gamma, held.shape).warn()[0]
+    rate, squared_sharpe = averages(market, 0.0, maturity, lambda now: (now.rate, now.squared_sharpe))
+    slope = gamma * np.exp(rate[..., 0] * maturity)
+
+    def logarithm(bid: Any) -> Any:
+        return -slope * (cash + np.asarray(bid)) - squared_sharpe[..., 0] * maturity / 2 - np.log(gamma)
+
+    centre = logarithm(bid) if log else from_log(logarithm(bid))
+    if not isinstance(price, Estimate):
+        return held.result(centre)
+    ends = [logarithm(end) for end in price.confidence_interval]
+    with np.errstate(over="ignore", invalid="ignore"):
+        low, high = ends[::-1] if log else (-np.exp(end) for end in ends)
+        error = slope * np.asarray(price.standard_error) * (1 if log else -centre)
+    interval = held.result(low), held.result(high)
+    return Estimate(held.result(centre), held.result(error), interval, price.samples, price.effective_samples)

@@ -1,0 +1,22 @@
+"""The three markets of Carassus and Ferhoune's paper."""
+
+from __future__ import annotations
+
+from lambertprice._numbers import Numbers, whole
+from lambertprice.claims import Stock
+from lambertprice.market import Market
+
+_FIELDS = ("spot", "drift", "vol", "hedge_drift", "hedge_vol")
+# quantity, maturity, then the fields
+_SITUATIONS = (
+    (2, 0.25, 100, 0.20, 0.30, 0.10, 0.20),
+    (20, 0.3, 1, 0.35, 0.40, 0.10, 0.20),
+    (10, 10, 100, 0.30, 0.30, 0.05, 0.10),
+)
+
+
+def situation(number: int, corr: Numbers) -> tuple[Stock, Market]:
+    """``(claim, market)`` for one of the paper's markets: 1 is a short lock-up, 2 a cheap asset, 3 a long horizon."""
+    quantity, maturity, *values = _SITUATIONS[whole("the situation's number", number, 1, len(_SITUATIONS)) - 1]
+    market = Market(**dict(zip(_FIELDS, values, strict=True)), corr=corr, rate=0.001)
+    return Stock(quantity=quantity, maturity=maturity), market

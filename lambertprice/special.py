@@ -1,0 +1,35 @@
+"""Lambert's W function."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lambertprice._core.lambertw import lambertw_lower, lambertw_upper
+from lambertprice._numbers import Numbers, as_floats, index_of, labelled
+
+
+def lambertw(x: Numbers, branch: int = 0, *, out: Any = None, where: Any = True) -> Numbers:
+    """The real w for which w·e^w = x: at least −1 on ``branch`` 0, at most −1 on ``branch`` −1.
+
+    Branch 0 takes x ≥ −1/e, and branch −1 takes −1/e ≤ x ≤ 0; outside that the result is NaN. The error is within
+    2 ulp on branch 0 for x > 0, and within 4 ulp elsewhere. ``out`` and ``where`` are those of a NumPy ufunc; without
+    ``out``, what ``where`` leaves out is NaN.
+
+    >>> round(lambertw(1.0), 12), round(lambertw(-0.1, -1), 12)
+    (0.56714329041, -3.577152063957)
+    """
+    if np.ndim(branch) or branch not in (0, -1):
+        raise ValueError(f"branch must be 0 or -1, got {branch!r}")
+    ufunc = lambertw_lower if branch else lambertw_upper
+    if out is None and where is True:
+        if type(x) is float:
+            return float(ufunc(x))
+        if hasattr(x, "__array_ufunc__") and type(x) is not np.ndarray and index_of(x) is None:
+            return ufunc(x)  # a Dask array, a frame or a masked array stays one
+    values = as_floats("x", x, copy=False)
+    if out is not None:
+        return ufunc(values, out=out, where=where)
+    blank = None if where is True else np.full(np.broadcast_shapes(values.shape, np.shape(where)), np.nan)
+    return labelled(ufunc(values, out=blank, where=np.asarray(where) if blank is not None else True), index_of(x))
