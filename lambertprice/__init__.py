@@ -20,15 +20,26 @@ _MODULES = {
     "config": "show_config simd_level",
     "estimate": "Estimate",
     "hedging": "Holding hedge",
+    "implied": (
+        "cheapest_correlation risk_aversion_from_correlation risk_aversion_from_price risk_aversion_from_relative"
+    ),
+    "laplace": "lognormal_laplace",
     "market": "BasketMarket Curve Market",
+    "montecarlo": "dmc lmc",
     "normals": "Ziggurat",
+    "outcomes": "Comparison Simulation Summary",
     "pricing": "Bounds ask bounds price value_function",
+    "replaying": "replay",
     "sensitivities": "Greeks greeks",
+    "simulation": "simulate",
     "situations": "situation",
     "special": "lambertw",
+    "history.backtesting": "backtest",
+    "history.calibration": "Calibration calibrate",
+    "history.ranking": "rank_hedges",
     "history.read": "read_prices",
 }
-_SUBMODULES = ("dlom",)
+_SUBMODULES = ("dlom", "paper", "plot", "series")
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 # A star import must work on a plain install, so it leaves out what needs an extra.

@@ -83,7 +83,9 @@ def _on_stretch(market: AnyMarket, end: float) -> Coefficients:
     if isinstance(market, BasketMarket):
         hedge_drift, hedge_vol, corr = (value * np.ones(asset_count(market)) for value in per_asset)
         sharpe = (hedge_drift - rate) / hedge_vol
-        return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, sharpe, market._solve(sharpe), market._solve(corr))
+        return Coefficients(
+            drift, vol, rate, hedge_drift, hedge_vol, sharpe, market._solve(sharpe), market._solve(corr)
+        )
     hedge_drift, hedge_vol, corr = map(last_axis, per_asset)
     sharpe = (hedge_drift - rate) / hedge_vol
     return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, sharpe, sharpe, corr)
@@ -121,7 +123,9 @@ def flatten(market: AnyMarket, maturity: Raw, time: Raw = 0.0) -> Flat:
         return Flat._make((*market._columns, left))
     means = averages(market, time, maturity, lambda now: (now.adjusted_drift, now.vol**2, now.rate))
     drift, variance, rate = (mean[..., 0] for mean in means)
-    return Flat._make((market._raw["spot"], drift, np.sqrt(variance), rate, 1.0, multiple_correlation(market), rate, left))
+    return Flat._make(
+        (market._raw["spot"], drift, np.sqrt(variance), rate, 1.0, multiple_correlation(market), rate, left)
+    )
 
 
 def growth(market: AnyMarket, start: Raw, end: Raw) -> Any:

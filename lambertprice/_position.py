@@ -79,7 +79,9 @@ class Position(NamedTuple):
                 return value.replace(values=[element(row, tail) for row in value.values])
             return np.broadcast_to(value, self.shape + tail)[at]
 
-        return market.replace(**{name: element(value, own.get(name, ())) for name, value in market._arguments().items()})
+        return market.replace(
+            **{name: element(value, own.get(name, ())) for name, value in market._arguments().items()}
+        )
 
 
 def check_market(name: str, market: object) -> None:

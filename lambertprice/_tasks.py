@@ -116,7 +116,9 @@ def run(tasks: Iterable[Task], workers: int, progress: Progress, executor: Execu
     # No thread outlives the call, so a later fork finds no lock held.
     with ThreadPoolExecutor(workers, "lambertprice") as pool:
         try:
-            for _, result in _in_order(queue, lambda task: pool.submit(_attended, task, progress, abandoned), 4 * workers):
+            for _, result in _in_order(
+                queue, lambda task: pool.submit(_attended, task, progress, abandoned), 4 * workers
+            ):
                 yield result
         finally:
             abandoned.set()

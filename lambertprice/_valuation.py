@@ -76,13 +76,18 @@ def value(
     size = math.prod(shape)
     make_room(wanted * size, f"{size:,} positions", "price them in parts")
     if claim._customs:
-        raise NotImplementedError
+        from lambertprice import _custom
+
+        with Progress("price", size, progress) as bar:
+            return _custom.value(claim, flat, risk_aversion, shape, exact, wanted, workers, bar)
     rows = np.empty((wanted, *shape))
     contracts = Contracts(claim._kinds, (*flat, risk_aversion, *claim._columns), shape)
     step = max(min(_TASK // len(claim._kinds), -(-size // workers)), 1024)
     if size <= step and not progress:
         return Valuation(rows, *value_range(contracts, exact, rows, 0, size))
-    tasks = (Task(stop - start, value_range, (contracts, exact, rows, start, stop)) for start, stop in spans(size, step))
+    tasks = (
+        Task(stop - start, value_range, (contracts, exact, rows, start, stop)) for start, stop in spans(size, step)
+    )
     with Progress("price", size, progress) as bar:
         counts = list(run(tasks, workers, bar))
     return Valuation(rows, sum(count[0] for count in counts), sum(count[1] for count in counts))

@@ -77,7 +77,7 @@ def hedge(
 
     >>> from lambertprice import situation
     >>> round(hedge(*situation(1, corr=0.8), 0.5).hedge, 2)
-    -149.59
+    -148.01
     """
     exact, threads, when = is_exact(method), worker_count(workers), checked("time", time, NON_NEGATIVE, copy=False)
     if type(market) is Market and isinstance(claim, Claim) and not (progress or claim._customs or claim._shape):

@@ -230,7 +230,9 @@ def _correlation_matrix(value: Any) -> Array:
     least = np.linalg.eigvalsh(np.where(known, matrix, identity))[..., 0]
     if np.any(least <= _ROUNDING):
         at, where = first_where(least <= _ROUNDING)
-        cause = "no assets can have these correlations" if least[at] < -_ROUNDING else "drop an asset that repeats others"
+        cause = (
+            "no assets can have these correlations" if least[at] < -_ROUNDING else "drop an asset that repeats others"
+        )
         raise ValueError(
             f"hedge_corr must be positive definite, but its smallest eigenvalue is {least[at]:.3g}{where}: {cause}"
         )

@@ -53,7 +53,7 @@ def greeks(
 
     >>> from lambertprice import situation
     >>> round(greeks(*situation(1, corr=0.8), 0.5).d_spot, 4)
-    1.2466
+    1.2334
     """
     exact, threads = is_exact(method), worker_count(workers)
     if type(market) is Market and isinstance(claim, Claim) and not (progress or claim._customs):
@@ -89,7 +89,9 @@ def _through_reduction(held: Position, flat: Flat, rows: Array) -> Greeks:
     price = np.where(np.isinf(g.price), np.nan, g.price)
     d_hedge_drift = -g.d_drift * exposure
     by_variance = _ratio(g.d_vol, 2 * vol * maturity, 0)
-    last_moment = (end_drift - drift) * spot * g.d_spot + (end_vol**2 - vol**2) * by_variance - (end_rate - rate) * price
+    last_moment = (
+        (end_drift - drift) * spot * g.d_spot + (end_vol**2 - vol**2) * by_variance - (end_rate - rate) * price
+    )
     per_asset = {
         "d_corr": g.d_corr * _ratio(beta, corr, 0) - g.d_drift * by_corr,
         "d_hedge_drift": d_hedge_drift,

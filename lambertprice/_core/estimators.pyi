@@ -1,0 +1,11 @@
+from collections.abc import Sequence
+
+from lambertprice._numbers import Array
+from lambertprice._proposal import Proposal
+
+CHUNK: int
+MOST_COMPONENTS: int
+
+def pool(totals: Array, parts: Array) -> None: ...
+def align(totals: Array) -> None: ...
+def sample(proposal: Proposal, key: Sequence[int], start: int, stop: int) -> Array: ...

@@ -1,0 +1,40 @@
+from collections.abc import Sequence
+
+from lambertprice._numbers import Array
+from lambertprice._plan import World
+
+BLOCK: int
+CELL: int
+
+class Signal: ...
+
+class StockSignal(Signal):
+    def __init__(self, rows: Array) -> None: ...
+
+class ClaimSignal(Signal):
+    def __init__(self, kinds: bytes, columns: Array, exact: bool, headers: Array, powers: Array) -> None: ...
+
+class GivenSignal(Signal):
+    def __init__(self, rows: Array, paths: Paths) -> None: ...
+
+def look_up(header: Array, powers: Array, spots: Array) -> Array: ...
+
+class Books:
+    count: int
+    width: int
+    assets: int
+    def __init__(self, count: int, assets: int, cost: float, band: float, futures: bool) -> None: ...
+    def follow(self, targets: Array, ratios: Array, growth: Array, idle: Array) -> None: ...
+    def close(self) -> tuple[Array, Array]: ...
+
+class Paths(Books):
+    spots: Array
+    kept_spots: Array
+    kept_ratios: Array
+    kept_holdings: Array
+    floored: int
+    date: int
+    def __init__(
+        self, world: World, key: Sequence[int], first_block: int, count: int, keep: int, cost: float, band: float
+    ) -> None: ...
+    def advance(self, signal: Signal, bases: Array, loadings: Array) -> None: ...

@@ -1,0 +1,336 @@
+"""The time loop of a hedging simulation, and the books that `simulate` and `replay` share.
+
+Paths go in blocks of LP_BLOCK, and block b draws from stream b: at each date, a row of normals for each traded asset
+and then one for the spot's own noise. A block runs through several dates at a time, while its state is in cache.
+"""
+
+import numpy as np
+
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
+
+from .dispatch cimport (
+    LP_BLOCK,
+    LP_CELL,
+    LP_CONTRACTS,
+    LP_D_SPOT,
+    LP_PAD,
+    LP_SPOT,
+    aligned,
+    doubles,
+    kernels,
+    lp_table,
+    lp_trade,
+    padded,
+)
+from .quadrature cimport value_block
+from .reduction cimport Workspace
+from .ziggurat cimport Key, Stream, as_key, fill, open_stream
+
+BLOCK = LP_BLOCK
+CELL = LP_CELL
+
+
+cdef lp_table as_table(const double *header, const double *powers) noexcept nogil:
+    """`header` is a row of a Tables: origin, density, number of cells, first cell."""
+    return lp_table(header[0], header[1], <int64_t>header[2], powers + <Py_ssize_t>header[3] * LP_CELL)
+
+
+cdef int check_tables(headers, powers) except -1:
+    if not (0 <= headers[:, 2:].min() and (headers[:, 2] + headers[:, 3]).max() <= len(powers) > 0):
+        raise ValueError("a table's cells lie outside its coefficients")
+    return 0
+
+
+cdef class Signal:
+    """spot · ∂price/∂spot over a run of dates, of which the hedge in each asset is a multiple. This one is zero."""
+
+    cdef Py_ssize_t dates, asset_stride  # the stride is 0 where all assets share one signal
+
+    def __cinit__(self):
+        self.dates = -1
+
+    cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
+            noexcept nogil:
+        cdef int i
+        for i in range(count):
+            out[i] = 0
+        return out
+
+
+cdef class StockSignal(Signal):
+    """scale · W(factor · spot), from a row of (factor, scale) for each date."""
+
+    cdef object rows
+    cdef const double *terms
+
+    def __init__(self, rows):
+        self.rows, self.dates, self.terms = rows, len(rows), doubles(rows, 2 * len(rows))
+
+    cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
+            noexcept nogil:
+        kernels().stock_signal(count, spots, self.terms[2 * date], self.terms[2 * date + 1], out)
+        return out
+
+
+cdef class ClaimSignal(Signal):
+    """From each date's table, and by pricing the claim wherever the table has no answer.
+
+    `columns` has a row of the pricing kernels' inputs for each date.
+    """
+
+    cdef object arrays
+    cdef const double *columns
+    cdef const double *headers
+    cdef const double *powers
+    cdef Workspace work
+    cdef Py_ssize_t held_date
+    cdef bint exact
+
+    def __init__(self, bytes kinds, columns, bint exact, headers, powers):
+        check_tables(headers, powers)
+        self.arrays, self.dates, self.exact, self.held_date = (columns, headers, powers), len(columns), exact, -1
+        self.work = Workspace(kinds)
+        self.work.block.wanted = 2
+        self.columns = doubles(columns, self.dates * self.work.columns)
+        self.headers, self.powers = doubles(headers, 4 * self.dates), doubles(powers, len(powers) * LP_CELL)
+
+    cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
+            noexcept nogil:
+        cdef lp_table table = as_table(self.headers + 4 * date, self.powers)
+        cdef int missing[LP_BLOCK]
+        cdef int i, found = 0
+        if table.cells and not kernels().table_signal(count, spots, &table, out):
+            return out
+        for i in range(count):
+            missing[found] = i
+            found += not table.cells or out[i] != out[i]
+        if date != self.held_date:
+            self.held_date = date
+            for i in range(self.work.columns):
+                self.work.hold(i, self.columns[date * self.work.columns + i])
+        i = 0
+        while i < found:
+            self.price(min(found - i, <int>LP_CONTRACTS), missing + i, spots, out)
+            i += LP_CONTRACTS
+        return out
+
+    cdef void price(self, int count, const int *paths, const double *spots, double *out) noexcept nogil:
+        cdef double *column = self.work.inputs + LP_SPOT * self.work.width
+        cdef int i
+        for i in range(padded(count)):
+            column[i] = spots[paths[min(i, count - 1)]]
+        self.work.block.count = count
+        value_block(&self.work.block, self.exact)
+        for i in range(count):
+            out[paths[i]] = column[i] * self.work.block.outputs[LP_D_SPOT][i]
+
+
+cdef class GivenSignal(Signal):
+    """For one date: a value for each path, in one row or in a row for each asset."""
+
+    cdef object rows
+    cdef const double *values
+
+    def __init__(self, rows, Paths paths not None):
+        if rows.shape not in ((1, paths.width), (paths.assets, paths.width)):
+            raise ValueError("a signal needs a value for each path, padding included")
+        self.rows, self.dates, self.values = rows, 1, doubles(rows, 0)
+        self.asset_stride = paths.width if len(rows) > 1 else 0
+
+    cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
+            noexcept nogil:
+        return self.values + first
+
+
+def look_up(header, powers, spots):
+    """One date's table at a padded array of spots; NaN where it has no answer."""
+    check_tables(header[None], powers)
+    cdef lp_table table = as_table(doubles(header, 4), doubles(powers, len(powers) * LP_CELL))
+    cdef Py_ssize_t first, count = padded(len(spots))
+    out = np.full(count, np.nan)
+    for first in range(0, count if table.cells else 0, LP_BLOCK):
+        kernels().table_signal(
+            min(count - first, <Py_ssize_t>LP_BLOCK), doubles(spots, count) + first, &table, doubles(out, 0) + first
+        )
+    return out
+
+
+cdef class Books:
+    """Holdings, gains in money at maturity, and turnover, for paths padded to whole vectors."""
+
+    cdef readonly object held, gains, turnover
+    cdef readonly Py_ssize_t count, width
+    cdef readonly int assets
+    cdef double *held_data
+    cdef double *gains_data
+    cdef double *turnover_data
+    cdef lp_trade terms
+
+    def __init__(self, Py_ssize_t count, int assets, double cost, double band, bint futures):
+        self.count, self.width, self.assets = count, padded(count), assets
+        self.held, self.gains, self.turnover = self.rows(assets), self.rows(1)[0], self.rows(1)[0]
+        self.held_data, self.gains_data = doubles(self.held, 0), doubles(self.gains, 0)
+        self.turnover_data = doubles(self.turnover, 0)
+        self.terms = lp_trade(0, 1, cost, band, futures, True, NULL, NULL)
+
+    cdef object rows(self, Py_ssize_t count):
+        """Zeros that start on a cache line."""
+        room = np.zeros(count * self.width + 8)
+        cdef double *data = doubles(room, 0)
+        cdef Py_ssize_t skip = <double *>aligned(data) - data
+        return room[skip:skip + count * self.width].reshape(count, self.width)
+
+    cdef inline void trade(
+        self, const lp_trade *terms, int asset, Py_ssize_t first, int count, const double *signal, const double *ratios
+    ) noexcept nogil:
+        kernels().trade(
+            count,
+            terms,
+            signal,
+            ratios,
+            self.held_data + asset * self.width + first,
+            self.gains_data + first,
+            self.turnover_data + first,
+        )
+
+    def follow(self, targets, ratios, growth, idle):
+        """Trade through given dates, except where `idle` is not zero.
+
+        `targets` (which is overwritten) and `ratios` are (dates, assets, width), `growth` is (dates + 1, width), and
+        `idle` is (dates, width).
+        """
+        cdef Py_ssize_t i, date, row, first = 0, dates = len(targets), size = dates * self.assets * self.width
+        cdef double *target = doubles(targets, size, True)
+        cdef const double *resting = doubles(idle, dates * self.width)
+        cdef const double *ratio = doubles(ratios, size)
+        cdef const double *money = doubles(growth, (dates + 1) * self.width)
+        cdef lp_trade terms = self.terms
+        cdef int asset, count
+        with nogil:
+            while first < self.width:
+                count = min(self.width - first, <Py_ssize_t>LP_BLOCK)
+                for date in range(dates):
+                    terms.now = money + date * self.width + first
+                    terms.next = terms.now + self.width
+                    for asset in range(self.assets):
+                        row = (date * self.assets + asset) * self.width + first
+                        for i in range(count):
+                            if resting[date * self.width + first + i]:
+                                target[row + i] = self.held_data[asset * self.width + first + i]
+                        self.trade(&terms, asset, first, count, target + row, ratio + row)
+                first += count
+
+    def close(self):
+        """Sell every holding, whatever the band. Returns the gains and the turnover of the real paths."""
+        traded = np.abs(self.held[:, :self.count]).sum(axis=0)
+        return self.gains[:self.count] - self.terms.cost * traded, self.turnover[:self.count] + traded
+
+
+cdef class Paths(Books):
+    """Simulated paths from the start of block `first_block`, of which the first `keep` are recorded.
+
+    `world` is a lambertprice._plan.World.
+    """
+
+    cdef readonly object spots, kept_spots, kept_ratios, kept_holdings
+    cdef readonly int64_t floored
+    cdef readonly Py_ssize_t date
+    cdef object world
+    cdef Py_ssize_t steps, keep
+    cdef bint lognormal
+    cdef const double *drifts
+    cdef const double *loadings
+    cdef const double *growth
+    cdef double *spot_data
+    cdef double *kept[3]
+    cdef void *memory
+    cdef Stream *streams
+    cdef double *normals
+
+    def __init__(self, world, key, first_block, Py_ssize_t count, Py_ssize_t keep, double cost, double band):
+        cdef int rows = world.drifts.shape[1]
+        cdef Py_ssize_t block, blocks = (count + LP_BLOCK - 1) // LP_BLOCK
+        cdef Key seed = as_key(key)
+        Books.__init__(self, count, rows - 1, cost, band, False)
+        self.terms.by_path = False
+        self.world, self.lognormal, self.steps, self.keep = world, world.lognormal, len(world.drifts), min(keep, count)
+        self.drifts = doubles(world.drifts, self.steps * rows)
+        self.loadings = doubles(world.loadings, self.steps * rows * rows)
+        self.growth = doubles(world.growth, self.steps + 1)
+        self.spots = self.rows(1)[0]
+        self.spots[:] = world.spot
+        self.spot_data = doubles(self.spots, 0)
+        self.kept_spots = np.full((self.steps + 1, self.keep), world.spot)
+        self.kept_ratios, self.kept_holdings = np.empty((2, self.steps, self.assets, self.keep))
+        for i, array in enumerate((self.kept_spots, self.kept_ratios, self.kept_holdings)):
+            self.kept[i] = doubles(array, 0)
+        free(self.memory)
+        self.memory = malloc(64 + (rows + 2) * LP_BLOCK * sizeof(double) + blocks * sizeof(Stream))
+        if self.memory == NULL:
+            raise MemoryError
+        self.normals = <double *>aligned(self.memory)
+        self.streams = <Stream *>(self.normals + (rows + 2) * LP_BLOCK)
+        for block in range(blocks):
+            open_stream(self.streams + block, &seed, first_block + block)
+
+    def __dealloc__(self):
+        free(self.memory)
+
+    def advance(self, Signal signal not None, bases, loadings):
+        """Go through the next dates. Asset i's target is bases[date, i] + loadings[date, i] · signal."""
+        cdef Py_ssize_t block, date, dates = len(bases)
+        cdef const double *base = doubles(bases, dates * self.assets)
+        cdef const double *loading = doubles(loadings, dates * self.assets)
+        if self.date + dates > self.steps or 0 <= signal.dates < dates:
+            raise ValueError("more dates than the world or the signal has")
+        with nogil:
+            for block in range((self.count + LP_BLOCK - 1) // LP_BLOCK):
+                for date in range(dates):
+                    self.step(block, date, signal, base + date * self.assets, loading + date * self.assets)
+        self.date += dates
+
+    cdef void step(self, Py_ssize_t block, Py_ssize_t ahead, Signal source, const double *base, const double *loading) \
+            noexcept nogil:
+        cdef int i, asset, rows = self.assets + 1
+        cdef Py_ssize_t row, date = self.date + ahead, first = block * LP_BLOCK
+        cdef int real = min(self.count - first, <Py_ssize_t>LP_BLOCK), count = padded(real)
+        cdef int keep = max(min(self.keep - first, <Py_ssize_t>real), 0)
+        cdef double *spots = self.spot_data + first
+        cdef double *ratios = self.normals + rows * LP_BLOCK
+        cdef const double *signal = source.at(ahead, first, count, spots, ratios + LP_BLOCK)
+        cdef double now[LP_PAD]
+        cdef double following[LP_PAD]
+        cdef lp_trade terms = self.terms
+        for i in range(LP_PAD):
+            now[i], following[i] = self.growth[date], self.growth[date + 1]
+        terms.now, terms.next = now, following
+
+        for asset in range(rows):
+            fill(self.streams + block, self.normals + asset * LP_BLOCK)
+            for i in range(real, count):  # so that padding never counts as a floored step
+                self.normals[asset * LP_BLOCK + i] = 0
+        for asset in range(self.assets):
+            self.move(date * rows + asset, asset + 1, count, ratios, NULL)
+            terms.base, terms.loading = base[asset], loading[asset]
+            self.trade(&terms, asset, first, count, signal + asset * source.asset_stride, ratios)
+            row = (date * self.assets + asset) * self.keep + first
+            for i in range(keep):
+                self.kept[1][row + i] = ratios[i]
+                self.kept[2][row + i] = self.held_data[asset * self.width + first + i] / ratios[i]
+        self.move(date * rows + self.assets, rows, count, NULL, spots)
+        if keep:
+            memcpy(self.kept[0] + (date + 1) * self.keep + first, spots, keep * sizeof(double))
+
+    cdef inline void move(self, Py_ssize_t row, int noises, int count, double *ratios, double *prices) noexcept nogil:
+        self.floored += kernels().step(
+            count,
+            noises,
+            self.normals,
+            self.loadings + row * (self.assets + 1),
+            self.drifts[row],
+            self.lognormal,
+            ratios,
+            prices,
+        )

@@ -1,0 +1,184 @@
+"""One position's simulation as a plan of plain numbers, and the task that runs a range of its paths anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._coefficients import Flat, asset_count, averages, flatten, growth
+from lambertprice._core import euler
+from lambertprice._numbers import Array
+from lambertprice._position import Position
+from lambertprice._strategy import Strategy, apply_rule
+from lambertprice._tables import Tables, tabulate
+from lambertprice._tasks import checkpoint
+from lambertprice._valuation import DELTA, value
+from lambertprice.claims import Claim
+from lambertprice.hedging import hedge_loading, merton_term
+from lambertprice.market import AnyMarket, BasketMarket
+from lambertprice.normals import Key
+
+_TABLE_REACH = 4.5  # deviations of ln(spot) on each side: one path in 150,000 lies beyond
+_CELL_WIDTH = 0.4  # deviations of the final ln(spot), seen from the table's date
+_WIDEST_CELL = 0.25
+_MOST_CELLS = 8192
+_RUN = 2**22  # path-steps of a plain stock between two checkpoints
+
+
+class World(NamedTuple):
+    """How prices move. Rows are the traded assets and then the spot, and so are the noises that they load on."""
+
+    spot: float
+    drifts: Array
+    """(steps, rows): the mean return of a step, or with ``lognormal`` its mean log return."""
+    loadings: Array
+    """(steps, rows, noises)"""
+    growth: Array
+    """What money grows to by maturity, from each date."""
+    lognormal: bool
+
+
+class Outcome(NamedTuple):
+    """A range of paths."""
+
+    wealth: Array
+    """Trading gains plus the payoff, at maturity."""
+    turnover: Array
+    floored: int
+    kept: tuple[Array, Array, Array]
+    """Spots, hedge prices and holdings, paths first."""
+
+
+def _noise_factor(market: AnyMarket) -> Array:
+    """A lower-triangular root of all the correlations. Its last entry is zero in a complete market."""
+    among = market.hedge_corr if isinstance(market, BasketMarket) else np.ones((1, 1))
+    assets = len(among)
+    factor = np.zeros((assets + 1, assets + 1))
+    factor[:-1, :-1] = np.linalg.cholesky(among)
+    factor[-1, :-1] = np.linalg.solve(factor[:-1, :-1], np.broadcast_to(market.corr, assets))
+    factor[-1, -1] = np.sqrt(max(1 - factor[-1] @ factor[-1], 0))
+    return factor
+
+
+def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
+    """A step has the mean and the variance that the coefficients give over it, so a curve's knots need no dates."""
+    length = np.diff(times)[:, None]
+    means = averages(
+        market, times[:-1], times[1:], lambda now: (now.hedge_drift, now.drift, now.hedge_vol**2, now.vol**2)
+    )
+    drifts, variances = (np.hstack([mean * length for mean in pair]) for pair in (means[:2], means[2:]))
+    loadings = np.sqrt(variances)[..., None] * _noise_factor(market)
+    money = growth(market, times, times[-1])
+    return World(market.spot, drifts - variances / 2 if lognormal else drifts, loadings, money, lognormal)
+
+
+class Plan:
+    """Everything about one position's paths but their numbers. It pickles, and holds nothing the size of the paths."""
+
+    def __init__(
+        self, held: Position, strategy: Strategy, world: World, times: Array, paths: int, cost: float, band: float
+    ) -> None:
+        self.claim: Claim = held.claim
+        self.market, self.strategy, self.world, self.times = held.market, strategy, world, times
+        self.cost, self.band = cost, band
+        dates, zeros = times[:-1], np.zeros((len(times) - 1, asset_count(held.market)))
+        self.bases = zeros + merton_term(held, dates) if strategy.speculates else zeros
+        self.loadings = zeros + (hedge_loading(self.market, dates) if strategy.follows_price else 1.0)
+        self.hedges = strategy.follows_price and bool(self.loadings.any())
+        self.linear = not self.claim._customs and max(self.claim._kinds) < 2
+        self.gamma = float(strategy.risk_aversion(held.risk_aversion))
+        self.flat = flatten(self.market, times[-1], dates)
+        self.stock_terms = self._stock_terms() if self.hedges else None
+        self.cells = np.zeros(len(dates), dtype=np.intp)
+        if self.hedges and self.stock_terms is None:
+            self._size_tables(paths)
+
+    def _stock_terms(self) -> Array | None:
+        """Where the signal is D's for a stock: discount·G at G = w/(κs²) and w = W(κ·quantity·m·s²)."""
+        _, drift, vol, hedge_drift, hedge_vol, corr, rate, left = self.flat
+        kappa = self.gamma * (1 - corr) * (1 + corr)
+        if not self.linear or (self.strategy.exact and kappa):
+            return None
+        quantity = sum(q for kind, q in zip(self.claim._kinds, self.claim._columns[::2], strict=True) if kind == 0)
+        variance = vol**2 * left
+        mean = np.exp((drift - vol * corr * (hedge_drift - rate) / hedge_vol) * left)
+        # At κ = 0 the exact signal is the limit of D's with the mean in place of the median.
+        exposure = quantity * (mean if self.strategy.exact else mean * np.exp(-variance / 2))
+        factor = np.maximum(kappa * abs(exposure) * variance, 1e-60 / self.world.spot)
+        if factor.max() * self.world.spot > 1e200:
+            return None
+        return np.column_stack([factor, np.exp(-rate * left) * exposure / factor])
+
+    def _size_tables(self, paths: int) -> None:
+        """Cover where the paths will be, on the dates where that takes fewer prices than the paths would."""
+        variances = (self.world.loadings[:, -1] ** 2).sum(axis=1)
+        drifts = self.world.drifts[:, -1] - (0 if self.world.lognormal else variances / 2)
+        reach = _TABLE_REACH * np.sqrt(np.cumsum(variances) - variances)
+        deviation = self.flat.vol * np.sqrt(self.flat.maturity)
+        self.width = np.clip(np.inf if self.linear else _CELL_WIDTH * deviation, 1e-12, _WIDEST_CELL) + 0 * reach
+        cells = np.floor(2 * reach / self.width) + 1
+        self.low = np.log(self.world.spot) + np.cumsum(drifts) - drifts - cells * self.width / 2
+        # D's signal jumps where its lowest minimum changes, at a place that no check at one point would find.
+        smooth = self.strategy.exact or self.linear
+        worthwhile = smooth & (cells <= _MOST_CELLS) & (2 * (euler.CELL + 1) * cells < paths) & (abs(self.low) < 300)
+        self.cells = np.where(worthwhile, cells, 0).astype(np.intp)
+
+    def _signal(self, dates: Any, spots: Array) -> Array:
+        flat = Flat._make([spots, *(column[dates] if np.ndim(column) else column for column in self.flat[1:])])
+        rows = value(self.claim, flat, self.gamma, spots.shape, exact=self.strategy.exact, wanted=DELTA).rows
+        return np.asarray(spots * rows[1])
+
+    def _tables(self, dates: slice) -> Tables:
+        def signal(later: Any, spots: Array) -> Array:
+            return self._signal(dates.start + later, spots)
+
+        return tabulate(signal, self.low[dates], self.width[dates], self.cells[dates])
+
+    def _runs(self, paths: int) -> Iterator[slice]:
+        """Runs of dates that take some milliseconds each, and whose tables stay small."""
+        if self.strategy.rule is not None or (self.hedges and self.claim._customs):
+            yield from (slice(date, date + 1) for date in range(len(self.cells)))
+            return
+        price_cost = 20 * len(self.claim._kinds) if self.hedges and self.stock_terms is None else 0
+        priced = np.where(self.cells > 0, 8 * euler.CELL * self.cells, paths)
+        work = np.cumsum(max(paths, euler.BLOCK) * self.loadings.shape[1] + price_cost * priced) // _RUN
+        edges = [0, *(np.flatnonzero(np.diff(work)) + 1).tolist(), len(work)]
+        yield from map(slice, edges[:-1], edges[1:])
+
+    def _source(self, dates: slice, paths: euler.Paths) -> euler.Signal:
+        if self.strategy.rule is not None:
+            cash = np.zeros((paths.assets, paths.width))
+            spots = paths.spots[: paths.count].copy()
+            cash[:, : paths.count] = apply_rule(
+                self.strategy.rule, float(self.times[dates.start]), spots, self.market
+            ).T
+            return euler.GivenSignal(cash, paths)
+        if not self.hedges:
+            return euler.Signal()
+        if self.stock_terms is not None:
+            return euler.StockSignal(self.stock_terms[dates])
+        headers, powers = self._tables(dates)
+        if self.claim._customs:
+            signal = euler.look_up(headers[0], powers, paths.spots)
+            missing = np.isnan(signal)
+            spots, places = np.unique(paths.spots[missing], return_inverse=True)
+            signal[missing] = self._signal(dates.start, spots)[places]
+            return euler.GivenSignal(signal[None], paths)
+        columns = np.empty((dates.stop - dates.start, len(self.flat) + 1 + len(self.claim._columns)))
+        for number, column in enumerate((*self.flat, self.gamma, *self.claim._columns)):
+            columns[:, number] = column[dates] if isinstance(column, np.ndarray) and column.ndim else column
+        return euler.ClaimSignal(self.claim._kinds, columns, self.strategy.exact, headers, powers)
+
+    def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
+        """Paths ``start`` (the first of a block) to ``stop``. Those numbered below ``keep`` are recorded."""
+        count = stop - start
+        paths = euler.Paths(self.world, key, start // euler.BLOCK, count, max(keep - start, 0), self.cost, self.band)
+        for dates in self._runs(count):
+            paths.advance(self._source(dates, paths), self.bases[dates], self.loadings[dates])
+            checkpoint(count * (dates.stop - dates.start))
+        gains, turnover = paths.close()
+        prices = np.cumprod(np.concatenate([np.ones_like(paths.kept_ratios[:1]), paths.kept_ratios]), axis=0)
+        kept = paths.kept_spots.T, np.moveaxis(prices, -1, 0), np.moveaxis(paths.kept_holdings, -1, 0)
+        return Outcome(gains + self.claim._pays(paths.spots[:count]), turnover, paths.floored, kept)

@@ -1,0 +1,219 @@
+"""What a hedge delivered, path by path, and the statistics of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._numbers import PROBABILITY, Array, Index, Numbers, checked, index_of, labelled, scalar
+from lambertprice._position import counted
+from lambertprice._utility import from_log, require_risk_aversion
+from lambertprice._warnings import SamplingWarning, warn
+from lambertprice.estimate import CONFIDENCE, Estimate, critical_value, normal_estimate
+
+_LEAST_EFFECTIVE = 100
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The distribution of a simulation's P&L."""
+
+    strategy: str
+    paths: int
+    mean: Numbers
+    deviation: Numbers
+    quantiles: dict[float, Numbers]
+    expected_shortfall: Numbers
+    """The mean loss over the worst ``tail`` share of the paths. A loss is positive."""
+    tail: float
+    turnover: Numbers
+    """Its mean."""
+    superhedging_probability: Estimate
+    certainty_equivalent: Estimate
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One simulation less another, path by path, so that the noise that they share cancels."""
+
+    mean: Estimate
+    deviation: Estimate
+    superhedging_probability: Estimate
+    certainty_equivalent: Estimate
+    turnover: Estimate
+
+
+class _Statistic(NamedTuple):
+    """A figure, and each path's influence on it: the figure's error is the mean of the influences."""
+
+    value: Any
+    influence: Array
+    effective: Any
+
+    def __sub__(self, other: _Statistic) -> _Statistic:
+        effective = np.minimum(self.effective, other.effective)
+        return _Statistic(self.value - other.value, self.influence - other.influence, effective)
+
+    def estimate(self, labels: Index) -> Estimate:
+        paths = self.influence.shape[-1]
+        spread = np.square(self.influence).sum(axis=-1)
+        error = np.sqrt(spread / (paths * (paths - 1))) if paths > 1 else spread + math.inf
+        return normal_estimate(self.value, error, paths, self.effective, labels)
+
+
+def _mean(values: Array) -> _Statistic:
+    mean = values.mean(axis=-1)
+    return _Statistic(mean, values - mean[..., None], values.shape[-1])
+
+
+def _deviation(values: Array) -> _Statistic:
+    variance = _mean(_mean(values).influence ** 2)
+    paths = values.shape[-1]
+    deviation = np.sqrt(variance.value * paths / max(paths - 1, 1))
+    return _Statistic(deviation, variance.influence / np.where(deviation > 0, 2 * deviation, 1)[..., None], paths)
+
+
+def _certain(wealth: Array, gamma: Any) -> _Statistic:
+    """−ln(E e^(−γ·wealth))/γ, taken relative to the worst path. At γ = 0 it is the mean."""
+    worst = wealth.min(axis=-1, keepdims=True)
+    gains = wealth - worst
+    gamma = np.maximum(gamma, 1e-100 / np.maximum(gains.max(axis=-1), 1e-100))[..., None]
+    excess = _mean(np.expm1(-gamma * gains))
+    relative = excess.influence / (1 + excess.value[..., None])
+    value = worst[..., 0] - np.log1p(excess.value) / gamma[..., 0]
+    return _Statistic(value, -relative / gamma, wealth.shape[-1] / (1 + np.square(relative).mean(axis=-1)))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Simulation:
+    """The result of `simulate` or `replay`. Statistics are taken over the last axis, with 99% intervals."""
+
+    pnl: Array
+    """Final wealth from −``price``, plus the claim, in money at maturity. Shaped ``(..., paths)``."""
+    turnover: Array
+    """All the cash traded on each path, opening and closing included."""
+    price: Numbers
+    """What was paid for the claim. From `replay` it has a value for each path, as do the next two."""
+    risk_aversion: Numbers
+    growth: Numbers
+    """What one unit of money at the start is worth at maturity."""
+    strategy: str
+    times: Array
+    """The dates, in years, on the last axis."""
+    spots: Array | None = None
+    """The kept paths, shaped ``(..., keep_paths, steps + 1)``; None if none were kept."""
+    hedge_prices: Array | None = None
+    """The traded asset on them, from 1. For a basket, a further axis counts the assets."""
+    holdings: Array | None = None
+    """The cash held in it after each date's trade, shaped ``(..., keep_paths, steps)``."""
+
+    def __repr__(self) -> str:
+        return (
+            f"Simulation(strategy={self.strategy!r}, pnl of shape {self.pnl.shape}, {self.times.shape[-1] - 1} steps)"
+        )
+
+    @property
+    def _by_path(self) -> bool:
+        return np.ndim(self.price) == self.pnl.ndim
+
+    @property
+    def _labels(self) -> Index:
+        return None if self._by_path else index_of(self.price)
+
+    def _each_path(self, values: Numbers) -> Any:
+        return np.asarray(values) if self._by_path else np.asarray(values)[..., None]
+
+    def _gamma(self) -> Any:
+        gamma = self._each_path(self.risk_aversion)
+        if np.any(np.fmax.reduce(gamma, axis=-1) > np.fmin.reduce(gamma, axis=-1)):
+            raise ValueError("a utility needs one risk_aversion for all the paths, and these have several")
+        return gamma[..., 0]
+
+    def _checked(self, utility: _Statistic) -> _Statistic:
+        paths = self.pnl.shape[-1]
+        if few := np.count_nonzero(utility.effective < min(_LEAST_EFFECTIVE, paths / 2)):
+            warn(
+                f"a few paths carry the whole utility{counted(int(few), np.size(utility.value))}: {paths:,} paths count "
+                f"as {np.nanmin(utility.effective):.1f}, so the estimate is likely too high and its interval too "
+                "narrow. Use value_function for the optimal strategy's utility, or judge by the quantiles of pnl",
+                SamplingWarning,
+            )
+        return utility
+
+    def _successes(self) -> _Statistic:
+        return _mean(np.heaviside(self.pnl, 1.0))
+
+    @property
+    def superhedging_probability(self) -> Estimate:
+        """The chance that ``pnl`` ≥ 0. The interval is Wilson's, which holds near 0 and 1 too."""
+        plain, paths = self._successes().estimate(self._labels), self.pnl.shape[-1]
+        share, spread = np.asarray(plain.value), critical_value(CONFIDENCE) ** 2 / paths
+        reach = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+        low, high = ((share + spread / 2 + sign * reach) / (1 + spread) for sign in (-1, 1))
+        interval = labelled(np.clip(low, 0, share), self._labels), labelled(np.clip(high, share, 1), self._labels)
+        return Estimate(plain.value, plain.standard_error, interval, paths, plain.effective_samples)
+
+    @property
+    def certainty_equivalent(self) -> Estimate:
+        """The sure sum at maturity that is as good as ``pnl``. Warns if a few paths carry it."""
+        return self._checked(_certain(self.pnl, self._gamma())).estimate(self._labels)
+
+    def expected_utility(self, wealth: Numbers = 0.0, *, log: bool = False) -> Estimate:
+        """The utility of starting from ``wealth`` with the claim in hand, its price left out: compare `value_function`.
+
+        ``log=True`` gives ln(−utility), which cannot overflow. Warns if a few paths carry it.
+        """
+        gamma = require_risk_aversion(self._gamma(), self._labels)
+        start = self._each_path(self.price) + np.asarray(checked("wealth", wealth))[..., None]
+        certain = self._checked(_certain(self.pnl + start * self._each_path(self.growth), gamma))
+        logarithm = -gamma * certain.value - np.log(gamma)
+        found = _Statistic(logarithm, -np.asarray(gamma)[..., None] * certain.influence, certain.effective)
+        estimate = found.estimate(self._labels)
+        if log:
+            return estimate
+        utility = labelled(from_log(logarithm), self._labels)
+        with np.errstate(over="ignore", invalid="ignore"):
+            low, high = (labelled(-np.exp(np.asarray(end)), self._labels) for end in estimate.confidence_interval[::-1])
+            error = -utility * estimate.standard_error
+        return Estimate(utility, error, (low, high), estimate.samples, estimate.effective_samples)
+
+    def summary(self, *, quantiles: Sequence[float] = (0.01, 0.05, 0.5, 0.95, 0.99), tail: float = 0.05) -> Summary:
+        """Mean, deviation, ``quantiles``, and the expected shortfall over the worst ``tail`` share of the paths."""
+        levels = [scalar("each of quantiles", level, PROBABILITY) for level in quantiles]
+        share, paths = scalar("tail", tail, PROBABILITY), self.pnl.shape[-1]
+        ordered = np.sort(self.pnl, axis=-1)
+        weights = np.clip(share * paths - np.arange(math.ceil(share * paths)), 0, 1)
+        mean = self.pnl.mean(axis=-1)
+        shortfall = -(ordered[..., : len(weights)] @ weights) / weights.sum() + 0 * mean
+        found = np.quantile(ordered, levels, axis=-1) if self.pnl.size else np.empty((len(levels), *mean.shape))
+        return Summary(
+            strategy=self.strategy,
+            paths=paths,
+            mean=labelled(mean, self._labels),
+            deviation=labelled(_deviation(self.pnl).value, self._labels),
+            quantiles={level: labelled(row, self._labels) for level, row in zip(levels, found, strict=True)},
+            expected_shortfall=labelled(shortfall, self._labels),
+            tail=share,
+            turnover=labelled(self.turnover.mean(axis=-1), self._labels),
+            superhedging_probability=self.superhedging_probability,
+            certainty_equivalent=self.certainty_equivalent,
+        )
+
+    def compare(self, other: Simulation) -> Comparison:
+        """This less ``other``, with the errors of paired differences. Give both the same ``rng`` and ``steps``."""
+        if not isinstance(other, Simulation):
+            raise TypeError(f"other must be a Simulation, got {type(other).__name__}")
+        if other.pnl.shape != self.pnl.shape:
+            raise ValueError(f"paired results need one shape, got pnl of shapes {self.pnl.shape} and {other.pnl.shape}")
+        differences = (
+            _mean(self.pnl - other.pnl),
+            _deviation(self.pnl) - _deviation(other.pnl),
+            self._successes() - other._successes(),
+            self._checked(_certain(self.pnl, self._gamma()) - _certain(other.pnl, other._gamma())),
+            _mean(self.turnover - other.turnover),
+        )
+        return Comparison(*(difference.estimate(self._labels) for difference in differences))

@@ -1,0 +1,150 @@
+"""Hedging a claim along the user's own paths."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lambertprice._coefficients import asset_count, flatten, growth, last_axis
+from lambertprice._core.euler import Books
+from lambertprice._memory import make_room
+from lambertprice._numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, checked, common_shape, refuse, scalar
+from lambertprice._position import Position, check_market, position
+from lambertprice._progress import Progress
+from lambertprice._strategy import BAND, COST, Rule, Strategy, apply_rule, read_strategy, starting_price
+from lambertprice._tasks import spans, worker_count
+from lambertprice._valuation import DELTA, value
+from lambertprice.claims import Claim
+from lambertprice.hedging import hedge_loading, merton_term
+from lambertprice.market import AnyMarket, BasketMarket
+from lambertprice.outcomes import Simulation
+
+_RUN = 2**17  # path-steps that are priced in one call
+_ROUNDING = 1e-9  # by which the last time may differ from the maturity
+
+
+def _paths(spots: Any, hedge_prices: Any, market: AnyMarket) -> tuple[Array, Array]:
+    """Spots shaped (paths, dates), and hedge prices with a further axis for the assets."""
+    own = np.asarray(checked("spots", spots, POSITIVE, copy=False))
+    traded = np.asarray(checked("hedge_prices", hedge_prices, POSITIVE, copy=False))
+    if own.ndim not in (1, 2) or own.shape[-1] < 2:
+        raise ValueError(f"spots must have shape (paths, steps + 1) with at least one step, got shape {own.shape}")
+    expected = (*own.shape, asset_count(market)) if isinstance(market, BasketMarket) else own.shape
+    if traded.shape != expected:
+        raise ValueError(f"hedge_prices must have shape {expected} to go with spots, got shape {traded.shape}")
+    own = np.atleast_2d(own)
+    return own, traded.reshape(*own.shape, asset_count(market))
+
+
+def _times(times: Any, held: Position, dates: int) -> Array:
+    """Shaped (dates, ...), so that a date's times broadcast with the position."""
+    maturity = held.claim._maturity
+    if times is None:
+        given = last_axis(maturity) * np.linspace(0, 1, dates)
+    else:
+        given = np.array(checked("times", times, NON_NEGATIVE, copy=False))
+        if given.shape not in ((dates,), (1, dates), (held.shape[-1], dates)):
+            raise ValueError(f"times must have shape ({dates},) or {(held.shape[-1], dates)}, got shape {given.shape}")
+        refuse(given[..., 0] > 0, "times must start at 0, got {}{where}", given[..., 0])
+        later, earlier = given[..., 1:], given[..., :-1]
+        refuse(later < earlier, "times must not fall, got {} after {}{where}", later, earlier)
+        message = "times must end at the claim's maturity, got {} with a maturity of {}{where}"
+        refuse(abs(given[..., -1] - maturity) > _ROUNDING * maturity, message, given[..., -1], maturity)
+        given = np.where(given >= given[..., -1:], last_axis(maturity), np.minimum(given, last_axis(maturity)))
+    by_date = np.moveaxis(given, -1, 0)
+    return by_date.reshape(dates, *(1,) * (len(held.shape) + 1 - by_date.ndim), *by_date.shape[1:])
+
+
+def _targets(held: Position, strategy: Strategy, times: Array, spots: Array, workers: int) -> Any:
+    """The cash wanted in each asset, on a run of dates."""
+    claim, market = held.claim, held.market
+    if strategy.rule is not None:
+        each = [time.item() if time.size == 1 else time for time in times]
+        cash = [apply_rule(strategy.rule, time, np.ravel(row), market) for time, row in zip(each, spots, strict=True)]
+        return np.reshape(cash, (*spots.shape, -1))
+    if not strategy.follows_price:
+        return 0.0
+    flat = flatten(market, claim._maturity, times)._replace(spot=spots)
+    gamma, shape = strategy.risk_aversion(held.risk_aversion), (len(times), *held.shape)
+    d_spot = value(claim, flat, gamma, shape, exact=strategy.exact, wanted=DELTA, workers=workers).rows[1]
+    offset = hedge_loading(market, times) * last_axis(spots * d_spot)
+    return offset + merton_term(held, times) if strategy.speculates else offset
+
+
+def replay(
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: Numbers,
+    *,
+    spots: Any,
+    hedge_prices: Any,
+    times: Any = None,
+    strategy: str | Rule = "exact",
+    speculate: bool = True,
+    cost: float = 0.0,
+    band: float = 0.0,
+    price: Numbers | None = None,
+    futures: bool = False,
+    workers: int = 1,
+    progress: bool = False,
+) -> Simulation:
+    """`simulate` on given paths, with the same strategies and the same books.
+
+    ``spots`` and ``hedge_prices`` have shape ``(paths, steps + 1)``; a basket's prices have a further axis for its
+    assets. ``times`` run from 0 to the maturity, evenly by default, in one row or in a row for each path. Nothing is
+    traded between equal times, so a short path can be padded by repeating its last date. The claim, the market, the
+    risk aversion and ``price`` broadcast against ``(paths,)``. Each path's first spot stands in for the market's.
+
+    With ``futures``, holdings are notional, gains are not financed, and prices are taken as roll-adjusted by ratio.
+    """
+    plan, threads = read_strategy(strategy, speculate), worker_count(workers)
+    check_market("market", market)
+    own, traded = _paths(spots, hedge_prices, market)
+    given = position(claim, market, risk_aversion, price=price)
+    shape = common_shape([("the position", given.shape), ("the number of paths", own.shape[:1])])
+    held = given._replace(market=market.replace(spot=own[:, 0]), shape=shape)
+    dates, assets, size = own.shape[1], asset_count(market), math.prod(shape)
+    when = _times(times, held, dates)
+    make_room(size * (12 + 6 * assets), f"{size:,} paths", "replay them in parts")
+    books = Books(size, assets, scalar("cost", cost, COST), scalar("band", band, BAND), bool(futures))
+    if plan.speculates:
+        merton_term(held, 0.0)
+    paid = starting_price(held, plan, price)
+
+    def by_date(values: Array, run: slice) -> Array:
+        part = np.moveaxis(values[:, run], 1, 0)
+        return part.reshape(len(part), *(1,) * (len(shape) - 1), *part.shape[1:])
+
+    def rows(values: Any, count: int, across: int) -> Array:
+        """(dates, across, padded paths), from anything that broadcasts to (dates, *shape, across)."""
+        out = np.ones((count, across, books.width))
+        out[..., :size] = np.broadcast_to(values, (count, *shape, across)).reshape(count, size, across).swapaxes(1, 2)
+        return out
+
+    with Progress("replay", dates - 1, progress) as bar:
+        for start, stop in spans(dates - 1, max(_RUN * threads // max(size, 1), 1)):
+            now, through = slice(start, stop), slice(start, stop + 1)
+            targets = _targets(held, plan, when[now], by_date(own, now), threads)
+            prices, moments = by_date(traded, through), when[through]
+            books.follow(
+                rows(targets, stop - start, assets),
+                rows(prices[1:] / prices[:-1], stop - start, assets),
+                rows(last_axis(growth(market, moments, claim._maturity)), stop - start + 1, 1),
+                rows(last_axis(moments[1:] == moments[:-1]), stop - start, 1),
+            )
+            bar.advance(stop - start)
+    gains, turnover = (values.reshape(shape) for values in books.close())
+    to_maturity = growth(market, 0.0, claim._maturity)
+    gaps = 0 * own.sum(axis=1) + 0 * when.sum(axis=0)
+    pnl = gains + claim._pays(own[:, -1]) - paid * to_maturity + gaps
+    return Simulation(
+        pnl=pnl,
+        turnover=turnover + 0 * pnl,
+        price=held.result(paid),
+        risk_aversion=held.result(held.risk_aversion),
+        growth=held.result(to_maturity),
+        strategy=plan.name,
+        times=np.moveaxis(when, 0, -1).reshape(dates) if when.size == dates else np.moveaxis(when, 0, -1),
+    )
