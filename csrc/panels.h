@@ -104,11 +104,12 @@ INLINE void steep_reach(const contract *c, hump *h, vm steep) {
     }
 }
 
-/* Two things use up a panel: the fall of the integrand, and the width in ln S over which em turns. */
+/* Three things use up a panel: the fall of the integrand, the width in ln S over which em turns, and a steep start
+ * that levels off, which a falling piece has at its right end. */
 INLINE void count_panels(const contract *c, hump *h) {
     vd halves = v_sqrt(v_at_least(h->fall[0], 0) * (1 / DEPTH)) + v_sqrt(v_at_least(h->fall[1], 0) * (1 / DEPTH));
-    vd turns = c->s * (h->reach[0] + h->reach[1]);
-    vd need = v_sqrt(v_fma(halves * halves, v_set(0.55), turns * turns * 0.035));
+    vd width = h->reach[0] + h->reach[1], turns = c->s * width, start = width * v_fma(h->tilt, c->s, h->peak);
+    vd need = v_sqrt(v_fma(halves * halves, v_set(0.55), v_fma(turns * turns, v_set(0.03), start * start * 1e-4)));
     h->panels = v_keep(h->sloped, (v_at_most(need + 0.5001, MOST_PANELS) + 0x1.8p52) - 0x1.8p52);
 }
 

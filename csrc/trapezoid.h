@@ -23,8 +23,12 @@ INLINE void plan_grid(const contract *c, grid *g) {
     g->gentle = v_lt(v_min(w, c->c), v_set(0.01));
     vd smallness = v_keep((vm)~g->gentle, v_at_least(-v_log_rough(c->c), 0));
     vd depth = 30 + smallness, gaussian = v_sqrt(2 * depth);
-    vd density = v_sqrt(v_fma(depth * (0.0530 * (1 + w)), ONE, depth * depth * (0.0098 * s * s)));
-    g->step = 1 / density;
+    vd squared_density = v_at_most(depth * v_fma(depth * s, 0.0098 * s, 0.0530 * (1 + w)), 1e6);
+    /* A weight is decay^(n^2), which would magnify any rounding in decay or its square. So decay is cut to 26 bits,
+     * and the step is made to fit it. */
+    static const double falling[] = {1, -1. / 2, 1. / 8, -1. / 48, 1. / 384};
+    g->decay = (vd)(((vu)POLYNOMIAL(1 / squared_density, falling)) & -(1ull << 27));
+    vd density = v_sqrt(squared_density);
 
     /* To the left em - u >= u^2/(2 + |u|). To the right it exceeds u^2/2, and c em alone soon exceeds the depth. */
     vd spread = v_fma(0.5 * s, gaussian, ONE), left = gaussian * v_sqrt(spread / (spread + w));
@@ -37,9 +41,9 @@ INLINE void plan_grid(const contract *c, grid *g) {
 }
 
 INLINE void start_grid(const contract *c, grid *g) {
+    g->step = v_sqrt(-2 * v_log(g->decay));
     g->rise[1] = v_expm1(c->s * g->step);
     g->rise[0] = -g->rise[1] / (1 + g->rise[1]);
-    g->decay = e_value(v_exp_falling(-0.5 * g->step * g->step));
 }
 
 INLINE void sum_grid(const contract *c, grid *g, int wanted, int with_entropy) {
