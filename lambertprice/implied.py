@@ -1,0 +1,309 @@
+"""What a price or a correlation implies: the cheapest correlation, and risk aversion."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from lambertprice._elements import Elements
+from lambertprice._memory import make_room
+from lambertprice._numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, checked, gather, labelled, refuse
+from lambertprice._position import Position, is_exact, long_stock, position
+from lambertprice._progress import Progress
+from lambertprice._roots import roots
+from lambertprice._tasks import Task, run, spans, worker_count
+from lambertprice._valuation import GREEKS, PRICE
+from lambertprice.claims import Claim, Custom
+from lambertprice.market import AnyMarket, Market
+from lambertprice.sensitivities import Greeks
+from lambertprice.special import lambertw
+
+_ROWS = [field.name for field in dataclasses.fields(Greeks)]
+_D_CORR, _D_RISK_AVERSION = _ROWS.index("d_corr"), _ROWS.index("d_risk_aversion")
+_SAME_PRICE = 1e-12  # two bids this close, relatively, differ by rounding
+
+# The scan is densest near ±1, where risk_aversion·(1 − corr²) passes through every order of magnitude.
+_HALF_SCAN = np.concatenate([np.sin(np.pi / 64 * np.arange(32)), 1 - 10.0 ** -np.array([4, 6, 9, 12]), [1]])
+_SCAN = np.concatenate([-_HALF_SCAN[:0:-1], _HALF_SCAN])
+
+
+def _require_plain(held: Position, what: str) -> None:
+    if not held.market._columns:
+        got = "one with a Curve" if isinstance(held.market, Market) else "a BasketMarket"
+        raise TypeError(f"{what} is for a Market with constant coefficients, got {got}")
+
+
+def _stock_terms(held: Position, what: str) -> tuple[Array, Array, Array]:
+    """The Sharpe ratio, the quantity, and ln(quantity·vol·m) for the median final spot m at zero correlation."""
+    quantity, flat = long_stock(held, what), held.flat
+    with np.errstate(divide="ignore"):
+        exposure = np.log(quantity) + np.log(flat.vol * flat.spot) + (flat.drift - flat.vol**2 / 2) * flat.maturity
+    terms = (flat.hedge_drift - flat.rate) / flat.hedge_vol, quantity, exposure
+    sharpe, quantity, exposure = (np.broadcast_to(term, held.shape) for term in terms)
+    return sharpe, quantity, exposure
+
+
+def _paper_correlation(held: Position) -> Any:
+    """ρ* = vol·T·sharpe/w with w = W(γ·quantity·m·vol²·T); where w is small, sharpe·e^w/(γ·quantity·m·vol)."""
+    from scipy.special import wrightomega
+
+    sharpe, _, exposure = _stock_terms(held, 'cheapest_correlation with method="lambert"')
+    reach = held.flat.vol * held.flat.maturity
+    with np.errstate(all="ignore"):
+        risk = exposure + np.log(held.risk_aversion)
+        log_argument = risk + np.log(reach)
+        w = np.where(log_argument > 700, wrightomega(log_argument), lambertw(np.exp(log_argument)))
+        found = np.where((sharpe == 0) & ~np.isnan(w), 0, sharpe * np.where(w > 1, reach / w, np.exp(w - risk)))
+    message = (
+        "the unclipped ρ* has no finite limit where risk_aversion, vol or quantity is 0{where}: "
+        'method="exact" keeps within -1 and 1'
+    )
+    refuse(np.isinf(found), message, index=held.labels)
+    return found
+
+
+def _slope_signs(slopes: Array) -> Array:
+    """Along each row, the slope's sign. Where it has underflowed, that of the nearest slope before, or else after."""
+    signs = np.sign(slopes)
+    first = np.argmax(signs != 0, axis=1)[:, None]
+    source = np.maximum.accumulate(np.where(signs != 0, np.arange(signs.shape[1]), first), axis=1)
+    return np.take_along_axis(signs, source, axis=1)
+
+
+def _lowest_bids(elements: Elements, picks: Any) -> Array:
+    """The cheapest correlation of each element: the lowest of the ends and of every dip that the scan shows."""
+
+    def at(owners: Any, corr: Array) -> Array:
+        rows = elements.value(picks[owners], GREEKS, corr=corr).rows
+        return np.stack([np.broadcast_to(corr, rows[0].shape), rows[0], rows[_D_CORR]])
+
+    def rises(start: Array, end: Array) -> Any:
+        return end[1] - start[1] > _SAME_PRICE * (abs(start[1]) + abs(end[1]))
+
+    def hides_dip(left: Array, right: Array) -> Any:
+        return ((left[2] < 0) & rises(left, right)) | ((right[2] > 0) & rises(right, left))
+
+    scan = at(np.arange(picks.size)[:, None], _SCAN)
+    signs = _slope_signs(scan[2])
+    turns = (signs[:, :-1] < 0) & (signs[:, 1:] > 0)
+    owners, cells = np.nonzero(turns | hides_dip(scan[..., :-1], scan[..., 1:]))
+    left, right = scan[:, owners, cells], scan[:, owners, cells + 1]
+    # A cell may hold a dip and a crest, so that both its ends slope one way. Halving it parts them.
+    for _ in range(30):
+        (unclear,) = np.nonzero((left[2] > 0) | (right[2] < 0))
+        if not unclear.size:
+            break
+        start = left[:, unclear]
+        middle = at(owners[unclear], (start[0] + right[0, unclear]) / 2)
+        before = ((start[2] < 0) & (middle[2] > 0)) | hides_dip(start, middle)
+        right[:, unclear[before]], left[:, unclear[~before]] = middle[:, before], middle[:, ~before]
+    dips = roots(lambda live, corr: at(owners[live], corr)[2], left[0], right[0], left[2], right[2], 1e-17)
+
+    (starts,), (ends,) = np.nonzero(signs[:, 0] > 0), np.nonzero(signs[:, -1] < 0)
+    corr, bids, _ = np.hstack([at(owners, dips), scan[:, starts, 0], scan[:, ends, -1]])
+    owners = np.concatenate([owners, starts, ends])
+    order = np.lexsort((abs(corr), bids, owners))
+    have_one, best = np.unique(owners[order], return_index=True)
+    found = np.zeros(picks.size)
+    found[have_one] = corr[order[best]]
+    return found
+
+
+def _searched(label: str, search: Any, elements: Elements, picks: Any, batch: int, workers: int, shown: bool) -> Array:
+    """``search(elements, picks)``, a batch at a time; NaN for the elements that are not picked."""
+    batch = batch // 128 if elements.held.claim._customs else max(batch // len(elements.held.claim.legs), 1)
+    parts = list(spans(picks.size, batch))
+    tasks = (Task(stop - start, search, (elements, picks[start:stop])) for start, stop in parts)
+    found = np.full(elements.size, np.nan)
+    with Progress(label, picks.size, shown) as bar:
+        for result, (start, stop) in zip(run(tasks, workers, bar), parts, strict=True):
+            found[picks[start:stop]] = result
+    return found
+
+
+def cheapest_correlation(
+    claim: Claim,
+    market: Market,
+    risk_aversion: Numbers,
+    *,
+    method: str = "exact",
+    workers: int = 1,
+    progress: bool = False,
+) -> Numbers:
+    """The correlation at which the bid is lowest, all else equal. The market's own ``corr`` plays no part.
+
+    ``"exact"`` is the global minimum over [−1, 1] for any claim, and may be an end. It scans 73 correlations and takes
+    each dip to the root of ``d_corr``. Where the bid does not depend on the correlation it gives 0. A claim whose loss
+    has no bound is refused, since every correlation short of ±1 gives it the bid ``-inf``.
+
+    ``"lambert"`` is the paper's ρ* = vol·T·sharpe/W(γ·quantity·spot·vol²·T·e^((drift − vol²/2)T)), which minimises D
+    for a long stock. It is not clipped: beyond ±1 it says that D is lowest at that end.
+
+    >>> from lambertprice import situation
+    >>> block, market = situation(2, corr=0)
+    >>> [round(cheapest_correlation(block, market, 0.1, method=method), 4) for method in ("exact", "lambert")]
+    [0.6014, 0.6273]
+    """
+    exact, threads = is_exact(method), worker_count(workers)
+    held = position(claim, market, risk_aversion)
+    _require_plain(held, "cheapest_correlation")
+    if not exact:
+        return held.result(_paper_correlation(held))
+    elements = Elements(held)
+    make_room(16 * elements.size, f"{elements.size:,} positions", "search them in parts")
+    everything = np.arange(elements.size)
+    (uncorrelated,) = elements.value(everything, PRICE, corr=0.0).rows
+    message = (
+        "no correlation is cheapest for a claim whose loss has no bound{where}: all but -1 and 1 give the bid -inf. "
+        "Cap the loss with a distant option"
+    )
+    refuse(elements.shaped(uncorrelated == -np.inf), message, index=held.labels)
+    found = _searched("search", _lowest_bids, elements, everything[~np.isnan(uncorrelated)], 1024, threads, progress)
+    elements.value(everything, PRICE, corr=np.nan_to_num(found)).warn()
+    return held.result(elements.shaped(found))
+
+
+def risk_aversion_from_correlation(claim: Claim, market: Market) -> Numbers:
+    """The risk aversion at which the market's ``corr`` is the paper's ρ*, for a long stock.
+
+    It is sharpe·e^w/(corr·vol·quantity·m), with w = vol·T·sharpe/corr and m = spot·e^((drift − vol²/2)T). It exists
+    only if ``corr`` and the traded asset's Sharpe ratio have one sign, and it is as uncertain as that ratio.
+
+    >>> from lambertprice import situation
+    >>> round(risk_aversion_from_correlation(*situation(2, corr=0.6273)), 4)
+    0.1
+    """
+    held = position(claim, market, 0.0)
+    _require_plain(held, "risk_aversion_from_correlation")
+    sharpe, quantity, exposure = _stock_terms(held, "risk_aversion_from_correlation")
+    corr, vol, maturity = held.flat.corr, held.flat.vol, held.flat.maturity
+    known = ~np.isnan(sharpe + corr + exposure)
+    with np.errstate(all="ignore"):
+        ratio = sharpe / corr
+        found = ratio * np.exp(vol * maturity * ratio - exposure)
+    for bad, reason in (
+        (sharpe == 0, "the traded asset's Sharpe ratio is 0, so ρ* is 0 at every risk aversion"),
+        (
+            np.sign(sharpe) != np.sign(corr),
+            "ρ* always has the sign of the traded asset's Sharpe ratio, which is {:.6g}",
+        ),
+        ((vol == 0) | (quantity == 0), "with a vol or a quantity of 0, the bid does not depend on the correlation"),
+        (np.isinf(found), "beside a Sharpe ratio of {:.6g}, it would be too large for a double"),
+    ):
+        refuse(bad & known, "corr={}{where} implies no risk aversion: " + reason, corr, sharpe, index=held.labels)
+    return held.result(found)
+
+
+def _extreme_bids(elements: Elements, picks: Any) -> tuple[Array, Array]:
+    """The least and the most that a claim pays, discounted: at its strikes and breaks, and on a wide grid."""
+    claim, flat = elements.claim(picks), elements.flat
+    edges: list[Any] = [*claim._columns[1::2], *(edge for leg in claim._customs for edge in leg.breaks)]
+    spots = [np.maximum(edge, 1e-300) for edge in edges]
+    spots += [np.nextafter(spot, towards) for spot in spots for towards in (0, np.inf)]
+    steps = (
+        np.sinh(np.linspace(-5.3, 5.3, 2001)) if any(isinstance(leg, Custom) for leg in claim.legs) else [-700, 0, 3]
+    )
+    spots += [elements.pick(flat.spot, picks) * np.exp(step) for step in steps]
+    with np.errstate(all="ignore"):
+        paid: Any = claim._pays(np.array([np.broadcast_to(spot, picks.shape) for spot in spots]))
+    paid = np.where(abs(paid) < 1e-40 * abs(paid[len(spots) - len(steps) // 2 - 1]), 0, paid)
+    discount = np.exp(-elements.pick(flat.rate, picks) * elements.pick(flat.maturity, picks))
+    return discount * np.min(paid, axis=0), discount * np.max(paid, axis=0)
+
+
+def _matching_aversions(elements: Elements, picks: Any, target: Array, guess: Array) -> Array:
+    """The risk aversions at which the bids are ``target``; inf where none is high enough."""
+
+    def excess(live: Any, log: Array) -> Any:
+        return elements.value(picks[live], PRICE, guess[live] * np.exp(log)).rows[0] - target[live]
+
+    live = np.arange(picks.size)
+    near, far = np.zeros((2, picks.size))
+    at_near = excess(live, near)
+    at_far, direction = at_near.copy(), np.where(at_near >= 0, 1.0, -1.0)
+    for distance in (1, 3, 7, 15, 30, 60, 100, 150):
+        crossed = direction[live] * at_far[live] < 0
+        live = live[~crossed]
+        if not live.size:
+            break
+        near[live], at_near[live] = far[live], at_far[live]
+        far[live] = direction[live] * distance
+        at_far[live] = excess(live, far[live])
+    (held,) = np.nonzero(direction * at_far < 0)
+    log = direction * np.inf
+    log[held] = roots(lambda live, x: excess(held[live], x), near[held], far[held], at_near[held], at_far[held], 2e-16)
+    return np.asarray(guess * np.exp(log))
+
+
+def risk_aversion_from_price(
+    claim: Claim, market: AnyMarket, price: Numbers, *, workers: int = 1, progress: bool = False
+) -> Numbers:
+    """The risk aversion at which ``price`` is the exact bid. For an ask, pass ``-claim`` and ``-price``.
+
+    As risk aversion grows from 0, the bid falls from the discounted mean payoff towards the discounted least payoff.
+    A price outside that range is refused with the range, and so is any price where the bid does not depend on risk
+    aversion. Near either end of the range, a small change in the price moves the answer far.
+
+    >>> from lambertprice import situation
+    >>> round(risk_aversion_from_price(*situation(1, corr=0.8), 154.3556), 4)
+    0.5
+    """
+    threads, given = worker_count(workers), checked("price", price, copy=False)
+    held = position(claim, market, 0.0, price=price)
+    elements = Elements(held)
+    make_room(24 * elements.size, f"{elements.size:,} positions", "search them in parts")
+    everything = np.arange(elements.size)
+    target = np.broadcast_to(given, held.shape).ravel()
+    neutral, slope = elements.value(everything, GREEKS).rows[[0, _D_RISK_AVERSION]]
+    gap, rounding = neutral - target, _SAME_PRICE * abs(neutral)
+
+    def decline(bad: Any, reason: str, least: Any = np.nan) -> None:
+        message = "no risk aversion follows from price={0}{where}: " + reason
+        numbers = (elements.shaped(np.broadcast_to(number, gap.shape)) for number in (target, neutral, least))
+        refuse(elements.shaped(bad & ~np.isnan(gap)), message, *numbers, index=held.labels)
+
+    fixed, flat = "the bid is {1:.12g} at every risk aversion, because ", elements.flat
+    decline(elements.pick(flat.maturity, everything) == 0, fixed + "the claim matures now")
+    decline(elements.pick(flat.vol, everything) == 0, fixed + "vol is 0")
+    decline(abs(elements.pick(flat.corr, everything)) == 1, fixed + "a correlation of ±1 hedges all the risk")
+    constant = np.zeros(elements.size, dtype=bool)
+    (riskless,) = np.nonzero(abs(slope) <= rounding**2)
+    for start, stop in spans(riskless.size, 256):
+        least, most = _extreme_bids(elements, riskless[start:stop])
+        constant[riskless[start:stop]] = most - least <= _SAME_PRICE * abs(most)
+    decline(constant, fixed + "the payoff does not depend on the spot")
+
+    with np.errstate(all="ignore"):
+        guess = np.where(gap > 0, np.fmin(np.maximum(gap / abs(slope), 1e-30 / gap), 1 / gap), 1.0)
+    unbounded = elements.value(everything, PRICE, guess).rows[0] == -np.inf
+    reason = "the loss has no bound, so the bid is {1:.12g} at zero risk aversion and -inf at any other"
+    decline(unbounded & (abs(gap) > rounding), reason)
+
+    def search(elements: Elements, picks: Any) -> Array:
+        return _matching_aversions(elements, picks, target[picks], guess[picks])
+
+    found = _searched("search", search, elements, everything[(gap > 0) & ~unbounded], 16384, threads, progress)
+    found[(gap <= 0) | (unbounded & ~np.isnan(gap))] = 0
+    unreachable = (gap < -rounding) | np.isinf(found)
+    if unreachable.any():
+        reason = "the bid runs from {1:.12g} at zero risk aversion down towards {2:.12g}, which it never reaches"
+        decline(unreachable, reason, _extreme_bids(elements, everything[unreachable][:1])[0] + 0.0)
+    elements.value(everything, PRICE, found).warn()
+    return held.result(elements.shaped(found))
+
+
+def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Numbers:
+    """The absolute risk aversion, relative/wealth, of one whose relative risk aversion is ``relative``.
+
+    ``wealth`` includes the position, and is in the money of the prices. Usual relative values run from 1 to 10.
+
+    >>> risk_aversion_from_relative(3, 5e6)
+    6e-07
+    """
+    (ratio, money), index = gather(relative=(relative, NON_NEGATIVE), wealth=(wealth, POSITIVE))
+    with np.errstate(over="ignore"):
+        found = np.divide(ratio, money)
+    refuse(np.isinf(found), "relative/wealth is too large for a double: {}/{}{where}", ratio, money, index=index)
+    return labelled(found, index)
