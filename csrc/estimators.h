@@ -5,10 +5,10 @@
 #include "vmath.h"
 
 /* x at y = centre + shift. The sum is kept apart, because the shift can be tiny beside the centre. */
-INLINE vd exponent_at(const lp_proposal *p, int segments, double centre, vd shift) {
+INLINE vd exponent_at(const lp_proposal *p, double centre, vd shift) {
     const lp_segment *g = p->segment;
     vd from_peak = v_set(centre - g->peak), tilt = v_set(-g->tilt), lift = v_set(g->lift + p->pull * centre);
-    for (g++; g < p->segment + segments; g++) {
+    for (g++; g < p->segment + p->segments; g++) {
         vm beyond = v_lt(v_set(g->low - centre), shift);
         from_peak = v_select(beyond, v_set(centre - g->peak), from_peak);
         tilt = v_select(beyond, v_set(-g->tilt), tilt);
@@ -17,17 +17,27 @@ INLINE vd exponent_at(const lp_proposal *p, int segments, double centre, vd shif
     return v_fma(tilt, v_expm1(p->s * (from_peak + shift)), v_fma(v_set(p->pull), shift, lift));
 }
 
-INLINE void weigh_plainly(const lp_proposal *proposal, int segments, int count, double *restrict values) {
+INLINE void weigh_plainly(const lp_proposal *proposal, int count, double *restrict values) {
     const lp_proposal p = *proposal;
-    for (int i = 0; i < count; i += LANES) v_store(values + i, exponent_at(&p, segments, 0, v_load(values + i)));
+    if (p.segments > 1) {
+        for (int i = 0; i < count; i += LANES) v_store(values + i, exponent_at(&p, 0, v_load(values + i)));
+        return;
+    }
+    /* The same in short passes, which the CPU overlaps better. */
+    const lp_segment g = *p.segment;
+    vd em[LP_BLOCK / LANES];
+#define EACH for (int v = 0, i = 0; i < count; v++, i += LANES)
+    EACH em[v] = v_clamp(p.s * (v_load(values + i) - g.peak), v_set(EXP_FLOOR), v_set(EXP_CEILING));
+    EACH em[v] = e_less(v_exp_shifted(em[v], 0), ONE);
+    EACH v_store(values + i, v_fma(v_set(-g.tilt), em[v], v_fma(v_set(p.pull), v_load(values + i), v_set(g.lift))));
+#undef EACH
 }
 
 static void weigh(const lp_proposal *p, int component, int count, const double *given, double *values) {
     const lp_component *own = p->component + component;
     if (p->components == 1 && own->centre == 0 && own->scale == 1 && !p->excess) {
         if (!p->segments) memcpy(values, given, (size_t)count * sizeof(double));
-        else if (p->segments == 1) weigh_plainly(p, 1, count, values);
-        else weigh_plainly(p, p->segments, count, values);
+        else weigh_plainly(p, count, values);
         return;
     }
     double offset = p->offset - 0.5 * own->centre * own->centre;
@@ -37,7 +47,7 @@ static void weigh(const lp_proposal *p, int component, int count, const double *
             vd t = (shift + (own->centre - c->centre)) * (1 / c->scale);
             density += e_value(v_exp_falling(v_fma(-0.5 * t, t, v_set(c->log_density))));
         }
-        vd x = p->segments ? exponent_at(p, p->segments, own->centre, shift) : v_load(given + i);
+        vd x = p->segments ? exponent_at(p, own->centre, shift) : v_load(given + i);
         vd gaussian = v_fma(shift, v_fma(v_set(-0.5), shift, v_set(-own->centre)), v_set(offset));
         if (p->excess) {
             /* e^x - 1 = -e^x (e^-x - 1), which lets a large x cancel against the Gaussian first. */
@@ -50,31 +60,36 @@ static void weigh(const lp_proposal *p, int component, int count, const double *
 }
 
 INLINE void pad(int count, double *values, double filler) {
-    for (; count % LANES; count++) values[count] = filler;
+    for (; count % (4 * LANES); count++) values[count] = filler;
 }
+
+INLINE double total(const vd *four) { return v_sum((four[0] + four[1]) + (four[2] + four[3])); }
+
+/* Four running values at a time, so that no sum waits for the one before. */
+#define IN_FOURS(count) for (int i = 0; i < (count); i += 4 * LANES) _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++)
+#define AT (values + i + j * LANES)
 
 static void moments(int count, double *values, int logarithms, lp_moments *out) {
     double reference = 0;
     if (logarithms) {
         pad(count, values, values[0]);
-        vd largest[2] = {v_load(values), v_load(values + (count - 1) / LANES * LANES)};
-        for (int i = 0; i + LANES < count; i += 2 * LANES)
-            for (int j = 0; j < 2; j++) largest[j] = v_max(largest[j], v_load(values + i + j * LANES));
-        reference = v_largest(v_max(largest[0], largest[1]));
+        vd top[4] = {v_set(values[0]), v_set(values[0]), v_set(values[0]), v_set(values[0])};
+        IN_FOURS(count) top[j] = v_max(top[j], v_load(AT));
+        reference = v_largest(v_max(v_max(top[0], top[1]), v_max(top[2], top[3])));
+        IN_FOURS(count) v_store(AT, v_at_least(v_load(AT) - reference, EXP_FLOOR));
+        for (int i = 0; i < count; i += LANES) v_store(values + i, e_less(v_exp_shifted(v_load(values + i), 0), ONE));
     }
-    pad(count, values, reference);
-    vd sum = ZERO, second = ZERO, fourth = ZERO;
-    for (int i = 0; i < count; i += LANES) {
-        vd d = v_load(values + i);
-        if (logarithms) v_store(values + i, d = e_less(v_exp_falling(d - reference), ONE));
-        sum += d;
-    }
-    double mean = v_sum(sum) / count;
+    pad(count, values, 0);
+    vd sum[4] = {ZERO, ZERO, ZERO, ZERO}, second[4] = {ZERO, ZERO, ZERO, ZERO}, fourth[4] = {ZERO, ZERO, ZERO, ZERO};
+    IN_FOURS(count) sum[j] += v_load(AT);
+    double mean = total(sum) / count;
     pad(count, values, mean);
-    for (int i = 0; i < count; i += LANES) {
-        vd d = v_load(values + i) - mean, square = d * d;
-        second += square;
-        fourth += square * square;
+    IN_FOURS(count) {
+        vd d = v_load(AT) - mean, square = d * d;
+        second[j] += square;
+        fourth[j] = v_fma(square, square, fourth[j]);
     }
-    *out = (lp_moments){count, reference, mean, v_sum(second), v_sum(fourth)};
+    *out = (lp_moments){count, reference, mean, total(second), total(fourth)};
 }
+#undef IN_FOURS
+#undef AT

@@ -1,19 +1,45 @@
 /* One date of a hedging simulation, over a block of paths: the signal, the move, and the books. */
 #pragma once
 #include "kernels.h"
-#include "lambertw.h"
+#include "vmath.h"
 
 /* An Euler step that would take a price to zero or below leaves this fraction of it, and is counted. */
 #define LEAST_RATIO 1e-12
 #define LEAST_PRICE 1e-150
 
-static void stock_signal(int count, const double *spots, double factor, double scale, double *out) {
-    for (int i = 0; i < count; i += LANES) v_store(out + i, w_start_positive(factor * v_load(spots + i)));
-    for (int i = 0; i < count; i += LANES)
-        v_store(out + i, scale * w_refine(factor * v_load(spots + i), v_load(out + i), 0));
+/* Horner's rule on several vectors at once, since each chain is long. */
+INLINE void sum_series(const lp_table *t, int vectors, double *values) {
+    vd x[8], sum[8];
+#pragma GCC unroll 8
+    for (int v = 0; v < vectors; v++) {
+        x[v] = v_load(values + v * LANES);
+        sum[v] = ZERO;
+    }
+    for (int64_t power = t->terms - 1; power >= 0; power--) {
+#pragma GCC unroll 8
+        for (int v = 0; v < vectors; v++) sum[v] = v_fma(sum[v], x[v], v_set(t->powers[power]));
+    }
+#pragma GCC unroll 8
+    for (int v = 0; v < vectors; v++) v_store(values + v * LANES, sum[v]);
+}
+
+static int series_signal(int count, const double *spots, const lp_table *table, double *out) {
+    const lp_table t = *table;
+    vm inside = M_ALL;
+    for (int i = 0; i < count; i += LANES) {
+        vd spot = v_load(spots + i), x = t.density * (spot - t.origin) / (spot + t.origin);
+        vm near = v_le(v_abs(x), ONE);
+        inside &= near;
+        v_store(out + i, v_select(near, x, v_set(__builtin_nan(""))));
+    }
+    int i = 0;
+    for (; i + 8 * LANES <= count; i += 8 * LANES) sum_series(&t, 8, out + i);
+    for (; i < count; i += LANES) sum_series(&t, 1, out + i);
+    return m_any((vm)~inside);
 }
 
 static int table_signal(int count, const double *spots, const lp_table *table, double *out) {
+    if (table->terms) return series_signal(count, spots, table, out);
     const lp_table t = *table;
     uint64_t cells[LP_BLOCK];
     for (int i = 0; i < count; i += LANES) {

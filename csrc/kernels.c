@@ -38,7 +38,6 @@ const lp_kernels TABLE(LP_LEVEL) = {
     .humps = first_humps,
     .weigh = weigh,
     .moments = moments,
-    .stock_signal = stock_signal,
     .table_signal = table_signal,
     .step = step,
     .trade = trade,

@@ -64,10 +64,12 @@ typedef struct { double count, reference, mean, second, fourth; } lp_moments;
 
 /* Simulation */
 
+/* With `terms`, one series in density (S - origin)/(S + origin), which must lie within 1 of 0.
+ * Otherwise cell i covers ln S = origin + (i + 1/2 + t)/density for |t| < 1/2, with LP_CELL coefficients in t. */
 typedef struct {
-    double origin, density; /* cell i covers ln S = origin + (i + t)/density, 0 <= t < 1 */
-    int64_t cells;
-    const double *powers;   /* LP_CELL coefficients a cell, in rising powers of t - 1/2 */
+    double origin, density;
+    int64_t cells, terms;
+    const double *powers; /* rising */
 } lp_table;
 
 typedef struct {
@@ -97,14 +99,12 @@ typedef struct {
     /* After `saddle`, of the first contract: its humps in rising order, and {s, kappa, discount}. */
     int (*humps)(const lp_block *, lp_hump *humps, double *scales);
 
-    /* Turn a block of normals into the weights of one component's samples.
+    /* Turn up to LP_BLOCK normals into the weights of one component's samples.
      * With no segments, `given` holds each sample's x. */
     void (*weigh)(const lp_proposal *, int component, int count, const double *given, double *values);
-    /* Any count up to LP_BLOCK. Overwrites `values`, up to the next LP_PAD. */
+    /* Any count up to LP_BLOCK. Overwrites `values`, up to the next multiple of 4 LP_PAD. */
     void (*moments)(int count, double *values, int logarithms, lp_moments *);
 
-    /* scale * W(factor * spot) */
-    void (*stock_signal)(int count, const double *spots, double factor, double scale, double *out);
     /* NaN where the table has no answer. Returns whether there was any such spot. */
     int (*table_signal)(int count, const double *spots, const lp_table *, double *out);
     /* Price ratios over one step, from rows of LP_BLOCK normals. Returns how many Euler steps had to be floored. */

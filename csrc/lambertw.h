@@ -9,21 +9,42 @@
 #define INV_E_LOW (-0x1.ca8a4270fadf5p-57)
 #define NEAR_BRANCH 0.6
 
-/* W0 for x >= 0, within 3e-4 and 3e-4 of its value. */
-INLINE vd w_start_positive(vd x) {
-    vd log = v_log_rough(1 + x), v = log / (2 + log);
+/* A start for W0 on x >= 0, from log = ln(1 + x). */
+INLINE vd w_start_from(vd log) {
+    vd v = log / (2 + log);
     return v_fma(-v * v_log_rough(1 + log), LONG_POLYNOMIAL(v, W_POSITIVE), log);
+}
+
+INLINE vd w_start_positive(vd x) { return w_start_from(v_log_rough(1 + x)); }
+
+/* x e^-w - w, with x passed multiplied by 2^shift. */
+INLINE vd w_residual(vd x, vd w, int shift) {
+    exponential e = v_exp_shifted(-w, shift);
+    return v_fma(x * e.scale, e.excess, v_fma(x, e.scale, -w));
 }
 
 /* With q = 1/(1 + w), the root w + d of w e^w = x solves
  *     t = q (x e^-w - w) = d + (1 + q) d^2/2 + (1 + 2q) d^3/6 + (1 + 3q) d^4/24 + ...
- * which the last lines invert. x is passed multiplied by 2^shift. */
-INLINE vd w_refine(vd x, vd w, int shift) {
+ * which the last lines invert. */
+INLINE vd w_correct(vd w, vd residual) {
     static const double third[] = {1. / 3, 2. / 3, 1. / 2}, fourth[] = {-1. / 4, -3. / 4, -25. / 24, -5. / 8};
-    exponential e = v_exp_shifted(-w, shift);
-    vd q = 1 / (1 + w), t = q * v_fma(x * e.scale, e.excess, v_fma(x, e.scale, -w));
+    vd q = 1 / (1 + w), t = q * residual;
     vd series = v_fma(v_fma(POLYNOMIAL(q, fourth), t, POLYNOMIAL(q, third)), t, v_fma(q, v_set(-0.5), v_set(-0.5)));
     return w + v_fma(series, t * t, t);
+}
+
+INLINE vd w_refine(vd x, vd w, int shift) { return w_correct(w, w_residual(x, w, shift)); }
+
+/* W0 of vectors that are positive and finite. One chain from x to W is bound by latency, so it runs as four short
+ * passes, in each of which the CPU overlaps many vectors. `w` must not be `x`. */
+INLINE void w_positive(int vectors, const double *x, double *w) {
+    vd residual[LP_BLOCK / LANES];
+#define EACH for (int v = 0, i = 0; v < vectors; v++, i += LANES)
+    EACH v_store(w + i, v_log_rough(1 + v_load(x + i)));
+    EACH v_store(w + i, w_start_from(v_load(w + i)));
+    EACH residual[v] = w_residual(v_load(x + i), v_load(w + i), 0);
+    EACH v_store(w + i, w_correct(v_load(w + i), residual[v]));
+#undef EACH
 }
 
 /* p = sqrt(2 + 2ex), in which both branches are smooth at -1/e. Zero below it. */
@@ -65,18 +86,17 @@ static vd w_anywhere(vd x, int branch) {
     return v_select(branch ? inside & v_le(x, ZERO) : inside, w, v_set(__builtin_nan("")));
 }
 
-/* One chain from x to W is bound by latency, so the common case runs as two short passes. */
 static void lambertw(int count, const double *x, double *out, int branch) {
     int whole = count - count % LANES;
     if (branch) {
         for (int i = 0; i < whole; i += LANES) v_store(out + i, w_anywhere(v_load(x + i), branch));
     } else {
-        vd start[LP_BLOCK / LANES];
-        for (int i = 0; i < whole; i += LANES) start[i / LANES] = w_start_positive(v_load(x + i));
+        vd common[LP_BLOCK / LANES];
+        w_positive(whole / LANES, x, (double *)common);
         for (int i = 0; i < whole; i += LANES) {
             vd v = v_load(x + i);
             vm ordinary = v_lt(ZERO, v) & v_lt(v, v_set(__builtin_inf()));
-            v_store(out + i, UNLIKELY(m_any((vm)~ordinary)) ? w_anywhere(v, 0) : w_refine(v, start[i / LANES], 0));
+            v_store(out + i, UNLIKELY(m_any((vm)~ordinary)) ? w_anywhere(v, 0) : common[i / LANES]);
         }
     }
     if (whole < count) {

@@ -109,50 +109,49 @@ INLINE void steep_reach(const contract *c, hump *h, vm steep) {
 INLINE void count_panels(const contract *c, hump *h) {
     vd halves = v_sqrt(v_at_least(h->fall[0], 0) * (1 / DEPTH)) + v_sqrt(v_at_least(h->fall[1], 0) * (1 / DEPTH));
     vd width = h->reach[0] + h->reach[1], turns = c->s * width, start = width * v_fma(h->tilt, c->s, h->peak);
-    vd need = v_sqrt(v_fma(halves * halves, v_set(0.55), v_fma(turns * turns, v_set(0.03), start * start * 1e-4)));
+    vd need = v_sqrt(v_fma(halves * halves, v_set(0.72), v_fma(turns * turns, v_set(0.05), start * start * 3e-4)));
     h->panels = v_keep(h->sloped, (v_at_most(need + 0.5001, MOST_PANELS) + 0x1.8p52) - 0x1.8p52);
 }
 
 /* `gentle` and `steep` say which kinds of lane there are. All panels have one width, so e^(sy) at a node is its
  * value at the panel's middle times a factor that is computed once. */
 INLINE void sum_panels(const contract *c, hump *h, int wanted, int gentle, int steep) {
-    enum { PAIRS = LENGTH(GAUSS_NODES) };
+    enum { NODES = LENGTH(GAUSS_NODES) };
     vd count = v_at_least(h->panels, 1), half = v_keep(h->sloped, 0.5 * (h->reach[0] + h->reach[1]) / count);
-    vd start = v_keep(h->sloped, -h->reach[0]), peak = v_keep(h->sloped, h->peak), rise[PAIRS][2];
+    vd start = v_keep(h->sloped, -h->reach[0]), peak = v_keep(h->sloped, h->peak), rise[NODES];
     vd inner = v_keep(h->gentle & h->sloped, -h->tilt), outer = v_keep((vm)~h->gentle & h->sloped, -h->tilt);
-    for (int j = 0; j < PAIRS; j++) {
-        rise[j][1] = e_less(v_exp_shifted(c->s * half * GAUSS_NODES[j], 0), ONE);
-        rise[j][0] = -rise[j][1] / (1 + rise[j][1]);
-    }
+    vd whole = v_keep((vm)~h->gentle, ONE);
+    for (int j = 0; j < NODES / 2; j++) rise[j] = e_less(v_exp_shifted(c->s * half * GAUSS_NODES[j], 0), ONE);
+    for (int j = 0; j < NODES / 2; j++) rise[NODES - 1 - j] = -rise[j] / (1 + rise[j]);
     vd total = ZERO, entropy = ZERO, y1 = ZERO, y2 = ZERO, e1 = ZERO, ey = ZERO;
     vm on;
     for (vd panel = ZERO; m_any(on = v_lt(panel, h->panels)); panel += 1) {
         vd middle = v_fma(v_keep(on, 2 * panel) + 1, half, start), unit = v_keep(on, half * INV_SQRT_2PI);
         exponential grown = v_exp_falling(c->s * middle);
         vd middle_em = e_less(grown, ONE), middle_e = e_value(grown), part[2] = {ZERO, ZERO};
-        for (int j = 0; j < PAIRS; j++) {
+        vd y[NODES], em[NODES], base[NODES], x[NODES], change[NODES];
+        /* Short passes, so that the CPU overlaps the nodes. */
+        for (int j = 0; j < NODES; j++) {
+            y[j] = v_fma(half, v_set(GAUSS_NODES[j]), middle);
+            em[j] = v_fma(middle_e, rise[j], middle_em);
+            vd exponent = y[j] * v_fma(v_set(-0.5), y[j], -peak);
+            base[j] = v_at_least(steep ? v_fma(outer, em[j], exponent) : exponent, EXP_FLOOR);
+            if (gentle) x[j] = v_at_least(inner * em[j], EXP_FLOOR);
+        }
+        for (int j = 0; j < NODES; j++) base[j] = GAUSS_WEIGHTS[j] * e_value(v_exp_shifted(base[j], 0));
+        for (int j = 0; gentle && j < NODES; j++) change[j] = e_less(v_exp_shifted(x[j], 0), ONE);
 #pragma GCC unroll 2
-            for (int side = 0; side < 2; side++) {
-                vd y = v_fma(half, v_set(side ? GAUSS_NODES[j] : -GAUSS_NODES[j]), middle);
-                vd em = v_fma(middle_e, rise[j][side], middle_em), exponent = y * v_fma(v_set(-0.5), y, -peak);
-                if (steep) exponent = v_fma(outer, em, exponent);
-                vd base = e_value(v_exp_falling(exponent)), term = base, x = ZERO, change = ZERO;
-                if (gentle) {
-                    x = v_at_least(inner * em, EXP_FLOOR);
-                    change = e_less(v_exp_shifted(x, 0), ONE);
-                    term = steep ? v_select(h->gentle, base * change, base) : base * change;
-                }
-                part[side] = v_fma(term, v_set(GAUSS_WEIGHTS[j]), part[side]);
-                if (wanted == 1) continue;
-                base *= unit * GAUSS_WEIGHTS[j];
-                vd full = gentle ? v_fma(base, change, base) : base, by_y = full * y;
-                y1 += by_y;
-                e1 = v_fma(full, em, e1);
-                if (wanted == 2) continue;
-                y2 = v_fma(by_y, y, y2);
-                ey = v_fma(by_y, em, ey);
-                if (gentle) entropy = v_fma(base, v_entropy(x, change), entropy);
-            }
+        for (int j = 0; j < NODES; j++) {
+            /* In a steep lane x is 0, and so is the change. */
+            part[j % 2] = v_fma(base[j], !gentle ? ONE : steep ? change[j] + whole : change[j], part[j % 2]);
+            if (wanted == 1) continue;
+            vd plain = base[j] * unit, full = gentle ? v_fma(plain, change[j], plain) : plain, by_y = full * y[j];
+            y1 += by_y;
+            e1 = v_fma(full, em[j], e1);
+            if (wanted == 2) continue;
+            y2 = v_fma(by_y, y[j], y2);
+            ey = v_fma(by_y, em[j], ey);
+            if (gentle) entropy = v_fma(plain, v_entropy(x[j], change[j]), entropy);
         }
         total = v_fma(part[0] + part[1], unit, total);
     }

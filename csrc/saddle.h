@@ -15,16 +15,16 @@ INLINE void stationary_part(contract *c, vd w) {
 
 /* A negative slope gets here only at a limit, where the price is odd in the payoff. */
 static void linear_saddle(workspace *work) {
-    vd x[VECTORS], risk[VECTORS];
+    vd x[VECTORS], risk[VECTORS], roots[VECTORS];
     for (int v = 0; v < work->vectors; v++) {
         contract *c = &work->contracts[v];
         risk[v] = v_at_least(c->kappa * v_abs(c->slope) * c->m, LEAST_RISK);
         x[v] = risk[v] * c->s * c->s;
-        c->w = w_start_positive(x[v]);
     }
+    w_positive(work->vectors, (double *)x, (double *)roots);
     for (int v = 0; v < work->vectors; v++) {
         contract *c = &work->contracts[v];
-        vd w = w_refine(x[v], c->w, 0), shrink = w / x[v];
+        vd w = roots[v], shrink = w / x[v];
         c->c = risk[v] * shrink;
         c->G = c->slope * c->m * shrink;
         vm overflow = v_lt(v_set(1e300), x[v]);

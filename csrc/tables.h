@@ -44,10 +44,10 @@ static const double NORMAL_TAIL[24] = {
     0x1.13c53094db786p-26, -0x1.cb51b78dca140p-32, -0x1.cf67053034ba3p-30, -0x1.4874e789a59e0p-33,
 };
 
-/* (L - W0(x))/(v ln(1 + L)) in v = L/(2 + L), L = ln(1 + x); fit error 0.00063 */
+/* (L - W0(x))/(v ln(1 + L)) in v = L/(2 + L), L = ln(1 + x); fit error 0.0007 */
 static const double W_POSITIVE[7] = {
-    0x1.0010b7de24a57p+0, -0x1.61c1c28bf316ap-1, 0x1.53e87d20e250cp+1, -0x1.93565a814dfd8p+2,
-    0x1.6ce7265b1f637p+3, -0x1.5747672e6bc3cp+3, 0x1.d4c9cf449dfa7p+1,
+    0x1.0000000000000p+0, -0x1.593fa15299874p-1, 0x1.3dee2714378d6p+1, -0x1.68a7e02f65c7dp+2,
+    0x1.45fb39610a835p+3, -0x1.356d6e568a545p+3, 0x1.a78002af5c065p+1,
 };
 
 /* W0(x)/x in p = sqrt(2 + 2ex), x < 0; fit error 2.6e-6 */
@@ -66,18 +66,22 @@ static const double W_BRANCH[24] = {
     -0x1.9e5c514ff2a78p-22, 0x1.9e18ba1602852p-24, -0x1.259c0cf97bb1bp-15, 0x1.8f7c84862cfe6p-16,
 };
 
-/* The positive nodes of the 32-point Gauss-Legendre rule */
-static const double GAUSS_NODES[16] = {
-    0x1.fe995e70409b6p-1, 0x1.f8a212714bcdcp-1, 0x1.edf5518053baap-1, 0x1.deac0259f7f42p-1,
-    0x1.caea9b4574cb9p-1, 0x1.b2e04fd686a13p-1, 0x1.96c69481c4bc5p-1, 0x1.76e0931d693bap-1,
-    0x1.537a89c487f8ap-1, 0x1.2ce9146962ca4p-1, 0x1.038862866b29dp-1, 0x1.af76b57c6f8f1p-2,
-    0x1.53d55ce57bdf6p-2, 0x1.ea0f7e19c094bp-3, 0x1.27e0ea717f237p-3, 0x1.8bbc8488cc499p-5,
+/* The nodes of the 24-point Gauss-Legendre rule */
+static const double GAUSS_NODES[24] = {
+    0x1.fd892de691982p-1, 0x1.f30f9f0cbf876p-1, 0x1.e06585a70aa4dp-1, 0x1.c5d841864d0f5p-1,
+    0x1.a3d74ce0d3700p-1, 0x1.7af18edb9ddd6p-1, 0x1.4bd2ee5fa1086p-1, 0x1.17417bac4d72bp-1,
+    0x1.bc345d81e24b5p-2, 0x1.429a8c588e910p-2, 0x1.8769542b94f8dp-3, 0x1.0660853eda2e8p-4,
+    -0x1.0660853eda2e8p-4, -0x1.8769542b94f8dp-3, -0x1.429a8c588e910p-2, -0x1.bc345d81e24b5p-2,
+    -0x1.17417bac4d72bp-1, -0x1.4bd2ee5fa1086p-1, -0x1.7af18edb9ddd6p-1, -0x1.a3d74ce0d3700p-1,
+    -0x1.c5d841864d0f5p-1, -0x1.e06585a70aa4dp-1, -0x1.f30f9f0cbf876p-1, -0x1.fd892de691982p-1,
 };
 
 /* Their weights */
-static const double GAUSS_WEIGHTS[16] = {
-    0x1.cbf8bc743cc5cp-8, 0x1.0aa3c248696c9p-6, 0x1.a0060a8531ffap-6, 0x1.18c5800a355d9p-5,
-    0x1.5ee963a335495p-5, 0x1.a1c6ae961fbfap-5, 0x1.e0bd76c924981p-5, 0x1.0d9b9a62cac10p-4,
-    0x1.2854103b35e0cp-4, 0x1.40483e126fd14p-4, 0x1.553ee25ebebc6p-4, 0x1.6705e18e13ed1p-4,
-    0x1.7572bdb3f6e51p-4, 0x1.8062fc0f6fef9p-4, 0x1.87bc776f8c6d7p-4, 0x1.8b6d9eaec77adp-4,
+static const double GAUSS_WEIGHTS[24] = {
+    0x1.9465bd3112202p-7, 0x1.d375514486f1dp-6, 0x1.6ab884f57c979p-5, 0x1.e5c6255d25edap-5,
+    0x1.2c6d5c2eff064p-4, 0x1.6108ef504463ap-4, 0x1.8fd8936444b16p-4, 0x1.b8177ba4a68dcp-4,
+    0x1.d91c78acb1b2dp-4, 0x1.f25cbce1d1ff6p-4, 0x1.01b7117cf8bd8p-3, 0x1.060475e763736p-3,
+    0x1.060475e763736p-3, 0x1.01b7117cf8bd8p-3, 0x1.f25cbce1d1ff6p-4, 0x1.d91c78acb1b2dp-4,
+    0x1.b8177ba4a68dcp-4, 0x1.8fd8936444b16p-4, 0x1.6108ef504463ap-4, 0x1.2c6d5c2eff064p-4,
+    0x1.e5c6255d25edap-5, 0x1.6ab884f57c979p-5, 0x1.d375514486f1dp-6, 0x1.9465bd3112202p-7,
 };

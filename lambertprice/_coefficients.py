@@ -98,7 +98,7 @@ def averages(market: AnyMarket, start: Raw, end: Raw, terms: Callable[[Coefficie
         return list(terms(_on_stretch(market, np.inf)))
     first, last = last_axis(start), last_axis(end)
     length = last - first
-    totals: list[Array] = []
+    totals: list[Any] = []
     for low, high in zip([-np.inf, *knots], [*knots, np.inf], strict=True):
         overlap = np.clip(last, low, high) - np.clip(first, low, high)
         weight = np.where(length > 0, overlap / np.where(length > 0, length, 1), (low <= first) & (first < high))

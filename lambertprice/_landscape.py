@@ -11,7 +11,7 @@ At z₀ = 0 this is the definition of the price.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Landscape(NamedTuple):
     exponent: Callable[[Array], Array] | None = None
     """x(y), for a payoff that is not linear on each hump. It must pickle."""
 
-    def x(self, hump: Array, distance: Array) -> Array:
+    def x(self, hump: Any, distance: Array) -> Array:
         """x at some distance from the peaks of humps, given by number."""
         _, _, peak, value, slope = self.humps.T[:, hump]
         if self.exponent is not None:

@@ -12,10 +12,10 @@ from lambertprice._core import euler
 from lambertprice._numbers import Array
 from lambertprice._position import Position
 from lambertprice._strategy import Strategy, apply_rule
-from lambertprice._tables import Tables, tabulate
+from lambertprice._tables import SERIES_NODES, SERIES_REACH, Tables, tabulate
 from lambertprice._tasks import checkpoint
 from lambertprice._valuation import DELTA, value
-from lambertprice.claims import Claim
+from lambertprice.claims import Claim, Put
 from lambertprice.hedging import hedge_loading, merton_term
 from lambertprice.market import AnyMarket, BasketMarket
 from lambertprice.normals import Key
@@ -24,6 +24,7 @@ _TABLE_REACH = 4.5  # deviations of ln(spot) on each side: one path in 150,000 l
 _CELL_WIDTH = 0.4  # deviations of the final ln(spot), seen from the table's date
 _WIDEST_CELL = 0.25
 _MOST_CELLS = 8192
+_FIRST_OPTION = Put._kinds[0]
 _RUN = 2**22  # path-steps of a plain stock between two checkpoints
 
 
@@ -74,6 +75,10 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
     return World(market.spot, drifts - variances / 2 if lognormal else drifts, loadings, money, lognormal)
 
 
+def _on(dates: Any, column: Any) -> Any:
+    return column[dates] if np.ndim(column) else column
+
+
 class Plan:
     """Everything about one position's paths but their numbers. It pickles, and holds nothing the size of the paths."""
 
@@ -87,46 +92,30 @@ class Plan:
         self.bases = zeros + merton_term(held, dates) if strategy.speculates else zeros
         self.loadings = zeros + (hedge_loading(self.market, dates) if strategy.follows_price else 1.0)
         self.hedges = strategy.follows_price and bool(self.loadings.any())
-        self.linear = not self.claim._customs and max(self.claim._kinds) < 2
         self.gamma = float(strategy.risk_aversion(held.risk_aversion))
         self.flat = flatten(self.market, times[-1], dates)
-        self.stock_terms = self._stock_terms() if self.hedges else None
-        self.cells = np.zeros(len(dates), dtype=np.intp)
-        if self.hedges and self.stock_terms is None:
+        self.cells, self.tries_series = np.zeros(len(dates), dtype=np.intp), np.zeros(len(dates), dtype=bool)
+        if self.hedges:
             self._size_tables(paths)
-
-    def _stock_terms(self) -> Array | None:
-        """Where the signal is D's for a stock: discount·G at G = w/(κs²) and w = W(κ·quantity·m·s²)."""
-        _, drift, vol, hedge_drift, hedge_vol, corr, rate, left = self.flat
-        kappa = self.gamma * (1 - corr) * (1 + corr)
-        if not self.linear or (self.strategy.exact and kappa):
-            return None
-        quantity = sum(q for kind, q in zip(self.claim._kinds, self.claim._columns[::2], strict=True) if kind == 0)
-        variance = vol**2 * left
-        mean = np.exp((drift - vol * corr * (hedge_drift - rate) / hedge_vol) * left)
-        # At κ = 0 the exact signal is the limit of D's with the mean in place of the median.
-        exposure = quantity * (mean if self.strategy.exact else mean * np.exp(-variance / 2))
-        factor = np.maximum(kappa * abs(exposure) * variance, 1e-60 / self.world.spot)
-        if factor.max() * self.world.spot > 1e200:
-            return None
-        return np.column_stack([factor, np.exp(-rate * left) * exposure / factor])
 
     def _size_tables(self, paths: int) -> None:
         """Cover where the paths will be, on the dates where that takes fewer prices than the paths would."""
         variances = (self.world.loadings[:, -1] ** 2).sum(axis=1)
         drifts = self.world.drifts[:, -1] - (0 if self.world.lognormal else variances / 2)
-        reach = _TABLE_REACH * np.sqrt(np.cumsum(variances) - variances)
+        self.middle = np.log(self.world.spot) + np.cumsum(drifts) - drifts
+        self.reach = _TABLE_REACH * np.sqrt(np.cumsum(variances) - variances)
+        linear = not self.claim._customs and max(self.claim._kinds) < _FIRST_OPTION
         deviation = self.flat.vol * np.sqrt(self.flat.maturity)
-        self.width = np.clip(np.inf if self.linear else _CELL_WIDTH * deviation, 1e-12, _WIDEST_CELL) + 0 * reach
-        cells = np.floor(2 * reach / self.width) + 1
-        self.low = np.log(self.world.spot) + np.cumsum(drifts) - drifts - cells * self.width / 2
+        self.width = np.clip(np.inf if linear else _CELL_WIDTH * deviation, 1e-12, _WIDEST_CELL) + 0 * self.reach
+        cells = np.floor(2 * self.reach / self.width) + 1
         # D's signal jumps where its lowest minimum changes, at a place that no check at one point would find.
-        smooth = self.strategy.exact or self.linear
-        worthwhile = smooth & (cells <= _MOST_CELLS) & (2 * (euler.CELL + 1) * cells < paths) & (abs(self.low) < 300)
+        usable = (self.strategy.exact or linear) & (abs(self.middle) + self.reach < 300)
+        worthwhile = usable & (cells <= _MOST_CELLS) & (2 * (euler.CELL + 1) * cells < paths)
         self.cells = np.where(worthwhile, cells, 0).astype(np.intp)
+        self.tries_series = usable & linear & (self.reach <= SERIES_REACH) & (2 * SERIES_NODES < paths)
 
     def _signal(self, dates: Any, spots: Array) -> Array:
-        flat = Flat._make([spots, *(column[dates] if np.ndim(column) else column for column in self.flat[1:])])
+        flat = Flat._make([spots, *(_on(dates, column) for column in self.flat[1:])])
         rows = value(self.claim, flat, self.gamma, spots.shape, exact=self.strategy.exact, wanted=DELTA).rows
         return np.asarray(spots * rows[1])
 
@@ -134,15 +123,16 @@ class Plan:
         def signal(later: Any, spots: Array) -> Array:
             return self._signal(dates.start + later, spots)
 
-        return tabulate(signal, self.low[dates], self.width[dates], self.cells[dates])
+        layout: tuple[Any, ...] = self.middle, self.reach, self.tries_series, self.width, self.cells
+        return tabulate(signal, *(values[dates] for values in layout))
 
     def _runs(self, paths: int) -> Iterator[slice]:
         """Runs of dates that take some milliseconds each, and whose tables stay small."""
         if self.strategy.rule is not None or (self.hedges and self.claim._customs):
             yield from (slice(date, date + 1) for date in range(len(self.cells)))
             return
-        price_cost = 20 * len(self.claim._kinds) if self.hedges and self.stock_terms is None else 0
-        priced = np.where(self.cells > 0, 8 * euler.CELL * self.cells, paths)
+        price_cost = 20 * len(self.claim._kinds) if self.hedges else 0
+        priced = np.where(self.tries_series, SERIES_NODES, np.where(self.cells > 0, 2 * euler.CELL * self.cells, paths))
         work = np.cumsum(max(paths, euler.BLOCK) * self.loadings.shape[1] + price_cost * priced) // _RUN
         edges = [0, *(np.flatnonzero(np.diff(work)) + 1).tolist(), len(work)]
         yield from map(slice, edges[:-1], edges[1:])
@@ -157,8 +147,6 @@ class Plan:
             return euler.GivenSignal(cash, paths)
         if not self.hedges:
             return euler.Signal()
-        if self.stock_terms is not None:
-            return euler.StockSignal(self.stock_terms[dates])
         headers, powers = self._tables(dates)
         if self.claim._customs:
             signal = euler.look_up(headers[0], powers, paths.spots)
@@ -168,7 +156,7 @@ class Plan:
             return euler.GivenSignal(signal[None], paths)
         columns = np.empty((dates.stop - dates.start, len(self.flat) + 1 + len(self.claim._columns)))
         for number, column in enumerate((*self.flat, self.gamma, *self.claim._columns)):
-            columns[:, number] = column[dates] if isinstance(column, np.ndarray) and column.ndim else column
+            columns[:, number] = _on(dates, column)
         return euler.ClaimSignal(self.claim._kinds, columns, self.strategy.exact, headers, powers)
 
     def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:

@@ -220,10 +220,8 @@ class Custom(_Leg):
         values = as_floats("what function returns", self.function(spots[known]), copy=False)
         if values.shape not in ((), (known.sum(),)):
             raise ValueError(f"function must return one value a spot: {known.sum()} spots gave shape {values.shape}")
-        if not np.all(values > -np.inf):
-            at = np.argmin(np.broadcast_to(values > -np.inf, known.sum()))
-            value = values[at] if values.ndim else values
-            raise ValueError(f"function must return numbers that are bounded below, got {value} at {spots[known][at]}")
+        message = "function must return numbers that are bounded below, got {} at a spot of {}"
+        refuse(~(values > -np.inf), message, values, spots[known])
         paid = np.full(spots.shape, np.nan)
         paid[known] = values
         return paid.reshape(np.shape(spot))

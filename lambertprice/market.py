@@ -104,7 +104,7 @@ def _shape_of(field: Field) -> Shape:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Market(_AnyMarket):
-    """The asset that cannot be traded (``spot``, ``drift``, ``vol``), and one that can (``hedge_drift``, ``hedge_vol``).
+    """An asset that cannot be traded (``spot``, ``drift``, ``vol``) and one that can (the ``hedge_`` fields).
 
     Both follow geometric Brownian motions with correlation ``corr``. Drifts are yearly total returns, and ``rate`` is
     continuously compounded. Every field broadcasts, and all but ``spot`` and ``corr`` may be a `Curve`.
@@ -199,7 +199,8 @@ class BasketMarket(_AnyMarket):
 
     def _explained(self) -> Any:
         """The squared multiple correlation."""
-        return (self._raw["corr"] * self._solve(self._raw["corr"])).sum(axis=-1)
+        corr: Any = self._raw["corr"]
+        return (corr * self._solve(corr)).sum(axis=-1)
 
     def _per_asset(self, value: Any) -> Any:
         return np.asarray(value)[..., None] * np.ones(self.hedge_corr.shape[-1])

@@ -201,8 +201,8 @@ def lmc(
     trusted comes with a `SamplingWarning`.
 
     >>> from lambertprice import situation
-    >>> round(lmc(*situation(1, corr=0.8), 0.5, rng=0).value, 1)
-    154.4
+    >>> round(lmc(*situation(1, corr=0.8), 0.5, rng=0).value, 2)
+    154.35
     """
     held = position(claim, market, risk_aversion, tolerance=tolerance)
     return _estimate("lmc", held, samples, tolerance, confidence, rng, workers, executor, progress)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
+import weakref
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -53,6 +55,7 @@ class Ziggurat:
         self._position: int = state[1]
         self._children: int = state[2]
         self._cursor, self._lock = Cursor(self._key), threading.Lock()
+        _samplers.add(self)
 
     def standard_normal(self, size: Any = None, *, out: Any = None, workers: int = 1, progress: bool = False) -> Any:
         """A float, or an array of shape ``size``. ``out`` is a float64 array to fill instead, in C order."""
@@ -93,3 +96,13 @@ class Ziggurat:
         with self._lock:
             first, self._children = self._children, self._children + count
         return [Ziggurat(np.random.SeedSequence(self._key, spawn_key=(i,))) for i in range(first, first + count)]
+
+
+def _renew_after_fork() -> None:
+    """Another thread may have been drawing when the process forked, and nothing in the child will free its lock."""
+    for sampler in list(_samplers):
+        sampler.__setstate__(sampler.__getstate__())
+
+
+_samplers: weakref.WeakSet[Ziggurat] = weakref.WeakSet()
+os.register_at_fork(after_in_child=_renew_after_fork)

@@ -137,9 +137,9 @@ class Simulation:
         paths = self.pnl.shape[-1]
         if few := np.count_nonzero(utility.effective < min(_LEAST_EFFECTIVE, paths / 2)):
             warn(
-                f"a few paths carry the whole utility{counted(int(few), np.size(utility.value))}: {paths:,} paths count "
-                f"as {np.nanmin(utility.effective):.1f}, so the estimate is likely too high and its interval too "
-                "narrow. Use value_function for the optimal strategy's utility, or judge by the quantiles of pnl",
+                f"a few paths carry the whole utility{counted(int(few), np.size(utility.value))}: {paths:,} paths "
+                f"count as {np.nanmin(utility.effective):.1f}, so the estimate is likely too high and its interval "
+                "too narrow. Use value_function for the optimal strategy's utility, or judge by the quantiles of pnl",
                 SamplingWarning,
             )
         return utility

@@ -8,7 +8,7 @@ import mpmath as mp
 CSRC = Path(__file__).resolve().parent.parent / "csrc"
 BANNER = "/* Written by tools/make_tables.py. Do not edit. */\n"
 LAYERS = 1024
-GAUSS_ORDER = 32
+GAUSS_ORDER = 24
 
 
 def array(comment: str, declaration: str, values: Iterable[mp.mpf]) -> str:
@@ -21,6 +21,14 @@ def fit(comment: str, name: str, function: Callable[[mp.mpf], mp.mpf], low: floa
     """A Chebyshev interpolant in rising powers."""
     coefficients, error = mp.chebyfit(function, [low, high], terms, error=True)
     return array(f"{comment}; fit error {mp.nstr(error, 2)}", f"static const double {name}", coefficients[::-1])
+
+
+def fit_to_ends(comment: str, name: str, function: Callable[[mp.mpf], mp.mpf], high: float, terms: int) -> str:
+    """The same from 0, through the Chebyshev-Lobatto points: for a function that steepens at the right end."""
+    nodes = [high * (1 - mp.cospi(mp.mpf(i) / (terms - 1))) / 2 for i in range(terms)]
+    coefficients = list(mp.lu_solve([[x**n for n in range(terms)] for x in nodes], [function(x) for x in nodes]))
+    error = max(abs(mp.polyval(coefficients[::-1], x) - function(x)) for x in mp.linspace(0, high, 1000))
+    return array(f"{comment}; fit error {mp.nstr(error, 2)}", f"static const double {name}", coefficients)
 
 
 def exp_remainder(r: mp.mpf) -> mp.mpf:
@@ -54,8 +62,8 @@ def w_near_branch(p: mp.mpf) -> mp.mpf:
 
 
 def gauss_legendre(order: int) -> tuple[list[mp.mpf], list[mp.mpf]]:
-    """The positive nodes and their weights."""
-    starts = [mp.cos(mp.pi * (i + 0.75) / (order + 0.5)) for i in range(order // 2)]
+    """The nodes, falling, and their weights."""
+    starts = [mp.cos(mp.pi * (i + 0.75) / (order + 0.5)) for i in range(order)]
     nodes = [mp.findroot(lambda x: mp.legendre(order, x), x0, solver="newton") for x0 in starts]
     return nodes, [2 * (1 - x * x) / (order * mp.legendre(order - 1, x)) ** 2 for x in nodes]
 
@@ -78,10 +86,10 @@ def polynomials() -> str:
             5,
         ),
         fit("(z + 4) e^(z^2/2) Phi(-z) in (z - 4)/(z + 4), z >= 0", "NORMAL_TAIL", scaled_tail, -1, 1, 24),
-        fit("(L - W0(x))/(v ln(1 + L)) in v = L/(2 + L), L = ln(1 + x)", "W_POSITIVE", w_correction, 0, 0.9972, 7),
+        fit_to_ends("(L - W0(x))/(v ln(1 + L)) in v = L/(2 + L), L = ln(1 + x)", "W_POSITIVE", w_correction, 0.9972, 7),
         fit("W0(x)/x in p = sqrt(2 + 2ex), x < 0", "W_NEGATIVE", lambda p: mp.exp(-w_from_root(p)), 0.6, root2, 6),
         fit("(W(x) + 1 - p)/p^2, |p| <= 0.6; p < 0 is the lower branch", "W_BRANCH", w_near_branch, -0.6, 0.6, 24),
-        array(f"The positive nodes of the {GAUSS_ORDER}-point Gauss-Legendre rule", plain + "GAUSS_NODES", nodes),
+        array(f"The nodes of the {GAUSS_ORDER}-point Gauss-Legendre rule", plain + "GAUSS_NODES", nodes),
         array("Their weights", plain + "GAUSS_WEIGHTS", weights),
     ]
     return BANNER + "#pragma once\n" + "".join(parts)

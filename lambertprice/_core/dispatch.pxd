@@ -36,7 +36,7 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct lp_table:
         double origin, density
-        int64_t cells
+        int64_t cells, terms
         const double *powers
 
     ctypedef struct lp_trade:
@@ -58,7 +58,6 @@ cdef extern from "kernels.h" nogil:
         int (*humps)(const lp_block *, lp_hump *, double *) noexcept nogil
         void (*weigh)(const lp_proposal *, int, int, const double *, double *) noexcept nogil
         void (*moments)(int, double *, int, lp_moments *) noexcept nogil
-        void (*stock_signal)(int, const double *, double, double, double *) noexcept nogil
         int (*table_signal)(int, const double *, const lp_table *, double *) noexcept nogil
         int (*step)(int, int, const double *, const double *, double, int, double *, double *) noexcept nogil
         void (*trade)(

@@ -86,7 +86,7 @@ def floor(name, Py_ssize_t count):
     cdef bint words = ("exp", "bits").index(name)
     for i in range(LP_BLOCK):
         source[i] = -1.0 - 0.01 * i
-    for i in range(count // LP_BLOCK):
+    for _ in range(count // LP_BLOCK):
         if words:
             chosen.bits(<uint64_t *>source, <uint64_t *>(source + LP_BLOCK))
         else:

@@ -8,9 +8,6 @@ CELL: int
 
 class Signal: ...
 
-class StockSignal(Signal):
-    def __init__(self, rows: Array) -> None: ...
-
 class ClaimSignal(Signal):
     def __init__(self, kinds: bytes, columns: Array, exact: bool, headers: Array, powers: Array) -> None: ...
 

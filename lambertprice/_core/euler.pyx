@@ -33,13 +33,17 @@ CELL = LP_CELL
 
 
 cdef lp_table as_table(const double *header, const double *powers) noexcept nogil:
-    """`header` is a row of a Tables: origin, density, number of cells, first cell."""
-    return lp_table(header[0], header[1], <int64_t>header[2], powers + <Py_ssize_t>header[3] * LP_CELL)
+    """`header` is a row of a Tables: origin, density, number of cells, first cell, terms."""
+    return lp_table(header[0], header[1], <int64_t>header[2], <int64_t>header[4], powers + <Py_ssize_t>header[3] * LP_CELL)
 
 
 cdef int check_tables(headers, powers) except -1:
-    if not (0 <= headers[:, 2:].min() and (headers[:, 2] + headers[:, 3]).max() <= len(powers) > 0):
-        raise ValueError("a table's cells lie outside its coefficients")
+    cdef const double *row = doubles(headers, 5 * len(headers))
+    cdef Py_ssize_t cells = len(powers)
+    for _ in range(len(headers)):
+        if not (0 <= row[4] <= row[2] * LP_CELL and 0 <= row[3] <= cells - row[2]):
+            raise ValueError("a table's cells lie outside its coefficients")
+        row += 5
     return 0
 
 
@@ -56,21 +60,6 @@ cdef class Signal:
         cdef int i
         for i in range(count):
             out[i] = 0
-        return out
-
-
-cdef class StockSignal(Signal):
-    """scale · W(factor · spot), from a row of (factor, scale) for each date."""
-
-    cdef object rows
-    cdef const double *terms
-
-    def __init__(self, rows):
-        self.rows, self.dates, self.terms = rows, len(rows), doubles(rows, 2 * len(rows))
-
-    cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
-            noexcept nogil:
-        kernels().stock_signal(count, spots, self.terms[2 * date], self.terms[2 * date + 1], out)
         return out
 
 
@@ -94,11 +83,11 @@ cdef class ClaimSignal(Signal):
         self.work = Workspace(kinds)
         self.work.block.wanted = 2
         self.columns = doubles(columns, self.dates * self.work.columns)
-        self.headers, self.powers = doubles(headers, 4 * self.dates), doubles(powers, len(powers) * LP_CELL)
+        self.headers, self.powers = doubles(headers, 5 * self.dates), doubles(powers, len(powers) * LP_CELL)
 
     cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
             noexcept nogil:
-        cdef lp_table table = as_table(self.headers + 4 * date, self.powers)
+        cdef lp_table table = as_table(self.headers + 5 * date, self.powers)
         cdef int missing[LP_BLOCK]
         cdef int i, found = 0
         if table.cells and not kernels().table_signal(count, spots, &table, out):
@@ -147,7 +136,7 @@ cdef class GivenSignal(Signal):
 def look_up(header, powers, spots):
     """One date's table at a padded array of spots; NaN where it has no answer."""
     check_tables(header[None], powers)
-    cdef lp_table table = as_table(doubles(header, 4), doubles(powers, len(powers) * LP_CELL))
+    cdef lp_table table = as_table(doubles(header, 5), doubles(powers, len(powers) * LP_CELL))
     cdef Py_ssize_t first, count = padded(len(spots))
     out = np.full(count, np.nan)
     for first in range(0, count if table.cells else 0, LP_BLOCK):
