@@ -24,8 +24,8 @@ __all__ = ["CLAIMS", "MAX_POSITIONS", "NUMBERS", "Book", "check_table_path", "re
 
 MAX_POSITIONS = 1_000_000
 NUMBERS = {
-    "strike": NON_NEGATIVE,
-    "strike2": NON_NEGATIVE,
+    "strike": POSITIVE,
+    "strike2": POSITIVE,
     "spot": POSITIVE,
     "drift": FINITE,
     "vol": NON_NEGATIVE,
