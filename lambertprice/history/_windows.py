@@ -1,0 +1,81 @@
+"""A backtest's dates: where each claim starts and ends, and the market that was known at its start."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lambertprice._memory import make_room
+from lambertprice._numbers import Array
+from lambertprice._tasks import spans
+from lambertprice._warnings import DataWarning, warn
+from lambertprice.history._clock import Clock
+from lambertprice.history._fitting import Fit, fit, refuse_repeats, refuse_still, sampled
+from lambertprice.history._joining import History
+
+Places: TypeAlias = "np.ndarray[Any, np.dtype[np.intp]]"
+"""Positions among a history's dates."""
+
+_CHUNK = 2**17  # prices that are fitted in one go
+_SLACK = 0.05  # of the maturity, by which the dates may miss it before that is warned of
+
+
+class Trades(NamedTuple):
+    starts: Places
+    ends: Places
+
+    def paths(self, history: History, clock: Clock, maturity: float) -> tuple[Array, Array]:
+        """Prices shaped (instruments, starts, dates), and their times. A short path repeats its last date."""
+        dates = int((self.ends - self.starts).max()) + 1
+        what = f"{len(self.starts):,} start dates of {dates:,} steps"
+        make_room(len(self.starts) * dates * (len(history.prices) + 6), what, "backtest fewer, with start and end")
+        places = np.minimum(self.starts[:, None] + np.arange(dates), self.ends[:, None])
+        elapsed = clock.elapsed[places] - clock.elapsed[self.starts, None]
+        return history.prices[:, places], elapsed / elapsed[:, -1:] * maturity
+
+
+def find_trades(history: History, clock: Clock, window: int, maturity: float) -> Trades:
+    """Each start after the first window, and the date nearest to its maturity, if one is within half a period."""
+    elapsed, periods = clock.elapsed, maturity * clock.per_year
+    if periods < 0.5:
+        raise ValueError(
+            f"the claim's maturity must span a step of the prices, which is {1 / clock.per_year:.3g} years, "
+            f"got {maturity:g}"
+        )
+    starts = np.arange(window, len(elapsed) - 1)
+    due = elapsed[starts] + periods
+    after = np.clip(np.searchsorted(elapsed, due), starts + 1, len(elapsed) - 1)
+    ends = np.where((after > starts + 1) & (due - elapsed[after - 1] < elapsed[after] - due), after - 1, after)
+    near = abs(elapsed[ends] - due) <= 0.5 + 1e-9
+    if not near.any():
+        raise ValueError(
+            f"a window of {window:,} returns and a maturity of {maturity:g} years ({periods:,.0f} steps) need "
+            f"{window + round(periods) + 1:,} shared dates without gaps, got {len(elapsed):,} from "
+            f"{history.dates[0]} to {history.dates[-1]}: use more dates, or a shorter window"
+        )
+    if lost := np.count_nonzero(~near & (due < elapsed[-1])):
+        warn(f"left out {lost:,} start dates, whose claims would end in a gap in the prices", DataWarning)
+    if abs(round(periods) - periods) > _SLACK * periods:
+        warn(
+            f"the maturity is {periods:.3g} steps of the prices, and each claim is held for a whole number of them: "
+            f"the P&L's deviation will be off by some {abs(np.sqrt(max(round(periods), 1) / periods) - 1):.0%}",
+            DataWarning,
+        )
+    return Trades(starts[near], ends[near])
+
+
+def trailing_fits(history: History, clock: Clock, starts: Places, window: int, every: int) -> Fit:
+    """For each start, the fit to the ``window`` steps that end on it."""
+    prices = sliding_window_view(history.prices, window + 1, axis=-1).swapaxes(0, 1)
+    elapsed = sliding_window_view(clock.elapsed, window + 1)
+    parts = []
+    for low, high in spans(len(starts), max(_CHUNK // prices[0].size, 1)):
+        opens = starts[low:high] - window
+        returns, periods = sampled(prices[opens], elapsed[opens], every)
+        parts.append(fit(returns, periods / clock.per_year))
+    found = Fit(*map(np.concatenate, zip(*parts, strict=True)))
+    for refuse in (refuse_still, refuse_repeats):
+        refuse(found, history.names, history.dates[starts - window], history.dates[starts])
+    return found

@@ -1,0 +1,272 @@
+"""A claim started on every date of a history, and hedged with only what was known at the time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lambertprice._numbers import NON_NEGATIVE, Array, scalar, whole
+from lambertprice._position import position
+from lambertprice._strategy import BAND, COST, Rule, read_strategy
+from lambertprice._tasks import worker_count
+from lambertprice._valuation import value
+from lambertprice._warnings import SamplingWarning, warn
+from lambertprice.claims import Claim
+from lambertprice.history._clock import read_clock
+from lambertprice.history._doubts import warn_if_short, warn_of_doubts
+from lambertprice.history._fitting import market_of, one_claim, read_settings
+from lambertprice.history._joining import (
+    Dates,
+    Day,
+    Hedges,
+    History,
+    Prices,
+    coverage,
+    join,
+    read_span,
+    refuse_bad_prices,
+    stamps,
+)
+from lambertprice.history._windows import find_trades, trailing_fits
+from lambertprice.replaying import replay
+
+__all__ = ["backtest", "backtest_summary"]
+
+Strategies: TypeAlias = "str | Rule | Iterable[str | Rule] | Mapping[str, str | Rule]"
+
+_FEW_WINDOWS = 5
+
+
+def _named(strategies: Any) -> dict[str, str | Rule]:
+    if isinstance(strategies, Mapping):
+        pairs = [(str(name), strategy) for name, strategy in strategies.items()]
+    else:
+        listed = strategies if isinstance(strategies, Iterable) and not isinstance(strategies, str) else [strategies]
+        pairs = [(each if isinstance(each, str) else getattr(each, "__name__", "callable"), each) for each in listed]
+    for _, strategy in pairs:
+        read_strategy(strategy, False)
+    if not pairs or len(dict(pairs)) < len(pairs):
+        names = [name for name, _ in pairs]
+        raise ValueError(f"strategies must be one or more with different names, got {names}; a dict can name them")
+    return dict(pairs)
+
+
+def _claim_at(claim: Claim | Callable[[Array], Claim], spots: Array) -> tuple[Claim, float]:
+    """The claim for these start dates, and its one maturity."""
+    if not callable(claim):
+        one_claim(claim, "; for strikes that follow the spot, pass a function of the start dates' spots")
+        made = claim
+    elif not isinstance(made := claim(spots.copy()), Claim):
+        raise TypeError(f"claim, as a function of the spots, must return a claim, got {type(made).__name__}")
+    elif made._shape not in ((), spots.shape):
+        raise ValueError(
+            f"claim must return one claim, or one for each of {len(spots):,} spots, got shape {made._shape}"
+        )
+    return made, scalar("the claim's maturity", made._maturity)
+
+
+def _history(asset: Prices, hedge: Hedges | None, start: Day | None, end: Day | None, window: int) -> History:
+    """The shared dates from the opening of the first window on."""
+    first, last = read_span(start, end)
+    history = join(asset, hedge, None, last)
+    opens = 0 if first is None else max(int(np.searchsorted(history.dates, first)) - window, 0)
+    if len(history.dates) < opens + window + 2:
+        span = "".join(f" {word} {day}" for word, day in (("from", first), ("up to", last)) if day is not None)
+        raise ValueError(
+            f"there is no date{span} to trade on after a window of {window:,} returns: {len(history.dates):,} dates "
+            f"have a price in every series. Of prices, {coverage(history)}"
+        )
+    history = history.part(slice(opens, None))
+    bad = np.flatnonzero(~((history.prices > 0) & np.isfinite(history.prices)).all(axis=0))
+    clear = history.dates[bad[-1] + window + 1 :] if bad.size else history.dates[:0]
+    refuse_bad_prices(history, f"start to {clear[0]} or later" if len(clear) else "start a window after it")
+    return history
+
+
+def backtest(
+    claim: Claim | Callable[[Array], Claim],
+    asset: Prices,
+    hedge: Hedges | None,
+    risk_aversion: float,
+    *,
+    strategies: Strategies = ("exact", "min_variance", "none"),
+    window: int = 252,
+    start: Day | None = None,
+    end: Day | None = None,
+    speculate: bool = False,
+    cost: float = 0.0,
+    band: float = 0.0,
+    workers: int = 1,
+    progress: bool = False,
+    **calibration: Any,
+) -> pd.DataFrame:
+    """Start the claim on every date, calibrate on the window that ends there, and hedge it to maturity with `replay`.
+
+    Each start keeps its own market to the end, and trades at every shared close. Maturity is counted in steps of the
+    prices: 0.25 years is 63 daily ones. Every ``pnl`` starts from the claim's value at zero risk aversion, so that a
+    poor hedge gains nothing from its low bid. Neighbouring starts share nearly all their days and are far from
+    independent: judge them with `backtest_summary`.
+
+    Parameters
+    ----------
+    claim : Claim or function
+        A function gets an array of start dates' spots and returns their claims, as in
+        ``lambda spot: Put(strike=0.9 * spot, maturity=0.25)``. It is called twice, and must keep to one maturity.
+    asset, hedge
+        As for `calibrate`.
+    strategies : list or dict
+        Those of `simulate`. A dict gives them names. A claim whose loss has no bound is refused by ``"exact"`` and
+        ``"lambert"``, and runs under the others.
+    window : int
+        How many steps between shared dates each calibration looks back.
+    start, end : date or str, optional
+        The first date on which a claim may start, and the last on which one may end. Windows reach back before
+        ``start``.
+    speculate, cost, band, workers, progress
+        As for `replay`.
+    **calibration
+        ``rate``, ``drift_model``, ``carry``, ``every`` and ``futures``, as for `calibrate`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each start date and strategy: ``start``, ``end``, ``strategy``, ``spot``, ``bid``, ``pnl`` (in money
+        at maturity) and ``turnover``. ``bid`` is the exact one, whatever the strategy.
+
+    Examples
+    --------
+    >>> from lambertprice import Stock, examples, read_prices
+    >>> jet_fuel, diesel = read_prices(examples.path("jet_fuel")), read_prices(examples.path("diesel"))
+    >>> table = backtest(Stock(quantity=5e6, maturity=0.25), jet_fuel, diesel, 3e-7, cost=0.0005)
+    >>> backtest_summary(table)["deviation"].idxmax()
+    'none'
+    """
+    settings, gamma = read_settings("backtest", calibration), scalar("risk_aversion", risk_aversion, NON_NEGATIVE)
+    plans, threads = _named(strategies), worker_count(workers)
+    cost, band, window = scalar("cost", cost, COST), scalar("band", band, BAND), whole("window", window, 3)
+    history = _history(asset, hedge, start, end, window)
+    if window < (needed := max(len(history.instruments) + 1, 3) * settings.every):
+        raise ValueError(f"window must be at least {needed} for these hedges and every={settings.every}, got {window}")
+    clock = read_clock(history.dates)
+    _, maturity = _claim_at(claim, history.prices[0, window:])
+    trades = find_trades(history, clock, window, maturity)
+    spots = history.prices[0, trades.starts]
+    claims, _ = _claim_at(claim, spots)
+    market = market_of(trailing_fits(history, clock, trades.starts, window, settings.every), spots, settings)
+    prices, times = trades.paths(history, clock, maturity)
+
+    held = position(claims, market, gamma)
+    bids = value(claims, held.flat, gamma, held.shape, workers=threads)
+    if bids.unbounded and (optimal := [each for each in plans.values() if each in ("exact", "lambert")]):
+        raise ValueError(
+            f'the "{optimal[0]}" strategy does not exist for a claim whose loss has no bound. Cap the loss with a '
+            'distant option, such as a long Call far above the spot, or keep to strategies "min_variance" and "none"'
+        )
+    warn_of_doubts(history, clock, settings.every)
+    warn_if_short(history, window // settings.every, "Choose a longer window")
+    bids._replace(doubtful=0).warn()  # replay reports doubtful accuracy
+    fair = value(claims, held.flat, 0.0, held.shape, workers=threads).rows[0]
+    # With no hedge, nothing is held, and any positive prices will do.
+    traded = np.moveaxis(prices[1:], 0, -1) if len(prices) > 2 else prices[-1]
+    runs = [
+        replay(
+            claims,
+            market,
+            gamma,
+            spots=prices[0],
+            hedge_prices=traded,
+            times=times,
+            strategy=strategy,
+            speculate=speculate,
+            cost=cost,
+            band=band,
+            price=fair,
+            futures=settings.futures,
+            workers=threads,
+            progress=progress,
+        )
+        for strategy in plans.values()
+    ]
+    each = np.repeat(np.arange(len(spots)), len(plans))
+    return pd.DataFrame(
+        {
+            "start": stamps(history.dates[trades.starts[each]]),
+            "end": stamps(history.dates[trades.ends[each]]),
+            "strategy": list(plans) * len(spots),
+            "spot": spots[each],
+            "bid": bids.rows[0][each],
+            "pnl": np.column_stack([run.pnl for run in runs]).ravel(),
+            "turnover": np.column_stack([run.turnover for run in runs]).ravel(),
+        }
+    )
+
+
+def _disjoint(starts: Dates, ends: Dates) -> int:
+    """The most windows that can be chosen so that no two share a return."""
+    count, free = 0, starts.min()
+    for at in np.argsort(ends):
+        if starts[at] >= free:
+            count, free = count + 1, ends[at]
+    return count
+
+
+def _effective(starts: Dates, ends: Dates) -> float:
+    """n²/Σcorr, where two windows' correlation is the share of their time that they have in common."""
+    weights = 1 / np.sqrt((ends - starts).astype(np.float64))
+    edges = np.concatenate([starts, ends])
+    order = np.argsort(edges, kind="stable")
+    cover = np.cumsum(np.concatenate([weights, -weights])[order])[:-1]
+    return float(len(starts) ** 2 / (cover**2 @ np.diff(edges[order]).astype(np.float64)))
+
+
+def _summary_row(rows: pd.DataFrame) -> dict[str, float]:
+    starts, ends = (np.asarray(rows[name], dtype="datetime64[D]") for name in ("start", "end"))
+    pnl, independent = rows["pnl"].to_numpy(dtype=np.float64), _disjoint(starts, ends)
+    effective = _effective(starts, ends)
+
+    def error(values: Array) -> float:
+        return float(values.std() / math.sqrt(effective - 1)) if independent > 1 else math.inf
+
+    deviation = float(rows["pnl"].std())
+    return {
+        "starts": len(rows),
+        "independent": independent,
+        "mean": pnl.mean(),
+        "mean_error": error(pnl),
+        "deviation": deviation,
+        "deviation_error": error((pnl - pnl.mean()) ** 2) / (2 * deviation or 1),
+        "worst": pnl.min(),
+        "superhedged": np.mean(pnl >= 0),
+        "turnover": rows["turnover"].mean(),
+    }
+
+
+def backtest_summary(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each strategy of a `backtest`, or of some of its rows, with errors that allow for the overlap.
+
+    ``starts`` counts the start dates, and ``independent`` the most of their windows that share no return. ``mean``
+    and ``deviation`` describe ``pnl``. Their standard errors, ``mean_error`` and ``deviation_error``, take two windows
+    to be correlated by the share of their time that they have in common; with one independent window they are
+    infinite. They leave out any dependence between windows that do not overlap, such as a lasting regime. ``worst``
+    is the lowest ``pnl``, ``superhedged`` the share at or above zero, and ``turnover`` the mean.
+
+    Warns if fewer than five windows are independent.
+    """
+    needed = ["start", "end", "strategy", "pnl", "turnover"]
+    if not isinstance(table, pd.DataFrame) or not set(needed) <= set(table.columns):
+        raise TypeError(f"table must be a DataFrame from backtest, with the columns {', '.join(needed)}")
+    if table.empty or table[needed].isna().to_numpy().any() or (table["end"] <= table["start"]).any():
+        raise ValueError("table must have rows, each without missing values and with an end after its start")
+    rows = {name: _summary_row(part) for name, part in table.groupby("strategy", sort=False, observed=True)}
+    summary = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+    if (fewest := summary["independent"].min()) < _FEW_WINDOWS:
+        warn(
+            f"the start dates make only {fewest} independent window{'s' * int(fewest > 1)}, too few to tell strategies "
+            "apart or to trust the errors: use a longer history, or simulate",
+            SamplingWarning,
+        )
+    return summary

@@ -1,0 +1,149 @@
+"""Which of several traded assets hedges a claim best, alone or together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lambertprice._clusters import k_means
+from lambertprice._coefficients import multiple_correlation
+from lambertprice._numbers import NON_NEGATIVE, POSITIVE, scalar, whole
+from lambertprice._position import position
+from lambertprice._valuation import DELTA, Valuation, value
+from lambertprice._warnings import DataWarning, warn
+from lambertprice.claims import Claim
+from lambertprice.hedging import hedge_loading
+from lambertprice.history._fitting import market_of, one_claim, read_settings, repeats
+from lambertprice.history._joining import Day, Hedges, Prices
+from lambertprice.history._sheet import listed
+from lambertprice.history.calibration import Sample, take_sample
+from lambertprice.implied import cheapest_correlation, risk_aversion_from_correlation
+from lambertprice.market import AnyMarket
+
+__all__ = ["rank_hedges"]
+
+_BASKET = "basket"
+
+
+def _basket_members(sample: Sample) -> list[int]:
+    """The rows of the candidates that add something to those before them; none if there are too few returns."""
+    names, returns = sample.history.names, sample.returns.shape[-1]
+    if returns <= len(names):
+        warn(f"{returns} returns are too few to fit a basket of {len(names) - 1}, so its row is empty", DataWarning)
+        return []
+    repeated = repeats(sample.fit)
+    if repeated.any():
+        left_out = listed([names[row + 1] for row in np.flatnonzero(repeated)])
+        warn(f"the basket leaves out {left_out}, whose returns are a mix of the other candidates'", DataWarning)
+    return [int(row) + 1 for row in np.flatnonzero(~repeated)]
+
+
+def _valued(claim: Claim, market: AnyMarket, risk_aversion: float) -> tuple[Valuation, Any]:
+    """The valuation, and the cash in each traded asset that offsets the claim."""
+    held = position(claim, market, risk_aversion)
+    valuation = value(claim, held.flat, risk_aversion, held.shape, wanted=DELTA)
+    return valuation, hedge_loading(market, 0.0) * (market.spot * valuation.rows[1]) + 0.0
+
+
+def _or_nan(function: Callable[..., float], *arguments: Any) -> float:
+    try:
+        return function(*arguments)
+    except ValueError:
+        return math.nan
+
+
+def rank_hedges(
+    claim: Claim,
+    asset: Prices,
+    candidates: Hedges,
+    risk_aversion: float,
+    *,
+    clusters: int | None = None,
+    spot: float | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    **calibration: Any,
+) -> pd.DataFrame:
+    """Compare hedges for a claim, on the dates that they all share: each alone, and all as a basket.
+
+    Among assets of one Sharpe ratio, the correlation ρ* gives the lowest bid, and no net cash in the traded asset.
+    A holder who wants the least risk wants the strongest correlation instead, and that is the order of the rows.
+    The basket is fitted to the same returns on which it is judged, so it never ranks below one of its members:
+    `backtest` tells whether its lead lasts.
+
+    Parameters
+    ----------
+    claim, risk_aversion
+        One position, without arrays.
+    asset : Series or one-column DataFrame
+    candidates : DataFrame, or a list or dict of Series or DataFrames
+    clusters : int, optional
+        How many k-means clusters of Sharpe ratios to form. By default √(candidates/2), rounded up.
+    spot, start, end, **calibration
+        As for `calibrate`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each candidate and one named ``basket``, by rising ``residual_risk``, which is vol·√(1 − corr²).
+        ``bid`` and ``hedge`` are those of `price` and `hedge`; a loss without bound gives ``-inf`` and NaN. The
+        basket has its multiple correlation and its net cash, and ``attrs["basket"]`` has the cash in each member.
+        ``sharpe``, ``cluster``, ``cheapest_corr`` and ``implied_risk_aversion`` always rest on historical drifts.
+        They are missing where they do not exist, as for the basket.
+
+    Examples
+    --------
+    >>> from lambertprice import Stock, examples, read_prices
+    >>> jet_fuel, *others = (read_prices(examples.path(name)) for name in ("jet_fuel", "wti", "diesel"))
+    >>> rank_hedges(Stock(quantity=5e6, maturity=0.25), jet_fuel, others, 3e-7).index.tolist()
+    ['basket', 'diesel', 'wti']
+    """
+    settings, gamma = read_settings("rank_hedges", calibration), scalar("risk_aversion", risk_aversion, NON_NEGATIVE)
+    one_claim(claim)
+    if candidates is None:
+        raise TypeError("candidates must be a Series or DataFrame of prices by date, got None")
+    sample = take_sample(asset, candidates, start, end, settings.every, role="candidates", together=False)
+    names = sample.history.names[1:]
+    if _BASKET in names:
+        raise ValueError(f"no candidate may be named {_BASKET!r}, which is the row for all together: rename it")
+    count = math.ceil(math.sqrt(len(names) / 2)) if clusters is None else whole("clusters", clusters, 1)
+    today = float(sample.history.prices[0, -1]) if spot is None else scalar("spot", spot, POSITIVE)
+    sample.warn(settings.every, spot is not None)
+    members = _basket_members(sample)
+
+    alone = [sample.fit.of([0, row + 1]) for row in range(len(names))]
+    markets = [market_of(each, today, settings) for each in alone + [sample.fit.of([0, *members])] * bool(members)]
+    valuations, holdings = zip(*(_valued(claim, market, gamma) for market in markets), strict=True)
+    bids = np.array([valuation.rows[0] for valuation in valuations])
+    unbounded, doubtful = sum(each.unbounded for each in valuations), sum(each.doubtful for each in valuations)
+    Valuation(bids[None], unbounded, doubtful).warn()
+    corr = np.array([multiple_correlation(market) for market in markets])
+    table = pd.DataFrame(
+        {
+            "corr": corr,
+            "residual_risk": sample.fit.vol[0] * np.sqrt((1 - corr) * (1 + corr)),
+            "bid": bids,
+            "hedge": [cash.sum() for cash in holdings],
+        }
+    ).reindex(range(len(names) + 1))
+
+    past = [market_of(each, today, settings._replace(historical=True)) for each in alone]
+    table["sharpe"] = sharpe = pd.Series([market.sharpe for market in past])
+    table["cluster"] = pd.Series(k_means(sharpe, count), dtype="Int64")
+    table["cheapest_corr"] = pd.Series([_or_nan(cheapest_correlation, claim, market, gamma) for market in past])
+    table["implied_risk_aversion"] = pd.Series([_or_nan(risk_aversion_from_correlation, claim, each) for each in past])
+    table.index = pd.Index([*names, _BASKET], name="candidate")
+    table = table.sort_values("residual_risk", kind="stable")
+    table.attrs = {
+        _BASKET: {names[row - 1]: float(holdings[-1][at]) for at, row in enumerate(members)},
+        "observations": sample.returns.shape[-1],
+        "start": str(sample.history.dates[0]),
+        "as_of": str(sample.history.dates[-1]),
+        "spot": today,
+        "vol": float(sample.fit.vol[0]),
+    }
+    return table
