@@ -1,0 +1,310 @@
+"""Pictures of prices, hedges and P&L. Needs the ``plot`` extra.
+
+Each function draws on ``ax`` and returns it. Without one it opens a new pyplot figure; with one it leaves pyplot and
+matplotlib's settings alone, so it can draw on a bare `matplotlib.figure.Figure`.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lambertprice._extras import require
+from lambertprice._numbers import NON_NEGATIVE, POSITIVE, Array, Domain, Numbers, as_floats, checked, one_of, whole
+from lambertprice._position import Position, position
+from lambertprice.claims import Claim, Stock
+from lambertprice.hedging import hedge
+from lambertprice.market import AnyMarket, BasketMarket, Curve
+from lambertprice.outcomes import Simulation
+from lambertprice.pricing import bounds, price
+
+require("matplotlib", "plot")
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+__all__ = ["backtest_pnl", "hedge_paths", "hedge_surface", "pnl_distribution", "price_curve"]
+
+_MARKET_INPUTS = ("spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate")
+_INPUTS = (*_MARKET_INPUTS, "risk_aversion", "maturity", "quantity", "strike")
+_TITLES = {"corr": "Correlation", "maturity": "Maturity (years)"}
+# Strategies often nearly coincide, so they differ in dashes as well as in colour.
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
+_UNITS = ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (2e4, 1e3, "k"))  # from what size, the unit, its suffix
+_POINTS = 201
+_TAIL = 0.001
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+    if not hasattr(ax, "plot"):
+        raise TypeError(f"ax must be one matplotlib Axes, got {type(ax).__name__}")
+    return ax
+
+
+def _money_label(axis: Axis, value: float, _: object) -> str:
+    low, high = axis.get_view_interval()
+    unit, suffix = next(((unit, word) for least, unit, word in _UNITS if max(abs(low), abs(high)) >= least), (1, ""))
+    rounded = round(value / unit, 6 - math.floor(math.log10(abs(high - low) / unit)))
+    return f"{rounded:,.15g}{suffix}".replace("-", "−") if rounded else "0"
+
+
+def _as_money(axis: Axis) -> None:
+    """Labels such as 2.5M, in place of an exponent in the corner."""
+    axis.set_major_formatter(functools.partial(_money_label, axis))
+
+
+def _legend(ax: Axes, handles: Sequence[Artist]) -> None:
+    """Labels are shown as they are, with dollar signs and leading underscores."""
+    legend = ax.legend(handles, ["."] * len(handles), loc="best")
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), parse_math=False, usetex=False)
+
+
+def _by_strategy(table: Any, columns: list[str]) -> list[tuple[str, Any]]:
+    if not hasattr(table, "groupby") or not {"strategy", *columns} <= set(getattr(table, "columns", ())):
+        raise TypeError(f"table must be a DataFrame from backtest, with the columns strategy, {', '.join(columns)}")
+    if table.empty:
+        raise ValueError("table has no rows to draw")
+    return [(str(name), rows) for name, rows in table.groupby("strategy", sort=False, observed=True)]
+
+
+def _one_simulation(name: str, simulation: object) -> Simulation:
+    if not isinstance(simulation, Simulation):
+        raise TypeError(f"{name} must be a Simulation, got {type(simulation).__name__}")
+    if simulation.pnl.ndim > 1:
+        raise ValueError(f"{name} must be of one position, got positions of shape {simulation.pnl.shape[:-1]}")
+    return simulation
+
+
+def _samples(results: Any) -> list[tuple[str, Array]]:
+    if hasattr(results, "columns"):
+        found = [(name, as_floats("pnl", rows["pnl"])) for name, rows in _by_strategy(results, ["pnl"])]
+    elif isinstance(results, Mapping):
+        found = [(str(name), _one_simulation("each of results", each).pnl) for name, each in results.items()]
+    else:
+        runs = results if isinstance(results, Iterable) else [results]
+        found = [(run.strategy, run.pnl) for run in (_one_simulation("each of results", each) for each in runs)]
+    found = [(name, pnl[np.isfinite(pnl)]) for name, pnl in found]
+    if not found or not all(pnl.size for _, pnl in found):
+        raise ValueError("results must hold at least one strategy, and a finite pnl for each")
+    return found
+
+
+def pnl_distribution(results: Any, *, bins: int | None = None, ax: Axes | None = None) -> Axes:
+    """Histograms of P&L, one for each strategy, on common bins.
+
+    ``results`` is a `Simulation`, a list of them, a dict that names them, or a table from `backtest`. The bins span
+    all but the furthest 0.1% at each end, which is counted in the outermost ones.
+    """
+    samples = _samples(results)
+    low = min(np.quantile(pnl, _TAIL, method="lower") for _, pnl in samples)
+    high = max(np.quantile(pnl, 1 - _TAIL, method="higher") for _, pnl in samples)
+    usual = int(np.clip(2 * math.sqrt(min(pnl.size for _, pnl in samples)), 10, 120))
+    count = usual if bins is None else whole("bins", bins, 1, 10_000)
+    margin = 0.0 if high - low > 1e-9 * abs(high) else max(abs(high) / 100, 0.5)
+    edges = np.linspace(low - margin, high + margin, count + 1)
+    ax, handles = _axes(ax), []
+    for at, (name, pnl) in enumerate(samples):
+        shares = 100 * np.histogram(np.clip(pnl, low, high), edges)[0] / pnl.size
+        ax.stairs(shares, edges, fill=True, alpha=0.12, color=f"C{at}")
+        handles.append(ax.stairs(shares, edges, label=name, color=f"C{at}", linestyle=_DASHES[at % 4], linewidth=1.5))
+    if edges[0] < 0 < edges[-1]:
+        ax.axvline(0, color="grey", linewidth=0.8, zorder=0)
+    ax.set(xlabel="P&L at maturity", ylabel="Share of outcomes (%)")
+    _as_money(ax.xaxis)
+    _legend(ax, handles)
+    return ax
+
+
+def _cash(values: Array, is_basket: bool, asset: int | None) -> tuple[Any, str]:
+    """One asset's part of a holding, or the net of them all, and its label."""
+    at = None if asset is None else whole("asset", asset, 0, values.shape[-1] - 1 if is_basket else 0)
+    if not is_basket:
+        return values, "Cash in the traded asset"
+    if at is None:
+        return values.sum(axis=-1), "Net cash in the traded assets"
+    return values[..., at], f"Cash in traded asset {at}"
+
+
+def hedge_paths(simulation: Simulation, *, paths: int = 20, asset: int | None = None, ax: Axes | None = None) -> Axes:
+    """The cash held in the traded asset after each trade, along the first ``paths`` of those that `simulate` kept.
+
+    For a basket, ``asset`` picks one by its position, from 0; by default the holdings are added up.
+    """
+    run = _one_simulation("simulation", simulation)
+    if run.holdings is None:
+        raise ValueError("the simulation kept no paths: call simulate with keep_paths=20")
+    cash, label = _cash(run.holdings[: whole("paths", paths, 1)], run.holdings.ndim == 3, asset)
+    ax = _axes(ax)
+    ax.plot(run.times, np.column_stack([cash, cash[:, -1]]).T, drawstyle="steps-post", linewidth=0.8, alpha=0.8)
+    ax.set(xlabel="Time (years)", ylabel=label)
+    ax.margins(x=0)
+    _as_money(ax.yaxis)
+    return ax
+
+
+def _one_position(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Position:
+    held = position(claim, market, risk_aversion)
+    if held.shape:
+        raise ValueError(f"a plot is of one position, got inputs of shape {held.shape}")
+    return held
+
+
+def _grid(name: str, values: Any, domain: Domain | None = None) -> Array:
+    grid = as_floats(name, values if domain is None else checked(name, values, domain))
+    if grid.ndim != 1 or not np.isfinite(grid).all() or len(np.unique(grid)) < 2:
+        raise ValueError(f"{name} must be a list of at least two different, finite numbers, got {values!r}")
+    return np.unique(grid)
+
+
+def _likely_spots(held: Position) -> Array:
+    """Two and a half deviations of the final spot on either side of today's, within a factor of 4."""
+    reach = np.clip(2.5 * held.flat.vol * np.sqrt(held.flat.maturity), 0.05, math.log(4))
+    return np.linspace(held.flat.spot * np.exp(-reach), held.flat.spot * np.exp(reach), _POINTS)
+
+
+def hedge_surface(
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: float,
+    *,
+    spots: Any = None,
+    times: Any = None,
+    method: str = "exact",
+    speculate: bool = False,
+    asset: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Filled contours of `hedge` over time and spot, with a colour bar. ``speculate`` adds the Merton term.
+
+    By default ``times`` stop just short of maturity, and ``spots`` span 2.5 deviations of the final spot on either
+    side of today's. ``asset`` is as for `hedge_paths`.
+    """
+    held = _one_position(claim, market, risk_aversion)
+    if not claim._maturity:
+        raise ValueError("a claim with a maturity of 0 has no hedge over time")
+    when = np.linspace(0, 0.99 * claim._maturity, 100) if times is None else _grid("times", times, NON_NEGATIVE)
+    where = _likely_spots(held) if spots is None else _grid("spots", spots, POSITIVE)
+    holding = hedge(claim, market.replace(spot=where[:, None]), risk_aversion, method=method, time=when)
+    cash, label = _cash(holding.total if speculate else holding.hedge, isinstance(market, BasketMarket), asset)
+    ax = _axes(ax)
+    low, high = float(cash.min()), float(cash.max())
+    level = high - low <= 1e-9 * max(-low, high)
+    levels = low + max(abs(low) / 100, 1) * np.array([-1, -0.01, 0.01, 1]) if level else 14
+    bar = ax.figure.colorbar(ax.contourf(when, where, cash, levels=levels, cmap="viridis"), ax=ax, label=label)
+    ax.set(xlabel="Time (years)", ylabel="Spot")
+    _as_money(ax.yaxis)
+    _as_money(bar.ax.yaxis)
+    return ax
+
+
+def _present(held: Position, against: str) -> Any:
+    """The value that an input has now; None if it is a curve."""
+    if against == "risk_aversion":
+        return held.risk_aversion
+    if against in _MARKET_INPUTS:
+        now = held.market._raw[against]
+        if isinstance(held.market, BasketMarket) and against in ("hedge_drift", "hedge_vol", "corr"):
+            raise ValueError(f"a basket has a {against} for each asset, so there is no one to plot against")
+        return None if isinstance(now, Curve) else now
+    if not hasattr(held.claim, against):
+        if against == "strike":
+            raise ValueError(f'against="strike" needs a single option, got a {type(held.claim).__name__}')
+        return 1.0
+    return getattr(held.claim, against)
+
+
+def _usual_range(held: Position, against: str, now: float | None) -> Array:
+    if against == "corr":
+        return np.linspace(-1, 1, _POINTS)[1:-1]
+    if against in ("spot", "strike"):
+        return _likely_spots(held)
+    if now is None:
+        raise ValueError(f"{against} is a Curve: give the constant values to put in its place, with values=")
+    if against in ("drift", "hedge_drift", "rate"):
+        return np.linspace(now - 0.1, now + 0.1, _POINTS)
+    if not now:
+        raise ValueError(f"{against} is 0, which sets no scale for the axis: give values=")
+    if against == "risk_aversion":
+        return np.geomspace(now / 30, now * 30, _POINTS)
+    return np.linspace(now / 2 if against == "hedge_vol" else 0, 2 * now, _POINTS)[1:]
+
+
+def _varied(held: Position, against: str, values: Any) -> tuple[Claim, AnyMarket, Numbers]:
+    claim, market, gamma = held.claim, held.market, held.risk_aversion
+    if against == "risk_aversion":
+        return claim, market, values
+    if against in _MARKET_INPUTS:
+        return claim, market.replace(**{against: values}), gamma
+    return claim.replace(**{against: values}) if hasattr(claim, against) else claim * values, market, gamma
+
+
+def price_curve(
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: float,
+    *,
+    against: str = "corr",
+    values: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The bid against one input, all else equal, with a dot at its present value; for a long stock, `bounds` too.
+
+    ``against`` is a field of the market, ``"risk_aversion"``, ``"maturity"``, ``"quantity"`` or ``"strike"``. For a
+    sum of claims, ``"quantity"`` is a multiplier on the whole. ``values`` default to a range around the present one.
+    """
+    held = _one_position(claim, market, risk_aversion)
+    now = _present(held, one_of("against", against, _INPUTS))
+    grid = _usual_range(held, against, now) if values is None else _grid("values", values)
+    marked = now is not None and grid.min() <= now <= grid.max()
+    grid = np.union1d(grid, [now] if marked else [])
+    inputs = _varied(held, against, grid)
+    bids = price(*inputs)
+    if not np.isfinite(bids).any():
+        raise ValueError("the bid is -inf at every value, so there is nothing to draw: cap the claim's loss")
+    ax = _axes(ax)
+    handles = ax.plot(grid, bids, color="C0", linewidth=2, label="Bid")
+    if all(isinstance(leg, Stock) for leg in claim.legs) and np.all(inputs[0]._pays(1.0) >= 0):
+        around = bounds(*inputs)
+        handles += ax.plot(grid, around.upper, color="C1", linestyle="dashed", linewidth=1.2, label="Upper bound")
+        handles += ax.plot(grid, around.lower, color="C2", linestyle="dotted", linewidth=1.5, label="Lower bound")
+        _legend(ax, handles)
+    if marked:
+        ax.plot(now, bids[np.searchsorted(grid, now)], "o", color="C0")
+    if against == "risk_aversion" and grid[-1] > 50 * grid[0] > 0:
+        ax.set_xscale("log")
+    elif against in ("spot", "strike", "quantity"):
+        _as_money(ax.xaxis)
+    name = "multiple of the claim" if against == "quantity" and not hasattr(claim, against) else against
+    ax.set(xlabel=_TITLES.get(name, name.replace("_", " ").capitalize()), ylabel="Bid")
+    _as_money(ax.yaxis)
+    return ax
+
+
+def backtest_pnl(table: Any, *, ax: Axes | None = None) -> Axes:
+    """Each strategy's P&L by start date, from a table of `backtest`. Neighbouring points share most of their days."""
+    from matplotlib import dates
+
+    strategies = _by_strategy(table, ["start", "pnl"])
+    ax, handles = _axes(ax), []
+    for at, (name, rows) in enumerate(strategies):
+        ordered = rows.sort_values("start")
+        days, pnl, marker = ordered["start"].to_numpy(), ordered["pnl"].to_numpy(), "o" if len(rows) < 30 else ""
+        handles += ax.plot(days, pnl, label=name, color=f"C{at}", linestyle=_DASHES[at % 4], marker=marker, lw=1.2)
+    ax.axhline(0, color="grey", linewidth=0.8, zorder=0)
+    concise = dates.ConciseDateFormatter(ax.xaxis.get_major_locator())  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_formatter(concise)
+    ax.set(xlabel="Start date", ylabel="P&L at maturity")
+    _as_money(ax.yaxis)
+    _legend(ax, handles)
+    return ax
