@@ -1,0 +1,70 @@
+"""The ``lambertprice`` command. Its flags and JSON keys are public; of this package, only `main` is."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+__all__ = ["main"]
+
+# Above 128, the statuses that a shell gives a process that SIGINT or SIGPIPE has ended.
+_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, by default on ``sys.argv``, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        _run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _drop_unwritten_output()
+        return _PIPE_CLOSED
+    except (ValueError, OSError, MemoryError, OverflowError, ModuleNotFoundError) as error:
+        from lambertprice.cli._messages import complain
+
+        complain(error)
+        return _BAD_INPUT
+    return 0
+
+
+def _run(arguments: Sequence[str]) -> None:
+    from lambertprice.cli._answer import as_json, as_text
+    from lambertprice.cli._messages import Messages
+    from lambertprice.cli._options import parse
+
+    options = parse(arguments)
+    if isinstance(options, str):
+        _print(options)
+        return
+    wants_json, report = options.get("json", False), options.get("report")
+    with Messages() as messages:
+        answer = importlib.import_module(f"lambertprice.cli._{options.command}").run(options)
+        if report is not None:
+            from lambertprice.cli._report import write_report
+
+            write_report(report, answer, messages, arguments)
+    try:
+        _print(as_json(answer, messages) if wants_json else as_text(answer))
+    finally:
+        messages.show()
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError:
+        _drop_unwritten_output()
+        raise
+
+
+def _drop_unwritten_output() -> None:
+    """Python flushes standard output again as it exits, and would report the same failure with a traceback."""
+    if sys.stdout is not None and sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,124 @@
+"""What a command found, and its two printed forms: tables and JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import json
+import math
+import textwrap
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from lambertprice.cli._messages import Messages, plain
+
+if TYPE_CHECKING:
+    from lambertprice._html import Page
+
+_WIDTH = 100
+MISSING = "-"
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    """Its first cell is the table's title."""
+    rows: Sequence[Sequence[str]]
+    align: str = ""
+    """An "l" or an "r" for each column. By default the first goes left and the others right."""
+
+    @property
+    def sides(self) -> str:
+        return self.align or "l" + "r" * (len(self.header) - 1)
+
+
+Block: TypeAlias = "Table | str"
+
+
+@dataclass
+class Answer:
+    title: str
+    data: dict[str, Any]
+    """What --json prints."""
+    results: list[Block]
+    inputs: list[Block] = field(default_factory=list)
+    highlights: list[tuple[str, str]] = field(default_factory=list)
+    explore: Callable[[Page], None] | None = None
+    """Adds what only a report has room for: sensitivities and charts."""
+    limits: Sequence[str] = ()
+    """What a report says of this command's limits, beside the model's."""
+
+
+def figure(value: float | None, digits: int = 6) -> str:
+    """A number to so many significant digits; a large one in full."""
+    if value is None or math.isnan(value):
+        return MISSING
+    return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e15 else f"{value + 0.0:,.{digits}g}"
+
+
+def percent(value: float | None, decimals: int = 2) -> str:
+    return MISSING if value is None or math.isnan(value) else f"{value:z,.{decimals}%}"
+
+
+def money(*amounts: float, digits: int = 7, cents: bool = True) -> Callable[[float | None], str]:
+    """A format with the same decimals for all its amounts, which gives the largest of these so many digits."""
+    largest = max((abs(amount) for amount in amounts if math.isfinite(amount)), default=0.0) or 100.0
+    decimals = max(digits - 1 - math.floor(math.log10(largest)), 2 if cents else 0)
+
+    def written(amount: float | None) -> str:
+        if amount is None or math.isnan(amount):
+            return MISSING
+        return f"{amount:z,.{decimals}f}" if decimals <= 12 and abs(amount) < 1e15 else figure(amount, digits)
+
+    return written
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def _drawn(block: Block) -> str:
+    if isinstance(block, str):
+        return textwrap.fill(plain(block), _WIDTH, break_long_words=False, break_on_hyphens=False)
+    rows = [list(map(plain, row)) for row in (block.header, *(["  " + row[0], *row[1:]] for row in block.rows))]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(text: str, width: int, side: str) -> str:
+        gap = " " * (width - _width(text))
+        return text + gap if side == "l" else gap + text
+
+    return "\n".join("  ".join(map(padded, row, widths, block.sides)).rstrip() for row in rows)
+
+
+def as_text(answer: Answer) -> str:
+    return "\n\n".join(_drawn(block) for block in (answer.title, *answer.inputs, *answer.results) if block)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None if math.isnan(value) else str(float(value))
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        return _strict(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_strict, value))
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return {each.name: _strict(getattr(value, each.name)) for each in dataclasses.fields(value)}
+
+
+def as_json(answer: Answer, messages: Messages) -> str:
+    data = answer.data | {"warnings": messages.warnings, "notes": messages.notes}
+    return json.dumps(_strict(data), indent=2, allow_nan=False)

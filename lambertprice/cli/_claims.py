@@ -1,0 +1,89 @@
+"""Claims by name, and sums of them such as ``stock + put:90 - 2*call:120%``."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._numbers import Numbers
+from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put, Stock
+from lambertprice.cli._values import UNSIGNED, Level, level, number, word
+
+_SIMPLE: dict[str, Any] = {
+    "stock": Stock,
+    "cash": Cash,
+    "put": Put,
+    "call": Call,
+    "digital_put": DigitalPut,
+    "digital_call": DigitalCall,
+}
+# Each leg is its class, its sign, and which of the claim's strikes it takes, counted from 1.
+_LEGS: dict[str, list[tuple[Any, int, int]]] = {
+    **{name: [(kind, 1, 0 if kind in (Stock, Cash) else 1)] for name, kind in _SIMPLE.items()},
+    "call_spread": [(Call, 1, 1), (Call, -1, 2)],
+    "collar": [(Stock, 1, 0), (Put, 1, 1), (Call, -1, 2)],
+    "straddle": [(Put, 1, 1), (Call, 1, 1)],
+}
+STRIKE_NAMES = ("strike", "strike2")
+STRIKES = {name: STRIKE_NAMES[: max(strike for _, _, strike in legs)] for name, legs in _LEGS.items()}
+"""The strikes that each kind of claim takes."""
+
+_TERM = re.compile(
+    rf"\s*([-+]?)\s*(?:({UNSIGNED})\s*\*?\s*)?((?:digital-|call-(?=spread))?[a-z_]+)((?:\s*:\s*{UNSIGNED}%?)*)\s*",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+class Term(NamedTuple):
+    weight: float
+    kind: str
+    strikes: tuple[Level, ...]
+
+
+def terms(text: str) -> list[Term]:
+    """Read a sum. A term may leave its strikes out."""
+    found: list[Term] = []
+    rest = text.replace("−", "-")
+    while rest or not found:
+        match = _TERM.match(rest)
+        if match is None or (found and not match[1]):
+            raise ValueError(f"must be a claim or a sum such as 'stock + put:90 - 2*call:120', but has {rest!r}")
+        kind = word(*_LEGS)(match[3])
+        strikes = tuple(level(strike.strip()) for strike in match[4].split(":")[1:])
+        if strikes and len(strikes) != len(STRIKES[kind]):
+            takes = ("no strike", "one strike", "two strikes")[len(STRIKES[kind])]
+            raise ValueError(f"has {match[0].strip()!r}, but {kind} takes {takes}")
+        found.append(Term(number()(match[1] + (match[2] or "1")), kind, strikes))
+        rest = rest[match.end() :]
+    return found
+
+
+def spelled(parts: Sequence[Term]) -> str:
+    """The sum as `terms` reads it."""
+    text = ""
+    for weight, kind, strikes in parts:
+        factor = "" if abs(weight) == 1 else f"{abs(weight):.12g}*"
+        text += f" {'-' if weight < 0 else '+'} {factor}{':'.join([kind, *map(str, strikes)])}"
+    return text[3:] if text[1] == "+" else "-" + text[3:]
+
+
+def claim_of(kind: str, strikes: Sequence[Numbers], quantity: Numbers, maturity: Numbers) -> Claim:
+    legs: list[Claim] = [
+        leg(maturity=maturity, quantity=sign * quantity, **({"strike": strikes[at - 1]} if at else {}))
+        for leg, sign, at in _LEGS[kind]
+    ]
+    return sum(legs[1:], legs[0])
+
+
+def name_of(leg: Claim) -> str:
+    return next(name for name, kind in _SIMPLE.items() if type(leg) is kind)
+
+
+def size_of(claim: Claim, spot: Numbers) -> Numbers:
+    """The money at stake in the largest leg."""
+    units = {Cash: 0, DigitalPut: 1, DigitalCall: 1}
+    sizes = (abs(vars(leg)["quantity"]) * units.get(type(leg), spot) for leg in claim.legs)
+    return np.max(np.broadcast_arrays(*sizes), axis=0)

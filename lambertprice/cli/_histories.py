@@ -1,0 +1,167 @@
+"""The price files that --asset and --hedge name."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import lambertprice as lp
+from lambertprice._extras import require
+from lambertprice.cli._answer import Table
+from lambertprice.cli._flags import READING, dashed
+from lambertprice.cli._messages import blaming, note
+from lambertprice.cli._options import Options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lambertprice.history.calibration import Calibration
+
+
+class Series(NamedTuple):
+    name: str
+    path: str
+    prices: pd.Series[float]
+
+    def data(self) -> dict[str, Any]:
+        dates = self.prices.index
+        facts = {key: self.prices.attrs[key] for key in ("source", "field", "adjusted")}
+        return {"name": self.name, **facts, "prices": len(dates), "start": dates[0], "end": dates[-1]}
+
+
+@dataclass(frozen=True)
+class Histories:
+    series: list[Series]
+    """The asset, and then the hedges."""
+
+    @property
+    def name(self) -> str:
+        return self.series[0].name
+
+    @property
+    def asset(self) -> pd.Series[float]:
+        return self.series[0].prices
+
+    @property
+    def hedges(self) -> dict[str, pd.Series[float]]:
+        return {each.name: each.prices for each in self.series[1:]}
+
+    def last_shared_price(self, end: str | None) -> float:
+        """The asset's spot up to ``end``. Where there is none to use, any number, since calibration then refuses."""
+        prices = self.asset.loc[:end]
+        for other in self.hedges.values():
+            prices = prices[prices.index.isin(other.index)]
+        return float(prices.iloc[-1]) if len(prices) and prices.iloc[-1] > 0 else 1.0
+
+    def data(self) -> list[dict[str, Any]]:
+        return [each.data() for each in self.series]
+
+    def table(self) -> Table:
+        rows = [
+            [x["name"], x["source"], x["field"], f"{x['prices']:,}", f"{x['start']:%Y-%m-%d}", f"{x['end']:%Y-%m-%d}"]
+            for x in self.data()
+        ]
+        return Table(["Prices", "file", "column", "count", "from", "to"], rows, "lllrll")
+
+
+def _settings(options: Options, role: str) -> dict[str, Any]:
+    """A role's own reading flags replace the common ones; its columns add to theirs, as an instrument to a field."""
+    settings = {
+        name: options.get(f"{role}_{name}" if f"{role}_{name}" in options else name)
+        for name in (flag.name for flag in READING if flag.name != "column")
+    }
+    return settings | {"column": options.get("column", [])}
+
+
+def _read(options: Options, role: str, path: str, columns: list[str]) -> list[Series]:
+    settings = _settings(options, role)
+    settings["column"] = columns + settings["column"] or None
+    with blaming(options.flag(role)):
+        require("pandas", "history")
+        try:
+            frame = lp.read_prices(path, **settings)
+        except ValueError as error:
+            common = [flag.name for flag in READING if flag.name in options and flag.name in str(error)]
+            if not common or "hedge" not in options:
+                raise
+            own = " or ".join(dashed(f"{each}_{common[0]}") for each in ("asset", "hedge"))
+            raise ValueError(f"{error}. {dashed(common[0])} is for every file; for one side alone use {own}") from None
+    return [Series(str(name), path, frame[name].dropna()) for name in frame.columns]
+
+
+def _listed(found: list[Series]) -> str:
+    return ", ".join(repr(each.name) for each in found[:12]) + (", ..." if len(found) > 12 else "")
+
+
+def _told_apart(found: list[Series]) -> list[Series]:
+    """Instruments of one name, from different files, also get their file's."""
+    counts = Counter(each.name for each in found)
+    renamed = [each._replace(name=f"{each.name} ({each.path})") if counts[each.name] > 1 else each for each in found]
+    return [each._replace(prices=each.prices.rename(each.name)) for each in renamed]
+
+
+def _read_hedges(options: Options, asset: Series, flag: str) -> list[Series]:
+    columns = options.get("hedge_column", [])
+    paths = options.get("hedge", [asset.path])
+    if len(paths) > 1 and len(columns) not in (0, 1, len(paths)):
+        raise ValueError(f"--hedge-column has {len(columns)} names for {len(paths)} files: give one, or one for each")
+    one_each = len(paths) > 1 and len(columns) > 1
+    hedges: list[Series] = []
+    for at, path in enumerate(paths):
+        for each in _read(options, "hedge", path, [columns[at]] if one_each else columns):
+            twins = [x for x in (asset, *hedges) if x.name == each.name and x.prices.equals(each.prices)]
+            if not twins:
+                hedges.append(each)
+            elif twins[0] is not asset or not os.path.samefile(path, asset.path):
+                note(f"{each.name!r} is given twice, so the one in {path} is left out")
+    if not hedges:
+        raise ValueError(f"{flag} holds nothing but the asset itself, {asset.name!r}")
+    return hedges
+
+
+def read_histories(options: Options, *, hedged: bool = True, missing: str = "--hedge is missing: give it") -> Histories:
+    path = options.need("asset")
+    has_hedge = any(name in options for name in ("hedge", "hedge_column", "hedge_sheet"))
+    found = _read(options, "asset", path, options.get("asset_column", []))
+    if len(found) > 1:
+        raise ValueError(
+            f"--asset: {path} has {len(found)} instruments ({_listed(found)}): choose one with --asset-column"
+        )
+    if hedged and not has_hedge:
+        raise ValueError(f"{missing}, or name instruments of the asset's file with --hedge-column")
+    hedges = _read_hedges(options, found[0], options.flag("hedge")) if hedged else []
+    return Histories(_told_apart(found + hedges))
+
+
+def estimation(options: Options) -> dict[str, Any]:
+    """The arguments that `calibrate`, `rank_hedges` and `backtest` share."""
+    neutral = options.get("drift_model") != "historical" and "drift" not in options
+    if options.get("start", "") > options.get("end", "9999"):
+        raise ValueError(f"--start {options.get('start')} is after --end {options.get('end')}")
+    return options.pick("rate", "drift_model", "start", "end", "every", "futures", *["carry"] * neutral)
+
+
+def note_futures(settings: dict[str, Any], what: str) -> None:
+    if settings.get("futures") and settings.get("drift_model") != "historical":
+        note(f"--futures changes no {what} here, since the drifts are neutral. Read the holdings as notional amounts")
+
+
+def calibrated(options: Options, hedged: bool) -> tuple[Histories, Calibration]:
+    settings = estimation(options) | options.pick("spot")
+    histories = read_histories(options, hedged=hedged, missing="--hedge is missing: give it or --no-hedge")
+    note_futures(settings, "figure")
+    return histories, lp.calibrate(histories.asset, histories.hedges or None, **settings)
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows in plain values. A missing whole number is None."""
+    return [{str(name): value for name, value in row.items()} for row in table.to_dict("records")]
+
+
+def write_records(path: str, rows: list[dict[str, Any]]) -> None:
+    from lambertprice.history.book import write_table
+
+    with blaming("--out"):
+        write_table(path, list(rows[0]), [list(row.values()) for row in rows])

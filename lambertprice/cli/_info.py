@@ -1,0 +1,18 @@
+"""``lambertprice info``"""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+
+from lambertprice.cli._answer import Answer, Table
+from lambertprice.cli._options import Options
+from lambertprice.config import configuration
+
+_EXTRAS = {"history": ("pandas", "openpyxl", "xlrd"), "plot": ("matplotlib",), "dask": ("dask", "distributed")}
+
+
+def run(options: Options) -> Answer:
+    found = configuration()
+    found["extras"] = [extra for extra, libraries in _EXTRAS.items() if all(map(find_spec, libraries))]
+    rows = [[name, value if isinstance(value, str) else ", ".join(value) or "none"] for name, value in found.items()]
+    return Answer("", dict(found), [Table(["lambertprice", ""], rows, "ll")])

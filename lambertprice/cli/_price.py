@@ -1,0 +1,210 @@
+"""``lambertprice price``, for one position."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import lambertprice as lp
+from lambertprice._warnings import UnboundedLossWarning, warn
+from lambertprice.cli._answer import Answer, Block, Table, figure, money, percent
+from lambertprice.cli._claims import size_of
+from lambertprice.cli._messages import held_back, note
+from lambertprice.cli._options import Options
+from lambertprice.cli._quote import Quote, quote
+from lambertprice.cli._terms import CAP_IT, Terms, read_terms
+
+if TYPE_CHECKING:
+    from lambertprice._html import Page
+
+_RISKLESS = 1e-9  # of the position's size: a P&L that varies by less is rounding
+
+
+def run(options: Options) -> Answer:
+    if "book" in options:
+        from lambertprice.cli import _book
+
+        return _book.run(options)
+    terms = read_terms(options)
+    method, workers, rng = options.get("method", "exact"), options.get("workers", 1), options.get("rng", 0)
+    trial = {
+        "paths": options.get("paths", 10_000),
+        "steps": options.get("steps", 200),
+        "scheme": "lognormal",
+        "rng": rng,
+    }
+    estimators = list(options.pick("lmc", "dmc"))
+    sampling = options.pick("samples", "tolerance", "confidence") if estimators else {}
+    if estimators:
+        sampling["progress"] = options.progress("tolerance" in sampling or sampling.get("samples", 0) >= 1e8)
+    wants_greeks, stock = options.get("greeks", False), terms.contract.is_long_stock
+    wants_discounts = stock and options.get("dlom", terms.histories is not None)
+    carry = options.get("carry") if wants_discounts and "carry" in options and "drift" not in options else 0.0
+    options.finish()
+
+    found = quote(*terms.arguments, method, workers)
+    if found.price == -math.inf:
+        warn(
+            f"the loss has no bound, so no finite sum makes up for it: the bid is -inf. {CAP_IT}", UnboundedLossWarning
+        )
+    elif method == "lambert" and not stock:
+        exact = figure(lp.price(*terms.arguments))
+        note(f"--method lambert can be far off for a claim that is not a long stock: the exact bid is {exact}")
+    bounds = lp.bounds(*terms.arguments) if stock else None
+    data: dict[str, Any] = terms.data() | {"method": method} | _quote_data(terms, found) | {"bounds": bounds}
+    answer = Answer(terms.title, data, [_price_table(terms, found, bounds)], terms.blocks())
+    answer.highlights = [("Bid", money(found.price)(found.price)), ("Per unit", figure(data["price_per_unit"]))]
+    data |= dict.fromkeys(("dlom", "superhedging_probability", "simulation", "greeks", "lmc", "dmc"))
+    if wants_discounts:
+        _add_discounts(answer, terms, found.price, method, carry)
+    if terms.hedges:
+        _add_holdings(answer, terms, found)
+    _add_superhedging(answer, terms, found, method, trial, workers)
+    with held_back(UnboundedLossWarning):
+        if wants_greeks:
+            data["greeks"] = lp.greeks(*terms.arguments, method=method)
+            answer.results.append(_greeks_table(terms, data["greeks"]))
+        for name in estimators:
+            data[name] = getattr(lp, name)(*terms.arguments, rng=rng, workers=workers, **sampling)
+    if estimators:
+        answer.results.append(
+            _estimates_table({name: data[name] for name in estimators}, sampling.get("confidence", 0.99))
+        )
+
+    def explore(page: Page) -> None:
+        from lambertprice.cli._exhibits import explore_position
+
+        explore_position(page, terms, method)
+
+    answer.explore = explore
+    return answer
+
+
+def _per_unit(terms: Terms, amount: float) -> float:
+    return amount / terms.contract.quantity if terms.contract.quantity else math.nan
+
+
+def _quote_data(terms: Terms, found: Quote) -> dict[str, Any]:
+    figures = {"hedge" if name == "holding" else name: value for name, value in found._asdict().items()}
+    return figures | {"price_per_unit": _per_unit(terms, found.price)}
+
+
+def _price_table(terms: Terms, found: Quote, bounds: lp.Bounds | None) -> Table:
+    lines = [
+        ("Value at zero risk aversion", found.value_at_zero_risk_aversion),
+        ("Charge for risk that cannot be hedged", -found.risk_charge),
+        (
+            "Bid: the least to accept for taking it on" if found.price < 0 else "Bid: the most to pay for it",
+            found.price,
+        ),
+    ]
+    if bounds:
+        lines += [("Lower bound on the bid", bounds.lower), ("Upper bound on the bid", bounds.upper)]
+    if math.isfinite(found.ask) and found.ask >= 0:
+        lines.append(("Ask: the least to accept for delivering it", found.ask))
+    whole, each = money(*(amount for _, amount in lines)), money(*(_per_unit(terms, x) for _, x in lines), digits=6)
+    return Table(
+        ["Price", "position", "per unit"], [[label, whole(x), each(_per_unit(terms, x))] for label, x in lines]
+    )
+
+
+def _add_holdings(answer: Answer, terms: Terms, found: Quote) -> None:
+    columns = vars(found.holding)
+    if found.price == -math.inf:
+        columns = {"hedge of least variance": found.min_variance_hedge}
+    amounts = np.column_stack([np.ravel(values) for values in columns.values()])
+    written = money(*amounts.flat, digits=5, cents=False)
+    rows = [[name, *map(written, row)] for name, row in zip(terms.hedges, amounts, strict=True)]
+    if len(rows) == 1 and terms.histories is None:
+        rows[0][0] = "in the traded asset"
+    answer.results.append(Table(["Cash to hold (negative is short)", *columns], rows))
+    answer.highlights.append(("Hedge", written(amounts[:, 0].sum())))
+
+
+def _add_superhedging(
+    answer: Answer, terms: Terms, found: Quote, method: str, trial: dict[str, Any], workers: int
+) -> None:
+    market, bounded = terms.market, found.price > -math.inf
+    strategy = "none" if not terms.hedges else method if bounded else "min_variance"
+    speculation = found.holding.speculation
+    speculate = bool(bounded and np.any(speculation) and np.isfinite(speculation).all())
+    start = found.price if bounded else found.value_at_zero_risk_aversion
+    settings = {"strategy": strategy, "speculate": speculate, "price": start, **trial}
+    result = None
+    if terms.contract.maturity and math.isfinite(start):
+        result = lp.simulate(*terms.arguments, **settings, workers=workers)
+    if result is None or not np.ptp(result.pnl) > _RISKLESS * max(size_of(terms.claim, market.spot), abs(start)):
+        answer.results.append("There is no superhedging probability, as the outcome is certain.")
+        return
+    chance = result.superhedging_probability
+    answer.data |= {"superhedging_probability": chance, "simulation": settings}
+    low, high = (percent(end, 1) for end in chance.confidence_interval)
+    trade = "hedge and speculation" if speculate else "hedge of least variance" if not bounded else "hedge alone"
+    answer.results += [
+        Table(
+            ["Superhedging", "probability", "99% interval"],
+            [["No loss at maturity", percent(chance.value, 1), f"{low} to {high}"]],
+        ),
+        f"That is on {trial['paths']:,} simulated paths, for one who starts from the "
+        f"{'bid' if bounded else 'value at zero risk aversion'} and "
+        + (
+            f"trades the {trade} ({strategy}) on {trial['steps']:,} dates, free of costs."
+            if terms.hedges
+            else "never trades."
+        ),
+    ]
+    answer.highlights.append(("Superhedging probability", percent(chance.value, 1)))
+
+
+def _add_discounts(answer: Answer, terms: Terms, bid: float, method: str, carry: float) -> None:
+    market, maturity = terms.market, terms.contract.maturity
+    marketable = float(terms.claim.payoff(market.spot))
+    unhedged = lp.price(terms.claim, market.unhedged(), terms.risk_aversion, method=method)
+    discounts = {
+        "hedged": 1 - bid / marketable if terms.hedges else None,
+        "unhedged": 1 - unhedged / marketable,
+        "chaffe": lp.dlom.chaffe(market.vol, maturity, market.rate, carry),
+        "finnerty": lp.dlom.finnerty(market.vol, maturity, carry),
+        "ghaidarov": lp.dlom.ghaidarov(market.vol, maturity, carry),
+        "longstaff": lp.dlom.longstaff(market.vol, maturity),
+    }
+    answer.data["dlom"] = discounts | {"marketable_value": marketable, "unhedged_price": unhedged}
+    labels = {"hedged": "This holder, hedged", "unhedged": "This holder, hedging forbidden"}
+    written = money(marketable)
+    rows = [["At the spot", "", written(marketable)]]
+    rows += [
+        [labels.get(name, name.capitalize()), percent(x), written(marketable * (1 - x)) if x <= 1 else "below zero"]
+        for name, x in discounts.items()
+        if x is not None
+    ]
+    answer.results.append(Table(["Lack of marketability", "discount", "value"], rows))
+    answer.highlights.append(("Discount", percent(1 - bid / marketable)))
+    if max(bid, unhedged) > marketable * (1 + _RISKLESS):
+        note("a discount is negative because the drifts expect the asset to beat the rate; neutral drifts do not")
+
+
+def _greeks_table(terms: Terms, greeks: lp.Greeks) -> Block:
+    rows = []
+    for name, value in list(vars(greeks).items())[1:]:
+        if np.ndim(value):
+            rows += [[f"{name} ({hedge})", figure(each)] for hedge, each in zip(terms.hedges, value, strict=True)]
+        elif terms.hedges or name not in ("d_corr", "d_hedge_drift", "d_hedge_vol"):
+            rows.append([name, figure(value)])
+    return Table(["Greeks", "per unit of the input"], rows)
+
+
+def _estimates_table(estimates: dict[str, lp.Estimate], confidence: float) -> Block:
+    written = money(*(each.value for each in estimates.values()))
+    rows = [
+        [
+            name,
+            written(each.value),
+            figure(each.standard_error, 2),
+            " to ".join(map(written, each.confidence_interval)),
+            figure(each.samples, 15),
+        ]
+        for name, each in estimates.items()
+    ]
+    return Table(["Monte Carlo", "bid", "standard error", f"{100 * confidence:.10g}% interval", "samples"], rows)

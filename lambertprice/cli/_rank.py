@@ -1,0 +1,99 @@
+"""``lambertprice rank``"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import lambertprice as lp
+from lambertprice._warnings import UnboundedLossWarning, warn
+from lambertprice.cli._answer import MISSING, Answer, Block, Table, figure, money, percent
+from lambertprice.cli._histories import estimation, note_futures, read_histories, records, write_records
+from lambertprice.cli._messages import held_back
+from lambertprice.cli._options import Options
+from lambertprice.cli._terms import CAP_IT, note_percentages, note_scale, read_contract, read_risk_aversion
+
+if TYPE_CHECKING:
+    from lambertprice._html import Page
+
+_READING = (
+    "The residual risk is the volatility that the hedge leaves; for the least risk, take the strongest correlation. "
+    "The basket is fitted to the returns on which it is judged, so backtest it before you trust its lead."
+)
+_HISTORICAL = (
+    "These rest on historical drifts, which are very uncertain, and do not affect the order. Among assets of one "
+    "Sharpe ratio, the cheapest correlation gives the lowest bid: it is not the best hedge."
+)
+
+
+def run(options: Options) -> Answer:
+    contract, risk_aversion = read_contract(options), read_risk_aversion(options)
+    settings, out = estimation(options) | options.pick("spot", "clusters"), options.get("out")
+    histories = read_histories(options, missing="--candidates is missing: give it")
+    options.finish()
+    note_percentages(options)
+    note_futures(settings, "bid or hedge")
+
+    def ranked(spot: float, risk_aversion: float) -> Any:
+        with held_back(UnboundedLossWarning):
+            return lp.rank_hedges(contract.at(spot), histories.asset, histories.hedges, risk_aversion, **settings)
+
+    spot = settings.get("spot") or histories.last_shared_price(settings.get("end"))
+    table = ranked(spot, risk_aversion)
+    note_scale(options, contract, spot, risk_aversion)
+    rows, facts = records(table.reset_index()), dict(table.attrs)
+    if any(row["bid"] == -math.inf for row in rows):
+        warn(
+            f"the loss has no bound, so the bids are -inf; the order holds all the same. {CAP_IT}", UnboundedLossWarning
+        )
+    if out:
+        write_records(out, rows)
+
+    def explore(page: Page) -> None:
+        from lambertprice.cli._exhibits import explore_ranking
+
+        explore_ranking(page, histories, table, risk_aversion, lambda value: ranked(spot, value))
+
+    words = (
+        f"Spot {figure(spot, 8)}, vol {percent(facts['vol'])}, rate {percent(settings.get('rate', 0.0))}, "
+        f"risk aversion {risk_aversion:g}, {settings.get('drift_model', 'neutral')} drifts. "
+        f"Estimated from {facts['observations']:,} returns between {facts['start']} and {facts['as_of']}."
+    )
+    best = next(row for row in rows if row["candidate"] in histories.hedges)
+    return Answer(
+        f"Hedges for {histories.name}: {contract}",
+        contract.data() | {"risk_aversion": risk_aversion, "files": histories.data(), **facts, "candidates": rows},
+        _results(rows, facts["basket"]) + [f"Wrote the ranking to {out}."] * bool(out),
+        [histories.table(), words],
+        [
+            ("Best single hedge", best["candidate"]),
+            ("Volatility that it leaves", percent(best["residual_risk"])),
+            ("Volatility unhedged", percent(facts["vol"])),
+        ],
+        explore,
+    )
+
+
+def _results(rows: list[dict[str, Any]], basket: dict[str, float]) -> list[Block]:
+    bid = money(*(row["bid"] for row in rows), cents=False)
+    cash = money(*(row["hedge"] for row in rows), digits=5, cents=False)
+    ranking = [
+        [x["candidate"], figure(x["corr"], 4), percent(x["residual_risk"]), bid(x["bid"]), cash(x["hedge"])]
+        for x in rows
+    ]
+    blocks: list[Block] = [Table(["Least risk first", "corr", "residual risk", "bid", "hedge"], ranking), _READING]
+    if len(basket) > 1 and all(map(math.isfinite, basket.values())):
+        blocks.append(Table(["In the basket", "hedge"], [[name, cash(amount)] for name, amount in basket.items()]))
+    past = [
+        [
+            row["candidate"],
+            figure(row["sharpe"], 3),
+            MISSING if row["cluster"] is None else str(row["cluster"]),
+            figure(row["cheapest_corr"], 3),
+            figure(row["implied_risk_aversion"], 3),
+        ]
+        for row in rows
+        if row["candidate"] != "basket"
+    ]
+    header = ["From past returns", "sharpe", "cluster", "cheapest corr", "implied risk aversion"]
+    return [*blocks, Table(header, past), _HISTORICAL]

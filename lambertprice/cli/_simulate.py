@@ -1,0 +1,165 @@
+"""``lambertprice simulate``"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import lambertprice as lp
+from lambertprice._files import written_whole
+from lambertprice._memory import make_room
+from lambertprice._warnings import AccuracyWarning, SamplingWarning, UnboundedLossWarning, warn
+from lambertprice.cli._answer import Answer, Table, figure, money, percent
+from lambertprice.cli._messages import blaming, held_back, note
+from lambertprice.cli._options import Options
+from lambertprice.cli._terms import given_fields, read_terms
+
+_LABELS = {
+    "mean": "Mean",
+    "deviation": "Deviation",
+    "superhedging_probability": "Superhedging probability",
+    "certainty_equivalent": "Certainty equivalent",
+    "turnover": "Turnover",
+}
+_LONG = 1e8  # path-steps that deserve a progress bar
+_SCRATCH = 6  # arrays the size of the paths that the statistics need at once
+
+
+def read_trading(options: Options, usual: list[str], speculate: bool) -> tuple[list[str], dict[str, Any]]:
+    """The strategies, and how they trade."""
+    strategies = list(dict.fromkeys(options.get("strategy", usual)))
+    settings = {"speculate": speculate, "cost": 0.0, "band": 0.0}
+    if strategies == ["none"]:
+        return strategies, settings | {"speculate": False}
+    return strategies, {name: options.get(name, default) for name, default in settings.items()}
+
+
+def usual_strategies(bid: float, stock: bool) -> list[str]:
+    if bid == -math.inf:
+        note(
+            "the loss has no bound, so the bid is -inf and no strategy is optimal. "
+            "The others start from the value at zero risk aversion"
+        )
+        return ["min_variance", "none"]
+    return ["exact", *["lambert"] * stock, "min_variance", "none"]
+
+
+def trading_words(settings: dict[str, Any]) -> str:
+    cost = f"a cost of {100 * settings['cost']:g}%" if settings["cost"] else "no costs"
+    band = f", a band of {figure(settings['band'])}" if settings["band"] else ""
+    return f"{cost}{band} and {'' if settings['speculate'] else 'no '}speculation"
+
+
+def run(options: Options) -> Answer:
+    terms = read_terms(options)
+    with held_back(UnboundedLossWarning):
+        bid = lp.price(*terms.arguments)
+    usual = usual_strategies(bid, terms.contract.is_long_stock)
+    if not terms.hedges:
+        options.exclude("no_hedge", "strategy")
+        usual = ["none"]
+    strategies, settings = read_trading(options, usual, speculate=terms.risk_aversion > 0)
+    defaults = {"paths": 10_000, "steps": 200, "scheme": "euler", "rng": 0, "price": None}
+    settings |= {name: options.get(name, default) for name, default in defaults.items()}
+    changes = given_fields(options, len(terms.hedges), "world_")
+    with blaming("the --world flags"):
+        world = terms.market.replace(**changes) if changes else None
+    running = {
+        "workers": options.get("workers", 1),
+        "progress": options.progress(settings["paths"] * settings["steps"] >= _LONG),
+    }
+    picture = options.get("plot")
+    options.finish()
+
+    make_room((2 * len(strategies) + _SCRATCH) * settings["paths"], f"--paths {settings['paths']:,}", "ask for fewer")
+    claim, market, risk_aversion = terms.arguments
+    arguments = settings | running | {"world": world}
+    results = {name: lp.simulate(claim, market, risk_aversion, strategy=name, **arguments) for name in strategies}
+    settings["price"] = paid = results[strategies[0]].price
+    found, doubtful = _statistics(results, terms.risk_aversion > 0)
+    with held_back(AccuracyWarning), held_back(UnboundedLossWarning):
+        optimum = lp.value_function(*terms.arguments) if terms.risk_aversion else None
+    if picture:
+        _draw(picture, results)
+
+    data = terms.data() | settings | {"world": world and world._arguments(), "value_function": optimum}
+    words = (
+        f"{settings['paths']:,} paths of {settings['steps']:,} {settings['scheme']} steps from seed {settings['rng']}, "
+        f"with {trading_words(settings)}. Each strategy starts by paying {money(paid)(paid)} for the claim."
+    )
+    if changes:
+        words += f" The paths have {', '.join(f'{name} {value}' for name, value in changes.items())}."
+    legend = "After +/- comes half of a 99% interval." + (" A * marks what too few paths carry." if doubtful else "")
+    table = _table(found, doubtful, optimum if world is None else None)
+    return Answer(terms.title, data | {"strategies": found}, [words, table, legend], terms.blocks())
+
+
+def _statistics(results: dict[str, lp.Simulation], has_utility: bool) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """Each strategy's figures, and the strategies whose utility cannot be trusted."""
+    first = next(iter(results.values()))
+    found, doubtful = {}, []
+    for name, result in results.items():
+        with held_back(SamplingWarning) as doubts:
+            summary = result.summary()
+        if doubts:
+            doubtful.append(name)
+        with held_back(SamplingWarning), held_back(AccuracyWarning) as lost:
+            utility = result.expected_utility() if has_utility else None
+            difference = None if result is first else result.compare(first)
+        found[name] = vars(summary) | {"expected_utility": None if lost else utility, "difference": difference}
+    if doubtful:
+        warn(
+            f"a few paths carry the whole utility under {', '.join(doubtful)}, so the certainty equivalent and the "
+            "expected utility are likely too high, and their intervals too narrow. Judge by the quantiles",
+            SamplingWarning,
+        )
+    return found, doubtful
+
+
+def _table(found: dict[str, dict[str, Any]], doubtful: list[str], optimum: float | None) -> Table:
+    first, *others = found
+    amount = money(*(each[key] for each in found.values() for key in ("mean", "deviation")), digits=4, cents=False)
+
+    def estimate(value: lp.Estimate | None, key: str, *names: str) -> str:
+        if value is None:
+            return ""
+        written: Callable[[float], str] = amount
+        if key in ("superhedging_probability", "expected_utility"):
+            written = percent if key == "superhedging_probability" else lambda x: figure(x, 4)
+        low, high = value.confidence_interval
+        mark = "*" if key in ("certainty_equivalent", "expected_utility") and set(names) & set(doubtful) else ""
+        reach = figure((high - low) / 2, 2) if key == "expected_utility" else written((high - low) / 2)
+        return f"{mark}{written(value.value)} +/- {reach}"
+
+    def plain(label: str, key: str) -> list[str]:
+        return [label, *(amount(each[key]) for each in found.values())]
+
+    def sampled(label: str, key: str) -> list[str]:
+        return [label, *(estimate(each[key], key, name) for name, each in found.items())]
+
+    rows = [plain("Mean", "mean"), plain("Deviation", "deviation")]
+    for level in found[first]["quantiles"]:
+        rows.append([f"{level:.0%} quantile", *(amount(each["quantiles"][level]) for each in found.values())])
+    rows += [
+        plain(f"Mean loss in the worst {found[first]['tail']:.0%}", "expected_shortfall"),
+        plain("Turnover", "turnover"),
+    ]
+    rows += [sampled(_LABELS[key], key) for key in ("superhedging_probability", "certainty_equivalent")]
+    if any(each["expected_utility"] for each in found.values()):
+        rows.append(sampled("Expected utility", "expected_utility"))
+        if optimum and math.isfinite(optimum):
+            rows.append(["  at best (value function)", figure(optimum, 4), *[""] * len(others)])
+    if others:
+        rows.append([f"Less {first}, path by path:", *[""] * len(found)])
+        for key, label in _LABELS.items():
+            cells = (estimate(getattr(found[name]["difference"], key), key, name, first) for name in others)
+            rows.append([f"  {label}", "", *cells])
+    return Table(["P&L at maturity", *found], rows)
+
+
+def _draw(path: str, results: dict[str, lp.Simulation]) -> None:
+    from lambertprice.cli._exhibits import pnl_chart
+
+    with blaming("--plot"), written_whole(path, "wb") as file:
+        pnl_chart(results).savefig(file, format=path[-3:].lower(), dpi=130)

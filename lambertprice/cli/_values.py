@@ -1,0 +1,116 @@
+"""What is typed after a flag, as a value. Each reader's error continues a sentence that starts with the flag."""
+
+from __future__ import annotations
+
+import calendar
+import datetime
+import os
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import NamedTuple
+
+from lambertprice._numbers import FINITE, POSITIVE, Domain
+
+UNSIGNED = r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?"
+_NUMBER = re.compile(rf"([-+]?{UNSIGNED}) ?([a-zA-Z]*|%)", re.ASCII)
+_PER_YEAR = {"": 1, "y": 1, "m": 12}
+
+
+class Level(NamedTuple):
+    """A strike: in money, or as a share of the spot."""
+
+    value: float
+    relative: bool
+
+    def __str__(self) -> str:
+        return f"{100 * self.value:.12g}%" if self.relative else f"{self.value:.12g}"
+
+
+def _split(text: str, units: tuple[str, ...], wanted: str) -> tuple[Decimal, str]:
+    found = _NUMBER.fullmatch(text.strip().replace("−", "-"))
+    if found is None or found[2].lower() not in ("", *units):
+        commas = ": write a decimal point, and no commas" if re.search(r"\d,\d", text) else ""
+        raise ValueError(f"must be {wanted}, got {text!r}{commas}")
+    return Decimal(found[1]), found[2].lower()
+
+
+def _within(value: Decimal, domain: Domain, text: str) -> float:
+    if not domain.low <= float(value) <= domain.high:
+        raise ValueError(f"must be {domain.words}, got {text}")
+    return float(value) + 0.0
+
+
+def number(domain: Domain = FINITE) -> Callable[[str], float]:
+    return lambda text: _within(_split(text, (), "a number such as 2.5 or 1e6")[0], domain, text)
+
+
+def fraction(domain: Domain = FINITE) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        value, unit = _split(text, ("%",), "a number such as 0.3 or 30%")
+        return _within(value / 100 if unit else value, domain, text)
+
+    return read
+
+
+def years(domain: Domain) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        value, unit = _split(text, tuple(_PER_YEAR), "years, such as 1.5, or months, such as 18m")
+        return _within(value, domain, text) / _PER_YEAR[unit]
+
+    return read
+
+
+def count(least: int, most: int = 2**62) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        value = _split(text, (), "a whole number such as 200 or 1e6")[0]
+        if not least <= value <= most:
+            limit = f"at least {least:,}" if value < least else f"at most {most:,}"
+            raise ValueError(f"must be {limit}, got {text}")
+        if value != int(value):
+            raise ValueError(f"must be a whole number, got {text}")
+        return int(value)
+
+    return read
+
+
+def level(text: str) -> Level:
+    value, unit = _split(text, ("%",), "an amount such as 90, or a share of the spot such as 90%")
+    return Level(_within(value / 100 if unit else value, POSITIVE, text), bool(unit))
+
+
+def word(*choices: str) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if (chosen := text.lower().replace("-", "_")) not in choices:
+            raise ValueError(f"must be one of {', '.join(map(repr, choices))}, got {text!r}")
+        return chosen
+
+    return read
+
+
+def day(*, last: bool) -> Callable[[str], str]:
+    """An ISO date. A year or a month stands for its first day, or for its ``last``."""
+
+    def read(text: str) -> str:
+        problem = ValueError(f"must be a date such as 2024-01-31, 2024-01 or 2024, got {text!r}")
+        if not (found := re.fullmatch(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?))?)?", text)):
+            raise problem
+        try:
+            year, month = int(found[1]), int(found[2] or (12 if last else 1))
+            date = datetime.date(year, month, int(found[3] or (calendar.monthrange(year, month)[1] if last else 1)))
+        except ValueError:
+            raise problem from None
+        return date.isoformat()
+
+    return read
+
+
+def path(*suffixes: str) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if not text:
+            raise ValueError("must be a path, got ''")
+        if suffixes and not text.lower().endswith(suffixes):
+            raise ValueError(f"must be a file name that ends in {' or '.join(suffixes)}, got {text!r}")
+        return os.path.expanduser(text)
+
+    return read
