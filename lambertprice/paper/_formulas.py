@@ -1,0 +1,183 @@
+"""The paper's closed forms that the rest of the library does not need."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import lambertprice as lp
+from lambertprice._coefficients import growth
+from lambertprice._numbers import Numbers, labelled, refuse, whole
+from lambertprice._position import Position, counted, long_stock, position
+from lambertprice._valuation import DELTA, value
+from lambertprice._warnings import AccuracyWarning, warn
+from lambertprice.claims import Call, Claim, Put, Stock
+from lambertprice.market import AnyMarket, Market
+
+
+def _random_part(held: Position, what: str) -> Any:
+    exact = value(held.claim, held.flat, held.risk_aversion, held.shape).refuse_unbounded(what, held.labels)
+    return exact.warn()[0] - value(held.claim, held.flat, held.risk_aversion, held.shape, exact=False).rows[0]
+
+
+def random_part(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Numbers:
+    """A: the exact bid less its deterministic part D. For a short put it is the paper's A^put with the sign changed.
+
+    It is a difference, so its error is that of the price. A claim whose loss has no bound is refused.
+
+    >>> round(random_part(*lp.situation(1, corr=0.8), 0.5), 4)
+    1.1223
+    """
+    held = position(claim, market, risk_aversion)
+    return held.result(_random_part(held, "a random part"))
+
+
+def random_factor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, log: bool = False) -> Numbers:
+    """V_A = exp(−risk_aversion·e^(rT)·A): the value function over its deterministic part, at any wealth.
+
+    ``log=True`` gives its logarithm, which cannot overflow.
+
+    >>> round(random_factor(*lp.situation(1, corr=0.8), 0.5), 4)
+    0.5705
+    """
+    held = position(claim, market, risk_aversion)
+    logarithm = 0.0 - held.risk_aversion * growth(market, 0.0, claim._maturity) * _random_part(held, "a random factor")
+    if log:
+        return held.result(logarithm)
+    with np.errstate(over="ignore"):
+        factor = np.exp(logarithm)
+    if lost := np.count_nonzero((factor == 0) | np.isinf(factor)):
+        message = f"the factor is too large or too small for a double{counted(int(lost), factor.size)}: pass log=True"
+        warn(message, AccuracyWarning)
+    return held.result(factor)
+
+
+def _require_constant(market: AnyMarket, what: str) -> None:
+    if not isinstance(market, Market) or not market._columns:
+        got = "one with a Curve" if isinstance(market, Market) else type(market).__name__
+        raise TypeError(f"{what} needs a Market with constant coefficients, got {got}")
+
+
+def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers, *, order: int = 1) -> Numbers:
+    """ρ* of a long stock, to ``order`` 0 or 1 in the maturity T. Like ρ* itself it is not clipped to [−1, 1].
+
+    With c = vol·spot·quantity·risk_aversion, it is sharpe·(1/c + (vol − (drift − vol²/2)/c)·T). At order 0 it is the
+    correlation at which the optimal holding vanishes as T → 0. It has no finite limit at c = 0, which is refused.
+
+    >>> stock, market = lp.situation(2, corr=0)
+    >>> round(short_maturity_correlation(stock, market, 0.1, order=0), 5)
+    0.61875
+    """
+    degree, held = whole("order", order, 0, 1), position(claim, market, risk_aversion)
+    _require_constant(market, "short_maturity_correlation")
+    spot, drift, vol, hedge_drift, hedge_vol, _, rate, maturity = held.flat
+    scale = vol * spot * long_stock(held, "short_maturity_correlation") * held.risk_aversion
+    refuse(scale == 0, "ρ* has no finite limit where vol, quantity or risk_aversion is 0{where}", index=held.labels)
+    slope = vol - (drift - vol**2 / 2) / scale
+    return held.result((hedge_drift - rate) / hedge_vol * (1 / scale + degree * slope * maturity))
+
+
+def long_maturity_correlation(market: Market) -> Numbers:
+    """The limit of a long stock's ρ* as its maturity grows: vol·sharpe/(drift − vol²/2), whatever the position.
+
+    It is approached slowly, with an error of order ln(T)/T at most. It needs drift > vol²/2, and vol > 0.
+
+    >>> round(long_maturity_correlation(lp.situation(1, corr=0)[1]), 4)
+    0.9581
+    """
+    _require_constant(market, "long_maturity_correlation")
+    _, drift, vol, hedge_drift, hedge_vol, _, rate = market._columns
+    message = "ρ* has a long-maturity limit only if drift > vol²/2 > 0, got a drift of {} and a vol of {}{where}"
+    refuse((drift <= vol**2 / 2) | (vol == 0), message, drift, vol, index=market._index)
+    limit = vol * (hedge_drift - rate) / hedge_vol / (drift - vol**2 / 2)
+    return labelled(limit + np.zeros(market._shape), market._index)
+
+
+def _at_cheapest(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> Market:
+    """The market whose correlation makes D lowest."""
+    held = position(claim, market, risk_aversion)
+    _require_constant(market, what)
+    long_stock(held, what)
+    cheapest = lp.cheapest_correlation(claim, market, risk_aversion, method="lambert")
+    return market.replace(corr=np.clip(cheapest, -1, 1))
+
+
+def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Numbers:
+    """A lower bound on a long stock's bid that holds at every correlation: D at ρ*, clipped to [−1, 1].
+
+    Where |ρ*| < 1 it equals D at zero correlation, less e^(−rT)·sharpe²·T/(2·risk_aversion).
+    The market's own ``corr`` plays no part.
+
+    >>> round(price_floor(*lp.situation(1, corr=0.8), 0.5), 4)
+    120.376
+    """
+    return lp.price(claim, _at_cheapest(claim, market, risk_aversion, "price_floor"), risk_aversion, method="lambert")
+
+
+def value_floor(
+    claim: Claim, market: Market, risk_aversion: Numbers, *, wealth: Numbers = 0.0, log: bool = False
+) -> Numbers:
+    """A lower bound on a long stock's value function that holds at every correlation: V at `price_floor`.
+
+    ``log=True`` gives ln(−V), which is then an upper bound.
+
+    >>> round(value_floor(*lp.situation(2, corr=0.8), 0.1), 4)
+    -1.2667
+    """
+    cheapest = _at_cheapest(claim, market, risk_aversion, "value_floor")
+    floor = lp.price(claim, cheapest, risk_aversion, method="lambert")
+    return lp.value_function(claim, market, risk_aversion, wealth=wealth, price=floor, log=log)
+
+
+def _one_share(held: Position, risk_aversion: Any) -> tuple[Any, Any]:
+    """For one share, in money at maturity: D, and the final spot at which k is lowest."""
+    flat = held.flat
+    share = Stock(maturity=flat.maturity)
+    rows = value(share, flat, risk_aversion, held.shape, exact=False, wanted=DELTA).rows
+    lower, d_spot = rows * np.exp(flat.rate * flat.maturity)
+    return lower, flat.spot * d_spot
+
+
+def minimum_strike(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Numbers:
+    """The least strike at which the paper's decomposition of a sold put holds; below it, D is zero.
+
+    It is e^(rT)·D/quantity for as many shares held long. The `Put`'s own strike and its quantity's sign are ignored.
+
+    >>> put = lp.Put(strike=100, quantity=2, maturity=0.25)
+    >>> round(minimum_strike(put, lp.situation(1, corr=0)[1], 0.5), 2)
+    60.23
+    """
+    held = position(claim, market, risk_aversion)
+    if not isinstance(claim, Put):
+        raise ValueError(f"minimum_strike is for a single Put, got a {type(claim).__name__}")
+    return held.result(_one_share(held, np.abs(claim._quantity) * held.risk_aversion)[0])
+
+
+@dataclass(frozen=True)
+class CallThresholds:
+    """The two strikes that split a long call's deterministic part into its three regimes."""
+
+    lower: Numbers
+    """K_*. Below it the call is in the money, and D is the stock's, less the discounted strike."""
+    upper: Numbers
+    """K*, the median final spot. Above it the call is out of the money, and D is zero."""
+
+
+def call_thresholds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> CallThresholds:
+    """K_* = m·e^(−w) and K* = m for a long `Call`, where m is the median final spot. Its own strike is ignored.
+
+    For a strike between them the exponent is lowest at the strike itself.
+
+    >>> found = call_thresholds(lp.Call(strike=100, quantity=2, maturity=0.25), lp.situation(1, corr=0.8)[1], 0.5)
+    >>> round(found.lower, 2), round(found.upper, 2)
+    (61.38, 100.91)
+    """
+    held = position(claim, market, risk_aversion)
+    if not isinstance(claim, Call):
+        raise ValueError(f"call_thresholds is for a single Call, got a {type(claim).__name__}")
+    message = "call_thresholds is for a long Call, got a quantity of {}{where}"
+    refuse(claim._quantity < 0, message, claim._quantity, index=held.labels)
+    tilt = claim._quantity * held.risk_aversion
+    return CallThresholds(held.result(_one_share(held, tilt)[1]), held.result(_one_share(held, 0 * tilt)[1]))
