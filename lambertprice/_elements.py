@@ -22,6 +22,12 @@ def picked(values: Raw, shape: Shape, picks: Any) -> Any:
     return np.broadcast_to(values, shape)[np.unravel_index(picks, shape)]
 
 
+def picked_leg(leg: Claim, shape: Shape, picks: Any) -> Claim:
+    """The same for a leg's strike and quantity. Its maturity is left to the flat market."""
+    names = leg._arguments().keys() & {"strike", "quantity"}
+    return leg.replace(maturity=0.0, **{name: picked(getattr(leg, f"_{name}"), shape, picks) for name in names})
+
+
 class Elements:
     def __init__(self, held: Position) -> None:
         self.held, self.flat, self.size = held, held.flat, math.prod(held.shape)
@@ -33,11 +39,7 @@ class Elements:
         claim = self.held.claim
         if not claim._shape:
             return claim
-        legs = []
-        for leg in claim.legs:
-            names = leg._arguments().keys() & {"strike", "quantity"}
-            legs.append(leg.replace(maturity=0.0, **{n: self.pick(getattr(leg, f"_{n}"), picks) for n in names}))
-        return Portfolio(parts=tuple(legs))
+        return Portfolio(parts=tuple(picked_leg(leg, self.held.shape, picks) for leg in claim.legs))
 
     def value(self, picks: Any, wanted: int, risk_aversion: Raw | None = None, corr: Raw | None = None) -> Valuation:
         """The valuation of some elements, with their own risk aversion and correlation unless others are given."""

@@ -18,7 +18,7 @@ def roots(
 ) -> Array:
     """For each bracket, where ``function(brackets, x)`` changes sign, to within ``tolerance`` plus rounding."""
     found = np.empty(low.size)
-    live = np.arange(low.size)
+    live: Any = np.arange(low.size)
     # a is the newest point, b lies across the root from it, and c is the point that a replaced.
     a, b, c, fa, fb, fc = low, high, low, at_low, at_high, at_low
     for _ in range(_MOST_STEPS):
@@ -28,7 +28,7 @@ def roots(
             along, up = (a - b) / (c - b), (fa - fb) / (fc - fb)
             quadratic = fa / (fb - fa) * (fc / (fb - fc)) + (c - a) / (b - a) * (fa / (fc - fa)) * (fb / (fc - fb))
             share = np.where((up**2 < along) & ((1 - up) ** 2 < 1 - along), quadratic, 0.5)
-            x = a + np.clip(share, least, 1 - least) * (b - a)
+            x: Any = a + np.clip(share, least, 1 - least) * (b - a)
         going = (least < 0.5) & (abs(fa) > 0) & (abs(fb) > 0)
         if not going.any():
             break
