@@ -9,6 +9,7 @@ import numpy as np
 from lambertprice._numbers import Array
 from lambertprice._warnings import DataWarning, warn
 from lambertprice.history._clock import YEAR, Clock, days_between, read_clock
+from lambertprice.history._fitting import Fit, novelty
 from lambertprice.history._joining import History
 from lambertprice.history._sheet import shown
 
@@ -19,6 +20,7 @@ _LARGE, _HUGE = math.log(2.4), math.log(8)
 _NEIGHBOURS = 10
 _STALE_RUN = 5  # unchanged prices in a row
 _STALE_SHARE = 0.25
+_LITTLE_NEW = 1e-3  # of a hedge's variance
 _NAMED = 3
 
 
@@ -128,16 +130,23 @@ def _lags(history: History, scaled: Array) -> list[str]:
     return found
 
 
-def warn_if_short(history: History, returns: int, cure: str) -> None:
-    hedges = len(history.instruments) - 1
+def warn_of_fit(history: History, found: Fit, returns: int, cure: str) -> None:
+    """Estimates that the returns cannot carry. ``cure`` is for too few of them."""
+    hedges, shares = len(history.instruments) - 1, np.atleast_2d(novelty(found))
     if returns < _FEW_RETURNS:
         doubt = f"so a vol is uncertain by {1 / math.sqrt(2 * returns):.0%} of itself or more"
-        warn(f"the estimates rest on only {returns} returns, {doubt}: use at least {_FEW_RETURNS}. {cure}", DataWarning)
-    elif returns < _RETURNS_A_HEDGE * hedges:
+        warn(f"the estimates rest on only {returns} returns, {doubt}: use at least {_FEW_RETURNS}; {cure}", DataWarning)
+    elif hedges + 1 < returns < _RETURNS_A_HEDGE * hedges:
         warn(
             f"a basket of {hedges} hedges fitted to {returns:,} returns looks better than it is, since chance alone "
             f"explains {hedges / returns:.0%} of the variance: use {_RETURNS_A_HEDGE} returns a hedge, or fewer hedges",
             DataWarning,
+        )
+    elif hedges + 1 < returns:
+        near = np.flatnonzero(((shares > 0) & (shares < _LITTLE_NEW)).any(axis=0))
+        _say(
+            [f"{shown(history.names[row + 1])} nearly repeats the other hedges" for row in near],
+            "A basket then takes large opposite positions that rest on noise: leave one out",
         )
 
 
@@ -150,11 +159,11 @@ def warn_of_spot(history: History, clock: Clock, last: np.datetime64 | None) -> 
         doubts.append(
             f"is {age:,} days old on {latest}, {'the latest date of any series' if last is None else 'the end'}"
         )
-    if asset.adjusted:
+    if asset.is_adjusted(as_of):
         doubts.append("is an adjusted close, which later dividends and splits move away from the traded price")
     if doubts:
         warn(
-            f"the spot, {history.prices[0, -1]:.6g} for {shown(asset.name)} on {as_of}, {' and '.join(doubts)}: "
+            f"the spot, {history.prices[0, -1]:.6g} for {shown(asset.name)} on {as_of}, {', and '.join(doubts)}: "
             "give the price to value at with spot= (--spot)",
             DataWarning,
         )

@@ -67,9 +67,10 @@ class Fit(NamedTuple):
     corr: Array
     """The matrix."""
 
-    def of(self, rows: list[int]) -> Fit:
-        """The part of one window's fit that concerns some instruments."""
-        return Fit(self.drift[rows], self.vol[rows], self.corr[np.ix_(rows, rows)])
+    def of(self, groups: list[list[int]]) -> Fit:
+        """From one window's fit, that of each group of instruments."""
+        rows = np.array(groups)
+        return Fit(self.drift[rows], self.vol[rows], self.corr[rows[:, :, None], rows[:, None, :]])
 
 
 def sampled(prices: Array, elapsed: Array, every: int) -> tuple[Array, Array]:
@@ -104,19 +105,19 @@ def refuse_still(found: Fit, names: list[str], first: Dates, last: Dates) -> Non
         )
 
 
-def repeats(found: Fit) -> Any:
-    """For each hedge, whether its returns are a mix of those of the hedges before it."""
+def novelty(found: Fit) -> Array:
+    """For each hedge, the share of its variance that the hedges before it leave unexplained: 0 if it repeats them."""
     left = found.corr[..., 1:, 1:].copy()
-    flags = np.zeros(left.shape[:-1], dtype=bool)
+    shares = np.zeros(left.shape[:-1])
     for at in range(left.shape[-1]):
-        flags[..., at] = left[..., at, at] < _REPEATS
-        column = left[..., at:, at] / np.sqrt(np.where(flags[..., at], np.inf, left[..., at, at]))[..., None]
+        shares[..., at] = share = np.where(left[..., at, at] < _REPEATS, 0, left[..., at, at])
+        column = left[..., at:, at] / np.sqrt(np.where(share > 0, share, np.inf))[..., None]
         left[..., at:, at:] -= column[..., None] * column[..., None, :]
-    return flags
+    return shares
 
 
 def refuse_repeats(found: Fit, names: list[str], first: Dates, last: Dates) -> None:
-    if (repeated := np.atleast_2d(repeats(found))).any():
+    if (repeated := np.atleast_2d(novelty(found) == 0)).any():
         window, row = np.argwhere(repeated)[0]
         raise ValueError(
             f"the returns of {shown(names[row + 1])} from {first[window]} to {last[window]} are a mix of the other "

@@ -20,6 +20,8 @@ Hedges: TypeAlias = "Prices | Sequence[Prices] | Mapping[str, Prices]"
 Day: TypeAlias = "str | int | datetime.date | np.datetime64 | pd.Period"
 Dates: TypeAlias = "np.ndarray[Any, np.dtype[np.datetime64]]"
 """In whole days."""
+Notes: TypeAlias = "Mapping[Any, Any]"
+"""The ``attrs`` that `read_prices` leaves."""
 
 _ISO = re.compile(r"\d{4}(-\d\d?(-\d\d?([ T].*)?)?|-?Q[1-4]|\d{4})?")
 
@@ -29,7 +31,11 @@ class Instrument(NamedTuple):
     dates: Dates
     """Ascending, each once."""
     prices: Array
-    adjusted: bool
+    notes: Notes
+
+    def is_adjusted(self, day: np.datetime64) -> bool:
+        """Whether the price on a day may differ from the traded one."""
+        return bool(self.notes.get("adjusted") and not day >= np.datetime64(self.notes.get("as_traded_from"), "D"))
 
 
 class History(NamedTuple):
@@ -43,6 +49,10 @@ class History(NamedTuple):
     @property
     def names(self) -> list[str]:
         return [instrument.name for instrument in self.instruments]
+
+    @property
+    def span(self) -> str:
+        return f"from {self.dates[0]} to {self.dates[-1]}"
 
     def part(self, run: slice) -> History:
         return History(self.instruments, self.dates[run], self.prices[:, run])
@@ -101,7 +111,7 @@ def _moments(index: pd.Index[Any], name: str) -> Dates:
     return np.asarray(index.tz_localize(None))
 
 
-def _instrument(series: pd.Series[Any], name: str, adjusted: bool, intraday: list[str]) -> Instrument:
+def _instrument(series: pd.Series[Any], name: str, notes: Notes, intraday: list[str]) -> Instrument:
     prices = as_floats(f"the prices of {shown(name)}", series)
     priced = ~np.isnan(prices)
     if not priced.any():
@@ -119,22 +129,21 @@ def _instrument(series: pd.Series[Any], name: str, adjusted: bool, intraday: lis
     if (same_day & ~same_time).any():
         intraday.append(name)
     last = np.append(~same_day, True)
-    return Instrument(name, dates[last], prices[last], adjusted)
+    return Instrument(name, dates[last], prices[last], notes)
 
 
-def _columns(role: str, given: Any, name: object = None) -> list[tuple[pd.Series[Any], str, bool]]:
-    """Each series in ``given``, with its name and whether it is an adjusted close."""
+def _columns(role: str, given: Any, name: object = None) -> list[tuple[pd.Series[Any], str, Notes]]:
+    """Each series in ``given``, with its name and notes."""
     if not isinstance(given, pd.Series | pd.DataFrame):
         cure = ": read a file with read_prices" if isinstance(given, str) or hasattr(given, "__fspath__") else ""
         raise TypeError(f"{role} must be a Series or DataFrame of prices by date, got {type(given).__name__}{cure}")
-    adjusted = bool(given.attrs.get("adjusted"))
     if isinstance(given, pd.Series):
-        return [(given, str(next(each for each in (name, given.name, role) if each is not None)), adjusted)]
+        return [(given, str(next(each for each in (name, given.name, role) if each is not None)), given.attrs)]
     labels = [name] if name is not None and given.shape[1] == 1 else list(given.columns)
-    return [(given.iloc[:, at], str(label), adjusted) for at, label in enumerate(labels)]
+    return [(given.iloc[:, at], str(label), given.attrs) for at, label in enumerate(labels)]
 
 
-def _hedge_columns(role: str, hedges: Any) -> list[tuple[pd.Series[Any], str, bool]]:
+def _hedge_columns(role: str, hedges: Any) -> list[tuple[pd.Series[Any], str, Notes]]:
     if isinstance(hedges, Mapping):
         found = [column for name, each in hedges.items() for column in _columns(f"each of {role}", each, name)]
     elif isinstance(hedges, list | tuple):
@@ -175,22 +184,29 @@ def join(
     return History(instruments, dates, prices)
 
 
+def span_words(first: np.datetime64 | None, last: np.datetime64 | None) -> str:
+    return "".join(f" {word} {day}" for word, day in (("from", first), ("up to", last)) if day is not None)
+
+
 def coverage(history: History) -> str:
-    """Words for an error: which dates each series spans, the shortest first."""
+    """Words for a message: which dates each series spans, the shortest first."""
     ordered = sorted(history.instruments, key=lambda own: len(own.dates))
-    spans = [f"{shown(own.name)} has {len(own.dates):,} from {own.dates[0]} to {own.dates[-1]}" for own in ordered[:4]]
+    spans = [
+        f"{shown(own.name)} has {len(own.dates):,} prices from {own.dates[0]} to {own.dates[-1]}" for own in ordered[:4]
+    ]
     return "; ".join(spans) + ("; ..." if len(ordered) > 4 else "")
 
 
-def refuse_bad_prices(history: History, later_start: str = "start after it") -> None:
-    """A log return needs positive prices. Only the dates in use count."""
+def refuse_bad_prices(history: History, window: int = 0) -> None:
+    """A log return needs positive prices. ``window`` is how many dates before ``start`` are in use too."""
     bad = ~((history.prices > 0) & np.isfinite(history.prices))
     if bad.any():
         at, row = np.argwhere(bad.T)[0]
         days = history.dates[bad.any(axis=0)]
         more = f" (the first of {len(days):,} such dates, up to {days[-1]})" if len(days) > 1 else ""
+        clear = history.dates[history.dates > days[-1]][window:]
+        later = f"Start on {clear[0]} or later (start=, --start), end" if len(clear) else "End"
         raise ValueError(
             f"{shown(history.names[row])} is {history.prices[row, at]:g} on {days[0]}{more}, and the model needs "
-            f"positive, finite prices. Set {later_start} (start=, --start) or end before it (end=, --end), or drop "
-            "that date: prices[prices > 0] in Python"
+            f"positive, finite prices. {later} before it (end=, --end), or drop that row, as prices[prices > 0] does"
         )

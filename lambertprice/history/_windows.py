@@ -11,7 +11,7 @@ from lambertprice._memory import make_room
 from lambertprice._numbers import Array
 from lambertprice._tasks import spans
 from lambertprice._warnings import DataWarning, warn
-from lambertprice.history._clock import Clock
+from lambertprice.history._clock import YEAR, Clock
 from lambertprice.history._fitting import Fit, fit, refuse_repeats, refuse_still, sampled
 from lambertprice.history._joining import History
 
@@ -19,7 +19,8 @@ Places: TypeAlias = "np.ndarray[Any, np.dtype[np.intp]]"
 """Positions among a history's dates."""
 
 _CHUNK = 2**17  # prices that are fitted in one go
-_SLACK = 0.05  # of the maturity, by which the dates may miss it before that is warned of
+_ROUNDING = 0.05  # of the maturity: what may be lost in rounding it to steps
+_UNEVEN = 0.2  # of a stretch of dates: by how much the calendar may differ from the count of steps
 
 
 class Trades(NamedTuple):
@@ -35,6 +36,27 @@ class Trades(NamedTuple):
         elapsed = clock.elapsed[places] - clock.elapsed[self.starts, None]
         return history.prices[:, places], elapsed / elapsed[:, -1:] * maturity
 
+    def warn_of_misfit(self, history: History, clock: Clock, window: int, maturity: float) -> None:
+        """Where a count of steps is a poor measure of time."""
+        elapsed, periods, opens = clock.elapsed, maturity * clock.per_year, self.starts - window
+        held = float(np.median(elapsed[self.ends] - elapsed[self.starts]))
+        if abs(held - periods) > _ROUNDING * periods:
+            warn(
+                f"the maturity is {periods:.3g} steps of the prices, but each claim is held for {held:.3g}: choose a "
+                "maturity that is a whole number of steps, or use more frequent prices",
+                DataWarning,
+            )
+        days = (history.dates[self.ends] - history.dates[opens]).astype(np.float64)
+        counted = (elapsed[self.ends] - elapsed[opens]) * YEAR / clock.per_year
+        if (uneven := abs(days - counted) > _UNEVEN * days + clock.longest).any():
+            first, last = history.dates[self.starts[uneven][[0, -1]]]
+            warn(
+                f"the dates are not evenly dense: around {uneven.sum():,} start dates from {first} to {last} they are "
+                f"far from {clock.per_year:.0f} a year, which distorts vols and maturities. Backtest each stretch on "
+                "its own, or resample the prices",
+                DataWarning,
+            )
+
 
 def find_trades(history: History, clock: Clock, window: int, maturity: float) -> Trades:
     """Each start after the first window, and the date nearest to its maturity, if one is within half a period."""
@@ -44,6 +66,8 @@ def find_trades(history: History, clock: Clock, window: int, maturity: float) ->
             f"the claim's maturity must span a step of the prices, which is {1 / clock.per_year:.3g} years, "
             f"got {maturity:g}"
         )
+    if periods > elapsed[-1]:
+        raise ValueError(f"the claim's maturity, {maturity:g} years, is longer than the history, {history.span}")
     starts = np.arange(window, len(elapsed) - 1)
     due = elapsed[starts] + periods
     after = np.clip(np.searchsorted(elapsed, due), starts + 1, len(elapsed) - 1)
@@ -52,17 +76,11 @@ def find_trades(history: History, clock: Clock, window: int, maturity: float) ->
     if not near.any():
         raise ValueError(
             f"a window of {window:,} returns and a maturity of {maturity:g} years ({periods:,.0f} steps) need "
-            f"{window + round(periods) + 1:,} shared dates without gaps, got {len(elapsed):,} from "
-            f"{history.dates[0]} to {history.dates[-1]}: use more dates, or a shorter window"
+            f"{window + round(periods) + 1:,} shared dates without gaps, got {len(elapsed):,} "
+            f"{history.span}: use more dates, or a shorter window"
         )
     if lost := np.count_nonzero(~near & (due < elapsed[-1])):
         warn(f"left out {lost:,} start dates, whose claims would end in a gap in the prices", DataWarning)
-    if abs(round(periods) - periods) > _SLACK * periods:
-        warn(
-            f"the maturity is {periods:.3g} steps of the prices, and each claim is held for a whole number of them: "
-            f"the P&L's deviation will be off by some {abs(np.sqrt(max(round(periods), 1) / periods) - 1):.0%}",
-            DataWarning,
-        )
     return Trades(starts[near], ends[near])
 
 

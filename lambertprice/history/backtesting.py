@@ -17,7 +17,7 @@ from lambertprice._valuation import value
 from lambertprice._warnings import SamplingWarning, warn
 from lambertprice.claims import Claim
 from lambertprice.history._clock import read_clock
-from lambertprice.history._doubts import warn_if_short, warn_of_doubts
+from lambertprice.history._doubts import warn_of_doubts, warn_of_fit
 from lambertprice.history._fitting import market_of, one_claim, read_settings
 from lambertprice.history._joining import (
     Dates,
@@ -29,6 +29,7 @@ from lambertprice.history._joining import (
     join,
     read_span,
     refuse_bad_prices,
+    span_words,
     stamps,
 )
 from lambertprice.history._windows import find_trades, trailing_fits
@@ -75,15 +76,12 @@ def _history(asset: Prices, hedge: Hedges | None, start: Day | None, end: Day | 
     history = join(asset, hedge, None, last)
     opens = 0 if first is None else max(int(np.searchsorted(history.dates, first)) - window, 0)
     if len(history.dates) < opens + window + 2:
-        span = "".join(f" {word} {day}" for word, day in (("from", first), ("up to", last)) if day is not None)
         raise ValueError(
-            f"there is no date{span} to trade on after a window of {window:,} returns: {len(history.dates):,} dates "
-            f"have a price in every series. Of prices, {coverage(history)}"
+            f"there is no date{span_words(first, last)} to trade on after a window of {window:,} returns, among "
+            f"{len(history.dates):,} shared dates: {coverage(history)}"
         )
     history = history.part(slice(opens, None))
-    bad = np.flatnonzero(~((history.prices > 0) & np.isfinite(history.prices)).all(axis=0))
-    clear = history.dates[bad[-1] + window + 1 :] if bad.size else history.dates[:0]
-    refuse_bad_prices(history, f"start to {clear[0]} or later" if len(clear) else "start a window after it")
+    refuse_bad_prices(history, window)
     return history
 
 
@@ -156,7 +154,8 @@ def backtest(
     trades = find_trades(history, clock, window, maturity)
     spots = history.prices[0, trades.starts]
     claims, _ = _claim_at(claim, spots)
-    market = market_of(trailing_fits(history, clock, trades.starts, window, settings.every), spots, settings)
+    fits = trailing_fits(history, clock, trades.starts, window, settings.every)
+    market = market_of(fits, spots, settings)
     prices, times = trades.paths(history, clock, maturity)
 
     held = position(claims, market, gamma)
@@ -167,7 +166,8 @@ def backtest(
             'distant option, such as a long Call far above the spot, or keep to strategies "min_variance" and "none"'
         )
     warn_of_doubts(history, clock, settings.every)
-    warn_if_short(history, window // settings.every, "Choose a longer window")
+    warn_of_fit(history, fits, window // settings.every, "choose a longer window")
+    trades.warn_of_misfit(history, clock, window, maturity)
     bids._replace(doubtful=0).warn()  # replay reports doubtful accuracy
     fair = value(claims, held.flat, 0.0, held.shape, workers=threads).rows[0]
     # With no hedge, nothing is held, and any positive prices will do.

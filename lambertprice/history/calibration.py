@@ -11,7 +11,7 @@ import pandas as pd
 
 from lambertprice._numbers import Array, Numbers
 from lambertprice.history._clock import Clock, read_clock
-from lambertprice.history._doubts import warn_if_short, warn_of_doubts, warn_of_spot
+from lambertprice.history._doubts import warn_of_doubts, warn_of_fit, warn_of_spot
 from lambertprice.history._fitting import (
     Fit,
     check_settings,
@@ -31,6 +31,7 @@ from lambertprice.history._joining import (
     join,
     read_span,
     refuse_bad_prices,
+    span_words,
     stamps,
 )
 from lambertprice.market import AnyMarket
@@ -72,7 +73,7 @@ class Sample(NamedTuple):
 
     def warn(self, every: int, has_spot: bool) -> None:
         warn_of_doubts(self.history, self.clock, every)
-        warn_if_short(self.history, self.returns.shape[-1], f"Of prices, {coverage(self.history)}")
+        warn_of_fit(self.history, self.fit, self.returns.shape[-1], coverage(self.history))
         if not has_spot:
             warn_of_spot(self.history, self.clock, self.last)
 
@@ -86,10 +87,9 @@ def take_sample(
     dates = history.dates
     needed = max(len(history.instruments) + 1 if together else 0, 3) * every + 1
     if len(dates) < needed:
-        span = "".join(f" {word} {day}" for word, day in (("from", first), ("up to", last)) if day is not None)
         raise ValueError(
-            f"at least {needed:,} dates with a price in every series are needed, got {len(dates):,}{span}. "
-            f"Of prices, {coverage(history)}"
+            f"at least {needed:,} dates with a price in every series are needed, got {len(dates):,}"
+            f"{span_words(first, last)}: {coverage(history)}"
         )
     refuse_bad_prices(history)
     clock = read_clock(dates)
@@ -103,17 +103,21 @@ def take_sample(
 
 
 def _standard_errors(sample: Sample, historical: bool) -> dict[str, Numbers]:
-    """From each return's influence on an estimate, which allows for fat tails."""
+    """From each return's influence on an estimate, which allows for fat tails.
+
+    A small sample has thin tails by chance, so no error is put below the one that normal returns would give.
+    """
     found, count = sample.fit, sample.returns.shape[-1]
     z = shocks(sample.returns, sample.years)[1] / found.vol[:, None]
 
-    def error(influence: Array) -> Numbers:
-        return influence.std(axis=-1, ddof=1) / math.sqrt(count)
+    def error(influence: Array, if_normal: Numbers) -> Numbers:
+        return np.maximum(influence.std(axis=-1, ddof=1), if_normal) / math.sqrt(count - 1)
 
     def corr_error(row: int) -> Numbers:
-        return error(z[row] * z[1:] - found.corr[row, 1:, None] * (z[row] ** 2 + z[1:] ** 2) / 2)
+        corr = found.corr[row, 1:]
+        return error(z[row] * z[1:] - corr[:, None] * (z[row] ** 2 + z[1:] ** 2) / 2, 1 - corr**2)
 
-    vol = found.vol * error(z**2 / 2)
+    vol = found.vol * error(z**2 / 2, math.sqrt(0.5))
     drift = found.vol * np.hypot(1 / math.sqrt(sample.years.sum()), vol)
     errors: dict[str, Numbers] = {"vol": float(vol[0])} | ({"drift": float(drift[0])} if historical else {})
     by_hedge = {"hedge_vol": vol[1:], "corr": corr_error(0)} | ({"hedge_drift": drift[1:]} if historical else {})

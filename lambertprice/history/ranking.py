@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lambertprice._clusters import k_means
-from lambertprice._coefficients import multiple_correlation
+from lambertprice._coefficients import last_axis, multiple_correlation
 from lambertprice._numbers import NON_NEGATIVE, POSITIVE, scalar, whole
 from lambertprice._position import position
 from lambertprice._valuation import DELTA, Valuation, value
 from lambertprice._warnings import DataWarning, warn
 from lambertprice.claims import Claim
 from lambertprice.hedging import hedge_loading
-from lambertprice.history._fitting import market_of, one_claim, read_settings, repeats
+from lambertprice.history._fitting import market_of, novelty, one_claim, read_settings
 from lambertprice.history._joining import Day, Hedges, Prices
 from lambertprice.history._sheet import listed
 from lambertprice.history.calibration import Sample, take_sample
@@ -35,7 +35,7 @@ def _basket_members(sample: Sample) -> list[int]:
     if returns <= len(names):
         warn(f"{returns} returns are too few to fit a basket of {len(names) - 1}, so its row is empty", DataWarning)
         return []
-    repeated = repeats(sample.fit)
+    repeated = novelty(sample.fit) == 0
     if repeated.any():
         left_out = listed([names[row + 1] for row in np.flatnonzero(repeated)])
         warn(f"the basket leaves out {left_out}, whose returns are a mix of the other candidates'", DataWarning)
@@ -46,14 +46,27 @@ def _valued(claim: Claim, market: AnyMarket, risk_aversion: float) -> tuple[Valu
     """The valuation, and the cash in each traded asset that offsets the claim."""
     held = position(claim, market, risk_aversion)
     valuation = value(claim, held.flat, risk_aversion, held.shape, wanted=DELTA)
-    return valuation, hedge_loading(market, 0.0) * (market.spot * valuation.rows[1]) + 0.0
+    return valuation, hedge_loading(market, 0.0) * last_axis(market.spot * valuation.rows[1]) + 0.0
 
 
-def _or_nan(function: Callable[..., float], *arguments: Any) -> float:
-    try:
-        return function(*arguments)
-    except ValueError:
-        return math.nan
+def _papers_view(claim: Claim, market: Any, risk_aversion: float, clusters: int) -> pd.DataFrame:
+    """The columns that rest on historical drifts, from a market with an element for each candidate."""
+    held = position(claim, market, risk_aversion)
+    cheapest, implied = np.full((2, *held.shape), math.nan)
+    # Both are refused, with a reason, exactly where they do not exist.
+    with contextlib.suppress(ValueError):
+        cheapest[:] = cheapest_correlation(claim, market, risk_aversion)
+    for at in range(len(implied)):
+        with contextlib.suppress(ValueError):
+            implied[at] = risk_aversion_from_correlation(claim, held.market_at(market, (at,)))  # type: ignore[arg-type]
+    return pd.DataFrame(
+        {
+            "sharpe": market.sharpe,
+            "cluster": pd.array(k_means(market.sharpe, clusters), dtype="Int64"),
+            "cheapest_corr": cheapest,
+            "implied_risk_aversion": implied,
+        }
+    )
 
 
 def rank_hedges(
@@ -115,31 +128,26 @@ def rank_hedges(
     sample.warn(settings.every, spot is not None)
     members = _basket_members(sample)
 
-    alone = [sample.fit.of([0, row + 1]) for row in range(len(names))]
-    markets = [market_of(each, today, settings) for each in alone + [sample.fit.of([0, *members])] * bool(members)]
+    alone = sample.fit.of([[0, row + 1] for row in range(len(names))])
+    fits = [alone, sample.fit.of([[0, *members]])] if members else [alone]
+    markets = [market_of(each, today, settings) for each in fits]
     valuations, holdings = zip(*(_valued(claim, market, gamma) for market in markets), strict=True)
-    bids = np.array([valuation.rows[0] for valuation in valuations])
-    unbounded, doubtful = sum(each.unbounded for each in valuations), sum(each.doubtful for each in valuations)
-    Valuation(bids[None], unbounded, doubtful).warn()
-    corr = np.array([multiple_correlation(market) for market in markets])
+    rows, unbounded, doubtful = zip(*valuations, strict=True)
+    bids, _ = Valuation(np.hstack(rows), sum(unbounded), sum(doubtful)).warn()
+    corr = np.hstack([multiple_correlation(market) for market in markets])
     table = pd.DataFrame(
         {
             "corr": corr,
             "residual_risk": sample.fit.vol[0] * np.sqrt((1 - corr) * (1 + corr)),
             "bid": bids,
-            "hedge": [cash.sum() for cash in holdings],
+            "hedge": np.hstack([cash.sum(axis=-1) for cash in holdings]),
         }
     ).reindex(range(len(names) + 1))
-
-    past = [market_of(each, today, settings._replace(historical=True)) for each in alone]
-    table["sharpe"] = sharpe = pd.Series([market.sharpe for market in past])
-    table["cluster"] = pd.Series(k_means(sharpe, count), dtype="Int64")
-    table["cheapest_corr"] = pd.Series([_or_nan(cheapest_correlation, claim, market, gamma) for market in past])
-    table["implied_risk_aversion"] = pd.Series([_or_nan(risk_aversion_from_correlation, claim, each) for each in past])
+    table = table.join(_papers_view(claim, market_of(alone, today, settings._replace(historical=True)), gamma, count))
     table.index = pd.Index([*names, _BASKET], name="candidate")
     table = table.sort_values("residual_risk", kind="stable")
     table.attrs = {
-        _BASKET: {names[row - 1]: float(holdings[-1][at]) for at, row in enumerate(members)},
+        _BASKET: {names[row - 1]: float(holdings[-1][0, at]) for at, row in enumerate(members)},
         "observations": sample.returns.shape[-1],
         "start": str(sample.history.dates[0]),
         "as_of": str(sample.history.dates[-1]),

@@ -58,7 +58,8 @@ def read_prices(
     DataFrame
         Floats on ascending dates without times, one column per instrument, named by its ticker or else after the
         file. A date without any price is left out. ``attrs`` has ``"source"`` (the file's name), ``"field"`` (the
-        header that was read) and ``"adjusted"`` (whether that header says it is an adjusted close).
+        header that was read) and ``"adjusted"`` (whether that header says it is an adjusted close). If it
+        is, and a plain close beside it agrees from some date to the end, ``"as_traded_from"`` is that date.
 
     Raises
     ------
@@ -84,10 +85,11 @@ def read_prices(
     chosen = _narrowed([pick for table in tables for pick in picks(table, wanted)], tables, wanted, stem)
 
     series: dict[str, tuple[Integers, Array]] = {}
+    adjustments: list[int] = []
     doubts: dict[str, str] = {}
     for table in tables:
         if own := [pick for pick in chosen if pick.table is table]:
-            series |= _read_table(table, own, dayfirst, decimal, doubts)
+            series |= _read_table(table, own, dayfirst, decimal, doubts, adjustments)
     if doubts:
         warn(f"{tables[0].sheet.source}: {'; '.join(doubts.values())}", DataWarning)
 
@@ -100,6 +102,10 @@ def read_prices(
         "field": fields[0] if len(fields) == 1 else "price",
         "adjusted": all(map(_is_adjusted, fields)),
     }
+    if frame.attrs["adjusted"]:
+        agreed = frame.index[frame.index > np.datetime64(max(adjustments), "D")] if adjustments else frame.index
+        if len(agreed):
+            frame.attrs["as_traded_from"] = str(agreed[0].date())
     return frame
 
 
@@ -137,8 +143,14 @@ def _narrowed(found: list[Pick], tables: list[Table], wanted: list[str], stem: s
 
 
 def _read_table(
-    table: Table, chosen: list[Pick], dayfirst: bool | None, decimal: str | None, doubts: dict[str, str]
+    table: Table,
+    chosen: list[Pick],
+    dayfirst: bool | None,
+    decimal: str | None,
+    doubts: dict[str, str],
+    adjustments: list[int],
 ) -> dict[str, tuple[Integers, Array]]:
+    """Each instrument's days and prices. Adds to ``doubts``, and the last day of each one's adjustments to those."""
     sheet, rows, stamps = table.sheet, list(table.stamps), list(table.stamps.values())
     used = sorted({pick.column.at for pick in chosen})
     _check_other_rows(table, used, doubts)
@@ -153,7 +165,19 @@ def _read_table(
     days, seconds = np.zeros((2, len(sheet.rows)), dtype=np.int64)
     days[rows] = read_dates(sheet, table.date, rows, stamps, dayfirst)
     seconds[rows] = time_column(table) or [each.seconds for each in stamps]
+    plain = {column.instrument: column.at for column in table.columns if column.field == "close"}
+    for pick in chosen:
+        if _is_adjusted(pick.column.title) and (moved := _adjusted_rows(pick, plain.get(pick.column.instrument))):
+            adjustments.append(int(days[moved].max()))
     return {pick.name: _daily(pick, days, seconds, _prices(pick, decimal), doubts) for pick in chosen}
+
+
+def _adjusted_rows(pick: Pick, plain: int | None) -> list[int]:
+    """The rows of an adjusted close that the plain close, in the column ``plain``, does not confirm."""
+    if plain is None:
+        return pick.rows
+    own, traded = (pick.table.sheet.column(at, pick.rows) for at in (pick.column.at, plain))
+    return [row for row, one, other in zip(pick.rows, own, traded, strict=True) if one != other]
 
 
 def _check_other_rows(table: Table, used: list[int], doubts: dict[str, str]) -> None:
