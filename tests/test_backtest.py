@@ -209,3 +209,10 @@ def test_summary_of_too_few_windows():
         backtest_summary(PRICES)
     with pytest.raises(ValueError, match="must have rows"):
         backtest_summary(windows([1.0, np.nan], 1))
+
+
+def test_a_custom_claim_matches_its_built_in_twin():
+    capped = lp.Custom(function=lambda spot: np.minimum(spot, 60), maturity=5 / 252, breaks=[60], bounded=True)
+    twin = lp.Stock(maturity=5 / 252) - lp.Call(strike=60, maturity=5 / 252)
+    custom, built_in = (lp.backtest(claim, ASSET[:265], HEDGE, 0.05) for claim in (capped, twin))
+    pd.testing.assert_frame_equal(custom, built_in, rtol=1e-7)
