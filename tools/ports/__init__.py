@@ -1,0 +1,6 @@
+"""Checks that the package works on other CPUs, compilers and Pythons: `python -m tools.ports --help`."""
+
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[2] / "tests"))  # the oracle, the reference tables and the twins
