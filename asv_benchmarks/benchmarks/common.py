@@ -1,15 +1,24 @@
 """What the benchmarks share."""
 
+import pkgutil
+from pathlib import Path
+
 import numpy as np
 
 import lambertprice as lp
 
+from . import ROOT
+
 
 def require(*names):
-    """Skips a benchmark at a commit that lacks one of these public names."""
+    """Skips a benchmark at a commit that lacks one of these names. The working tree must have them all."""
     for name in names:
-        if not hasattr(lp, name):
-            raise NotImplementedError(f"lambertprice.{name} does not exist at this commit")
+        try:
+            pkgutil.resolve_name(f"lambertprice.{name}")
+        except (AttributeError, ModuleNotFoundError):
+            if Path(lp.__file__).resolve().parents[1] == ROOT.resolve():
+                raise
+            raise NotImplementedError(f"lambertprice.{name} does not exist at this commit") from None
 
 
 def unit(name):

@@ -1,4 +1,4 @@
-"""Reading, calibrating and backtesting, on made-up price histories."""
+"""Reading, calibrating, ranking and backtesting, on made-up price histories."""
 
 import math
 import tempfile
@@ -64,6 +64,27 @@ class Calibrate:
     def track_error(self):
         market = lp.calibrate(self.closes["asset"], self.closes["hedge"]).market
         return math.dist((market.vol, market.hedge_vol, market.corr), (0.3, 0.2, CORR))
+
+
+class RankHedges:
+    """Twenty candidates: the true hedge under more and more noise."""
+
+    def setup(self):
+        require("rank_hedges")
+        history, rng = closes(2500), np.random.default_rng(1)
+        noise = np.exp(0.001 * rng.standard_normal((20, 2500)).cumsum(axis=1) * np.arange(20)[:, None])
+        candidates = {f"hedge {i}": history["hedge"] * factors for i, factors in enumerate(noise)}
+        self.inputs = lp.Stock(maturity=0.25), history["asset"], candidates, 0.01
+
+    def time_rank(self):
+        lp.rank_hedges(*self.inputs)
+
+    def peakmem_rank(self):
+        lp.rank_hedges(*self.inputs)
+
+    @unit("distance from the true residual risk")
+    def track_error(self):
+        return abs(float(lp.rank_hedges(*self.inputs)["residual_risk"].min()) - 0.3 * math.sqrt(1 - CORR**2))
 
 
 class Backtest:

@@ -1,16 +1,66 @@
-"""Lambert W, the normal sampler and the import."""
+"""The kernels at each instruction set, Lambert W, the normal sampler and the import."""
 
 import math
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import lambertprice as lp
-from tools.speed.problems import log_uniform
+from lambertprice._core import dispatch
+from tools.speed.problems import BLOCK, log_uniform, options, stocks
 
 from .common import require, unit
+
+
+COUNT = 2**16
+SIMULATIONS = {"step": "none", "stock_signal_and_trade": "lambert", "table_signal": "exact"}
+
+
+def job(kernel):
+    """A call that spends most of its time in one kernel, or in one group that always runs together."""
+    if kernel == "bits":
+        return partial(dispatch.floor, kernel, 16 * COUNT)
+    if kernel in dispatch.ELEMENTARY:
+        return partial(dispatch.elementary, kernel, log_uniform(1e-3, 10, COUNT))
+    if kernel == "lambertw":
+        return partial(lp.lambertw, log_uniform(1e-6, 1e6, COUNT), out=np.empty(COUNT))
+    if kernel == "layers":
+        require("Ziggurat")
+        return partial(lp.Ziggurat(0).standard_normal, out=np.empty(COUNT))
+    if kernel == "weigh_and_moments":
+        require("lmc")
+        return partial(lp.lmc, *BLOCK.inputs(), samples=16 * COUNT, rng=0)
+    if kernel in SIMULATIONS:
+        require("simulate")
+        put = lp.Put(strike=BLOCK.spot, maturity=BLOCK.maturity, quantity=0.01)
+        inputs = (put, *BLOCK.inputs()[1:]) if kernel == "table_signal" else BLOCK._replace(quantity=0.01).inputs()
+        return partial(lp.simulate, *inputs, strategy=SIMULATIONS[kernel], paths=COUNT // 2, steps=32, rng=0)
+    book = stocks(COUNT)
+    inputs = options("put", book) if kernel == "panels" else book.inputs()
+    return partial(lp.price, *inputs, method="lambert" if kernel == "reduce_and_saddle" else "exact")
+
+
+class Kernels:
+    params = (
+        (
+            *("exp", "expm1", "log", "log_rough", "scaled_tail", "lambertw", "bits", "layers"),
+            *("reduce_and_saddle", "trapezoid", "panels", "weigh_and_moments", *SIMULATIONS),
+        ),
+        ("baseline", "avx2", "avx512", "neon"),
+    )
+    param_names = ("kernel", "level")
+
+    def setup(self, kernel, level):
+        if level not in dispatch.levels():
+            raise NotImplementedError(f"this CPU lacks {level}")
+        dispatch.use(level)
+        self.call = job(kernel)
+
+    def time_kernel(self, kernel, level):
+        self.call()
 
 
 class LambertW:

@@ -29,14 +29,21 @@ class Price:
     param_names = ("claim",)
 
     def setup(self, claim):
-        require("price")
+        require("price", "ask", "value_function")
         self.inputs = book(claim)
+        self.short = -self.inputs[0]
 
     def time_price(self, claim):
         lp.price(*self.inputs)
 
     def time_lambert(self, claim):
         lp.price(*self.inputs, method="lambert")
+
+    def time_ask(self, claim):
+        lp.ask(self.short, *self.inputs[1:])
+
+    def time_value_function(self, claim):
+        lp.value_function(*self.inputs, log=True)
 
     def peakmem_price(self, claim):
         lp.price(*self.inputs)
@@ -50,7 +57,7 @@ class CustomPrice:
     """A put given as a function, at 20 spots."""
 
     def setup(self):
-        require("price", "Custom")
+        require("price", "_custom")
         put = lp.Custom(function=lambda spot: np.maximum(100 - spot, 0), maturity=BLOCK.maturity, breaks=(100,))
         self.spots = np.linspace(80, 120, 20)
         self.inputs = put, *BLOCK._replace(spot=self.spots).inputs()[1:]
@@ -67,6 +74,40 @@ class CustomPrice:
 
         true = [oracle.price(BLOCK._replace(spot=spot), [("put", 100, 1)]) for spot in self.spots]
         return float(np.abs(lp.price(*self.inputs) - true).max() / 100)
+
+
+class RicherMarkets:
+    """The same block in a market of curves and in a basket, at many spots. Each is made to equal the plain market."""
+
+    params = ("curves", "basket")
+    param_names = ("market",)
+
+    def setup(self, market):
+        require("price", "Curve", "BasketMarket")
+        p = BLOCK._replace(spot=np.linspace(BLOCK.spot, 2 * BLOCK.spot, POSITIONS))
+        if market == "curves":
+            times = np.linspace(0, p.maturity, 13)[1:]
+            drift = lp.Curve(times=times, values=p.drift + np.resize([0.1, -0.1], 12))
+            self.inputs = p._replace(drift=drift).inputs()
+        else:
+            basket = lp.BasketMarket(
+                **{name: getattr(p, name) for name in ("spot", "drift", "vol", "rate")},
+                hedge_drift=[p.hedge_drift, p.rate, p.rate],
+                hedge_vol=[p.hedge_vol] * 3,
+                corr=[p.corr, 0, 0],
+                hedge_corr=np.eye(3),
+            )
+            self.inputs = p.inputs()[0], basket, p.risk_aversion
+
+    def time_price(self, market):
+        lp.price(*self.inputs)
+
+    def peakmem_price(self, market):
+        lp.price(*self.inputs)
+
+    @unit("relative error")
+    def track_error(self, market):
+        return abs(float(lp.price(*self.inputs)[0]) / true_price(BLOCK) - 1)
 
 
 class ScalarPrice:
