@@ -14,9 +14,8 @@ from tools.speed.problems import BLOCK, log_uniform, options, stocks
 
 from .common import require, unit
 
-
 COUNT = 2**16
-SIMULATIONS = {"step": "none", "stock_signal_and_trade": "lambert", "table_signal": "exact"}
+SIMULATIONS = {"step": "none", "series_signal_and_trade": "lambert", "table_signal": "exact"}
 
 
 def job(kernel):
@@ -49,13 +48,11 @@ class Kernels:
             *("exp", "expm1", "log", "log_rough", "scaled_tail", "lambertw", "bits", "layers"),
             *("reduce_and_saddle", "trapezoid", "panels", "weigh_and_moments", *SIMULATIONS),
         ),
-        ("baseline", "avx2", "avx512", "neon"),
+        dispatch.levels(),
     )
     param_names = ("kernel", "level")
 
     def setup(self, kernel, level):
-        if level not in dispatch.levels():
-            raise NotImplementedError(f"this CPU lacks {level}")
         dispatch.use(level)
         self.call = job(kernel)
 

@@ -82,7 +82,7 @@ class Series:
     def setup(self, series):
         require("series")
         self.price = getattr(lp.series, series)
-        self.inputs = self.position._replace(spot=np.linspace(50, 100, 10**5)).inputs()
+        self.inputs = self.position._replace(spot=np.linspace(50, 100, 10**4)).inputs()
 
     def time_series(self, series):
         self.price(*self.inputs)
@@ -146,4 +146,4 @@ class Command:
     @unit("relative error")
     def track_error(self):
         first = json.loads(command(*self.arguments))["positions"][0]
-        return abs(first["bid"] / true_price(Stocks(*(field[0] for field in self.book))) - 1)
+        return abs(first["price"] / true_price(Stocks(*(field[0] for field in self.book))) - 1)

@@ -14,7 +14,7 @@ from mpmath import mp
 
 from tools.ports.common import ROOT
 
-BLOCK, PAD, CONTRACTS, CELL, SHORT = 512, 8, 128, 8, 33
+BLOCK, PAD, CONTRACTS, CELL = 512, 8, 128, 8
 KINDS = ("stock", "cash", "put", "call", "digital_put", "digital_call")
 VARIED = ("vol", "corr", "drift", "hedge_drift", "hedge_vol", "rate", "maturity", "risk_aversion", "scale")
 OUTPUTS = ("price", "d_spot", "d2_spot", *(f"d_{name}" for name in VARIED))
@@ -163,19 +163,13 @@ def weigh(rng: Any) -> Iterator[Example]:
 
 
 def moments(rng: Any) -> Iterator[Example]:
-    for count, logarithms in itertools.product([*range(1, SHORT + 1), BLOCK - 1, BLOCK], (0, 1)):
+    for count, logarithms in itertools.product([*range(1, 8 * PAD + 2), BLOCK - 1, BLOCK], (0, 1)):
         values = rng.standard_normal(count) - 30 * logarithms
         reference = values.max() * logarithms
         d = np.expm1(values - reference) if logarithms else values
         sums = [near(np.sum((d - d.mean()) ** power), 1e-13) for power in (2, 4)]
         outputs = [(count, 0), (reference, 0), near(d.mean(), 0, 1e-14), *sums]
         yield Example("moments", f"of {count}, logarithms {logarithms}", [values], outputs, [logarithms], unit=0)
-
-
-def stock_signal(rng: Any) -> Iterator[Example]:
-    spots = log_uniform(rng, 1e-9, 1e9)
-    signal = exactly(lambda spot: -1.5 * mp.lambertw(0.3 * spot), spots)
-    yield Example("stock_signal", "", [spots], [near(signal, 1e-15)], [0.3, -1.5])
 
 
 def table_signal(rng: Any) -> Iterator[Example]:
@@ -189,7 +183,14 @@ def table_signal(rng: Any) -> Iterator[Example]:
     outside = (cell < 0) | (cell >= cells)
     signal = (powers[cell % cells] * (place - cell - 0.5)[:, None] ** np.arange(CELL)).sum(1)
     outputs = [near(np.where(outside, np.nan, signal), 0, 1e-13), (outside, 0)]
-    yield Example("table_signal", "", [np.exp(origin + place / density)], outputs, [origin, density, cells], powers)
+    yield Example(
+        "table_signal", "cells", [np.exp(origin + place / density)], outputs, [origin, density, cells, 0], powers
+    )
+    for terms in (1, 2, 19):
+        powers, x = rng.uniform(-1, 1, terms), np.r_[rng.uniform(-1, 1, ROWS - 4), -1.01, 1.01, -7.9, 7.9]
+        signal = np.where(abs(x) > 1, np.nan, np.polynomial.polynomial.polyval(x, powers))
+        spots, outputs = origin * (density + x) / (density - x), [near(signal, 0, 1e-13), (abs(x) > 1, 0)]
+        yield Example("table_signal", f"{terms} terms", [spots], outputs, [origin, density, 0, terms], powers)
 
 
 def step(rng: Any) -> Iterator[Example]:
@@ -238,7 +239,7 @@ def header() -> str:
     lines = []
     for write in (
         *(elementary, lambertw, bits, layers, prices, deterministic_parts),
-        *(weigh, moments, stock_signal, table_signal, step, trade),
+        *(weigh, moments, table_signal, step, trade),
     ):
         for e in write(np.random.default_rng(0)):
             outputs = (np.broadcast_arrays(value, allowed) for value, allowed in e.outputs)

@@ -15,7 +15,7 @@ int putchar(int);
 #endif
 
 #define LENGTH(array) ((int)(sizeof(array) / sizeof((array)[0])))
-enum { SHORT = 4 * LP_PAD + 1, MOST_COLUMNS = 16 };
+enum { MOST_COLUMNS = 16 };
 
 typedef struct example example;
 typedef void check(const example *, int first, int count);
@@ -32,7 +32,7 @@ struct example {
 static const lp_kernels *kernels;
 static long answers, wrong;
 
-_Static_assert(sizeof(lp_kernels) == 17 * sizeof(void *), "the table has changed: give each new kernel a check");
+_Static_assert(sizeof(lp_kernels) == 16 * sizeof(void *), "the table has changed: give each new kernel a check");
 
 static void say(const char *text) {
     while (*text) putchar(*text++);
@@ -52,7 +52,7 @@ static size_t offset;
 
 static void *lend(size_t bytes) { return (char *)(loans[lent++] = malloc(offset + bytes)) + offset; }
 static double *room(int count) { return lend((size_t)count * sizeof(double)); }
-static int padded(int count) { return (count + LP_PAD - 1) / LP_PAD * LP_PAD; }
+static int rounded_up(int count, int unit) { return (count + unit - 1) / unit * unit; }
 static void *copy(const void *source, size_t bytes) { return __builtin_memcpy(lend(bytes), source, bytes); }
 
 /* Rows of an input, wrapping at its end. The last is repeated up to `size`. */
@@ -127,12 +127,12 @@ static void layers(const example *e, int first, int count) {
 
 static lp_block saddled(const example *e, int first, int count, int wanted) {
     lp_block block = {.count = count, .legs = (int)e->numbers[0], .wanted = wanted};
-    int columns = LP_LEGS + 2 * block.legs;
+    int columns = LP_LEGS + 2 * block.legs, size = rounded_up(count, LP_PAD);
     size_t work = kernels->work_size(block.legs);
     block.kinds = copy(e->data, (size_t)block.legs);
     block.inputs = lend((size_t)columns * sizeof(double *));
-    for (int i = 0; i < columns; i++) block.inputs[i] = padded_input(e, i, first, count, padded(count));
-    for (int i = 0; i < wanted; i++) block.outputs[i] = room(padded(count));
+    for (int i = 0; i < columns; i++) block.inputs[i] = padded_input(e, i, first, count, size);
+    for (int i = 0; i < wanted; i++) block.outputs[i] = room(size);
     block.work = loans[lent++] = aligned_alloc(64, (work + 63) / 64 * 64);
     __builtin_memset(block.work, 0xff, work); /* NaN, in case a kernel reads what it has not written */
     kernels->reduce(&block);
@@ -177,23 +177,19 @@ static void weigh(const example *e, int first, int count) {
 }
 
 static void moments(const example *e, int first, int count) {
-    double *values = padded_input(e, 0, first, count, padded(count));
-    for (int i = count; i < padded(count); i++) values[i] = 1e300; /* the padding must not count */
+    int size = rounded_up(count, 4 * LP_PAD);
+    double *values = padded_input(e, 0, first, count, size);
+    for (int i = count; i < size; i++) values[i] = 1e300; /* the padding must not count */
     lp_moments m;
     kernels->moments(count, values, (int)e->numbers[0], &m);
     double found[] = {m.count, m.reference, m.mean, m.second, m.fourth};
     for (int i = 0; i < LENGTH(found); i++) compare(e, i, 0, 1, found + i);
 }
 
-static void stock_signal(const example *e, int first, int count) {
-    double *out = room(count);
-    kernels->stock_signal(count, INPUT(0), e->numbers[0], e->numbers[1], out);
-    compare(e, 0, first, count, out);
-}
-
 static void table_signal(const example *e, int first, int count) {
-    lp_table table = {.origin = e->numbers[0], .density = e->numbers[1], .cells = (int64_t)e->numbers[2]};
-    table.powers = copy(e->data, (size_t)table.cells * LP_CELL * sizeof(double));
+    const double *n = e->numbers;
+    lp_table table = {.origin = n[0], .density = n[1], .cells = (int64_t)n[2], .terms = (int64_t)n[3]};
+    table.powers = copy(e->data, (size_t)(table.terms ? table.terms : table.cells * LP_CELL) * sizeof(double));
     double *out = room(count);
     judge(e, 1, first, kernels->table_signal(count, INPUT(0), &table, out) != 0, marked(e, 1, first, count) != 0, 0);
     compare(e, 0, first, count, out);
@@ -231,10 +227,10 @@ static void call(const example *e, int first, int count) {
 
 /* Every short length at every offset, and then every row, in the longest calls allowed. */
 static void try_example(const example *e) {
-    int first = 0;
+    int first = 0, longest = e->unit == 1 ? 4 * LP_PAD + 1 : 10 * LP_PAD;
     for (offset = 0; offset < LP_PAD * sizeof(double); offset += sizeof(double)) {
         if (!e->unit) call(e, 0, e->rows);
-        else for (int count = 0; count <= SHORT; count += e->unit, first += count) call(e, first % e->rows, count);
+        else for (int count = 0; count <= longest; count += e->unit, first += count) call(e, first % e->rows, count);
     }
     offset = sizeof(double);
     for (first = 0; e->unit && first < e->rows; first += e->block) call(e, first, e->block);
