@@ -35,6 +35,7 @@ typedef struct {
     int first_hump, last_hump;
     vd value;               /* F */
     vd delta, curvature;    /* S F' and S^2 F'', by the spot */
+    vd diffusion;           /* 2 dF/d(s^2) + kappa delta^2, with the mean of S held */
     vd by_kappa, by_scale;
 } contract;
 

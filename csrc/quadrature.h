@@ -63,7 +63,7 @@ INLINE void differentiate(const workspace *work, contract *c, vd mass) {
     vm by_parts = v_lt(mass, sum.steepness * c->s);
     vd second = v_select(by_parts, (1 - v_fma(-z1, z1, sum.z2 * inverse)) * unit, v_fma(-g1, z1, sum.gz * inverse));
     c->delta = v_select(by_parts, -(c->z + z1) * unit, centre + g1);
-    c->curvature = v_fma(second, inverse_s, -c->delta);
+    c->diffusion = c->curvature = v_fma(second, inverse_s, -c->delta);
     c->by_scale = sum.payoff * inverse; /* less H*, for now */
 }
 

@@ -129,15 +129,15 @@ static void reduce(lp_block *block) {
 
 INLINE void put(lp_block *block, int column, int v, vd value) { v_store(block->outputs[column] + v * LANES, value); }
 
-/* F depends on the market through ln m, s^2 and kappa. By the heat equation, with the mean of S held,
- * dF/d(s^2) = (curvature - kappa delta^2)/2. */
+/* F depends on the market through ln m, s^2 and kappa. Its `diffusion` is its curvature, by the heat equation.
+ * D's is -delta, because D leaves out the Gaussian's spread and feels only the fall of the median. */
 INLINE void chain_rule(lp_block *block, int v, const contract *c, vd price, vd discount) {
     vd inverse_spot = 1 / input(block, LP_SPOT, v), delta = discount * c->delta;
     put(block, LP_D_SPOT, v, delta * inverse_spot);
     if (block->wanted <= 2) return;
     vd vol = input(block, LP_VOL, v), corr = input(block, LP_CORR, v), time = input(block, LP_MATURITY, v);
     vd sharpe = sharpe_of(block, v), by_drift = delta * time, by_kappa = discount * c->by_kappa;
-    vd by_variance = 0.5 * discount * v_fma(-c->kappa * c->delta, c->delta, c->curvature);
+    vd by_variance = 0.5 * discount * v_fma(-c->kappa * c->delta, c->delta, c->diffusion);
     vd by_excess_return = -by_drift * vol * corr / input(block, LP_HEDGE_VOL, v);
     vd carry = v_fma(adjusted_drift(block, v, sharpe), delta, -input(block, LP_RATE, v) * price);
     put(block, LP_D2_SPOT, v, discount * c->curvature * inverse_spot * inverse_spot);

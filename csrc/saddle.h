@@ -8,6 +8,7 @@
 INLINE void stationary_part(contract *c, vd w) {
     c->value = v_fma(0.5 * w, c->G, c->H);
     c->delta = c->G;
+    c->diffusion = -c->G;
     c->by_scale = c->H;
     c->curvature = -c->G * w / (1 + w);
     c->by_kappa = -0.5 * (c->G * c->s) * (c->G * c->s);
@@ -108,6 +109,7 @@ static void deterministic_part(workspace *work) {
         vd ratio = c->z / c->floored_kappa, delta = -ratio / c->s;
         c->value = v_select(c->at_end, v_fma(0.5 * c->z, ratio, c->H), c->value);
         c->delta = v_select(c->at_end, delta, c->delta);
+        c->diffusion = -c->delta;
         c->curvature = v_select(c->at_end, 1 / (c->floored_kappa * c->s * c->s) - delta, c->curvature);
         c->by_kappa = v_select(c->at_end, -0.5 * ratio * ratio, c->by_kappa);
     }
@@ -127,7 +129,7 @@ static int first_humps(const lp_block *block, lp_hump *out, double *scales) {
     scales[1] = c->floored_kappa[0];
     scales[2] = c->discount[0];
     if (!work->strikes) {
-        *out = (lp_hump){-FAR, FAR, -c->w[0] / c->s[0], c->H[0], c->G[0]};
+        *out = (lp_hump){-FAR, FAR, -c->floored_kappa[0] * c->G[0] * c->s[0], c->H[0], c->G[0]};
         return 1;
     }
     int count = 0;

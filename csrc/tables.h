@@ -28,7 +28,7 @@ static const double LOG_SERIES[7] = {
     0x1.7462b5152e8a6p-3, 0x1.39fe52a20dc69p-3, 0x1.2b58f4c8d5f63p-3,
 };
 
-/* ln(1 + f)/f, 1/sqrt(2) <= 1 + f <= sqrt(2); fit error 6.2e-5 */
+/* ln(1 + f)/f, 1/sqrt(2) <= 1 + f <= sqrt(2); fit error 6.7e-5 */
 static const double LOG_ROUGH[5] = {
     0x1.fffb0aa608fe6p-1, -0x1.ff7d7b1d3ad0bp-2, 0x1.58c4b0da63bc1p-2, -0x1.1495b15b2d6bcp-2,
     0x1.634ccb19451c4p-3,
@@ -50,13 +50,13 @@ static const double W_POSITIVE[7] = {
     0x1.45fb39610a835p+3, -0x1.356d6e568a545p+3, 0x1.a78002af5c065p+1,
 };
 
-/* W0(x)/x in p = sqrt(2 + 2ex), x < 0; fit error 2.6e-6 */
+/* W0(x)/x in p = sqrt(2 + 2ex), x < 0; fit error 2.7e-6 */
 static const double W_NEGATIVE[6] = {
     0x1.591f4d0d79fc1p+1, -0x1.477943f65cd80p+1, 0x1.c37c4855b1454p+0, -0x1.bbe98f9fcbb48p-1,
     0x1.0ccac31e050b0p-2, -0x1.26134e2f53b79p-5,
 };
 
-/* (W(x) + 1 - p)/p^2, |p| <= 0.6; p < 0 is the lower branch; fit error 1.5e-17 */
+/* (W(x) + 1 - p)/p^2, |p| <= 0.6; p < 0 is the lower branch; fit error 1.6e-17 */
 static const double W_BRANCH[24] = {
     -0x1.5555555555555p-2, 0x1.38e38e38e38e3p-3, -0x1.4629b7f0d483ap-4, 0x1.6c901e573af60p-5,
     -0x1.a9bbcb24ba1a7p-6, 0x1.002c98980d565p-6, -0x1.3b2056794fecdp-7, 0x1.8a2b4ab7cc268p-8,

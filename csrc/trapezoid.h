@@ -85,7 +85,7 @@ INLINE void finish_grid(contract *c, const grid *g, int wanted) {
     c->delta = v_fma(c->G, mean, c->G);
     if (wanted == 2) return;
     vd entropy = v_select(g->gentle, (unit * g->entropy - v_entropy(log, sum)) * inverse, -c->c * (1 + c->w) * mean - log);
-    c->curvature = -c->G * c->c * v_fma(-mean, mean, unit * g->e2 * inverse);
+    c->diffusion = c->curvature = -c->G * c->c * v_fma(-mean, mean, unit * g->e2 * inverse);
     c->by_kappa = -c->G * c->G * v_fma(entropy * inverse_c, inverse_c, c->s * c->s * (mean + 0.5));
     c->by_scale = c->cash + c->delta;
 }

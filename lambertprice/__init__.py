@@ -34,7 +34,7 @@ _MODULES = {
     "simulation": "simulate",
     "situations": "situation",
     "special": "lambertw",
-    "history.backtesting": "backtest",
+    "history.backtesting": "backtest backtest_summary",
     "history.calibration": "Calibration calibrate",
     "history.ranking": "rank_hedges",
     "history.read": "read_prices",

@@ -14,6 +14,7 @@ import numpy as np
 from lambertprice._numbers import Array, Raw
 from lambertprice.market import AnyMarket, BasketMarket, Curve
 
+ON_A_KNOT = 1e-12  # a time this close to a curve's knot, as a share of it, is on it: 0.3/3 falls short of 0.1
 _COMPLETE = 1e-14  # a multiple correlation this close to 1 is 1, up to rounding
 
 
@@ -97,11 +98,13 @@ def averages(market: AnyMarket, start: Raw, end: Raw, terms: Callable[[Coefficie
     if not knots:
         return list(terms(_on_stretch(market, np.inf)))
     first, last = last_axis(start), last_axis(end)
-    length = last - first
+    length, just_after = last - first, first * (1 + ON_A_KNOT)
     totals: list[Any] = []
     for low, high in zip([-np.inf, *knots], [*knots, np.inf], strict=True):
         overlap = np.clip(last, low, high) - np.clip(first, low, high)
-        weight = np.where(length > 0, overlap / np.where(length > 0, length, 1), (low <= first) & (first < high))
+        weight = np.where(
+            length > 0, overlap / np.where(length > 0, length, 1), (low <= just_after) & (just_after < high)
+        )
         if not totals or weight.any():
             values = terms(_on_stretch(market, high))
             totals = [total + weight * value for total, value in zip(totals or [0] * len(values), values, strict=True)]

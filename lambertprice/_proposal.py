@@ -89,7 +89,7 @@ def plain(landscape: Landscape) -> Proposal:
     """Standard normals around the landscape's origin."""
     humps, kappa = landscape.humps, landscape.kappa
     segments = humps[:, [LOW, PEAK, SLOPE, VALUE]] * [1, 1, kappa, -kappa]
-    return Proposal(landscape.s, -landscape.origin, np.ascontiguousarray(segments), landscape.exponent)
+    return Proposal(landscape.s, -landscape.origin, segments, landscape.exponent)
 
 
 @np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore")

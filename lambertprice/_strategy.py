@@ -70,7 +70,8 @@ def starting_price(held: Position, strategy: Strategy, price: Numbers | None) ->
         if far := np.count_nonzero((abs(rough - d_spot) > _FAR_OFF * abs(d_spot)) & (flat.corr != 0)):
             warn(
                 f'the "lambert" hedge starts more than {_FAR_OFF:.0%} from the exact one'
-                f'{counted(int(far), d_spot.size)}: the deterministic part misses much of this claim. Use strategy="exact"',
+                f"{counted(int(far), d_spot.size)}: the deterministic part misses much of this claim. "
+                'Use strategy="exact"',
                 AccuracyWarning,
             )
     return bid if price is None else checked("price", price, copy=False) + 0 * bid

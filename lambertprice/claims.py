@@ -244,7 +244,7 @@ class Portfolio(Claim):
         for other in (part._maturity for part in self.parts[1:]):
             if type(other) is not float or type(maturity) is not float or other != maturity:
                 message = "claims must have one maturity to be added, got {} and {}{where}"
-                refuse(abs(maturity - other) > 0, message, maturity, other, index=self._index)
+                refuse(np.abs(maturity - other) > 0, message, maturity, other, index=self._index)
                 maturity = checked("maturity", np.maximum(maturity, other))
         self.__dict__.update(
             parts=legs,

@@ -34,7 +34,7 @@ _FIRST_CHECK = 1024
 _PART = 16 * estimators.CHUNK  # samples whose moments are pooled as one, wherever they are drawn
 _REMOTE_PARTS = 16  # parts in a task for an executor, which has a far higher cost a task than a thread
 _LEAST_EFFECTIVE = 100
-_LEAST_CARRIERS = 8  # samples that carry the variance
+_LEAST_CARRIERS = 20  # samples that carry the variance
 _ROUNDING = 2e-15  # of the terms of the price: no interval is narrower
 _CERTAIN = 1e-60  # a variance below this is none
 _POSITIONS_AT_ONCE = 256
@@ -202,7 +202,7 @@ def lmc(
 
     >>> from lambertprice import situation
     >>> round(lmc(*situation(1, corr=0.8), 0.5, rng=0).value, 2)
-    154.35
+    154.34
     """
     held = position(claim, market, risk_aversion, tolerance=tolerance)
     return _estimate("lmc", held, samples, tolerance, confidence, rng, workers, executor, progress)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._coefficients import Coefficients, Flat, averages, last_axis
+from lambertprice._coefficients import ON_A_KNOT, Coefficients, Flat, averages, last_axis
 from lambertprice._core.quadrature import value_one
 from lambertprice._numbers import Array, Numbers
 from lambertprice._position import Position, is_exact, position
@@ -82,7 +82,7 @@ def _through_reduction(held: Position, flat: Flat, rows: Array) -> Greeks:
     g = Greeks(*map(last_axis, rows))
     spot, drift, vol, _, _, corr, rate, maturity = map(last_axis, flat)
     mean_vol, premium, beta, by_corr, exposure, by_hedge_vol = averages(held.market, 0.0, flat.maturity, terms)
-    just_before = np.nextafter(flat.maturity, -1)
+    just_before = flat.maturity * (1 - 2 * ON_A_KNOT)
     end_drift, end_vol, end_rate = averages(
         held.market, just_before, just_before, lambda now: (now.adjusted_drift, now.vol, now.rate)
     )

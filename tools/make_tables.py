@@ -17,17 +17,22 @@ def array(comment: str, declaration: str, values: Iterable[mp.mpf]) -> str:
     return "\n".join([f"\n/* {comment} */", f"{declaration}[{len(numbers)}] = {{", *rows, "};\n"])
 
 
-def fit(comment: str, name: str, function: Callable[[mp.mpf], mp.mpf], low: float, high: float, terms: int) -> str:
-    """A Chebyshev interpolant in rising powers."""
-    coefficients, error = mp.chebyfit(function, [low, high], terms, error=True)
-    return array(f"{comment}; fit error {mp.nstr(error, 2)}", f"static const double {name}", coefficients[::-1])
-
-
-def fit_to_ends(comment: str, name: str, function: Callable[[mp.mpf], mp.mpf], high: float, terms: int) -> str:
-    """The same from 0, through the Chebyshev-Lobatto points: for a function that steepens at the right end."""
-    nodes = [high * (1 - mp.cospi(mp.mpf(i) / (terms - 1))) / 2 for i in range(terms)]
+def fit(
+    comment: str,
+    name: str,
+    function: Callable[[mp.mpf], mp.mpf],
+    low: float,
+    high: float,
+    terms: int,
+    ends: bool = False,
+) -> str:
+    """A Chebyshev interpolant in rising powers. With `ends` it is exact at both ends, for a function that steepens."""
+    angles = [mp.mpf(i) / (terms - 1) if ends else (i + mp.mpf(0.5)) / terms for i in range(terms)]
+    nodes = [low + (mp.mpf(high) - low) * (1 - mp.cospi(angle)) / 2 for angle in angles]
     coefficients = list(mp.lu_solve([[x**n for n in range(terms)] for x in nodes], [function(x) for x in nodes]))
-    error = max(abs(mp.polyval(coefficients[::-1], x) - function(x)) for x in mp.linspace(0, high, 1000))
+    error = max(
+        abs(sum(c * x**n for n, c in enumerate(coefficients)) - function(x)) for x in mp.linspace(low, high, 200)
+    )
     return array(f"{comment}; fit error {mp.nstr(error, 2)}", f"static const double {name}", coefficients)
 
 
@@ -86,7 +91,9 @@ def polynomials() -> str:
             5,
         ),
         fit("(z + 4) e^(z^2/2) Phi(-z) in (z - 4)/(z + 4), z >= 0", "NORMAL_TAIL", scaled_tail, -1, 1, 24),
-        fit_to_ends("(L - W0(x))/(v ln(1 + L)) in v = L/(2 + L), L = ln(1 + x)", "W_POSITIVE", w_correction, 0.9972, 7),
+        fit(
+            "(L - W0(x))/(v ln(1 + L)) in v = L/(2 + L), L = ln(1 + x)", "W_POSITIVE", w_correction, 0, 0.9972, 7, True
+        ),
         fit("W0(x)/x in p = sqrt(2 + 2ex), x < 0", "W_NEGATIVE", lambda p: mp.exp(-w_from_root(p)), 0.6, root2, 6),
         fit("(W(x) + 1 - p)/p^2, |p| <= 0.6; p < 0 is the lower branch", "W_BRANCH", w_near_branch, -0.6, 0.6, 24),
         array(f"The nodes of the {GAUSS_ORDER}-point Gauss-Legendre rule", plain + "GAUSS_NODES", nodes),

@@ -69,6 +69,7 @@ cdef extern from "kernels.h" nogil:
 cdef const lp_kernels *kernels() noexcept nogil
 cdef const double *layer_edges() noexcept nogil
 cdef const double *layer_heights() noexcept nogil
+cdef object readable(object array)
 cdef double *doubles(object array, Py_ssize_t least, bint writable=*) except NULL
 
 

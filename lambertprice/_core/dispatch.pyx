@@ -34,6 +34,11 @@ cdef const double *layer_heights() noexcept nogil:
     return lp_heights
 
 
+cdef object readable(object array):
+    """The array, or a copy that `doubles` accepts. One that came from another process may lie at any address."""
+    return cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
+
+
 cdef double *doubles(object array, Py_ssize_t least, bint writable=False) except NULL:
     """The data of a C-contiguous float64 array of at least so many numbers."""
     cdef cnp.ndarray checked = array

@@ -18,6 +18,7 @@ from .dispatch cimport (
     lp_proposal,
     lp_segment,
     padded,
+    readable,
 )
 from .ziggurat cimport Key, Stream, as_key, fill, open_stream
 
@@ -63,6 +64,7 @@ def pool(totals, parts):
     """Add each row of `parts` to its row of `totals`."""
     cdef Py_ssize_t i, rows = len(totals)
     cdef lp_moments *into = <lp_moments *>doubles(totals, 5 * rows, True)
+    parts = readable(parts)
     cdef lp_moments *source = <lp_moments *>doubles(parts, 5 * rows)
     for i in range(rows):
         absorb(into + i, source[i])
@@ -96,7 +98,7 @@ cdef int ask_python(object exponent, const lp_component *own, int count, const d
     cdef double *data = doubles(shifts, count)
     for i in range(count):
         data[i] = own.centre + own.scale * normals[i]
-    values = exponent(shifts)
+    values = readable(exponent(shifts))
     data = doubles(values, count)
     for i in range(count):
         out[i] = data[i]
@@ -109,7 +111,8 @@ def sample(proposal, key, long long start, long long stop):
     `proposal` is a lambertprice._proposal.Proposal.
     """
     cdef lp_proposal p
-    exponent, segments, components, shares = proposal.exponent, proposal.segments, proposal.components, proposal.shares
+    exponent, shares = proposal.exponent, readable(proposal.shares)
+    segments, components = readable(proposal.segments), readable(proposal.components)
     p.s, p.pull, p.offset, p.excess = proposal.s, proposal.pull, proposal.offset, proposal.excess
     p.segments, p.components = 0 if exponent else len(segments), len(components)
     if not 0 < p.components <= COMPONENTS or not (exponent or p.segments):

@@ -23,6 +23,7 @@ from .dispatch cimport (
     lp_table,
     lp_trade,
     padded,
+    readable,
 )
 from .quadrature cimport value_block
 from .reduction cimport Workspace
@@ -34,7 +35,8 @@ CELL = LP_CELL
 
 cdef lp_table as_table(const double *header, const double *powers) noexcept nogil:
     """`header` is a row of a Tables: origin, density, number of cells, first cell, terms."""
-    return lp_table(header[0], header[1], <int64_t>header[2], <int64_t>header[4], powers + <Py_ssize_t>header[3] * LP_CELL)
+    cdef const double *first = powers + <Py_ssize_t>header[3] * LP_CELL
+    return lp_table(header[0], header[1], <int64_t>header[2], <int64_t>header[4], first)
 
 
 cdef int check_tables(headers, powers) except -1:
@@ -226,7 +228,7 @@ cdef class Paths(Books):
     cdef readonly object spots, kept_spots, kept_ratios, kept_holdings
     cdef readonly int64_t floored
     cdef readonly Py_ssize_t date
-    cdef object world
+    cdef tuple arrays
     cdef Py_ssize_t steps, keep
     cdef bint lognormal
     cdef const double *drifts
@@ -244,10 +246,11 @@ cdef class Paths(Books):
         cdef Key seed = as_key(key)
         Books.__init__(self, count, rows - 1, cost, band, False)
         self.terms.by_path = False
-        self.world, self.lognormal, self.steps, self.keep = world, world.lognormal, len(world.drifts), min(keep, count)
-        self.drifts = doubles(world.drifts, self.steps * rows)
-        self.loadings = doubles(world.loadings, self.steps * rows * rows)
-        self.growth = doubles(world.growth, self.steps + 1)
+        self.lognormal, self.steps, self.keep = world.lognormal, len(world.drifts), min(keep, count)
+        self.arrays = readable(world.drifts), readable(world.loadings), readable(world.growth)
+        self.drifts = doubles(self.arrays[0], self.steps * rows)
+        self.loadings = doubles(self.arrays[1], self.steps * rows * rows)
+        self.growth = doubles(self.arrays[2], self.steps + 1)
         self.spots = self.rows(1)[0]
         self.spots[:] = world.spot
         self.spot_data = doubles(self.spots, 0)
@@ -270,6 +273,7 @@ cdef class Paths(Books):
     def advance(self, Signal signal not None, bases, loadings):
         """Go through the next dates. Asset i's target is bases[date, i] + loadings[date, i] · signal."""
         cdef Py_ssize_t block, date, dates = len(bases)
+        bases, loadings = readable(bases), readable(loadings)
         cdef const double *base = doubles(bases, dates * self.assets)
         cdef const double *loading = doubles(loadings, dates * self.assets)
         if self.date + dates > self.steps or 0 <= signal.dates < dates:

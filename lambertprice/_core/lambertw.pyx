@@ -1,5 +1,7 @@
 """The two real branches of Lambert W, as ufuncs over the block kernel."""
 
+import contextlib
+
 cimport numpy as cnp
 
 from .dispatch cimport LP_BLOCK, kernels
@@ -54,3 +56,7 @@ lambertw_upper = cnp.PyUFunc_FromFuncAndData(
 lambertw_lower = cnp.PyUFunc_FromFuncAndData(
     loops, branches + 1, types, 1, 1, 1, cnp.PyUFunc_None, "lambertw_lower", "Lambert W, branch -1.", 0
 )
+
+# Without this, which NumPy allows from 2.2 on, pickle finds a ufunc by searching every loaded module.
+with contextlib.suppress(AttributeError):
+    lambertw_upper.__module__ = lambertw_lower.__module__ = __name__

@@ -24,7 +24,7 @@ cdef class Contracts:
     cdef readonly tuple shape
     cdef readonly Py_ssize_t size
     cdef bytes kinds
-    cdef tuple arrays
+    cdef list arrays
     cdef int dimensions
     cdef Py_ssize_t *lengths
     cdef Column *column

@@ -66,7 +66,7 @@ cdef class Contracts:
         cdef Column *column
         if count != LP_LEGS + 2 * len(kinds) or dimensions > MOST_DIMENSIONS:
             raise ValueError("the columns do not match the legs, or have too many axes")
-        self.kinds, self.arrays, self.shape, self.dimensions, self.size = kinds, columns, shape, dimensions, 1
+        self.kinds, self.arrays, self.shape, self.dimensions, self.size = kinds, [], shape, dimensions, 1
         self.lengths = <Py_ssize_t *>calloc((count + 1) * dimensions, sizeof(Py_ssize_t))
         self.column = <Column *>calloc(count, sizeof(Column))
         if self.lengths == NULL or self.column == NULL:
@@ -79,10 +79,11 @@ cdef class Contracts:
             if not cnp.PyArray_Check(columns[i]):
                 column.constant = columns[i]
                 continue
-            array = columns[i]
+            array = cnp.PyArray_FROM_OTF(columns[i], cnp.NPY_DOUBLE, cnp.NPY_ARRAY_ALIGNED)
+            self.arrays.append(array)
             missing = dimensions - cnp.PyArray_NDIM(array)
-            if missing < 0 or cnp.PyArray_TYPE(array) != cnp.NPY_DOUBLE or not cnp.PyArray_ISBEHAVED_RO(array):
-                raise TypeError("a column must be an aligned float64 array within the shape")
+            if missing < 0:
+                raise ValueError("a column has more axes than the shape")
             column.data = <const char *>cnp.PyArray_DATA(array)
             column.contiguous = cnp.PyArray_IS_C_CONTIGUOUS(array) and cnp.PyArray_SIZE(array) == self.size
             column.strides = self.lengths + (i + 1) * dimensions

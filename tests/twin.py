@@ -1,0 +1,106 @@
+"""Markets and the hedging simulation in plain, slow NumPy, written from the model's equations."""
+
+import math
+
+import numpy as np
+from scipy.special import lambertw
+
+import lambertprice as lp
+from lambertprice._core.ziggurat import stream_normals
+from lambertprice.normals import new_key
+
+TICK = 0.001  # every knot of the test markets is a multiple of this
+
+
+class Moment:
+    """A market's coefficients at one time, with vectors for the traded assets."""
+
+    def __init__(self, market, time):
+        def at(field):
+            return field(time + 1e-12) if isinstance(field, lp.Curve) else field
+
+        self.drift, self.vol, self.rate = at(market.drift), at(market.vol), at(market.rate)
+        self.hedge_drift, self.hedge_vol = np.atleast_1d(at(market.hedge_drift)), np.atleast_1d(at(market.hedge_vol))
+        self.corr, self.matrix = np.atleast_1d(market.corr), getattr(market, "hedge_corr", np.eye(1))
+        self.sharpe, self.inverse = (self.hedge_drift - self.rate) / self.hedge_vol, np.linalg.inv(self.matrix)
+
+
+def integral(market, start, end, term):
+    ticks = np.arange(round(start / TICK), round(end / TICK)) * TICK
+    return TICK * sum(term(Moment(market, time)) for time in ticks)
+
+
+def reduced(market, start, end):
+    """ln(m/spot), s², the discount factor and 1 − ρ²."""
+    variance = integral(market, start, end, lambda m: m.vol**2)
+    drift = integral(market, start, end, lambda m: m.drift - m.vol * (m.corr @ m.inverse @ m.sharpe))
+    now = Moment(market, start)
+    discount = math.exp(-integral(market, start, end, lambda m: m.rate))
+    return drift - variance / 2, variance, discount, 1 - now.corr @ now.inverse @ now.corr
+
+
+def price_and_signal(claim, market, gamma, time, spots):
+    """The bid and spot·∂bid/∂spot, by Gauss-Legendre on the defining integral. For mild positions only."""
+    shift, variance, discount, unhedged = reduced(market, time, claim.maturity)
+    s, kappa, medians = math.sqrt(variance), gamma * unhedged, np.atleast_1d(spots)[:, None] * math.exp(shift)
+    strikes = sorted(leg.strike for leg in claim.legs if hasattr(leg, "strike"))
+    cuts = np.sort(np.hstack([np.clip(np.log(strikes / medians) / s, -10, 10), [-10, -3, 0, 3, 10] + 0 * medians]))
+    nodes, weights = np.polynomial.legendre.leggauss(32)
+    half = np.diff(cuts)[..., None] / 2
+    z = (cuts[:, :-1, None] + half * (1 + nodes)).reshape(len(medians), -1)
+    weights = (half * weights).reshape(z.shape) * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    payoff = claim.payoff(medians * np.exp(s * z))
+    if not kappa:
+        return discount * (weights * payoff).sum(axis=1), discount * (weights * payoff * z).sum(axis=1) / s
+    weights *= np.exp(-kappa * payoff)
+    total = weights.sum(axis=1)
+    return -discount * np.log(total) / kappa, -discount * (weights * z).sum(axis=1) / total / (kappa * s)
+
+
+def target(claim, market, gamma, strategy, speculate, time, spots):
+    """Cash in each traded asset, shaped (paths, assets)."""
+    now = Moment(market, time)
+    if callable(strategy):
+        return np.reshape(strategy(time, spots), (len(spots), -1))
+    if strategy == "none":
+        return np.zeros((len(spots), len(now.corr)))
+    shift, variance, discount, unhedged = reduced(market, time, claim.maturity)
+    if strategy == "lambert":
+        theta = gamma * unhedged * variance
+        signal = discount * lambertw(theta * claim.quantity * spots * math.exp(shift)).real / theta
+    else:
+        signal = price_and_signal(claim, market, gamma * (strategy == "exact"), time, spots)[1]
+    merton = speculate * discount * (now.inverse @ now.sharpe) / gamma
+    return (merton - now.vol * np.outer(signal, now.inverse @ now.corr)) / now.hedge_vol
+
+
+def normals(seed, paths, steps, rows):
+    """The library's own, shaped (steps, rows, paths)."""
+    blocks = [stream_normals(new_key(seed), block, steps * rows) for block in range(-(-paths // 512))]
+    return np.hstack(blocks)[:, :paths].reshape(steps, rows, paths)
+
+
+def simulate(
+    claim, market, gamma, *, strategy, paths, steps, rng, scheme="euler", speculate=True, cost=0, band=0, world=None
+):
+    """P&L and turnover. The books are a cash account and units of each asset."""
+    world, dt = world or market, claim.maturity / steps
+    first = Moment(world, 0)
+    factor = np.linalg.cholesky(np.block([[first.matrix, first.corr[:, None]], [first.corr, 1]]))
+    prices = np.ones((paths, len(factor))) * [*np.ones(len(factor) - 1), world.spot]
+    cash = np.full(paths, -price_and_signal(claim, market, gamma, 0, market.spot)[0][0])
+    units, turnover = np.zeros((paths, len(factor) - 1)), 0
+    for step, noise in enumerate(normals(rng, paths, steps, len(factor))):
+        start, end = step * dt, (step + 1) * dt
+        trade = target(claim, market, gamma, strategy, speculate, start, prices[:, -1]) - units * prices[:, :-1]
+        trade[abs(trade) <= band] = 0
+        units, turnover = units + trade / prices[:, :-1], turnover + abs(trade).sum(axis=1)
+        cash = (cash - (trade + cost * abs(trade)).sum(axis=1)) * math.exp(
+            integral(world, start, end, lambda m: m.rate)
+        )
+        mean = integral(world, start, end, lambda m: np.append(m.hedge_drift, m.drift))
+        variance = integral(world, start, end, lambda m: np.append(m.hedge_vol, m.vol) ** 2)
+        shock = np.sqrt(variance) * (factor @ noise).T
+        prices = prices * (1 + mean + shock if scheme == "euler" else np.exp(mean - variance / 2 + shock))
+    sold = units * prices[:, :-1]
+    return cash + (sold - cost * abs(sold)).sum(axis=1) + claim.payoff(prices[:, -1]), turnover + abs(sold).sum(axis=1)
