@@ -21,6 +21,7 @@ from lambertprice.estimate import Estimate as Estimate
 from lambertprice.hedging import Holding as Holding
 from lambertprice.hedging import hedge as hedge
 from lambertprice.history.backtesting import backtest as backtest
+from lambertprice.history.backtesting import backtest_summary as backtest_summary
 from lambertprice.history.calibration import Calibration as Calibration
 from lambertprice.history.calibration import calibrate as calibrate
 from lambertprice.history.ranking import rank_hedges as rank_hedges

@@ -112,7 +112,7 @@ class Plan:
         usable = (self.strategy.exact or linear) & (abs(self.middle) + self.reach < 300)
         worthwhile = usable & (cells <= _MOST_CELLS) & (2 * (euler.CELL + 1) * cells < paths)
         self.cells = np.where(worthwhile, cells, 0).astype(np.intp)
-        self.tries_series = usable & linear & (self.reach <= SERIES_REACH) & (2 * SERIES_NODES < paths)
+        self.tries_series = usable & linear & (self.reach <= SERIES_REACH) & (paths > 2 * SERIES_NODES)
 
     def _signal(self, dates: Any, spots: Array) -> Array:
         flat = Flat._make([spots, *(_on(dates, column) for column in self.flat[1:])])
