@@ -16,6 +16,7 @@ import numpy as np
 from numpy.polynomial import Polynomial, legendre
 
 from lambertprice._coefficients import averages
+from lambertprice._memory import make_room
 from lambertprice._numbers import Array, Numbers, whole
 from lambertprice._position import Position, counted, position
 from lambertprice._valuation import value
@@ -151,6 +152,8 @@ def monoyios(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: 
     (218, 154)
     """
     degree, held = whole("order", order, 0, _MOST_ORDER), position(claim, market, risk_aversion)
+    size = math.prod(held.shape)
+    make_room(10 * len(_NODES) * size, f"{size:,} positions", "price them in parts")
     corr, mean = held.flat.corr, _mean(held)
     kappa = held.risk_aversion * (1 - corr) * (1 + corr)
     with np.errstate(all="ignore"):

@@ -9,12 +9,16 @@ import numpy as np
 
 import lambertprice as lp
 from lambertprice._coefficients import growth
-from lambertprice._numbers import Numbers, labelled, refuse, whole
+from lambertprice._numbers import Numbers, refuse, whole
 from lambertprice._position import Position, counted, long_stock, position
 from lambertprice._valuation import DELTA, value
 from lambertprice._warnings import AccuracyWarning, warn
 from lambertprice.claims import Call, Claim, Put, Stock
+from lambertprice.implied import _require_plain
 from lambertprice.market import AnyMarket, Market
+
+_NO_LIMIT = "ρ* has no finite limit where vol, quantity or risk_aversion is 0{where}"
+_LEAST_EXPOSURE = 1e-200
 
 
 def _random_part(held: Position, what: str) -> Any:
@@ -54,10 +58,10 @@ def random_factor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, lo
     return held.result(factor)
 
 
-def _require_constant(market: AnyMarket, what: str) -> None:
-    if not isinstance(market, Market) or not market._columns:
-        got = "one with a Curve" if isinstance(market, Market) else type(market).__name__
-        raise TypeError(f"{what} needs a Market with constant coefficients, got {got}")
+def _exposure(held: Position, what: str) -> Any:
+    """vol·spot·quantity·risk_aversion, for a long stock in a market with constant coefficients."""
+    _require_plain(held, what)
+    return held.flat.vol * held.flat.spot * long_stock(held, what) * held.risk_aversion
 
 
 def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers, *, order: int = 1) -> Numbers:
@@ -71,37 +75,40 @@ def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numb
     0.61875
     """
     degree, held = whole("order", order, 0, 1), position(claim, market, risk_aversion)
-    _require_constant(market, "short_maturity_correlation")
-    spot, drift, vol, hedge_drift, hedge_vol, _, rate, maturity = held.flat
-    scale = vol * spot * long_stock(held, "short_maturity_correlation") * held.risk_aversion
-    refuse(scale == 0, "ρ* has no finite limit where vol, quantity or risk_aversion is 0{where}", index=held.labels)
+    scale = _exposure(held, "short_maturity_correlation")
+    refuse(scale == 0, _NO_LIMIT, index=held.labels)
+    _, drift, vol, hedge_drift, hedge_vol, _, rate, maturity = held.flat
     slope = vol - (drift - vol**2 / 2) / scale
     return held.result((hedge_drift - rate) / hedge_vol * (1 / scale + degree * slope * maturity))
 
 
-def long_maturity_correlation(market: Market) -> Numbers:
-    """The limit of a long stock's ρ* as its maturity grows: vol·sharpe/(drift − vol²/2), whatever the position.
+def long_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers) -> Numbers:
+    """The limit of a long stock's ρ* as its maturity T grows: vol·sharpe/(drift − vol²/2), if drift > vol²/2.
 
-    It is approached slowly, with an error of order ln(T)/T at most. It needs drift > vol²/2, and vol > 0.
+    Quantity and risk aversion do not move the limit, but the error, which is of order 1/T, depends on them.
 
-    >>> round(long_maturity_correlation(lp.situation(1, corr=0)[1]), 4)
+    >>> round(long_maturity_correlation(*lp.situation(1, corr=0), 0.5), 4)
     0.9581
     """
-    _require_constant(market, "long_maturity_correlation")
-    _, drift, vol, hedge_drift, hedge_vol, _, rate = market._columns
-    message = "ρ* has a long-maturity limit only if drift > vol²/2 > 0, got a drift of {} and a vol of {}{where}"
-    refuse((drift <= vol**2 / 2) | (vol == 0), message, drift, vol, index=market._index)
-    limit = vol * (hedge_drift - rate) / hedge_vol / (drift - vol**2 / 2)
-    return labelled(limit + np.zeros(market._shape), market._index)
-
-
-def _at_cheapest(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> Market:
-    """The market whose correlation makes D lowest."""
     held = position(claim, market, risk_aversion)
-    _require_constant(market, what)
-    long_stock(held, what)
-    cheapest = lp.cheapest_correlation(claim, market, risk_aversion, method="lambert")
-    return market.replace(corr=np.clip(cheapest, -1, 1))
+    scale = _exposure(held, "long_maturity_correlation")
+    refuse(scale == 0, _NO_LIMIT, index=held.labels)
+    _, drift, vol, hedge_drift, hedge_vol, _, rate, _ = held.flat
+    message = "ρ* has a long-maturity limit only if drift > vol²/2, got a drift of {} and a vol of {}{where}"
+    refuse(drift <= vol**2 / 2, message, drift, vol, index=held.labels)
+    return held.result(vol * (hedge_drift - rate) / hedge_vol / (drift - vol**2 / 2) + 0 * scale)
+
+
+def _floor(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> Numbers:
+    held = position(claim, market, risk_aversion)
+    scale, flat = _exposure(held, what), held.flat
+    # Without exposure ρ* is infinite, on the side of the Sharpe ratio. A NaN keeps those elements out of its way.
+    riskless = scale < _LEAST_EXPOSURE
+    cheapest = lp.cheapest_correlation(
+        claim, market, np.where(riskless, [np.nan], held.risk_aversion), method="lambert"
+    )
+    corr = np.where(riskless, np.sign(flat.hedge_drift - flat.rate), np.clip(cheapest, -1, 1)).reshape(held.shape)
+    return lp.price(claim, market.replace(corr=corr), risk_aversion, method="lambert")
 
 
 def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Numbers:
@@ -113,7 +120,7 @@ def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Numbers
     >>> round(price_floor(*lp.situation(1, corr=0.8), 0.5), 4)
     120.376
     """
-    return lp.price(claim, _at_cheapest(claim, market, risk_aversion, "price_floor"), risk_aversion, method="lambert")
+    return _floor(claim, market, risk_aversion, "price_floor")
 
 
 def value_floor(
@@ -126,8 +133,7 @@ def value_floor(
     >>> round(value_floor(*lp.situation(2, corr=0.8), 0.1), 4)
     -1.2667
     """
-    cheapest = _at_cheapest(claim, market, risk_aversion, "value_floor")
-    floor = lp.price(claim, cheapest, risk_aversion, method="lambert")
+    floor = _floor(claim, market, risk_aversion, "value_floor")
     return lp.value_function(claim, market, risk_aversion, wealth=wealth, price=floor, log=log)
 
 

@@ -258,9 +258,9 @@ def widths(trials: Trials) -> Study:
 
 STUDIES: dict[Callable[[Trials], Study], float] = {
     timings: 0.1,
-    by_quantity: 2.5,
-    utilities: 1.2,
-    by_width: 5.0,
+    by_quantity: 2.0,
+    utilities: 0.8,
+    by_width: 8.0,
     superhedging: 2.5,
     put_utilities: 0.1,
     variances: 1.0,
