@@ -51,7 +51,7 @@ def _run(arguments: Sequence[str]) -> None:
 
             write_report(report, answer, messages, arguments)
     try:
-        _print(as_json(answer, messages) if wants_json else as_text(answer))
+        _print(as_json(answer, messages) if wants_json else as_text(answer, options.outputs))
     finally:
         messages.show()
 

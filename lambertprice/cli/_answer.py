@@ -99,8 +99,9 @@ def _drawn(block: Block) -> str:
     return "\n".join("  ".join(map(padded, row, widths, block.sides)).rstrip() for row in rows)
 
 
-def as_text(answer: Answer) -> str:
-    return "\n\n".join(_drawn(block) for block in (answer.title, *answer.inputs, *answer.results) if block)
+def as_text(answer: Answer, written: Sequence[str]) -> str:
+    blocks = (answer.title, *answer.inputs, *answer.results, f"Wrote {' and '.join(written)}" if written else "")
+    return "\n\n".join(_drawn(block) for block in blocks if block)
 
 
 def _strict(value: Any) -> Any:

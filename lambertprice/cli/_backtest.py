@@ -94,7 +94,7 @@ def run(options: Options) -> Answer:
     return Answer(
         f"Backtest of {histories.name}: {contract}",
         inputs | trading | {"strategies": summary, "out": out, "rows": None if out else rows},
-        [Table(["P&L at maturity", *summary], figures), overlap, f"Wrote {len(rows):,} rows to {out}." * bool(out)],
+        [Table(["P&L at maturity", *summary], figures), overlap],
         [histories.table(), words],
         [(f"Deviation of P&L, {name}", amount(row["deviation"])) for name, row in summary.items()],
         explore,

@@ -15,6 +15,7 @@ from lambertprice.claims import Claim
 from lambertprice.cli._answer import Answer, Block, Table, counted, figure, money
 from lambertprice.cli._claims import STRIKE_NAMES, STRIKES, claim_of
 from lambertprice.cli._flags import dashed
+from lambertprice.cli._histories import check_sheet
 from lambertprice.cli._messages import blaming, held_back, note
 from lambertprice.cli._options import Options
 from lambertprice.cli._quote import quote
@@ -32,6 +33,12 @@ _LIMITS = (
     "Each position is priced as if it were the holder's only one. Risks that offset or add to each other are not "
     "counted, so a sum of bids is not the bid for the whole book; it also assumes one currency."
 )
+
+
+def _lines(book: Book, rows: Any) -> str:
+    from lambertprice.history._sheet import listed
+
+    return f"{book.source}, line {listed(book.lines[rows].tolist(), 5)}"
 
 
 class _Filler:
@@ -98,6 +105,8 @@ class _Filler:
             self.book.refuse(
                 ~needed & (values > 0), name, "would be ignored by this row's claim: clear it, or correct the claim"
             )
+        if (turned := found["strike"] > found["strike2"]).any():
+            note(f"{_lines(self.book, turned)}: strike is above strike2, where it is usually the lower one")
         return found
 
     def risk_aversion(self) -> tuple[Array, Any]:
@@ -130,11 +139,6 @@ class Positions:
                 market = Market(**{name: values[rows] for name, values in self.market.items()})
                 yield kind, rows, (claim, market, own["risk_aversion"])
 
-    def lines(self, rows: Any) -> str:
-        from lambertprice.history._sheet import listed
-
-        return f"{self.book.source}, line {listed(self.book.lines[rows].tolist(), 5)}"
-
 
 def _read(options: Options) -> Book:
     parts = options.get("claim")
@@ -142,6 +146,7 @@ def _read(options: Options) -> Book:
         raise ValueError(
             "--claim must be one plain name with --book, for the rows that name none; give strikes with --strike"
         )
+    check_sheet(options, "sheet", [options["book"]])
     settings = options.pick("decimal", "sheet") | ({"claim": parts[0].kind} if parts else {})
     with blaming("--book"):
         require("pandas", "history")
@@ -172,7 +177,7 @@ def _results(positions: Positions, method: str, workers: int, wants_greeks: bool
 def _remark(positions: Positions, results: dict[str, Array], absolute: Any, method: str) -> None:
     if (endless := results["price"] == -np.inf).any():
         warn(
-            f"{positions.lines(endless)}: the loss has no bound, so the bid is -inf and no hedge is optimal. "
+            f"{_lines(positions.book, endless)}: the loss has no bound, so the bid is -inf and no hedge is optimal. "
             "See value_at_zero_risk_aversion and min_variance_hedge, or cap the loss, as a call_spread does",
             UnboundedLossWarning,
         )
@@ -181,7 +186,7 @@ def _remark(positions: Positions, results: dict[str, Array], absolute: Any, meth
         suspects[rows] = looks_relative(risk_aversion, claim, market.spot) & absolute[rows]
     if suspects.any():
         note(
-            f"{positions.lines(suspects)}: the risk aversion looks like a relative one, but is taken as absolute, per "
+            f"{_lines(positions.book, suspects)}: the risk aversion looks like a relative one, but is taken as absolute, per "
             "unit of money. For a relative one, give relative_risk_aversion and wealth, as columns or as flags"
         )
     if method == "lambert" and np.any(positions.book.claims != "stock"):
@@ -253,7 +258,6 @@ def run(options: Options) -> Answer:
     if out:
         with blaming("--out"):
             book.write(out, results)
-        blocks.append(f"Wrote {counted(len(book), 'position')} to {out}.")
     else:
         blocks.insert(0, rows_table("Positions", positions, results, range(min(len(book), _SHOWN))))
         if len(book) > _SHOWN:

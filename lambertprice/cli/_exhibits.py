@@ -125,7 +125,8 @@ def explore_position(page: Page, terms: Terms, method: str) -> None:
 
     page.heading("Charts")
     risk_aversion = terms.risk_aversion if bounded else 0.0
-    inputs = ["corr" if len(terms.hedges) == 1 else "spot", *["risk_aversion"] * bool(risk_aversion)]
+    at_any_corr = lp.price(terms.claim, terms.market.unhedged(), risk_aversion) > -math.inf
+    inputs = ["corr" if len(terms.hedges) == 1 and at_any_corr else "spot", *["risk_aversion"] * bool(risk_aversion)]
     canvas, axes = _canvas(len(inputs))
     for against, ax in zip(inputs, axes, strict=True):
         plot.price_curve(terms.claim, terms.market, risk_aversion, against=against, ax=ax)

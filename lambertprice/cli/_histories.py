@@ -66,6 +66,19 @@ class Histories:
         return Table(["Prices", "file", "column", "count", "from", "to"], rows, "lllrll")
 
 
+def _may_be_workbook(path: str) -> bool:
+    if not os.path.isfile(path):
+        return True
+    with open(path, "rb") as file:
+        return file.read(2) in (b"PK", b"\xd0\xcf", b"\x1f\x8b")  # zip, OLE, gzip
+
+
+def check_sheet(options: Options, name: str, paths: list[str]) -> None:
+    """The readers pass over a sheet's name for a text file, so that one flag can serve a mix of files."""
+    if name in options and not any(map(_may_be_workbook, paths)):
+        raise ValueError(f"{dashed(name)} would be ignored: {paths[0]} is text, not a workbook")
+
+
 def _settings(options: Options, role: str) -> dict[str, Any]:
     """A role's own reading flags replace the common ones; its columns add to theirs, as an instrument to a field."""
     settings = {
@@ -123,6 +136,9 @@ def _read_hedges(options: Options, asset: Series, flag: str) -> list[Series]:
 
 def read_histories(options: Options, *, hedged: bool = True, missing: str = "--hedge is missing: give it") -> Histories:
     path = options.need("asset")
+    others = options["hedge"] if "hedge" in options else [path]
+    for name, paths in (("sheet", [path, *others]), ("asset_sheet", [path]), ("hedge_sheet", others)):
+        check_sheet(options, name, paths)
     has_hedge = any(name in options for name in ("hedge", "hedge_column", "hedge_sheet"))
     found = _read(options, "asset", path, options.get("asset_column", []))
     if len(found) > 1:

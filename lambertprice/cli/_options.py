@@ -31,6 +31,14 @@ class Options:
     def __contains__(self, name: str) -> bool:
         return name in self._values
 
+    def __getitem__(self, name: str) -> Any:
+        """A look at a flag that does not count as its use."""
+        return self._values[name]
+
+    @property
+    def outputs(self) -> list[str]:
+        return [self._values[name] for name in _OUTPUTS if name in self]
+
     def flag(self, name: str) -> str:
         """A flag as it was typed."""
         return self._spelt.get(name, dashed(name))
@@ -118,7 +126,7 @@ def _overview() -> str:
 
 
 def _unknown(name: str, argument: str) -> str:
-    if not argument.startswith("--"):
+    if not argument.startswith("--") or argument == "--":
         stray = argument.removeprefix(_SHIELD)
         return f"{stray!r} belongs to no flag: flags start with --, and a value with spaces needs quotes"
     typed = argument.partition("=")[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lambertprice.cli._answer import Answer, Table, counted
+from lambertprice.cli._answer import Answer, Table
 from lambertprice.cli._options import Options
 from lambertprice.paper import reproduce
 
@@ -12,4 +12,4 @@ def run(options: Options) -> Answer:
     found = reproduce(out, **settings, progress=options.progress(long=True))
     verdicts = Table(["The paper's figures", "count"], [[verdict, f"{n:,}"] for verdict, n in found.counts.items()])
     data = {"page": str(found.page), "files": list(map(str, found.files)), "counts": found.counts}
-    return Answer("", data, [verdicts, f"Wrote {counted(len(found.files), 'file')}. Start with {found.page}"])
+    return Answer("", data, [verdicts, f"Of {len(found.files)} files, start with {found.page}"])

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import lambertprice as lp
-from lambertprice._warnings import UnboundedLossWarning, warn
+from lambertprice._warnings import AccuracyWarning, UnboundedLossWarning, warn
 from lambertprice.cli._answer import Answer, Block, Table, figure, money, percent
 from lambertprice.cli._claims import size_of
 from lambertprice.cli._messages import held_back, note
 from lambertprice.cli._options import Options
 from lambertprice.cli._quote import Quote, quote
+from lambertprice.cli._simulate import check_paths
 from lambertprice.cli._terms import CAP_IT, Terms, read_terms
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def run(options: Options) -> Answer:
         sampling["progress"] = options.progress("tolerance" in sampling or sampling.get("samples", 0) >= 1e8)
     wants_greeks, stock = options.get("greeks", False), terms.contract.is_long_stock
     wants_discounts = stock and options.get("dlom", terms.histories is not None)
-    carry = options.get("carry") if wants_discounts and "carry" in options and "drift" not in options else 0.0
+    carry = options["carry"] if "carry" in options else 0.0
     options.finish()
 
     found = quote(*terms.arguments, method, workers)
@@ -96,7 +97,7 @@ def _price_table(terms: Terms, found: Quote, bounds: lp.Bounds | None) -> Table:
         ("Value at zero risk aversion", found.value_at_zero_risk_aversion),
         ("Charge for risk that cannot be hedged", -found.risk_charge),
         (
-            "Bid: the least to accept for taking it on" if found.price < 0 else "Bid: the most to pay for it",
+            "Bid: negative, so one must be paid" if found.price < 0 else "Bid: the most to pay for it",
             found.price,
         ),
     ]
@@ -134,8 +135,14 @@ def _add_superhedging(
     settings = {"strategy": strategy, "speculate": speculate, "price": start, **trial}
     result = None
     if terms.contract.maturity and math.isfinite(start):
-        result = lp.simulate(*terms.arguments, **settings, workers=workers)
-    if result is None or not np.ptp(result.pnl) > _RISKLESS * max(size_of(terms.claim, market.spot), abs(start)):
+        check_paths(trial["paths"], 1)
+        # Whatever is doubtful here has been said of the bid.
+        with held_back(AccuracyWarning):
+            result = lp.simulate(*terms.arguments, **settings, workers=workers)
+        if not np.isfinite(result.pnl).all():
+            answer.results.append("There is no superhedging probability, as the simulation overflows.")
+            return
+    if result is None or np.ptp(result.pnl) <= _RISKLESS * max(size_of(terms.claim, market.spot), abs(start)):
         answer.results.append("There is no superhedging probability, as the outcome is certain.")
         return
     chance = result.superhedging_probability

@@ -63,7 +63,7 @@ def run(options: Options) -> Answer:
     return Answer(
         f"Hedges for {histories.name}: {contract}",
         contract.data() | {"risk_aversion": risk_aversion, "files": histories.data(), **facts, "candidates": rows},
-        _results(rows, facts["basket"]) + [f"Wrote the ranking to {out}."] * bool(out),
+        _results(rows, facts["basket"]),
         [histories.table(), words],
         [
             ("Best single hedge", best["candidate"]),

@@ -26,6 +26,10 @@ _LONG = 1e8  # path-steps that deserve a progress bar
 _SCRATCH = 6  # arrays the size of the paths that the statistics need at once
 
 
+def check_paths(paths: int, strategies: int) -> None:
+    make_room((2 * strategies + _SCRATCH) * paths, f"--paths {paths:,}", "ask for fewer")
+
+
 def read_trading(options: Options, usual: list[str], speculate: bool) -> tuple[list[str], dict[str, Any]]:
     """The strategies, and how they trade."""
     strategies = list(dict.fromkeys(options.get("strategy", usual)))
@@ -72,7 +76,7 @@ def run(options: Options) -> Answer:
     picture = options.get("plot")
     options.finish()
 
-    make_room((2 * len(strategies) + _SCRATCH) * settings["paths"], f"--paths {settings['paths']:,}", "ask for fewer")
+    check_paths(settings["paths"], len(strategies))
     claim, market, risk_aversion = terms.arguments
     arguments = settings | running | {"world": world}
     results = {name: lp.simulate(claim, market, risk_aversion, strategy=name, **arguments) for name in strategies}

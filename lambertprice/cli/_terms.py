@@ -64,6 +64,8 @@ def read_contract(options: Options, quantity: float = 1.0, maturity: float | Non
     parts = []
     for weight, kind, strikes in options.get("claim", [Term(1.0, "stock", ())]):
         strikes = strikes or tuple(options.need(name, f"a {kind} needs it") for name in STRIKES[kind])
+        if len(strikes) == 2 and strikes[0].relative == strikes[1].relative and strikes[0] > strikes[1]:
+            note(f"a {kind} usually has its lower strike first, but has {strikes[0]} and then {strikes[1]}")
         parts.append(Term(weight, kind, strikes))
     maturity = options.need("maturity") if maturity is None else options.get("maturity", maturity)
     return Contract(parts, options.get("quantity", quantity), maturity)
@@ -92,7 +94,7 @@ def note_scale(options: Options, contract: Contract, spot: float, risk_aversion:
     """Point out a risk aversion or a wealth that is out of scale with the position."""
     claim = contract.at(spot)
     size = float(size_of(claim, spot))
-    if "wealth" in options and contract.is_long_stock and options.get("wealth") < size:
+    if "wealth" in options and contract.is_long_stock and options["wealth"] < size:
         note(f"--wealth should include the position, but is less than its {figure(size)} at the spot")
     papers_own = "situation" in options and "quantity" not in options and "spot" not in options
     if "risk_aversion" in options and not papers_own and looks_relative(risk_aversion, claim, spot):
