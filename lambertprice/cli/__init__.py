@@ -66,5 +66,5 @@ def _print(text: str) -> None:
 
 def _drop_unwritten_output() -> None:
     """Python flushes standard output again as it exits, and would report the same failure with a traceback."""
-    if sys.stdout is not None and sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -59,8 +59,8 @@ def figure(value: float | None, digits: int = 6) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e15 else f"{value + 0.0:,.{digits}g}"
 
 
-def percent(value: float | None, decimals: int = 2) -> str:
-    return MISSING if value is None or math.isnan(value) else f"{value:z,.{decimals}%}"
+def percent(value: float | None) -> str:
+    return MISSING if value is None or math.isnan(value) else f"{value:z,.2%}"
 
 
 def money(*amounts: float, digits: int = 7, cents: bool = True) -> Callable[[float | None], str]:

@@ -146,7 +146,7 @@ def _read(options: Options) -> Book:
         raise ValueError(
             "--claim must be one plain name with --book, for the rows that name none; give strikes with --strike"
         )
-    check_sheet(options, "sheet", [options["book"]])
+    check_sheet(options, "sheet", [options.peek("book")])
     settings = options.pick("decimal", "sheet") | ({"claim": parts[0].kind} if parts else {})
     with blaming("--book"):
         require("pandas", "history")
@@ -186,8 +186,8 @@ def _remark(positions: Positions, results: dict[str, Array], absolute: Any, meth
         suspects[rows] = looks_relative(risk_aversion, claim, market.spot) & absolute[rows]
     if suspects.any():
         note(
-            f"{_lines(positions.book, suspects)}: the risk aversion looks like a relative one, but is taken as absolute, per "
-            "unit of money. For a relative one, give relative_risk_aversion and wealth, as columns or as flags"
+            f"{_lines(positions.book, suspects)}: the risk aversion looks like a relative one, but is taken as "
+            "absolute, per unit of money. Give relative_risk_aversion and wealth instead, as columns or as flags"
         )
     if method == "lambert" and np.any(positions.book.claims != "stock"):
         note("--method lambert can be far off for a claim that is not a long stock")

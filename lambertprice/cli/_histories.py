@@ -67,6 +67,7 @@ class Histories:
 
 
 def _may_be_workbook(path: str) -> bool:
+    """A pipe cannot be looked into without using it up."""
     if not os.path.isfile(path):
         return True
     with open(path, "rb") as file:
@@ -109,10 +110,13 @@ def _listed(found: list[Series]) -> str:
 
 
 def _told_apart(found: list[Series]) -> list[Series]:
-    """Instruments of one name, from different files, also get their file's."""
-    counts = Counter(each.name for each in found)
-    renamed = [each._replace(name=f"{each.name} ({each.path})") if counts[each.name] > 1 else each for each in found]
-    return [each._replace(prices=each.prices.rename(each.name)) for each in renamed]
+    """Instruments of one name also get their file's, and if that is not enough, a number."""
+    for marks in ([each.path for each in found], range(len(found))):
+        counts = Counter(each.name for each in found)
+        found = [
+            x._replace(name=f"{x.name} ({m})") if counts[x.name] > 1 else x for x, m in zip(found, marks, strict=True)
+        ]
+    return [each._replace(prices=each.prices.rename(each.name)) for each in found]
 
 
 def _read_hedges(options: Options, asset: Series, flag: str) -> list[Series]:
@@ -136,7 +140,7 @@ def _read_hedges(options: Options, asset: Series, flag: str) -> list[Series]:
 
 def read_histories(options: Options, *, hedged: bool = True, missing: str = "--hedge is missing: give it") -> Histories:
     path = options.need("asset")
-    others = options["hedge"] if "hedge" in options else [path]
+    others = options.peek("hedge", [path])
     for name, paths in (("sheet", [path, *others]), ("asset_sheet", [path]), ("hedge_sheet", others)):
         check_sheet(options, name, paths)
     has_hedge = any(name in options for name in ("hedge", "hedge_column", "hedge_sheet"))

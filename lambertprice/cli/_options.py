@@ -31,9 +31,9 @@ class Options:
     def __contains__(self, name: str) -> bool:
         return name in self._values
 
-    def __getitem__(self, name: str) -> Any:
+    def peek(self, name: str, default: Any = None) -> Any:
         """A look at a flag that does not count as its use."""
-        return self._values[name]
+        return self._values.get(name, default)
 
     @property
     def outputs(self) -> list[str]:

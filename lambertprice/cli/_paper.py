@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+
 from lambertprice.cli._answer import Answer, Table
 from lambertprice.cli._options import Options
 from lambertprice.paper import reproduce
@@ -9,7 +11,11 @@ from lambertprice.paper import reproduce
 
 def run(options: Options) -> Answer:
     out, settings = options.need("out"), options.pick("cac40", "rng", "workers")
+    if "cac40" in settings and not os.path.isdir(settings["cac40"]):
+        raise ValueError(f"--cac40 {settings['cac40']} is not a folder")
+    if os.path.exists(out) and not os.path.isdir(out):
+        raise ValueError(f"--out {out} is a file, not a folder")
     found = reproduce(out, **settings, progress=options.progress(long=True))
     verdicts = Table(["The paper's figures", "count"], [[verdict, f"{n:,}"] for verdict, n in found.counts.items()])
     data = {"page": str(found.page), "files": list(map(str, found.files)), "counts": found.counts}
-    return Answer("", data, [verdicts, f"Of {len(found.files)} files, start with {found.page}"])
+    return Answer("", data, [verdicts, f"Each figure and its verdict is in {found.page}"])

@@ -42,7 +42,6 @@ def run(options: Options) -> Answer:
         sampling["progress"] = options.progress("tolerance" in sampling or sampling.get("samples", 0) >= 1e8)
     wants_greeks, stock = options.get("greeks", False), terms.contract.is_long_stock
     wants_discounts = stock and options.get("dlom", terms.histories is not None)
-    carry = options["carry"] if "carry" in options else 0.0
     options.finish()
 
     found = quote(*terms.arguments, method, workers)
@@ -59,7 +58,7 @@ def run(options: Options) -> Answer:
     answer.highlights = [("Bid", money(found.price)(found.price)), ("Per unit", figure(data["price_per_unit"]))]
     data |= dict.fromkeys(("dlom", "superhedging_probability", "simulation", "greeks", "lmc", "dmc"))
     if wants_discounts:
-        _add_discounts(answer, terms, found.price, method, carry)
+        _add_discounts(answer, terms, found.price, method, options.get("carry", 0.0))
     if terms.hedges:
         _add_holdings(answer, terms, found)
     _add_superhedging(answer, terms, found, method, trial, workers)
@@ -96,10 +95,7 @@ def _price_table(terms: Terms, found: Quote, bounds: lp.Bounds | None) -> Table:
     lines = [
         ("Value at zero risk aversion", found.value_at_zero_risk_aversion),
         ("Charge for risk that cannot be hedged", -found.risk_charge),
-        (
-            "Bid: negative, so one must be paid" if found.price < 0 else "Bid: the most to pay for it",
-            found.price,
-        ),
+        ("Bid: negative, so one must be paid" if found.price < 0 else "Bid: the most to pay for it", found.price),
     ]
     if bounds:
         lines += [("Lower bound on the bid", bounds.lower), ("Upper bound on the bid", bounds.upper)]
@@ -147,22 +143,18 @@ def _add_superhedging(
         return
     chance = result.superhedging_probability
     answer.data |= {"superhedging_probability": chance, "simulation": settings}
-    low, high = (percent(end, 1) for end in chance.confidence_interval)
+    low, high = (percent(end) for end in chance.confidence_interval)
     trade = "hedge and speculation" if speculate else "hedge of least variance" if not bounded else "hedge alone"
+    trading = f"trades the {trade} ({strategy}) on {trial['steps']:,} dates, free of costs."
     answer.results += [
         Table(
             ["Superhedging", "probability", "99% interval"],
-            [["No loss at maturity", percent(chance.value, 1), f"{low} to {high}"]],
+            [["No loss at maturity", percent(chance.value), f"{low} to {high}"]],
         ),
         f"That is on {trial['paths']:,} simulated paths, for one who starts from the "
-        f"{'bid' if bounded else 'value at zero risk aversion'} and "
-        + (
-            f"trades the {trade} ({strategy}) on {trial['steps']:,} dates, free of costs."
-            if terms.hedges
-            else "never trades."
-        ),
+        f"{'bid' if bounded else 'value at zero risk aversion'} and " + (trading if terms.hedges else "never trades."),
     ]
-    answer.highlights.append(("Superhedging probability", percent(chance.value, 1)))
+    answer.highlights.append(("Superhedging probability", percent(chance.value)))
 
 
 def _add_discounts(answer: Answer, terms: Terms, bid: float, method: str, carry: float) -> None:

@@ -41,10 +41,7 @@ def read_trading(options: Options, usual: list[str], speculate: bool) -> tuple[l
 
 def usual_strategies(bid: float, stock: bool) -> list[str]:
     if bid == -math.inf:
-        note(
-            "the loss has no bound, so the bid is -inf and no strategy is optimal. "
-            "The others start from the value at zero risk aversion"
-        )
+        note("the loss has no bound, so the bid is -inf and no strategy is optimal: min_variance is the one to use")
         return ["min_variance", "none"]
     return ["exact", *["lambert"] * stock, "min_variance", "none"]
 
@@ -78,12 +75,13 @@ def run(options: Options) -> Answer:
 
     check_paths(settings["paths"], len(strategies))
     claim, market, risk_aversion = terms.arguments
-    arguments = settings | running | {"world": world}
+    arguments: dict[str, Any] = settings | running | {"world": world}
     results = {name: lp.simulate(claim, market, risk_aversion, strategy=name, **arguments) for name in strategies}
     settings["price"] = paid = results[strategies[0]].price
     found, doubtful = _statistics(results, terms.risk_aversion > 0)
-    with held_back(AccuracyWarning), held_back(UnboundedLossWarning):
-        optimum = lp.value_function(*terms.arguments) if terms.risk_aversion else None
+    with held_back(AccuracyWarning) as lost:
+        optimum = lp.value_function(*terms.arguments, price=bid) if terms.risk_aversion else None
+    optimum = None if lost else optimum
     if picture:
         _draw(picture, results)
 
@@ -92,6 +90,8 @@ def run(options: Options) -> Answer:
         f"{settings['paths']:,} paths of {settings['steps']:,} {settings['scheme']} steps from seed {settings['rng']}, "
         f"with {trading_words(settings)}. Each strategy starts by paying {money(paid)(paid)} for the claim."
     )
+    if bid == -math.inf and "price" not in options:
+        words += " That is its value at zero risk aversion."
     if changes:
         words += f" The paths have {', '.join(f'{name} {value}' for name, value in changes.items())}."
     legend = "After +/- comes half of a 99% interval." + (" A * marks what too few paths carry." if doubtful else "")
@@ -136,18 +136,18 @@ def _table(found: dict[str, dict[str, Any]], doubtful: list[str], optimum: float
         reach = figure((high - low) / 2, 2) if key == "expected_utility" else written((high - low) / 2)
         return f"{mark}{written(value.value)} +/- {reach}"
 
-    def plain(label: str, key: str) -> list[str]:
+    def bare(label: str, key: str) -> list[str]:
         return [label, *(amount(each[key]) for each in found.values())]
 
     def sampled(label: str, key: str) -> list[str]:
         return [label, *(estimate(each[key], key, name) for name, each in found.items())]
 
-    rows = [plain("Mean", "mean"), plain("Deviation", "deviation")]
+    rows = [bare("Mean", "mean"), bare("Deviation", "deviation")]
     for level in found[first]["quantiles"]:
         rows.append([f"{level:.0%} quantile", *(amount(each["quantiles"][level]) for each in found.values())])
     rows += [
-        plain(f"Mean loss in the worst {found[first]['tail']:.0%}", "expected_shortfall"),
-        plain("Turnover", "turnover"),
+        bare(f"Mean loss in the worst {found[first]['tail']:.0%}", "expected_shortfall"),
+        bare("Turnover", "turnover"),
     ]
     rows += [sampled(_LABELS[key], key) for key in ("superhedging_probability", "certainty_equivalent")]
     if any(each["expected_utility"] for each in found.values()):

@@ -94,7 +94,7 @@ def note_scale(options: Options, contract: Contract, spot: float, risk_aversion:
     """Point out a risk aversion or a wealth that is out of scale with the position."""
     claim = contract.at(spot)
     size = float(size_of(claim, spot))
-    if "wealth" in options and contract.is_long_stock and options["wealth"] < size:
+    if contract.is_long_stock and options.peek("wealth", size) < size:
         note(f"--wealth should include the position, but is less than its {figure(size)} at the spot")
     papers_own = "situation" in options and "quantity" not in options and "spot" not in options
     if "risk_aversion" in options and not papers_own and looks_relative(risk_aversion, claim, spot):
