@@ -22,11 +22,12 @@
 /* Accuracy is tested up to here. */
 #define MOST_S 8.0
 #define MOST_RISK 1e15
+#define MOST_SIZE 1e100 /* and down to its inverse: the Greeks hold its square */
 
 typedef struct {
     vd m, s, kappa, discount;
     vd poison;              /* NaN if any input is, else zero */
-    vd floored_kappa;
+    vd size, floored_kappa; /* the size is in money at maturity */
     vm unbounded, doubtful;
     vd slope, cash;         /* a linear claim: H = cash + slope S */
     vd w, c;                /* for a linear claim: w = W(kappa |slope| m s^2) and c = w/s^2 */

@@ -85,6 +85,9 @@ static void integrate(lp_block *block) {
         vd inverse_kappa = 1 / c->floored_kappa, charge = log * inverse_kappa;
         /* v_log hides a mass that is zero or NaN; `inverse * 0` does not. */
         c->value = v_fma(inverse, ZERO, c->H - charge);
+        /* Rounding moves a strike by 1e-16 in z. That shows if a sliver between two jumps holds all the mass. */
+        vd allowed = v_fma(v_abs(c->value), v_set(100), c->size);
+        c->doubtful |= (vm)~near_one & v_lt(sum->mass * c->floored_kappa * allowed, v_set(0.02));
         if (wanted <= 2) continue;
         vd entropy = (sum->entropy - v_entropy(log, sum->less_one)) * inverse;
         c->by_kappa = v_select(near_one, -entropy * inverse_kappa, c->by_scale + charge) * inverse_kappa;

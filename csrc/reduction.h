@@ -115,8 +115,10 @@ static void reduce(lp_block *block) {
             if (kind != LP_CASH) size = v_fma(v_abs(quantity_of(block, leg, v)), unit, size);
         }
         c->poison = poison;
+        c->size = size;
         c->floored_kappa = v_max(LEAST_RISK / v_at_least(size, 1e-150), c->kappa);
-        c->doubtful = v_lt(v_set(MOST_S), c->s);
+        c->doubtful = v_lt(v_set(MOST_S), c->s) | v_lt(v_set(MOST_SIZE), size);
+        c->doubtful |= v_lt(ZERO, size) & v_lt(size, v_set(1 / MOST_SIZE));
         if (strikes) c->doubtful |= v_lt(v_set(MOST_RISK), c->kappa * size) & (vm)~certain[v];
 
         piece *first = work->pieces + v * (strikes + 1), *last = first + strikes;

@@ -40,8 +40,8 @@ class Valuation(NamedTuple):
         if self.doubtful:
             warn(
                 f"the result may be inaccurate{counted(self.doubtful, self.rows[0].size)}. It is tested for "
-                "vol·√maturity up to 8, for options with risk_aversion × size up to 1e15, for growth that does not "
-                "overflow, and for Custom functions that are smooth between their breaks",
+                "vol·√maturity up to 8, sizes from 1e-100 to 1e100, options with risk_aversion × size up to 1e15, "
+                "jumps that are not a hair apart, and Custom functions that are smooth between their breaks",
                 AccuracyWarning,
             )
         return self.rows

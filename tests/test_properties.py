@@ -1,5 +1,6 @@
 """What must hold of any price: orderings, limits, and the classical cases."""
 
+import itertools
 import math
 
 import numpy as np
@@ -12,6 +13,7 @@ import lambertprice as lp
 
 STOCK, MARKET = lp.situation(1, 0.8)
 CALL, PUT = (kind(strike=105, maturity=0.25, quantity=2) for kind in (lp.Call, lp.Put))
+SLIVER = lp.DigitalCall(strike=105 + 1e-9, maturity=0.25) - lp.DigitalCall(strike=105, maturity=0.25)
 DRAWN = [row for family in FAMILIES for row in draw(family, 250, seed=4)]
 
 
@@ -32,7 +34,7 @@ def test_the_bounds_hold_the_price_as_closely_as_they_promise():
         bounds.max_upper_ratio,
         bounds.uniform_upper_ratio,
     ]
-    for below, above in zip(chain, chain[1:], strict=False):
+    for below, above in itertools.pairwise(chain):
         assert np.all(below <= above * slack)
 
 
@@ -142,7 +144,8 @@ def test_a_stock_is_right_where_the_argument_of_w_overflows():
 
 
 @pytest.mark.parametrize(
-    ("claim", "changes", "gamma"), [(STOCK, {"vol": 20}, 1), (PUT, {}, 1e18), (STOCK, {"drift": 1e4}, 1)]
+    ("claim", "changes", "gamma"),
+    [(STOCK, {"vol": 20}, 1), (PUT, {}, 1e18), (STOCK, {"drift": 1e4}, 1), (1e200 * STOCK, {}, 1), (SLIVER, {}, 1e3)],
 )
 def test_beyond_the_tested_range_it_warns(claim, changes, gamma):
     with pytest.warns(lp.AccuracyWarning, match="may be inaccurate"):
