@@ -15,7 +15,7 @@ from lambertprice._progress import Progress
 from lambertprice._roots import roots
 from lambertprice._tasks import Task, run, spans, worker_count
 from lambertprice._valuation import GREEKS, PRICE
-from lambertprice.claims import Claim, Custom
+from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 from lambertprice.sensitivities import Greeks
 from lambertprice.special import lambertw
@@ -23,6 +23,7 @@ from lambertprice.special import lambertw
 _ROWS = [field.name for field in dataclasses.fields(Greeks)]
 _D_CORR, _D_RISK_AVERSION = _ROWS.index("d_corr"), _ROWS.index("d_risk_aversion")
 _SAME_PRICE = 1e-12  # two bids this close, relatively, differ by rounding
+_EXTREME = 1e60  # a risk aversion at which the bid is the discounted least payoff
 
 # The scan is densest near ±1, where risk_aversion·(1 − corr²) passes through every order of magnitude.
 _HALF_SCAN = np.concatenate([np.sin(np.pi / 64 * np.arange(32)), 1 - 10.0 ** -np.array([4, 6, 9, 12]), [1]])
@@ -196,23 +197,6 @@ def risk_aversion_from_correlation(claim: Claim, market: Market) -> Numbers:
     return held.result(found)
 
 
-def _extreme_bids(elements: Elements, picks: Any) -> tuple[Array, Array]:
-    """The least and the most that a claim pays, discounted: at its strikes and breaks, and on a wide grid."""
-    claim, flat = elements.claim(picks), elements.flat
-    edges: list[Any] = [*claim._columns[1::2], *(edge for leg in claim._customs for edge in leg.breaks)]
-    spots = [np.maximum(edge, 1e-300) for edge in edges]
-    spots += [np.nextafter(spot, towards) for spot in spots for towards in (0, np.inf)]
-    steps = (
-        np.sinh(np.linspace(-5.3, 5.3, 2001)) if any(isinstance(leg, Custom) for leg in claim.legs) else [-700, 0, 3]
-    )
-    spots += [elements.pick(flat.spot, picks) * np.exp(step) for step in steps]
-    with np.errstate(all="ignore"):
-        paid: Any = claim._pays(np.array([np.broadcast_to(spot, picks.shape) for spot in spots]))
-    paid = np.where(abs(paid) < 1e-40 * abs(paid[len(spots) - len(steps) // 2 - 1]), 0, paid)
-    discount = np.exp(-elements.pick(flat.rate, picks) * elements.pick(flat.maturity, picks))
-    return discount * np.min(paid, axis=0), discount * np.max(paid, axis=0)
-
-
 def _matching_aversions(elements: Elements, picks: Any, target: Array, guess: Array) -> Array:
     """The risk aversions at which the bids are ``target``; inf where none is high enough."""
 
@@ -268,12 +252,14 @@ def risk_aversion_from_price(
     decline(elements.pick(flat.maturity, everything) == 0, fixed + "the claim matures now")
     decline(elements.pick(flat.vol, everything) == 0, fixed + "vol is 0")
     decline(abs(elements.pick(flat.corr, everything)) == 1, fixed + "a correlation of ±1 hedges all the risk")
-    constant = np.zeros(elements.size, dtype=bool)
-    (riskless,) = np.nonzero(abs(slope) <= rounding**2)
-    for start, stop in spans(riskless.size, 256):
-        least, most = _extreme_bids(elements, riskless[start:stop])
-        constant[riskless[start:stop]] = most - least <= _SAME_PRICE * abs(most)
-    decline(constant, fixed + "the payoff does not depend on the spot")
+
+    def least_bids(picks: Any) -> Any:
+        (least,) = elements.value(picks, PRICE, _EXTREME).rows
+        return np.where(abs(least) < rounding[picks], 0, least)
+
+    certain = abs(slope) <= rounding**2
+    certain[certain] = least_bids(everything[certain]) >= (neutral - rounding)[certain]
+    decline(certain, fixed + "the payoff does not depend on the spot, to the precision of a double")
 
     with np.errstate(all="ignore"):
         guess = np.where(gap > 0, np.fmin(np.maximum(gap / abs(slope), 1e-30 / gap), 1 / gap), 1.0)
@@ -289,7 +275,7 @@ def risk_aversion_from_price(
     unreachable = (gap < -rounding) | np.isinf(found)
     if unreachable.any():
         reason = "the bid runs from {1:.12g} at zero risk aversion down towards {2:.12g}, which it never reaches"
-        decline(unreachable, reason, _extreme_bids(elements, everything[unreachable][:1])[0] + 0.0)
+        decline(unreachable, reason, least_bids(everything[unreachable][:1]))
     elements.value(everything, PRICE, found).warn()
     return held.result(elements.shaped(found))
 

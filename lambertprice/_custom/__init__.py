@@ -36,7 +36,7 @@ def value(
     rows = np.empty((wanted, size))
     tasks = (
         Task(stop - start, value_range, (payoff, flat, risk_aversion, exact, rows, start, stop))
-        for start, stop in spans(size, max(_PANELS // (8 + payoff.edge_count), 1))
+        for start, stop in spans(size, max(_PANELS // (6 + payoff.edge_count), 1))
     )
     unbounded, doubtful = map(sum, zip(*run(tasks, workers, bar), strict=True))
     return Valuation(rows.reshape(wanted, *shape), unbounded, doubtful)

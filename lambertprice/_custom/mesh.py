@@ -19,7 +19,7 @@ from lambertprice._tasks import checkpoint
 
 DENSITY = 1 / math.sqrt(2 * math.pi)
 
-_RUNGS = np.array([5, 10, 20, *(40 * 4.0 ** np.arange(28))])
+_RUNGS = np.array([5, 10, *(40 * 4.0 ** np.arange(28))])
 _DEPTH = 36.0  # where k is this far above its minimum, nothing counts
 _MOST_ADDED = 600  # panels for one position, beyond its first ones
 _PROMISE = 1e-10  # of the payoff's size: a larger estimated error makes a position doubtful
@@ -135,12 +135,13 @@ def _evaluate(batch: Batch, owner: Any, low: Array, high: Array, floor: Array, c
 
     best, height = heights(kappa, paid, z)
     blur = np.minimum(kappa * noise + 4 * EPSILON * (1 + far * far), 1e100)
-    weights = np.exp(-np.minimum(height, 700))
+    weights = np.exp(-np.minimum(height, 200))
     mass, error, rounding = (DENSITY * half * x for x in (integral(weights), tail(weights), integral(weights * blur)))
 
     # A trough may hide a dip as deep as its walls are high; an unresolved H, one as deep as z²/2 climbs in a cell.
     walls = _beside(abs(np.diff(height)), np.maximum)
-    walls[:, [0, -1]] = walls[:, [1, -2]]
+    # An end has one wall, so it borrows the next; but not where H has soared beyond any hope of a minimum.
+    walls[:, [0, -1]] = walls[:, [1, -2]] * (paid[:, [0, -1]] <= batch.soaring[owner, None])
     walls *= troughs(height)
     unresolved = np.minimum(20 * kappa * tail(paid)[:, None], far * _beside(steps, np.maximum))
     dip = (walls + unresolved - height - 4 * blur).max(axis=1)
@@ -155,9 +156,9 @@ def _evaluate(batch: Batch, owner: Any, low: Array, high: Array, floor: Array, c
 
 def _first_panels(batch: Batch, owner: Any) -> Panels:
     """Cut at every edge and on a ladder, out to where z²/2 outweighs all that κH can gain or the spots end."""
-    gain = np.where(batch.kappa > 0, batch.kappa * (batch.centre - batch.lower_bound()), 0)[owner]
-    reach = np.fmin(np.sqrt(3 * np.maximum(gain, 0) + 100), 500 / batch.s[owner])
-    last = np.clip(np.searchsorted(_RUNGS, reach), 3, _RUNGS.size - 1)
+    gain = np.where(batch.kappa > 0, batch.kappa * np.where(batch.slope < 0, np.inf, batch.drop), 0)[owner]
+    reach = np.fmin(np.sqrt(3 * gain + 100), 500 / batch.s[owner])
+    last = np.clip(np.searchsorted(_RUNGS, reach), 2, _RUNGS.size - 1)
     rungs, end = _RUNGS[: last.max() + 1], _RUNGS[last, None]
     edges = batch.edges(owner)
     ladder = np.tile(np.concatenate([-rungs, [0], rungs]), (owner.size, 1))
@@ -199,10 +200,11 @@ def gentle_terms(batch: Batch, mesh: Mesh, rows: Any) -> tuple[Array, Array, Arr
     owner, z = panels.owner[rows], nodes(panels.low[rows], panels.high[rows])
     excess = panels.paid[rows] - mesh.level[owner, None]
     x = -batch.kappa[owner, None] * excess
-    larger = np.exp(np.maximum(x, 0) - z * z / 2) * (DENSITY * panels.half[rows, None])
-    fall = np.minimum(-abs(x), -1e-300)
-    lost = np.expm1(fall)
-    return z, excess, larger * np.exp(np.minimum(x, 0)), larger * (lost / fall * excess)
+    # The floors keep subnormal numbers out, which are a hundred times slower.
+    exponent = np.maximum(x, 0) - z * z / 2
+    larger = np.exp(np.maximum(exponent, -500)) * (exponent > -500) * (DENSITY * panels.half[rows, None])
+    fall = np.minimum(-abs(x), -1e-30)
+    return z, excess, larger * np.exp(np.clip(x, -100, 0)) * (x > -100), larger * (np.expm1(fall) / fall * excess)
 
 
 def _errors(batch: Batch, mesh: Mesh, tolerance: float, moments: int) -> tuple[Array, Array]:

@@ -94,18 +94,20 @@ class Batch:
         self.unbounded = loses & (self.kappa > 0) & (self.s > 0)
         numbers = (*self.quantities, *self.strikes, *(self._own(leg._quantity) for leg in payoff.plain))
         self.known = ~np.isnan(sum(0 * column for column in (*flat, risk_aversion, *numbers)))
-        self.centre = zero
+        self.centre = self.drop = self.soaring = zero
 
     def _own(self, values: Any) -> Array:
         return np.zeros(self.size) + picked(values, self.payoff.shape, self.picks)
 
     def settle_centre(self, owner: Any) -> None:
-        """Record H at the median, which then stands in wherever the function has no value."""
+        """Record H at the median, which stands in where the function has no value, and how far H may drop below it."""
         spots = np.clip(self.m[owner, None], LEAST_SPOT, MOST_SPOT)
         paid = self.pays(owner, spots)
         self.refuse_missing(spots[np.isnan(paid)])
         self.centre = np.zeros(self.size)
         self.centre[owner] = paid[:, 0]
+        self.drop = np.maximum(self.centre - self._lower_bound(), 0)
+        self.soaring = self.centre + 16 * (abs(self.centre) + self.drop)
 
     def refuse_missing(self, spots: Array) -> None:
         for seen in self.payoff.profiles if spots.size else ():
@@ -157,9 +159,9 @@ class Batch:
         columns = [np.tile(shared, (owner.size, 1)), near, *(strike[owner, None] for strike in self.strikes)]
         return np.sort(np.hstack(columns), axis=1)
 
-    def lower_bound(self) -> Any:
-        """About the least that H can be, or less."""
-        least: Any = np.where(self.slope < 0, -np.inf, 0)
+    def _lower_bound(self) -> Any:
+        """About the least that H can be, or less, leaving out a falling line beyond ``top``."""
+        least: Any = 0.0
         for seen, quantity in zip(self.payoff.profiles, self.quantities, strict=True):
             least = least + np.where(quantity == 0, 0, quantity * np.where(quantity > 0, seen.least, seen.most))
         for leg in self.payoff.plain:

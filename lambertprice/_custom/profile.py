@@ -74,7 +74,7 @@ def _settles(spots: Array, rest: Array, gross: Array, after: float) -> tuple[flo
     for last in np.flatnonzero(moves[:-1] & ~moves[1:]):
         before = slopes[max(last - 3, 0) : last + 1].max()
         if later[last + 1] <= 1e-10 * before:
-            return max(after, spots[last + 1]), before if later[last + 1] else 0.0
+            return max(after, spots[last + 1]), min(later[last + 1] / EPSILON, 1e4 * before)
     return None
 
 
@@ -136,13 +136,13 @@ def hidden_breaks(seen: Profile, low: float, high: float) -> Array:
     spots = np.exp(np.arange(np.floor(low / LATTICE) - 16, np.ceil(high / LATTICE) + 17) * LATTICE)
     values = seen(spots)
     rough = _roughness(values)
-    # A break stands far above the smooth stretch on at least one side of it, and above rounding.
-    (at,) = np.nonzero(rough[6:-6] > 100 * np.minimum(rough[:-12], rough[12:]) + 1e3 * EPSILON * abs(values[8:-8]))
+    # A break is a peak of roughness that stands far above rounding, and above a smooth stretch beside it.
+    (at,) = np.nonzero(rough[6:-6] > np.maximum(rough[5:-7], 1e3 * EPSILON * abs(values[8:-8])))
     around = rough[at[:, None] + np.arange(13)]
     own, centres = around[:, 6], spots[at + 8]
-    quiet = np.minimum(around[:, :3].max(axis=1), around[:, -3:].max(axis=1))
+    quiet = np.maximum(around[:, 1:], around[:, :-1]).min(axis=1)
     rounding = 1e3 * EPSILON * (abs(values[at + 9] - values[at + 7]) / LATTICE + seen.gross * centres)
-    kept = (own > around[:, 4:6].max(axis=1)) & (own >= around[:, 7:9].max(axis=1)) & (own > 100 * quiet + rounding)
+    kept = (own > around[:, 4]) & (own >= around[:, 7:9].max(axis=1)) & (own > 100 * quiet + rounding)
     declared = np.array([*seen.leg.breaks, seen.top])
     declared.sort()
     near = np.searchsorted(declared, centres * (1 - 2 * LATTICE)) < np.searchsorted(
