@@ -131,6 +131,24 @@ def test_a_power_has_the_deterministic_part_of_a_stock_with_another_vol(aversion
     assert found.d_risk_aversion == pytest.approx(expected.d_risk_aversion, rel=1e-11, abs=0)
 
 
+@pytest.mark.parametrize("name", ["valley", "cut"])
+@pytest.mark.parametrize("aversion", [0.1, 30])
+def test_the_deterministic_parts_greeks_are_its_derivatives(name, aversion):
+    def deterministic(step=0.0, field="spot"):
+        inputs = {name: getattr(MARKET, name) for name in positions.MARKET_FIELDS}
+        inputs |= {"maturity": 1.0, "risk_aversion": aversion, "scale": 1.0}
+        inputs[field] += step
+        claim = custom(lambda s: SMOOTH[name][0](s, np), maturity=inputs.pop("maturity")) * inputs.pop("scale")
+        gamma = inputs.pop("risk_aversion")
+        return lp.greeks(claim, lp.Market(**inputs), gamma, method="lambert")
+
+    found, steps = deterministic(), np.array([-1e-5, 1e-5])
+    for field in (*positions.MARKET_FIELDS, "maturity", "risk_aversion", "scale"):
+        low, high = deterministic(steps, field).price
+        assert getattr(found, f"d_{field}") == pytest.approx((high - low) / 2e-5, rel=1e-6, abs=1e-9), field
+    assert found.d2_spot == pytest.approx(np.diff(deterministic(steps).d_spot)[0] / 2e-5, rel=1e-5)
+
+
 BUTTERFLY = Call(strike=99) - 2 * Call(strike=100) + Call(strike=101)
 WINDOW = Digital(strike=100) - Digital(strike=100.1)
 
@@ -143,6 +161,23 @@ WINDOW = Digital(strike=100) - Digital(strike=100.1)
 )
 def test_narrow_and_distant_breaks_are_found_undeclared(twin, method):
     assert_same_greeks(custom(twin.payoff), twin, method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_breaks_too_close_for_the_scan_are_resolved(method):
+    twin = Digital(strike=102.40) - 2 * Digital(strike=102.41) + Digital(strike=102.43) + Put(strike=102.42)
+    market = MARKET.replace(spot=102.4, drift=0, vol=3e-4)
+    found, expected = (lp.greeks(one, market, [1, 1e4], method=method) for one in (custom(twin.payoff), twin))
+    np.testing.assert_allclose([found.price, found.d_spot], [expected.price, expected.d_spot], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "far", [Call(strike=1e7), Digital(strike=1e7, quantity=1e4), Call(strike=1e7) - Call(strike=3.3e7)]
+)
+def test_a_far_leg_beside_a_great_jump_is_not_taken_for_rounding(far):
+    twin, market = Digital(strike=0.01, quantity=1e6) + far, MARKET.replace(vol=4, drift=8)
+    claim = custom(twin.payoff, breaks=[0.01])
+    assert lp.price(claim, market, 0) == pytest.approx(lp.price(twin, market, 0), rel=1e-12)
 
 
 def test_a_staircase_and_a_table_need_no_breaks():

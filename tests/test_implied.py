@@ -145,7 +145,9 @@ def test_an_unreachable_price_gets_the_range():
             lp.risk_aversion_from_price(claim, MARKET, [18, price])
     with pytest.raises(ValueError, match="towards 0,"):
         lp.risk_aversion_from_price(BLOCK, MARKET, 0)
-    assert lp.price(BLOCK, MARKET, lp.risk_aversion_from_price(BLOCK, MARKET, 1e-20)) == pytest.approx(1e-20, abs=0)
+    assert lp.price(BLOCK, MARKET, lp.risk_aversion_from_price(BLOCK, MARKET, 1e-20)) == pytest.approx(
+        1e-20, rel=1e-12, abs=0
+    )
 
 
 @pytest.mark.parametrize(

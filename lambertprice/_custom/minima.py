@@ -85,14 +85,27 @@ def search(batch: Batch, points: Points, low: Array, high: Array) -> tuple[Array
     return z, paid
 
 
+def _is_break(batch: Batch, owner: Any, z: Array, spots: Array, floor: Array, ceiling: Array) -> Any:
+    """Whether H, which is rough across each spot, has a break there and is not merely noisy.
+
+    Both sides must be smooth; one will do beyond the core, where no scan has looked for breaks. Near z = 0, where a
+    small κ leaves the minimum whatever H does, it cannot be told.
+    """
+    below, above = np.maximum(spots * (1 - 64 * NUDGE), floor), np.minimum(spots * (1 + 64 * NUDGE), ceiling)
+    left, right = slopes(batch, owner, below, floor, below)[2] > 0, slopes(batch, owner, above, above, ceiling)[2] > 0
+    return np.where(abs(z) > CORE, left | right, left & right & (abs(z) > 1e-3))
+
+
 def _newton_step(batch: Batch, points: Points) -> Minima:
     owner, z, floor, ceiling = points
     s, kappa, spots = batch.s[owner], batch.kappa[owner], batch.spots(owner, z[:, None], floor, ceiling)
     slope, bend, radius = slopes(batch, owner, spots[:, 0], floor, ceiling)
     step = -(z + kappa * s * slope) / np.maximum(1 + kappa * s * s * bend, 1e-100)
-    # Beyond the core nobody has looked for breaks, so a rough minimum there lies on one.
-    on_break = (radius == 0) & (abs(z) > CORE)
-    longest = np.where(on_break, 0, np.maximum(radius, _RADII[-1]) / (64 * s))
+    on_break = radius == 0
+    if on_break.any():
+        rough = [column[on_break] for column in (owner, z, spots[:, 0], floor, ceiling)]
+        on_break[on_break] = _is_break(batch, *rough)
+    longest = np.where(on_break, 0, np.maximum(radius / 64, EPSILON) / s)
     target = z + np.clip(step, -longest, longest)
     reached = np.clip(target, *batch.z_of(owner, np.column_stack([floor / (1 + NUDGE), ceiling / (1 - NUDGE)])).T)
     moved = s * (reached - z)

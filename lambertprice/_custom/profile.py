@@ -63,19 +63,26 @@ def _settles(spots: Array, rest: Array, gross: Array, after: float) -> tuple[flo
     """A spot beyond which ``rest`` is constant but for rounding errors, and the slope of the terms that make them.
 
     max(S − 90, 0) − max(S − 110, 0) is 20 in truth and anything in doubles once S is huge, where a large risk aversion
-    would find it. Such a tail is known by a slope that falls at once by ten orders of magnitude and never recovers.
+    would find it. Such a tail is known by a slope that falls at once by ten orders of magnitude, and then wavers.
     """
-    steps = abs(np.diff(rest))
-    slopes = steps / np.diff(spots)
-    moves = steps > 1e-9 * np.fmax.accumulate(abs(rest))[1:] + 8 * EPSILON * gross[1:]
+    steps = np.diff(rest)
+    steps[abs(steps) <= 8 * EPSILON * gross[1:]] = 0
+    slopes = abs(steps) / np.diff(spots)
     later = np.maximum.accumulate(slopes[::-1])[::-1]
-    if not moves.any() and np.isfinite(later[0]):
-        return max(after, 1.0), 0.0
-    for last in np.flatnonzero(moves[:-1] & ~moves[1:]):
-        before = slopes[max(last - 3, 0) : last + 1].max()
-        if later[last + 1] <= 1e-10 * before:
-            return max(after, spots[last + 1]), min(later[last + 1] / EPSILON, 1e4 * before)
-    return None
+    if np.isnan(later[0]) or abs(np.sign(steps[-50:]).sum()) == 50:
+        return None
+    moves = abs(steps) > 1e-9 * np.fmax.accumulate(abs(rest))[1:]
+    for first in np.flatnonzero(moves[:-1] & ~moves[1:])[::-1] + 1:
+        recent = slice(max(first - 4, 0), first)
+        before = slopes[recent].max()
+        if 0 < later[first] <= 1e-10 * before < np.inf:
+            turns = np.count_nonzero(np.diff(np.sign(steps[first:][steps[first:] != 0])))
+            if turns > 2 or later[first] <= 1e-12 * abs(steps[recent]).max() / spots[first]:
+                return max(after, spots[first]), min(later[first] / EPSILON, 1e4 * before)
+    # With no noise, it must come to rest outright and not merely sink below the rounding of ``gross``.
+    end = np.count_nonzero(later)
+    fades = end and abs(steps[max(end - 4, 0) : end]).max() < 1e-11 * gross[end]
+    return None if later[-1] or fades else (max(after, spots[end], 1.0), 0.0)
 
 
 def _refuse_runaway(leg: Custom, spots: Array, values: Array) -> None:

@@ -63,14 +63,17 @@ def _undiscounted(batch: Batch, live: Any, exact: bool, wanted: int) -> tuple[Ar
     return found, doubtful
 
 
-def _chain_rule(flat: Flat, risk_aversion: Any, kappa: Array, found: Array, wanted: int) -> list[Any]:
-    """The fields of `Greeks`. F depends on the market through ln m, s² and κ, and obeys the heat equation."""
+def _chain_rule(flat: Flat, risk_aversion: Any, kappa: Array, found: Array, exact: bool, wanted: int) -> list[Any]:
+    """The fields of `Greeks`. F depends on the market through ln m, s² and κ.
+
+    The exact F obeys the heat equation. D leaves out the Gaussian's spread, and feels only the fall of the median.
+    """
     spot, _, vol, hedge_drift, hedge_vol, corr, rate, time = flat
     price, delta, curvature, by_kappa, by_scale = np.exp(-rate * time) * found
     if wanted <= 2:
         return [price, delta / spot][:wanted]
     sharpe, by_drift = (hedge_drift - rate) / hedge_vol, delta * time
-    by_variance = (curvature - kappa * found[DELTA] * delta) / 2
+    by_variance = ((curvature if exact else -delta) - kappa * found[DELTA] * delta) / 2
     by_excess_return = -by_drift * vol * corr / hedge_vol
     return [
         price,
@@ -100,7 +103,7 @@ def value_range(
         known = batch.known
         unbounded = batch.unbounded & known
         found, doubtful = _undiscounted(batch, known & ~unbounded, exact, len(out))
-        out[:, start:stop] = _chain_rule(own, aversion, batch.kappa, found, len(out))
+        out[:, start:stop] = _chain_rule(own, aversion, batch.kappa, found, exact, len(out))
     doubtful |= ~np.isfinite(out[:, start:stop]).all(axis=0)
     out[0, start:stop][unbounded] = -np.inf
     return int(unbounded.sum()), int((doubtful & known & ~unbounded).sum())
