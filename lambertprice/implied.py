@@ -241,7 +241,7 @@ def risk_aversion_from_price(
     everything = np.arange(elements.size)
     target = np.broadcast_to(given, held.shape).ravel()
     neutral, slope = elements.value(everything, GREEKS).rows[[0, _D_RISK_AVERSION]]
-    gap, rounding = neutral - target, _SAME_PRICE * abs(neutral)
+    gap, rounding = neutral - target, _SAME_PRICE * np.nan_to_num(abs(neutral), posinf=0)
 
     def decline(bad: Any, reason: str, least: Any = np.nan) -> None:
         message = "no risk aversion follows from price={0}{where}: " + reason
@@ -262,7 +262,7 @@ def risk_aversion_from_price(
     decline(certain, fixed + "the payoff does not depend on the spot, to the precision of a double")
 
     with np.errstate(all="ignore"):
-        guess = np.where(gap > 0, np.fmin(np.maximum(gap / abs(slope), 1e-30 / gap), 1 / gap), 1.0)
+        guess = np.where((gap > 0) & (gap < np.inf), np.fmin(np.maximum(gap / abs(slope), 1e-30 / gap), 1 / gap), 1.0)
     unbounded = elements.value(everything, PRICE, guess).rows[0] == -np.inf
     reason = "the loss has no bound, so the bid is {1:.12g} at zero risk aversion and -inf at any other"
     decline(unbounded & (abs(gap) > rounding), reason)

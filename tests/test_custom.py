@@ -264,6 +264,9 @@ def test_unbounded_losses():
 
 def test_a_custom_leg_can_cover_a_short_one():
     assert_same_greeks(custom(lambda s: s) - Call(strike=110), Stock() - Call(strike=110))
+    fly = Put(strike=4990) - 2 * Put(strike=5000) + Put(strike=5010)
+    claim, twin = custom(lambda s: s + fly.payoff(np.minimum(s, 6000))), Stock() + fly
+    assert_same_greeks(claim - Call(strike=5500), twin - Call(strike=5500), MARKET.replace(spot=5000), AVERSIONS[:3])
     covered = custom(lambda s: 0.1 * np.maximum(s - 90, 0)) - 0.1 * Call(strike=110)
     assert_same_greeks(covered, 0.1 * (Call(strike=90) - Call(strike=110)))
     assert_same_greeks(custom(np.square) - 300 * Stock(), custom(lambda s: s * (s - 300)), aversion=AVERSIONS[:-1])
@@ -315,6 +318,19 @@ def test_no_element_depends_on_its_neighbours_or_the_workers(method):
     for at in range(0, 300, 15):
         alone = lp.greeks(claim, MARKET.replace(spot=spots[at], vol=vols[at]), aversions[at], method=method)
         np.testing.assert_array_equal(together[:, at], dataclasses.astuple(alone))
+
+
+def test_a_rough_function_is_priced_in_bounded_memory():
+    sizes = []
+
+    def ripples(spots):
+        sizes.append(spots.size)
+        return np.sin(1e4 * spots)
+
+    with pytest.warns(lp.AccuracyWarning, match="100 of 100"):
+        found = lp.price(custom(ripples), MARKET, np.ones(100))
+    assert np.ptp(found) == 0
+    assert max(sizes) < 7e5
 
 
 @pytest.mark.parametrize("family", positions.FAMILIES)
@@ -383,5 +399,7 @@ def test_implied_figures_match_the_built_in():
     assert lp.cheapest_correlation(custom(lambda s: 3), MARKET, 1) == 0
     with pytest.raises(ValueError, match=rf"towards {90 * math.exp(-0.02):.12g},"):
         lp.risk_aversion_from_price(claim, MARKET, 80)
+    endless = custom(np.exp)
+    assert lp.risk_aversion_from_price(endless, MARKET, lp.price(endless, MARKET, 0.3)) == pytest.approx(0.3, rel=1e-12)
     with pytest.raises(ValueError, match="does not depend on the spot"):
         lp.risk_aversion_from_price(custom(lambda s: 3), MARKET, 2)

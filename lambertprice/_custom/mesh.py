@@ -22,7 +22,12 @@ DENSITY = 1 / math.sqrt(2 * math.pi)
 _RUNGS = np.array([5, 10, *(40 * 4.0 ** np.arange(28))])
 _DEPTH = 36.0  # where k is this far above its minimum, nothing counts
 _MOST_ADDED = 600  # panels for one position, beyond its first ones
+_MOST_PANELS = 2**14  # for several positions at once
 _PROMISE = 1e-10  # of the payoff's size: a larger estimated error makes a position doubtful
+
+
+class Crowded(Exception):
+    """The positions need so many panels that they should be taken fewer at a time."""
 
 
 class Panels(NamedTuple):
@@ -252,7 +257,9 @@ def resolve(batch: Batch, owner: Any, tolerance: float, moments: int) -> tuple[M
         going = ((count > 0) & ~spent)[own]
         if not going.any():
             break
-        added += count
+        added += count * ~spent
+        if owner.size > 1 and added.sum() > _MOST_PANELS:
+            raise Crowded
         finished.append(panels.only(~going))
         panels = _joined([panels.only(going & ~wanting), _split(batch, panels, np.flatnonzero(going & wanting))])
     if finished:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from lambertprice._coefficients import Flat
-from lambertprice._custom.profile import LATTICE, LEAST_SPOT, MOST_SPOT, Profile, hidden_breaks, profile
+from lambertprice._custom.profile import LATTICE, LEAST_SPOT, MOST_SPOT, hidden_breaks, profile
 from lambertprice._elements import picked, picked_leg
 from lambertprice._inputs import Shape
 from lambertprice._numbers import Array
@@ -61,10 +61,6 @@ class Payoff:
         return len(self.plain) + self.declared.size + self.found.size
 
 
-def _is_line(seen: Profile) -> bool:
-    return bool(seen.slope) and seen.top < MOST_SPOT
-
-
 class Batch:
     """Some positions, by their place in C order. An ``owner`` is an index into them, one for each row of spots."""
 
@@ -80,14 +76,15 @@ class Batch:
 
         # Beyond `top` the legs that end as lines are summed as one line, so that their slopes cancel exactly.
         customs = list(zip(payoff.profiles, self.quantities, strict=True))
-        tops = [2 * strike for strike in self.strikes] + [seen.top + zero for seen, _ in customs if _is_line(seen)]
+        tops = [2 * strike for strike in self.strikes]
+        tops += [np.maximum(seen.line, 100 * self.m) for seen, _ in customs if seen.line]
         self.top = np.max([zero, *tops], axis=0)
         slopes = [self._own(leg._quantity) for leg in payoff.plain if isinstance(leg, Stock | Call)]
-        slopes += [quantity * seen.slope for seen, quantity in customs if _is_line(seen)]
+        slopes += [quantity * seen.slope for seen, quantity in customs if seen.line]
         net, gross = sum(slopes, zero), sum(map(abs, slopes), zero)
         self.slope = np.where(abs(net) <= 2.0**-50 * gross, 0, net)
         self.is_sloped = bool(self.slope.any())
-        outgrown = sum((np.where(q > 0, q * seen.slope, 0) for seen, q in customs if not _is_line(seen)), zero)
+        outgrown = sum((np.where(q > 0, q * seen.slope, 0) for seen, q in customs if not seen.line), zero)
         loses = (self.slope < 0) & ~(outgrown > -self.slope * (1 + 1e-9))
         for seen, quantity in customs:
             loses |= (quantity < 0) & (not seen.leg.bounded)
@@ -117,10 +114,9 @@ class Batch:
         """Each term of H, and what cancelled within it."""
         held = np.minimum(spots, self.top[owner, None]) if self.payoff.plain else spots
         for seen, quantities in zip(self.payoff.profiles, self.quantities, strict=True):
-            quantity, values = quantities[owner, None], seen(held if _is_line(seen) else spots)
-            if _is_line(seen):
-                values = values + seen.slope * np.maximum(held - seen.top, 0)
-            hidden = abs(quantity) * seen.gross * np.minimum(spots, seen.top) * (values != 0) if seen.gross else 0.0
+            own_spots = held if seen.line else spots
+            quantity, values = quantities[owner, None], seen(own_spots)
+            hidden = abs(quantity) * seen.gross * np.minimum(own_spots, seen.top) * (values != 0) if seen.gross else 0.0
             yield quantity * values, hidden
         for leg in self.payoff.plain:
             own = picked_leg(leg, self.payoff.shape, self.picks[owner, None]) if leg._shape else leg

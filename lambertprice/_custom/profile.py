@@ -30,10 +30,13 @@ class Profile(NamedTuple):
     least: float
     most: float
     """The range of the values seen."""
-    top: float = MOST_SPOT
-    slope: float = 0.0
-    """Beyond ``top`` the function is a line of this slope. If it never becomes one, its slope at the largest spot."""
-    gross: float = 0.0
+    top: float
+    """Beyond this spot the function is held constant, since only its rounding errors move there."""
+    slope: float
+    """Its slope at the largest spot, where that was asked for and is positive; else 0."""
+    line: float | None
+    """The spot beyond which it keeps that slope, if there is one."""
+    gross: float
     """The slope of terms that cancel within the function, whose rounding errors remain."""
 
     def __call__(self, spots: Array) -> Array:
@@ -82,7 +85,7 @@ def _settles(spots: Array, rest: Array, gross: Array, after: float) -> tuple[flo
     # With no noise, it must come to rest outright and not merely sink below the rounding of ``gross``.
     end = np.count_nonzero(later)
     fades = end and abs(steps[max(end - 4, 0) : end]).max() < 1e-11 * gross[end]
-    return None if later[-1] or fades else (max(after, spots[end], 1.0), 0.0)
+    return None if later[-1] or fades else (max(after, spots[end]), 0.0)
 
 
 def _refuse_runaway(leg: Custom, spots: Array, values: Array) -> None:
@@ -118,11 +121,9 @@ def profile(leg: Custom, offset: bool) -> Profile:
     slope = float(far) if offset and far > 0 else 0.0
     straight = slope if abs(values[-80] / spots[-80] - slope) <= 1e-12 * slope < np.inf else 0.0
     tail = _settles(spots, values - straight * spots, straight * spots, breaks.max(initial=0))
-    top, gross = MOST_SPOT, 0.0
-    if tail is not None and (straight or tail[1]):
-        top, gross, slope = min(100 * tail[0], MOST_SPOT), tail[1], straight
-        if not straight:
-            values = np.where(spots > top, values[np.searchsorted(spots, top) - 1], values)
+    start, gross = (100 * tail[0], tail[1]) if tail else (None, 0.0)
+    top = min(start, MOST_SPOT) if start and gross and not straight else MOST_SPOT
+    values = np.where(spots > top, values[np.searchsorted(spots, top) - 1], values)
 
     # From the middle outwards, the extremes reached by each quarter of the way.
     middle = np.searchsorted(spots, 1.0)
@@ -131,7 +132,8 @@ def profile(leg: Custom, offset: bool) -> Profile:
         for extreme in (np.fmin, np.fmax):
             reached = extreme.accumulate(values[way])[stages]
             _refuse_runaway(leg, spots[way[stages]][None], reached[None])
-    return Profile(leg, float(np.fmin.reduce(values)), float(np.fmax.reduce(values)), top, slope, gross)
+    least, most = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    return Profile(leg, least, most, top, slope if top == MOST_SPOT else 0.0, start if straight else None, gross)
 
 
 def _roughness(values: Any) -> Any:
@@ -150,8 +152,7 @@ def hidden_breaks(seen: Profile, low: float, high: float) -> Array:
     quiet = np.maximum(around[:, 1:], around[:, :-1]).min(axis=1)
     rounding = 1e3 * EPSILON * (abs(values[at + 9] - values[at + 7]) / LATTICE + seen.gross * centres)
     kept = (own > around[:, 4]) & (own >= around[:, 7:9].max(axis=1)) & (own > 100 * quiet + rounding)
-    declared = np.array([*seen.leg.breaks, seen.top])
-    declared.sort()
+    declared = np.sort([*seen.leg.breaks, seen.top])
     near = np.searchsorted(declared, centres * (1 - 2 * LATTICE)) < np.searchsorted(
         declared, centres * (1 + 2 * LATTICE)
     )

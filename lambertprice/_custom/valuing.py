@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import numpy as np
 
 from lambertprice._coefficients import Flat
-from lambertprice._custom.mesh import Mesh, resolve
+from lambertprice._custom.mesh import Crowded, Mesh, resolve
 from lambertprice._custom.minima import at_the_median, deterministic_part, lowest_minimum
 from lambertprice._custom.moments import CURVATURE, DELTA, integrate
 from lambertprice._custom.payoff import CORE, Batch, Payoff, adjusted_drift
 from lambertprice._custom.profile import LEAST_SPOT, MOST_SPOT
 from lambertprice._elements import picked
 from lambertprice._numbers import Array, Raw
+from lambertprice._tasks import spans
 
 LEAST_S = 1e-15
 """A smaller s moves no double: the final spot is certain."""
@@ -91,19 +93,28 @@ def _chain_rule(flat: Flat, risk_aversion: Any, kappa: Array, found: Array, exac
     ]
 
 
-def value_range(
+def _value_batch(
     payoff: Payoff, flat: Flat, risk_aversion: Raw, exact: bool, out: Array, start: int, stop: int
 ) -> tuple[int, int]:
-    """Fill a range of each row of ``out``. Returns how many positions were unbounded, and how many doubtful."""
     picks = np.arange(start, stop)
     own = Flat._make(picked(column, payoff.shape, picks) + np.zeros(picks.size) for column in flat)
     aversion = picked(risk_aversion, payoff.shape, picks)
     with np.errstate(all="ignore"):
         batch = Batch(payoff, picks, own, aversion)
-        known = batch.known
-        unbounded = batch.unbounded & known
-        found, doubtful = _undiscounted(batch, known & ~unbounded, exact, len(out))
+        live, unbounded = batch.known & ~batch.unbounded, batch.known & batch.unbounded
+        found, doubtful = _undiscounted(batch, live, exact, len(out))
         out[:, start:stop] = _chain_rule(own, aversion, batch.kappa, found, exact, len(out))
     doubtful |= ~np.isfinite(out[:, start:stop]).all(axis=0)
     out[0, start:stop][unbounded] = -np.inf
-    return int(unbounded.sum()), int((doubtful & known & ~unbounded).sum())
+    return int(unbounded.sum()), int((doubtful & live).sum())
+
+
+def value_range(
+    payoff: Payoff, flat: Flat, risk_aversion: Raw, exact: bool, out: Array, start: int, stop: int
+) -> tuple[int, int]:
+    """Fill a range of each row of ``out``. Returns how many positions were unbounded, and how many doubtful."""
+    with contextlib.suppress(Crowded):
+        return _value_batch(payoff, flat, risk_aversion, exact, out, start, stop)
+    parts = spans(stop - start, (stop - start) // 16 + 1)
+    counts = [value_range(payoff, flat, risk_aversion, exact, out, start + low, start + high) for low, high in parts]
+    return sum(count[0] for count in counts), sum(count[1] for count in counts)
