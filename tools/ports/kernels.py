@@ -10,7 +10,12 @@ from typing import Any
 
 from tools.ports.common import HERE, ROOT, expect, need, run
 
-SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all", "-fno-wrapv"]
+SANITIZERS = [
+    "-fsanitize=address,undefined,float-cast-overflow",
+    "-fno-sanitize-recover=all",
+    "-fno-wrapv",  # Python's -fwrapv would excuse signed overflow
+    "-Dalways_inline=unused",  # or the build takes many minutes
+]
 SIMDE_CC = HERE / "simde" / "cc"
 X86 = ["baseline", "avx2", "avx512"]
 
