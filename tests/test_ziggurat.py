@@ -375,6 +375,25 @@ if child:
     assert [float(text) for text in printed.split()] == [draw(0, 2 * MANY)[-1]] * 2
 
 
+def test_a_child_may_be_forked_while_another_thread_draws():
+    code = """
+import os, signal, threading, numpy as np, lambertprice as lp
+sampler, room, started = lp.Ziggurat(0), np.empty(2**20), threading.Event()
+def draw_for_ever():
+    while True:
+        sampler.standard_normal(out=room)
+        started.set()
+threading.Thread(target=draw_for_ever, daemon=True).start()
+started.wait()
+if not os.fork():
+    signal.alarm(30)
+    sampler.standard_normal()
+    os._exit(0)
+os._exit(os.wait()[1] != 0)
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
 # Shapes and bad input
 
 

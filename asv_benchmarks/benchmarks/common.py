@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import pkgutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 import lambertprice as lp
 
 from . import ROOT
+
+# asv reads this name from each module of benchmarks. All run on one thread, and CPU time ignores a busy neighbour.
+timer = time.process_time
 
 
 def require(*names):

@@ -8,7 +8,7 @@ import numpy as np
 
 import lambertprice as lp
 
-from .common import require, unit
+from .common import require, timer, unit  # noqa: F401 (timer)
 
 CORR = 0.8
 

@@ -12,7 +12,7 @@ import lambertprice as lp
 from lambertprice._core import dispatch
 from tools.speed.problems import BLOCK, log_uniform, options, stocks
 
-from .common import require, unit
+from .common import require, timer, unit  # noqa: F401 (timer)
 
 COUNT = 2**16
 SIMULATIONS = {"step": "none", "series_signal_and_trade": "lambert", "table_signal": "exact"}

@@ -5,7 +5,7 @@ import numpy as np
 import lambertprice as lp
 from tools.speed.problems import BLOCK, Stocks, options, stocks
 
-from .common import require, true_price, unit, worst_error
+from .common import require, timer, true_price, unit, worst_error  # noqa: F401 (timer)
 
 POSITIONS = 10**5
 NEEDS = {"stock": ("Stock",), "put": ("Put",), "collar": ("Stock", "Put", "Call")}

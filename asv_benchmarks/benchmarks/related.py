@@ -12,7 +12,7 @@ import numpy as np
 import lambertprice as lp
 from tools.speed.problems import BLOCK, Stocks, log_uniform, stocks
 
-from .common import require, true_price, unit
+from .common import require, timer, true_price, unit  # noqa: F401 (timer)
 
 
 class ImpliedRiskAversion:

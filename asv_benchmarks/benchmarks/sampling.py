@@ -7,7 +7,7 @@ import numpy as np
 import lambertprice as lp
 from tools.speed.problems import BLOCK
 
-from .common import require, true_price, unit
+from .common import require, timer, true_price, unit  # noqa: F401 (timer)
 
 # The paper's second market. Its risk is low enough for direct sampling, and for a steady certainty equivalent.
 MILD = BLOCK._replace(spot=1.0, drift=0.35, vol=0.4, maturity=0.3, quantity=20.0, risk_aversion=0.1)
