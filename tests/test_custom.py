@@ -245,6 +245,7 @@ def test_harmless_habits_are_borne():
         return np.maximum(spots, 0)
 
     assert_same_greeks(custom(in_place), Call(strike=100))
+    assert lp.price(custom(np.vectorize(np.exp)), MARKET, 1) == pytest.approx(lp.price(custom(np.exp), MARKET, 1))
     assert_same_greeks(custom(lambda s: s > 100), Digital(strike=100))
     assert_same_greeks(custom(lambda s: 3), lp.Cash(maturity=1, quantity=3))
     assert_same_greeks(custom(lambda s: s**9 / s**8), Stock(), aversion=AVERSIONS[:-1])

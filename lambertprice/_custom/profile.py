@@ -43,10 +43,9 @@ class Profile(NamedTuple):
         """The values up to ``top``; they may be NaN."""
         held = np.minimum(spots, self.top)
         values = _call(self.leg, held.ravel()).reshape(held.shape)
-        if not values.max(initial=0) <= MOST_VALUE or values.min(initial=0) == -np.inf:
-            self.leg._unit(np.minimum(spots, self.top)[values == -np.inf][:1])
-            return np.minimum(values, MOST_VALUE)
-        return values
+        if (bottomless := values == -np.inf).any():
+            self.leg._unit(np.minimum(spots, self.top)[bottomless][:1])  # raises, naming the spot
+        return np.asarray(np.minimum(values, MOST_VALUE))
 
 
 def _call(leg: Custom, spots: Array) -> Array:
@@ -153,10 +152,8 @@ def hidden_breaks(seen: Profile, low: float, high: float) -> Array:
     rounding = 1e3 * EPSILON * (abs(values[at + 9] - values[at + 7]) / LATTICE + seen.gross * centres)
     kept = (own > around[:, 4]) & (own >= around[:, 7:9].max(axis=1)) & (own > 100 * quiet + rounding)
     declared = np.sort([*seen.leg.breaks, seen.top])
-    near = np.searchsorted(declared, centres * (1 - 2 * LATTICE)) < np.searchsorted(
-        declared, centres * (1 + 2 * LATTICE)
-    )
-    kept &= ~near
+    before, after = (np.searchsorted(declared, centres * (1 + side * 2 * LATTICE)) for side in (-1, 1))
+    kept &= before == after
     found = centres[kept][np.argsort(-own[kept])[:_MOST_FOUND]]
     step = LATTICE
     while found.size and step > EPSILON:
