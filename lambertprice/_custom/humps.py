@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,8 @@ _LEAST_RISK = 1e-60  # κ times the payoff's size, as in the kernels
 _PROMINENCE = 0.05  # a lower crest of k does not part two humps
 
 
-class Exponent(NamedTuple):
+@dataclass(frozen=True)
+class Exponent:
     """x(y) = −κ(H − level) − origin·y"""
 
     batch: Batch

@@ -193,7 +193,8 @@ def _weighed(batch: Batch, panels: Panels) -> Mesh:
     best = lowest(batch, owner, panels.level, panels.peak)
     peak, level = panels.peak[best], panels.level[best]
     depth = np.maximum(rise(batch.kappa[owner], panels.level, panels.peak, level[owner], peak[owner]), 0)
-    return Mesh(panels, peak, level, depth, np.bincount(owner, np.exp(-depth) * panels.mass, batch.size))
+    mass: Any = np.bincount(owner, np.exp(-depth) * panels.mass, batch.size)
+    return Mesh(panels, peak, level, depth, mass)
 
 
 def gentle_terms(batch: Batch, mesh: Mesh, rows: Any) -> tuple[Array, Array, Array, Array]:

@@ -93,7 +93,7 @@ class Batch:
         self.known = ~np.isnan(sum(0 * column for column in (*flat, risk_aversion, *numbers)))
         self.centre = self.drop = self.soaring = zero
 
-    def _own(self, values: Any) -> Array:
+    def _own(self, values: Any) -> Any:
         return np.zeros(self.size) + picked(values, self.payoff.shape, self.picks)
 
     def settle_centre(self, owner: Any) -> None:
@@ -110,7 +110,7 @@ class Batch:
         for seen in self.payoff.profiles if spots.size else ():
             seen.leg._unit(spots[:1])
 
-    def _parts(self, owner: Any, spots: Array) -> Iterator[tuple[Array, Any]]:
+    def _parts(self, owner: Any, spots: Array) -> Iterator[tuple[Any, Any]]:
         """Each term of H, and what cancelled within it."""
         held = np.minimum(spots, self.top[owner, None]) if self.payoff.plain else spots
         for seen, quantities in zip(self.payoff.profiles, self.quantities, strict=True):
