@@ -6,6 +6,7 @@ import pytest
 from histories import walks
 
 import lambertprice as lp
+from lambertprice import examples
 from lambertprice.history.backtesting import backtest_summary
 
 PRICES = walks(400, vols=(0.3, 0.2, 0.25))
@@ -216,3 +217,10 @@ def test_a_custom_claim_matches_its_built_in_twin():
     twin = lp.Stock(maturity=5 / 252) - lp.Call(strike=60, maturity=5 / 252)
     custom, built_in = (lp.backtest(claim, ASSET[:265], HEDGE, 0.05) for claim in (capped, twin))
     pd.testing.assert_frame_equal(custom, built_in, rtol=1e-7)
+
+
+def test_a_warning_comes_once_for_all_strategies():
+    asset, hedge = (lp.read_prices(examples.path(name)) for name in ("jet_fuel", "diesel"))
+    with pytest.warns(lp.AccuracyWarning, match="may be inaccurate") as caught:
+        lp.backtest(lp.Stock(quantity=1e101, maturity=0.02), asset, hedge, 1e-101)
+    assert [each.filename for each in caught] == [__file__]

@@ -30,7 +30,7 @@ def test_cells_and_lines_are_kept():
     check(book)
     assert (len(book), book.lines.tolist()) == (2, [2, 4])
     assert book.header == ["id", "claim", "strike", "vol", "quantity"]
-    assert book.rows[0] == ["007", "Put", "90.5", "0.071", "-1500"]
+    assert book.rows[0] == ("007", "Put", "90.5", "0.071", "-1500")
 
 
 @pytest.mark.parametrize(

@@ -313,3 +313,8 @@ def test_an_adjusted_spot_is_warned_of_unless_the_plain_close_confirms_it():
     only_warning("is an adjusted close", read(Adjusted=adjusted), HEDGE)
     only_warning("is an adjusted close", read(Close=ASSET, Adjusted=0.9 * ASSET).iloc[:, 0], HEDGE)
     assert lp.calibrate(read(Adjusted=adjusted), HEDGE, spot=3).market.spot == 3
+
+
+def test_dates_left_in_a_column_are_named_as_the_cause():
+    with pytest.raises(ValueError, match="make the dates its index"):
+        lp.calibrate(pd.DataFrame({"date": ["2024-01-02"], "close": [1.0]}), None)

@@ -168,8 +168,6 @@ def test_sheets_and_files_of_one_name():
         (f"price {PAIR} --start 2024 --end 2023", "--start 2024-01-01 is after --end 2023-12-31"),
         (f"price {PAIR} --hedge wti.csv brent.csv --hedge-column a b", "2 names for 3 files"),
         (f"backtest {PAIR} --out diesel.csv", "would overwrite an input"),
-        ("price --book book.csv --rate 3%", "--rate would be ignored: no row"),
-        ("price --book book.csv --claim put", "--claim would be ignored"),
         ("price --book book.csv --claim put:90", "--claim must be one plain name"),
         ("paper --out book.csv", "--out book.csv is a file"),
         ("paper --out paper --cac40 gone", "--cac40 gone is not a folder"),
@@ -356,3 +354,68 @@ def test_every_part_of_a_page_is_escaped():
     parsed = Parsed(page.html())
     assert "b" not in parsed.tags and "x" not in parsed.links and parsed.texts.count(text) == 16
     assert page.html().count('class="number"') == 3
+
+
+def test_a_flag_that_no_row_needs_gets_a_note():
+    found = answer("price --book book.csv --rate 9% --claim put")
+    assert found["totals"] == answer("price --book book.csv")["totals"]
+    assert [text.partition(":")[0] for text in found["notes"]] == ["--claim is not used", "--rate is not used"]
+
+
+BARE_BOOK = "price --book b.csv --spot 100 --vol 0.3 --no-hedge --risk-aversion 0"
+
+
+def test_a_book_has_carries_and_days():
+    Path("b.csv").write_text("carry,maturity\n4%,73d\n,26 weeks\n")
+    bids = [row["price"] for row in answer(f"{BARE_BOOK} --carry 1%")["positions"]]
+    assert bids == pytest.approx(100 * np.exp([-0.04 * 0.2, -0.01 * 182 / 365]), rel=1e-12)
+    assert "line 3, column 'carry': a blank" in refusal(BARE_BOOK)
+    assert "line 2, column 'carry': '4%' stands beside a drift" in refusal(f"{BARE_BOOK} --drift 5%")
+
+
+@pytest.mark.parametrize("title", ["Dividend yield", "Div Yield (%)", "Multiplier", "contract_size"])
+def test_a_column_that_seems_to_count_is_warned_of(title):
+    Path("b.csv").write_text(f"quantity,maturity,{title}\n1,1,4\n")
+    (warning,) = answer(BARE_BOOK)["warnings"]
+    assert f"the column {title!r} is not read" in warning
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("--quantity 5,000,000 --maturity 73d --rate 400bp", "--quantity 5e6 --maturity 0.2 --rate 0.04"),
+        ("--quantity 200K --maturity 3mo", "--quantity 2e5 --maturity 0.25"),
+        ("--quantity 1,200.5 --maturity 2yrs", "--quantity 1200.5 --maturity 2"),
+    ],
+)
+def test_numbers_as_a_desk_types_them(typed, plain):
+    line = "price --spot 2 --vol 0.3 --no-hedge --relative-risk-aversion 3 --wealth"
+    assert answer(f"{line} 1.5bn {typed}") == answer(f"{line} 1500m {plain}") == answer(f"{line} 1.5e9 {plain}")
+
+
+def test_doubtful_numbers_are_not_taken_in_silence():
+    line = "price --spot 2 --vol 0.3 --no-hedge --risk-aversion 0.1"
+    assert "no commas" in refusal(f"{line} --maturity 1 --quantity 200,000")
+    assert answer(f"{line} --maturity 18")["notes"][0].startswith("--maturity 18 is taken as years")
+    assert not answer(f"{line} --maturity 18y")["notes"]
+
+
+def test_a_fuel_buyer_is_told_how_much_to_hold():
+    line = f"rank {PAIR.replace('5e6', '-5e6')}"
+    market = lp.calibrate(prices("jet_fuel"), prices("diesel")).market
+    cash = 5e6 * market.spot * market.corr * market.vol / market.hedge_vol
+    assert [row["min_variance_hedge"] for row in answer(line)["candidates"]] == pytest.approx([cash, cash])
+    assert f"{cash:,.0f}" in run(line).out
+
+
+def test_refusals_name_a_cure_that_works_in_the_shell():
+    diesel = prices("diesel")
+    assert refusal(f"backtest {PAIR} --window 5000").endswith("a shorter window with --window")
+    diesel.resample("MS").last().to_csv("diesel.csv")
+    prices("jet_fuel").resample("ME").last().to_csv("monthly.csv")
+    assert "dated differently" in refusal(f"price {PAIR.replace('jet_fuel', 'monthly')}")
+    diesel.pct_change().to_csv("diesel.csv")
+    assert "as returns or spreads are" in refusal(f"price {PAIR}")
+    diesel.iloc[50] = -1.0
+    diesel.to_csv("diesel.csv")
+    assert refusal(f"price {PAIR}").endswith("or delete that row from the file")

@@ -8,6 +8,7 @@ import pytest
 from histories import log_returns, walks
 
 import lambertprice as lp
+from lambertprice import examples
 from lambertprice._clusters import k_means
 
 PRICES = walks(vols=(0.3, 0.2, 0.25, 0.4), drift=0.3)
@@ -140,3 +141,12 @@ def test_more_candidates_than_returns_have_no_basket():
 def test_bad_input(arguments, error, pattern):
     with pytest.raises(error, match=pattern):
         lp.rank_hedges(**{"claim": BLOCK, "asset": ASSET, "candidates": CANDIDATES, "risk_aversion": 0.02} | arguments)
+
+
+def test_without_the_basket_its_doubts_go_too():
+    asset, *others = (lp.read_prices(examples.path(name)) for name in ("jet_fuel", "diesel", "wti"))
+    claim, candidates = lp.Stock(maturity=1), {"a": others[0], "b": others[1], "twin": 2 * others[0]}
+    with pytest.warns(lp.DataWarning, match="the basket leaves out"):
+        whole = lp.rank_hedges(claim, asset, candidates, 0.1)
+    alone = lp.rank_hedges(claim, asset, candidates, 0.1, basket=False)
+    pd.testing.assert_frame_equal(alone, whole.drop(index="basket"))

@@ -77,10 +77,13 @@ class _Filler:
     def market(self) -> dict[str, Array]:
         self.options.exclude("no_hedge", *HEDGE_FIELDS)
         fields = {"spot": self.column("spot"), "vol": self.column("vol"), "rate": self.column("rate", 0.0)}
-        carry = 0.0 if self.has("drift") else self.options.get("carry", 0.0)
-        fields["drift"] = self.column(
-            "drift", fields["rate"] - carry, words="the rate" + " less the carry" * bool(carry)
-        )
+        carried = self.has("carry") and not self.has("drift")
+        if not carried:
+            self.book.refuse(
+                abs(self.cells("carry")) > 0, "carry", "stands beside a drift, which includes it: keep one"
+            )
+        carry = self.column("carry") if carried else 0.0
+        fields["drift"] = self.column("drift", fields["rate"] - carry, words="the rate" + " less the carry" * carried)
         if self.options.get("no_hedge"):
             self.filled.append(["corr", f"{len(self.book):,}", "0, as hedging is forbidden"])
             ones = np.ones(len(self.book))
@@ -154,7 +157,7 @@ def _read(options: Options) -> Book:
 
         book = read_book(options.get("book"), **settings)
     if parts and (at := book.columns.get("claim")) is not None and all(str(row[at]).strip() for row in book.rows):
-        raise ValueError("--claim would be ignored: every row of the book names its claim")
+        note("--claim is not used: every row of the book names its claim")
     return book
 
 
@@ -245,9 +248,9 @@ def run(options: Options) -> Answer:
     terms = {"quantity": filler.column("quantity", 1.0), "maturity": filler.column("maturity")}
     positions = Positions(book, market, terms | filler.strikes(market["spot"]) | {"risk_aversion": risk_aversion})
     inputs = (*positions.market, *positions.terms, "relative_risk_aversion", "wealth", "carry")
-    options.finish(
-        lambda name: "no row of the book leaves it to a flag" if name in inputs else "it does not go with --book"
-    )
+    for name in options.spare(*inputs):
+        note(f"{options.flag(name)} is not used: cells come first, and no row of the book leaves it to a flag")
+    options.finish(lambda name: "it does not go with --book")
     note_percentages(options)
 
     results = _results(positions, method, workers, wants_greeks)
@@ -275,12 +278,13 @@ def run(options: Options) -> Answer:
         explore_book(page, positions, results, method)
 
     everything = totals["all"]
+    written = money(*(everything[key] for key in _TOTALS))
     return Answer(
         f"{book.source}: {counted(len(book), 'position')}",
         {"source": book.source, "method": method, "out": out, "totals": totals, "positions": listing},
         blocks,
         [Table(["Filled in", "rows", "with"], filler.filled, "lrl")] if filler.filled else [],
-        [(f"Sum of {name}s", money(everything[key])(everything[key])) for key, name in list(_TOTALS.items())[:0:-1]],
+        [(f"Sum of {name}s", written(everything[key])) for key, name in list(_TOTALS.items())[:0:-1]],
         explore,
         [_LIMITS],
     )

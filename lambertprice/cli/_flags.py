@@ -10,7 +10,7 @@ from lambertprice._position import METHODS
 from lambertprice._strategy import BAND, COST, STRATEGIES
 from lambertprice._tasks import MOST_WORKERS
 from lambertprice.cli._claims import STRIKES, terms
-from lambertprice.cli._values import count, day, fraction, level, number, path, word, years
+from lambertprice.cli._values import count, day, fraction, level, number, path, size, word, years
 
 
 class Flag(NamedTuple):
@@ -42,8 +42,8 @@ _POSITION = [
         Flag("strike", "in money, or as a share of the spot: 90%", level),
         Flag("strike2", "the short call's strike, in a call_spread or a collar", level),
     ),
-    Flag("quantity", "units of the claim; negative is short (default: 1)", number()),
-    Flag("maturity", "in years, or in months: 18m", years(NON_NEGATIVE)),
+    Flag("quantity", "units of the claim; negative is short (default: 1)", size()),
+    Flag("maturity", "in years, or in months or calendar days: 18m, 180d", years(NON_NEGATIVE)),
 ]
 _HOLDER = [
     Flag("risk_aversion", "absolute, per unit of money", number(NON_NEGATIVE)),
@@ -51,7 +51,7 @@ _HOLDER = [
     Flag(
         "wealth",
         "all that the holder has, the position included",
-        number(POSITIVE),
+        size(POSITIVE),
         needs="to a relative risk aversion",
     ),
 ]
@@ -131,7 +131,7 @@ _TRADING = _only(
     "to a strategy that trades",
     Flag("speculate", "add the Merton term to the hedge (default: in simulate, not in backtest)", negatable=True),
     Flag("cost", "a fraction of the cash traded (default: 0)", fraction(COST)),
-    Flag("band", "trade only when this far, in money, from the target (default: 0)", number(BAND)),
+    Flag("band", "trade only when this far, in money, from the target (default: 0)", size(BAND)),
 )
 _ANSWERS = [
     Flag("method", "exact (the default), or lambert for the deterministic part alone", word(*METHODS), "METHOD"),
@@ -192,7 +192,7 @@ COMMANDS = {
             "holder": _HOLDER,
             "market": _MARKET,
             "market from price files": _files(),
-            "trading": [_STRATEGY, *_TRADING, Flag("price", "what is paid for the claim (default: its bid)", number())],
+            "trading": [_STRATEGY, *_TRADING, Flag("price", "what is paid for the claim (default: its bid)", size())],
             "paths": [
                 _PATHS,
                 _STEPS,

@@ -16,7 +16,7 @@ from lambertprice.cli._flags import COMMANDS, dashed
 _NAMES = "|".join(sorted({name for command in COMMANDS.values() for name in command.flags}))
 _REWORDINGS = (
     (r"\(\w+=, (--[\w-]+)\)", lambda found: f"({found[1]})"),
-    (r": prices\[prices > 0\] in Python", lambda found: ""),
+    (r"drop that row, as prices\[prices > 0\] does", lambda found: "delete that row from the file"),
     (r"\w+=(?:True or False|'\.' or decimal=',')? \((--[^)]*)\)", lambda found: found[1].replace(", ", " or ")),
     (rf"\b({_NAMES})=(True|False)\b", lambda found: dashed(found[1] if found[2] == "True" else f"no_{found[1]}")),
     (rf"""(?<![-\w])({_NAMES})=["']?([\w.-]*\w)["']?""", lambda found: f"{dashed(found[1])} {found[2]}"),

@@ -64,6 +64,10 @@ class Options:
     def progress(self, long: bool) -> bool:
         return bool(self.get("progress", long and sys.stderr.isatty()))
 
+    def spare(self, *names: str) -> list[str]:
+        """Those of ``names`` that were given and never read. `finish` then lets them pass."""
+        return list(self.pick(*(name for name in self._unused if name in names)))
+
     def finish(self, reason: Callable[[str], str] | None = None) -> None:
         """Refuse a flag that nothing has read. ``reason`` says why, if the flag's own words do not fit."""
         for name in self._unused:

@@ -42,7 +42,12 @@ def run(options: Options) -> Answer:
     table = ranked(spot, risk_aversion)
     note_scale(options, contract, spot, risk_aversion)
     rows, facts = records(table.reset_index()), dict(table.attrs)
+    shown, title = table, "hedge"
     if any(row["bid"] == -math.inf for row in rows):
+        # No hedge is optimal, but one still leaves the least variance.
+        shown, title = ranked(spot, 0.0), "hedge of least variance"
+        for row in rows:
+            row["min_variance_hedge"] = float(shown["hedge"][row["candidate"]])
         warn(
             f"the loss has no bound, so the bids are -inf; the order holds all the same. {CAP_IT}", UnboundedLossWarning
         )
@@ -63,7 +68,7 @@ def run(options: Options) -> Answer:
     return Answer(
         f"Hedges for {histories.name}: {contract}",
         contract.data() | {"risk_aversion": risk_aversion, "files": histories.data(), **facts, "candidates": rows},
-        _results(rows, facts["basket"]),
+        _results(rows, shown["hedge"], shown.attrs["basket"], title),
         [histories.table(), words],
         [
             ("Best single hedge", best["candidate"]),
@@ -74,16 +79,16 @@ def run(options: Options) -> Answer:
     )
 
 
-def _results(rows: list[dict[str, Any]], basket: dict[str, float]) -> list[Block]:
+def _results(rows: list[dict[str, Any]], hedges: Any, basket: dict[str, float], title: str) -> list[Block]:
     bid = money(*(row["bid"] for row in rows), cents=False)
-    cash = money(*(row["hedge"] for row in rows), digits=5, cents=False)
+    cash = money(*hedges, digits=5, cents=False)
     ranking = [
-        [x["candidate"], figure(x["corr"], 4), percent(x["residual_risk"]), bid(x["bid"]), cash(x["hedge"])]
+        [name := x["candidate"], figure(x["corr"], 4), percent(x["residual_risk"]), bid(x["bid"]), cash(hedges[name])]
         for x in rows
     ]
-    blocks: list[Block] = [Table(["Least risk first", "corr", "residual risk", "bid", "hedge"], ranking), _READING]
+    blocks: list[Block] = [Table(["Least risk first", "corr", "residual risk", "bid", title], ranking), _READING]
     if len(basket) > 1 and all(map(math.isfinite, basket.values())):
-        blocks.append(Table(["In the basket", "hedge"], [[name, cash(amount)] for name, amount in basket.items()]))
+        blocks.append(Table(["In the basket", title], [[name, cash(amount)] for name, amount in basket.items()]))
     past = [
         [
             row["candidate"],

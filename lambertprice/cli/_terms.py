@@ -14,6 +14,7 @@ from lambertprice.cli._claims import STRIKES, Term, claim_of, name_of, size_of, 
 from lambertprice.cli._flags import dashed
 from lambertprice.cli._messages import blaming, note
 from lambertprice.cli._options import Options
+from lambertprice.cli._values import number
 from lambertprice.market import AnyMarket, BasketMarket, Market
 from lambertprice.situations import situation
 
@@ -27,6 +28,7 @@ CAP_IT = "Cap the loss with a distant option, as in --claim 'stock - call:200%' 
 # Risk aversion times size is the relative risk aversion of one who owns nothing else, so this is far beyond anyone's.
 _SUSPECT_AVERSION = 1e3
 _LEAST_RELATIVE = 1e-3
+_LONGEST_USUAL = 10  # years
 _LARGEST_USUAL = {"vol": 5, "hedge_vol": 5, "drift": 1, "hedge_drift": 1, "rate": 1, "carry": 1, "cost": 0.05}
 
 
@@ -106,12 +108,15 @@ def note_scale(options: Options, contract: Contract, spot: float, risk_aversion:
 
 
 def note_percentages(options: Options) -> None:
-    """Point out a rate of 30 where 30% may be meant."""
+    """Point out a rate of 30 where 30% may be meant, and a maturity of 180 where days may be."""
     for name, texts in options.typed.items():
         limit = _LARGEST_USUAL.get(name.removeprefix("world_"), np.inf)
         for text in texts if limit < np.inf else ():
-            if "%" not in text and abs(value := float(text.replace("−", "-"))) > limit:
+            if text.rstrip()[-1] in "0123456789." and abs(value := number()(text)) > limit:
                 note(f"{dashed(name)} {text} is taken as {figure(100 * value)}%. If you mean {text}%, add the sign")
+    for text in options.typed.get("maturity", ()):
+        if text.isdigit() and int(text) > _LONGEST_USUAL:
+            note(f"--maturity {text} is taken as years. For months write {text}m, and for days {text}d")
 
 
 def _hedge_corr(options: Options, assets: int) -> Any:

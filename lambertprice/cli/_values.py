@@ -11,10 +11,14 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from lambertprice._numbers import FINITE, POSITIVE, Domain
+from lambertprice._tenors import TENORS
 
 UNSIGNED = r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?"
 _NUMBER = re.compile(rf"([-+]?{UNSIGNED}) ?([a-zA-Z]*|%)", re.ASCII)
-_PER_YEAR = {"": 1, "y": 1, "m": 12}
+_SCALES = {"k": 10**3, "m": 10**6, "mn": 10**6, "bn": 10**9}
+_SHARES = {"%": 100, "bp": 10_000, "bps": 10_000}
+# One comma alone may be a decimal mark; several, or one before a point, cannot be.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3}){2,}|(?:,\d{3})+\.\d*)", re.ASCII)
 
 
 class Level(NamedTuple):
@@ -28,7 +32,8 @@ class Level(NamedTuple):
 
 
 def _split(text: str, units: tuple[str, ...], wanted: str) -> tuple[Decimal, str]:
-    found = _NUMBER.fullmatch(text.strip().replace("−", "-"))
+    plain = text.strip().replace("−", "-")
+    found = _NUMBER.fullmatch(plain.replace(",", "") if _GROUPED.fullmatch(plain) else plain)
     if found is None or found[2].lower() not in ("", *units):
         commas = ": write a decimal point, and no commas" if re.search(r"\d,\d", text) else ""
         raise ValueError(f"must be {wanted}, got {text!r}{commas}")
@@ -45,18 +50,28 @@ def number(domain: Domain = FINITE) -> Callable[[str], float]:
     return lambda text: _within(_split(text, (), "a number such as 2.5 or 1e6")[0], domain, text)
 
 
+def size(domain: Domain = FINITE) -> Callable[[str], float]:
+    """A quantity or a sum of money."""
+
+    def read(text: str) -> float:
+        value, unit = _split(text, tuple(_SCALES), "a number such as 2.5, 1e6, 200k or 5m")
+        return _within(value * _SCALES.get(unit, 1), domain, text)
+
+    return read
+
+
 def fraction(domain: Domain = FINITE) -> Callable[[str], float]:
     def read(text: str) -> float:
-        value, unit = _split(text, ("%",), "a number such as 0.3 or 30%")
-        return _within(value / 100 if unit else value, domain, text)
+        value, unit = _split(text, tuple(_SHARES), "a number such as 0.3 or 30%")
+        return _within(value / _SHARES.get(unit, 1), domain, text)
 
     return read
 
 
 def years(domain: Domain) -> Callable[[str], float]:
     def read(text: str) -> float:
-        value, unit = _split(text, tuple(_PER_YEAR), "years, such as 1.5, or months, such as 18m")
-        return _within(value, domain, text) / _PER_YEAR[unit]
+        value, unit = _split(text, tuple(TENORS), "years, such as 1.5, or months or days, such as 18m or 180d")
+        return _within(value, domain, text) / TENORS.get(unit, 1)
 
     return read
 

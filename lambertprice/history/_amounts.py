@@ -81,7 +81,13 @@ def is_amount(cell: Cell) -> bool:
 
 def bare_numbers(cells: Sequence[Cell], decimal: str) -> Array | None:
     """The fast path: a column of nothing but plain numbers and empty cells, which become NaN."""
-    with suppress(TypeError, ValueError):
+    with suppress(TypeError, ValueError, OverflowError):
+        if (kinds := set(map(type, cells))) != {str}:
+            texts = {cell for cell in cells if type(cell) is str} if str in kinds else set()
+            if not kinds <= {float, int, str} or not texts <= {""}:
+                return None
+            values = np.array([math.nan if cell == "" else cell for cell in cells] if texts else cells, np.float64)
+            return None if np.isinf(values).any() else values
         if not _NOT_BARE[decimal].search("".join(cells)):
             if decimal == ",":
                 cells = [cell.replace(",", ".") for cell in cells]
@@ -101,7 +107,7 @@ def decimal_mark(sheet: Sheet, rows: Sequence[int], used: Iterable[int], others:
     for columns in (used, others):
         votes: Counter[str] = Counter()
         for column in columns:
-            cells = zip(rows, sheet.column(column, rows), strict=True)
+            cells = ((row, sheet.rows[row][column]) for row in rows if column < len(sheet.rows[row]))
             marked = ((row, cell) for row, cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
             votes.update(islice(_votes(marked, unclear if columns is used else {}), 25))
         if votes:

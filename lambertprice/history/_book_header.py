@@ -21,6 +21,7 @@ _SYNONYMS = {
     "hedge_vol": "hedge_volatility",
     "corr": "correlation correl rho",
     "rate": "interest_rate risk_free_rate risk_free r",
+    "carry": "",
     "maturity": "time_to_maturity years_to_maturity time_to_expiry years tenor expiry horizon ttm t",
     "quantity": "qty shares units number_of_shares",
     "risk_aversion": "absolute_risk_aversion",
@@ -43,6 +44,17 @@ _HINTS = {
     }.items()
     for key in keys(labels)
 }
+# These would change the price elsewhere, so a user may take it that they do here.
+_UNUSED = {
+    key: cure
+    for cure, labels in {
+        "dividends count as reinvested. For a yield that the claim does not get, name the column 'carry'": (
+            "dividend_yield div_yield dividend dividends yield convenience_yield"
+        ),
+        "quantity counts units of the asset, not contracts": "multiplier contract_multiplier contract_size lot_size",
+    }.items()
+    for key in keys(labels)
+}
 _CLAIMS = {
     key: name
     for name, synonyms in {
@@ -59,7 +71,7 @@ _CLAIMS = {
     for key in keys(f"{name} {synonyms}")
 }
 CLAIMS = tuple(dict.fromkeys(_CLAIMS.values()))
-FRACTIONS = ("drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate")
+FRACTIONS = ("drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate", "carry")
 _UNITS = {
     "%": keys("pct percent percent_pa percent_per_year"),
     "months": keys("months month mo"),
@@ -160,10 +172,14 @@ def _claim_columns(sheet: Sheet, row: int) -> list[int]:
 
 def _point_out(sheet: Sheet, row: int, columns: dict[str, int]) -> None:
     spellings = [key for key in _NAMES if len(key) > 2]
-    doubts = []
+    doubts, unused = [], []
     for at, cell in enumerate(sheet.rows[row]):
         key = key_of(cell)
         if at in columns.values() or not key:
+            continue
+        if cure := _UNUSED.get(key.removesuffix("pct").removesuffix("percent")):
+            if "'carry'" not in cure or not columns.keys() & {"carry", "drift"}:
+                unused.append(f"the column {shown(cell)} is not read: {cure}")
             continue
         close = difflib.get_close_matches(key, spellings, 3, 0.8)
         close += [spelling for spelling in spellings if len(key) == len(spelling) and sorted(key) == sorted(spelling)]
@@ -178,6 +194,8 @@ def _point_out(sheet: Sheet, row: int, columns: dict[str, int]) -> None:
             doubts.append(f"{shown(cell)} is not read as {names[0]}")
     if doubts:
         warn(f"{sheet.where(row)}: the column {'; '.join(doubts[:8])}. Rename it if it should be", DataWarning)
+    if unused:
+        warn(f"{sheet.where(row)}: {'; '.join(unused[:8])}", DataWarning)
 
     for above, cells in enumerate(sheet.rows[:row]):
         numbers = sum(map(is_amount, cells))

@@ -130,19 +130,19 @@ def _lags(history: History, scaled: Array) -> list[str]:
     return found
 
 
-def warn_of_fit(history: History, found: Fit, returns: int, cure: str) -> None:
+def warn_of_fit(history: History, found: Fit, returns: int, cure: str, basket: bool = True) -> None:
     """Estimates that the returns cannot carry. ``cure`` is for too few of them."""
     hedges, shares = len(history.instruments) - 1, np.atleast_2d(novelty(found))
     if returns < _FEW_RETURNS:
         doubt = f"so a vol is uncertain by {1 / math.sqrt(2 * returns):.0%} of itself or more"
         warn(f"the estimates rest on only {returns} returns, {doubt}: use at least {_FEW_RETURNS}; {cure}", DataWarning)
-    elif hedges + 1 < returns < _RETURNS_A_HEDGE * hedges:
+    elif basket and hedges + 1 < returns < _RETURNS_A_HEDGE * hedges:
         warn(
             f"a basket of {hedges} hedges fitted to {returns:,} returns looks better than it is, since chance alone "
             f"explains {hedges / returns:.0%} of the variance: use {_RETURNS_A_HEDGE} returns a hedge, or fewer hedges",
             DataWarning,
         )
-    elif hedges + 1 < returns:
+    elif basket and hedges + 1 < returns:
         near = np.flatnonzero(((shares > 0) & (shares < _LITTLE_NEW)).any(axis=0))
         _say(
             [f"{shown(history.names[row + 1])} nearly repeats the other hedges" for row in near],

@@ -169,7 +169,9 @@ def join(
     columns = _columns("asset", asset)
     if len(columns) != 1:
         names = listed([name for _, name, _ in columns])
-        raise ValueError(f"asset must be one series, got {len(columns)} ({names}): choose one with column= (--column)")
+        numbered = isinstance(asset.index, pd.RangeIndex)
+        cure = "make the dates its index, or use read_prices" if numbered else "choose one with column= (--column)"
+        raise ValueError(f"asset must be one series, got {len(columns)} ({names}): {cure}")
     intraday: list[str] = []
     columns += [] if hedges is None else _hedge_columns(role, hedges)
     instruments = [_instrument(*column, intraday) for column in columns]
@@ -202,6 +204,11 @@ def refuse_bad_prices(history: History, window: int = 0) -> None:
     bad = ~((history.prices > 0) & np.isfinite(history.prices))
     if bad.any():
         at, row = np.argwhere(bad.T)[0]
+        if bad[row].sum() > 5 and 0.25 < np.mean(history.prices[row] < 0) < 0.75:
+            raise ValueError(
+                f"{shown(history.names[row])} is at or below zero on {bad[row].sum():,} of {len(history.dates):,} "
+                f"dates, first on {history.dates[at]}, as returns or spreads are: the model needs positive prices"
+            )
         days = history.dates[bad.any(axis=0)]
         more = f" (the first of {len(days):,} such dates, up to {days[-1]})" if len(days) > 1 else ""
         clear = history.dates[history.dates > days[-1]][window:]

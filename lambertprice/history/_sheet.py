@@ -14,6 +14,9 @@ Cell: TypeAlias = Any
 
 MAX_BYTES = 256_000_000
 MAX_CELLS = 25_000_000
+BLOCK = 500
+"""How many rows to turn into columns at a time: few enough to stay in the processor's cache."""
+_LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
 class Percent(float):
@@ -56,6 +59,17 @@ class Sheet:
                     f"{self.where(row)} has {filled} cells where the table has {width} columns: put quotes around "
                     f"any value that contains {self.separator!r}, or give the extra column a header"
                 )
+
+
+def as_displayed(number: float, style: str | None) -> Cell:
+    """Keep the two things that a number format adds to the meaning: a percent sign, and an id's leading zeros."""
+    if not style or style == "General":
+        return number
+    if "%" in style and "%" in _LITERAL.sub("", style):
+        return Percent(number)
+    if not style.strip("0") and number >= 0 and number == int(number) and len(str(int(number))) < len(style):
+        return str(int(number)).zfill(len(style))
+    return number
 
 
 def check_bytes(source: str, count: int, verb: str = "is") -> None:

@@ -7,15 +7,16 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 from lambertprice._extras import require
-from lambertprice.history._sheet import Cell, Percent, Sheet, check_bytes, check_cells, filled_width, listed
+from lambertprice.history._sheet import Cell, Sheet, as_displayed, check_bytes, check_cells, filled_width, listed
+from lambertprice.history._xlsx_in import UnusualError, plain_rows
 
 _UNCALCULATED = re.compile(rb"(?:</f>|<f(?: [^<>]*)?/>)\s*(?:<v\s*/>|<v></v>)?\s*</c>")
-_LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
 def sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
@@ -62,17 +63,6 @@ def _collect(named: dict[str, Iterable[list[Cell]]], source: str, epoch: datetim
     return result
 
 
-def _as_displayed(number: float, style: str | None) -> Cell:
-    """Keep the two things that a number format adds to the meaning: a percent sign, and an id's leading zeros."""
-    if not style or style == "General":
-        return number
-    if "%" in style and "%" in _LITERAL.sub("", style):
-        return Percent(number)
-    if not style.strip("0") and number >= 0 and number == int(number) and len(str(int(number))) < len(style):
-        return str(int(number)).zfill(len(style))
-    return number
-
-
 def _xlsx(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
     uncalculated = False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -94,6 +84,17 @@ def _xlsx(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
 
 
 def _xlsx_rows(sheet: Any, formulas: Any) -> Iterator[list[Cell]]:
+    done = 0
+    if formulas is None:
+        with suppress(UnusualError):
+            for row in plain_rows(sheet):
+                done += 1
+                yield row
+            return
+    yield from islice(_parsed_rows(sheet, formulas), done, None)
+
+
+def _parsed_rows(sheet: Any, formulas: Any) -> Iterator[list[Cell]]:
     sheet.reset_dimensions()  # Many programs declare a wrong size.
     twin = None
     if formulas is not None:
@@ -108,7 +109,7 @@ def _xlsx_rows(sheet: Any, formulas: Any) -> Iterator[list[Cell]]:
                 # A formula that was never calculated must not pass for a blank.
                 value = str(written[at]) if written and written[at] and cell.data_type == "n" else ""
             elif type(value) is float or type(value) is int:
-                value = _as_displayed(value, cell.number_format)
+                value = as_displayed(value, cell.number_format)
             row.append(value)
         yield row
 
@@ -122,7 +123,7 @@ def _xls(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
         if cell.ctype == xlrd.XL_CELL_DATE and 1 <= cell.value < 2_958_466:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_NUMBER:
-            return _as_displayed(int(cell.value) if cell.value.is_integer() else cell.value, styles[cell.xf_index])
+            return as_displayed(int(cell.value) if cell.value.is_integer() else cell.value, styles[cell.xf_index])
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value

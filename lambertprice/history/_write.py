@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import csv
 import math
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime, time
-from itertools import chain
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from lambertprice._extras import require
 from lambertprice._files import written_whole
-from lambertprice.history._amounts import amount, is_amount
-from lambertprice.history._sheet import Cell, Percent, key_of, shown
+from lambertprice.history._amounts import is_amount
+from lambertprice.history._sheet import BLOCK, Cell, Percent, key_of
+from lambertprice.history._xlsx_out import write_workbook
 
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r" *[-+][\d.,]*([eE][-+]?\d+)?%? *")
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_SUSPECT = re.compile(r"\n(?=[^\S\n]|[-=+@＝＋－＠])(?!-[0-9.,]+(?:[eE][-+]?[0-9]+)?\n)")
+"""In cells that are joined by line ends: all that `_FORMULA` may match, but for plain negative numbers."""
 
 
 def check_table_path(path: str | os.PathLike[str]) -> str:
@@ -57,22 +56,48 @@ def write_table(
             count += 1
             title = f"{name}_{count}"
         titles.append(title)
-        added.append(values.tolist() if isinstance(values, np.ndarray) else list(values))
+        added.append(values if isinstance(values, np.ndarray) else list(values))
     if any(len(row) != len(header) for row in rows):
         raise ValueError(f"every row must have {len(header)} cells, as the header has")
-    body = ([*row, *more] for row, *more in zip(rows, *added, strict=True))
+    blocks = _blocks(titles, rows, added)
 
     if suffix == ".xlsx":
         if len(rows) >= 1_048_576 or len(titles) > 16_384:
             raise ValueError(f"{len(rows):,} rows by {len(titles):,} columns do not fit in a worksheet: write .csv")
         with written_whole(path, "wb") as file:
-            _write_workbook(file, chain([titles], _with_numbers(body, numeric, decimal)))
+            write_workbook(file, blocks, (len(rows) + 1, len(titles)), numeric, decimal)
         return
+    parts = []
+    for block in blocks:
+        columns = [_csv_column(column, separator, decimal) for column in block]
+        lines = map(separator.join, zip(*columns, strict=True))
+        parts.append("".join([(line or '""') + "\r\n" for line in lines]))
     # Without a byte-order mark Excel garbles accents; with one, some programs garble the first name.
-    plain = all(cell.isascii() for row in chain([titles], rows, added) for cell in row if isinstance(cell, str))
-    with written_whole(path, encoding="utf-8" if plain else "utf-8-sig") as file:
-        writer = csv.writer(file, delimiter=separator)
-        writer.writerows([_csv_text(cell, decimal) for cell in row] for row in chain([titles], body))
+    with written_whole(path, encoding="utf-8" if all(map(str.isascii, parts)) else "utf-8-sig") as file:
+        file.writelines(parts)
+
+
+def _blocks(titles: list[str], rows: Sequence[Sequence[Cell]], added: list[Any]) -> Iterator[list[Sequence[Cell]]]:
+    """The header and then runs of rows, each as columns."""
+    yield [[title] for title in titles]
+    for start in range(0, len(rows), BLOCK):
+        run = slice(start, start + BLOCK)
+        results = (values[run].tolist() if isinstance(values, np.ndarray) else values[run] for values in added)
+        yield [*zip(*rows[run], strict=True), *results]
+
+
+def _csv_column(cells: Sequence[Cell], separator: str, decimal: str) -> Sequence[str]:
+    """`_csv_text` of each cell, in quotes where it needs them. One search clears a whole column of plain cells."""
+    kinds = set(map(type, cells))
+    if kinds == {float}:
+        text = "\n".join(map(repr, cells)).replace("nan", "").replace(".", decimal)
+        cells = text.split("\n")
+    elif kinds != {str} or _SUSPECT.search(text := "\n".join(["", *cells, ""])) or text.count("\n") > len(cells) + 1:
+        cells = [_csv_text(cell, decimal) for cell in cells]
+    marks = (separator, '"', "\r", "\n")
+    if not any(map("".join(cells).__contains__, marks)):
+        return cells
+    return ['"' + cell.replace('"', '""') + '"' if any(map(cell.__contains__, marks)) else cell for cell in cells]
 
 
 def _csv_text(cell: Cell, decimal: str) -> str:
@@ -86,44 +111,3 @@ def _csv_text(cell: Cell, decimal: str) -> str:
     if isinstance(cell, datetime) and cell.time() == time():
         return cell.date().isoformat()
     return "" if cell is None else str(cell)
-
-
-def _with_numbers(rows: Iterable[list[Cell]], numeric: Collection[int], decimal: str) -> Iterable[list[Cell]]:
-    for row in rows:
-        for at in numeric:
-            if isinstance(row[at], str) and (found := amount(row[at], decimal)):
-                row[at] = Percent(found.value) if found.unit == "%" else found.value
-        yield row
-
-
-def _write_workbook(file: IO[bytes], rows: Iterable[list[Cell]]) -> None:
-    book = require("openpyxl", "history").Workbook(write_only=True)
-    styled = require("openpyxl.cell", "history").WriteOnlyCell
-    sheet = book.create_sheet("Results")
-    sheet.freeze_panes = "A2"
-
-    def stored(cell: Cell) -> Any:
-        if isinstance(cell, float) and not math.isfinite(cell):
-            return None if math.isnan(cell) else str(cell)
-        if isinstance(cell, Percent):
-            cell = styled(sheet, float(cell))
-            cell.number_format = "0.00%"
-        elif isinstance(cell, datetime) and cell.time() == time():
-            return cell.date()
-        elif isinstance(cell, str):
-            if len(cell) > 32_767:
-                raise ValueError(f"the text {shown(cell)} is longer than a worksheet's cell can hold: write .csv")
-            cell = _NOT_IN_XML.sub("\ufffd", cell) or None
-            if cell and cell[0] in "=#":
-                cell = styled(sheet, cell)
-                cell.data_type = "s"
-                cell.quotePrefix = True
-        return cell
-
-    try:
-        for row in rows:
-            sheet.append([stored(cell) for cell in row])
-    except BaseException:
-        sheet.close()
-        raise
-    book.save(file)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -14,7 +15,7 @@ from lambertprice._position import position
 from lambertprice._strategy import BAND, COST, Rule, read_strategy
 from lambertprice._tasks import worker_count
 from lambertprice._valuation import value
-from lambertprice._warnings import SamplingWarning, warn
+from lambertprice._warnings import LambertPriceWarning, SamplingWarning, warn
 from lambertprice.claims import Claim
 from lambertprice.history._clock import read_clock
 from lambertprice.history._doubts import warn_of_doubts, warn_of_fit
@@ -33,6 +34,7 @@ from lambertprice.history._joining import (
     stamps,
 )
 from lambertprice.history._windows import find_trades, trailing_fits
+from lambertprice.outcomes import Simulation
 from lambertprice.replaying import replay
 
 __all__ = ["backtest", "backtest_summary"]
@@ -78,11 +80,25 @@ def _history(asset: Prices, hedge: Hedges | None, start: Day | None, end: Day | 
     if len(history.dates) < opens + window + 2:
         raise ValueError(
             f"there is no date{span_words(first, last)} to trade on after a window of {window:,} returns, among "
-            f"{len(history.dates):,} shared dates: {coverage(history)}"
+            f"{len(history.dates):,} shared dates: {coverage(history)}. Use more dates, or a shorter window with "
+            "window= (--window)"
         )
     history = history.part(slice(opens, None))
     refuse_bad_prices(history, window)
     return history
+
+
+def _warning_once(runs: Iterable[Simulation]) -> list[Simulation]:
+    """Carry out the runs. They value the same positions, so each may have the same thing to say."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", LambertPriceWarning)
+        done = list(runs)
+    for each in {(each.category, str(each.message)): each for each in caught}.values():
+        if issubclass(each.category, LambertPriceWarning):
+            warn(str(each.message), each.category)
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    return done
 
 
 def backtest(
@@ -172,7 +188,7 @@ def backtest(
     fair = value(claims, held.flat, 0.0, held.shape, workers=threads).rows[0]
     # With no hedge, nothing is held, and any positive prices will do.
     traded = np.moveaxis(prices[1:], 0, -1) if len(prices) > 2 else prices[-1]
-    runs = [
+    runs = _warning_once(
         replay(
             claims,
             market,
@@ -190,7 +206,7 @@ def backtest(
             progress=progress,
         )
         for strategy in plans.values()
-    ]
+    )
     each = np.repeat(np.arange(len(spots)), len(plans))
     return pd.DataFrame(
         {

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from lambertprice._numbers import CORRELATION, FINITE, NON_NEGATIVE, POSITIVE, Array, one_of
+from lambertprice._tenors import TENORS
 from lambertprice._warnings import DataWarning, warn
 from lambertprice.history import _amounts
 from lambertprice.history._book_header import CLAIMS, FRACTIONS, Header, claim_of, find_header, read_header
 from lambertprice.history._cells import Source, find_table
-from lambertprice.history._sheet import Cell, Sheet, filled_width, key_of, listed, shown, text_of
+from lambertprice.history._sheet import BLOCK, Cell, Percent, Sheet, filled_width, key_of, listed, shown, text_of
 from lambertprice.history._write import check_table_path, write_table
 
 __all__ = ["CLAIMS", "MAX_POSITIONS", "NUMBERS", "Book", "check_table_path", "read_book", "write_table"]
@@ -33,13 +34,14 @@ NUMBERS = {
     "hedge_vol": POSITIVE,
     "corr": CORRELATION,
     "rate": FINITE,
+    "carry": FINITE,
     "maturity": NON_NEGATIVE,
     "quantity": FINITE,
     "risk_aversion": NON_NEGATIVE,
     "relative_risk_aversion": NON_NEGATIVE,
     "wealth": POSITIVE,
 }
-_TENOR = re.compile(r"([\d.,]+) ?(?:(y|yrs?|years?)|m|mo|months?)", re.IGNORECASE)
+_TENOR = re.compile(rf"([\d.,]+) ?({'|'.join(TENORS)})", re.IGNORECASE | re.ASCII)
 _TOTAL = re.compile(r"\s*((grand |sub-?)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 
 
@@ -54,7 +56,7 @@ class Book:
     """The columns of `NUMBERS` that the file has, within their domains. A blank cell is NaN."""
     lines: np.ndarray[Any, np.dtype[np.int64]]
     header: list[str]
-    rows: list[list[Cell]]
+    rows: list[tuple[Cell, ...]]
     """The cells as they were, padded to the width of ``header``."""
     columns: dict[str, int]
     """Where in ``header`` each known column is, ``"claim"`` included."""
@@ -106,14 +108,13 @@ def read_book(source: Source, *, claim: str = "stock", decimal: str | None = Non
 
     width = len(titles) if table.separator else max(len(titles), *(len(table.rows[row]) for row in rows))
     _refuse_short_rows(table, rows, max(header.columns.values()) + 1)
-    cells = [list(table.rows[row][:width]) + [""] * (width - len(table.rows[row])) for row in rows]
+    cells = [table.rows[row][:width] + ("",) * (width - len(table.rows[row])) for row in rows]
     titles += [""] * (width - len(titles))
     lines = np.array([table.lines[row] for row in rows], dtype=np.int64)
     kinds = np.full(len(rows), claim, dtype=f"U{max(map(len, CLAIMS))}")
     book = Book(table.source, kinds, {}, lines, titles, cells, header.columns, table.separator or ",", decimal)
-    for name in NUMBERS:
-        if name in header.columns:
-            book.numbers[name] = _numbers(book, name, header.units[name])
+    for name, bare in _bare_columns(book).items():
+        book.numbers[name] = _numbers(book, name, header.units[name], bare)
     _read_claims(book, claim)
     _warn_of_doubts(book)
     return book
@@ -134,7 +135,9 @@ def _position_rows(header: Header) -> list[int]:
     def is_note(row: int) -> bool:
         cells = table.rows[row]
         inputs = [table.cell(row, at) for at in known]
-        has_input = any(_amounts.is_amount(cell) or claim_of(cell) for cell in inputs)
+        has_input = any(
+            _amounts.is_amount(cell) or claim_of(cell) or _TENOR.fullmatch(text_of(cell)) for cell in inputs
+        )
         return not has_input and (filled_width(cells) <= 2 or not any(map(text_of, inputs)))
 
     end = len(table.rows)
@@ -202,7 +205,7 @@ def _number(cell: Cell, name: str, unit: str, decimal: str) -> tuple[float, bool
         if not text or (name.startswith("strike") and _amounts.is_missing(text) and not text.startswith("#")):
             return math.nan, True
         if name == "maturity" and (tenor := _TENOR.fullmatch(text)) and (count := _amounts.amount(tenor[1], decimal)):
-            return count.value / (1 if tenor[2] else 12), True
+            return count.value / TENORS[tenor[2].lower()], True
     found = _amounts.amount(cell, decimal)
     if found is None:
         if name == "maturity" and (isinstance(cell, date) or re.search(r"\d[-/. ]\w+[-/. ]\d", str(cell))):
@@ -215,11 +218,26 @@ def _number(cell: Cell, name: str, unit: str, decimal: str) -> tuple[float, bool
     return found.value, found.unit == "%" and unit == "%"
 
 
-def _numbers(book: Book, name: str, unit: str) -> Array:
+def _bare_columns(book: Book) -> dict[str, Array | None]:
+    """Each column of numbers, if all its cells are plain ones."""
+    names = [name for name in NUMBERS if name in book.columns]
+    parts: dict[str, list[Array]] = {name: [] for name in names}
+    for start in range(0, len(book), BLOCK):
+        columns = list(zip(*book.rows[start : start + BLOCK], strict=True))
+        for name in list(parts):
+            if (values := _amounts.bare_numbers(columns[book.columns[name]], book.decimal)) is None:
+                del parts[name]
+            else:
+                parts[name].append(values)
+    return {name: np.concatenate(parts[name]) if name in parts else None for name in names}
+
+
+def _numbers(book: Book, name: str, unit: str, values: Array | None) -> Array:
     at = book.columns[name]
-    cells = [row[at] for row in book.rows]
-    values = _amounts.bare_numbers(cells, book.decimal)
-    stated = np.zeros(len(cells), dtype=bool)
+    cells = [row[at] for row in book.rows] if values is None else []
+    stated = np.zeros(len(book), dtype=bool)
+    if values is None and name in FRACTIONS and set(map(type, cells)) == {Percent}:
+        values, stated = np.array(cells, dtype=np.float64), np.full(len(cells), unit == "%")
     if values is None:
         texts = {cell: _number(cell, name, unit, book.decimal) for cell in set(cells) if isinstance(cell, str)}
         read = [texts[cell] if isinstance(cell, str) else _number(cell, name, unit, book.decimal) for cell in cells]

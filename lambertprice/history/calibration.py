@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -71,11 +72,21 @@ class Sample(NamedTuple):
     last: np.datetime64 | None
     """The last date that was asked for."""
 
-    def warn(self, every: int, has_spot: bool) -> None:
+    def warn(self, every: int, has_spot: bool, basket: bool = True) -> None:
         warn_of_doubts(self.history, self.clock, every)
-        warn_of_fit(self.history, self.fit, self.returns.shape[-1], coverage(self.history))
+        warn_of_fit(self.history, self.fit, self.returns.shape[-1], coverage(self.history), basket)
         if not has_spot:
             warn_of_spot(self.history, self.clock, self.last)
+
+
+def _misdated(history: History) -> str:
+    """Advice for series that span the same time and yet share no date, as weekly and monthly ones often do."""
+    own = [each.dates for each in history.instruments]
+    opens, closes = max(dates[0] for dates in own), min(dates[-1] for dates in own)
+    overlap = all(np.count_nonzero((opens <= dates) & (dates <= closes)) > 3 for dates in own)
+    if not overlap or len(functools.reduce(np.intersect1d, own)) > 3:
+        return ""
+    return ". They overlap but are dated differently: date each week or month by the day of its close in all of them"
 
 
 def take_sample(
@@ -89,7 +100,7 @@ def take_sample(
     if len(dates) < needed:
         raise ValueError(
             f"at least {needed:,} dates with a price in every series are needed, got {len(dates):,}"
-            f"{span_words(first, last)}: {coverage(history)}"
+            f"{span_words(first, last)}: {coverage(history)}{_misdated(history)}"
         )
     refuse_bad_prices(history)
     clock = read_clock(dates)

@@ -75,6 +75,7 @@ def rank_hedges(
     candidates: Hedges,
     risk_aversion: float,
     *,
+    basket: bool = True,
     clusters: int | None = None,
     spot: float | None = None,
     start: Day | None = None,
@@ -94,6 +95,8 @@ def rank_hedges(
         One position, without arrays.
     asset : Series or one-column DataFrame
     candidates : DataFrame, or a list or dict of Series or DataFrames
+    basket : bool
+        Whether to add the row for all candidates together. Many candidates need a long history for it.
     clusters : int, optional
         How many k-means clusters of Sharpe ratios to form. By default √(candidates/2), rounded up.
     spot, start, end, **calibration
@@ -121,12 +124,13 @@ def rank_hedges(
         raise TypeError("candidates must be a Series or DataFrame of prices by date, got None")
     sample = take_sample(asset, candidates, start, end, settings.every, role="candidates", together=False)
     names = sample.history.names[1:]
-    if _BASKET in names:
+    if basket and _BASKET in names:
         raise ValueError(f"no candidate may be named {_BASKET!r}, which is the row for all together: rename it")
     count = math.ceil(math.sqrt(len(names) / 2)) if clusters is None else whole("clusters", clusters, 1)
     today = float(sample.history.prices[0, -1]) if spot is None else scalar("spot", spot, POSITIVE)
-    sample.warn(settings.every, spot is not None)
-    members = _basket_members(sample)
+    sample.warn(settings.every, spot is not None, basket)
+    members = _basket_members(sample) if basket else []
+    labels = [*names, _BASKET] if basket else names
 
     alone = sample.fit.of([[0, row + 1] for row in range(len(names))])
     fits = [alone, sample.fit.of([[0, *members]])] if members else [alone]
@@ -142,9 +146,9 @@ def rank_hedges(
             "bid": bids,
             "hedge": np.hstack([cash.sum(axis=-1) for cash in holdings]),
         }
-    ).reindex(range(len(names) + 1))
+    ).reindex(range(len(labels)))
     table = table.join(_papers_view(claim, market_of(alone, today, settings._replace(historical=True)), gamma, count))
-    table.index = pd.Index([*names, _BASKET], name="candidate")
+    table.index = pd.Index(labels, name="candidate")
     table = table.sort_values("residual_risk", kind="stable")
     table.attrs = {
         _BASKET: {names[row - 1]: float(holdings[-1][0, at]) for at, row in enumerate(members)},

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -68,10 +67,8 @@ def _cluster(index: Any, files: list[Path], spot: float) -> tuple[list[float], s
     if members is None or not set(_STOCKS.values()) <= set(map(_ticker, members.columns)):
         return [math.nan] * len(_CLUSTER), "The cluster needs one file of all the members, with 'members' in its name."
     year = members.loc[_YEAR["start"] : _YEAR["end"]]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "a basket of", lp.DataWarning)  # the basket's row is not used
-        complete = year.loc[:, year.notna().mean() > 0.98]
-        ranked = lp.rank_hedges(lp.Stock(maturity=1), index, complete, 0.0, spot=spot, **_YEAR).drop(index="basket")
+    complete = year.loc[:, year.notna().mean() > 0.98]
+    ranked = lp.rank_hedges(lp.Stock(maturity=1), index, complete, 0.0, basket=False, spot=spot, **_YEAR)
     cluster = ranked[ranked["cluster"] == ranked.sort_values("sharpe")["cluster"].iloc[-1]]
     named = sum(_ticker(name) in _STOCKS.values() for name in cluster.index)
     words = (
