@@ -123,12 +123,21 @@ def in_bochs(scratch: Path, parts: list[Path], model: str, saved: int) -> str:
     )
 
 
+def on_skylake(scratch: Path, compiler: str) -> list[Path]:
+    need("bochs", "bochs, with bochs-term, bochsbios and vgabios")
+    parts = objects(scratch, need(compiler, compiler), "x86_64", ("-fno-stack-protector", "-DFIRST_RANK=2"))
+    verdict(f"{compiler} on a Skylake-X", in_bochs(scratch, parts, "corei7_skylake_x", 0xE7), ["avx512"])
+    return parts
+
+
+def avx512_clang(scratch: Path) -> None:
+    """The same as Clang's AVX-512 machine code."""
+    on_skylake(scratch, "clang")
+
+
 def avx512(scratch: Path) -> None:
     """The same as AVX-512 machine code, on a Skylake-X that Bochs emulates, and the choice of set on lesser CPUs."""
-    need("bochs", "bochs, with bochs-term, bochsbios and vgabios")
-    for compiler in ("gcc", "clang"):
-        parts = objects(scratch, need(compiler, compiler), "x86_64", ("-fno-stack-protector", "-DFIRST_RANK=2"))
-        verdict(f"{compiler} on a Skylake-X", in_bochs(scratch, parts, "corei7_skylake_x", 0xE7), ["avx512"])
+    parts = on_skylake(scratch, "gcc")
     for model, saved, count in [
         ("tigerlake", 0xE7, 3),
         ("corei7_skylake_x", 0x07, 2),  # the CPU has the registers, but the system does not save them
