@@ -419,3 +419,9 @@ def test_refusals_name_a_cure_that_works_in_the_shell():
     diesel.iloc[50] = -1.0
     diesel.to_csv("diesel.csv")
     assert refusal(f"price {PAIR}").endswith("or delete that row from the file")
+
+
+def test_a_forgotten_quantity_gets_a_note():
+    line = "price --asset jet_fuel.csv --no-hedge --maturity 1 --risk-aversion 3e-7"
+    assert answer(line)["notes"][0].startswith("--quantity is 1 by default")
+    assert not answer(f"{line} --quantity 1")["notes"]

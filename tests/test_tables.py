@@ -118,3 +118,8 @@ def test_a_long_book_is_read_alike_in_every_block(tmp_path, suffix):
     assert numbers["spot"].tolist() == [*range(1, 2 * BLOCK + 1), 5]
     assert set(numbers["vol"]) == {0.25}
     np.testing.assert_array_equal(numbers["strike2"], np.resize([np.nan, 2], len(rows)))
+
+
+def test_a_company_named_total_is_kept_where_blanks_hold_spaces():
+    text = "name, claim, spot, strike\nA, stock, 5, \nB, put, 6, 4\nTotal SE, stock, 60, \n"
+    assert read_book(io.StringIO(text)).numbers["spot"].tolist() == [5, 6, 60]

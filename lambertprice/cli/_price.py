@@ -43,6 +43,8 @@ def run(options: Options) -> Answer:
     wants_greeks, stock = options.get("greeks", False), terms.contract.is_long_stock
     wants_discounts = stock and options.get("dlom", terms.histories is not None)
     options.finish()
+    if "asset" in options and "quantity" not in options:
+        note("--quantity is 1 by default. The charge for risk grows faster than the position, so give its true size")
 
     found = quote(*terms.arguments, method, workers)
     if found.price == -math.inf:

@@ -168,7 +168,7 @@ def _true_totals(header: Header, suspects: list[int], others: list[int]) -> list
     table = header.sheet
     if not others:
         return []
-    full = [at for at in header.columns.values() if "" not in table.column(at, others)]
+    full = [at for at in header.columns.values() if all(str(cell).strip() for cell in table.column(at, others))]
     at, total = header.columns.get("quantity"), math.nan
 
     def quantity(row: int) -> float:
