@@ -12,7 +12,8 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import PlatformError
 
 # A user's CFLAGS replace Python's, so everything that speed or accuracy needs is passed here, after them.
-FLAGS = ["-O3", "-g0", "-fno-fast-math", "-ffp-contract=off", "-fno-math-errno"]
+# The linker gets them too: there, fast math would flush subnormals for the whole process.
+FLAGS = ["-O3", "-g0", "-fno-fast-math", "-fno-unsafe-math-optimizations", "-ffp-contract=off", "-fno-math-errno"]
 X86_LEVELS = {
     "avx2": ["-DLP_AVX2", "-mavx2", "-mfma"],
     "avx512": ["-DLP_AVX512", "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma"],
@@ -71,6 +72,7 @@ def extension(source: Path) -> Extension:
         define_macros=[*macros, ("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else macros,
         py_limited_api=STABLE_ABI,
         extra_compile_args=FLAGS,
+        extra_link_args=FLAGS,
     )
 
 
