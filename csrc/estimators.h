@@ -28,7 +28,7 @@ INLINE void weigh_plainly(const lp_proposal *proposal, int count, double *restri
     vd em[LP_BLOCK / LANES];
 #define EACH for (int v = 0, i = 0; i < count; v++, i += LANES)
     EACH em[v] = v_clamp(p.s * (v_load(values + i) - g.peak), v_set(EXP_FLOOR), v_set(EXP_CEILING));
-    EACH em[v] = e_less(v_exp_shifted(em[v], 0), ONE);
+    EACH em[v] = e_less(v_exp_quick(em[v]), ONE);
     EACH v_store(values + i, v_fma(v_set(-g.tilt), em[v], v_fma(v_set(p.pull), v_load(values + i), v_set(g.lift))));
 #undef EACH
 }
@@ -77,7 +77,7 @@ static void moments(int count, double *values, int logarithms, lp_moments *out) 
         IN_FOURS(count) top[j] = v_max(top[j], v_load(AT));
         reference = v_largest(v_max(v_max(top[0], top[1]), v_max(top[2], top[3])));
         IN_FOURS(count) v_store(AT, v_at_least(v_load(AT) - reference, EXP_FLOOR));
-        for (int i = 0; i < count; i += LANES) v_store(values + i, e_less(v_exp_shifted(v_load(values + i), 0), ONE));
+        for (int i = 0; i < count; i += LANES) v_store(values + i, e_less(v_exp_quick(v_load(values + i)), ONE));
     }
     pad(count, values, 0);
     vd sum[4] = {ZERO, ZERO, ZERO, ZERO}, second[4] = {ZERO, ZERO, ZERO, ZERO}, fourth[4] = {ZERO, ZERO, ZERO, ZERO};

@@ -121,7 +121,7 @@ INLINE void sum_panels(const contract *c, hump *h, int wanted, int gentle, int s
     vd start = v_keep(h->sloped, -h->reach[0]), peak = v_keep(h->sloped, h->peak), rise[NODES];
     vd inner = v_keep(h->gentle & h->sloped, -h->tilt), outer = v_keep((vm)~h->gentle & h->sloped, -h->tilt);
     vd whole = v_keep((vm)~h->gentle, ONE);
-    for (int j = 0; j < NODES / 2; j++) rise[j] = e_less(v_exp_shifted(c->s * half * GAUSS_NODES[j], 0), ONE);
+    for (int j = 0; j < NODES / 2; j++) rise[j] = e_less(v_exp_quick(c->s * half * GAUSS_NODES[j]), ONE);
     for (int j = 0; j < NODES / 2; j++) rise[NODES - 1 - j] = -rise[j] / (1 + rise[j]);
     vd total = ZERO, entropy = ZERO, y1 = ZERO, y2 = ZERO, e1 = ZERO, ey = ZERO;
     vm on;
@@ -138,8 +138,8 @@ INLINE void sum_panels(const contract *c, hump *h, int wanted, int gentle, int s
             base[j] = v_at_least(steep ? v_fma(outer, em[j], exponent) : exponent, EXP_FLOOR);
             if (gentle) x[j] = v_at_least(inner * em[j], EXP_FLOOR);
         }
-        for (int j = 0; j < NODES; j++) base[j] = GAUSS_WEIGHTS[j] * e_value(v_exp_shifted(base[j], 0));
-        for (int j = 0; gentle && j < NODES; j++) change[j] = e_less(v_exp_shifted(x[j], 0), ONE);
+        for (int j = 0; j < NODES; j++) base[j] = GAUSS_WEIGHTS[j] * e_value(v_exp_quick(base[j]));
+        for (int j = 0; gentle && j < NODES; j++) change[j] = e_less(v_exp_quick(x[j]), ONE);
 #pragma GCC unroll 2
         for (int j = 0; j < NODES; j++) {
             /* In a steep lane x is 0, and so is the change. */

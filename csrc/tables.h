@@ -15,11 +15,11 @@ static const double EXP_NARROW[6] = {
     0x1.6c17ed5c1f49ep-10, 0x1.a01b0c3c80bbcp-13,
 };
 
-/* (e^r - 1 - r)/r^2, |r| <= ln(2)/2; fit error 1.4e-18 */
-static const double EXP_WIDE[11] = {
-    0x1.0000000000000p-1, 0x1.5555555555557p-3, 0x1.5555555555556p-5, 0x1.11111111100dcp-7,
-    0x1.6c16c16c162d4p-10, 0x1.a01a01abe7fe1p-13, 0x1.a01a01a6d889cp-16, 0x1.71de0231960ebp-19,
-    0x1.27e4db646b17ep-22, 0x1.af4de97ca4194p-26, 0x1.1f730349868cep-29,
+/* (e^r - 1 - r)/r^2, |r| <= ln(2)/2; fit error 1.1e-16 */
+static const double EXP_WIDE[10] = {
+    0x1.0000000000001p-1, 0x1.5555555555556p-3, 0x1.5555555553d63p-5, 0x1.11111111109b3p-7,
+    0x1.6c16c1788bd90p-10, 0x1.a01a01a7c41d5p-13, 0x1.a019b90d2ae7ap-16, 0x1.71de0dae63bb3p-19,
+    0x1.289185613a3d6p-22, 0x1.af38a9b0ec855p-26,
 };
 
 /* (2 atanh(q) - 2q)/q^3 in q^2, |q| <= 0.1716; fit error 3.1e-16 */

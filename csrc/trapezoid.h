@@ -57,7 +57,7 @@ INLINE void sum_grid(const contract *c, grid *g, int wanted, int with_entropy) {
             linear += advance;
             weight = v_keep(on, weight * factor);
             factor *= square;
-            vd x = v_at_least(v_fma(tilt, em, linear), EXP_FLOOR), term = e_less(v_exp_shifted(x, 0), less);
+            vd x = v_at_least(v_fma(tilt, em, linear), EXP_FLOOR), term = e_less(v_exp_quick(x), less);
             sum = v_fma(weight, term, sum);
             if (wanted == 1) continue;
             vd moment = weight * (term + less) * em;

@@ -26,14 +26,15 @@ INLINE vd split_horner(vd x, vd square, const double *c, int count) {
 /* e^x / 2^shift = scale * (1 + excess). The result must be a normal number. */
 typedef struct { vd scale, excess; } exponential;
 
-INLINE exponential v_exp_shifted(vd x, int shift) {
+INLINE exponential exp_reduced(vd x, int shift, int exact) {
 #ifdef HAS_LOOKUP
     const double rounder = 0x1.8p48;
 #else
     const double rounder = 0x1.8p52;
 #endif
     vd k = v_fma(x, v_set(0x1.71547652b82fep0), v_set(rounder)), n = k - rounder;
-    vd r = v_fma(n, v_set(-LN2_LOW), v_fma(n, v_set(-LN2_HIGH), x)), square = r * r;
+    vd r = exact ? v_fma(n, v_set(-LN2_LOW), v_fma(n, v_set(-LN2_HIGH), x)) : v_fma(n, v_set(-LN2_HIGH - LN2_LOW), x);
+    vd square = r * r;
 #ifdef HAS_LOOKUP
     vd scale = v_lookup_scaled(EXP_SIXTEENTHS, k, shift ? n - (double)shift : n);
     return (exponential){scale, v_fma(square, split_horner(r, square, EXP_NARROW, LENGTH(EXP_NARROW)), r)};
@@ -42,6 +43,11 @@ INLINE exponential v_exp_shifted(vd x, int shift) {
     return (exponential){scale, v_fma(square, split_horner(r, square, EXP_WIDE, LENGTH(EXP_WIDE)), r)};
 #endif
 }
+
+INLINE exponential v_exp_shifted(vd x, int shift) { return exp_reduced(x, shift, 1); }
+
+/* For inner loops, whose x is rounded already: this adds no more error than that rounding did. */
+INLINE exponential v_exp_quick(vd x) { return exp_reduced(x, 0, 0); }
 
 INLINE vd e_value(exponential e) { return v_fma(e.scale, e.excess, e.scale); }
 INLINE vd e_less(exponential e, vd amount) { return v_fma(e.scale, e.excess, e.scale - amount); }

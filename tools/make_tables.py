@@ -80,7 +80,7 @@ def polynomials() -> str:
     parts = [
         array("2^(j/16)", plain + "EXP_SIXTEENTHS", (2 ** (mp.mpf(j) / 16) for j in range(16))),
         fit("(e^r - 1 - r)/r^2, |r| <= ln(2)/32", "EXP_NARROW", exp_remainder, -half / 16, half / 16, 6),
-        fit("(e^r - 1 - r)/r^2, |r| <= ln(2)/2", "EXP_WIDE", exp_remainder, -half, half, 11),
+        fit("(e^r - 1 - r)/r^2, |r| <= ln(2)/2", "EXP_WIDE", exp_remainder, -half, half, 10),
         fit("(2 atanh(q) - 2q)/q^3 in q^2, |q| <= 0.1716", "LOG_SERIES", atanh_remainder, 0, 0.02944, 7),
         fit(
             "ln(1 + f)/f, 1/sqrt(2) <= 1 + f <= sqrt(2)",
