@@ -99,11 +99,11 @@ static void trade(int count, const lp_trade *terms, const double *signal, const 
         vd now = v_load(t.now + i * t.by_path), next = v_load(t.next + i * t.by_path), ratio = v_load(ratios + i);
         vd target = v_fma(v_load(signal + i), v_set(t.loading), v_set(t.base)), holding = v_load(held + i);
         vd traded = v_abs(target - holding);
-        vm stay = v_le(traded, v_set(t.band));
+        vm stay = v_le(traded, v_load(t.band + i * t.by_path));
         holding = v_select(stay, holding, target);
         traded = v_keep((vm)~stay, traded);
         vd gain = v_fma(holding, v_fma(ratio, next, t.futures ? -next : -now), v_load(gains + i));
-        v_store(gains + i, v_fma(traded * -t.cost, now, gain));
+        v_store(gains + i, v_fma(traded * -v_load(t.cost + i * t.by_path), now, gain));
         v_store(turnover + i, v_load(turnover + i) + traded);
         v_store(held + i, holding * ratio);
     }

@@ -74,9 +74,9 @@ typedef struct {
 
 typedef struct {
     double base, loading;   /* the target is base + loading * signal */
-    double cost, band;
     int futures;
-    int by_path;            /* `now` and `next` hold a value a path, not LP_PAD copies of one */
+    int by_path;            /* the four below hold a value a path, not LP_PAD copies of one */
+    const double *cost, *band;
     const double *now, *next; /* what money grows to by maturity, from this date and from the next */
 } lp_trade;
 

@@ -39,16 +39,27 @@ class Coefficients(NamedTuple):
     rate: Array
     hedge_drift: Array
     hedge_vol: Array
-    sharpe: Array
-    merton: Array
-    """C⁻¹q"""
     beta: Array
     """C⁻¹c"""
+    solve: Callable[[Any], Any]
+    """Multiplies by C⁻¹."""
+
+    @property
+    def sharpe(self) -> Any:
+        return (self.hedge_drift - self.rate) / self.hedge_vol
+
+    @property
+    def merton(self) -> Any:
+        """C⁻¹q"""
+        return self.solve(self.sharpe)
 
     @property
     def premium(self) -> Any:
-        """c'C⁻¹q: the Sharpe ratio that the spot owes to the traded assets."""
-        return (self.beta * self.sharpe).sum(axis=-1, keepdims=True)
+        """c'C⁻¹q: the Sharpe ratio that the spot owes to the traded assets. No term has both rates and assets."""
+        weights = self.beta / self.hedge_vol
+        return (weights * self.hedge_drift).sum(axis=-1, keepdims=True) - self.rate * weights.sum(
+            axis=-1, keepdims=True
+        )
 
     @property
     def adjusted_drift(self) -> Any:
@@ -83,13 +94,9 @@ def _on_stretch(market: AnyMarket, end: float) -> Coefficients:
     per_asset = (raw[name] for name in ("hedge_drift", "hedge_vol", "corr"))
     if isinstance(market, BasketMarket):
         hedge_drift, hedge_vol, corr = (value * np.ones(asset_count(market)) for value in per_asset)
-        sharpe = (hedge_drift - rate) / hedge_vol
-        return Coefficients(
-            drift, vol, rate, hedge_drift, hedge_vol, sharpe, market._solve(sharpe), market._solve(corr)
-        )
+        return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, market._solve(corr), market._solve)
     hedge_drift, hedge_vol, corr = map(last_axis, per_asset)
-    sharpe = (hedge_drift - rate) / hedge_vol
-    return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, sharpe, sharpe, corr)
+    return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, corr, np.asarray)
 
 
 def averages(market: AnyMarket, start: Raw, end: Raw, terms: Callable[[Coefficients], Sequence[Any]]) -> list[Array]:
@@ -99,15 +106,22 @@ def averages(market: AnyMarket, start: Raw, end: Raw, terms: Callable[[Coefficie
         return list(terms(_on_stretch(market, np.inf)))
     first, last = last_axis(start), last_axis(end)
     length, just_after = last - first, first * (1 + ON_A_KNOT)
+    instant = ~(length > 0)
+    length[instant] = 1
     totals: list[Any] = []
     for low, high in zip([-np.inf, *knots], [*knots, np.inf], strict=True):
-        overlap = np.clip(last, low, high) - np.clip(first, low, high)
-        weight = np.where(
-            length > 0, overlap / np.where(length > 0, length, 1), (low <= just_after) & (just_after < high)
-        )
-        if not totals or weight.any():
-            values = terms(_on_stretch(market, high))
-            totals = [total + weight * value for total, value in zip(totals or [0] * len(values), values, strict=True)]
+        weight = np.clip(last, low, high) - np.clip(first, low, high)
+        weight /= length
+        np.copyto(weight, (low <= just_after) & (just_after < high), where=instant)
+        if totals and not weight.any():
+            continue
+        for number, value in enumerate(terms(_on_stretch(market, high))):
+            part = weight * value
+            np.copyto(part, 0, where=weight == 0)  # a missing value counts only where its stretch does
+            if number < len(totals):
+                totals[number] += part
+            else:
+                totals.append(part)
     return totals
 
 

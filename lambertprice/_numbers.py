@@ -144,7 +144,7 @@ def common_index(named: Iterable[tuple[str, Index]]) -> Index:
         if common is None:
             first, common = name, index
         elif index is not common and not index.equals(common):
-            raise ValueError(f"{first} and {name} hold Series with different indexes: align them first")
+            raise ValueError(f"{first} and {name} have different indexes: align them first")
     return common
 
 

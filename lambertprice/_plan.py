@@ -13,8 +13,8 @@ from lambertprice._numbers import Array
 from lambertprice._position import Position
 from lambertprice._strategy import Strategy, apply_rule
 from lambertprice._tables import SERIES_NODES, SERIES_REACH, Tables, tabulate
-from lambertprice._tasks import checkpoint
-from lambertprice._valuation import DELTA, value
+from lambertprice._tasks import checkpoint, spans
+from lambertprice._valuation import DELTA, effort, value
 from lambertprice.claims import Claim, Put
 from lambertprice.hedging import hedge_loading, merton_term
 from lambertprice.market import AnyMarket, BasketMarket
@@ -34,8 +34,10 @@ class World(NamedTuple):
     spot: float
     drifts: Array
     """(steps, rows): the mean return of a step, or with ``lognormal`` its mean log return."""
-    loadings: Array
-    """(steps, rows, noises)"""
+    deviations: Array
+    """(steps, rows)"""
+    mixing: Array
+    """A lower-triangular root of the rows' correlations."""
     growth: Array
     """What money grows to by maturity, from each date."""
     lognormal: bool
@@ -52,8 +54,8 @@ class Outcome(NamedTuple):
     """Spots, hedge prices and holdings, paths first."""
 
 
-def _noise_factor(market: AnyMarket) -> Array:
-    """A lower-triangular root of all the correlations. Its last entry is zero in a complete market."""
+def _mixing(market: AnyMarket) -> Array:
+    """Its last entry is zero in a complete market."""
     among = market.hedge_corr if isinstance(market, BasketMarket) else np.ones((1, 1))
     assets = len(among)
     factor = np.zeros((assets + 1, assets + 1))
@@ -70,9 +72,23 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
         market, times[:-1], times[1:], lambda now: (now.hedge_drift, now.drift, now.hedge_vol**2, now.vol**2)
     )
     drifts, variances = (np.hstack([mean * length for mean in pair]) for pair in (means[:2], means[2:]))
-    loadings = np.sqrt(variances)[..., None] * _noise_factor(market)
     money = growth(market, times, times[-1])
-    return World(market.spot, drifts - variances / 2 if lognormal else drifts, loadings, money, lognormal)
+    drifts = drifts - variances / 2 if lognormal else drifts
+    return World(market.spot, drifts, np.sqrt(variances), _mixing(market), money, lognormal)
+
+
+def is_linear(claim: Claim) -> bool:
+    return not claim._customs and max(claim._kinds) < _FIRST_OPTION
+
+
+def step_effort(assets: int) -> int:
+    """The time of a path-step, in those of one asset. Each asset loads on the noises of all before it."""
+    return assets + assets**2 // 25
+
+
+def pricing_effort(claim: Claim) -> int:
+    """The time of one price, in the same unit."""
+    return 20 * effort(claim)
 
 
 def _on(dates: Any, column: Any) -> Any:
@@ -91,7 +107,11 @@ class Plan:
         dates, zeros = times[:-1], np.zeros((len(times) - 1, asset_count(held.market)))
         self.bases = zeros + merton_term(held, dates) if strategy.speculates else zeros
         self.loadings = zeros + (hedge_loading(self.market, dates) if strategy.follows_price else 1.0)
+        if not times[-1]:  # nothing is traded in no time
+            self.bases = self.loadings = zeros
         self.hedges = strategy.follows_price and bool(self.loadings.any())
+        self.step_effort = step_effort(asset_count(self.market))
+        self.pricing_effort = pricing_effort(self.claim) if self.hedges else 0
         self.gamma = float(strategy.risk_aversion(held.risk_aversion))
         self.flat = flatten(self.market, times[-1], dates)
         self.cells, self.tries_series = np.zeros(len(dates), dtype=np.intp), np.zeros(len(dates), dtype=bool)
@@ -100,11 +120,11 @@ class Plan:
 
     def _size_tables(self, paths: int) -> None:
         """Cover where the paths will be, on the dates where that takes fewer prices than the paths would."""
-        variances = (self.world.loadings[:, -1] ** 2).sum(axis=1)
+        variances = self.world.deviations[:, -1] ** 2
         drifts = self.world.drifts[:, -1] - (0 if self.world.lognormal else variances / 2)
         self.middle = np.log(self.world.spot) + np.cumsum(drifts) - drifts
         self.reach = _TABLE_REACH * np.sqrt(np.cumsum(variances) - variances)
-        linear = not self.claim._customs and max(self.claim._kinds) < _FIRST_OPTION
+        linear = is_linear(self.claim)
         deviation = self.flat.vol * np.sqrt(self.flat.maturity)
         self.width = np.clip(np.inf if linear else _CELL_WIDTH * deviation, 1e-12, _WIDEST_CELL) + 0 * self.reach
         cells = np.floor(2 * self.reach / self.width) + 1
@@ -131,9 +151,8 @@ class Plan:
         if self.strategy.rule is not None or (self.hedges and self.claim._customs):
             yield from (slice(date, date + 1) for date in range(len(self.cells)))
             return
-        price_cost = 20 * len(self.claim._kinds) if self.hedges else 0
         priced = np.where(self.tries_series, SERIES_NODES, np.where(self.cells > 0, 2 * euler.CELL * self.cells, paths))
-        work = np.cumsum(max(paths, euler.BLOCK) * self.loadings.shape[1] + price_cost * priced) // _RUN
+        work = np.cumsum(max(paths, euler.BLOCK) * self.step_effort + self.pricing_effort * priced) // _RUN
         edges = [0, *(np.flatnonzero(np.diff(work)) + 1).tolist(), len(work)]
         yield from map(slice, edges[:-1], edges[1:])
 
@@ -164,8 +183,12 @@ class Plan:
         count = stop - start
         paths = euler.Paths(self.world, key, start // euler.BLOCK, count, max(keep - start, 0), self.cost, self.band)
         for dates in self._runs(count):
-            paths.advance(self._source(dates, paths), self.bases[dates], self.loadings[dates])
-            checkpoint(count * (dates.stop - dates.start))
+            source, length = self._source(dates, paths), dates.stop - dates.start
+            # At worst no table serves a block's paths.
+            at_once = max(4 * _RUN // (euler.BLOCK * length * (self.step_effort + self.pricing_effort)), 1)
+            for first, last in spans(-(-count // euler.BLOCK), at_once):
+                paths.advance(source, dates.start, self.bases[dates], self.loadings[dates], first, last)
+                checkpoint((min(last * euler.BLOCK, count) - first * euler.BLOCK) * length)
         gains, turnover = paths.close()
         prices = np.cumprod(np.concatenate([np.ones_like(paths.kept_ratios[:1]), paths.kept_ratios]), axis=0)
         kept = paths.kept_spots.T, np.moveaxis(prices, -1, 0), np.moveaxis(paths.kept_holdings, -1, 0)

@@ -41,7 +41,7 @@ class Proposal(NamedTuple):
     excess: bool = False
     offset: float = 0.0
     complete: bool = True
-    """False if there were too few samples to give each lobe a component."""
+    """False if some mass has no component, as when there are too few samples to give each lobe one."""
 
 
 class _Grid(NamedTuple):

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from lambertprice._coefficients import asset_count
+from lambertprice._coefficients import Flat, asset_count
 from lambertprice._numbers import NON_NEGATIVE, Array, Domain, Numbers, Raw, as_floats, checked, one_of
 from lambertprice._position import Position, counted
 from lambertprice._valuation import DELTA, value
 from lambertprice._warnings import AccuracyWarning, warn
+from lambertprice.claims import Call, Put, Stock
 from lambertprice.market import AnyMarket, BasketMarket
 
 STRATEGIES = ("exact", "lambert", "min_variance", "none")
@@ -21,6 +22,7 @@ BAND = NON_NEGATIVE
 Rule: TypeAlias = Callable[[Any, Array], Any]
 
 _FAR_OFF = 0.2  # of the exact hedge
+_NO_HEDGE = 1e-6  # a delta this small, for each unit held, is as good as none
 
 
 class Strategy(NamedTuple):
@@ -53,28 +55,46 @@ def read_strategy(strategy: str | Rule, speculate: bool) -> Strategy:
     return Strategy(name, None, bool(speculate) and name != "none")
 
 
-def starting_price(held: Position, strategy: Strategy, price: Numbers | None) -> Any:
-    """What is paid for the claim, over the whole shape: NaN where any input is missing.
+def starting_price(held: Position, strategy: Strategy, price: Numbers | None, first_spot: Any) -> tuple[Any, Any]:
+    """What is paid for the claim (NaN where any input is missing), and where its loss has no bound.
 
     Refuses an optimal hedge of an unbounded loss, and warns where the "lambert" hedge starts far from the exact one.
     """
     claim, flat, gamma, shape = held.claim, held.flat, held.risk_aversion, held.shape
-    exact = value(claim, flat, gamma, shape, wanted=DELTA)
+    exact = value(claim, flat, gamma, shape)
     if strategy.name in ("exact", "lambert"):
         exact.refuse_unbounded(f'the "{strategy.name}" strategy', held.labels)
-    bid, d_spot = exact._replace(unbounded=0).warn()
+    bid = exact._replace(unbounded=0).warn()[0]
+    unbounded = bid == -np.inf
     if exact.unbounded:
-        bid = np.where(bid == -np.inf, value(claim, flat, 0.0, shape).rows[0], bid)
+        bid = np.where(unbounded, value(claim, flat, 0.0, shape).rows[0], bid)
     if strategy.name == "lambert":
-        rough = value(claim, flat, gamma, shape, exact=False, wanted=DELTA).rows[1]
-        if far := np.count_nonzero((abs(rough - d_spot) > _FAR_OFF * abs(d_spot)) & (flat.corr != 0)):
-            warn(
-                f'the "lambert" hedge starts more than {_FAR_OFF:.0%} from the exact one'
-                f"{counted(int(far), d_spot.size)}: the deterministic part misses much of this claim. "
-                'Use strategy="exact"',
-                AccuracyWarning,
-            )
-    return bid if price is None else checked("price", price, copy=False) + 0 * bid
+        _check_lambert(held, flat._replace(spot=first_spot))
+    return bid if price is None else checked("price", price, copy=False) + 0 * bid, unbounded
+
+
+def _check_lambert(held: Position, flat: Flat) -> None:
+    claim = held.claim
+    true, rough = (
+        value(claim, flat, held.risk_aversion, held.shape, exact=exact, wanted=DELTA).rows[1] for exact in (True, False)
+    )
+    by_the_unit = (Stock, Put, Call)
+    units: Any = sum(np.abs(leg._quantity) / (1 if isinstance(leg, by_the_unit) else flat.spot) for leg in claim.legs)
+    if far := np.count_nonzero((abs(rough - true) > _FAR_OFF * abs(true) + _NO_HEDGE * units) & (flat.corr != 0)):
+        warn(
+            f'the "lambert" hedge starts more than {_FAR_OFF:.0%} from the exact one{counted(int(far), true.size)}: '
+            'the deterministic part misses much of this claim. Use strategy="exact"',
+            AccuracyWarning,
+        )
+
+
+def check_finite(pnl: Array, known: Any) -> None:
+    """Warn of any path that overflowed, among those whose inputs are all ``known``."""
+    if not np.isfinite(pnl.sum()) and (lost := np.count_nonzero(~np.isfinite(pnl) & known)):
+        warn(
+            f"the P&L overflowed{counted(int(lost), pnl.size, 'paths')}: check the size of the drifts and vols",
+            AccuracyWarning,
+        )
 
 
 def apply_rule(rule: Rule, time: Any, spots: Array, market: AnyMarket) -> Array:

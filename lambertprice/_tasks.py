@@ -51,8 +51,8 @@ def check_executor(executor: Executor | None, workers: int) -> None:
         return
     if hasattr(executor, "get_executor"):
         raise TypeError("executor must be a concurrent.futures.Executor: for Dask, pass client.get_executor()")
-    if not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {type(executor).__name__}")
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
     if workers != 1:
         raise ValueError(f"give workers or executor, not both: got workers={workers} beside an executor")
 
@@ -74,6 +74,7 @@ def _attended(task: Task, progress: Progress, abandoned: threading.Event) -> Any
         left -= work
         progress.advance(work)
 
+    checkpoint(0)  # this task may be part of another
     outer, _running.report = getattr(_running, "report", None), report
     try:
         result = task.function(*task.arguments)

@@ -22,7 +22,7 @@ from lambertprice.claims import Claim
 PRICE, DELTA, GREEKS = 1, 2, 12
 """How many rows a valuation has: the price; d_spot too; every field of `Greeks`, in order."""
 
-_TASK = 2**18  # legs times contracts: some tens of milliseconds
+_TASK = 2**18  # stocks, or their like in `effort`: some tens of milliseconds
 _CURE = "Cap the loss with a distant option, such as a long Call far above the spot"
 
 
@@ -61,6 +61,12 @@ def warn_unbounded(count: int, total: int) -> None:
     )
 
 
+def effort(claim: Claim) -> int:
+    """Roughly how many stocks can be priced in the time of one such claim. Each piece sums every leg."""
+    legs = len(claim._kinds)
+    return legs + legs**2 // 100 + 1000 * len(claim._customs)
+
+
 def value(
     claim: Claim,
     flat: Flat,
@@ -82,7 +88,7 @@ def value(
             return _custom.value(claim, flat, risk_aversion, shape, exact, wanted, workers, bar)
     rows = np.empty((wanted, *shape))
     contracts = Contracts(claim._kinds, (*flat, risk_aversion, *claim._columns), shape)
-    step = max(min(_TASK // len(claim._kinds), -(-size // workers)), 1024)
+    step = max(min(_TASK // effort(claim), max(-(-size // workers), 1024)), 1)
     if size <= step and not progress:
         return Valuation(rows, *value_range(contracts, exact, rows, 0, size))
     tasks = (

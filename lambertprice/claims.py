@@ -32,6 +32,8 @@ class Claim(Input):
 
     maturity: Numbers
     _maturity: Raw
+    _quantity: Raw
+    """Of a simple claim."""
     _kinds: bytes
     """The piecewise-linear legs' numbers in csrc/kernels.h."""
     _columns: tuple[Raw, ...]
@@ -88,7 +90,6 @@ class Claim(Input):
 
 class _Leg(Claim):
     quantity: Numbers
-    _quantity: Raw
     _strike: Raw = 0.0
 
     def _check(self, strike: Raw = 0.0) -> None:
@@ -214,10 +215,20 @@ class Custom(_Leg):
     def _customs(self) -> tuple[Custom, ...]:  # type: ignore[override]
         return (self,)
 
+    def _called(self, spots: Any) -> Any:
+        try:
+            return self.function(spots)
+        except (TypeError, ValueError) as error:
+            if not any(sign in str(error) for sign in ("truth value of an array", "converted to Python scalars")):
+                raise
+            raise TypeError(
+                "function must take an array of spots: use np.maximum, np.where and NumPy's other functions"
+            ) from error
+
     def _unit(self, spot: Raw) -> Any:
         spots = np.ravel(spot)
         known = ~np.isnan(spots)
-        values = as_floats("what function returns", self.function(spots[known]), copy=False)
+        values = as_floats("what function returns", self._called(spots[known]), copy=False)
         if values.shape not in ((), (known.sum(),)):
             raise ValueError(f"function must return one value a spot: {known.sum()} spots gave shape {values.shape}")
         message = "function must return numbers that are bounded below, got {} at a spot of {}"

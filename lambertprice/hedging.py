@@ -17,6 +17,8 @@ from lambertprice._valuation import DELTA, value
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 
+SAME_TIME = 2e-7  # a time this close to the maturity, as a share of it, is the maturity: a float32 does no better
+
 
 @dataclass(frozen=True)
 class Holding:
@@ -86,7 +88,8 @@ def hedge(
             return found
     held = position(claim, market, risk_aversion, time=time)
     message = "time must not lie beyond maturity, got {} with a maturity of {}{where}"
-    refuse(when > claim._maturity, message, when, claim._maturity, index=held.labels)
+    refuse(when > claim._maturity * (1 + SAME_TIME), message, when, claim._maturity, index=held.labels)
+    when = np.minimum(when, claim._maturity) if np.any(when > claim._maturity) else when
     speculation = merton_term(held, when)
     flat = flatten(market, claim._maturity, when)
     valuation = value(

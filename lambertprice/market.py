@@ -16,12 +16,14 @@ from lambertprice._numbers import (
     POSITIVE,
     Array,
     Domain,
+    Index,
     Numbers,
     Raw,
     checked,
     common_index,
     first_where,
     index_of,
+    labelled,
     refuse,
 )
 
@@ -67,7 +69,7 @@ class Curve(Input):
         when = checked("time", time, NON_NEGATIVE)
         values = self.values[np.searchsorted(self.times[:-1], when)]
         values = np.where(np.isnan(when).reshape(np.shape(when) + (1,) * len(self._shape)), np.nan, values)
-        return values if values.ndim else float(values)
+        return labelled(values, index_of(time))
 
 
 Field: TypeAlias = "Raw | Curve"
@@ -85,6 +87,8 @@ def _pointwise(function: Callable[..., Any], *fields: Any) -> Any:
 
 class _AnyMarket(Input):
     _raw: dict[str, Field]
+    _assets: Index = None
+    """A basket's labels for its traded assets, if it was given any."""
     _columns: tuple[Raw, ...] = ()
     """The seven fields as the kernels take them. Empty if the market must first be reduced to a flat one."""
 
@@ -168,7 +172,7 @@ class BasketMarket(_AnyMarket):
         labels = [(name, index_of(self.__dict__[name])) for name in _PER_ASSET]
         if hasattr(self.hedge_corr, "columns"):
             labels += [("hedge_corr's rows", self.hedge_corr.index), ("hedge_corr's columns", self.hedge_corr.columns)]
-        common_index(labels)
+        self.__dict__["_assets"] = common_index(labels)
         raw = {name: self._field(name, domain) for name, domain in _DOMAINS.items()}
         matrix = _correlation_matrix(self.hedge_corr)
         assets = matrix.shape[-1]
@@ -190,12 +194,14 @@ class BasketMarket(_AnyMarket):
             np.sqrt(np.abs(explained)),
         )
 
-    def _solve(self, vector: Any) -> Array:
+    def _solve(self, vector: Any) -> Any:
         """hedge_corr⁻¹ times a vector."""
         known = np.isfinite(self.hedge_corr).all(axis=(-2, -1), keepdims=True)
         matrix = np.where(known, self.hedge_corr, np.eye(self.hedge_corr.shape[-1]))
-        column = (np.where(known[..., 0], vector, np.nan) * np.ones(matrix.shape[-1]))[..., None]
-        return np.asarray(np.linalg.solve(matrix, column)[..., 0], dtype=np.float64)
+        vectors = np.where(known[..., 0], vector, np.nan) * np.ones(matrix.shape[-1])
+        if matrix.ndim == 2:  # one factorisation serves all
+            return np.linalg.solve(matrix, vectors.reshape(-1, len(matrix)).T).T.reshape(vectors.shape)
+        return np.linalg.solve(matrix, vectors[..., None])[..., 0]
 
     def _explained(self) -> Any:
         """The squared multiple correlation."""

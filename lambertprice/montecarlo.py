@@ -37,6 +37,7 @@ _LEAST_EFFECTIVE = 100
 _LEAST_CARRIERS = 20  # samples that carry the variance
 _ROUNDING = 2e-15  # of the terms of the price: no interval is narrower
 _CERTAIN = 1e-60  # a variance below this is none
+_IMMATERIAL = 1e-3  # of a tolerance
 _POSITIONS_AT_ONCE = 256
 
 
@@ -83,7 +84,10 @@ class _Run:
             self.proposal.complete and count.min() > 1 and self.effective >= _LEAST_EFFECTIVE and not few_carry
         )
         if self.trusted and not (self.lambert and variance):
-            self.trusted = unseen(self.landscape, samples, log_mean) <= self.error * kappa / discount
+            missed = unseen(self.landscape, samples, log_mean) * discount / kappa
+            if missed < _IMMATERIAL * self.tolerance < math.inf:
+                self.error = max(self.error, missed)
+            self.trusted = missed <= self.error
 
 
 class _Sampler:
@@ -127,6 +131,20 @@ class _Sampler:
         one.share_done = share
 
 
+def _warn(name: str, untrusted: int, capped: int, cap: int, total: int) -> None:
+    problems = []
+    if untrusted:
+        problems.append(
+            f"cannot be trusted{counted(untrusted, total)}: too few samples carry the estimate, or reach the spots "
+            "that decide the price, so its interval may miss"
+        )
+    if capped:
+        problems.append(f"stopped at {cap:,} samples with an interval wider than the tolerance{counted(capped, total)}")
+    if problems:
+        instead = "more samples" if name == "lmc" else "lmc()"
+        warn(f"{name} {'. It '.join(problems)}. Use {instead}, or price(), which is exact", SamplingWarning)
+
+
 def _estimate(
     name: str,
     held: Position,
@@ -154,8 +172,12 @@ def _estimate(
 
     def start(at: tuple[int, ...]) -> _Run:
         one = Flat._make(held.pick(column, at) for column in flat)
-        landscape = survey(held.claim_at(at), one, held.pick(held.risk_aversion, at), centred=lambert)
-        return _Run(landscape, lambert, min(cap, _FIRST_CHECK), held.pick(widths, at))
+        gamma = held.pick(held.risk_aversion, at)
+        landscape = survey(held.claim_at(at), one, gamma, centred=lambert)
+        started = _Run(landscape, lambert, min(cap, _FIRST_CHECK), held.pick(widths, at))
+        if not gamma * (1 - one.corr**2) and not landscape.is_linear_at(started.proposal.components[:, 0]):
+            started.proposal = started.proposal._replace(complete=False)
+        return started
 
     untrusted = capped = 0
     with Progress(name, len(places), progress) as bar:
@@ -166,15 +188,7 @@ def _estimate(
             for at, one in runs.items():
                 values[at], errors[at], effective[at], counts[at] = one.value, one.error, one.effective, one.samples
                 untrusted, capped = untrusted + (not one.trusted), capped + (not sampler.is_narrow(one))
-    if untrusted:
-        instead = "more samples, or price(), which is exact" if lambert else "lmc(), or price(), which is exact"
-        message = f"{name} cannot be trusted{counted(untrusted, values.size)}: too few samples carry the estimate, or "
-        warn(
-            f"{message}reach the spots that decide the price, so its interval may miss. Use {instead}", SamplingWarning
-        )
-    if capped:
-        message = f"{name} stopped at {cap:,} samples with an interval wider than the tolerance"
-        warn(f"{message}{counted(capped, values.size)}. Raise samples, or use price(), which is exact", SamplingWarning)
+    _warn(name, untrusted, capped, cap, values.size)
     return normal_estimate(values, errors, counts, effective, held.labels, level)
 
 

@@ -9,13 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._numbers import PROBABILITY, Array, Index, Numbers, checked, index_of, labelled, scalar
+from lambertprice._numbers import (
+    PROBABILITY,
+    Array,
+    Index,
+    Numbers,
+    checked,
+    common_index,
+    common_shape,
+    index_of,
+    labelled,
+    scalar,
+)
 from lambertprice._position import counted
 from lambertprice._utility import from_log, require_risk_aversion
-from lambertprice._warnings import SamplingWarning, warn
+from lambertprice._warnings import SamplingWarning, UnboundedLossWarning, warn
 from lambertprice.estimate import CONFIDENCE, Estimate, critical_value, normal_estimate
 
 _LEAST_EFFECTIVE = 100
+_ROUNDING = 1e-12  # of the price and the turnover: a loss this small is none
 
 
 @dataclass(frozen=True)
@@ -97,10 +109,12 @@ class Simulation:
     turnover: Array
     """All the cash traded on each path, opening and closing included."""
     price: Numbers
-    """What was paid for the claim. From `replay` it has a value for each path, as do the next two."""
+    """What was paid for the claim. From `replay` it has a value for each path, as do the next three."""
     risk_aversion: Numbers
     growth: Numbers
     """What one unit of money at the start is worth at maturity."""
+    unbounded: Numbers
+    """Whether the claim's loss has no bound."""
     strategy: str
     times: Array
     """The dates, in years, on the last axis."""
@@ -127,15 +141,26 @@ class Simulation:
     def _each_path(self, values: Numbers) -> Any:
         return np.asarray(values) if self._by_path else np.asarray(values)[..., None]
 
+    @property
+    def _paths(self) -> int:
+        if not self.pnl.shape[-1]:
+            raise ValueError("statistics need at least one path, and this replay has none")
+        return int(self.pnl.shape[-1])
+
     def _gamma(self) -> Any:
-        gamma = self._each_path(self.risk_aversion)
-        if np.any(np.fmax.reduce(gamma, axis=-1) > np.fmin.reduce(gamma, axis=-1)):
-            raise ValueError("a utility needs one risk_aversion for all the paths, and these have several")
-        return gamma[..., 0]
+        """NaN where the paths have several: no one utility ranks those."""
+        gamma = self._each_path(self.risk_aversion)[..., : self._paths]
+        return np.where(np.ptp(gamma, axis=-1) == 0, gamma[..., 0], np.nan)
 
     def _checked(self, utility: _Statistic) -> _Statistic:
-        paths = self.pnl.shape[-1]
-        if few := np.count_nonzero(utility.effective < min(_LEAST_EFFECTIVE, paths / 2)):
+        paths = self._paths
+        if unbounded := np.count_nonzero(self._each_path(self.unbounded).any(axis=-1)):
+            warn(
+                f"the claim's loss has no bound{counted(int(unbounded), self.pnl[..., 0].size)}, so its true utility "
+                "is -inf, whatever these paths show. Judge by the quantiles of pnl",
+                UnboundedLossWarning,
+            )
+        elif few := np.count_nonzero(utility.effective < min(_LEAST_EFFECTIVE, paths / 2 + 0.25)):
             warn(
                 f"a few paths carry the whole utility{counted(int(few), np.size(utility.value))}: {paths:,} paths "
                 f"count as {np.nanmin(utility.effective):.1f}, so the estimate is likely too high and its interval "
@@ -145,11 +170,12 @@ class Simulation:
         return utility
 
     def _successes(self) -> _Statistic:
-        return _mean(np.heaviside(self.pnl, 1.0))
+        size = abs(self._each_path(self.price * self.growth)) + self.turnover[..., : self._paths]
+        return _mean(np.heaviside(self.pnl + _ROUNDING * size, 1.0))
 
     @property
     def superhedging_probability(self) -> Estimate:
-        """The chance that ``pnl`` ≥ 0. The interval is Wilson's, which holds near 0 and 1 too."""
+        """The chance that ``pnl`` ≥ 0, up to rounding. The interval is Wilson's, which holds near 0 and 1 too."""
         plain, paths = self._successes().estimate(self._labels), self.pnl.shape[-1]
         share, spread = np.asarray(plain.value), critical_value(CONFIDENCE) ** 2 / paths
         reach = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
@@ -168,23 +194,26 @@ class Simulation:
         ``log=True`` gives ln(−utility), which cannot overflow. Warns if a few paths carry it.
         """
         gamma = require_risk_aversion(self._gamma(), self._labels)
-        start = self._each_path(self.price) + np.asarray(checked("wealth", wealth))[..., None]
+        cash = np.asarray(checked("wealth", wealth))
+        common_shape([("the simulation", self.pnl.shape[:-1]), ("wealth", cash.shape)])
+        labels = common_index([("the simulation", self._labels), ("wealth", index_of(wealth))])
+        start = self._each_path(self.price) + cash[..., None]
         certain = self._checked(_certain(self.pnl + start * self._each_path(self.growth), gamma))
         logarithm = -gamma * certain.value - np.log(gamma)
         found = _Statistic(logarithm, -np.asarray(gamma)[..., None] * certain.influence, certain.effective)
-        estimate = found.estimate(self._labels)
+        estimate = found.estimate(labels)
         if log:
             return estimate
-        utility = labelled(from_log(logarithm), self._labels)
+        utility = labelled(from_log(logarithm), labels)
         with np.errstate(over="ignore", invalid="ignore"):
-            low, high = (labelled(-np.exp(np.asarray(end)), self._labels) for end in estimate.confidence_interval[::-1])
+            low, high = (labelled(-np.exp(np.asarray(end)), labels) for end in estimate.confidence_interval[::-1])
             error = -utility * estimate.standard_error
         return Estimate(utility, error, (low, high), estimate.samples, estimate.effective_samples)
 
     def summary(self, *, quantiles: Sequence[float] = (0.01, 0.05, 0.5, 0.95, 0.99), tail: float = 0.05) -> Summary:
         """Mean, deviation, ``quantiles``, and the expected shortfall over the worst ``tail`` share of the paths."""
-        levels = [scalar("each of quantiles", level, PROBABILITY) for level in quantiles]
-        share, paths = scalar("tail", tail, PROBABILITY), self.pnl.shape[-1]
+        levels = [scalar("each of quantiles", level, PROBABILITY) for level in np.ravel(quantiles)]
+        share, paths = scalar("tail", tail, PROBABILITY), self._paths
         ordered = np.sort(self.pnl, axis=-1)
         weights = np.clip(share * paths - np.arange(math.ceil(share * paths)), 0, 1)
         mean = self.pnl.mean(axis=-1)
@@ -209,11 +238,13 @@ class Simulation:
             raise TypeError(f"other must be a Simulation, got {type(other).__name__}")
         if other.pnl.shape != self.pnl.shape:
             raise ValueError(f"paired results need one shape, got pnl of shapes {self.pnl.shape} and {other.pnl.shape}")
+        common_index([("this simulation", index_of(self.price)), ("the other", index_of(other.price))])
+        utility = _certain(self.pnl, self._gamma()) - _certain(other.pnl, other._gamma())
         differences = (
             _mean(self.pnl - other.pnl),
             _deviation(self.pnl) - _deviation(other.pnl),
             self._successes() - other._successes(),
-            self._checked(_certain(self.pnl, self._gamma()) - _certain(other.pnl, other._gamma())),
+            self._checked(utility),
             _mean(self.turnover - other.turnover),
         )
         return Comparison(*(difference.estimate(self._labels) for difference in differences))

@@ -42,7 +42,7 @@ def price(
     >>> round(price(*situation(1, corr=0.8), 0.5), 4)
     154.3556
     """
-    exact = method == "exact" or is_exact(method)
+    exact = (type(method) is str and method == "exact") or is_exact(method)
     threads = 1 if type(workers) is int and workers == 1 else worker_count(workers)
     if type(market) is Market and isinstance(claim, Claim) and not (progress or claim._customs):
         bid = value_one(claim._kinds, market._columns, claim._maturity, risk_aversion, claim._columns, exact, PRICE)
@@ -110,7 +110,7 @@ def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds:
     lower, d_spot = value(claim, flat, held.risk_aversion, held.shape, exact=False, wanted=DELTA).warn()
     delta = flat.spot * d_spot
     v = flat.vol**2 * flat.maturity + 0 * lower
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         w = held.risk_aversion * (1 - flat.corr) * (1 + flat.corr) * v * delta * np.exp(flat.rate * flat.maturity)
         excess = _upper_excess(v)
         ratios = (1 + w / 2) / (np.exp(v / 2) + w / 2), 1 + w * excess / (2 + w), np.exp(-v / 2), 1 + excess
@@ -150,5 +150,6 @@ def value_function(
     with np.errstate(over="ignore", invalid="ignore"):
         low, high = ends[::-1] if log else (-np.exp(end) for end in ends)
         error = slope * np.asarray(price.standard_error) * (1 if log else -centre)
+    error = np.where(np.asarray(price.standard_error) == 0, 0, error)
     interval = held.result(low), held.result(high)
     return Estimate(held.result(centre), held.result(error), interval, price.samples, price.effective_samples)

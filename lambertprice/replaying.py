@@ -10,19 +10,28 @@ import numpy as np
 from lambertprice._coefficients import asset_count, flatten, growth, last_axis
 from lambertprice._core.euler import Books
 from lambertprice._memory import make_room
-from lambertprice._numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, checked, common_shape, refuse, scalar
+from lambertprice._numbers import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Array,
+    Index,
+    Numbers,
+    checked,
+    common_index,
+    common_shape,
+    refuse,
+)
 from lambertprice._position import Position, check_market, position
 from lambertprice._progress import Progress
-from lambertprice._strategy import BAND, COST, Rule, Strategy, apply_rule, read_strategy, starting_price
+from lambertprice._strategy import BAND, COST, Rule, Strategy, apply_rule, check_finite, read_strategy, starting_price
 from lambertprice._tasks import spans, worker_count
 from lambertprice._valuation import DELTA, value
 from lambertprice.claims import Claim
-from lambertprice.hedging import hedge_loading, merton_term
+from lambertprice.hedging import SAME_TIME, hedge_loading, merton_term
 from lambertprice.market import AnyMarket, BasketMarket
 from lambertprice.outcomes import Simulation
 
 _RUN = 2**17  # path-steps that are priced in one call
-_ROUNDING = 1e-9  # by which the last time may differ from the maturity
 
 
 def _paths(spots: Any, hedge_prices: Any, market: AnyMarket) -> tuple[Array, Array]:
@@ -38,6 +47,18 @@ def _paths(spots: Any, hedge_prices: Any, market: AnyMarket) -> tuple[Array, Arr
     return own, traded.reshape(*own.shape, asset_count(market))
 
 
+def _path_labels(spots: Any, hedge_prices: Any, times: Any, held: Position) -> Index:
+    """Refuse pandas inputs whose paths, dates or assets are not in one order."""
+    own, traded, when = ([None, *getattr(value, "axes", ())] for value in (spots, hedge_prices, times))
+    if np.ndim(spots) == 2:
+        own, traded = own[1:], traded[1:]
+    own, traded, when = [*own, None, None], [*traded, None, None, None], [None, *when][-2:]
+    common_index([("the dates of spots", own[1]), ("of hedge_prices", traded[1]), ("of times", when[1])])
+    common_index([("the assets of hedge_prices", traded[2]), ("the market's", held.market._assets)])
+    paths = [("the paths of spots", own[0]), ("of hedge_prices", traded[0]), ("of times", when[0])]
+    return common_index([*paths, ("the position", held.labels)])
+
+
 def _times(times: Any, held: Position, dates: int) -> Array:
     """Shaped (dates, ...), so that a date's times broadcast with the position."""
     maturity = held.claim._maturity
@@ -51,7 +72,7 @@ def _times(times: Any, held: Position, dates: int) -> Array:
         later, earlier = given[..., 1:], given[..., :-1]
         refuse(later < earlier, "times must not fall, got {} after {}{where}", later, earlier)
         message = "times must end at the claim's maturity, got {} with a maturity of {}{where}"
-        refuse(abs(given[..., -1] - maturity) > _ROUNDING * maturity, message, given[..., -1], maturity)
+        refuse(abs(given[..., -1] - maturity) > SAME_TIME * maturity, message, given[..., -1], maturity)
         given = np.where(given >= given[..., -1:], last_axis(maturity), np.minimum(given, last_axis(maturity)))
     by_date = np.moveaxis(given, -1, 0)
     return by_date.reshape(dates, *(1,) * (len(held.shape) + 1 - by_date.ndim), *by_date.shape[1:])
@@ -61,9 +82,11 @@ def _targets(held: Position, strategy: Strategy, times: Array, spots: Array, wor
     """The cash wanted in each asset, on a run of dates."""
     claim, market = held.claim, held.market
     if strategy.rule is not None:
-        each = [time.item() if time.size == 1 else time for time in times]
-        cash = [apply_rule(strategy.rule, time, np.ravel(row), market) for time, row in zip(each, spots, strict=True)]
-        return np.reshape(cash, (*spots.shape, -1))
+        cash = []
+        for time, row in zip(times, spots, strict=True):
+            when, seen = (time.item(), row) if time.size == 1 else np.broadcast_arrays(time, row)
+            cash.append(apply_rule(strategy.rule, when if time.size == 1 else np.ravel(when), np.ravel(seen), market))
+        return np.reshape(cash, (len(cash), *seen.shape, asset_count(market)))
     if not strategy.follows_price:
         return 0.0
     flat = flatten(market, claim._maturity, times)._replace(spot=spots)
@@ -83,8 +106,8 @@ def replay(
     times: Any = None,
     strategy: str | Rule = "exact",
     speculate: bool = True,
-    cost: float = 0.0,
-    band: float = 0.0,
+    cost: Numbers = 0.0,
+    band: Numbers = 0.0,
     price: Numbers | None = None,
     futures: bool = False,
     workers: int = 1,
@@ -95,23 +118,28 @@ def replay(
     ``spots`` and ``hedge_prices`` have shape ``(paths, steps + 1)``; a basket's prices have a further axis for its
     assets. ``times`` run from 0 to the maturity, evenly by default, in one row or in a row for each path. Nothing is
     traded between equal times, so a short path can be padded by repeating its last date. The claim, the market, the
-    risk aversion and ``price`` broadcast against ``(paths,)``. Each path's first spot stands in for the market's.
+    risk aversion and the other numbers broadcast against ``(paths,)``. Each path's first spot stands in for the
+    market's.
 
     With ``futures``, holdings are notional, gains are not financed, and prices are taken as roll-adjusted by ratio.
     """
     plan, threads = read_strategy(strategy, speculate), worker_count(workers)
     check_market("market", market)
     own, traded = _paths(spots, hedge_prices, market)
-    given = position(claim, market, risk_aversion, price=price)
+    fee, slack = checked("cost", cost, COST), checked("band", band, BAND)
+    given = position(claim, market, risk_aversion, price=price, cost=cost, band=band)
     shape = common_shape([("the position", given.shape), ("the number of paths", own.shape[:1])])
-    held = given._replace(market=market.replace(spot=own[:, 0]), shape=shape)
+    labels = _path_labels(spots, hedge_prices, times, given)
+    held = given._replace(market=market.replace(spot=own[:, 0]), shape=shape, labels=labels)
     dates, assets, size = own.shape[1], asset_count(market), math.prod(shape)
     when = _times(times, held, dates)
     make_room(size * (12 + 6 * assets), f"{size:,} paths", "replay them in parts")
-    books = Books(size, assets, scalar("cost", cost, COST), scalar("band", band, BAND), bool(futures))
+    books = Books(
+        size, assets, np.broadcast_to(fee, shape).ravel(), np.broadcast_to(slack, shape).ravel(), bool(futures)
+    )
     if plan.speculates:
         merton_term(held, 0.0)
-    paid = starting_price(held, plan, price)
+    paid, unbounded = starting_price(held, plan, price, own[:, 0])
 
     def by_date(values: Array, run: slice) -> Array:
         part = np.moveaxis(values[:, run], 1, 0)
@@ -137,14 +165,16 @@ def replay(
             bar.advance(stop - start)
     gains, turnover = (values.reshape(shape) for values in books.close())
     to_maturity = growth(market, 0.0, claim._maturity)
-    gaps = 0 * own.sum(axis=1) + 0 * when.sum(axis=0)
+    gaps = 0 * own.sum(axis=1) + 0 * when.sum(axis=0) + 0 * (traded.sum(axis=(1, 2)) + fee + slack)
     pnl = gains + claim._pays(own[:, -1]) - paid * to_maturity + gaps
+    check_finite(pnl, ~np.isnan(gaps + paid))
     return Simulation(
         pnl=pnl,
         turnover=turnover + 0 * pnl,
         price=held.result(paid),
         risk_aversion=held.result(held.risk_aversion),
         growth=held.result(to_maturity),
+        unbounded=held.result(unbounded),
         strategy=plan.name,
         times=np.moveaxis(when, 0, -1).reshape(dates) if when.size == dates else np.moveaxis(when, 0, -1),
     )

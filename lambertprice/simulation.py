@@ -13,11 +13,11 @@ from lambertprice._coefficients import asset_count, by_asset, flatten, growth
 from lambertprice._core.euler import BLOCK
 from lambertprice._inputs import Shape
 from lambertprice._memory import make_room
-from lambertprice._numbers import Numbers, checked, one_of, whole
-from lambertprice._plan import Outcome, Plan, world_of
+from lambertprice._numbers import Numbers, checked, common_index, one_of, whole
+from lambertprice._plan import Outcome, Plan, is_linear, pricing_effort, step_effort, world_of
 from lambertprice._position import Position, check_market, position
 from lambertprice._progress import Progress
-from lambertprice._strategy import BAND, COST, Rule, read_strategy, starting_price
+from lambertprice._strategy import BAND, COST, Rule, Strategy, check_finite, read_strategy, starting_price
 from lambertprice._tasks import Task, check_executor, run, spans, worker_count
 from lambertprice._warnings import AccuracyWarning, warn
 from lambertprice.claims import Claim
@@ -32,22 +32,37 @@ if TYPE_CHECKING:
 SCHEMES = ("euler", "lognormal")
 MOST_STEPS = 10**6
 
-_MOST_BLOCKS = 128  # in a task, so that its state stays in the second-level cache and within the memory promised
+_MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache and within the memory promised
 _RULE_BLOCKS = 32  # in a task with a callable strategy, which must see the same batches for any number of workers
+_REMOTE_EFFORT = 2**27  # in a task for an executor, which Ctrl-C cannot reach once it runs: under a second
+_MOST_KEPT = 2**19  # numbers that a task records
 
 
-def _task_size(paths: int, has_rule: bool, workers: int, remote: bool) -> int:
-    if has_rule:
-        return _RULE_BLOCKS * BLOCK
+def _task_size(held: Position, plan: Strategy, paths: int, steps: int, workers: int, remote: bool) -> int:
+    assets = asset_count(held.market)
+    most = 2 * (_MOST_BLOCKS if plan.rule is None else _RULE_BLOCKS) // (1 + assets)
+    if plan.rule is not None:
+        return max(most, 1) * BLOCK
+    if remote:
+        priced = pricing_effort(held.claim) if plan.name == "lambert" and not is_linear(held.claim) else 0
+        most = min(most // 2, _REMOTE_EFFORT // (BLOCK * steps * (step_effort(assets) + priced)))
     blocks = -(-paths // BLOCK)
-    tasks = -(-blocks // (_MOST_BLOCKS // 2 if remote else _MOST_BLOCKS))
+    tasks = -(-blocks // max(most, 1))
     return -(-blocks // (-(-tasks // workers) * workers)) * BLOCK
+
+
+def _ranges(paths: int, size: int, keep: int, kept_each: int) -> Iterator[tuple[int, int]]:
+    """Each task's paths. Where many are recorded, those go in smaller tasks."""
+    recorded = min(-(-keep // BLOCK) * BLOCK, paths) if keep * kept_each > _MOST_KEPT else 0
+    yield from spans(recorded, min(max(_MOST_KEPT // (kept_each * BLOCK), 1) * BLOCK, size))
+    yield from ((recorded + start, recorded + stop) for start, stop in spans(paths - recorded, size))
 
 
 def _check_world(world: AnyMarket, market: AnyMarket) -> None:
     check_market("world", world)
     if asset_count(world) != asset_count(market):
         raise ValueError(f"world must have the market's {asset_count(market)} traded assets, got {asset_count(world)}")
+    common_index([("the market's assets", market._assets), ("the world's", world._assets)])
 
 
 def _missing(market: AnyMarket, maturity: Any) -> Any:
@@ -93,7 +108,7 @@ def simulate(
     """
     plan, lognormal = read_strategy(strategy, speculate), one_of("scheme", scheme, SCHEMES) == "lognormal"
     paths, steps = whole("paths", paths, 1), whole("steps", steps, 1, MOST_STEPS)
-    keep = min(paths, paths if keep_paths is True else whole("keep_paths", keep_paths or 0, 0))
+    keep = min(paths, paths if keep_paths is True else whole("keep_paths", 0 if keep_paths is False else keep_paths, 0))
     fee, slack, threads = checked("cost", cost, COST), checked("band", band, BAND), worker_count(workers)
     check_executor(executor, threads)
     if world is not None:
@@ -101,15 +116,16 @@ def simulate(
         _check_world(world, market)
     held = position(claim, market, risk_aversion, cost=cost, band=band, price=price, world=world)
     world, shape, assets = market if world is None else world, held.shape, asset_count(market)
-    recorded = keep * (steps + 1) * (1 + 2 * assets)
+    kept_each = (steps + 1) * (1 + 2 * assets)
     make_room(
-        math.prod(shape) * (2 * paths + recorded) + 2 * recorded + steps * (assets + 4) ** 2,
-        f"{math.prod(shape) * paths:,} paths" + (f", with {keep:,} kept," if keep else ""),
-        "ask for fewer paths, keep fewer, or run them in parts with different seeds",
+        math.prod(shape) * (2 * paths + keep * kept_each + steps) + (2 * min(keep, BLOCK) + 10) * kept_each,
+        f"{math.prod(shape) * paths:,} paths of {steps:,} steps" + (f", with {keep:,} kept," if keep else ""),
+        "ask for fewer, keep fewer, or run them in parts with different seeds",
     )
     if plan.speculates:
         merton_term(held, 0.0)
-    paid = starting_price(held, plan, price) + 0 * (fee + slack) + _missing(world, claim._maturity)
+    paid, unbounded = starting_price(held, plan, price, world._raw["spot"])
+    paid = paid + 0 * (fee + slack) + _missing(world, claim._maturity)
     to_maturity, key = growth(world, 0.0, claim._maturity), new_key(rng)
 
     pnl, turnover = np.empty((*shape, paths)), np.empty((*shape, paths))
@@ -117,7 +133,7 @@ def simulate(
     kept = [np.full((*shape, keep, *tail), np.nan) for tail in ((steps + 1,), (steps + 1, assets), (steps, assets))]
     pnl[np.isnan(paid)] = turnover[np.isnan(paid)] = np.nan
     places = np.argwhere(~np.isnan(paid))
-    size = _task_size(paths, plan.rule is not None, threads, executor is not None)
+    size = _task_size(held, plan, paths, steps, threads, executor is not None)
     started: collections.deque[tuple[Shape, int, int]] = collections.deque()
 
     def tasks() -> Iterator[Task]:
@@ -125,7 +141,7 @@ def simulate(
             one = Position(held.claim_at(at), held.market_at(market, at), held.pick(held.risk_aversion, at), (), None)
             moves = world_of(one.market if world is market else held.market_at(world, at), times[at], lognormal)
             terms = Plan(one, plan, moves, times[at], paths, held.pick(fee, at), held.pick(slack, at))
-            for start, stop in spans(paths, size):
+            for start, stop in _ranges(paths, size, keep, kept_each):
                 started.append((at, start, stop))
                 yield Task((stop - start) * steps, Plan.run, (terms, key, start, stop, keep))
 
@@ -145,12 +161,14 @@ def simulate(
             'Use more steps, or scheme="lognormal"',
             AccuracyWarning,
         )
+    check_finite(pnl, ~np.isnan(paid)[..., None])
     return Simulation(
         pnl=pnl,
         turnover=turnover,
         price=held.result(paid),
         risk_aversion=held.result(held.risk_aversion),
         growth=held.result(to_maturity),
+        unbounded=held.result(unbounded),
         strategy=plan.name,
         times=times,
         spots=kept[0] if keep else None,

@@ -113,6 +113,8 @@ def test_bounds_broadcast():
         (lambda: PUT.replace(maturity=math.inf), ValueError, "maturity must be finite"),
         (lambda: PUT + STOCK.replace(maturity=1), ValueError, "one maturity to be added, got 0.3 and 1.0"),
         (lambda: (PUT + STOCK).replace(quantity=2), TypeError, "no one quantity"),
+        (lambda: lp.price(lp.Custom(function=math.sqrt, maturity=1), MARKET, 1), TypeError, "must take an array"),
+        (lambda: lp.Custom(function=lambda s: max(s, 1), maturity=1).payoff([1, 2]), TypeError, "must take an array"),
         (lambda: PUT / 0, ValueError, "divisor must not be zero"),
         (lambda: PUT * PUT, TypeError, "unsupported"),
         (lambda: PUT + 1, TypeError, "unsupported"),

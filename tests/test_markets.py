@@ -136,3 +136,17 @@ def test_a_curve_holds_each_value_up_to_its_time():
 def test_refusals(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_missing_value_in_a_curve_spoils_only_the_claims_that_reach_it():
+    gappy = PLAIN.replace(vol=lp.Curve(times=[1, 2], values=[0.4, math.nan]))
+    found = lp.price(STOCK.replace(maturity=[0.3, 1.5]), gappy, 0.1)
+    np.testing.assert_allclose(found, [lp.price(STOCK, PLAIN, 0.1), math.nan], rtol=1e-14)
+    assert gappy.vol(pd.Series({"a": 0.5})).to_dict() == {"a": 0.4}
+
+
+def test_a_time_that_misses_a_knot_or_the_maturity_by_rounding_is_on_it():
+    for near, exact in ((0.3 / 3, 0.1), (0.1 + 0.2, 0.3), (np.float32(0.3), 0.3)):
+        assert lp.hedge(STOCK, CURVED, 0.1, time=near).total == pytest.approx(
+            lp.hedge(STOCK, CURVED, 0.1, time=exact).total
+        )

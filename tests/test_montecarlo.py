@@ -146,3 +146,30 @@ def test_instruction_sets_agree_up_to_rounding(level):
 def test_refusals(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lp.lmc(STOCK, MARKET, 0.5, **options)
+
+
+@pytest.mark.parametrize("s", [2.4, 3.5, 6])
+@pytest.mark.parametrize("claim", [STOCK, lp.Call(strike=100, maturity=0.25)], ids=["stock", "call"])
+def test_a_short_position_with_no_risk_to_charge_for_is_minus_the_long_one(claim, s):
+    market = MARKET.replace(vol=2 * s, corr=1)
+    short, long = (attempt(lp.lmc, side, market, 0.5, rng=0)[0] for side in (-claim, claim))
+    assert covers(short, lp.price(-claim, market, 0.5))
+    assert short.standard_error == pytest.approx(long.standard_error, rel=0.2)
+
+
+def test_an_infinite_mean_is_not_given_as_a_finite_one_in_silence():
+    with pytest.warns(lp.SamplingWarning, match="cannot be trusted"):
+        lp.lmc(lp.Custom(function=lambda spot: np.exp(np.minimum(spot, 7000) / 10), maturity=1), MARKET, 0, rng=0)
+
+
+def test_a_payoff_far_below_the_tolerance_need_not_be_reached():
+    far = lp.DigitalCall(strike=300, maturity=0.25)
+    found = lp.dmc(far, MARKET, 0.5, tolerance=0.01, rng=0)
+    assert found.samples == 1024
+    assert covers(found, lp.price(far, MARKET, 0.5))
+
+
+def test_two_problems_make_one_warning():
+    with pytest.warns(lp.SamplingWarning, match="cannot be trusted.*It stopped at") as caught:
+        lp.dmc(STOCK, MARKET, 0.5, tolerance=0.01, samples=2000, rng=0)
+    assert len(caught) == 1

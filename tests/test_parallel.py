@@ -147,8 +147,9 @@ PRELUDE = "import os, signal, threading, numpy as np, lambertprice as lp; job = 
         "lp.lmc(*job, samples=10**13, workers={})",
         "lp.simulate(*job, paths=10**6, steps=10**6, workers={})",
         "lp.price(sum(lp.Put(strike=k, maturity=1) for k in range(1, 400)), job[1], np.ones(10**7), workers={})",
+        "lp.simulate(lp.Custom(function=np.sqrt, maturity=1), *job[1:], paths=10**7, strategy='lambert', workers={})",
     ],
-    ids=["lmc", "simulate", "price"],
+    ids=["lmc", "simulate", "price", "custom"],
 )
 def test_ctrl_c_ends_a_call_that_would_take_very_long(call, workers):
     code = PRELUDE + "threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()\n" + call.format(workers)

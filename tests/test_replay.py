@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from markets import BASKET, COLLAR, MARKETS, PLAIN, PUT, STOCK
 
@@ -104,3 +105,56 @@ def test_a_missing_price_spoils_only_its_path(strategy, name):
 def test_refusals(changes, message):
     with pytest.raises(ValueError, match=message):
         lp.replay(**{"claim": STOCK, "market": PLAIN, "risk_aversion": 0.1} | PATHS | changes)
+
+
+def test_each_path_may_have_its_own_cost_band_and_risk_aversion():
+    cost, band, gamma = np.linspace([0, 0, 0.1], [0.02, 3, 0.2], 6).T
+    found = lp.replay(STOCK, PLAIN, gamma, **PATHS, cost=cost, band=band)
+    alone = [lp.replay(STOCK, PLAIN, gamma[i], **PATHS, cost=cost[i], band=band[i]).pnl[i] for i in range(6)]
+    assert found.pnl.tolist() == alone
+    assert found.summary(quantiles=0.5).quantiles == {0.5: np.median(alone)}
+    assert math.isnan(found.certainty_equivalent.value)
+
+
+def test_a_callable_sees_a_time_for_each_spot_when_maturities_differ():
+    def run(maturity):
+        return lp.replay(STOCK.replace(maturity=maturity), PLAIN, 0.1, **PATHS, strategy=lambda t, s: -s * t).pnl
+
+    np.testing.assert_array_equal(run([[0.5], [0.1]]), [run(0.5), run(0.1)])
+
+
+def test_times_in_single_precision():
+    found = lp.replay(STOCK, PLAIN, 0.1, **PATHS, times=np.float32(KEPT.times))
+    np.testing.assert_allclose(found.pnl, KEPT.pnl, atol=1e-6)
+
+
+def test_labelled_paths_must_line_up():
+    spots, prices = (
+        pd.DataFrame(KEPT.spots, index=list("abcdef")),
+        pd.DataFrame(KEPT.hedge_prices, index=list("abcdef")),
+    )
+    assert lp.replay(STOCK, PLAIN, 0.1, spots=spots, hedge_prices=prices).price.index.equals(spots.index)
+    basket, three = BASKET.replace(corr=pd.Series(BASKET.corr, list("xyz"))), prices[:3].T.set_axis(list("xyz"), axis=1)
+    assert lp.replay(STOCK, basket, 0.1, spots=spots.loc["a"], hedge_prices=three).pnl.shape == (1,)
+    for claim, market, own, traded in [
+        (STOCK, PLAIN, spots, prices[::-1]),
+        (STOCK, PLAIN, spots, prices.iloc[:, ::-1]),
+        (STOCK, PLAIN, spots.loc["a"], prices.loc["a"][::-1]),
+        (STOCK * pd.Series(np.ones(6)), PLAIN, spots, prices),
+        (STOCK, basket, spots.loc["a"], three[list("yxz")]),
+    ]:
+        with pytest.raises(ValueError, match="different indexes"):
+            lp.replay(claim, market, 0.1, spots=own, hedge_prices=traded)
+
+
+def test_no_paths_have_no_statistics():
+    found = lp.replay(STOCK, PLAIN, 0.1, spots=np.ones((0, 3)), hedge_prices=np.ones((0, 3)))
+    assert found.pnl.shape == (0,)
+    for call in (
+        found.summary,
+        found.expected_utility,
+        lambda: found.superhedging_probability,
+        lambda: found.compare(found),
+    ):
+        with pytest.raises(ValueError, match="at least one path"):
+            call()

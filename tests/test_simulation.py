@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import twin
 from markets import BASKET, COLLAR, CURVED, MARKETS, PLAIN, PUT, STOCK
@@ -145,7 +146,7 @@ def test_utility_carried_by_a_few_paths_warns_and_does_not_overflow():
 
 
 def test_limits():
-    assert not lp.simulate(COLLAR.replace(maturity=0), PLAIN, 0.1, paths=100, steps=3).pnl.any()
+    assert not lp.simulate(COLLAR.replace(maturity=0), PLAIN, 0.1, paths=100, steps=3, cost=0.01).pnl.any()
     np.testing.assert_allclose(
         lp.simulate(COLLAR, PLAIN.replace(vol=0), 0.1, speculate=False, scheme="lognormal").pnl, 0, atol=1e-11
     )
@@ -164,6 +165,8 @@ def test_an_unbounded_loss_is_hedged_from_its_value_at_zero_risk_aversion():
     options = {"strategy": "min_variance", "speculate": False, "steps": 5, "rng": 0}
     short, long = lp.simulate(-STOCK, PLAIN, 0.1, **options), lp.simulate(STOCK, PLAIN, 0, **options)
     np.testing.assert_allclose(short.pnl, -long.pnl, atol=1e-12)
+    with pytest.warns(lp.UnboundedLossWarning, match="true utility is -inf"):
+        short.expected_utility()
 
 
 def test_the_lambert_strategy_warns_where_it_leaves_an_option_unhedged():
@@ -206,3 +209,39 @@ def test_euler_steps_below_zero_are_counted():
 def test_refusals(options, kind, message):
     with pytest.raises(kind, match=message):
         lp.simulate(STOCK, PLAIN, 0.1, **options)
+
+
+def test_rounding_does_not_decide_whether_a_perfect_hedge_lost():
+    same = PLAIN.replace(corr=1, hedge_vol=PLAIN.vol, hedge_drift=PLAIN.drift)
+    assert lp.simulate(STOCK, same, 0.1, speculate=False, paths=500, rng=0).superhedging_probability.value == 1
+    cash = lp.simulate(
+        lp.Cash(maturity=1, quantity=100), PLAIN.replace(rate=np.arange(20) / 100), 0.1, strategy="none", paths=2
+    )
+    assert cash.superhedging_probability.value.tolist() == [1] * 20
+
+
+def test_statistics_keep_and_check_labels():
+    def run(gamma):
+        return lp.simulate(STOCK, PLAIN, gamma, paths=300, steps=2, rng=0)
+
+    gamma, wealth = pd.Series({"a": 0.1, "b": 0.05}), pd.Series({"b": 0, "a": 3})
+    assert run(0.1).expected_utility(wealth).value["a"] == pytest.approx(run(0.1).expected_utility(3).value)
+    for call in (lambda: run(gamma).expected_utility(wealth), lambda: run(gamma).compare(run(gamma[::-1]))):
+        with pytest.raises(ValueError, match="different indexes"):
+            call()
+    with pytest.raises(ValueError, match=r"wealth has shape \(3,\)"):
+        run(gamma).expected_utility([1, 2, 3])
+
+
+def test_the_lambert_hedge_is_judged_where_the_paths_start_and_only_if_there_is_one():
+    deep, options = -PUT.replace(strike=2), {"strategy": "lambert", "paths": 1, "steps": 1}
+    lp.simulate(deep, PLAIN, 0.1, **options)
+    lp.simulate(PUT.replace(strike=0.1), PLAIN, 0.1, **options)
+    with pytest.warns(lp.AccuracyWarning, match="from the exact one"):
+        lp.simulate(deep, PLAIN, 0.1, world=PLAIN.replace(spot=2.6), **options)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_overflow_is_reported():
+    with pytest.warns(lp.AccuracyWarning, match="overflowed"):
+        lp.simulate(STOCK, PLAIN, 0.1, world=PLAIN.replace(drift=5000), scheme="lognormal", paths=9)

@@ -40,8 +40,10 @@ cdef extern from "kernels.h" nogil:
         const double *powers
 
     ctypedef struct lp_trade:
-        double base, loading, cost, band
+        double base, loading
         int futures, by_path
+        const double *cost
+        const double *band
         const double *now
         const double *next
 

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from lambertprice._numbers import Array
+from lambertprice._numbers import Array, Raw
 from lambertprice._plan import World
 
 BLOCK: int
@@ -20,7 +20,7 @@ class Books:
     count: int
     width: int
     assets: int
-    def __init__(self, count: int, assets: int, cost: float, band: float, futures: bool) -> None: ...
+    def __init__(self, count: int, assets: int, cost: Raw, band: Raw, futures: bool) -> None: ...
     def follow(self, targets: Array, ratios: Array, growth: Array, idle: Array) -> None: ...
     def close(self) -> tuple[Array, Array]: ...
 
@@ -30,8 +30,9 @@ class Paths(Books):
     kept_ratios: Array
     kept_holdings: Array
     floored: int
-    date: int
     def __init__(
         self, world: World, key: Sequence[int], first_block: int, count: int, keep: int, cost: float, band: float
     ) -> None: ...
-    def advance(self, signal: Signal, bases: Array, loadings: Array) -> None: ...
+    def advance(
+        self, signal: Signal, first_date: int, bases: Array, loadings: Array, start: int, stop: int
+    ) -> None: ...

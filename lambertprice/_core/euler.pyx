@@ -149,7 +149,10 @@ def look_up(header, powers, spots):
 
 
 cdef class Books:
-    """Holdings, gains in money at maturity, and turnover, for paths padded to whole vectors."""
+    """Holdings, gains in money at maturity, and turnover, for paths padded to whole vectors.
+
+    `cost` and `band` are numbers, or have a value for each path.
+    """
 
     cdef readonly object held, gains, turnover
     cdef readonly Py_ssize_t count, width
@@ -157,14 +160,18 @@ cdef class Books:
     cdef double *held_data
     cdef double *gains_data
     cdef double *turnover_data
+    cdef object frictions
     cdef lp_trade terms
 
-    def __init__(self, Py_ssize_t count, int assets, double cost, double band, bint futures):
+    def __init__(self, Py_ssize_t count, int assets, cost, band, bint futures):
         self.count, self.width, self.assets = count, padded(count), assets
         self.held, self.gains, self.turnover = self.rows(assets), self.rows(1)[0], self.rows(1)[0]
         self.held_data, self.gains_data = doubles(self.held, 0), doubles(self.gains, 0)
         self.turnover_data = doubles(self.turnover, 0)
-        self.terms = lp_trade(0, 1, cost, band, futures, True, NULL, NULL)
+        self.frictions = self.rows(2)
+        self.frictions[0, :count], self.frictions[1, :count] = cost, band
+        cdef const double *costs = doubles(self.frictions, 0)
+        self.terms = lp_trade(0, 1, futures, True, costs, costs + self.width, NULL, NULL)
 
     cdef object rows(self, Py_ssize_t count):
         """Zeros that start on a cache line."""
@@ -202,6 +209,7 @@ cdef class Books:
         with nogil:
             while first < self.width:
                 count = min(self.width - first, <Py_ssize_t>LP_BLOCK)
+                terms.cost, terms.band = self.terms.cost + first, self.terms.band + first
                 for date in range(dates):
                     terms.now = money + date * self.width + first
                     terms.next = terms.now + self.width
@@ -216,7 +224,7 @@ cdef class Books:
     def close(self):
         """Sell every holding, whatever the band. Returns the gains and the turnover of the real paths."""
         traded = np.abs(self.held[:, :self.count]).sum(axis=0)
-        return self.gains[:self.count] - self.terms.cost * traded, self.turnover[:self.count] + traded
+        return self.gains[:self.count] - self.frictions[0, :self.count] * traded, self.turnover[:self.count] + traded
 
 
 cdef class Paths(Books):
@@ -227,18 +235,20 @@ cdef class Paths(Books):
 
     cdef readonly object spots, kept_spots, kept_ratios, kept_holdings
     cdef readonly int64_t floored
-    cdef readonly Py_ssize_t date
-    cdef tuple arrays
+    cdef Py_ssize_t date
+    cdef list arrays
     cdef Py_ssize_t steps, keep
     cdef bint lognormal
     cdef const double *drifts
-    cdef const double *loadings
+    cdef const double *deviations
+    cdef const double *mixing
     cdef const double *growth
     cdef double *spot_data
     cdef double *kept[3]
     cdef void *memory
     cdef Stream *streams
     cdef double *normals
+    cdef double *loadings
 
     def __init__(self, world, key, first_block, Py_ssize_t count, Py_ssize_t keep, double cost, double band):
         cdef int rows = world.drifts.shape[1]
@@ -247,9 +257,10 @@ cdef class Paths(Books):
         Books.__init__(self, count, rows - 1, cost, band, False)
         self.terms.by_path = False
         self.lognormal, self.steps, self.keep = world.lognormal, len(world.drifts), min(keep, count)
-        self.arrays = readable(world.drifts), readable(world.loadings), readable(world.growth)
+        self.arrays = [readable(array) for array in (world.drifts, world.deviations, world.growth, world.mixing)]
         self.drifts = doubles(self.arrays[0], self.steps * rows)
-        self.loadings = doubles(self.arrays[1], self.steps * rows * rows)
+        self.deviations = doubles(self.arrays[1], self.steps * rows)
+        self.mixing = doubles(self.arrays[3], rows * rows)
         self.growth = doubles(self.arrays[2], self.steps + 1)
         self.spots = self.rows(1)[0]
         self.spots[:] = world.spot
@@ -259,30 +270,38 @@ cdef class Paths(Books):
         for i, array in enumerate((self.kept_spots, self.kept_ratios, self.kept_holdings)):
             self.kept[i] = doubles(array, 0)
         free(self.memory)
-        self.memory = malloc(64 + (rows + 2) * LP_BLOCK * sizeof(double) + blocks * sizeof(Stream))
+        self.memory = malloc(64 + ((rows + 2) * LP_BLOCK + rows) * sizeof(double) + blocks * sizeof(Stream))
         if self.memory == NULL:
             raise MemoryError
         self.normals = <double *>aligned(self.memory)
         self.streams = <Stream *>(self.normals + (rows + 2) * LP_BLOCK)
+        self.loadings = <double *>(self.streams + blocks)
         for block in range(blocks):
             open_stream(self.streams + block, &seed, first_block + block)
 
     def __dealloc__(self):
         free(self.memory)
 
-    def advance(self, Signal signal not None, bases, loadings):
-        """Go through the next dates. Asset i's target is bases[date, i] + loadings[date, i] · signal."""
+    def advance(
+        self, Signal signal not None, Py_ssize_t first_date, bases, loadings, Py_ssize_t start, Py_ssize_t stop
+    ):
+        """Take a range of blocks through their next dates.
+
+        Asset i's target is bases[date, i] + loadings[date, i] · signal.
+        """
         cdef Py_ssize_t block, date, dates = len(bases)
         bases, loadings = readable(bases), readable(loadings)
         cdef const double *base = doubles(bases, dates * self.assets)
         cdef const double *loading = doubles(loadings, dates * self.assets)
-        if self.date + dates > self.steps or 0 <= signal.dates < dates:
+        if not 0 <= first_date <= self.steps - dates or 0 <= signal.dates < dates:
             raise ValueError("more dates than the world or the signal has")
+        if start < 0 or (stop - 1) * LP_BLOCK >= self.count:
+            raise ValueError("more blocks than there are paths for")
+        self.date = first_date
         with nogil:
-            for block in range((self.count + LP_BLOCK - 1) // LP_BLOCK):
+            for block in range(start, stop):
                 for date in range(dates):
                     self.step(block, date, signal, base + date * self.assets, loading + date * self.assets)
-        self.date += dates
 
     cdef void step(self, Py_ssize_t block, Py_ssize_t ahead, Signal source, const double *base, const double *loading) \
             noexcept nogil:
@@ -317,13 +336,10 @@ cdef class Paths(Books):
             memcpy(self.kept[0] + (date + 1) * self.keep + first, spots, keep * sizeof(double))
 
     cdef inline void move(self, Py_ssize_t row, int noises, int count, double *ratios, double *prices) noexcept nogil:
+        """One step of the price that loads on so many noises."""
+        cdef int j
+        for j in range(noises):
+            self.loadings[j] = self.deviations[row] * self.mixing[(noises - 1) * (self.assets + 1) + j]
         self.floored += kernels().step(
-            count,
-            noises,
-            self.normals,
-            self.loadings + row * (self.assets + 1),
-            self.drifts[row],
-            self.lognormal,
-            ratios,
-            prices,
+            count, noises, self.normals, self.loadings, self.drifts[row], self.lognormal, ratios, prices
         )
