@@ -86,7 +86,8 @@ class Position(NamedTuple):
 
 def check_market(name: str, market: object) -> None:
     if not isinstance(market, Market | BasketMarket):
-        raise TypeError(f"{name} must be a Market or a BasketMarket, got {type(market).__name__}")
+        cure = ": pass its .market" if hasattr(market, "market") else ""
+        raise TypeError(f"{name} must be a Market or a BasketMarket, got {type(market).__name__}{cure}")
 
 
 def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: Any) -> Position:
@@ -107,6 +108,12 @@ def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: 
 
 def is_exact(method: str) -> bool:
     return one_of("method", method, METHODS) == "exact"
+
+
+def require_plain(held: Position, what: str) -> None:
+    if not held.market._columns:
+        got = "one with a Curve" if isinstance(held.market, Market) else "a BasketMarket"
+        raise TypeError(f"{what} is for a Market with constant coefficients, got {got}")
 
 
 def long_stock(held: Position, what: str) -> Raw:

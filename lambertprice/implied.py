@@ -10,7 +10,7 @@ import numpy as np
 from lambertprice._elements import Elements
 from lambertprice._memory import make_room
 from lambertprice._numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, checked, gather, labelled, refuse
-from lambertprice._position import Position, is_exact, long_stock, position
+from lambertprice._position import Position, is_exact, long_stock, position, require_plain
 from lambertprice._progress import Progress
 from lambertprice._roots import roots
 from lambertprice._tasks import Task, run, spans, worker_count
@@ -28,12 +28,6 @@ _EXTREME = 1e60  # a risk aversion at which the bid is the discounted least payo
 # The scan is densest near ±1, where risk_aversion·(1 − corr²) passes through every order of magnitude.
 _HALF_SCAN = np.concatenate([np.sin(np.pi / 64 * np.arange(32)), 1 - 10.0 ** -np.array([4, 6, 9, 12]), [1]])
 _SCAN = np.concatenate([-_HALF_SCAN[:0:-1], _HALF_SCAN])
-
-
-def _require_plain(held: Position, what: str) -> None:
-    if not held.market._columns:
-        got = "one with a Curve" if isinstance(held.market, Market) else "a BasketMarket"
-        raise TypeError(f"{what} is for a Market with constant coefficients, got {got}")
 
 
 def _stock_terms(held: Position, what: str) -> tuple[Array, Array, Array]:
@@ -149,7 +143,7 @@ def cheapest_correlation(
     """
     exact, threads = is_exact(method), worker_count(workers)
     held = position(claim, market, risk_aversion)
-    _require_plain(held, "cheapest_correlation")
+    require_plain(held, "cheapest_correlation")
     if not exact:
         return held.result(_paper_correlation(held))
     elements = Elements(held)
@@ -177,7 +171,7 @@ def risk_aversion_from_correlation(claim: Claim, market: Market) -> Numbers:
     0.1
     """
     held = position(claim, market, 0.0)
-    _require_plain(held, "risk_aversion_from_correlation")
+    require_plain(held, "risk_aversion_from_correlation")
     sharpe, quantity, exposure = _stock_terms(held, "risk_aversion_from_correlation")
     corr, vol, maturity = held.flat.corr, held.flat.vol, held.flat.maturity
     known = ~np.isnan(sharpe + corr + exposure)

@@ -10,11 +10,10 @@ import numpy as np
 import lambertprice as lp
 from lambertprice._coefficients import growth
 from lambertprice._numbers import Numbers, refuse, whole
-from lambertprice._position import Position, counted, long_stock, position
+from lambertprice._position import Position, counted, long_stock, position, require_plain
 from lambertprice._valuation import DELTA, value
 from lambertprice._warnings import AccuracyWarning, warn
 from lambertprice.claims import Call, Claim, Put, Stock
-from lambertprice.implied import _require_plain
 from lambertprice.market import AnyMarket, Market
 
 _NO_LIMIT = "ρ* has no finite limit where vol, quantity or risk_aversion is 0{where}"
@@ -60,7 +59,7 @@ def random_factor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, lo
 
 def _exposure(held: Position, what: str) -> Any:
     """vol·spot·quantity·risk_aversion, for a long stock in a market with constant coefficients."""
-    _require_plain(held, what)
+    require_plain(held, what)
     return held.flat.vol * held.flat.spot * long_stock(held, what) * held.risk_aversion
 
 
