@@ -62,7 +62,8 @@ def test_greeks_are_the_slopes_of_the_price(market, method):
         ]
         true[f"d_{name}"] = slopes if per_asset else slopes[0]
     for name, value in true.items():
-        np.testing.assert_allclose(found[name], value, rtol=1e-6, err_msg=name, strict=True)
+        assert np.shape(found[name]) == np.shape(value)
+        np.testing.assert_allclose(found[name], value, rtol=1e-6, err_msg=name)
 
 
 def test_a_constant_curve_and_a_basket_of_one_are_the_plain_market():

@@ -137,7 +137,11 @@ def test_progress_goes_to_standard_error_only_when_asked(capsys, name):
     assert "100%" in err
 
 
-PRELUDE = "import os, signal, threading, numpy as np, lambertprice as lp; job = *lp.situation(2, 0.5), 0.1\n"
+PRELUDE = """
+import os, signal, threading, numpy as np, lambertprice as lp
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+job = *lp.situation(2, 0.5), 0.1
+"""
 
 
 @pytest.mark.parametrize("workers", [1, 2])

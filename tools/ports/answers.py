@@ -211,9 +211,10 @@ def step(rng: Any) -> Iterator[Example]:
 
 
 def trade(rng: Any) -> Iterator[Example]:
-    base, loading, cost = 0.2, -1.3, 0.01
-    for band, futures, by_path in itertools.product((0, 0.8), (0, 1), (0, 1)):
-        now, then = rng.uniform(1, 1.1, (2, ROWS if by_path else 1)) * np.ones(ROWS)
+    base, loading = 0.2, -1.3
+    for width, futures, by_path in itertools.product((0, 0.8), (0, 1), (0, 1)):
+        now, then, cost, band = rng.uniform(1, 1.1, (4, ROWS if by_path else 1)) * np.ones(ROWS)
+        cost, band = 0.01 * cost, width * band
         signal, held, gains, turnover = rng.standard_normal((4, ROWS))
         ratios, target = rng.uniform(0.9, 1.1, ROWS), base + loading * signal
         holding = np.where(abs(target - held) > band, target, held)
@@ -221,10 +222,10 @@ def trade(rng: Any) -> Iterator[Example]:
         profit = holding * (ratios - 1) * then if futures else holding * (ratios * then - now)
         books = [holding * ratios, gains + profit - cost * traded * now, turnover + traded]
         numbers, inputs = (
-            [base, loading, cost, band, futures, by_path],
-            [now, then, signal, ratios, held, gains, turnover],
+            [base, loading, futures, by_path],
+            [now, then, signal, ratios, held, gains, turnover, cost, band],
         )
-        yield Example("trade", str(numbers), inputs, [near(values, 0, 1e-14) for values in books], numbers)
+        yield Example("trade", str([width, *numbers]), inputs, [near(values, 0, 1e-14) for values in books], numbers)
 
 
 def array(values: Any) -> str:

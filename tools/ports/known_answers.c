@@ -209,10 +209,12 @@ static void step(const example *e, int first, int count) {
 
 static void trade(const example *e, int first, int count) {
     const double *n = e->numbers;
-    lp_trade t = {.base = n[0], .loading = n[1], .cost = n[2], .band = n[3], .futures = (int)n[4], .by_path = (int)n[5]};
+    lp_trade t = {.base = n[0], .loading = n[1], .futures = (int)n[2], .by_path = (int)n[3]};
     int dates = t.by_path ? count : LP_PAD;
     t.now = padded_input(e, 0, first, dates, dates);
     t.next = padded_input(e, 1, first, dates, dates);
+    t.cost = padded_input(e, 7, first, dates, dates);
+    t.band = padded_input(e, 8, first, dates, dates);
     double *books[] = {INPUT(4), INPUT(5), INPUT(6)};
     kernels->trade(count, &t, INPUT(2), INPUT(3), books[0], books[1], books[2]);
     for (int i = 0; i < LENGTH(books); i++) compare(e, i, first, count, books[i]);
