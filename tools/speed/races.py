@@ -22,7 +22,7 @@ STEPS = 200
 NUMBA_TARGET = 3
 STANDARD_ERRORS = 5  # by which two Monte Carlo answers may differ
 # What one element of each job cannot do without: (random 64-bit words, exps).
-FLOOR_COUNTS = {"lambertw": (0, 1), "normals": (1, 0), "lmc": (1, 2), "simulate": (2, 1), "price": (0, 32)}
+FLOOR_COUNTS = {"lambertw": (0, 1), "normals": (1, 0), "lmc": (1, 2), "simulate": (2, 0), "price": (0, 32)}
 
 
 class Peer(NamedTuple):

@@ -79,8 +79,8 @@ def workers(repeats: int) -> Iterator[Row]:
         if (os.cpu_count() or 1) < 2:
             yield Row(work, "one worker", skipped="one CPU")
             continue
-        size = math.ceil(20 / best_seconds([partial(job, 20, 1)], 1)[0])
-        two, one = best_seconds([partial(job, size, 2), partial(job, size, 1)], min(repeats, 2))
+        size = math.ceil(100 / best_seconds([partial(job, 100, 1)], 1)[0])
+        two, one = best_seconds([partial(job, size, 2), partial(job, size, 1)], min(repeats, 4))
         yield Row(work, "one worker", two, one, "s", at_least=1.8, agree=np.array_equal(job(20, 2), job(20, 1)))
 
 
