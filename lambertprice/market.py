@@ -27,7 +27,7 @@ from lambertprice._numbers import (
     refuse,
 )
 
-_DOMAINS = {
+DOMAINS = {
     "spot": POSITIVE,
     "drift": FINITE,
     "vol": NON_NEGATIVE,
@@ -128,7 +128,7 @@ class Market(_AnyMarket):
     def __post_init__(self) -> None:
         fields = self.__dict__
         raw, kinds = {}, set()
-        for name, domain in _DOMAINS.items():
+        for name, domain in DOMAINS.items():
             value = fields[name]
             if type(value) is not float or not domain[0] <= value <= domain[1]:
                 value = self._field(name, domain)
@@ -173,7 +173,7 @@ class BasketMarket(_AnyMarket):
         if hasattr(self.hedge_corr, "columns"):
             labels += [("hedge_corr's rows", self.hedge_corr.index), ("hedge_corr's columns", self.hedge_corr.columns)]
         self.__dict__["_assets"] = common_index(labels)
-        raw = {name: self._field(name, domain) for name, domain in _DOMAINS.items()}
+        raw = {name: self._field(name, domain) for name, domain in DOMAINS.items()}
         matrix = _correlation_matrix(self.hedge_corr)
         assets = matrix.shape[-1]
         shapes = {name: _shape_of(value) for name, value in raw.items()}

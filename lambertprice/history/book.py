@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._numbers import CORRELATION, FINITE, NON_NEGATIVE, POSITIVE, Array, one_of
+from lambertprice._numbers import FINITE, NON_NEGATIVE, POSITIVE, Array, one_of
 from lambertprice._tenors import TENORS
 from lambertprice._warnings import DataWarning, warn
 from lambertprice.history import _amounts
@@ -20,6 +20,7 @@ from lambertprice.history._book_header import CLAIMS, FRACTIONS, Header, claim_o
 from lambertprice.history._cells import Source, find_table
 from lambertprice.history._sheet import BLOCK, Cell, Percent, Sheet, filled_width, key_of, listed, shown, text_of
 from lambertprice.history._write import check_table_path, write_table
+from lambertprice.market import DOMAINS
 
 __all__ = ["CLAIMS", "MAX_POSITIONS", "NUMBERS", "Book", "check_table_path", "read_book", "write_table"]
 
@@ -27,13 +28,7 @@ MAX_POSITIONS = 1_000_000
 NUMBERS = {
     "strike": POSITIVE,
     "strike2": POSITIVE,
-    "spot": POSITIVE,
-    "drift": FINITE,
-    "vol": NON_NEGATIVE,
-    "hedge_drift": FINITE,
-    "hedge_vol": POSITIVE,
-    "corr": CORRELATION,
-    "rate": FINITE,
+    **DOMAINS,
     "carry": FINITE,
     "maturity": NON_NEGATIVE,
     "quantity": FINITE,
