@@ -17,20 +17,31 @@ INLINE vd exponent_at(const lp_proposal *p, double centre, vd shift) {
     return v_fma(tilt, v_expm1(p->s * (from_peak + shift)), v_fma(v_set(p->pull), shift, lift));
 }
 
+#define FOUR _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++)
+
+/* exponent_at for one segment, in stages over `vectors` at once, which the CPU overlaps. */
+INLINE void weigh_segment(double s, double pull, lp_segment g, int vectors, double *values) {
+    vd em[4];
+    FOUR if (j < vectors) {
+        em[j] = v_clamp(s * (v_load(values + j * LANES) - g.peak), v_set(EXP_FLOOR), v_set(EXP_CEILING));
+    }
+    v_expm1_quick(vectors, em);
+    FOUR if (j < vectors) {
+        vd linear = v_fma(v_set(pull), v_load(values + j * LANES), v_set(g.lift));
+        v_store(values + j * LANES, v_fma(v_set(-g.tilt), em[j], linear));
+    }
+}
+
 INLINE void weigh_plainly(const lp_proposal *proposal, int count, double *restrict values) {
     const lp_proposal p = *proposal;
+    const lp_segment g = *p.segment;
+    int i = 0;
     if (p.segments > 1) {
-        for (int i = 0; i < count; i += LANES) v_store(values + i, exponent_at(&p, 0, v_load(values + i)));
+        for (; i < count; i += LANES) v_store(values + i, exponent_at(&p, 0, v_load(values + i)));
         return;
     }
-    /* The same in short passes, which the CPU overlaps better. */
-    const lp_segment g = *p.segment;
-    vd em[LP_BLOCK / LANES];
-#define EACH for (int v = 0, i = 0; i < count; v++, i += LANES)
-    EACH em[v] = v_clamp(p.s * (v_load(values + i) - g.peak), v_set(EXP_FLOOR), v_set(EXP_CEILING));
-    EACH em[v] = e_less(v_exp_quick(em[v]), ONE);
-    EACH v_store(values + i, v_fma(v_set(-g.tilt), em[v], v_fma(v_set(p.pull), v_load(values + i), v_set(g.lift))));
-#undef EACH
+    for (; i + 4 * LANES <= count; i += 4 * LANES) weigh_segment(p.s, p.pull, g, 4, values + i);
+    for (; i < count; i += LANES) weigh_segment(p.s, p.pull, g, 1, values + i);
 }
 
 static void weigh(const lp_proposal *p, int component, int count, const double *given, double *values) {
@@ -66,30 +77,38 @@ INLINE void pad(int count, double *values, double filler) {
 INLINE double total(const vd *four) { return v_sum((four[0] + four[1]) + (four[2] + four[3])); }
 
 /* Four running values at a time, so that no sum waits for the one before. */
-#define IN_FOURS(count) for (int i = 0; i < (count); i += 4 * LANES) _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++)
+#define IN_FOURS for (int i = 0; i < count; i += 4 * LANES)
 #define AT (values + i + j * LANES)
 
 static void moments(int count, double *values, int logarithms, lp_moments *out) {
     double reference = 0;
+    vd sum[4] = {ZERO, ZERO, ZERO, ZERO}, second[4] = {ZERO, ZERO, ZERO, ZERO}, fourth[4] = {ZERO, ZERO, ZERO, ZERO};
     if (logarithms) {
         pad(count, values, values[0]);
         vd top[4] = {v_set(values[0]), v_set(values[0]), v_set(values[0]), v_set(values[0])};
-        IN_FOURS(count) top[j] = v_max(top[j], v_load(AT));
+        IN_FOURS FOUR top[j] = v_max(top[j], v_load(AT));
         reference = v_largest(v_max(v_max(top[0], top[1]), v_max(top[2], top[3])));
-        IN_FOURS(count) v_store(AT, v_at_least(v_load(AT) - reference, EXP_FLOOR));
-        for (int i = 0; i < count; i += LANES) v_store(values + i, e_less(v_exp_quick(v_load(values + i)), ONE));
+        pad(count, values, reference); /* whose d is 0 */
+        IN_FOURS {
+            vd d[4];
+            FOUR d[j] = v_at_least(v_load(AT) - reference, EXP_FLOOR);
+            v_expm1_quick(4, d);
+            FOUR v_store(AT, d[j]);
+            FOUR sum[j] += d[j];
+        }
+    } else {
+        pad(count, values, 0);
+        IN_FOURS FOUR sum[j] += v_load(AT);
     }
-    pad(count, values, 0);
-    vd sum[4] = {ZERO, ZERO, ZERO, ZERO}, second[4] = {ZERO, ZERO, ZERO, ZERO}, fourth[4] = {ZERO, ZERO, ZERO, ZERO};
-    IN_FOURS(count) sum[j] += v_load(AT);
     double mean = total(sum) / count;
     pad(count, values, mean);
-    IN_FOURS(count) {
+    IN_FOURS FOUR {
         vd d = v_load(AT) - mean, square = d * d;
         second[j] += square;
         fourth[j] = v_fma(square, square, fourth[j]);
     }
     *out = (lp_moments){count, reference, mean, total(second), total(fourth)};
 }
+#undef FOUR
 #undef IN_FOURS
 #undef AT

@@ -7,34 +7,33 @@
 #define LEAST_RATIO 1e-12
 #define LEAST_PRICE 1e-150
 
-/* Horner's rule on several vectors at once, since each chain is long. */
-INLINE void sum_series(const lp_table *t, int vectors, double *values) {
+/* Horner's rule on several vectors at once, since each chain is long. Returns the lanes that were always inside. */
+INLINE vm sum_series(const lp_table *t, int vectors, const double *spots, double *out) {
     vd x[8], sum[8];
+    vm inside = M_ALL;
 #pragma GCC unroll 8
     for (int v = 0; v < vectors; v++) {
-        x[v] = v_load(values + v * LANES);
-        sum[v] = ZERO;
+        vd spot = v_load(spots + v * LANES);
+        x[v] = t->density * (spot - t->origin) / (spot + t->origin);
+        vm near = v_le(v_abs(x[v]), ONE);
+        inside &= near;
+        sum[v] = v_select(near, v_set(t->powers[t->terms - 1]), v_set(__builtin_nan("")));
     }
-    for (int64_t power = t->terms - 1; power >= 0; power--) {
+    for (int64_t power = t->terms - 2; power >= 0; power--) {
 #pragma GCC unroll 8
         for (int v = 0; v < vectors; v++) sum[v] = v_fma(sum[v], x[v], v_set(t->powers[power]));
     }
 #pragma GCC unroll 8
-    for (int v = 0; v < vectors; v++) v_store(values + v * LANES, sum[v]);
+    for (int v = 0; v < vectors; v++) v_store(out + v * LANES, sum[v]);
+    return inside;
 }
 
 static int series_signal(int count, const double *spots, const lp_table *table, double *out) {
     const lp_table t = *table;
     vm inside = M_ALL;
-    for (int i = 0; i < count; i += LANES) {
-        vd spot = v_load(spots + i), x = t.density * (spot - t.origin) / (spot + t.origin);
-        vm near = v_le(v_abs(x), ONE);
-        inside &= near;
-        v_store(out + i, v_select(near, x, v_set(__builtin_nan(""))));
-    }
     int i = 0;
-    for (; i + 8 * LANES <= count; i += 8 * LANES) sum_series(&t, 8, out + i);
-    for (; i < count; i += LANES) sum_series(&t, 1, out + i);
+    for (; i + 8 * LANES <= count; i += 8 * LANES) inside &= sum_series(&t, 8, spots + i, out + i);
+    for (; i < count; i += LANES) inside &= sum_series(&t, 1, spots + i, out + i);
     return m_any((vm)~inside);
 }
 
@@ -64,18 +63,23 @@ static int table_signal(int count, const double *spots, const lp_table *table, d
     return m_any(missing);
 }
 
+/* A price's ratio over a step, from `rows` of normals. */
+INLINE vd ratio_of(int rows, const double *normals, const double *loadings, double drift, int lognormal, int *floored) {
+    vd ratio = v_set(lognormal ? drift : 1 + drift);
+    for (int j = 0; j < rows; j++) ratio = v_fma(v_load(normals + j * LP_BLOCK), v_set(loadings[j]), ratio);
+    if (lognormal) return v_exp(ratio);
+    if (UNLIKELY(m_any(v_le(ratio, ZERO)))) {
+        for (int lane = 0; lane < LANES; lane++) *floored += m_bits(v_le(ratio, ZERO)) >> lane & 1;
+        ratio = v_select(v_le(ratio, ZERO), v_set(LEAST_RATIO), ratio);
+    }
+    return ratio;
+}
+
 INLINE int step_rows(int count, int rows, const double *normals, const double *restrict loadings, double drift,
                      int lognormal, double *restrict ratios, double *restrict prices) {
     int floored = 0;
     for (int i = 0; i < count; i += LANES) {
-        vd ratio = v_set(lognormal ? drift : 1 + drift);
-        for (int j = 0; j < rows; j++) ratio = v_fma(v_load(normals + j * LP_BLOCK + i), v_set(loadings[j]), ratio);
-        if (lognormal) {
-            ratio = v_exp(ratio);
-        } else if (UNLIKELY(m_any(v_le(ratio, ZERO)))) {
-            floored += __builtin_popcount(m_bits(v_le(ratio, ZERO)));
-            ratio = v_select(v_le(ratio, ZERO), v_set(LEAST_RATIO), ratio);
-        }
+        vd ratio = ratio_of(rows, normals + i, loadings, drift, lognormal, &floored);
         if (ratios) v_store(ratios + i, ratio);
         if (prices) v_store(prices + i, v_at_least(v_load(prices + i) * ratio, LEAST_PRICE));
     }
@@ -90,21 +94,49 @@ static int step(int count, int rows, const double *normals, const double *loadin
     return step_rows(count, rows, normals, loadings, drift, lognormal, ratios, prices);
 }
 
+/* An lp_trade for one vector of paths. `financed` is what a unit of holding owes at maturity. */
+typedef struct { vd base, loading, cost, band, now, next, financed; } dealing;
+
+INLINE dealing dealing_at(const lp_trade *t, int i) {
+    vd now = v_load(t->now + i), next = v_load(t->next + i), cost = v_load(t->cost + i), band = v_load(t->band + i);
+    return (dealing){v_set(t->base), v_set(t->loading), cost, band, now, next, t->futures ? next : now};
+}
+
 /* Trade to the target unless the holding is within the band, pay the cost, and hold until the next date.
  * Gains are kept in money at maturity. A holding of cash is financed; a future's notional is not. */
+INLINE void book(dealing d, vd signal, vd ratio, double *held, double *gains, double *turnover) {
+    vd holding = v_load(held), gain = v_load(gains), turned = v_load(turnover);
+    vd target = v_fma(signal, d.loading, d.base), traded = v_abs(target - holding);
+    vm stay = v_le(traded, d.band);
+    holding = v_select(stay, holding, target);
+    traded = v_keep((vm)~stay, traded);
+    gain = v_fma(holding, v_fma(ratio, d.next, -d.financed), gain);
+    v_store(gains, v_fma(traded * -d.cost, d.now, gain));
+    v_store(turnover, turned + traded);
+    v_store(held, holding * ratio);
+}
+
 static void trade(int count, const lp_trade *terms, const double *signal, const double *ratios, double *held,
                   double *gains, double *turnover) {
     const lp_trade t = *terms;
+    if (!count) return;
+    dealing d = dealing_at(&t, 0);
     for (int i = 0; i < count; i += LANES) {
-        vd now = v_load(t.now + i * t.by_path), next = v_load(t.next + i * t.by_path), ratio = v_load(ratios + i);
-        vd target = v_fma(v_load(signal + i), v_set(t.loading), v_set(t.base)), holding = v_load(held + i);
-        vd traded = v_abs(target - holding);
-        vm stay = v_le(traded, v_load(t.band + i * t.by_path));
-        holding = v_select(stay, holding, target);
-        traded = v_keep((vm)~stay, traded);
-        vd gain = v_fma(holding, v_fma(ratio, next, t.futures ? -next : -now), v_load(gains + i));
-        v_store(gains + i, v_fma(traded * -v_load(t.cost + i * t.by_path), now, gain));
-        v_store(turnover + i, v_load(turnover + i) + traded);
-        v_store(held + i, holding * ratio);
+        if (t.by_path) d = dealing_at(&t, i);
+        book(d, v_load(signal + i), v_load(ratios + i), held + i, gains + i, turnover + i);
     }
+}
+
+static int step_and_trade(int count, const double *normals, const lp_moves *moves, const lp_trade *terms,
+                          const double *signal, double *held, double *gains, double *turnover, double *spots) {
+    const lp_moves m = *moves;
+    const dealing d = dealing_at(terms, 0);
+    int floored = 0;
+    for (int i = 0; i < count; i += LANES) {
+        vd asset = ratio_of(1, normals + i, &m.asset_loading, m.asset_drift, m.lognormal, &floored);
+        vd spot = v_load(spots + i) * ratio_of(2, normals + i, m.spot_loadings, m.spot_drift, m.lognormal, &floored);
+        book(d, v_load(signal + i), asset, held + i, gains + i, turnover + i);
+        v_store(spots + i, v_at_least(spot, LEAST_PRICE));
+    }
+    return floored;
 }

@@ -30,6 +30,7 @@ const lp_kernels TABLE(LP_LEVEL) = {
     .lambertw = lambertw,
     .bits = bits,
     .layers = layers,
+    .draw = draw,
     .work_size = work_size,
     .reduce = reduce,
     .saddle = saddle,
@@ -41,5 +42,6 @@ const lp_kernels TABLE(LP_LEVEL) = {
     .table_signal = table_signal,
     .step = step,
     .trade = trade,
+    .step_and_trade = step_and_trade,
     .elementary = elementary,
 };

@@ -80,6 +80,12 @@ typedef struct {
     const double *now, *next; /* what money grows to by maturity, from this date and from the next */
 } lp_trade;
 
+/* One step of a traded asset, which loads on the first row of normals, and of the spot, which loads on two. */
+typedef struct {
+    double asset_drift, asset_loading, spot_drift, spot_loadings[2];
+    int lognormal;
+} lp_moves;
+
 typedef struct {
     const char *name;
 
@@ -90,6 +96,8 @@ typedef struct {
     void (*bits)(uint64_t *lanes, uint64_t *words);
     /* A point in a layer for each word. Returns how many fell outside their layer's core, and lists them. */
     int (*layers)(const uint64_t *words, double *out, uint16_t *outside);
+    /* `bits` and then `layers`, to the same bits. */
+    int (*draw)(uint64_t *lanes, uint64_t *words, double *out, uint16_t *outside);
 
     size_t (*work_size)(int legs);
     void (*reduce)(lp_block *);    /* inputs to m, s, kappa and linear pieces */
@@ -112,6 +120,9 @@ typedef struct {
                 double *ratios, double *prices);
     void (*trade)(int count, const lp_trade *, const double *signal, const double *ratios, double *held,
                   double *gains, double *turnover);
+    /* For one traded asset, with terms not by path: its `step`, `trade` and the spot's `step`, to the same bits. */
+    int (*step_and_trade)(int count, const double *normals, const lp_moves *, const lp_trade *, const double *signal,
+                          double *held, double *gains, double *turnover, double *spots);
 
     /* One of exp, expm1, log, log_rough, scaled_tail, by number: for tests and benchmarks. */
     void (*elementary)(int function, int count, const double *x, double *out);

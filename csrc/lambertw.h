@@ -36,13 +36,20 @@ INLINE vd w_correct(vd w, vd residual) {
 INLINE vd w_refine(vd x, vd w, int shift) { return w_correct(w, w_residual(x, w, shift)); }
 
 /* W0 of vectors that are positive and finite. One chain from x to W is bound by latency, so it runs as four short
- * passes, in each of which the CPU overlaps many vectors. `w` must not be `x`. */
-INLINE void w_positive(int vectors, const double *x, double *w) {
+ * passes, in each of which the CPU overlaps many vectors. `w` must not be `x`. If the results are bound for a
+ * `target`, it and the next block of x are fetched meanwhile. */
+INLINE void w_positive(int vectors, const double *x, double *w, const double *target) {
     vd residual[LP_BLOCK / LANES];
 #define EACH for (int v = 0, i = 0; v < vectors; v++, i += LANES)
     EACH v_store(w + i, v_log_rough(1 + v_load(x + i)));
-    EACH v_store(w + i, w_start_from(v_load(w + i)));
-    EACH residual[v] = w_residual(v_load(x + i), v_load(w + i), 0);
+    EACH {
+        v_store(w + i, w_start_from(v_load(w + i)));
+        if (target) prefetch(x + i, LP_BLOCK);
+    }
+    EACH {
+        residual[v] = w_residual(v_load(x + i), v_load(w + i), 0);
+        if (target) prefetch(target + i, 0);
+    }
     EACH v_store(w + i, w_correct(v_load(w + i), residual[v]));
 #undef EACH
 }
@@ -92,7 +99,7 @@ static void lambertw(int count, const double *x, double *out, int branch) {
         for (int i = 0; i < whole; i += LANES) v_store(out + i, w_anywhere(v_load(x + i), branch));
     } else {
         vd common[LP_BLOCK / LANES];
-        w_positive(whole / LANES, x, (double *)common);
+        w_positive(whole / LANES, x, (double *)common, out);
         for (int i = 0; i < whole; i += LANES) {
             vd v = v_load(x + i);
             vm ordinary = v_lt(ZERO, v) & v_lt(v, v_set(__builtin_inf()));

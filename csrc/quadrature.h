@@ -70,7 +70,7 @@ INLINE void differentiate(const workspace *work, contract *c, vd mass) {
 static void integrate(lp_block *block) {
     workspace *work = block->work;
     int wanted = block->wanted;
-    if (!work->strikes) return integrate_linear(work, wanted);
+    if (!work->strikes) return integrate_linear(block);
     integrate_humps(work, wanted);
     totals sums[VECTORS];
     for (int v = 0; v < work->vectors; v++) sums[v] = add_masses(work, &work->contracts[v], wanted);

@@ -22,7 +22,7 @@ static void linear_saddle(workspace *work) {
         risk[v] = v_at_least(c->kappa * v_abs(c->slope) * c->m, LEAST_RISK);
         x[v] = risk[v] * c->s * c->s;
     }
-    w_positive(work->vectors, (double *)x, (double *)roots);
+    w_positive(work->vectors, (double *)x, (double *)roots, NULL);
     for (int v = 0; v < work->vectors; v++) {
         contract *c = &work->contracts[v];
         vd w = roots[v], shrink = w / x[v];

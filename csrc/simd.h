@@ -34,6 +34,8 @@ INLINE vd v_load(const double *p) { vd v; memcpy(&v, p, sizeof v); return v; }
 INLINE vu u_load(const uint64_t *p) { vu v; memcpy(&v, p, sizeof v); return v; }
 INLINE void v_store(double *p, vd v) { memcpy(p, &v, sizeof v); }
 INLINE void u_store(uint64_t *p, vu v) { memcpy(p, &v, sizeof v); }
+/* Start to load the cache line so many doubles past p. It need not exist. */
+INLINE void prefetch(const double *p, size_t ahead) { __builtin_prefetch((void *)((uintptr_t)p + 8 * ahead)); }
 INLINE vd v_abs(vd x) { return (vd)((vu)x & INT64_MAX); }
 INLINE vu u_rotate(vu x, int k) { return x << k | x >> (64 - k); }
 

@@ -90,12 +90,16 @@ INLINE void finish_grid(contract *c, const grid *g, int wanted) {
     c->by_scale = c->cash + c->delta;
 }
 
-static void integrate_linear(workspace *work, int wanted) {
+static void integrate_linear(const lp_block *block) {
+    workspace *work = block->work;
+    int wanted = block->wanted;
     grid grids[VECTORS];
     contract *c = work->contracts;
     for (int v = 0; v < work->vectors; v++) plan_grid(&c[v], &grids[v]);
     for (int v = 0; v < work->vectors; v++) start_grid(&c[v], &grids[v]);
     for (int v = 0; v < work->vectors; v++) {
+        /* The next block's inputs most likely follow this one's. */
+        for (int column = 0; column <= LP_LEGS; column++) prefetch(block->inputs[column] + v * LANES, LP_CONTRACTS);
         if (wanted == 1) sum_grid(&c[v], &grids[v], 1, 0);
         else if (wanted == 2) sum_grid(&c[v], &grids[v], 2, 0);
         else if (m_any(grids[v].gentle)) sum_grid(&c[v], &grids[v], LP_OUTPUTS, 1);

@@ -26,22 +26,27 @@ INLINE vd split_horner(vd x, vd square, const double *c, int count) {
 /* e^x / 2^shift = scale * (1 + excess). The result must be a normal number. */
 typedef struct { vd scale, excess; } exponential;
 
-INLINE exponential exp_reduced(vd x, int shift, int exact) {
 #ifdef HAS_LOOKUP
-    const double rounder = 0x1.8p48;
+#define EXP_ROUNDER 0x1.8p48
+#define EXP_SERIES EXP_NARROW
+INLINE vd exp_scale(vd k, vd n, int shift) { return v_lookup_scaled(EXP_SIXTEENTHS, k, shift ? n - (double)shift : n); }
 #else
-    const double rounder = 0x1.8p52;
+#define EXP_ROUNDER 0x1.8p52
+#define EXP_SERIES EXP_WIDE
+INLINE vd exp_scale(vd k, vd n, int shift) { return (void)n, (vd)(((vu)k + (uint64_t)(1023 - shift)) << 52); }
 #endif
-    vd k = v_fma(x, v_set(0x1.71547652b82fep0), v_set(rounder)), n = k - rounder;
+
+/* The scale, and in place of the excess its logarithm r. */
+INLINE exponential exp_split(vd x, int shift, int exact) {
+    vd k = v_fma(x, v_set(0x1.71547652b82fep0), v_set(EXP_ROUNDER)), n = k - EXP_ROUNDER;
     vd r = exact ? v_fma(n, v_set(-LN2_LOW), v_fma(n, v_set(-LN2_HIGH), x)) : v_fma(n, v_set(-LN2_HIGH - LN2_LOW), x);
-    vd square = r * r;
-#ifdef HAS_LOOKUP
-    vd scale = v_lookup_scaled(EXP_SIXTEENTHS, k, shift ? n - (double)shift : n);
-    return (exponential){scale, v_fma(square, split_horner(r, square, EXP_NARROW, LENGTH(EXP_NARROW)), r)};
-#else
-    vd scale = (vd)(((vu)k + (uint64_t)(1023 - shift)) << 52);
-    return (exponential){scale, v_fma(square, split_horner(r, square, EXP_WIDE, LENGTH(EXP_WIDE)), r)};
-#endif
+    return (exponential){exp_scale(k, n, shift), r};
+}
+
+INLINE exponential exp_reduced(vd x, int shift, int exact) {
+    exponential e = exp_split(x, shift, exact);
+    vd r = e.excess, square = r * r;
+    return (exponential){e.scale, v_fma(square, split_horner(r, square, EXP_SERIES, LENGTH(EXP_SERIES)), r)};
 }
 
 INLINE exponential v_exp_shifted(vd x, int shift) { return exp_reduced(x, shift, 1); }
@@ -51,6 +56,19 @@ INLINE exponential v_exp_quick(vd x) { return exp_reduced(x, 0, 0); }
 
 INLINE vd e_value(exponential e) { return v_fma(e.scale, e.excess, e.scale); }
 INLINE vd e_less(exponential e, vd amount) { return v_fma(e.scale, e.excess, e.scale - amount); }
+
+/* e^x - 1 as from v_exp_quick, in place, for up to four vectors. They take each step together. */
+INLINE void v_expm1_quick(int vectors, vd *x) {
+    exponential e[4];
+    vd sum[4];
+#define EACH _Pragma("GCC unroll 4") for (int j = 0; j < vectors; j++)
+    EACH e[j] = exp_split(x[j], 0, 0), sum[j] = v_set(EXP_SERIES[LENGTH(EXP_SERIES) - 1]);
+#pragma GCC unroll 16
+    for (int i = LENGTH(EXP_SERIES) - 2; i >= 0; i--) EACH sum[j] = v_fma(sum[j], e[j].excess, v_set(EXP_SERIES[i]));
+    EACH e[j].excess = v_fma(e[j].excess * e[j].excess, sum[j], e[j].excess);
+    EACH x[j] = e_less(e[j], ONE);
+#undef EACH
+}
 
 /* For x <= 709. Below -708 it stays at e^-708. */
 INLINE exponential v_exp_falling(vd x) { return v_exp_shifted(v_at_least(x, EXP_FLOOR), 0); }

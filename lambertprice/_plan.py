@@ -24,6 +24,8 @@ _TABLE_REACH = 4.5  # deviations of ln(spot) on each side: one path in 150,000 l
 _CELL_WIDTH = 0.4  # deviations of the final ln(spot), seen from the table's date
 _WIDEST_CELL = 0.25
 _MOST_CELLS = 8192
+_SHARED_BYTES = 2**21  # of tables that a task leaves for later ones in the same process
+_ARRAYS_OVERHEAD = 512
 _FIRST_OPTION = Put._kinds[0]
 _RUN = 2**22  # path-steps of a plain stock between two checkpoints
 
@@ -56,10 +58,11 @@ class Outcome(NamedTuple):
 
 def _mixing(market: AnyMarket) -> Array:
     """Its last entry is zero in a complete market."""
-    among = market.hedge_corr if isinstance(market, BasketMarket) else np.ones((1, 1))
-    assets = len(among)
+    if not isinstance(market, BasketMarket):
+        return np.array([[1, 0], [market.corr, np.sqrt(1 - market.corr * market.corr)]])
+    assets = len(market.hedge_corr)
     factor = np.zeros((assets + 1, assets + 1))
-    factor[:-1, :-1] = np.linalg.cholesky(among)
+    factor[:-1, :-1] = np.linalg.cholesky(market.hedge_corr)
     factor[-1, :-1] = np.linalg.solve(factor[:-1, :-1], np.broadcast_to(market.corr, assets))
     factor[-1, -1] = np.sqrt(max(1 - factor[-1] @ factor[-1], 0))
     return factor
@@ -115,6 +118,8 @@ class Plan:
         self.gamma = float(strategy.risk_aversion(held.risk_aversion))
         self.flat = flatten(self.market, times[-1], dates)
         self.cells, self.tries_series = np.zeros(len(dates), dtype=np.intp), np.zeros(len(dates), dtype=bool)
+        self.tables: dict[tuple[int, int], Tables] = {}
+        self.spare_bytes = _SHARED_BYTES
         if self.hedges:
             self._size_tables(paths)
 
@@ -143,8 +148,14 @@ class Plan:
         def signal(later: Any, spots: Array) -> Array:
             return self._signal(dates.start + later, spots)
 
-        layout: tuple[Any, ...] = self.middle, self.reach, self.tries_series, self.width, self.cells
-        return tabulate(signal, *(values[dates] for values in layout))
+        tables = self.tables.get((dates.start, dates.stop))
+        if tables is None:
+            layout: tuple[Any, ...] = self.middle, self.reach, self.tries_series, self.width, self.cells
+            tables = tabulate(signal, *(values[dates] for values in layout))
+            if (size := _ARRAYS_OVERHEAD + tables.headers.nbytes + tables.powers.nbytes) <= self.spare_bytes:
+                self.spare_bytes -= size
+                self.tables[dates.start, dates.stop] = tables
+        return tables
 
     def _runs(self, paths: int) -> Iterator[slice]:
         """Runs of dates that take some milliseconds each, and whose tables stay small."""

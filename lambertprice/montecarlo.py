@@ -15,7 +15,7 @@ from lambertprice._numbers import POSITIVE, PROBABILITY, Array, Numbers, checked
 from lambertprice._position import Position, counted, position
 from lambertprice._progress import Progress
 from lambertprice._proposal import Proposal, design, plain, unseen
-from lambertprice._tasks import Task, check_executor, run, spans, worker_count
+from lambertprice._tasks import Task, check_executor, checkpoint, run, spans, worker_count
 from lambertprice._valuation import value
 from lambertprice._warnings import SamplingWarning, warn
 from lambertprice.claims import Claim
@@ -32,7 +32,8 @@ MOST_SAMPLES = 10**13
 
 _FIRST_CHECK = 1024
 _PART = 16 * estimators.CHUNK  # samples whose moments are pooled as one, wherever they are drawn
-_REMOTE_PARTS = 16  # parts in a task for an executor, which has a far higher cost a task than a thread
+_MOST_PARTS = 16  # in a task. An executor, whose tasks cost far more than a thread's, always gets so many
+_TASKS_EACH = 32  # for a thread, before tasks grow past one part
 _LEAST_EFFECTIVE = 100
 _LEAST_CARRIERS = 20  # samples that carry the variance
 _ROUNDING = 2e-15  # of the terms of the price: no interval is narrower
@@ -43,7 +44,11 @@ _POSITIONS_AT_ONCE = 256
 
 def _draw(proposal: Proposal, key: Key, start: int, stop: int) -> list[Array]:
     """The moments of each part. ``start`` is a chunk's first sample."""
-    return [estimators.sample(proposal, key, start + low, start + high) for low, high in spans(stop - start, _PART)]
+    parts = []
+    for low, high in spans(stop - start, _PART):
+        checkpoint(0)
+        parts.append(estimators.sample(proposal, key, start + low, start + high))
+    return parts
 
 
 def _next_check(count: int) -> int:
@@ -99,8 +104,9 @@ class _Sampler:
         self.key, self.cap, self.reach, self.workers, self.executor, self.bar = key, cap, reach, workers, executor, bar
 
     def _tasks(self, runs: list[_Run], start: int, stop: int) -> Iterator[Task]:
+        parts = min(max((stop - start) // (_PART * _TASKS_EACH * self.workers), 1), _MOST_PARTS)
+        size = _PART * (parts if self.executor is None else _MOST_PARTS)
         for one in runs:
-            size = _PART if self.executor is None else _PART * _REMOTE_PARTS
             for low, high in spans(stop - start, size):
                 share = (high - low) / self.cap if one.tolerance == math.inf else 0.0
                 yield Task(share, _draw, (one.proposal, self.key, start + low, start + high))

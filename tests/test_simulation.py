@@ -177,6 +177,22 @@ def test_the_lambert_strategy_warns_where_it_leaves_an_option_unhedged():
     assert found.holdings[0, 0] == 0
 
 
+@pytest.mark.parametrize("scheme", ["euler", "lognormal"])
+def test_recording_paths_changes_no_bit(level, scheme):
+    """Paths that are not recorded take a fused kernel."""
+    options = {"paths": 1100, "steps": 9, "scheme": scheme, "cost": 0.002, "band": 0.7, "rng": 3}
+    fused, recorded = (lp.simulate(COLLAR, PLAIN, 0.1, keep_paths=keep, **options) for keep in (0, True))
+    np.testing.assert_array_equal([fused.pnl, fused.turnover], [recorded.pnl, recorded.turnover])
+
+
+@pytest.mark.parametrize("claim", [STOCK, PUT], ids=["series", "cells"])
+def test_tables_shared_among_tasks_change_no_bit(claim, monkeypatch):
+    options = {"paths": 140_000, "steps": 100, "rng": 3}
+    shared = lp.simulate(claim, PLAIN, 0.1, workers=2, **options)
+    monkeypatch.setattr("lambertprice._plan._SHARED_BYTES", 0)
+    np.testing.assert_array_equal(shared.pnl, lp.simulate(claim, PLAIN, 0.1, **options).pnl)
+
+
 def test_euler_steps_below_zero_are_counted():
     wild, options = PLAIN.replace(vol=1.5), {"paths": 1001, "steps": 1, "rng": 0, "keep_paths": 1001}
     noise = twin.normals(0, 1001, 1, 2)[0]

@@ -165,6 +165,15 @@ def test_wedges_and_tail(check):
     check(real, repeats=1024)
 
 
+def test_each_point_in_a_wedge_is_settled_as_the_twin_settles_it():
+    """The short series that spares most exps is least exact in the lowest wedges."""
+    rng = np.random.default_rng(0)
+    layer = np.r_[rng.integers(1, 4, 32 * BLOCK), rng.integers(1, LAYERS, 32 * BLOCK)]
+    words, _ = aim(layer, rng.uniform(EDGES[layer + 1], EDGES[layer]) * rng.choice([-1, 1], layer.size))
+    expected = map(Stream(EDGES, KEY).normal, words.ravel().tolist())
+    np.testing.assert_allclose(from_words(KEY, words), list(expected), rtol=1e-15)
+
+
 class KeepsEveryPoint(Stream):
     def is_under_curve(self, layer, x):
         return True

@@ -47,11 +47,17 @@ cdef extern from "kernels.h" nogil:
         const double *now
         const double *next
 
+    ctypedef struct lp_moves:
+        double asset_drift, asset_loading, spot_drift
+        double spot_loadings[2]
+        int lognormal
+
     ctypedef struct lp_kernels:
         const char *name
         void (*lambertw)(int, const double *, double *, int) noexcept nogil
         void (*bits)(uint64_t *, uint64_t *) noexcept nogil
         int (*layers)(const uint64_t *, double *, uint16_t *) noexcept nogil
+        int (*draw)(uint64_t *, uint64_t *, double *, uint16_t *) noexcept nogil
         size_t (*work_size)(int) noexcept nogil
         void (*reduce)(lp_block *) noexcept nogil
         void (*saddle)(lp_block *) noexcept nogil
@@ -64,6 +70,10 @@ cdef extern from "kernels.h" nogil:
         int (*step)(int, int, const double *, const double *, double, int, double *, double *) noexcept nogil
         void (*trade)(
             int, const lp_trade *, const double *, const double *, double *, double *, double *
+        ) noexcept nogil
+        int (*step_and_trade)(
+            int, const double *, const lp_moves *, const lp_trade *, const double *,
+            double *, double *, double *, double *
         ) noexcept nogil
         void (*elementary)(int, int, const double *, double *) noexcept nogil
 

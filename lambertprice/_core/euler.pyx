@@ -6,6 +6,7 @@ and then one for the spot's own noise. A block runs through several dates at a t
 
 import numpy as np
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
@@ -20,6 +21,7 @@ from .dispatch cimport (
     aligned,
     doubles,
     kernels,
+    lp_moves,
     lp_table,
     lp_trade,
     padded,
@@ -151,7 +153,7 @@ def look_up(header, powers, spots):
 cdef class Books:
     """Holdings, gains in money at maturity, and turnover, for paths padded to whole vectors.
 
-    `cost` and `band` are numbers, or have a value for each path.
+    `cost` and `band` are numbers. With `by_path`, which `follow` needs, they may have a value for each path.
     """
 
     cdef readonly object held, gains, turnover
@@ -163,15 +165,17 @@ cdef class Books:
     cdef object frictions
     cdef lp_trade terms
 
-    def __init__(self, Py_ssize_t count, int assets, cost, band, bint futures):
+    def __init__(self, Py_ssize_t count, int assets, cost, band, bint futures, bint by_path=True):
         self.count, self.width, self.assets = count, padded(count), assets
         self.held, self.gains, self.turnover = self.rows(assets), self.rows(1)[0], self.rows(1)[0]
         self.held_data, self.gains_data = doubles(self.held, 0), doubles(self.gains, 0)
         self.turnover_data = doubles(self.turnover, 0)
-        self.frictions = self.rows(2)
-        self.frictions[0, :count], self.frictions[1, :count] = cost, band
+        self.frictions = self.rows(2) if by_path else np.empty((2, LP_PAD))
+        real = count if by_path else LP_PAD
+        self.frictions[0, :real], self.frictions[1, :real] = cost, band
         cdef const double *costs = doubles(self.frictions, 0)
-        self.terms = lp_trade(0, 1, futures, True, costs, costs + self.width, NULL, NULL)
+        cdef const double *bands = costs + (self.width if by_path else <Py_ssize_t>LP_PAD)
+        self.terms = lp_trade(0, 1, futures, by_path, costs, bands, NULL, NULL)
 
     cdef object rows(self, Py_ssize_t count):
         """Zeros that start on a cache line."""
@@ -206,6 +210,8 @@ cdef class Books:
         cdef const double *money = doubles(growth, (dates + 1) * self.width)
         cdef lp_trade terms = self.terms
         cdef int asset, count
+        if not terms.by_path:
+            raise ValueError("only books that are kept by path can follow given dates")
         with nogil:
             while first < self.width:
                 count = min(self.width - first, <Py_ssize_t>LP_BLOCK)
@@ -223,8 +229,17 @@ cdef class Books:
 
     def close(self):
         """Sell every holding, whatever the band. Returns the gains and the turnover of the real paths."""
-        traded = np.abs(self.held[:, :self.count]).sum(axis=0)
-        return self.gains[:self.count] - self.frictions[0, :self.count] * traded, self.turnover[:self.count] + traded
+        cdef Py_ssize_t i, asset
+        cdef double traded
+        with nogil:
+            for i in range(self.count):
+                traded = 0
+                for asset in range(self.assets):
+                    traded += fabs(self.held_data[asset * self.width + i])
+                    self.held_data[asset * self.width + i] = 0
+                self.gains_data[i] -= self.terms.cost[i * self.terms.by_path] * traded
+                self.turnover_data[i] += traded
+        return self.gains[:self.count], self.turnover[:self.count]
 
 
 cdef class Paths(Books):
@@ -254,8 +269,7 @@ cdef class Paths(Books):
         cdef int rows = world.drifts.shape[1]
         cdef Py_ssize_t block, blocks = (count + LP_BLOCK - 1) // LP_BLOCK
         cdef Key seed = as_key(key)
-        Books.__init__(self, count, rows - 1, cost, band, False)
-        self.terms.by_path = False
+        Books.__init__(self, count, rows - 1, cost, band, futures=False, by_path=False)
         self.lognormal, self.steps, self.keep = world.lognormal, len(world.drifts), min(keep, count)
         self.arrays = [readable(array) for array in (world.drifts, world.deviations, world.growth, world.mixing)]
         self.drifts = doubles(self.arrays[0], self.steps * rows)
@@ -323,6 +337,10 @@ cdef class Paths(Books):
             fill(self.streams + block, self.normals + asset * LP_BLOCK)
             for i in range(real, count):  # so that padding never counts as a floored step
                 self.normals[asset * LP_BLOCK + i] = 0
+        if self.assets == 1 and not keep:
+            terms.base, terms.loading = base[0], loading[0]
+            self.step_and_trade(date, first, count, &terms, signal)
+            return
         for asset in range(self.assets):
             self.move(date * rows + asset, asset + 1, count, ratios, NULL)
             terms.base, terms.loading = base[asset], loading[asset]
@@ -334,6 +352,27 @@ cdef class Paths(Books):
         self.move(date * rows + self.assets, rows, count, NULL, spots)
         if keep:
             memcpy(self.kept[0] + (date + 1) * self.keep + first, spots, keep * sizeof(double))
+
+    cdef inline void step_and_trade(
+        self, Py_ssize_t date, Py_ssize_t first, int count, const lp_trade *terms, const double *signal
+    ) noexcept nogil:
+        """The commonest case in one pass: one traded asset, and no record."""
+        cdef const double *deviations = self.deviations + 2 * date
+        cdef lp_moves moves
+        moves.asset_drift, moves.spot_drift = self.drifts[2 * date], self.drifts[2 * date + 1]
+        moves.asset_loading, moves.lognormal = deviations[0] * self.mixing[0], self.lognormal
+        moves.spot_loadings[0], moves.spot_loadings[1] = deviations[1] * self.mixing[2], deviations[1] * self.mixing[3]
+        self.floored += kernels().step_and_trade(
+            count,
+            self.normals,
+            &moves,
+            terms,
+            signal,
+            self.held_data + first,
+            self.gains_data + first,
+            self.turnover_data + first,
+            self.spot_data + first,
+        )
 
     cdef inline void move(self, Py_ssize_t row, int noises, int count, double *ratios, double *prices) noexcept nogil:
         """One step of the price that loads on so many noises."""

@@ -77,13 +77,22 @@ cdef double tail(uint64_t *spare) noexcept nogil:
             return edges[1] + beyond
 
 
+cdef inline bint under_curve(int layer, double x, double y) noexcept nogil:
+    """The curve is the layer's height times e^d, with d below 1. Three terms leave out less than d³/4."""
+    cdef double d = 0.5 * (edges[layer] - x) * (edges[layer] + x)
+    cdef double gap = y - heights[layer] * (1 + d * (1 + 0.5 * d))
+    if fabs(gap) > heights[layer] * (0.25 * d * d * d + 1e-13):
+        return gap < 0
+    return y < exp(-0.5 * x * x)
+
+
 cdef inline double settle(uint64_t *spare, uint64_t word, double x) noexcept nogil:
     """Keep a point outside its layer's core if it lies under the curve; else start again."""
     cdef int layer = word % LP_LAYERS
     while True:
         if layer == 0:
             return copysign(tail(spare), x)
-        if heights[layer] + uniform(spare_word(spare)) * (heights[layer + 1] - heights[layer]) < exp(-0.5 * x * x):
+        if under_curve(layer, x, heights[layer] + uniform(spare_word(spare)) * (heights[layer + 1] - heights[layer])):
             return x
         word = spare_word(spare)
         layer = word % LP_LAYERS
@@ -92,9 +101,9 @@ cdef inline double settle(uint64_t *spare, uint64_t word, double x) noexcept nog
             return x
 
 
-cdef inline void place(Stream *stream, const uint64_t *words, double *out) noexcept nogil:
-    cdef uint16_t outside[LP_BLOCK + 1]
-    cdef int i, count = kernels().layers(words, out, outside)
+cdef inline void settle_all(Stream *stream, int count, const uint16_t *outside, const uint64_t *words, double *out) \
+        noexcept nogil:
+    cdef int i
     for i in range(count):
         out[outside[i]] = settle(stream.spare, words[outside[i]], out[outside[i]])
 
@@ -103,8 +112,8 @@ cdef void fill(Stream *stream, double *out) noexcept nogil:
     """The stream's next LP_BLOCK normals."""
     cdef uint64_t room[LP_BLOCK + 8]
     cdef uint64_t *words = <uint64_t *>aligned(room)
-    kernels().bits(stream.lanes, words)
-    place(stream, words, out)
+    cdef uint16_t outside[LP_BLOCK + 1]
+    settle_all(stream, kernels().draw(stream.lanes, words, out, outside), outside, words, out)
 
 
 cdef class Cursor:
@@ -173,12 +182,16 @@ def from_words(key, words):
     """The normals that whole blocks of chosen words give, so that tests can aim at the wedges and the tail."""
     cdef Key seed = as_key(key)
     cdef Stream stream
-    cdef Py_ssize_t block
     source = np.ascontiguousarray(words, dtype=np.uint64).reshape(-1, LP_BLOCK).view(np.float64)
     out = np.empty(source.size)
     open_stream(&stream, &seed, 0)
-    for block in range(len(source)):
-        place(&stream, <uint64_t *>doubles(source, 0) + block * LP_BLOCK, doubles(out, 0) + block * LP_BLOCK)
+    cdef uint16_t outside[LP_BLOCK + 1]
+    cdef const uint64_t *chosen = <uint64_t *>doubles(source, 0)
+    cdef double *data = doubles(out, 0)
+    for _ in range(len(source)):
+        settle_all(&stream, kernels().layers(chosen, data, outside), outside, chosen, data)
+        chosen += LP_BLOCK
+        data += LP_BLOCK
     return out
 
 

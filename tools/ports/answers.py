@@ -101,6 +101,11 @@ def layers(rng: Any) -> Iterator[Example]:
         yield Example("layers", f"{sum(outside)} outside", [x], [(x, 0), (outside, 0)], data=words, unit=0)
 
 
+def draw(rng: Any) -> Iterator[Example]:
+    lanes = rng.integers(0, 2**64, 4 * twin.LANES, np.uint64)
+    yield Example("draw", "eight blocks", [np.zeros(8 * BLOCK)], [], data=lanes, unit=0)
+
+
 def book(check: str, label: str, rows: list[Any], outputs: list[Answer], wanted: int) -> Example:
     columns = [
         [*(getattr(row, name) for name in INPUTS), *(n for _, strike, size in row.legs() for n in (size, strike or 0))]
@@ -228,6 +233,14 @@ def trade(rng: Any) -> Iterator[Example]:
         yield Example("trade", str([width, *numbers]), inputs, [near(values, 0, 1e-14) for values in books], numbers)
 
 
+def step_and_trade(rng: Any) -> Iterator[Example]:
+    """The numbers are the moves, wide enough to floor some steps, and then the terms of trade."""
+    for lognormal, band in itertools.product((0, 1), (0, 0.8)):
+        numbers = [0.01, 0.7, -0.02, 0.5, 0.6, lognormal, 0.2, -1.3, 0.01, band, 1.04, 1.03]
+        inputs = [*rng.standard_normal((6, ROWS)), log_uniform(rng, 1, 100)]
+        yield Example("step_and_trade", str(numbers), inputs, [], numbers)
+
+
 def array(values: Any) -> str:
     flat = np.ravel(values)
     if flat.dtype.kind == "u":
@@ -239,8 +252,8 @@ def array(values: Any) -> str:
 def header() -> str:
     lines = []
     for write in (
-        *(elementary, lambertw, bits, layers, prices, deterministic_parts),
-        *(weigh, moments, table_signal, step, trade),
+        *(elementary, lambertw, bits, layers, draw, prices, deterministic_parts),
+        *(weigh, moments, table_signal, step, trade, step_and_trade),
     ):
         for e in write(np.random.default_rng(0)):
             outputs = (np.broadcast_arrays(value, allowed) for value, allowed in e.outputs)

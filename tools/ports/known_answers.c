@@ -32,7 +32,7 @@ struct example {
 static const lp_kernels *kernels;
 static long answers, wrong;
 
-_Static_assert(sizeof(lp_kernels) == 16 * sizeof(void *), "the table has changed: give each new kernel a check");
+_Static_assert(sizeof(lp_kernels) == 18 * sizeof(void *), "the table has changed: give each new kernel a check");
 
 static void say(const char *text) {
     while (*text) putchar(*text++);
@@ -123,6 +123,28 @@ static void layers(const example *e, int first, int count) {
     judge(e, 1, 0, listed, marked(e, 1, first, count), 0);
     for (int i = 0, next = 0; i < count && next < listed; i++)
         if (e->outputs[1].value[i]) judge(e, 1, i, outside[next++], i, 0);
+}
+
+/* A fused kernel must give the bits of the separate ones, which have answers of their own. */
+static void same_bits(const example *e, int column, const void *found, const void *expected, size_t bytes) {
+    int same = 1;
+    for (size_t i = 0; i < bytes; i++) same &= ((const char *)found)[i] == ((const char *)expected)[i];
+    judge(e, column, 0, same, 1, 0);
+}
+
+static void draw(const example *e, int first, int count) {
+    const size_t state = 4 * LP_STREAM_LANES * sizeof(uint64_t), block = LP_BLOCK * sizeof(uint64_t);
+    uint64_t *lanes[] = {copy(e->data, state), copy(e->data, state)}, *words[] = {lend(block), lend(block)};
+    uint16_t *outside[] = {lend((LP_BLOCK + 1) * sizeof(uint16_t)), lend((LP_BLOCK + 1) * sizeof(uint16_t))};
+    double *out[] = {room(LP_BLOCK), room(LP_BLOCK)};
+    for (; first < count; first += LP_BLOCK) {
+        kernels->bits(lanes[1], words[1]);
+        int listed = kernels->layers(words[1], out[1], outside[1]);
+        judge(e, 0, first, kernels->draw(lanes[0], words[0], out[0], outside[0]), listed, 0);
+        same_bits(e, 1, words[0], words[1], block);
+        same_bits(e, 2, out[0], out[1], block);
+        same_bits(e, 3, outside[0], outside[1], (size_t)listed * sizeof(uint16_t));
+    }
 }
 
 static lp_block saddled(const example *e, int first, int count, int wanted) {
@@ -218,6 +240,26 @@ static void trade(const example *e, int first, int count) {
     double *books[] = {INPUT(4), INPUT(5), INPUT(6)};
     kernels->trade(count, &t, INPUT(2), INPUT(3), books[0], books[1], books[2]);
     for (int i = 0; i < LENGTH(books); i++) compare(e, i, first, count, books[i]);
+}
+
+static void step_and_trade(const example *e, int first, int count) {
+    const double *n = e->numbers;
+    const size_t bytes = (size_t)count * sizeof(double);
+    lp_moves m = {n[0], n[1], n[2], {n[3], n[4]}, (int)n[5]};
+    double *terms[4], *normals = room(LP_BLOCK + count), *signal = INPUT(2), *ratios = room(count);
+    for (int k = 0; k < 4; k++) {
+        terms[k] = room(LP_PAD);
+        for (int i = 0; i < LP_PAD; i++) terms[k][i] = n[8 + k];
+    }
+    lp_trade t = {.base = n[6], .loading = n[7], .cost = terms[0], .band = terms[1], .now = terms[2], .next = terms[3]};
+    for (int j = 0; j < 2; j++) __builtin_memcpy(normals + j * LP_BLOCK, INPUT(j), bytes);
+    double *fused[] = {INPUT(3), INPUT(4), INPUT(5), INPUT(6)}, *apart[] = {INPUT(3), INPUT(4), INPUT(5), INPUT(6)};
+    int floored = kernels->step(count, 1, normals, &m.asset_loading, m.asset_drift, m.lognormal, ratios, NULL);
+    kernels->trade(count, &t, signal, ratios, apart[0], apart[1], apart[2]);
+    floored += kernels->step(count, 2, normals, m.spot_loadings, m.spot_drift, m.lognormal, NULL, apart[3]);
+    floored -= kernels->step_and_trade(count, normals, &m, &t, signal, fused[0], fused[1], fused[2], fused[3]);
+    for (int i = 0; i < LENGTH(fused); i++) same_bits(e, i, fused[i], apart[i], bytes);
+    judge(e, LENGTH(fused), first, floored, 0, 0);
 }
 
 #include "answers.h"
