@@ -7,7 +7,7 @@ A plain market is a basket of one. Each array here has a last axis that counts a
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from lambertprice._numbers import Array, Raw
 from lambertprice.market import AnyMarket, BasketMarket, Curve
 
 ON_A_KNOT = 1e-12  # a time this close to a curve's knot, as a share of it, is on it: 0.3/3 falls short of 0.1
+_AT_ONCE = 2**15
 _COMPLETE = 1e-14  # a multiple correlation this close to 1 is 1, up to rounding
 
 
@@ -72,6 +73,9 @@ class Coefficients(NamedTuple):
         return (self.merton * self.sharpe).sum(axis=-1, keepdims=True)
 
 
+Terms: TypeAlias = Callable[[Coefficients], Sequence[Any]]
+
+
 def last_axis(value: Any) -> Array:
     return np.asarray(value, dtype=np.float64)[..., None]
 
@@ -99,12 +103,29 @@ def _on_stretch(market: AnyMarket, end: float) -> Coefficients:
     return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, corr, np.asarray)
 
 
-def averages(market: AnyMarket, start: Raw, end: Raw, terms: Callable[[Coefficients], Sequence[Any]]) -> list[Array]:
+def averages(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Array]:
     """The mean of each of ``terms`` from ``start`` to ``end``; where those are equal, its value just after them."""
     knots = sorted({time for field in market._raw.values() if isinstance(field, Curve) for time in field.times[:-1]})
     if not knots:
         return list(terms(_on_stretch(market, np.inf)))
     first, last = last_axis(start), last_axis(end)
+    shape = np.broadcast_shapes(first.shape, last.shape)[:-1]
+    if not shape or shape[0] <= _AT_ONCE:
+        return _weighted(market, knots, first, last, terms)
+    # Many times, a slice of them at once, since the weights take more room than the means.
+    shapes = [np.shape(term) for term in terms(_on_stretch(market, np.inf))]
+    if max(map(len, shapes)) > len(shape):
+        return _weighted(market, knots, first, last, terms)
+    first, last = np.broadcast_arrays(first, last)
+    means = [np.empty(np.broadcast_shapes(first.shape, each)) for each in shapes]
+    for low in range(0, shape[0], _AT_ONCE):
+        rows = slice(low, low + _AT_ONCE)
+        for mean, part in zip(means, _weighted(market, knots, first[rows], last[rows], terms), strict=True):
+            mean[rows] = part
+    return means
+
+
+def _weighted(market: AnyMarket, knots: list[float], first: Array, last: Array, terms: Terms) -> list[Array]:
     length, just_after = last - first, first * (1 + ON_A_KNOT)
     instant = ~(length > 0)
     length[instant] = 1
@@ -139,10 +160,11 @@ def flatten(market: AnyMarket, maturity: Raw, time: Raw = 0.0) -> Flat:
     if market._columns:
         return Flat._make((*market._columns, left))
     means = averages(market, time, maturity, lambda now: (now.adjusted_drift, now.vol**2, now.rate))
-    drift, variance, rate = (mean[..., 0] for mean in means)
-    return Flat._make(
-        (market._raw["spot"], drift, np.sqrt(variance), rate, 1.0, multiple_correlation(market), rate, left)
-    )
+    drift, variance, mean_rate = (mean[..., 0] for mean in means)
+    raw = market._raw
+    vol = np.sqrt(variance, out=variance) if isinstance(raw["vol"], Curve) else raw["vol"]
+    rate = mean_rate if isinstance(raw["rate"], Curve) else raw["rate"]
+    return Flat._make((raw["spot"], drift, vol, rate, 1.0, multiple_correlation(market), rate, left))
 
 
 def growth(market: AnyMarket, start: Raw, end: Raw) -> Any:

@@ -1,6 +1,7 @@
 """Curves and baskets."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -151,3 +152,26 @@ def test_a_time_that_misses_a_knot_or_the_maturity_by_rounding_is_on_it():
         assert lp.hedge(STOCK, CURVED, 0.1, time=near).total == pytest.approx(
             lp.hedge(STOCK, CURVED, 0.1, time=exact).total
         )
+
+
+@pytest.mark.parametrize("market", [CURVED, CURVED_BASKET], ids=["curved", "basket"])
+@pytest.mark.parametrize("vols", [None, [0.3, 0.4]], ids=["alone", "by_vol"])
+def test_many_maturities_get_the_prices_and_hedges_of_few(market, vols):
+    market = market if vols is None else market.replace(vol=vols)
+    maturities = np.linspace(0, 0.5, 70_001)[:, None]
+    many, few = (lp.Stock(maturity=maturities[::step]) for step in (1, 1000))
+    np.testing.assert_array_equal(lp.price(many, market, 0.1)[::1000], lp.price(few, market, 0.1))
+    np.testing.assert_array_equal(lp.hedge(many, market, 0.1).total[::1000], lp.hedge(few, market, 0.1).total)
+
+
+def test_many_maturities_on_a_curve_take_at_most_three_times_their_inputs_and_output():
+    market = PLAIN.replace(vol=CURVED.vol)
+    lp.price(STOCK, market, 0.1)
+    tracemalloc.start()
+    try:
+        maturities = np.linspace(0, 0.5, 10**6)
+        prices = lp.price(lp.Stock(maturity=maturities), market, 0.1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak <= 3 * (maturities.nbytes + prices.nbytes)
