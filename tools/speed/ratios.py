@@ -80,7 +80,7 @@ def workers(repeats: int) -> Iterator[Row]:
             yield Row(work, "one worker", skipped="one CPU")
             continue
         size = math.ceil(100 / best_seconds([partial(job, 100, 1)], 1)[0])
-        two, one = best_seconds([partial(job, size, 2), partial(job, size, 1)], min(repeats, 4))
+        two, one = best_seconds([partial(job, size, 2), partial(job, size, 1)], repeats)
         yield Row(work, "one worker", two, one, "s", at_least=1.8, agree=np.array_equal(job(20, 2), job(20, 1)))
 
 
