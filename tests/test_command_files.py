@@ -412,7 +412,7 @@ def test_refusals_name_a_cure_that_works_in_the_shell():
     diesel = prices("diesel")
     assert refusal(f"backtest {PAIR} --window 5000").endswith("a shorter window with --window")
     diesel.resample("MS").last().to_csv("diesel.csv")
-    prices("jet_fuel").resample("ME").last().to_csv("monthly.csv")
+    prices("jet_fuel").resample(pd.offsets.MonthEnd()).last().to_csv("monthly.csv")
     assert "dated differently" in refusal(f"price {PAIR.replace('jet_fuel', 'monthly')}")
     diesel.pct_change().to_csv("diesel.csv")
     assert "as returns or spreads are" in refusal(f"price {PAIR}")

@@ -135,7 +135,7 @@ def test_a_power_has_the_deterministic_part_of_a_stock_with_another_vol(aversion
 @pytest.mark.parametrize("aversion", [0.1, 30])
 def test_the_deterministic_parts_greeks_are_its_derivatives(name, aversion):
     def deterministic(step=0.0, field="spot"):
-        inputs = {name: getattr(MARKET, name) for name in positions.MARKET_FIELDS}
+        inputs = {each: getattr(MARKET, each) for each in positions.MARKET_FIELDS}
         inputs |= {"maturity": 1.0, "risk_aversion": aversion, "scale": 1.0}
         inputs[field] += step
         claim = custom(lambda s: SMOOTH[name][0](s, np), maturity=inputs.pop("maturity")) * inputs.pop("scale")
