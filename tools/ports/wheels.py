@@ -89,7 +89,8 @@ def wheel(scratch: Path) -> None:
         main_job(title, python)
         if platform.machine() != "x86_64":
             continue
-        emulators = [(need("qemu-x86_64", "qemu-user"), "-cpu", cpu) for cpu in CPUS]
+        # A BLAS kernel that the environment forces for the real CPU would crash NumPy on an older one.
+        emulators = [(need("qemu-x86_64", "qemu-user"), "-U", "OPENBLAS_CORETYPE", "-cpu", cpu) for cpu in CPUS]
         # Where NumPy or SciPy cannot run, neither can anything built on them.
         probe = "import numpy, scipy.special; print('accepted')"
         first = next(e for e in emulators if "accepted" in run(*e, python, "-c", probe, cwd=scratch, status=None))
