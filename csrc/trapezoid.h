@@ -99,7 +99,8 @@ static void integrate_linear(const lp_block *block) {
     for (int v = 0; v < work->vectors; v++) start_grid(&c[v], &grids[v]);
     for (int v = 0; v < work->vectors; v++) {
         /* The next block's inputs most likely follow this one's. */
-        for (int column = 0; column <= LP_LEGS; column++) prefetch(block->inputs[column] + v * LANES, LP_CONTRACTS);
+        for (int column = 0; column < LP_LEGS + 2 * block->legs; column++)
+            prefetch(block->inputs[column] + v * LANES, LP_CONTRACTS);
         if (wanted == 1) sum_grid(&c[v], &grids[v], 1, 0);
         else if (wanted == 2) sum_grid(&c[v], &grids[v], 2, 0);
         else if (m_any(grids[v].gentle)) sum_grid(&c[v], &grids[v], LP_OUTPUTS, 1);
