@@ -69,7 +69,7 @@ INLINE vd ratio_of(int rows, const double *normals, const double *loadings, doub
     for (int j = 0; j < rows; j++) ratio = v_fma(v_load(normals + j * LP_BLOCK), v_set(loadings[j]), ratio);
     if (lognormal) return v_exp(ratio);
     if (UNLIKELY(m_any(v_le(ratio, ZERO)))) {
-        for (int lane = 0; lane < LANES; lane++) *floored += m_bits(v_le(ratio, ZERO)) >> lane & 1;
+        *floored += __builtin_popcount(m_bits(v_le(ratio, ZERO)));
         ratio = v_select(v_le(ratio, ZERO), v_set(LEAST_RATIO), ratio);
     }
     return ratio;

@@ -25,7 +25,7 @@ _CELL_WIDTH = 0.4  # deviations of the final ln(spot), seen from the table's dat
 _WIDEST_CELL = 0.25
 _MOST_CELLS = 8192
 _SHARED_BYTES = 2**21  # of tables that a task leaves for later ones in the same process
-_ARRAYS_OVERHEAD = 512
+_ARRAYS_OVERHEAD = 512  # bytes that even an empty entry takes, so that their number is bounded too
 _FIRST_OPTION = Put._kinds[0]
 _RUN = 2**22  # path-steps of a plain stock between two checkpoints
 
