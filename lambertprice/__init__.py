@@ -15,7 +15,7 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, so that a program pays only for what it calls. Type checkers read __init__.pyi.
 _MODULES = {
-    "_warnings": "AccuracyWarning DataWarning LambertPriceWarning SamplingWarning UnboundedLossWarning",
+    "_base.warnings": "AccuracyWarning DataWarning LambertPriceWarning SamplingWarning UnboundedLossWarning",
     "claims": "Call Cash Claim Custom DigitalCall DigitalPut Put Stock",
     "config": "show_config simd_level",
     "estimate": "Estimate",

@@ -2,11 +2,11 @@ from lambertprice import dlom as dlom
 from lambertprice import paper as paper
 from lambertprice import plot as plot
 from lambertprice import series as series
-from lambertprice._warnings import AccuracyWarning as AccuracyWarning
-from lambertprice._warnings import DataWarning as DataWarning
-from lambertprice._warnings import LambertPriceWarning as LambertPriceWarning
-from lambertprice._warnings import SamplingWarning as SamplingWarning
-from lambertprice._warnings import UnboundedLossWarning as UnboundedLossWarning
+from lambertprice._base.warnings import AccuracyWarning as AccuracyWarning
+from lambertprice._base.warnings import DataWarning as DataWarning
+from lambertprice._base.warnings import LambertPriceWarning as LambertPriceWarning
+from lambertprice._base.warnings import SamplingWarning as SamplingWarning
+from lambertprice._base.warnings import UnboundedLossWarning as UnboundedLossWarning
 from lambertprice.claims import Call as Call
 from lambertprice.claims import Cash as Cash
 from lambertprice.claims import Claim as Claim

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._inputs import Input
-from lambertprice._numbers import (
+from lambertprice._base.inputs import Input
+from lambertprice._base.numbers import (
     FINITE,
     NON_NEGATIVE,
     POSITIVE,

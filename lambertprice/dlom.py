@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy import special
 
-from lambertprice._numbers import FINITE, NON_NEGATIVE, Array, Numbers, gather, labelled
+from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Numbers, gather, labelled
 
 __all__ = ["chaffe", "finnerty", "ghaidarov", "longstaff"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._numbers import Index, Numbers, labelled
+from lambertprice._base.numbers import Index, Numbers, labelled
 
 CONFIDENCE = 0.99
 

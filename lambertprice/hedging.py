@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._coefficients import averages, flatten, growth, last_axis
+from lambertprice._base.numbers import NON_NEGATIVE, Array, Numbers, Raw, checked, refuse
+from lambertprice._base.tasks import worker_count
 from lambertprice._core.quadrature import value_one
-from lambertprice._numbers import NON_NEGATIVE, Array, Numbers, Raw, checked, refuse
-from lambertprice._position import Position, is_exact, position
-from lambertprice._tasks import worker_count
-from lambertprice._valuation import DELTA, value
+from lambertprice._engines.valuation import DELTA, value
+from lambertprice._model.coefficients import averages, flatten, growth, last_axis
+from lambertprice._model.position import Position, is_exact, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 

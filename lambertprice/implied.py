@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._elements import Elements
-from lambertprice._memory import make_room
-from lambertprice._numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, checked, gather, labelled, refuse
-from lambertprice._position import Position, is_exact, long_stock, position, require_plain
-from lambertprice._progress import Progress
-from lambertprice._roots import roots
-from lambertprice._tasks import Task, run, spans, worker_count
-from lambertprice._valuation import GREEKS, PRICE
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, checked, gather, labelled, refuse
+from lambertprice._base.progress import Progress
+from lambertprice._base.roots import roots
+from lambertprice._base.tasks import Task, run, spans, worker_count
+from lambertprice._engines.repricing import Elements
+from lambertprice._engines.valuation import GREEKS, PRICE
+from lambertprice._model.position import Position, is_exact, long_stock, position, require_plain
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 from lambertprice.sensitivities import Greeks

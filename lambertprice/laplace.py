@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._coefficients import Flat
-from lambertprice._memory import make_room
-from lambertprice._numbers import FINITE, NON_NEGATIVE, Array, Domain, Numbers, gather, labelled
-from lambertprice._tasks import spans
-from lambertprice._valuation import value
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Domain, Numbers, gather, labelled
+from lambertprice._base.tasks import spans
+from lambertprice._engines.valuation import value
+from lambertprice._model.coefficients import Flat
 from lambertprice.claims import Stock
 
 _THETA = Domain(0.0, FINITE.high, "finite and at least 0 (below 0 the transform is infinite)")

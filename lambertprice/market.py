@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lambertprice._inputs import Input, Shape
-from lambertprice._numbers import (
+from lambertprice._base.inputs import Input, Shape
+from lambertprice._base.numbers import (
     CORRELATION,
     FINITE,
     NON_NEGATIVE,

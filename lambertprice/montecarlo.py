@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lambertprice._coefficients import Flat
+from lambertprice._base.numbers import POSITIVE, PROBABILITY, Array, Numbers, checked, scalar, whole
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import Task, check_executor, checkpoint, run, spans, worker_count
+from lambertprice._base.warnings import SamplingWarning, warn
 from lambertprice._core import estimators
-from lambertprice._landscape import PEAK, SLOPE, Landscape, survey
-from lambertprice._numbers import POSITIVE, PROBABILITY, Array, Numbers, checked, scalar, whole
-from lambertprice._position import Position, counted, position
-from lambertprice._progress import Progress
-from lambertprice._proposal import Proposal, design, plain, unseen
-from lambertprice._tasks import Task, check_executor, checkpoint, run, spans, worker_count
-from lambertprice._valuation import value
-from lambertprice._warnings import SamplingWarning, warn
+from lambertprice._engines.integrand import PEAK, SLOPE, Landscape, survey
+from lambertprice._engines.valuation import value
+from lambertprice._model.coefficients import Flat
+from lambertprice._model.position import Position, counted, position
+from lambertprice._sampling.proposal import Proposal, design, plain, unseen
 from lambertprice.claims import Claim
 from lambertprice.estimate import CONFIDENCE, Estimate, critical_value, normal_estimate
 from lambertprice.market import AnyMarket

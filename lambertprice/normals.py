@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import Array, whole
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import Task, run, spans, worker_count
 from lambertprice._core.ziggurat import Cursor
-from lambertprice._memory import make_room
-from lambertprice._numbers import Array, whole
-from lambertprice._progress import Progress
-from lambertprice._tasks import Task, run, spans, worker_count
 
 Key: TypeAlias = tuple[int, ...]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._numbers import (
+from lambertprice._base.numbers import (
     PROBABILITY,
     Array,
     Index,
@@ -21,9 +21,9 @@ from lambertprice._numbers import (
     labelled,
     scalar,
 )
-from lambertprice._position import counted
-from lambertprice._utility import from_log, require_risk_aversion
-from lambertprice._warnings import SamplingWarning, UnboundedLossWarning, warn
+from lambertprice._base.warnings import SamplingWarning, UnboundedLossWarning, warn
+from lambertprice._model.position import counted
+from lambertprice._model.utility import from_log, require_risk_aversion
 from lambertprice.estimate import CONFIDENCE, Estimate, critical_value, normal_estimate
 
 _LEAST_EFFECTIVE = 100

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lambertprice._extras import require
-from lambertprice._numbers import NON_NEGATIVE, POSITIVE, Array, Domain, Numbers, as_floats, checked, one_of, whole
-from lambertprice._position import Position, position
+from lambertprice._base.extras import require
+from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, Domain, Numbers, as_floats, checked, one_of, whole
+from lambertprice._model.position import Position, position
 from lambertprice.claims import Claim, Stock
 from lambertprice.hedging import hedge
 from lambertprice.market import AnyMarket, BasketMarket, Curve

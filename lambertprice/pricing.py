@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._coefficients import averages
+from lambertprice._base.numbers import EXTENDED, Numbers, checked
+from lambertprice._base.tasks import worker_count
 from lambertprice._core.quadrature import value_one
-from lambertprice._numbers import EXTENDED, Numbers, checked
-from lambertprice._position import is_exact, long_stock, position
-from lambertprice._tasks import worker_count
-from lambertprice._utility import from_log, require_risk_aversion
-from lambertprice._valuation import DELTA, PRICE, value
+from lambertprice._engines.valuation import DELTA, PRICE, value
+from lambertprice._model.coefficients import averages
+from lambertprice._model.position import is_exact, long_stock, position
+from lambertprice._model.utility import from_log, require_risk_aversion
 from lambertprice.claims import Claim
 from lambertprice.estimate import Estimate
 from lambertprice.market import AnyMarket, Market

@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._coefficients import asset_count, flatten, growth, last_axis
-from lambertprice._core.euler import Books
-from lambertprice._memory import make_room
-from lambertprice._numbers import (
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import (
     NON_NEGATIVE,
     POSITIVE,
     Array,
@@ -21,11 +19,22 @@ from lambertprice._numbers import (
     common_shape,
     refuse,
 )
-from lambertprice._position import Position, check_market, position
-from lambertprice._progress import Progress
-from lambertprice._strategy import BAND, COST, Rule, Strategy, apply_rule, check_finite, read_strategy, starting_price
-from lambertprice._tasks import spans, worker_count
-from lambertprice._valuation import DELTA, value
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import spans, worker_count
+from lambertprice._core.euler import Books
+from lambertprice._engines.valuation import DELTA, value
+from lambertprice._model.coefficients import asset_count, flatten, growth, last_axis
+from lambertprice._model.position import Position, check_market, position
+from lambertprice._trading.strategy import (
+    BAND,
+    COST,
+    Rule,
+    Strategy,
+    apply_rule,
+    check_finite,
+    read_strategy,
+    starting_price,
+)
 from lambertprice.claims import Claim
 from lambertprice.hedging import SAME_TIME, hedge_loading, merton_term
 from lambertprice.market import AnyMarket, BasketMarket

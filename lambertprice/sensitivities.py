@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._coefficients import ON_A_KNOT, Coefficients, Flat, averages, last_axis
+from lambertprice._base.numbers import Array, Numbers
+from lambertprice._base.tasks import worker_count
 from lambertprice._core.quadrature import value_one
-from lambertprice._numbers import Array, Numbers
-from lambertprice._position import Position, is_exact, position
-from lambertprice._tasks import worker_count
-from lambertprice._valuation import GREEKS, value
+from lambertprice._engines.valuation import GREEKS, value
+from lambertprice._model.coefficients import ON_A_KNOT, Coefficients, Flat, averages, last_axis
+from lambertprice._model.position import Position, is_exact, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial, legendre
 
-from lambertprice._coefficients import averages
-from lambertprice._memory import make_room
-from lambertprice._numbers import Array, Numbers, whole
-from lambertprice._position import Position, counted, position
-from lambertprice._valuation import value
-from lambertprice._warnings import AccuracyWarning, warn
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import Array, Numbers, whole
+from lambertprice._base.warnings import AccuracyWarning, warn
+from lambertprice._engines.valuation import value
+from lambertprice._model.coefficients import averages
+from lambertprice._model.position import Position, counted, position
 from lambertprice.claims import Claim, Custom, Stock
 from lambertprice.market import AnyMarket, BasketMarket
 

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lambertprice._coefficients import asset_count, by_asset, flatten, growth
+from lambertprice._base.inputs import Shape
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import Numbers, checked, common_index, one_of, whole
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import Task, check_executor, run, spans, worker_count
+from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._core.euler import BLOCK
-from lambertprice._inputs import Shape
-from lambertprice._memory import make_room
-from lambertprice._numbers import Numbers, checked, common_index, one_of, whole
-from lambertprice._plan import Outcome, Plan, is_linear, pricing_effort, step_effort, world_of
-from lambertprice._position import Position, check_market, position
-from lambertprice._progress import Progress
-from lambertprice._strategy import BAND, COST, Rule, Strategy, check_finite, read_strategy, starting_price
-from lambertprice._tasks import Task, check_executor, run, spans, worker_count
-from lambertprice._warnings import AccuracyWarning, warn
+from lambertprice._model.coefficients import asset_count, by_asset, flatten, growth
+from lambertprice._model.position import Position, check_market, position
+from lambertprice._trading.plan import Outcome, Plan, is_linear, pricing_effort, step_effort, world_of
+from lambertprice._trading.strategy import BAND, COST, Rule, Strategy, check_finite, read_strategy, starting_price
 from lambertprice.claims import Claim
 from lambertprice.hedging import merton_term
 from lambertprice.market import AnyMarket

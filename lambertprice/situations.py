@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lambertprice._numbers import Numbers, whole
+from lambertprice._base.numbers import Numbers, whole
 from lambertprice.claims import Stock
 from lambertprice.market import Market
 

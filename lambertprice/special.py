@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from lambertprice._base.numbers import Numbers, as_floats, index_of, labelled
 from lambertprice._core.lambertw import lambertw_lower, lambertw_upper
-from lambertprice._numbers import Numbers, as_floats, index_of, labelled
 
 
 def lambertw(x: Numbers, branch: int = 0, *, out: Any = None, where: Any = True) -> Numbers:

@@ -8,4 +8,4 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-sys.path += [str(ROOT / "tests"), str(ROOT)]
+sys.path += [str(ROOT / "tests" / "support"), str(ROOT)]

@@ -1,4 +1,4 @@
-from lambertprice._numbers import Array
+from lambertprice._base.numbers import Array
 
 ELEMENTARY: tuple[str, ...]
 

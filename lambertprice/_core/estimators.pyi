@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from lambertprice._numbers import Array
-from lambertprice._proposal import Proposal
+from lambertprice._base.numbers import Array
+from lambertprice._sampling.proposal import Proposal
 
 CHUNK: int
 MOST_COMPONENTS: int

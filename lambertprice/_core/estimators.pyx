@@ -108,7 +108,7 @@ cdef int ask_python(object exponent, const lp_component *own, int count, const d
 def sample(proposal, key, long long start, long long stop):
     """A row of lp_moments for each component, over samples `start` (a chunk's first) to `stop`.
 
-    `proposal` is a lambertprice._proposal.Proposal.
+    `proposal` is a lambertprice._sampling.proposal.Proposal.
     """
     cdef lp_proposal p
     exponent, shares = proposal.exponent, readable(proposal.shares)

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from lambertprice._numbers import Array, Raw
-from lambertprice._plan import World
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._trading.plan import World
 
 BLOCK: int
 CELL: int

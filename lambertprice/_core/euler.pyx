@@ -245,7 +245,7 @@ cdef class Books:
 cdef class Paths(Books):
     """Simulated paths from the start of block `first_block`, of which the first `keep` are recorded.
 
-    `world` is a lambertprice._plan.World.
+    `world` is a lambertprice._trading.plan.World.
     """
 
     cdef readonly object spots, kept_spots, kept_ratios, kept_holdings

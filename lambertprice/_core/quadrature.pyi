@@ -1,7 +1,7 @@
 from typing import Any
 
+from lambertprice._base.numbers import Array
 from lambertprice._core.reduction import Contracts
-from lambertprice._numbers import Array
 
 def value_range(contracts: Contracts, exact: bool, out: Array, start: int, stop: int) -> tuple[int, int]: ...
 def value_one(

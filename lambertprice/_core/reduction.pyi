@@ -1,4 +1,4 @@
-from lambertprice._numbers import Raw
+from lambertprice._base.numbers import Raw
 
 class Contracts:
     shape: tuple[int, ...]

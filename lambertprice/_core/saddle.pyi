@@ -1,3 +1,3 @@
-from lambertprice._numbers import Array
+from lambertprice._base.numbers import Array
 
 def humps(kinds: bytes, columns: tuple[float, ...]) -> tuple[Array, float, float, float]: ...

@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from lambertprice._numbers import Array
+from lambertprice._base.numbers import Array
 
 class Cursor:
     def __init__(self, key: Sequence[int]) -> None: ...

@@ -17,7 +17,7 @@ import numpy as np
 from lambertprice.cli._messages import Messages, plain
 
 if TYPE_CHECKING:
-    from lambertprice._html import Page
+    from lambertprice._html.page import Page
 
 _WIDTH = 100
 MISSING = "-"

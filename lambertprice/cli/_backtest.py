@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
-from lambertprice._warnings import LambertPriceWarning, UnboundedLossWarning
+from lambertprice._base.warnings import LambertPriceWarning, UnboundedLossWarning
 from lambertprice.cli._answer import Answer, Table, counted, money, percent
 from lambertprice.cli._histories import estimation, read_histories, records, write_records
 from lambertprice.cli._messages import held_back, note
@@ -15,7 +15,7 @@ from lambertprice.cli._terms import note_percentages, note_scale, read_contract,
 from lambertprice.market import Market
 
 if TYPE_CHECKING:
-    from lambertprice._html import Page
+    from lambertprice._html.page import Page
 
 _LIMITS = (
     "A backtest is one history. Trades are made at the close on which they are decided, at a cost in proportion to "

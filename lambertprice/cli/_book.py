@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lambertprice._extras import require
-from lambertprice._numbers import Array
-from lambertprice._warnings import AccuracyWarning, UnboundedLossWarning, warn
+from lambertprice._base.extras import require
+from lambertprice._base.numbers import Array
+from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
 from lambertprice.claims import Claim
 from lambertprice.cli._answer import Answer, Block, Table, counted, figure, money
 from lambertprice.cli._claims import STRIKE_NAMES, STRIKES, claim_of
@@ -24,8 +24,8 @@ from lambertprice.market import Market
 from lambertprice.sensitivities import greeks
 
 if TYPE_CHECKING:
-    from lambertprice._html import Page
-    from lambertprice.history.book import Book
+    from lambertprice._html.page import Page
+    from lambertprice._io.book import Book
 
 _SHOWN = 20
 _TOTALS = {"value_at_zero_risk_aversion": "at zero risk aversion", "risk_charge": "risk charge", "price": "bid"}
@@ -36,7 +36,7 @@ _LIMITS = (
 
 
 def _lines(book: Book, rows: Any) -> str:
-    from lambertprice.history._sheet import listed
+    from lambertprice._io.sheet import listed
 
     return f"{book.source}, line {listed(book.lines[rows].tolist(), 5)}"
 
@@ -153,7 +153,7 @@ def _read(options: Options) -> Book:
     settings = options.pick("decimal", "sheet") | ({"claim": parts[0].kind} if parts else {})
     with blaming("--book"):
         require("pandas", "history")
-        from lambertprice.history.book import read_book
+        from lambertprice._io.book import read_book
 
         book = read_book(options.get("book"), **settings)
     if parts and (at := book.columns.get("claim")) is not None and all(str(row[at]).strip() for row in book.rows):

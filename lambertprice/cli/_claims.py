@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._numbers import Numbers
+from lambertprice._base.numbers import Numbers
 from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put, Stock
 from lambertprice.cli._values import UNSIGNED, Level, level, number, word
 

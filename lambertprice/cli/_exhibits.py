@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 import lambertprice as lp
 from lambertprice import plot
-from lambertprice._html import Cell, Page
-from lambertprice._numbers import Array
+from lambertprice._base.numbers import Array
+from lambertprice._html.page import Cell, Page
 from lambertprice.cli._answer import figure, money, percent
 from lambertprice.cli._book import Positions, rows_table
 from lambertprice.cli._messages import plain

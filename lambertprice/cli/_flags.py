@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from lambertprice._numbers import CORRELATION, NON_NEGATIVE, POSITIVE, PROBABILITY
-from lambertprice._position import METHODS
-from lambertprice._strategy import BAND, COST, STRATEGIES
-from lambertprice._tasks import MOST_WORKERS
+from lambertprice._base.numbers import CORRELATION, NON_NEGATIVE, POSITIVE, PROBABILITY
+from lambertprice._base.tasks import MOST_WORKERS
+from lambertprice._model.position import METHODS
+from lambertprice._trading.strategy import BAND, COST, STRATEGIES
 from lambertprice.cli._claims import STRIKES, terms
 from lambertprice.cli._values import count, day, fraction, level, number, path, size, word, years
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import lambertprice as lp
-from lambertprice._extras import require
+from lambertprice._base.extras import require
 from lambertprice.cli._answer import Table
 from lambertprice.cli._flags import READING, dashed
 from lambertprice.cli._messages import blaming, note
@@ -181,7 +181,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def write_records(path: str, rows: list[dict[str, Any]]) -> None:
-    from lambertprice.history.book import write_table
+    from lambertprice._io.book import write_table
 
     with blaming("--out"):
         write_table(path, list(rows[0]), [list(row.values()) for row in rows])

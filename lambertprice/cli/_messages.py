@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-from lambertprice._warnings import LambertPriceWarning
+from lambertprice._base.warnings import LambertPriceWarning
 from lambertprice.cli._flags import COMMANDS, dashed
 
 _NAMES = "|".join(sorted({name for command in COMMANDS.values() for name in command.flags}))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from lambertprice import __version__
-from lambertprice._extras import require
+from lambertprice._base.extras import require
 from lambertprice.cli._flags import COMMANDS, Flag, dashed
 from lambertprice.cli._messages import blaming
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import lambertprice as lp
-from lambertprice._warnings import AccuracyWarning, UnboundedLossWarning, warn
+from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
 from lambertprice.cli._answer import Answer, Block, Table, figure, money, percent
 from lambertprice.cli._claims import size_of
 from lambertprice.cli._messages import held_back, note
@@ -18,7 +18,7 @@ from lambertprice.cli._simulate import check_paths
 from lambertprice.cli._terms import CAP_IT, Terms, read_terms
 
 if TYPE_CHECKING:
-    from lambertprice._html import Page
+    from lambertprice._html.page import Page
 
 _RISKLESS = 1e-9  # of the position's size: a P&L that varies by less is rounding
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lambertprice._coefficients import by_asset, last_axis
-from lambertprice._numbers import Numbers
-from lambertprice._position import position
-from lambertprice._warnings import UnboundedLossWarning
+from lambertprice._base.numbers import Numbers
+from lambertprice._base.warnings import UnboundedLossWarning
+from lambertprice._model.coefficients import by_asset, last_axis
+from lambertprice._model.position import position
 from lambertprice.claims import Claim
 from lambertprice.cli._messages import held_back
 from lambertprice.hedging import Holding, hedge_loading, merton_term

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
-from lambertprice._warnings import UnboundedLossWarning, warn
+from lambertprice._base.warnings import UnboundedLossWarning, warn
 from lambertprice.cli._answer import MISSING, Answer, Block, Table, figure, money, percent
 from lambertprice.cli._histories import estimation, note_futures, read_histories, records, write_records
 from lambertprice.cli._messages import held_back
@@ -14,7 +14,7 @@ from lambertprice.cli._options import Options
 from lambertprice.cli._terms import CAP_IT, note_percentages, note_scale, read_contract, read_risk_aversion
 
 if TYPE_CHECKING:
-    from lambertprice._html import Page
+    from lambertprice._html.page import Page
 
 _READING = (
     "The residual risk is the volatility that the hedge leaves; for the least risk, take the strongest correlation. "

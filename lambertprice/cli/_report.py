@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Iterable, Sequence
 
 from lambertprice import __version__
-from lambertprice._html import Page
+from lambertprice._html.page import Page
 from lambertprice.cli._answer import Answer, Block
 from lambertprice.cli._messages import Messages, blaming, held_back
 

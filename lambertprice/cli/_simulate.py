@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 import lambertprice as lp
-from lambertprice._files import written_whole
-from lambertprice._memory import make_room
-from lambertprice._warnings import AccuracyWarning, SamplingWarning, UnboundedLossWarning, warn
+from lambertprice._base.files import written_whole
+from lambertprice._base.memory import make_room
+from lambertprice._base.warnings import AccuracyWarning, SamplingWarning, UnboundedLossWarning, warn
 from lambertprice.cli._answer import Answer, Table, figure, money, percent
 from lambertprice.cli._messages import blaming, held_back, note
 from lambertprice.cli._options import Options

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._numbers import Numbers
+from lambertprice._base.numbers import Numbers
 from lambertprice.claims import Claim
 from lambertprice.cli._answer import Block, Table, counted, figure, percent
 from lambertprice.cli._claims import STRIKES, Term, claim_of, name_of, size_of, spelled

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
-from lambertprice._numbers import FINITE, POSITIVE, Domain
-from lambertprice._tenors import TENORS
+from lambertprice._base.numbers import FINITE, POSITIVE, Domain
+from lambertprice._io.tenors import TENORS
 
 UNSIGNED = r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?"
 _NUMBER = re.compile(rf"([-+]?{UNSIGNED}) ?([a-zA-Z]*|%)", re.ASCII)

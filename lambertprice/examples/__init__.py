@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from lambertprice._numbers import one_of
+from lambertprice._base.numbers import one_of
 
 __all__ = ["NAMES", "path"]
 

@@ -1,5 +1,5 @@
 """From price files to a decision: read, calibrate, rank hedges, backtest. Needs the ``history`` extra."""
 
-from lambertprice._extras import require
+from lambertprice._base.extras import require
 
 require("pandas", "history")

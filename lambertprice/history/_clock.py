@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._numbers import Array
+from lambertprice._base.numbers import Array
 from lambertprice.history._joining import Dates
 
 YEAR = 365.25

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._coefficients import last_axis
-from lambertprice._numbers import Array, Numbers, checked, index_of, labelled, one_of, scalar, whole
+from lambertprice._base.numbers import Array, Numbers, checked, index_of, labelled, one_of, scalar, whole
+from lambertprice._io.sheet import shown
+from lambertprice._model.coefficients import last_axis
 from lambertprice.claims import Claim
 from lambertprice.history._joining import Dates
-from lambertprice.history._sheet import shown
 from lambertprice.market import AnyMarket, BasketMarket, Market
 
 DRIFT_MODELS = ("neutral", "historical")

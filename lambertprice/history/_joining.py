@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lambertprice._numbers import Array, as_floats
-from lambertprice._warnings import DataWarning, warn
-from lambertprice.history._sheet import listed, shown
+from lambertprice._base.numbers import Array, as_floats
+from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io.sheet import listed, shown
 
 Prices: TypeAlias = "pd.Series[Any] | pd.DataFrame"
 Hedges: TypeAlias = "Prices | Sequence[Prices] | Mapping[str, Prices]"

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lambertprice._memory import make_room
-from lambertprice._numbers import Array
-from lambertprice._tasks import spans
-from lambertprice._warnings import DataWarning, warn
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import Array
+from lambertprice._base.tasks import spans
+from lambertprice._base.warnings import DataWarning, warn
 from lambertprice.history._clock import YEAR, Clock
 from lambertprice.history._fitting import Fit, fit, refuse_repeats, refuse_still, sampled
 from lambertprice.history._joining import History

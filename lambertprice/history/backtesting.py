@@ -10,15 +10,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lambertprice._numbers import NON_NEGATIVE, Array, scalar, whole
-from lambertprice._position import position
-from lambertprice._strategy import BAND, COST, Rule, read_strategy
-from lambertprice._tasks import worker_count
-from lambertprice._valuation import value
-from lambertprice._warnings import LambertPriceWarning, SamplingWarning, warn
+from lambertprice._base.numbers import NON_NEGATIVE, Array, scalar, whole
+from lambertprice._base.tasks import worker_count
+from lambertprice._base.warnings import LambertPriceWarning, SamplingWarning, warn
+from lambertprice._engines.valuation import value
+from lambertprice._model.position import position
+from lambertprice._trading.strategy import BAND, COST, Rule, read_strategy
 from lambertprice.claims import Claim
 from lambertprice.history._clock import read_clock
-from lambertprice.history._doubts import warn_of_doubts, warn_of_fit
+from lambertprice.history._diagnostics import warn_of_doubts, warn_of_fit
 from lambertprice.history._fitting import market_of, one_claim, read_settings
 from lambertprice.history._joining import (
     Dates,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lambertprice._numbers import Array, Numbers
+from lambertprice._base.numbers import Array, Numbers
 from lambertprice.history._clock import Clock, read_clock
-from lambertprice.history._doubts import warn_of_doubts, warn_of_fit, warn_of_spot
+from lambertprice.history._diagnostics import warn_of_doubts, warn_of_fit, warn_of_spot
 from lambertprice.history._fitting import (
     Fit,
     check_settings,

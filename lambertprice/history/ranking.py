@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lambertprice._clusters import k_means
-from lambertprice._coefficients import last_axis, multiple_correlation
-from lambertprice._numbers import NON_NEGATIVE, POSITIVE, scalar, whole
-from lambertprice._position import position
-from lambertprice._valuation import DELTA, Valuation, value
-from lambertprice._warnings import DataWarning, warn
+from lambertprice._base.clusters import k_means
+from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, scalar, whole
+from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._engines.valuation import DELTA, Valuation, value
+from lambertprice._io.sheet import listed
+from lambertprice._model.coefficients import last_axis, multiple_correlation
+from lambertprice._model.position import position
 from lambertprice.claims import Claim
 from lambertprice.hedging import hedge_loading
 from lambertprice.history._fitting import market_of, novelty, one_claim, read_settings
 from lambertprice.history._joining import Day, Hedges, Prices
-from lambertprice.history._sheet import listed
 from lambertprice.history.calibration import Sample, take_sample
 from lambertprice.implied import cheapest_correlation, risk_aversion_from_correlation
 from lambertprice.market import AnyMarket

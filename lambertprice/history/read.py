@@ -10,15 +10,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lambertprice._numbers import Array
-from lambertprice._warnings import DataWarning, warn
-from lambertprice.history import _amounts
-from lambertprice.history._cells import Source, find_table, name_of
-from lambertprice.history._choice import Pick, matches, picks, time_column
-from lambertprice.history._dates import Integers, read_dates
-from lambertprice.history._fields import field_of, split_header
-from lambertprice.history._layout import Table, find_tables, is_spoilt
-from lambertprice.history._sheet import check_cells, key_of, listed, shown, text_of, words_of
+from lambertprice._base.numbers import Array
+from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io import amounts as _amounts
+from lambertprice._io.cells import Source, find_table, name_of
+from lambertprice._io.choice import Pick, matches, picks, time_column
+from lambertprice._io.dates import Integers, read_dates
+from lambertprice._io.fields import field_of, split_header
+from lambertprice._io.layout import Table, find_tables, is_spoilt
+from lambertprice._io.sheet import check_cells, key_of, listed, shown, text_of, words_of
 
 __all__ = ["read_prices"]
 

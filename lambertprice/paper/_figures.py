@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import lambertprice as lp
-from lambertprice._extras import require
-from lambertprice._numbers import Array
+from lambertprice._base.extras import require
+from lambertprice._base.numbers import Array
 from lambertprice.paper._formulas import call_thresholds
 from lambertprice.paper._trials import Estimator, Runs, Trials, sold_put
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 import lambertprice as lp
-from lambertprice._coefficients import growth
-from lambertprice._numbers import Numbers, refuse, whole
-from lambertprice._position import Position, counted, long_stock, position, require_plain
-from lambertprice._valuation import DELTA, value
-from lambertprice._warnings import AccuracyWarning, warn
+from lambertprice._base.numbers import Numbers, refuse, whole
+from lambertprice._base.warnings import AccuracyWarning, warn
+from lambertprice._engines.valuation import DELTA, value
+from lambertprice._model.coefficients import growth
+from lambertprice._model.position import Position, counted, long_stock, position, require_plain
 from lambertprice.claims import Call, Claim, Put, Stock
 from lambertprice.market import AnyMarket, Market
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import lambertprice as lp
-from lambertprice._files import written_whole
-from lambertprice._html import Cell, Page, Row, Style
-from lambertprice._tasks import spans
+from lambertprice._base.files import written_whole
+from lambertprice._base.tasks import spans
+from lambertprice._html.page import Cell, Page, Row, Style
 from lambertprice.paper._checks import AGREES, DIFFERS, SAMPLING, UNCHECKED, VERDICTS, Check, Study
 from lambertprice.paper._figures import Picture
 

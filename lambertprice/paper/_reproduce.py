@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._extras import require
-from lambertprice._files import written_whole
-from lambertprice._progress import Progress
-from lambertprice._tasks import worker_count
+from lambertprice._base.extras import require
+from lambertprice._base.files import written_whole
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import worker_count
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import lambertprice as lp
-from lambertprice._numbers import Array
+from lambertprice._base.numbers import Array
 from lambertprice.estimate import CONFIDENCE, critical_value
 from lambertprice.paper._checks import Study, cases
 from lambertprice.paper._exact_studies import PUT_CORRELATIONS

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lambertprice as lp
-from lambertprice._numbers import Array
+from lambertprice._base.numbers import Array
 
 SAMPLES = 10_000
 """The paper's usual count, taken too where it states none."""

@@ -3,4 +3,4 @@
 import sys
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parents[2] / "tests"))  # the oracle, the reference tables and the twins
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "support"))  # the oracle, the reference tables and the twins

@@ -1,0 +1,130 @@
+"""Runs tasks on this thread, on a pool that lives for one call, or on the caller's executor.
+
+Results come back in the tasks' order, so that no sum depends on who computed its terms. A task either takes
+milliseconds or calls `checkpoint` that often, which is what lets Ctrl-C through.
+"""
+
+from __future__ import annotations
+
+import collections
+import itertools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from lambertprice._base.numbers import whole
+from lambertprice._base.progress import Progress
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+MOST_WORKERS = 1024
+_REMOTE_WINDOW = 256  # tasks that may wait on an executor at once
+_running = threading.local()
+
+
+class Task(NamedTuple):
+    """A call that pickles, and its share of the progress bar."""
+
+    work: float
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+class _Abandoned(Exception):
+    """The call that started this task has ended."""
+
+
+def worker_count(workers: int) -> int:
+    """The one reading of ``workers``: -1 is every CPU that this process may use."""
+    count = whole("workers", workers, -1, MOST_WORKERS)
+    if count == 0:
+        raise ValueError("workers must be at least 1, or -1 for all CPUs, got 0")
+    if count > 0:
+        return count
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_executor(executor: Executor | None, workers: int) -> None:
+    if executor is None:
+        return
+    if hasattr(executor, "get_executor"):
+        raise TypeError("executor must be a concurrent.futures.Executor: for Dask, pass client.get_executor()")
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+    if workers != 1:
+        raise ValueError(f"give workers or executor, not both: got workers={workers} beside an executor")
+
+
+def checkpoint(work: float) -> None:
+    """From inside a long task: report ``work`` done, and stop if nobody waits for the result any more."""
+    report = getattr(_running, "report", None)
+    if report is not None:
+        report(work)
+
+
+def _attended(task: Task, progress: Progress, abandoned: threading.Event) -> Any:
+    left = task.work
+
+    def report(work: float) -> None:
+        nonlocal left
+        if abandoned.is_set():
+            raise _Abandoned
+        left -= work
+        progress.advance(work)
+
+    checkpoint(0)  # this task may be part of another
+    outer, _running.report = getattr(_running, "report", None), report
+    try:
+        result = task.function(*task.arguments)
+    finally:
+        _running.report = outer
+    progress.advance(left)
+    return result
+
+
+def _in_order(tasks: Iterator[Task], submit: Callable[[Task], Future[Any]], window: int) -> Iterator[tuple[Task, Any]]:
+    waiting = collections.deque((task, submit(task)) for task in itertools.islice(tasks, window))
+    try:
+        while waiting:
+            task, future = waiting[0]
+            result = future.result()
+            waiting.popleft()
+            waiting.extend((task, submit(task)) for task in itertools.islice(tasks, 1))
+            yield task, result
+    finally:
+        for _, future in waiting:
+            future.cancel()
+
+
+def run(tasks: Iterable[Task], workers: int, progress: Progress, executor: Executor | None = None) -> Iterator[Any]:
+    """Each task's result, in order. ``workers`` has been through `worker_count`."""
+    queue, abandoned = iter(tasks), threading.Event()
+    if executor is not None:
+        submit = executor.submit
+        for task, result in _in_order(queue, lambda task: submit(task.function, *task.arguments), _REMOTE_WINDOW):
+            progress.advance(task.work)
+            yield result
+        return
+    first = list(itertools.islice(queue, 2))
+    queue = itertools.chain(first, queue)
+    if workers == 1 or len(first) < 2:
+        yield from (_attended(task, progress, abandoned) for task in queue)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    # No thread outlives the call, so a later fork finds no lock held.
+    with ThreadPoolExecutor(workers, "lambertprice") as pool:
+        try:
+            for _, result in _in_order(
+                queue, lambda task: pool.submit(_attended, task, progress, abandoned), 4 * workers
+            ):
+                yield result
+        finally:
+            abandoned.set()
+
+
+def spans(count: int, size: int) -> Iterator[tuple[int, int]]:
+    """(start, stop) of consecutive runs of at most ``size``."""
+    return ((start, min(start + size, count)) for start in range(0, count, size))

@@ -1,0 +1,120 @@
+"""The rows of a valuation for a range of positions."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.tasks import spans
+from lambertprice._engines.adaptive.mesh import Crowded, Mesh, resolve
+from lambertprice._engines.adaptive.minima import at_the_median, deterministic_part, lowest_minimum
+from lambertprice._engines.adaptive.moments import CURVATURE, DELTA, integrate
+from lambertprice._engines.adaptive.payoff import CORE, Batch, Payoff, adjusted_drift
+from lambertprice._engines.adaptive.profile import LEAST_SPOT, MOST_SPOT
+from lambertprice._engines.repricing import picked
+from lambertprice._model.coefficients import Flat
+
+LEAST_S = 1e-15
+"""A smaller s moves no double: the final spot is certain."""
+SEARCH_TOLERANCE = 1e-6
+
+_TOLERANCE = 1e-12
+_SMALL_S = 1e-5  # below this, D's derivatives are nearer the truth than moments of z, whose rounding grows as 1/s²
+_MOST_S = 8.0
+
+
+def _exact(batch: Batch, mesh: Mesh, owner: Any, wanted: int) -> Array:
+    found = integrate(batch, mesh, wanted)
+    narrow = owner[batch.s[owner] < _SMALL_S]
+    if wanted > 1 and narrow.size:
+        minimum = lowest_minimum(batch, mesh, narrow)
+        apart = abs(batch.z_of(narrow, batch.edges(narrow)) - minimum.z[:, None]).min(axis=1)
+        smooth = (apart > CORE) & (minimum.radius > CORE * batch.s[narrow])
+        rows = slice(DELTA, CURVATURE + 1)
+        found[rows, narrow[smooth]] = deterministic_part(batch, narrow, minimum)[rows, smooth]
+    return found[:, owner]
+
+
+def _undiscounted(batch: Batch, live: Any, exact: bool, wanted: int) -> tuple[Array, Any]:
+    """The rows of `moments` for the ``live`` positions, and which of them are doubtful."""
+    found = np.full((5, batch.size), np.nan)
+    doubtful = (batch.s > _MOST_S) | ~((batch.m > 1e20 * LEAST_SPOT) & (batch.m < 1e-20 * MOST_SPOT))
+    live = live & np.isfinite(batch.growth)
+    if not live.any():
+        return found, doubtful
+    batch.settle_centre(np.flatnonzero(live))
+    certain = (batch.s < LEAST_S) | ((batch.kappa == 0) & (not exact))
+    if (owner := np.flatnonzero(live & certain)).size:
+        found[0, owner] = batch.centre[owner]
+        if wanted > 1:
+            minimum = at_the_median(batch, owner)
+            found[:, owner] = deterministic_part(batch, owner, minimum)
+            doubtful[owner] |= minimum.radius == 0
+    if (owner := np.flatnonzero(live & ~certain)).size:
+        mesh, unsure = resolve(batch, owner, *((_TOLERANCE, 1 + (wanted > 2)) if exact else (SEARCH_TOLERANCE, 0)))
+        doubtful[owner] |= unsure[owner]
+        if exact:
+            found[:, owner] = _exact(batch, mesh, owner, wanted)
+        else:
+            minimum = lowest_minimum(batch, mesh, owner)
+            found[:, owner] = deterministic_part(batch, owner, minimum)
+            doubtful[owner] |= (minimum.radius == 0) & ~minimum.pinned & (wanted > 1)
+    return found, doubtful
+
+
+def _chain_rule(flat: Flat, risk_aversion: Any, kappa: Array, found: Array, exact: bool, wanted: int) -> list[Any]:
+    """The fields of `Greeks`. F depends on the market through ln m, s² and κ.
+
+    The exact F obeys the heat equation. D leaves out the Gaussian's spread, and feels only the fall of the median.
+    """
+    spot, _, vol, hedge_drift, hedge_vol, corr, rate, time = flat
+    price, delta, curvature, by_kappa, by_scale = np.exp(-rate * time) * found
+    if wanted <= 2:
+        return [price, delta / spot][:wanted]
+    sharpe, by_drift = (hedge_drift - rate) / hedge_vol, delta * time
+    by_variance = ((curvature if exact else -delta) - kappa * found[DELTA] * delta) / 2
+    by_excess_return = -by_drift * vol * corr / hedge_vol
+    return [
+        price,
+        delta / spot,
+        curvature / spot / spot,
+        2 * vol * time * by_variance - corr * sharpe * by_drift,
+        -2 * corr * risk_aversion * by_kappa - vol * sharpe * by_drift,
+        by_drift,
+        by_excess_return,
+        -sharpe * by_excess_return,
+        -time * price - by_excess_return,
+        vol * vol * by_variance + adjusted_drift(flat) * delta - rate * price,
+        (1 - corr) * (1 + corr) * by_kappa,
+        by_scale,
+    ]
+
+
+def _value_batch(
+    payoff: Payoff, flat: Flat, risk_aversion: Raw, exact: bool, out: Array, start: int, stop: int
+) -> tuple[int, int]:
+    picks = np.arange(start, stop)
+    own = Flat._make(picked(column, payoff.shape, picks) + np.zeros(picks.size) for column in flat)
+    aversion = picked(risk_aversion, payoff.shape, picks)
+    with np.errstate(all="ignore"):
+        batch = Batch(payoff, picks, own, aversion)
+        live, unbounded = batch.known & ~batch.unbounded, batch.known & batch.unbounded
+        found, doubtful = _undiscounted(batch, live, exact, len(out))
+        out[:, start:stop] = _chain_rule(own, aversion, batch.kappa, found, exact, len(out))
+    doubtful |= ~np.isfinite(out[:, start:stop]).all(axis=0)
+    out[0, start:stop][unbounded] = -np.inf
+    return int(unbounded.sum()), int((doubtful & live).sum())
+
+
+def value_range(
+    payoff: Payoff, flat: Flat, risk_aversion: Raw, exact: bool, out: Array, start: int, stop: int
+) -> tuple[int, int]:
+    """Fill a range of each row of ``out``. Returns how many positions were unbounded, and how many doubtful."""
+    with contextlib.suppress(Crowded):
+        return _value_batch(payoff, flat, risk_aversion, exact, out, start, stop)
+    parts = spans(stop - start, (stop - start) // 16 + 1)
+    counts = [value_range(payoff, flat, risk_aversion, exact, out, start + low, start + high) for low, high in parts]
+    return sum(count[0] for count in counts), sum(count[1] for count in counts)

@@ -1,0 +1,151 @@
+"""One self-contained, printable HTML page. Every string given to it is text, never markup."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+from lambertprice._base.files import written_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Style: TypeAlias = Literal["", "strong", "muted", "good", "doubtful", "bad"]
+
+# The page runs nothing and fetches nothing, and tells the browser so.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
+_NUMBER = re.compile(r"[-+−±<>≈(\[ ]*(\d|\.\d|inf\b|∞)[^a-df-zA-DF-Z]*( to [^a-df-zA-DF-Z]+)?")
+_BLANKS = ("", "-", "–", "—", "n/a")
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    style: Style = ""
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: Sequence[str | Cell]
+    style: Style = ""
+
+
+def _element(name: str, markup: str, *classes: str) -> str:
+    names = " ".join(filter(None, classes))
+    return f'<{name} class="{_escaped(names)}">{markup}</{name}>' if names else f"<{name}>{markup}</{name}>"
+
+
+def _escaped(text: str) -> str:
+    return html.escape(_FORBIDDEN.sub("\ufffd", text))
+
+
+def _alignment(column: Iterable[Cell]) -> str:
+    filled = [cell.text for cell in column if cell.text not in _BLANKS]
+    return "r" if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in filled) > len(filled) else "l"
+
+
+class Page:
+    """A page that is built from the top down.
+
+    >>> page = Page("Bids & asks")
+    >>> page.table(["Name", "Bid"], [["<b>", "1.50"], Row(["Total", Cell("1.50", "good")], "strong")])
+    >>> '<td>&lt;b&gt;</td><td class="number">1.50</td>' in page.html()
+    True
+    """
+
+    def __init__(self, title: str, *, subtitle: str = "", footer: str = "") -> None:
+        self._title, self._subtitle, self._footer = title, subtitle, footer
+        self._parts: list[str] = []
+        self._sections: list[str] = []
+        self._contents_at: int | None = None
+
+    def heading(self, text: str, level: Literal[2, 3] = 2) -> None:
+        if level == 2:
+            self._sections.append(text)
+            self._parts.append(f'<h2 id="section-{len(self._sections)}">{_escaped(text)}</h2>')
+        else:
+            self._parts.append(_element("h3", _escaped(text)))
+
+    def contents(self) -> None:
+        """Put here a link to each heading of level 2, earlier or later."""
+        self._contents_at = len(self._parts)
+
+    def paragraph(self, text: str, style: Style = "") -> None:
+        self._parts.append(_element("p", _escaped(text), style))
+
+    def code(self, text: str) -> None:
+        self._parts.append(_element("pre", _escaped(text)))
+
+    def bullets(self, items: Iterable[str], style: Style = "") -> None:
+        self._parts.append(_element("ul", "".join(_element("li", _escaped(item)) for item in items), style))
+
+    def highlights(self, figures: Iterable[tuple[str, str]]) -> None:
+        """A few (label, value) pairs, side by side in large type."""
+        pairs = (_element("dt", _escaped(label)) + _element("dd", _escaped(value)) for label, value in figures)
+        self._parts.append(_element("dl", "".join(_element("div", pair) for pair in pairs), "highlights"))
+
+    def table(
+        self,
+        header: Sequence[str] | None,
+        rows: Iterable[Row | Sequence[str | Cell]],
+        *,
+        caption: str = "",
+        align: str | None = None,
+    ) -> None:
+        """``align`` has an "l" or an "r" for each column. By default, columns that are mostly numbers go right."""
+        body = [row if isinstance(row, Row) else Row(row) for row in rows]
+        cells = [[cell if isinstance(cell, Cell) else Cell(cell) for cell in row.cells] for row in body]
+        if align is None:
+            align = "".join(map(_alignment, zip(*cells, strict=True))) or "l" * len(header or ())
+        sides = ["number" if side == "r" else "" for side in align]
+
+        def line(name: str, row: Iterable[Cell], style: Style = "") -> str:
+            pairs = zip(row, sides, strict=True)
+            return _element("tr", "".join(_element(name, _escaped(c.text), side, c.style) for c, side in pairs), style)
+
+        markup = _element("caption", _escaped(caption)) if caption else ""
+        if header is not None:
+            markup += _element("thead", line("th", map(Cell, header)))
+        markup += _element("tbody", "\n".join(line("td", c, row.style) for c, row in zip(cells, body, strict=True)))
+        self._parts.append(_element("div", _element("table", markup), "table"))
+
+    def figure(self, figure: Figure | bytes, caption: str, *, dpi: int = 130) -> None:
+        """Embed a matplotlib figure, or the bytes of a PNG file."""
+        if not isinstance(figure, bytes):
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+            figure = buffer.getvalue()
+        image = f'<img alt="{_escaped(caption)}" src="data:image/png;base64,{base64.b64encode(figure).decode()}">'
+        self._parts.append(_element("figure", image + _element("figcaption", _escaped(caption))))
+
+    def html(self) -> str:
+        parts = list(self._parts)
+        if self._contents_at is not None:
+            links = (f'<a href="#section-{i}">{_escaped(text)}</a>' for i, text in enumerate(self._sections, 1))
+            parts.insert(self._contents_at, _element("nav", "\n".join(links)))
+        if self._subtitle:
+            parts.insert(0, _element("p", _escaped(self._subtitle), "subtitle"))
+        if self._footer:
+            parts.append(_element("footer", _escaped(self._footer)))
+        head = [
+            '<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            _element("title", _escaped(self._title)),
+            _element("style", resources.files("lambertprice._html").joinpath("page.css").read_text(encoding="utf-8")),
+        ]
+        body = _element("main", "\n".join([_element("h1", _escaped(self._title)), *parts]))
+        return "\n".join(["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", body, "</html>", ""])
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the page whole, or not at all."""
+        with written_whole(path) as file:
+            file.write(self.html())

@@ -1,0 +1,1 @@
+"""Files: cells, workbooks, dates, amounts, layouts and books. No statistics are done here."""

@@ -1,0 +1,193 @@
+"""From a path or an open file to sheets of cells: format, encoding and separator, all from the content."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import gzip
+import io
+import os
+import re
+import zlib
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice
+from typing import IO, Any, TypeAlias, TypeVar
+
+from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io import sheet as _sheet
+from lambertprice._io import workbooks as _workbooks
+from lambertprice._io.sheet import Sheet, check_bytes, check_cells, listed
+
+Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
+Found = TypeVar("Found")
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# An old code page gives itself away by how it spells "date" or "close".
+_CODE_PAGES = {
+    "cp932": ("日付", "終値"),
+    "gb18030": ("日期", "收盘"),
+    "cp950": ("日期", "收盤"),
+    "cp949": ("날짜", "일자", "종가"),
+    "cp1251": ("Дата", "ДАТА", "дата"),
+    "cp1250": ("Zamknięcie",),
+}
+_SEPARATORS = "\t;|,"
+_QUOTED = re.compile(r'"[^"]*"')
+_COMMA_OUTSIDE_NUMBER = re.compile(r"(?<!\d),|,(?! ?\d)")
+
+
+def name_of(source: Source) -> str:
+    """The file's name without its folder; empty for a stream that has none."""
+    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "")
+    return os.path.basename(os.fsdecode(name)) if isinstance(name, str | os.PathLike) else ""
+
+
+def find_table(
+    source: Source,
+    sheet: str | None,
+    find: Callable[[Sheet], Found | None],
+    wanted: str,
+    weighty: Callable[[Found], bool],
+) -> Found:
+    """What ``find`` makes of the one sheet in which it finds anything. ``wanted`` says what it looks for.
+
+    A cover sheet may hold a stray date or label, so a find that is not ``weighty`` yields to one that is.
+    """
+    name = name_of(source) or "the input"
+    sheets = _sheets(_content(source, name), name, sheet)
+    if not any(each.rows for each in sheets):
+        raise ValueError(f"{name} is empty")
+    found = [(each.name, table) for each in sheets if each.rows and (table := find(each)) is not None]
+    if not found:
+        first = next(each for each in sheets if each.rows)
+        raise ValueError(f"{name}: found no {wanted}. Its first row is {listed(first.rows[0])}")
+    found = [each for each in found if weighty(each[1])] or found
+    if len(found) > 1:
+        names = listed([name for name, _ in found], 20)
+        raise ValueError(f"{name} has a table on each of the sheets {names}: choose one with sheet= (--sheet)")
+    return found[0][1]
+
+
+def _content(source: Source, name: str) -> bytes | str:
+    if isinstance(source, str | os.PathLike):
+        if re.match(r"(https?|ftp)://", os.fsdecode(source)):
+            raise ValueError(f"{source} is an address, not a file: download it first")
+        with open(os.path.expanduser(source), "rb") as file:
+            check_bytes(name, os.fstat(file.fileno()).st_size)
+            return _read(file, name)
+    if not hasattr(source, "read"):
+        raise TypeError(f"source must be a path or an open file, got {type(source).__name__}")
+    try:
+        return _read(source, name)
+    except UnicodeDecodeError as error:
+        raise ValueError(f"{name} is not {error.encoding} text: pass its path, or open it in binary mode") from None
+
+
+def _read(file: Any, name: str, verb: str = "is") -> bytes | str:
+    parts, size = [], 0
+    while part := file.read(min(1 << 20, _sheet.MAX_BYTES + 1)):
+        size += len(part)
+        check_bytes(name, size, verb)
+        parts.append(part)
+    return "".join(parts) if parts and isinstance(parts[0], str) else b"".join(parts)
+
+
+def _sheets(content: bytes | str, name: str, sheet: str | None) -> list[Sheet]:
+    if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
+        try:
+            content = _read(gzip.GzipFile(fileobj=io.BytesIO(content)), name, "unpacks to")
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"{name} is a damaged gzip file: {error}") from None
+    if isinstance(content, bytes):
+        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return _workbooks.sheets(content, name, sheet)
+        content = _decoded(content, name)
+    # A text file is its own only sheet, so that one `sheet` can serve a mixed list of files.
+    return [_split(content.lstrip("\ufeff").rstrip("\x1a\0"), name)]
+
+
+def _decoded(data: bytes, name: str) -> str:
+    head = data[:4096]
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if encoding is None and head.rstrip(b"\0").count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ValueError(f"{name} is neither text nor an Excel workbook, or is cut short: {error}") from None
+    for encoding, words in _CODE_PAGES.items():
+        if any(word.encode(encoding) in head for word in words):
+            return data.decode(encoding, "replace")
+    # Western text has its accented letters one or two at a time.
+    if b"\0" not in head and re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
+        warn(f"{name} is not UTF-8 and was read as Windows-1252, so names may be garbled: save as UTF-8", DataWarning)
+    return data.decode("cp1252", "replace")
+
+
+def _separator(text: str) -> str:
+    """The separator that most lines have outside quotes; a space for aligned columns; empty if there is none."""
+    lines = [line for line in islice(re.split("[\r\n]+", _QUOTED.sub("q", text[:500_000])), 500) if line.strip()]
+    votes: Counter[str] = Counter()
+    for line in lines:
+        present = [separator for separator in _SEPARATORS if separator in line.strip(" ")]
+        if len(present) > 1 and present[-1] == "," and not _COMMA_OUTSIDE_NUMBER.search(line):
+            present.pop()
+        votes.update(present)
+    best = max(_SEPARATORS, key=votes.__getitem__)
+    if sum(bool(re.match(r" *\d+[-/.]\w+[-/.]\d+ +[^\t;|,]+$", line)) for line in lines) > votes[best]:
+        return " "
+    return best if votes[best] else ""
+
+
+def _split(text: str, name: str) -> Sheet:
+    if "\0" in text[:4096] and len(re.findall("[\0-\x08]", text[:4096])) > 4:
+        raise ValueError(f"{name} is neither text nor an Excel workbook: save it as .csv or .xlsx")
+    if re.match(r'\s*(<(!doctype|html|\?xml|table)\b|\{\s*"|\[\s*[\[{]|%PDF)', text[:1000], re.IGNORECASE):
+        raise ValueError(f"{name} is a web page, XML, JSON or PDF, not a table: save the table as .csv or .xlsx")
+    declared = re.match(r'"?sep=([^\w"\r\n])"?(?=[\r\n])', text, re.IGNORECASE)
+    if declared:
+        text = text[declared.end() :]
+    separator = declared[1] if declared else _separator(text)
+    check_cells(name, max(text.count("\n"), text.count("\r")) + (text.count(separator) if separator.strip() else 0))
+    if separator == " ":
+        gap = "  +" if re.search(r"\d  +\S", text[:500_000]) else " +"
+        text, separator = re.sub(gap, "\t", re.sub("(?m)^ +", "", text)), "\t"
+        check_cells(name, text.count("\t"))
+    rows, lines = _rows(text, name, separator or ",")
+    if not separator and rows and all(len(row) == 1 and "\n" not in row[0] for row in rows):
+        # A spreadsheet that opened the file as one column saves each whole line in quotes.
+        inner = "\n".join(row[0] for row in rows)
+        if (found := _separator(inner)).strip() and found in rows[0][0]:
+            check_cells(name, inner.count(found))
+            separator = found
+            rows, places = _rows(inner, name, separator)
+            lines = [lines[place - 1] for place in places]
+    check_cells(name, len(rows) * max(map(len, rows), default=0))
+    return Sheet(name, rows, lines, separator=separator or ",")
+
+
+def _rows(text: str, name: str, separator: str) -> tuple[list[tuple[str, ...]], list[int]]:
+    physical = io.StringIO(text, newline="").readlines()
+    padded = f'{separator} "' in text
+    reader = csv.reader(physical, delimiter=separator, skipinitialspace=padded)
+    rows, lines, done = [], [], 0
+    try:
+        for row in reader:
+            if reader.line_num > done + 1:
+                # A stray quote swallows the lines after it, so a record of several lines must be strictly valid.
+                record = physical[done : reader.line_num]
+                next(csv.reader(record, delimiter=separator, skipinitialspace=padded, strict=True))
+            if row and (row[0].strip() or "".join(row).strip()):
+                rows.append(tuple(row))
+                lines.append(done + 1)
+            done = reader.line_num
+    except csv.Error as error:
+        raise ValueError(f"{name}, line {done + 1}: a quote is not closed, or a cell is too long ({error})") from None
+    return rows, lines

@@ -1,0 +1,96 @@
+"""What the headers of price files mean. The words help to choose among columns; no layout depends on a vendor."""
+
+from __future__ import annotations
+
+import functools
+import re
+
+from lambertprice._io.amounts import CURRENCIES
+from lambertprice._io.sheet import Cell, key_of, keys, text_of, words_of
+
+CLOSES = ("adjusted", "close", "settle", "last", "price")
+"""The fields that can serve as the close, best first."""
+RANGE = ("open", "high", "low", "bid", "ask")
+"""Prices, but not the close. Any other field is not a price at all."""
+
+_SPELLINGS = {
+    "adjusted": "adj_close adjusted_close close_adj close_adjusted adjusted adj adj_last adjusted_closing adj_closing "
+    "adj_cls clôture_ajustée cours_de_clôture_ajusté cours_ajusté cierre_ajustado chiusura_aggiustata "
+    "fechamento_ajustado bereinigter_schlusskurs adj_schluss 調整後終値",
+    "close": "close closing close_last official_close 종가 終値 收盘 收盘价 收盤 收盤價 clôture cours_de_clôture "
+    "clot fermeture schluss schlusskurs cierre chiusura fechamento slot slotkoers zamknięcie закрытие "
+    "цена_закрытия stängningskurs slutkurs kapanış",
+    "settle": "settle settlement",
+    "last": "last last_trade last_traded last_sale ltp dernier dernier_cours zuletzt letzter último ostatnio laatste",
+    "price": "price prices prc px value obs_value nav mid level spot cours prix kurs preis precio prezzo preço koers "
+    "valeur valor wert цена",
+    "open": "open opening ouv ouverture ouvr eröffnung eröffn erster apertura abertura otwarcie откр открытие "
+    "始値 开盘 开盘价 시가",
+    "high": "high highest max haut plus_haut hoch tageshoch máximo máxima massimo najwyższy макс 高値 最高 最高价 고가",
+    "low": "low lowest min bas plus_bas tief tagestief mínimo mínima najniższy мин 安値 最低 最低价 저가",
+    "bid": "bid",
+    "ask": "ask offer",
+    "volume": "volume vol volumen volumi wolumen turnover umsatz stücke number_of_shares number_of_trades trades "
+    "shares_traded total_volume open_interest open_int oi объём 出来高 成交量 거래량",
+    "change": "change chg net_change pct_change change_pct percent_change variation var return returns ret log_return "
+    "daily_return",
+    "action": "dividend dividends dividend_amount stock_splits split splits split_ratio split_coefficient "
+    "capital_gains adj_factor",
+    "other": "year month day week weekday time per market_cap prev_close previous_close vwap id row "
+    "shares_outstanding net_assets total_net_assets",
+}
+_FIELDS = {key: field for field, spellings in _SPELLINGS.items() for key in keys(spellings)}
+_CURRENCIES = keys(CURRENCIES.replace("|", " ") + " rs pence")
+_DATES = keys(
+    "date dates datetime day timestamp time period month year week index datum fecha data jour séance dt tradedate "
+    "datadate caldt дата 日付 日期 날짜 일자 tarih unix"
+)
+TICKERS = (
+    keys("ticker tickers symbol sym tic stock security instrument ric isin code permno secid series_id asset"),
+    keys("name series company commodity product fund contract variable id symbole titre valeur"),
+)
+"""Headers of a column that names the instrument: the sure ones, and the likely ones."""
+
+
+def date_rank(cell: Cell) -> int:
+    """How surely a header names the date of the price: 2, 1, or 0 for not at all."""
+    words = words_of(cell)
+    if "".join(words) in ("date", "datetime", "tradedate", "tradingdate", "observationdate", "pricedate"):
+        return 2
+    return int("".join(words) in _DATES or any(word in _DATES - {"index", "data"} for word in words[:1] + words[-1:]))
+
+
+def is_unit(cell: Cell) -> bool:
+    """Whether a cell under a header gives a unit rather than a name."""
+    text = text_of(cell)
+    return key_of(text) in _CURRENCIES or bool(re.fullmatch(r"[(\[].*[)\]]|[$€£¥%].*|.* per .*|\W+", text))
+
+
+def field_of(cell: Cell) -> str | None:
+    """The field that a header names: ``"5. adjusted close"`` and ``"Adj Close**"`` both give adjusted."""
+    return _field_of(text_of(cell)[:300])
+
+
+@functools.lru_cache(maxsize=4096)
+def _field_of(text: str) -> str | None:
+    # A web page's tooltip is pasted along with the header.
+    text = re.sub(r"(?i)^(adj close|close)\W+(adjusted )?clos\w+ price adjusted.*", r"\1", text)
+    words = words_of(re.sub(r"^\d\w?\. ", "", text))
+    if "%" in text and (not words or "".join(words) in _FIELDS):
+        return "change"
+    if (key := "".join(words)) in _FIELDS:
+        return _FIELDS[key]
+    words = [word for word in words if word not in _CURRENCIES and word != "in"]
+    rest = [word for word in words if word not in ("price", "px", "value")]
+    if rest[:1] in (["adj"], ["adjusted"]) and _FIELDS.get("".join(rest[1:])) in (*RANGE, "volume"):
+        return "other"
+    return _FIELDS.get("".join(rest or words))
+
+
+def split_header(text: str) -> tuple[str, str] | None:
+    """The instrument and the field in a header such as ``AAPL.Close``, ``Close_AAPL`` or ``('Close', 'AAPL')``."""
+    cuts = [(text[: gap.start()], text[gap.end() :]) for gap in re.finditer(r"[ ._:|/,(-]+", text[:200])]
+    pairs = [*cuts, *((right, left) for left, right in reversed(cuts))]
+    pairs = [(name.strip("()[]'\" "), field.strip("()[]'\" ")) for name, field in pairs]
+    pairs = [(name, field) for name, field in pairs if key_of(name) and field_of(field)]
+    return max(pairs, key=lambda pair: len(key_of(pair[1])), default=None)

@@ -1,0 +1,276 @@
+"""Where the prices are on a sheet: the date column, the rows of data, the header, and what each column holds."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise, zip_longest
+
+from lambertprice._io.amounts import is_amount, is_missing
+from lambertprice._io.dates import Stamp, stamp
+from lambertprice._io.fields import CLOSES, TICKERS, date_rank, field_of, is_unit, split_header
+from lambertprice._io.sheet import Cell, Sheet, filled_width, key_of, shown, text_of
+
+_TOP = 200  # The table starts within this many rows that are not blank.
+_PRICE = re.compile(r"\d{0,7}(\.\d*)?")
+
+
+@dataclass(frozen=True)
+class Column:
+    at: int
+    title: str
+    """Its header as written, or the part that names the field; its position if it has no header."""
+    field: str | None
+    instrument: str
+    """The instrument that the header gives it, if any."""
+    numeric: bool
+    empty: bool
+    titled: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    """One date column and the columns that go with it."""
+
+    sheet: Sheet
+    date: int
+    stamps: dict[int, Stamp]
+    """The rows that have a date."""
+    heads: list[int]
+    """The rows that may belong to the header, nearest the data first."""
+    columns: list[Column]
+    width: int
+    """Values in a text file's rows may not run past this many cells."""
+    name: str
+    """The instrument, where a row above the data gives it."""
+
+
+def find_tables(sheet: Sheet) -> list[Table] | None:
+    """The table on a sheet, or several that stand side by side, each with its own dates."""
+    tables = _tables(sheet)
+    if not tables and any(sum(stamp(cell) is not None for cell in row[:50]) > 2 for row in sheet.rows[:20]):
+        turned = list(zip_longest(*sheet.rows, fillvalue=""))
+        tables = _tables(replace(sheet, rows=turned, lines=range(1, len(turned) + 1), unit="column"))
+    return tables or None
+
+
+def _tables(sheet: Sheet) -> list[Table]:
+    dated = _date_columns(sheet)
+    if not dated:
+        return []
+    width = max(map(len, sheet.rows))
+
+    def merit(at: int) -> tuple[int, int]:
+        start, _ = dated[at]
+        rank = max((date_rank(sheet.cell(row, at)) for row in range(max(start - 3, 0), start)), default=0)
+        return rank, len(set(sheet.column(at, range(start, len(sheet.rows)))))
+
+    main = max(dated, key=merit)
+    whole = _table(sheet, main, *dated[main], range(width))
+    if len(dated) == 1 or sum(column.field in CLOSES for column in whole.columns) == 1:
+        return [whole]
+    # A later date column starts a table of its own if there are prices on both sides of it.
+    numeric = {column.at for column in whole.columns if column.numeric}
+    edges = [*sorted(dated), width]
+    starts = [at for at, end in pairwise(edges) if numeric.intersection(range(at, end))]
+    starts = [at for at in starts if at == starts[0] or not _is_event(whole, at)]
+    if len(starts) < 2:
+        return [whole]
+    ends = [*starts[1:], width]
+    return [_table(sheet, at, *dated[at], range(at, end)) for at, end in zip(starts, ends, strict=True)]
+
+
+def _is_event(table: Table, at: int) -> bool:
+    """Whether a second date column is an expiry or the like, in a table with one set of fields."""
+    closes = Counter(column.field for column in table.columns if column.field in CLOSES)
+    return max(closes.values(), default=0) == 1 and at != table.date
+
+
+def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
+    """For each column of dates: its first row of data, and whether plain numbers count as dates in it."""
+    top = range(min(len(sheet.rows), _TOP))
+    width = max(len(sheet.rows[row]) for row in top)
+    for loose in (False, True):
+        found = {}
+        for at in range(width):
+            cells = sheet.column(at, top)
+            head = next((row for row, cell in enumerate(cells[:50]) if loose and date_rank(cell)), -1)
+            if loose and head < 0:
+                continue
+            # Skipping the cells that are plainly prices keeps very wide files quick.
+            rows = [
+                row
+                for row in top[head + 1 :]
+                if (loose or not _PRICE.fullmatch(str(cells[row])))
+                and stamp(cells[row], sheet.epoch if loose else None)
+            ]
+            priced = (row for row in rows if any(is_amount(c) for i, c in enumerate(sheet.rows[row]) if i != at))
+            start = next(priced, None)
+            if start is None and len(rows) > _TOP / 2 and width > 1:
+                start = rows[0]
+            if start is None:
+                continue
+            while start - 1 in rows and not any(map(field_of, sheet.rows[start - 1][at + 1 : at + 9])):
+                start -= 1
+            below = [cell for cell in cells[start:] if text_of(cell)]
+            dates = sum(row >= start for row in rows)
+            compact = is_amount(cells[start])  # A volume can look like 20240105 by chance, but not all of them.
+            if dates >= (0.9 * sum(map(is_amount, below)) if compact else min(len(below) / 4, 10)):
+                found[at] = (start, loose)
+        if found:
+            return _without_side_notes(sheet, found)
+    return {}
+
+
+def _without_side_notes(sheet: Sheet, found: dict[int, tuple[int, bool]]) -> dict[int, tuple[int, bool]]:
+    """Drop a column whose few dates are remarks beside the table, with nothing to their right."""
+    sample = range(min(len(sheet.rows), _TOP))
+    counts = {
+        at: sum(bool(text_of(cell)) for cell in sheet.column(at, sample[start:])) for at, (start, _) in found.items()
+    }
+    return {
+        at: (start, loose)
+        for at, (start, loose) in found.items()
+        if 2 * counts[at] > max(counts.values()) or any(map(is_amount, sheet.rows[start][at + 1 :]))
+    }
+
+
+def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Table:
+    below = range(start, len(sheet.rows))
+    cells = sheet.column(date, below)
+    titled = {key_of(cell): at for at, cell in enumerate(sheet.rows[start - 1])} if loose else {}
+    if titled.get("year") == date and "month" in titled:
+        pieces = [sheet.column(titled[piece], below) for piece in ("year", "month", "day") if piece in titled]
+        cells, loose = ["-".join(map(text_of, each)) for each in zip(*pieces, strict=True)], False
+    known = {cell: stamp(cell, sheet.epoch if loose else None) for cell in set(cells)}
+    stamps = {row: found for row, cell in zip(below, cells, strict=True) if (found := known[cell])}
+    if not stamps:
+        raise ValueError(f"{sheet.where(start)}: {shown(cells[0])} is not a date")
+    rows = list(stamps)
+    samples = {
+        at: list(islice((cell for row in rows if not is_missing(cell := sheet.cell(row, at))), 20))
+        for at in span
+        if at != date
+    }
+    numeric = [at for at, sample in samples.items() if 2 * sum(map(_is_figure, sample)) > len(sample)]
+    usual = Counter(len(sheet.rows[row]) for row in rows).most_common(1)[0][0]
+
+    first = start
+    while first and _is_data(sheet, first - 1, date, numeric):
+        first -= 1
+    heads = list(range(first - 1, max(first - 7, -1), -1))
+    labels = [_labels(sheet, row, date, usual, max(numeric, default=0)) for row in heads]
+    titles, above = _titles(labels, date, numeric or list(samples))
+    names = _instruments(titles, above, span)
+    parts = {at: split_header(titles[at]) for at in numeric if titles.get(at) and not field_of(titles[at])}
+    fields = Counter(name for name, _ in {(part[0], field_of(part[1])) for part in parts.values() if part})
+    split, figures = max(fields.values(), default=0) > 1, set(numeric)
+    columns = []
+    for at, sample in samples.items():
+        title, instrument = titles.get(at, ""), names.get(at, "")
+        if split and (part := parts.get(at)):
+            instrument, title = part
+        field = field_of(title)
+        is_numeric = at in figures or (field in CLOSES and any(re.search(r"\d", str(cell)) for cell in sample))
+        columns.append(Column(at, title or str(at + 1), field, instrument, is_numeric, not sample, bool(title)))
+    widest = max((len(label) for label in labels), default=0) if titles else 0
+    if titles and max(map(filled_width, labels)) < widest:
+        # A separator at the end of every line makes no column.
+        last = [cell for cell in sheet.column(widest - 1, rows) if text_of(cell)]
+        if 2 * len(last) < len(rows) and all(map(is_amount, last)):
+            widest = max(map(filled_width, labels))
+    name = _stated_name(sheet, first) or _name_above(above, numeric)
+    return Table(sheet, date, stamps, heads, columns, widest or usual, name)
+
+
+def _is_data(sheet: Sheet, row: int, date: int, numeric: list[int]) -> bool:
+    """Whether a row above the first date has prices, so that it must not pass for a header of numeric tickers."""
+    label = sheet.cell(row, date)
+    figures = [text_of(cell) for at in numeric if is_amount(cell := sheet.cell(row, at))]
+    if not figures or date_rank(label) or key_of(label) in TICKERS[0]:
+        return False
+    below_header = row > 0 and date_rank(sheet.cell(row - 1, date)) == 2
+    return is_spoilt(label) or below_header or not all(map(str.isdigit, figures))
+
+
+def is_spoilt(cell: Cell) -> bool:
+    """Whether a cell that is not a date was probably meant as one."""
+    text = text_of(cell)
+    return (
+        text.startswith("##")
+        or text.endswith("!")
+        or (len(text) <= 32 and len(re.findall(r"\d", text)) >= 4 and len(re.findall(r"[^\W\d]+", text)) <= 2)
+    )
+
+
+def _is_figure(cell: Cell) -> bool:
+    """A number, or something that starts like one and must not pass for a name."""
+    text = text_of(cell)
+    return is_amount(cell) or (bool(re.match(r"\W?\d+([.,]\d+)+ ?[^\d:/-]*$", text)) and stamp(cell) is None)
+
+
+def _labels(sheet: Sheet, row: int, date: int, usual: int, last: int) -> list[str]:
+    labels = [text_of(cell) for cell in sheet.rows[row]]
+    # R leaves out the header of the row names.
+    shifted = sheet.separator and len(labels) == usual - 1 and last >= len(labels)
+    if shifted and not date_rank(labels[date] if date < len(labels) else ""):
+        named = date > 0 and date_rank(labels[date - 1])
+        if named or (date == 0 and (len(labels) > 1 or field_of(labels[0]) or " " not in labels[0])):
+            labels.insert(0, "")
+    return labels
+
+
+def _titles(labels: list[list[str]], date: int, numeric: list[int]) -> tuple[dict[int, str], list[list[str]]]:
+    """The header proper, by column, and the other rows near it."""
+
+    def merit(cells: list[str]) -> tuple[bool, bool, bool, int, bool]:
+        titles = [cells[at] for at in numeric if at < len(cells) and cells[at]]
+        fields = [field_of(title) for title in titles]
+        complete = 2 * len(titles) >= len(numeric)
+        return (
+            complete
+            and 2 * sum(field is not None for field in fields) > len(titles)
+            and any(f in CLOSES for f in fields),
+            bool(titles) and date < len(cells) and date_rank(cells[date]) > 0,
+            not all(map(is_unit, titles)),
+            len(set(titles)),
+            bool(cells) and any(key_of(cells[0]) in words for words in TICKERS),
+        )
+
+    best = max(labels, key=merit, default=[])
+    if not merit(best)[3]:
+        return {}, labels
+    return dict(enumerate(best)), [cells for cells in labels if cells is not best]
+
+
+def _instruments(titles: dict[int, str], above: list[list[str]], span: range) -> dict[int, str]:
+    """Where the close comes several times, or beside other tables, another header row names the instruments."""
+    closes = [at for at in span if field_of(titles.get(at, "")) in CLOSES]
+    repeated = len({titles[at] for at in closes}) < len(closes)
+    beside = any(field_of(title) in CLOSES for at, title in titles.items() if at not in span)
+    for cells in above if repeated or beside else ():
+        names, name = {}, ""
+        for at in span:
+            name = names[at] = (cells[at] if at < len(cells) else "") or name  # A merged cell fills its first column.
+        if len({(names[at], titles[at]) for at in closes if names[at] and not is_unit(names[at])}) == len(closes):
+            return names
+    return {}
+
+
+def _name_above(above: list[list[str]], numeric: list[int]) -> str:
+    """A name that another header row repeats over every column."""
+    for cells in above:
+        names = {cells[at] if at < len(cells) else "" for at in numeric}
+        if len(names) == 1 and len(numeric) > 1 and not any(map(is_unit, names)) and (name := names.pop()):
+            return name
+    return ""
+
+
+def _stated_name(sheet: Sheet, start: int) -> str:
+    """The instrument in a row such as ``Ticker, ^FCHI`` or ``Symbol: MC``."""
+    for cells in sheet.rows[:start]:
+        labels = [label.strip() for cell in cells for label in text_of(cell).split(": ", 1) if label.strip()]
+        if len(set(labels)) == 2 and key_of(labels[0]) in TICKERS[0] and not date_rank(labels[1]):
+            return labels[1]
+    return ""

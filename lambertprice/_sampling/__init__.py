@@ -1,0 +1,1 @@
+"""Monte Carlo: seeds, and where to draw the samples."""

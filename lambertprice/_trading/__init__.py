@@ -1,0 +1,1 @@
+"""Hedging along paths: strategies, hedge tables, simulated worlds and the books."""

@@ -1,0 +1,97 @@
+"""Tables of the hedge signal. At one date it is a smooth function of the spot, so a few prices serve every path.
+
+A stock's signal is usually one Chebyshev series, which needs no logarithm and no lookup. Any other is cut into cells
+of ln(spot), each with a polynomial that is checked at the cell's middle, where its error peaks. A cell that fails is
+marked NaN, and the paths that land in it, or outside the table, are priced one by one.
+
+The sums here avoid matrix products, because BLAS may round a row differently in another batch.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from lambertprice._base.numbers import Array
+from lambertprice._core.euler import CELL
+
+SERIES_NODES = 4 * CELL
+SERIES_REACH = 1.5  # in ln(spot) on each side; beyond this so many terms do not converge
+
+Signal: TypeAlias = Callable[[Any, Array], Array]
+"""Takes the numbers of dates, and spots."""
+
+_SERIES_TOLERANCE = 2e-13  # of the mean signal: a term below this is dropped
+_CELL_TOLERANCE = 1e-10  # of the largest signal within a date's table
+_CELL_NODES = -0.5 * np.cos(np.pi * np.arange(CELL) / (CELL - 1))
+_CELL_TO_POWERS = np.linalg.inv(np.vander(_CELL_NODES, increasing=True))
+_ANGLES = np.pi * (np.arange(SERIES_NODES) + 0.5) / SERIES_NODES
+_TO_CHEBYSHEV = (
+    np.cos(np.outer(_ANGLES, np.arange(SERIES_NODES))) * np.append(1, [2] * (SERIES_NODES - 1)) / SERIES_NODES
+)
+
+
+def _chebyshev_powers() -> Array:
+    rows = np.eye(SERIES_NODES)
+    for n in range(2, SERIES_NODES):
+        rows[n] = 2 * np.roll(rows[n - 1], 1) - rows[n - 2]
+    return rows
+
+
+_TO_POWERS = _chebyshev_powers()
+
+
+class Tables(NamedTuple):
+    headers: Array
+    """A row for each date: origin, density, the number of cells, the first cell, and terms. See lp_table."""
+    powers: Array
+    """A row for each cell. A series fills several."""
+
+
+def _series(signal: Signal, dates: Any, middle: Array, reach: Array) -> tuple[Any, Tables]:
+    """The dates on which a series converges, and their tables."""
+    centre, edge = np.exp(middle), np.tanh(np.maximum(reach, 1e-3) / 2)
+    ratio = edge[:, None] * np.cos(_ANGLES)
+    chebyshev = np.einsum(
+        "dn,nk->dk", signal(dates[:, None], centre[:, None] * (1 + ratio) / (1 - ratio)), _TO_CHEBYSHEV
+    )
+    small = abs(chebyshev) <= _SERIES_TOLERANCE * abs(chebyshev[:, :1])
+    dropped = np.logical_and.accumulate(small[:, ::-1], axis=1)[:, ::-1]
+    good = dropped[:, -3]
+    powers = np.einsum("dk,kp->dp", np.where(dropped, 0, chebyshev)[good], _TO_POWERS)
+    cells = np.full(len(dates), SERIES_NODES // CELL)
+    terms = np.maximum(SERIES_NODES - dropped.sum(axis=1), 1)
+    headers = np.column_stack([centre, 1 / edge, cells, cells * (np.cumsum(good) - 1), terms])
+    return dates[good], Tables(headers[good], powers.reshape(-1, CELL))
+
+
+def _cells(signal: Signal, middle: Array, width: Array, cells: Any) -> Tables:
+    first, low = np.cumsum(cells) - cells, middle - cells * width / 2
+    headers = np.column_stack([low, 1 / width, cells, first, 0 * cells])
+    if not cells.any():
+        return Tables(headers, np.empty((0, CELL)))
+    date = np.repeat(np.arange(len(cells)), cells)
+    middles = low[date] + (np.arange(len(date)) - first[date] + 0.5) * width[date]
+    values = signal(date[:, None], np.exp(middles[:, None] + np.append(_CELL_NODES, 0.0) * width[date, None]))
+    central = values[:, -1]
+    powers = np.einsum("cn,pn->cp", values[:, :-1] - central[:, None], _CELL_TO_POWERS)
+    scale = np.fmax.reduceat(abs(central), first[cells > 0]).repeat(cells[cells > 0])
+    passed = abs(powers[:, 0]) <= _CELL_TOLERANCE * scale
+    powers[:, 0] += central
+    powers[~passed] = np.nan
+    return Tables(headers, powers)
+
+
+def tabulate(signal: Signal, middle: Array, reach: Array, tries_series: Any, width: Array, cells: Any) -> Tables:
+    """A table for each date, around ln(spot) = ``middle``: a series out to ``reach``, or ``cells`` of one ``width``."""
+    if not tries_series.any():
+        return _cells(signal, middle, width, cells)
+    dates, series = _series(signal, np.flatnonzero(tries_series), middle[tries_series], reach[tries_series])
+    cells = cells.copy()
+    cells[dates] = 0
+    headers, powers = _cells(signal, middle, width, cells)
+    headers[:, 3] += len(series.powers)
+    headers[dates] = series.headers
+    return Tables(headers, np.concatenate([series.powers, powers]))

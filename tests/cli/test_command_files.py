@@ -1,0 +1,427 @@
+"""The command on price files and books, and the files that it writes."""
+
+import csv
+import shutil
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from command import answer, refusal, run
+from matplotlib.figure import Figure
+
+import lambertprice as lp
+from lambertprice import examples
+from lambertprice._html.page import Cell, Page, Row
+
+PRICES = Path(__file__).parents[3] / "shared" / "prices"
+REFERENCE = Path(__file__).parents[1] / "reference" / "prices.csv"
+downloads = pytest.mark.skipif(not PRICES.is_dir(), reason="the downloaded price files are absent")
+
+FUEL = "--quantity 5e6 --maturity 3m --rate 4% --risk-aversion 3e-7"
+PAIR = f"--asset jet_fuel.csv --hedge diesel.csv {FUEL}"
+TRICKY = '=1+1<script>alert("$x^$")</script>\x1b[31m'
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    for name in examples.NAMES:
+        shutil.copy(examples.path(name), tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def prices(*names):
+    return pd.concat([lp.read_prices(f"{name}.csv") for name in names], axis=1, sort=True)
+
+
+def rows_of(path):
+    return list(csv.DictReader(Path(path).read_text(encoding="utf-8-sig").splitlines()))
+
+
+class Parsed(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.feed(markup)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href") or name.startswith("on")]
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+def report(line):
+    status, _, err = run(f"{line} --report page.html")
+    assert status == 0, err
+    page = Parsed(Path("page.html").read_text(encoding="utf-8"))
+    assert page.links and all(link.startswith("data:image/png;base64,") for link in page.links)
+    assert {"Results", "Inputs", "Sensitivity", "The model and its limits"} <= set(page.texts)
+    assert "script" not in page.tags and f"lambertprice {lp.__version__}" in "".join(page.texts)
+    return page.texts
+
+
+@downloads
+def test_the_worked_block():
+    files = ("--asset", PRICES / "cac40/CS.PA.csv", "--hedge", PRICES / "cac40/FCHI.csv")
+    found = answer(
+        "price --start 2021 --end 2023 --quantity 200000 --maturity 1.5 --rate 3% --risk-aversion 3e-7", *files
+    )
+    fitted = [found["market"][name] for name in ("vol", "hedge_vol", "corr")]
+    assert fitted == pytest.approx([0.222207, 0.171858, 0.732496], abs=5e-7)
+    assert [found["price"], found["dlom"]["unhedged_price"]] == pytest.approx([5_117_261.50, 4_966_440.10], abs=0.005)
+    assert found["hedge"]["hedge"] == pytest.approx(-4_715_624, abs=0.5)
+
+
+@downloads
+def test_the_worked_fuel():
+    files = ("--asset", PRICES / "oil/DJFUELUSGULF.csv", "--hedge", PRICES / "oil/DDFUELUSGULF.csv")
+    found = answer(f"price --start 2021 --end 2024 {FUEL}", *files)
+    assert found["price"] == pytest.approx(10_841_043.34, abs=0.005)
+    assert found["hedge"]["hedge"] == pytest.approx(-10_402_248, abs=0.5)
+    assert answer(f"rank --start 2021 --end 2024 {FUEL}", *files)["candidates"][0]["bid"] == pytest.approx(
+        found["price"]
+    )
+    tested = answer(f"backtest --start 2022-01-04 --end 2024 --cost 0.05% {FUEL}", *files)["strategies"]
+    assert tested["none"]["starts"] == 684
+    assert [tested[name]["deviation"] for name in ("none", "min_variance")] == pytest.approx([3.11e6, 0.88e6], abs=1e4)
+
+
+@downloads
+def test_a_negative_price_names_the_flags_that_avoid_it():
+    said = refusal(
+        f"price {FUEL}", "--asset", PRICES / "oil/DJFUELUSGULF.csv", "--hedge", PRICES / "oil/DCOILWTICO.csv"
+    )
+    assert all(words in said for words in ("2020-04-20", "(--start)", "(--end)"))
+
+
+def test_the_market_is_that_of_the_shared_dates():
+    found = answer(f"price {PAIR} --start 2023 --end 2024-02")
+    joined = prices("jet_fuel", "diesel").dropna().loc["2023":"2024-02-29"]
+    returns = np.log(joined).diff()
+    assert found["market"]["corr"] == pytest.approx(returns.corr().iloc[0, 1], rel=1e-12)
+    assert found["market"]["vol"] == pytest.approx(returns.std().iloc[0] * 252**0.5, rel=1e-12)
+    assert (found["market"]["spot"], found["calibration"]["as_of"]) == (joined.iloc[-1, 0], "2024-02-29")
+    assert found["dlom"]["hedged"] == pytest.approx(1 - found["price"] / 5e6 / joined.iloc[-1, 0])
+
+
+def test_no_hedge_and_overrides():
+    hedged, alone = answer(f"price {PAIR}"), answer(f"price --asset jet_fuel.csv --no-hedge {FUEL}")
+    assert alone["price"] == pytest.approx(hedged["dlom"]["unhedged_price"], rel=1e-12)
+    assert (alone["hedge"]["total"], alone["simulation"]["strategy"]) == (0, "none")
+    changed = answer(f"price {PAIR} --corr 0.5 --spot 3 --carry 1%")["market"]
+    assert changed == hedged["market"] | {"corr": 0.5, "spot": 3, "drift": 0.03}
+
+
+def test_one_file_may_hold_the_asset_and_its_hedges():
+    prices("wti", "jet_fuel", "diesel").to_csv("all.csv")
+    pair, basket = answer(f"price {PAIR}"), answer(f"price {PAIR} --hedge wti.csv")
+    assert (
+        answer(f"price --asset all.csv --asset-column jet_fuel --hedge-column diesel {FUEL}")["price"] == pair["price"]
+    )
+    rest = answer(f"price --asset all.csv --asset-column jet_fuel --hedge all.csv {FUEL}")
+    assert (rest["calibration"]["hedges"], rest["price"]) == (["wti", "diesel"], pytest.approx(basket["price"]))
+    assert "choose one with --asset-column" in refusal(f"price --asset all.csv --hedge diesel.csv {FUEL}")
+
+
+def test_each_side_has_its_own_reading_flags():
+    files = "--asset share.csv --hedge index.csv --maturity 1 --risk-aversion 1e-3"
+    assert "--asset-column or --hedge-column" in refusal(f"price {files} --column Open")
+    assert [each["field"] for each in answer(f"price {files} --asset-column Open")["files"]] == ["Open", "Price"]
+    Path("a.csv").write_text("date;a\n01/02/2024;1,234\n02/02/2024;1,301\n05/02/2024;1,275\n06/02/2024;1,250\n")
+    Path("b.csv").write_text("date;b\n02/01/2024;2,100\n02/02/2024;2,210\n02/05/2024;2,190\n02/06/2024;2,110\n")
+    line = "price --asset a.csv --hedge b.csv --maturity 1 --risk-aversion 1"
+    assert "decimal=" not in (said := refusal(line)) and "--decimal" in said
+    found = answer(f"{line} --decimal , --hedge-decimal . --dayfirst --no-hedge-dayfirst")
+    assert (found["market"]["spot"], found["calibration"]["observations"]) == (1.25, 3)
+
+
+def test_sheets_and_files_of_one_name():
+    with pd.ExcelWriter("both.xlsx") as workbook:
+        for name in ("jet_fuel", "diesel"):
+            prices(name).set_axis(["Close"], axis=1).to_excel(workbook, sheet_name=name)
+    found = answer(f"price --asset both.xlsx --asset-sheet jet_fuel --hedge-sheet diesel {FUEL}")
+    assert found["price"] == answer(f"price {PAIR}")["price"]
+    for name in ("wti", "diesel"):
+        Path(name).mkdir()
+        prices(name).set_axis(["Close"], axis=1).to_csv(f"{name}/close.csv")
+    ranked = answer(f"rank --asset jet_fuel.csv --candidates wti/close.csv diesel/close.csv {FUEL}")["candidates"]
+    assert [row["candidate"] for row in ranked[1:]] == ["close (diesel/close.csv)", "close (wti/close.csv)"]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (f"price --asset gone.csv --no-hedge {FUEL}", "--asset: gone.csv: No such file"),
+        (f"price --asset jet_fuel.csv {FUEL}", "--hedge is missing"),
+        (f"price --hedge diesel.csv {FUEL}", "--asset is missing"),
+        (f"price --asset wti.csv --hedge wti.csv {FUEL}", "nothing but the asset itself"),
+        (f"rank --asset wti.csv --candidates . {FUEL}", "--candidates: .: Is a directory"),
+        (f"price {PAIR} --no-hedge", "not both"),
+        (f"price {PAIR} --sheet Data", "--sheet would be ignored"),
+        (f"price {PAIR} --drift-model historical --carry 1%", "--carry would be ignored"),
+        (f"price {PAIR} --start 01/02/2023", "--start must be a date"),
+        (f"price {PAIR} --end 2023-02-30", "--end must be a date"),
+        (f"price {PAIR} --start 2024 --end 2023", "--start 2024-01-01 is after --end 2023-12-31"),
+        (f"price {PAIR} --hedge wti.csv brent.csv --hedge-column a b", "2 names for 3 files"),
+        (f"backtest {PAIR} --out diesel.csv", "would overwrite an input"),
+        ("price --book book.csv --claim put:90", "--claim must be one plain name"),
+        ("paper --out book.csv", "--out book.csv is a file"),
+        ("paper --out paper --cac40 gone", "--cac40 gone is not a folder"),
+        ("price --book book.csv --lmc", "--lmc would be ignored"),
+        ("price --book book.csv --out priced.txt", "--out must be a file name"),
+    ],
+)
+def test_bad_input(line, words):
+    assert words in refusal(line)
+
+
+def test_two_fields_of_one_file_are_two_hedges():
+    found = answer(f"price --asset index.csv --hedge share.csv share.csv --hedge-column Open Close {FUEL} --paths 10")
+    assert [each["field"] for each in found["files"][1:]] == ["Open", "Close"] and len(found["market"]["corr"]) == 2
+
+
+def test_paper_hands_on_its_flags_and_reports_the_verdicts(monkeypatch):
+    """The reproduction itself is slow, and has its own tests."""
+    calls = []
+
+    def reproduce(out, **settings):
+        calls.append((out, settings))
+        return lp.paper.Reproduction(Path(out, "index.html"), (Path(out, "index.html"),), {"agrees": 1234})
+
+    monkeypatch.setattr("lambertprice.cli._paper.reproduce", reproduce)
+    found = answer("paper --out made --cac40 . --rng 5 --workers -1 --progress")
+    assert calls == [("made", {"cac40": ".", "rng": 5, "workers": -1, "progress": True})]
+    assert (found["page"], found["counts"]) == ("made/index.html", {"agrees": 1234})
+    assert "1,234" in run("paper --out made").out
+
+
+def test_rank_sets_a_relative_strike_from_the_spot_in_use():
+    line = f"rank --asset jet_fuel.csv --candidates wti.csv diesel.csv {FUEL} --claim put:90% --end 2023 --out rank.csv"
+    found, joined = answer(line), prices("jet_fuel", "wti", "diesel").dropna().loc[:"2023"]
+    put = lp.Put(strike=0.9 * joined.iloc[-1, 0], quantity=5e6, maturity=0.25)
+    table = lp.rank_hedges(put, joined["jet_fuel"], joined[["wti", "diesel"]], 3e-7, rate=0.04)
+    assert {row["candidate"]: row["bid"] for row in found["candidates"]} == pytest.approx(table["bid"].to_dict())
+    assert [float(row["bid"]) for row in rows_of("rank.csv")] == [row["bid"] for row in found["candidates"]]
+
+
+def test_backtest_passes_every_setting():
+    found = answer(
+        f"backtest {PAIR} --claim put:95% --strategy min_variance --window 100 --start 2023 --end 2024-06 --cost 0.1% "
+        "--band 1e4 --speculate --drift-model historical --every 1 --futures"
+    )
+    table = lp.backtest(
+        lambda spot: lp.Put(strike=0.95 * spot, quantity=5e6, maturity=0.25),
+        *(prices("jet_fuel"), prices("diesel"), 3e-7),
+        strategies=["min_variance"],
+        window=100,
+        start="2023",
+        end="2024-06",
+        cost=0.001,
+        band=1e4,
+        speculate=True,
+        drift_model="historical",
+        futures=True,
+        rate=0.04,
+    )
+    assert [row["pnl"] for row in found["rows"]] == table["pnl"].tolist()
+    assert found["strategies"]["min_variance"]["deviation"] == pytest.approx(table["pnl"].std())
+
+
+def test_a_fuel_buyer_is_ranked_and_backtested():
+    buyer = PAIR.replace("5e6", "-5e6")
+    assert {row["bid"] for row in answer(f"rank {buyer}")["candidates"]} == {"-inf"}
+    found = answer(f"backtest {buyer} --out rows.csv")
+    assert (list(found["strategies"]), found["rows"]) == (["min_variance", "none"], None)
+    assert len(rows_of("rows.csv")) == 2 * found["strategies"]["none"]["starts"]
+
+
+def test_the_reference_table_as_a_book():
+    assert run("price --greeks --out priced.csv --book", REFERENCE).status == 0
+    table = pd.read_csv("priced.csv")
+    assert table["claim"].nunique() >= 8
+    assert (abs(table["price_2"] - table["price"]) <= 1e-12 * abs(table["price"]) + 1e-14 * table["notional"]).all()
+    scale = table["notional"] / (table["spot"] * table["vol"] * np.sqrt(table["maturity"]))
+    loading = -table["corr"] * table["vol"] / table["hedge_vol"] * table["spot"]
+    allowed = abs(loading) * (1e-9 * abs(table["delta"]) + 1e-11 * scale)
+    assert (abs(table["hedge"] - loading * table["delta"]) <= allowed).all()
+
+
+def test_a_cell_comes_before_a_flag():
+    Path("b.csv").write_text(
+        "claim,strike,spot,vol,corr,hedge_vol,risk_aversion,relative_risk_aversion\n"
+        "stock,,50,20%,0.5,25%,0.1,\nput,,80,,0.5,25%,,4\n,45,50,20%,0,,,\n"
+    )
+    flags = "--claim call --strike 90% --vol 35% --maturity 6m --rate 2% --relative-risk-aversion 2 --wealth 100"
+    found = answer(f"price --book b.csv {flags}")["positions"]
+    market = lp.Market(spot=50, drift=0.02, vol=0.2, hedge_drift=0.02, hedge_vol=0.25, corr=0.5, rate=0.02)
+    expected = [
+        lp.price(lp.Stock(maturity=0.5), market, 0.1),
+        lp.price(lp.Put(strike=72, maturity=0.5), market.replace(spot=80, vol=0.35), 0.04),
+        lp.price(lp.Call(strike=45, maturity=0.5), market.unhedged(), 0.02),
+    ]
+    assert [row["price"] for row in found] == pytest.approx(expected, rel=1e-13)
+    assert [row["line"] for row in found] == [2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("spot,quantity\n5,1\n5,\n", "line 3, column 'quantity': a blank cannot be priced"),
+        ("spot,claim\n5,stock\n5,put\n", "line 3: strike is missing"),
+        ("spot,claim,strike\n5,put,4\n5,stock,4\n", "line 3, column 'strike': '4' would be ignored"),
+        ("spot,drift\n5,0.1\n", "--hedge-drift is missing"),
+        ("spot,risk_aversion,rra\n5,1,1\n", "line 2, column 'rra'"),
+        ("spot,rra\n5,1\n", "wealth is missing"),
+        ("spot,rate\n5,1%\n5,one\n", "line 3, column 'rate'"),
+    ],
+)
+def test_a_bad_row_is_named_and_nothing_is_written(text, words):
+    Path("b.csv").write_text(text)
+    Path("priced.csv").write_text("earlier")
+    flags = "--vol .3 --corr .5 --hedge-vol .2 --maturity 1 --risk-aversion 0.1"
+    assert words in refusal(f"price --book b.csv {flags} --out priced.csv")
+    assert Path("priced.csv").read_text() == "earlier"
+
+
+def test_odd_rows_do_not_stop_a_book():
+    Path("b.csv").write_text("quantity,risk_aversion\n2,0.5\n-2,0.5\n2,0\n0,0.5\n1e6,3\n")
+    market = "--spot 100 --drift .2 --vol .3 --hedge-drift .1 --hedge-vol .2 --corr .8 --rate .001 --maturity .25"
+    found = answer(f"price --book b.csv {market}")
+    usual, short, neutral, empty, _ = found["positions"]
+    assert usual["price"] == pytest.approx(154.3556, abs=1e-4)
+    assert (short["price"], short["hedge"], short["min_variance_hedge"]) == ("-inf", None, -neutral["hedge"])
+    assert (neutral["speculation"], empty["price_per_unit"], found["totals"]["all"]["unbounded"]) == ("inf", None, 1)
+    assert [text[:13] for text in found["warnings"] + found["notes"]] == ["b.csv, line 3", "b.csv, line 6"]
+
+
+@pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
+def test_an_input_is_safe_under_another_name(link):
+    link(Path("other.csv"), "book.csv")
+    assert "would overwrite an input" in refusal("price --book book.csv --out other.csv")
+    assert Path("book.csv").read_bytes() == examples.path("book").read_bytes()
+
+
+def test_names_from_files_stay_text():
+    prices("diesel").set_axis([TRICKY], axis=1).to_csv("odd.csv")
+    line = f"rank --asset jet_fuel.csv --candidates odd.csv wti.csv {FUEL}"
+    out = run(f"{line} --out rank.csv").out
+    assert "<script>" in out and "\x1b" not in out
+    assert rows_of("rank.csv")[1]["candidate"] == "'" + TRICKY
+    assert TRICKY.replace("\x1b", "\ufffd") in report(f"{line} --out rank.xlsx")
+    assert openpyxl.load_workbook("rank.xlsx").active["A3"].data_type == "s"
+    pd.read_csv("book.csv").assign(id=TRICKY).to_csv("odd_book.csv", index=False)
+    assert any("<script>" in text for text in report("price --book odd_book.csv"))
+
+
+def test_the_price_report_has_the_answer_and_true_sensitivities():
+    line = "price --asset jet_fuel.csv --hedge diesel.csv --maturity 3m --rate 4%"
+    texts = report(f"{line} --quantity 5e6 --risk-aversion 3e-7")
+    assert f"{answer(f'price {PAIR}')['price']:,.2f}" in texts
+    assert f"{answer(f'{line} --quantity 1e7 --risk-aversion 1.2e-6')['price']:,.0f}" in texts
+    assert f"{answer(f'{line} --quantity 5e6 --risk-aversion 1.5e-7 --corr 0.7')['dlom']['hedged']:.2%}" in texts
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"backtest {PAIR} --hedge wti.csv",
+        "price --situation 1 --corr 1 --risk-aversion 0.5 --quantity -2",
+        "price --situation 1 --no-hedge --risk-aversion 0 --maturity 0",
+    ],
+)
+def test_other_reports(line):
+    assert "Charts" in report(line)
+
+
+def test_a_report_carries_the_warnings():
+    assert any(text.startswith("Warning: the loss has no bound") for text in report(f"price {PAIR} --claim -stock"))
+
+
+def test_every_part_of_a_page_is_escaped():
+    text = '"><b onclick="x">&amp;'
+    page = Page(text, subtitle=text, footer=text)
+    page.contents()
+    for add in (page.heading, page.paragraph, page.code):
+        add(text)
+    page.bullets([text])
+    page.highlights([(text, text)])
+    page.table([text, "n"], [[text, "-1,234.5"], Row([Cell(text, "bad"), "2e-07"], "strong")], caption=text)
+    page.figure(Figure(figsize=(1, 1)), text)
+    parsed = Parsed(page.html())
+    assert "b" not in parsed.tags and "x" not in parsed.links and parsed.texts.count(text) == 16
+    assert page.html().count('class="number"') == 3
+
+
+def test_a_flag_that_no_row_needs_gets_a_note():
+    found = answer("price --book book.csv --rate 9% --claim put")
+    assert found["totals"] == answer("price --book book.csv")["totals"]
+    assert [text.partition(":")[0] for text in found["notes"]] == ["--claim is not used", "--rate is not used"]
+
+
+BARE_BOOK = "price --book b.csv --spot 100 --vol 0.3 --no-hedge --risk-aversion 0"
+
+
+def test_a_book_has_carries_and_days():
+    Path("b.csv").write_text("carry,maturity\n4%,73d\n,26 weeks\n")
+    bids = [row["price"] for row in answer(f"{BARE_BOOK} --carry 1%")["positions"]]
+    assert bids == pytest.approx(100 * np.exp([-0.04 * 0.2, -0.01 * 182 / 365]), rel=1e-12)
+    assert "line 3, column 'carry': a blank" in refusal(BARE_BOOK)
+    assert "line 2, column 'carry': '4%' stands beside a drift" in refusal(f"{BARE_BOOK} --drift 5%")
+
+
+@pytest.mark.parametrize("title", ["Dividend yield", "Div Yield (%)", "Multiplier", "contract_size"])
+def test_a_column_that_seems_to_count_is_warned_of(title):
+    Path("b.csv").write_text(f"quantity,maturity,{title}\n1,1,4\n")
+    (warning,) = answer(BARE_BOOK)["warnings"]
+    assert f"the column {title!r} is not read" in warning
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("--quantity 5,000,000 --maturity 73d --rate 400bp", "--quantity 5e6 --maturity 0.2 --rate 0.04"),
+        ("--quantity 200K --maturity 3mo", "--quantity 2e5 --maturity 0.25"),
+        ("--quantity 1,200.5 --maturity 2yrs", "--quantity 1200.5 --maturity 2"),
+    ],
+)
+def test_numbers_as_a_desk_types_them(typed, plain):
+    line = "price --spot 2 --vol 0.3 --no-hedge --relative-risk-aversion 3 --wealth"
+    assert answer(f"{line} 1.5bn {typed}") == answer(f"{line} 1500m {plain}") == answer(f"{line} 1.5e9 {plain}")
+
+
+def test_doubtful_numbers_are_not_taken_in_silence():
+    line = "price --spot 2 --vol 0.3 --no-hedge --risk-aversion 0.1"
+    assert "no commas" in refusal(f"{line} --maturity 1 --quantity 200,000")
+    assert answer(f"{line} --maturity 18")["notes"][0].startswith("--maturity 18 is taken as years")
+    assert not answer(f"{line} --maturity 18y")["notes"]
+
+
+def test_a_fuel_buyer_is_told_how_much_to_hold():
+    line = f"rank {PAIR.replace('5e6', '-5e6')}"
+    market = lp.calibrate(prices("jet_fuel"), prices("diesel")).market
+    cash = 5e6 * market.spot * market.corr * market.vol / market.hedge_vol
+    assert [row["min_variance_hedge"] for row in answer(line)["candidates"]] == pytest.approx([cash, cash])
+    assert f"{cash:,.0f}" in run(line).out
+
+
+def test_refusals_name_a_cure_that_works_in_the_shell():
+    diesel = prices("diesel")
+    assert refusal(f"backtest {PAIR} --window 5000").endswith("a shorter window with --window")
+    diesel.resample("MS").last().to_csv("diesel.csv")
+    prices("jet_fuel").resample(pd.offsets.MonthEnd()).last().to_csv("monthly.csv")
+    assert "dated differently" in refusal(f"price {PAIR.replace('jet_fuel', 'monthly')}")
+    diesel.pct_change().to_csv("diesel.csv")
+    assert "as returns or spreads are" in refusal(f"price {PAIR}")
+    diesel.iloc[50] = -1.0
+    diesel.to_csv("diesel.csv")
+    assert refusal(f"price {PAIR}").endswith("or delete that row from the file")
+
+
+def test_a_forgotten_quantity_gets_a_note():
+    line = "price --asset jet_fuel.csv --no-hedge --maturity 1 --risk-aversion 3e-7"
+    assert answer(line)["notes"][0].startswith("--quantity is 1 by default")
+    assert not answer(f"{line} --quantity 1")["notes"]
