@@ -3,6 +3,7 @@
 import os
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy
@@ -10,6 +11,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import PlatformError
+from setuptools.modified import newer_group
 
 # A user's CFLAGS replace Python's, so everything that speed or accuracy needs is passed here, after them.
 # The linker gets them too: there, fast math would flush subnormals for the whole process.
@@ -38,6 +40,12 @@ def levels() -> dict[str, list[str]]:
     return {"baseline": []} | (X86_LEVELS if x86 else ARM_LEVELS if arm else {})
 
 
+def kernels_of(module: str) -> Path | None:
+    """The C file that is compiled for each instruction set and linked into a module. See csrc/levels.h."""
+    path = Path("csrc/kernels.c" if module == "dispatch" else f"csrc/{module}/kernels.c")
+    return path if path.exists() else None
+
+
 class BuildKernels(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
@@ -49,24 +57,27 @@ class BuildKernels(build_ext):
         super().build_extensions()
 
     def build_extension(self, extension: Extension) -> None:
-        if extension.name.endswith(".dispatch"):
+        kernels = kernels_of(extension.name.rpartition(".")[2])
+        inputs, module = [*extension.sources, *extension.depends], self.get_ext_fullpath(extension.name)
+        if kernels and (self.force or newer_group(inputs, module)):
             with ThreadPoolExecutor() as pool:
-                extension.extra_objects = list(pool.map(self.compile_level, *zip(*levels().items(), strict=True)))
+                extension.extra_objects = list(pool.map(partial(self.compile_level, kernels), levels()))
         super().build_extension(extension)
 
-    def compile_level(self, name: str, flags: list[str]) -> str:
-        folder = os.path.join(self.build_temp, name)
-        arguments = [*FLAGS, *flags, f"-DLP_LEVEL={name}"]
-        return self.compiler.compile(["csrc/kernels.c"], output_dir=folder, extra_postargs=arguments)[0]
+    def compile_level(self, kernels: Path, level: str) -> str:
+        folder = os.path.join(self.build_temp, level)
+        arguments = [*FLAGS, *levels()[level], f"-DLP_LEVEL={level}"]
+        return self.compiler.compile([str(kernels)], folder, include_dirs=["csrc"], extra_postargs=arguments)[0]
 
 
 def extension(source: Path) -> Extension:
-    links_kernels = source.stem == "dispatch"
+    kernels = kernels_of(source.stem)
+    depends = {*Path("csrc").glob("*.h"), *kernels.parent.glob("*.[ch]")} if kernels else {Path("csrc/kernels.h")}
     macros = [("NPY_NO_DEPRECATED_API", "NPY_1_25_API_VERSION"), ("NPY_TARGET_VERSION", "NPY_1_25_API_VERSION")]
     return Extension(
         f"lambertprice._core.{source.stem}",
-        [str(source), "csrc/dispatch.c"] if links_kernels else [str(source)],
-        depends=sorted(map(str, Path("csrc").iterdir())) if links_kernels else ["csrc/kernels.h"],
+        [str(source), "csrc/dispatch.c"] if source.stem == "dispatch" else [str(source)],
+        depends=sorted(map(str, depends)),
         include_dirs=["csrc", numpy.get_include()],
         libraries=["m"],
         define_macros=[*macros, ("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else macros,

@@ -4,6 +4,7 @@
 #include "estimators.h"
 #include "euler.h"
 #include "lambertw.h"
+#include "levels.h"
 #include "quadrature.h"
 #include "reduction.h"
 #include "saddle.h"
@@ -22,10 +23,8 @@ static void elementary(int function, int count, const double *x, double *out) {
 
 #define QUOTE(level) #level
 #define NAME(level) QUOTE(level)
-#define PASTE(level) lp_##level
-#define TABLE(level) PASTE(level)
 
-const lp_kernels TABLE(LP_LEVEL) = {
+const lp_kernels LP_AT_THIS_LEVEL(lp) = {
     .name = NAME(LP_LEVEL),
     .lambertw = lambertw,
     .bits = bits,

@@ -79,6 +79,7 @@ cdef extern from "kernels.h" nogil:
 
 
 cdef const lp_kernels *kernels() noexcept nogil
+cdef int rank() noexcept nogil
 cdef const double *layer_edges() noexcept nogil
 cdef const double *layer_heights() noexcept nogil
 cdef object readable(object array)

@@ -1,4 +1,4 @@
-"""Chooses the kernels for this CPU, and lends them to the other modules. Only this module links csrc/."""
+"""Chooses the kernels for this CPU, and lends them to the other modules. See csrc/levels.h."""
 
 import os
 
@@ -17,6 +17,7 @@ cdef extern from "kernels.h" nogil:
 
 
 cdef const lp_kernels *chosen = lp_available(0)
+cdef int chosen_rank = 0
 
 ELEMENTARY = ("exp", "expm1", "log", "log_rough", "scaled_tail")
 WIDTHS = {"baseline": 0, "neon": 1, "avx2": 1, "avx512": 2}
@@ -24,6 +25,11 @@ WIDTHS = {"baseline": 0, "neon": 1, "avx2": 1, "avx512": 2}
 
 cdef const lp_kernels *kernels() noexcept nogil:
     return chosen
+
+
+cdef int rank() noexcept nogil:
+    """Which instruction set is in use: its place in `levels`."""
+    return chosen_rank
 
 
 cdef const double *layer_edges() noexcept nogil:
@@ -63,10 +69,11 @@ def level():
 
 def use(name):
     """Switch to the widest of this CPU's sets that is no wider than `name`. No kernel may be running."""
-    global chosen
+    global chosen, chosen_rank
     if name not in WIDTHS:
         raise ValueError(f"LAMBERTPRICE_SIMD must be one of {', '.join(WIDTHS)}, got {name!r}")
-    chosen = lp_available(min(WIDTHS[name], len(levels()) - 1))
+    chosen_rank = min(WIDTHS[name], len(levels()) - 1)
+    chosen = lp_available(chosen_rank)
 
 
 def compiler():
