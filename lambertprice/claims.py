@@ -15,6 +15,7 @@ from lambertprice._base.numbers import (
     POSITIVE,
     Numbers,
     Raw,
+    Values,
     as_floats,
     checked,
     common_index,
@@ -30,7 +31,7 @@ MOST_LEGS = 500
 class Claim(Input):
     """The base of all claims. Claims of one maturity add, subtract, negate and scale, by arrays and Series too."""
 
-    maturity: Numbers
+    maturity: Values
     _maturity: Raw
     _quantity: Raw
     """Of a simple claim."""
@@ -49,7 +50,7 @@ class Claim(Input):
         """The simple claims of which this is the sum."""
         return (self,)
 
-    def payoff(self, spot: Numbers) -> Numbers:
+    def payoff(self, spot: Numbers) -> Values:
         """What the whole position pays when the asset ends at ``spot``."""
         final = checked("spot", spot, NON_NEGATIVE, copy=False)
         shape = common_shape([("spot", np.shape(final)), ("the claim", self._shape)])
@@ -89,7 +90,7 @@ class Claim(Input):
 
 
 class _Leg(Claim):
-    quantity: Numbers
+    quantity: Values
     _strike: Raw = 0.0
 
     def _check(self, strike: Raw = 0.0) -> None:
@@ -115,8 +116,8 @@ class _Leg(Claim):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Linear(_Leg):
-    maturity: Numbers
-    quantity: Numbers = 1.0
+    maturity: Values
+    quantity: Values = 1.0
 
     def __post_init__(self) -> None:
         self._check()
@@ -124,9 +125,9 @@ class _Linear(_Leg):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Option(_Leg):
-    strike: Numbers
-    maturity: Numbers
-    quantity: Numbers = 1.0
+    strike: Values
+    maturity: Values
+    quantity: Values = 1.0
 
     def __post_init__(self) -> None:
         self.__dict__["_strike"] = self._number("strike", POSITIVE)
@@ -196,8 +197,8 @@ class Custom(_Leg):
     """
 
     function: Callable[[Any], Any]
-    maturity: Numbers
-    quantity: Numbers = 1.0
+    maturity: Values
+    quantity: Values = 1.0
     breaks: Sequence[float] = ()
     bounded: bool = False
 

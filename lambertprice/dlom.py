@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy import special
 
-from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Numbers, gather, labelled
+from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Numbers, Values, gather, labelled
 
 __all__ = ["chaffe", "finnerty", "ghaidarov", "longstaff"]
 
@@ -25,7 +25,7 @@ _AVERAGE = [2 / math.factorial(k + 3) for k in range(24)]
 _SINH = [1 / math.factorial(2 * k + 3) for k in range(10)]
 
 
-def chaffe(vol: Numbers, maturity: Numbers, rate: Numbers = 0, dividend_yield: Numbers = 0) -> Numbers:
+def chaffe(vol: Numbers, maturity: Numbers, rate: Numbers = 0, dividend_yield: Numbers = 0) -> Values:
     """Chaffe's (1993) discount: the Black–Scholes price of a put struck at the spot, over the spot.
 
     With ``s = vol·√maturity`` and ``d = (rate − dividend_yield)·maturity/s`` it is
@@ -69,7 +69,7 @@ def chaffe(vol: Numbers, maturity: Numbers, rate: Numbers = 0, dividend_yield: N
         return labelled(np.exp(-np.minimum(rate, dividend_yield) * maturity) * (intrinsic + time_value), index)
 
 
-def finnerty(vol: Numbers, maturity: Numbers, dividend_yield: Numbers = 0) -> Numbers:
+def finnerty(vol: Numbers, maturity: Numbers, dividend_yield: Numbers = 0) -> Values:
     """Finnerty's (2012) discount: an approximate price of a put struck at the average price.
 
     It is ``exp(−dividend_yield·maturity)·(2·N(v/2) − 1)``, where ``x = vol²·maturity`` and
@@ -94,7 +94,7 @@ def finnerty(vol: Numbers, maturity: Numbers, dividend_yield: Numbers = 0) -> Nu
     return _average_strike(vol, maturity, dividend_yield, capped=True)
 
 
-def ghaidarov(vol: Numbers, maturity: Numbers, dividend_yield: Numbers = 0) -> Numbers:
+def ghaidarov(vol: Numbers, maturity: Numbers, dividend_yield: Numbers = 0) -> Values:
     """Ghaidarov's (2009) discount: the average-strike put, with the variance of the average matched exactly.
 
     It is ``exp(−dividend_yield·maturity)·(2·N(v/2) − 1)``, where ``x = vol²·maturity`` and
@@ -119,7 +119,7 @@ def ghaidarov(vol: Numbers, maturity: Numbers, dividend_yield: Numbers = 0) -> N
     return _average_strike(vol, maturity, dividend_yield, capped=False)
 
 
-def longstaff(vol: Numbers, maturity: Numbers) -> Numbers:
+def longstaff(vol: Numbers, maturity: Numbers) -> Values:
     """Longstaff's (1995) upper bound: what a seller with perfect timing loses, the price of a lookback put.
 
     With ``x = vol²·maturity`` it is ``(2 + x/2)·N(√x/2) + √(x/2π)·exp(−x/8) − 1``. It passes 100% at ``x = 0.886``
@@ -148,16 +148,16 @@ def longstaff(vol: Numbers, maturity: Numbers) -> Numbers:
         return labelled(special.erf(s / _ROOT_8) + x / 2 * special.ndtr(s / 2) + s / _ROOT_2PI * np.exp(-x / 8), index)
 
 
-def _narrow_time_value(a: Array, h: Array) -> Numbers:
+def _narrow_time_value(a: Array, h: Array) -> Values:
     """exp(−2ah)·N(h − a) − N(−a − h) = φ(a + h)·∫(1 − z·R(z))dz over a ± h, where R is Mills' ratio."""
-    integral: Numbers = 0.0
+    integral: Values = 0.0
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
         z = a + h * node
         integral = integral + weight * (1 - z * (_ROOT_2PI / 2) * special.erfcx(z / math.sqrt(2)))
     return np.exp(-((a + h) ** 2) / 2) / _ROOT_2PI * h * integral
 
 
-def _average_strike(vol: Numbers, maturity: Numbers, dividend_yield: Numbers, *, capped: bool) -> Numbers:
+def _average_strike(vol: Numbers, maturity: Numbers, dividend_yield: Numbers, *, capped: bool) -> Values:
     """Finnerty's discount if ``capped``, else Ghaidarov's. Their v² differ by 2·ln(sinh(x/2)/(x/2))."""
     (vol, maturity, dividend_yield), index = gather(
         vol=(vol, NON_NEGATIVE), maturity=(maturity, NON_NEGATIVE), dividend_yield=(dividend_yield, FINITE)

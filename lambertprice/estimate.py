@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import Index, Numbers, labelled
+from lambertprice._base.numbers import Index, Values, labelled
 
 CONFIDENCE = 0.99
 
@@ -16,12 +16,12 @@ CONFIDENCE = 0.99
 class Estimate:
     """A Monte Carlo estimate."""
 
-    value: Numbers
-    standard_error: Numbers
-    confidence_interval: tuple[Numbers, Numbers]
+    value: Values
+    standard_error: Values
+    confidence_interval: tuple[Values, Values]
     """(low, high)"""
-    samples: Numbers
-    effective_samples: Numbers
+    samples: Values
+    effective_samples: Values
     """How many samples of equal weight would be as precise. Far below ``samples``, a few carry the estimate."""
 
 

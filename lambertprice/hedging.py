@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import NON_NEGATIVE, Array, Numbers, Raw, checked, refuse
+from lambertprice._base.numbers import NON_NEGATIVE, Array, Numbers, Raw, Values, checked, refuse
 from lambertprice._base.tasks import worker_count
 from lambertprice._core.quadrature import value_one
 from lambertprice._engines.valuation import DELTA, value
@@ -24,11 +24,11 @@ SAME_TIME = 2e-7  # a time this close to the maturity, as a share of it, is the 
 class Holding:
     """Cash to hold in the traded asset; negative is short. For a basket, the last axis counts the assets."""
 
-    hedge: Numbers
+    hedge: Values
     """The part that offsets the claim."""
-    speculation: Numbers
+    speculation: Values
     """The Merton term: what one would hold with no claim at all."""
-    total: Numbers
+    total: Values
 
 
 def hedge_loading(market: AnyMarket, time: Raw) -> Array:

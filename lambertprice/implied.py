@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.memory import make_room
-from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, checked, gather, labelled, refuse
+from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, Values, checked, gather, labelled, refuse
 from lambertprice._base.progress import Progress
 from lambertprice._base.roots import roots
 from lambertprice._base.tasks import Task, run, spans, worker_count
@@ -126,7 +126,7 @@ def cheapest_correlation(
     method: str = "exact",
     workers: int = 1,
     progress: bool = False,
-) -> Numbers:
+) -> Values:
     """The correlation at which the bid is lowest, all else equal. The market's own ``corr`` plays no part.
 
     ``"exact"`` is the global minimum over [−1, 1] for any claim, and may be an end. It scans 73 correlations and takes
@@ -160,7 +160,7 @@ def cheapest_correlation(
     return held.result(elements.shaped(found))
 
 
-def risk_aversion_from_correlation(claim: Claim, market: Market) -> Numbers:
+def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
     """The risk aversion at which the market's ``corr`` is the paper's ρ*, for a long stock.
 
     It is sharpe·e^w/(corr·vol·quantity·m), with w = vol·T·sharpe/corr and m = spot·e^((drift − vol²/2)T). It exists
@@ -216,8 +216,8 @@ def _matching_aversions(elements: Elements, picks: Any, target: Array, guess: Ar
 
 
 def risk_aversion_from_price(
-    claim: Claim, market: AnyMarket, price: Numbers, *, workers: int = 1, progress: bool = False
-) -> Numbers:
+    claim: Claim, market: AnyMarket, price: Values, *, workers: int = 1, progress: bool = False
+) -> Values:
     """The risk aversion at which ``price`` is the exact bid. For an ask, pass ``-claim`` and ``-price``.
 
     As risk aversion grows from 0, the bid falls from the discounted mean payoff towards the discounted least payoff.
@@ -274,7 +274,7 @@ def risk_aversion_from_price(
     return held.result(elements.shaped(found))
 
 
-def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Numbers:
+def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Values:
     """The absolute risk aversion, relative/wealth, of one whose relative risk aversion is ``relative``.
 
     ``wealth`` includes the position, and is in the money of the prices. Usual relative values run from 1 to 10.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.memory import make_room
-from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Domain, Numbers, gather, labelled
+from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Domain, Numbers, Values, gather, labelled
 from lambertprice._base.tasks import spans
 from lambertprice._engines.valuation import value
 from lambertprice._model.coefficients import Flat
@@ -55,7 +55,7 @@ def _beyond_the_kernel(a: Array, log_a: Array, s: Array) -> Array:
     return found
 
 
-def lognormal_laplace(theta: Numbers, mean: Numbers = 0.0, sigma: Numbers = 1.0, *, log: bool = False) -> Numbers:
+def lognormal_laplace(theta: Numbers, mean: Numbers = 0.0, sigma: Numbers = 1.0, *, log: bool = False) -> Values:
     """E exp(−theta·e^(mean + sigma·N)) for a standard normal N, or with ``log`` its logarithm.
 
     The logarithm is minus the bid for a lognormal stock at risk aversion ``theta``, and comes from the same kernel.

@@ -19,6 +19,7 @@ from lambertprice._base.numbers import (
     Index,
     Numbers,
     Raw,
+    Values,
     checked,
     common_index,
     first_where,
@@ -51,8 +52,8 @@ class Curve(Input):
     0.3
     """
 
-    times: Numbers
-    values: Numbers
+    times: Values
+    values: Values
 
     def __post_init__(self) -> None:
         times, values = checked("times", self.times, POSITIVE), checked("values", self.values)
@@ -64,7 +65,7 @@ class Curve(Input):
         refuse(~(before < times), "times must rise, got {}{where} after {}", times, before)
         self.__dict__.update(times=times, values=values, _shape=values.shape[1:])
 
-    def __call__(self, time: Numbers) -> Numbers:
+    def __call__(self, time: Numbers) -> Values:
         """The value that holds at ``time``."""
         when = checked("time", time, NON_NEGATIVE)
         values = self.values[np.searchsorted(self.times[:-1], when)]
@@ -117,13 +118,13 @@ class Market(_AnyMarket):
     0.5
     """
 
-    spot: Numbers
-    drift: Numbers
-    vol: Numbers
-    hedge_drift: Numbers
-    hedge_vol: Numbers
-    corr: Numbers
-    rate: Numbers = 0.0
+    spot: Values
+    drift: Values
+    vol: Values
+    hedge_drift: Values
+    hedge_vol: Values
+    corr: Values
+    rate: Values = 0.0
 
     def __post_init__(self) -> None:
         fields = self.__dict__
@@ -141,7 +142,7 @@ class Market(_AnyMarket):
             self._broadcast({name: _shape_of(value) for name, value in raw.items()})
 
     @property
-    def sharpe(self) -> Numbers:
+    def sharpe(self) -> Values:
         """The traded asset's Sharpe ratio; a `Curve` if any of its terms is one."""
         return _pointwise(lambda drift, rate, vol: (drift - rate) / vol, self.hedge_drift, self.rate, self.hedge_vol)
 
@@ -159,14 +160,14 @@ class BasketMarket(_AnyMarket):
     Greeks come back with the same last axis.
     """
 
-    spot: Numbers
-    drift: Numbers
-    vol: Numbers
-    hedge_drift: Numbers
-    hedge_vol: Numbers
-    corr: Numbers
-    hedge_corr: Numbers
-    rate: Numbers = 0.0
+    spot: Values
+    drift: Values
+    vol: Values
+    hedge_drift: Values
+    hedge_vol: Values
+    corr: Values
+    hedge_corr: Values
+    rate: Values = 0.0
 
     def __post_init__(self) -> None:
         labels = [(name, index_of(self.__dict__[name])) for name in _PER_ASSET]
@@ -212,7 +213,7 @@ class BasketMarket(_AnyMarket):
         return np.asarray(value)[..., None] * np.ones(self.hedge_corr.shape[-1])
 
     @property
-    def sharpe(self) -> Numbers:
+    def sharpe(self) -> Values:
         """The traded assets' Sharpe ratios, on the last axis; a `Curve` if any of their terms is one."""
         terms = (self._raw[name] for name in ("hedge_drift", "rate", "hedge_vol"))
         return _pointwise(lambda drift, rate, vol: (drift - self._per_asset(rate)) / vol, *terms)

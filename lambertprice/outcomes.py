@@ -14,6 +14,7 @@ from lambertprice._base.numbers import (
     Array,
     Index,
     Numbers,
+    Values,
     checked,
     common_index,
     common_shape,
@@ -36,13 +37,13 @@ class Summary:
 
     strategy: str
     paths: int
-    mean: Numbers
-    deviation: Numbers
-    quantiles: dict[float, Numbers]
-    expected_shortfall: Numbers
+    mean: Values
+    deviation: Values
+    quantiles: dict[float, Values]
+    expected_shortfall: Values
     """The mean loss over the worst ``tail`` share of the paths. A loss is positive."""
     tail: float
-    turnover: Numbers
+    turnover: Values
     """Its mean."""
     superhedging_probability: Estimate
     certainty_equivalent: Estimate
@@ -108,12 +109,12 @@ class Simulation:
     """Final wealth from −``price``, plus the claim, in money at maturity. Shaped ``(..., paths)``."""
     turnover: Array
     """All the cash traded on each path, opening and closing included."""
-    price: Numbers
+    price: Values
     """What was paid for the claim. From `replay` it has a value for each path, as do the next three."""
-    risk_aversion: Numbers
-    growth: Numbers
+    risk_aversion: Values
+    growth: Values
     """What one unit of money at the start is worth at maturity."""
-    unbounded: Numbers
+    unbounded: Values
     """Whether the claim's loss has no bound."""
     strategy: str
     times: Array

@@ -14,7 +14,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lambertprice._base.extras import require
-from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, Domain, Numbers, as_floats, checked, one_of, whole
+from lambertprice._base.numbers import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Array,
+    Domain,
+    Numbers,
+    Values,
+    as_floats,
+    checked,
+    one_of,
+    whole,
+)
 from lambertprice._model.position import Position, position
 from lambertprice.claims import Claim, Stock
 from lambertprice.hedging import hedge
@@ -240,7 +251,7 @@ def _usual_range(held: Position, against: str, now: float | None) -> Array:
     return np.linspace(now / 2 if against == "hedge_vol" else 0, 2 * now, _POINTS)[1:]
 
 
-def _varied(held: Position, against: str, values: Any) -> tuple[Claim, AnyMarket, Numbers]:
+def _varied(held: Position, against: str, values: Any) -> tuple[Claim, AnyMarket, Values]:
     claim, market, gamma = held.claim, held.market, held.risk_aversion
     if against == "risk_aversion":
         return claim, market, values

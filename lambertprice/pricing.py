@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import EXTENDED, Numbers, checked
+from lambertprice._base.numbers import EXTENDED, Numbers, Values, checked
 from lambertprice._base.tasks import worker_count
 from lambertprice._core.quadrature import value_one
 from lambertprice._engines.valuation import DELTA, PRICE, value
@@ -28,7 +28,7 @@ def price(
     method: str = "exact",
     workers: int = 1,
     progress: bool = False,
-) -> Numbers:
+) -> Values:
     """The bid: the most that one would pay today for the whole position. It is negative for a short one.
 
     With κ = risk_aversion·(1 − corr²) and H the payoff, it is −e^(−rT)·ln(E e^(−κH))/κ under the minimal martingale
@@ -61,7 +61,7 @@ def ask(
     method: str = "exact",
     workers: int = 1,
     progress: bool = False,
-) -> Numbers:
+) -> Values:
     """The least that one accepts for delivering the claim: ``-price(-claim)``."""
     opposite = -claim if isinstance(claim, Claim) else claim
     return 0.0 - price(opposite, market, risk_aversion, method=method, workers=workers, progress=progress)
@@ -71,17 +71,17 @@ def ask(
 class Bounds:
     """Closed forms on both sides of a long stock's bid p, and how close they are sure to be."""
 
-    lower: Numbers
+    lower: Values
     """D"""
-    upper: Numbers
+    upper: Values
     """G"""
-    min_lower_ratio: Numbers
+    min_lower_ratio: Values
     """D/p is at least this."""
-    max_upper_ratio: Numbers
+    max_upper_ratio: Values
     """G/p is at most this."""
-    uniform_lower_ratio: Numbers
+    uniform_lower_ratio: Values
     """A weaker bound on D/p that depends on vol²·maturity alone."""
-    uniform_upper_ratio: Numbers
+    uniform_upper_ratio: Values
     """The same for G/p."""
 
 

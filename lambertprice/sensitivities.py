@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import Array, Numbers
+from lambertprice._base.numbers import Array, Numbers, Values
 from lambertprice._base.tasks import worker_count
 from lambertprice._core.quadrature import value_one
 from lambertprice._engines.valuation import GREEKS, value
@@ -21,18 +21,18 @@ from lambertprice.market import AnyMarket, Market
 class Greeks:
     """The bid and its plain partial derivatives: per unit of each input, not per point or per day."""
 
-    price: Numbers
-    d_spot: Numbers
-    d2_spot: Numbers
-    d_vol: Numbers
-    d_corr: Numbers
-    d_drift: Numbers
-    d_hedge_drift: Numbers
-    d_hedge_vol: Numbers
-    d_rate: Numbers
-    d_maturity: Numbers
-    d_risk_aversion: Numbers
-    d_scale: Numbers
+    price: Values
+    d_spot: Values
+    d2_spot: Values
+    d_vol: Values
+    d_corr: Values
+    d_drift: Values
+    d_hedge_drift: Values
+    d_hedge_vol: Values
+    d_rate: Values
+    d_maturity: Values
+    d_risk_aversion: Values
+    d_scale: Values
     """By a multiplier on the whole claim, at 1: quantity × ∂price/∂quantity."""
 
 

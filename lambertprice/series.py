@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import Polynomial, legendre
 
 from lambertprice._base.memory import make_room
-from lambertprice._base.numbers import Array, Numbers, whole
+from lambertprice._base.numbers import Array, Numbers, Values, whole
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._engines.valuation import value
 from lambertprice._model.coefficients import averages
@@ -53,7 +53,7 @@ def _mean(held: Position) -> Array:
     return np.asarray(value(held.claim, flat, 0.0, held.shape).rows[0] * np.exp(flat.rate * flat.maturity))
 
 
-def _bid(held: Position, total: Any, name: str) -> Numbers:
+def _bid(held: Position, total: Any, name: str) -> Values:
     """Discount a series' sum. The deterministic part tells where an input is missing or the loss has no bound."""
     flat = held.flat
     known = value(held.claim, flat, held.risk_aversion, held.shape, exact=False).warn()[0]
@@ -71,7 +71,7 @@ def _premium_slope(held: Position) -> Any:
     return flat.maturity * premium[..., 0] / np.where(flat.corr == 0, 1, flat.corr)
 
 
-def taylor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: int = 4) -> Numbers:
+def taylor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: int = 4) -> Values:
     """A stock's bid as its Taylor polynomial in 1 − corr, of degree ``order`` (0 to 8).
 
     The error is of order (1 − corr)^(order + 1), but its constant is huge for a large position: the result is then
@@ -137,7 +137,7 @@ def _tilted_moments(held: Position, mean: Array, kappa: Any, count: int) -> Arra
     return moments
 
 
-def monoyios(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: int = 4) -> Numbers:
+def monoyios(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: int = 4) -> Values:
     """Any claim's bid by Monoyios's expansion, up to the power ``order`` (0 to 8) of κ = risk_aversion·(1 − corr²).
 
     It is e^(−rT)·Σ (−κ)ⁿ·kₙ₊₁/(n + 1)!, where kₙ is the payoff's nth cumulant under the minimal martingale measure:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import Numbers, as_floats, index_of, labelled
+from lambertprice._base.numbers import Numbers, Values, as_floats, index_of, labelled
 from lambertprice._core.lambertw import lambertw_lower, lambertw_upper
 
 
-def lambertw(x: Numbers, branch: int = 0, *, out: Any = None, where: Any = True) -> Numbers:
+def lambertw(x: Numbers, branch: int = 0, *, out: Any = None, where: Any = True) -> Values:
     """The real w for which w·e^w = x: at least −1 on ``branch`` 0, at most −1 on ``branch`` −1.
 
     Branch 0 takes x ≥ −1/e, and branch −1 takes −1/e ≤ x ≤ 0; outside that the result is NaN. The error is within

@@ -6,15 +6,28 @@ import math
 import operator
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+
+from lambertprice._base.messages import named
 
 Array: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
 Raw: TypeAlias = "float | Array"
 """A checked number: what the kernels take."""
-Numbers: TypeAlias = Any
-"""A float, an array or a pandas Series. Which one comes out depends on what went in."""
+
+
+class HasArray(Protocol):
+    """An array, a NumPy scalar, or a container of pandas, xarray or polars."""
+
+    def __array__(self) -> np.ndarray[Any, Any]: ...
+
+
+_Row: TypeAlias = Sequence[float | HasArray | None]
+Numbers: TypeAlias = float | HasArray | _Row | Sequence[_Row] | Sequence[Sequence[_Row]]
+"""What a user may pass for a number that broadcasts."""
+Values: TypeAlias = Any
+"""What comes back: a float, an array, or the kind of labelled container that went in."""
 Index: TypeAlias = Any
 """A pandas index, or None."""
 
@@ -48,17 +61,17 @@ def as_floats(name: str, value: Any, *, copy: bool = True) -> Array:
     try:
         array = np.asarray(value)
     except ValueError as error:
-        raise ValueError(f"{name} must be a number or a rectangular array of numbers: {error}") from None
+        raise ValueError(named(name) + f" must be a number or a rectangular array of numbers: {error}") from None
     if array.dtype.kind == "O" and value is not None:
         missing = getattr(sys.modules.get("pandas"), "NA", None)
         items = [math.nan if item is None or item is missing else item for item in array.flat]
         for item in items:
             if isinstance(item, complex) or not hasattr(item, "__float__") or isinstance(item, str):
-                raise TypeError(f"{name} must hold real numbers, got {item!r}")
+                raise TypeError(named(name) + f" must hold real numbers, got {item!r}")
         return np.array(items, dtype=np.float64).reshape(array.shape)
     if array.dtype.kind not in "fiub":
         got = repr(value) if array.ndim == 0 else f"an array of {array.dtype}"
-        raise TypeError(f"{name} must hold real numbers, got {got}")
+        raise TypeError(named(name) + f" must hold real numbers, got {got}")
     if type(value) is not np.ndarray and hasattr(value, "filled"):
         return np.array(value.astype(np.float64).filled(math.nan))
     return array.astype(np.float64, copy=copy or not array.flags.aligned)
@@ -93,12 +106,12 @@ def checked(name: str, value: Any, domain: Domain = FINITE, *, copy: bool = True
     if type(value) is float or type(value) is int or type(value) is np.float64:
         if low <= value <= high:
             return float(value)
-        raise ValueError(f"{name} must be {words}, got {value}")
+        raise ValueError(named(name) + f" must be {words}, got {value}")
     array = as_floats(name, value, copy=copy)
     if array.ndim == 0:
         return checked(name, float(array), domain)
     if array.size and not (low <= array.min() and array.max() <= high):
-        message = f"{name} must be {words}, got {{}}{{where}}"
+        message = named(name) + f" must be {words}, got {{}}{{where}}"
         refuse((array < low) | (array > high), message, array, index=index_of(value))
     if copy:
         array.flags.writeable = False
@@ -109,7 +122,7 @@ def scalar(name: str, value: Any, domain: Domain = FINITE) -> float:
     """A checked number where an array makes no sense."""
     number = checked(name, value, domain)
     if not isinstance(number, float):
-        raise ValueError(f"{name} must be a single number, got an array of shape {number.shape}")
+        raise ValueError(named(name) + f" must be a single number, got an array of shape {number.shape}")
     return number
 
 
@@ -119,26 +132,26 @@ def whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
         value = int(value)
     if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
         kind = ValueError if isinstance(value, float | np.floating) else TypeError
-        raise kind(f"{name} must be a whole number, got {value!r}")
+        raise kind(named(name) + f" must be a whole number, got {value!r}")
     count = operator.index(value)
     if count < least:
-        raise ValueError(f"{name} must be at least {least:,}, got {count:,}")
+        raise ValueError(named(name) + f" must be at least {least:,}, got {count:,}")
     if count > most:
-        raise ValueError(f"{name} must be at most {most:,}, got {count:,}")
+        raise ValueError(named(name) + f" must be at most {most:,}, got {count:,}")
     return count
 
 
 def one_of(name: str, value: object, choices: Sequence[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+        raise ValueError(named(name) + f" must be one of {', '.join(map(repr, choices))}, got {value!r}")
     return value
 
 
-def common_index(named: Iterable[tuple[str, Index]]) -> Index:
+def common_index(indexes: Iterable[tuple[str, Index]]) -> Index:
     """The one index that all the labelled inputs share."""
     first, common = "", None
-    for name, index in named:
+    for name, index in indexes:
         if index is None:
             continue
         if common is None:
@@ -148,9 +161,9 @@ def common_index(named: Iterable[tuple[str, Index]]) -> Index:
     return common
 
 
-def common_shape(named: Iterable[tuple[str, tuple[int, ...]]]) -> tuple[int, ...]:
+def common_shape(given: Iterable[tuple[str, tuple[int, ...]]]) -> tuple[int, ...]:
     """The shape to which all the inputs broadcast."""
-    shapes = [(name, shape) for name, shape in named if shape]
+    shapes = [(name, shape) for name, shape in given if shape]
     if not shapes:
         return ()
     try:
@@ -160,7 +173,7 @@ def common_shape(named: Iterable[tuple[str, tuple[int, ...]]]) -> tuple[int, ...
         raise ValueError(f"the inputs do not broadcast together: {listed}") from None
 
 
-def labelled(values: Any, index: Index) -> Numbers:
+def labelled(values: Any, index: Index) -> Values:
     """A result as the caller expects it: a Python scalar, a Series on ``index``, or an array."""
     if np.ndim(values) == 0:
         return np.asarray(values).item()
@@ -169,9 +182,9 @@ def labelled(values: Any, index: Index) -> Numbers:
     return values
 
 
-def gather(**named: tuple[Any, Domain]) -> tuple[list[Raw], Index]:
+def gather(**arguments: tuple[Any, Domain]) -> tuple[list[Raw], Index]:
     """Check a function's numeric arguments, each given as ``(value, domain)``, against each other too."""
-    values = [checked(name, value, domain, copy=False) for name, (value, domain) in named.items()]
-    index = common_index((name, index_of(value)) for name, (value, _) in named.items())
-    common_shape(zip(named, map(np.shape, values), strict=True))
+    values = [checked(name, value, domain, copy=False) for name, (value, domain) in arguments.items()]
+    index = common_index((name, index_of(value)) for name, (value, _) in arguments.items())
+    common_shape(zip(arguments, map(np.shape, values), strict=True))
     return values, index

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from lambertprice._base.numbers import (
     Index,
     Numbers,
     Raw,
+    Values,
     checked,
     common_index,
     common_shape,
@@ -38,13 +39,13 @@ class Position(NamedTuple):
     def flat(self) -> Flat:
         return flatten(self.market, self.claim._maturity)
 
-    def result(self, values: Any) -> Numbers:
+    def result(self, values: Any) -> Values:
         """``values``, over the whole shape, as the caller expects them."""
         if np.shape(values) != self.shape:
             values = np.broadcast_to(values, self.shape).copy()
         return labelled(values, self.labels)
 
-    def result_by_asset(self, values: Any) -> Numbers:
+    def result_by_asset(self, values: Any) -> Values:
         """The same for values whose last axis counts the traded assets. Only a basket keeps that axis."""
         if not isinstance(self.market, BasketMarket):
             return self.result(values[..., 0])
@@ -101,7 +102,7 @@ def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: 
         if isinstance(value, Market | BasketMarket):
             named.append((name, value._shape, value._index))
         elif type(value) is not float:
-            named.append((name, np.shape(value), index_of(value)))
+            named.append((name, np.shape(cast(Any, value)), index_of(value)))
     labels = common_index((name, index) for name, _, index in named)
     return Position(claim, market, aversion, common_shape((name, shape) for name, shape, _ in named), labels)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._base.numbers import Numbers
+from lambertprice._base.numbers import Values
 from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put, Stock
 from lambertprice.cli._values import UNSIGNED, Level, level, number, word
 
@@ -70,7 +70,7 @@ def spelled(parts: Sequence[Term]) -> str:
     return text[3:] if text[1] == "+" else "-" + text[3:]
 
 
-def claim_of(kind: str, strikes: Sequence[Numbers], quantity: Numbers, maturity: Numbers) -> Claim:
+def claim_of(kind: str, strikes: Sequence[Numbers], quantity: Values, maturity: Values) -> Claim:
     legs: list[Claim] = [
         leg(maturity=maturity, quantity=sign * quantity, **({"strike": strikes[at - 1]} if at else {}))
         for leg, sign, at in _LEGS[kind]
@@ -82,7 +82,7 @@ def name_of(leg: Claim) -> str:
     return next(name for name, kind in _SIMPLE.items() if type(leg) is kind)
 
 
-def size_of(claim: Claim, spot: Numbers) -> Numbers:
+def size_of(claim: Claim, spot: Values) -> Values:
     """The money at stake in the largest leg."""
     units = {Cash: 0, DigitalPut: 1, DigitalCall: 1}
     sizes = (abs(vars(leg)["quantity"]) * units.get(type(leg), spot) for leg in claim.legs)

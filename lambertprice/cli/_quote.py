@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lambertprice._base.numbers import Numbers
+from lambertprice._base.numbers import Numbers, Values
 from lambertprice._base.warnings import UnboundedLossWarning
 from lambertprice._model.coefficients import by_asset, last_axis
 from lambertprice._model.position import position
@@ -19,16 +19,16 @@ from lambertprice.sensitivities import greeks
 
 
 class Quote(NamedTuple):
-    price: Numbers
-    ask: Numbers
-    value_at_zero_risk_aversion: Numbers
-    risk_charge: Numbers
+    price: Values
+    ask: Values
+    value_at_zero_risk_aversion: Values
+    risk_charge: Values
     holding: Holding
     """Where the loss has no bound its hedge is NaN, and at zero risk aversion its speculation may be infinite."""
-    min_variance_hedge: Numbers
+    min_variance_hedge: Values
 
 
-def _offset(claim: Claim, market: AnyMarket, risk_aversion: Numbers, method: str, workers: int) -> Numbers:
+def _offset(claim: Claim, market: AnyMarket, risk_aversion: Numbers, method: str, workers: int) -> Values:
     d_spot = greeks(claim, market, risk_aversion, method=method, workers=workers).d_spot
     return by_asset(market, hedge_loading(market, 0.0) * last_axis(market.spot * d_spot)) + 0.0
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._base.numbers import Numbers
+from lambertprice._base.numbers import Values
 from lambertprice.claims import Claim
 from lambertprice.cli._answer import Block, Table, counted, figure, percent
 from lambertprice.cli._claims import STRIKES, Term, claim_of, name_of, size_of, spelled
@@ -39,7 +39,7 @@ class Contract(NamedTuple):
     quantity: float
     maturity: float
 
-    def at(self, spot: Numbers) -> Claim:
+    def at(self, spot: Values) -> Claim:
         claims = [
             claim_of(
                 kind, [k.value * spot if k.relative else k.value for k in strikes], w * self.quantity, self.maturity
@@ -88,7 +88,7 @@ def read_risk_aversion(options: Options) -> float:
         return float(risk_aversion_from_relative(relative, wealth))
 
 
-def looks_relative(risk_aversion: Numbers, claim: Claim, spot: Numbers) -> Any:
+def looks_relative(risk_aversion: Values, claim: Claim, spot: Values) -> Any:
     return risk_aversion * size_of(claim, spot) > _SUSPECT_AVERSION
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._base.numbers import Array, Numbers, checked, index_of, labelled, one_of, scalar, whole
+from lambertprice._base.numbers import Array, Numbers, Values, checked, index_of, labelled, one_of, scalar, whole
 from lambertprice._io.sheet import shown
 from lambertprice._model.coefficients import last_axis
 from lambertprice.claims import Claim
@@ -25,9 +25,9 @@ _REPEATS = 1e-9  # a hedge with less of its variance unexplained by the others r
 class Settings(NamedTuple):
     """The arguments of `calibrate` that `rank_hedges` and `backtest` share with it."""
 
-    rate: Numbers
+    rate: Values
     historical: bool
-    carry: Numbers
+    carry: Values
     every: int
     futures: bool
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lambertprice._base.numbers import Array, Numbers
+from lambertprice._base.numbers import Array, Numbers, Values
 from lambertprice.history._clock import Clock, read_clock
 from lambertprice.history._diagnostics import warn_of_doubts, warn_of_fit, warn_of_spot
 from lambertprice.history._fitting import (
@@ -45,7 +45,7 @@ class Calibration:
     """A market, and the data that it rests on."""
 
     market: AnyMarket
-    standard_errors: dict[str, Numbers]
+    standard_errors: dict[str, Values]
     """By the name of each field of the market that was estimated, in that field's shape."""
     observations: int
     """The number of returns."""
@@ -113,7 +113,7 @@ def take_sample(
     return Sample(history, clock, returns, years, found, last)
 
 
-def _standard_errors(sample: Sample, historical: bool) -> dict[str, Numbers]:
+def _standard_errors(sample: Sample, historical: bool) -> dict[str, Values]:
     """From each return's influence on an estimate, which allows for fat tails.
 
     A small sample has thin tails by chance, so no error is put below the one that normal returns would give.
@@ -121,16 +121,16 @@ def _standard_errors(sample: Sample, historical: bool) -> dict[str, Numbers]:
     found, count = sample.fit, sample.returns.shape[-1]
     z = shocks(sample.returns, sample.years)[1] / found.vol[:, None]
 
-    def error(influence: Array, if_normal: Numbers) -> Numbers:
+    def error(influence: Array, if_normal: Values) -> Values:
         return np.maximum(influence.std(axis=-1, ddof=1), if_normal) / math.sqrt(count - 1)
 
-    def corr_error(row: int) -> Numbers:
+    def corr_error(row: int) -> Values:
         corr = found.corr[row, 1:]
         return error(z[row] * z[1:] - corr[:, None] * (z[row] ** 2 + z[1:] ** 2) / 2, 1 - corr**2)
 
     vol = found.vol * error(z**2 / 2, math.sqrt(0.5))
     drift = found.vol * np.hypot(1 / math.sqrt(sample.years.sum()), vol)
-    errors: dict[str, Numbers] = {"vol": float(vol[0])} | ({"drift": float(drift[0])} if historical else {})
+    errors: dict[str, Values] = {"vol": float(vol[0])} | ({"drift": float(drift[0])} if historical else {})
     by_hedge = {"hedge_vol": vol[1:], "corr": corr_error(0)} | ({"hedge_drift": drift[1:]} if historical else {})
     if len(z) == 2:
         errors |= {name: float(values[0]) for name, values in by_hedge.items()}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import lambertprice as lp
-from lambertprice._base.numbers import Numbers, refuse, whole
+from lambertprice._base.numbers import Numbers, Values, refuse, whole
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._engines.valuation import DELTA, value
 from lambertprice._model.coefficients import growth
@@ -25,7 +25,7 @@ def _random_part(held: Position, what: str) -> Any:
     return exact.warn()[0] - value(held.claim, held.flat, held.risk_aversion, held.shape, exact=False).rows[0]
 
 
-def random_part(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Numbers:
+def random_part(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Values:
     """A: the exact bid less its deterministic part D. For a short put it is the paper's A^put with the sign changed.
 
     It is a difference, so its error is that of the price. A claim whose loss has no bound is refused.
@@ -37,7 +37,7 @@ def random_part(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Numb
     return held.result(_random_part(held, "a random part"))
 
 
-def random_factor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, log: bool = False) -> Numbers:
+def random_factor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, log: bool = False) -> Values:
     """V_A = exp(−risk_aversion·e^(rT)·A): the value function over its deterministic part, at any wealth.
 
     ``log=True`` gives its logarithm, which cannot overflow.
@@ -63,7 +63,7 @@ def _exposure(held: Position, what: str) -> Any:
     return held.flat.vol * held.flat.spot * long_stock(held, what) * held.risk_aversion
 
 
-def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers, *, order: int = 1) -> Numbers:
+def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers, *, order: int = 1) -> Values:
     """ρ* of a long stock, to ``order`` 0 or 1 in the maturity T. Like ρ* itself it is not clipped to [−1, 1].
 
     With c = vol·spot·quantity·risk_aversion, it is sharpe·(1/c + (vol − (drift − vol²/2)/c)·T). At order 0 it is the
@@ -81,7 +81,7 @@ def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numb
     return held.result((hedge_drift - rate) / hedge_vol * (1 / scale + degree * slope * maturity))
 
 
-def long_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers) -> Numbers:
+def long_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers) -> Values:
     """The limit of a long stock's ρ* as its maturity T grows: vol·sharpe/(drift − vol²/2), if drift > vol²/2.
 
     Quantity and risk aversion do not move the limit, but the error, which is of order 1/T, depends on them.
@@ -98,7 +98,7 @@ def long_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbe
     return held.result(vol * (hedge_drift - rate) / hedge_vol / (drift - vol**2 / 2) + 0 * scale)
 
 
-def _floor(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> Numbers:
+def _floor(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> Values:
     held = position(claim, market, risk_aversion)
     scale, flat = _exposure(held, what), held.flat
     # Without exposure ρ* is infinite, on the side of the Sharpe ratio. A NaN keeps those elements out of its way.
@@ -110,7 +110,7 @@ def _floor(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> N
     return lp.price(claim, market.replace(corr=corr), risk_aversion, method="lambert")
 
 
-def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Numbers:
+def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Values:
     """A lower bound on a long stock's bid that holds at every correlation: D at ρ*, clipped to [−1, 1].
 
     Where |ρ*| < 1 it equals D at zero correlation, less e^(−rT)·sharpe²·T/(2·risk_aversion).
@@ -123,8 +123,8 @@ def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Numbers
 
 
 def value_floor(
-    claim: Claim, market: Market, risk_aversion: Numbers, *, wealth: Numbers = 0.0, log: bool = False
-) -> Numbers:
+    claim: Claim, market: Market, risk_aversion: Values, *, wealth: Values = 0.0, log: bool = False
+) -> Values:
     """A lower bound on a long stock's value function that holds at every correlation: V at `price_floor`.
 
     ``log=True`` gives ln(−V), which is then an upper bound.
@@ -145,7 +145,7 @@ def _one_share(held: Position, risk_aversion: Any) -> tuple[Any, Any]:
     return lower, flat.spot * d_spot
 
 
-def minimum_strike(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Numbers:
+def minimum_strike(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Values:
     """The least strike at which the paper's decomposition of a sold put holds; below it, D is zero.
 
     It is e^(rT)·D/quantity for as many shares held long. The `Put`'s own strike and its quantity's sign are ignored.
@@ -164,9 +164,9 @@ def minimum_strike(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> N
 class CallThresholds:
     """The two strikes that split a long call's deterministic part into its three regimes."""
 
-    lower: Numbers
+    lower: Values
     """K_*. Below it the call is in the money, and D is the stock's, less the discounted strike."""
-    upper: Numbers
+    upper: Values
     """K*, the median final spot. Above it the call is out of the money, and D is zero."""
 
 
