@@ -70,7 +70,7 @@ def spelled(parts: Sequence[Term]) -> str:
     return text[3:] if text[1] == "+" else "-" + text[3:]
 
 
-def claim_of(kind: str, strikes: Sequence[Numbers], quantity: Values, maturity: Values) -> Claim:
+def claim_of(kind: str, strikes: Sequence[Values], quantity: Values, maturity: Values) -> Claim:
     legs: list[Claim] = [
         leg(maturity=maturity, quantity=sign * quantity, **({"strike": strikes[at - 1]} if at else {}))
         for leg, sign, at in _LEGS[kind]
