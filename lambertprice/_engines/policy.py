@@ -1,0 +1,123 @@
+"""A policy: a claim's price, solved once, and read off along paths. `simulate`, `replay` and `backtest` hedge by it.
+
+An engine makes one from a position, its ``times`` and a method.
+
+**Shapes.** Either the position's shape is ``()`` and ``times`` is ``(dates,)``: one solution serves any number of
+paths. Or it is ``(paths,)`` and ``times`` is ``(paths, dates)``: each path has its own claim, market and dates.
+
+**Times** run from 0 to the claim's maturity and never fall, but may repeat: a short path is padded by repeating its
+last date. Of equal dates only the last counts, and an exposure on the others may be any finite number.
+
+**Events.** A payment, fixing, vesting, exercise date or exit happens on the date that `settlement` gives it, at that
+date's spot, and before that date's trade. Until then it keeps its own time, which is later than the date in hand.
+
+**Spots** may lie anywhere, whatever the market's ``spot``. The market's ``gap`` and its prior on the drift are those of
+each path's first date. Reinvested dividends count from time 0, so a ``Stock`` is more shares at a later date.
+
+**Methods.** ``"exact"`` and ``"lambert"`` differentiate those prices. ``"mean_variance"`` differentiates the price at
+zero risk aversion; the position still has the holder's, by which an option is exercised.
+
+What a claim pays without anyone's choice is no matter of a model, so `lambertprice._trading.payments` works it out.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lambertprice._base.numbers import Array
+
+Integers: TypeAlias = NDArray[np.intp]
+
+
+class Paths(NamedTuple):
+    """Whole paths. The arrays may be read-only views with any strides. A NaN spoils its own path only."""
+
+    spots: Array
+    """(paths, dates)"""
+    hedge_prices: Array
+    """(paths, dates, assets), in any unit: only their ratios count."""
+    exits: Array | None = None
+    """(paths,): the time at which the holder leaves, which may lie beyond maturity. None if no one leaves."""
+    blocks: Integers | None = None
+    """(paths,): the blocks of an option still held before the first date asked for. None for all of them."""
+
+
+class Followed(NamedTuple):
+    """A policy's answer. Each array is ``(paths, dates asked for)``, and in the money of its own date."""
+
+    exposure: Array
+    """spot·∂price/∂spot, at a fixed gap and a fixed estimate of the drift, of what is left after the date's events."""
+    gap_exposure: Array | None = None
+    """∂price/∂gap, in a reverting market."""
+    marks: Array | None = None
+    """That price itself, if it was asked for. It is zero once nothing is left, and so on the last date."""
+    exercised: Array | None = None
+    """What exercise pays, at an exit and at maturity too. None for a claim that leaves its holder no choice."""
+    blocks: Integers | None = None
+    """(paths,): the blocks still held after the last date asked for. With ``exercised`` only."""
+    doubtful: int = 0
+    """How many paths went outside the range in which accuracy is tested."""
+
+
+class Policy(ABC):
+    """It pickles, serves several threads at once, and never warns.
+
+    Work that is done for each path belongs in `follow`, without the GIL. A path's answer at a date depends neither on
+    later prices, nor on the other paths of the call.
+    """
+
+    effort: float = 1.0
+    """Roughly how many stocks can be priced in the time that `follow` takes for one path and date."""
+
+    @abstractmethod
+    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        """The exposures on ``dates``, a slice with a start and a stop. Earlier dates still give averages and filters.
+
+        A backtest that calibrates again asks each of its policies for a part of the dates.
+        """
+
+
+class SpotPolicy(Policy):
+    """A policy whose exposure depends on date and spot alone, so that `simulate` can put it in tables.
+
+    `exposure` and `smoothness` are used only where the position's shape is ``()``.
+    """
+
+    @abstractmethod
+    def exposure(self, dates: Integers, spots: Array) -> Array:
+        """`Followed.exposure` at the dates with these numbers, which broadcast to the shape of ``spots``."""
+
+    @abstractmethod
+    def smoothness(self) -> Array:
+        """For each date but the last, the distance in ln(spot) over which the exposure can change its shape.
+
+        That is the deviation of ln(spot) up to the next payment with a strike or a break. It is inf if all that is
+        left is linear, and 0 if the exposure may jump, which forbids a table.
+        """
+
+
+def settlement(times: Array, events: Array) -> Integers:
+    """The number of the date nearest to each event: the later of two as near, and the last of several equal ones.
+
+    ``times`` is ``(..., dates)`` and ``events`` is ``(..., events)``; their other axes broadcast.
+
+    >>> settlement(np.array([0.0, 0.5, 1.0, 1.0]), np.array([0.2, 0.25, 0.9]))
+    array([0, 1, 3])
+    """
+    middles = np.where(times[..., 1:] > times[..., :-1], (times[..., 1:] + times[..., :-1]) / 2, -np.inf)
+    passed = np.maximum.accumulate(middles, axis=-1)  # a step of no length is passed with the step before it
+    if passed.ndim == 1:
+        return np.searchsorted(passed, events, side="right")
+    # A binary search in every row at once.
+    shape = np.broadcast_shapes((*passed.shape[:-1], 1), events.shape)
+    steps = passed.shape[-1]
+    passed = np.broadcast_to(passed, (*shape[:-1], steps))
+    found = np.zeros(shape, dtype=np.intp)
+    for power in reversed(range(steps.bit_length())):
+        further = np.minimum(found + 2**power, steps)
+        found = np.where(np.take_along_axis(passed, further - 1, axis=-1) <= events, further, found)
+    return found
