@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _drop_unwritten_output()
         return _PIPE_CLOSED
     except (ValueError, OSError, MemoryError, OverflowError, ModuleNotFoundError) as error:
-        from lambertprice.cli._messages import complain
+        from lambertprice.cli.output.messages import complain
 
         complain(error)
         return _BAD_INPUT
@@ -35,9 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str]) -> None:
-    from lambertprice.cli._answer import as_json, as_text
-    from lambertprice.cli._messages import Messages
-    from lambertprice.cli._options import parse
+    from lambertprice.cli.output.answer import as_json, as_text
+    from lambertprice.cli.output.messages import Messages
+    from lambertprice.cli.parsing.options import parse
 
     options = parse(arguments)
     if isinstance(options, str):
@@ -45,9 +45,9 @@ def _run(arguments: Sequence[str]) -> None:
         return
     wants_json, report = options.get("json", False), options.get("report")
     with Messages() as messages:
-        answer = importlib.import_module(f"lambertprice.cli._{options.command}").run(options)
+        answer = importlib.import_module(f"lambertprice.cli.commands.{options.command}").run(options)
         if report is not None:
-            from lambertprice.cli._report import write_report
+            from lambertprice.cli.output.report import write_report
 
             write_report(report, answer, messages, arguments)
     try:

@@ -9,7 +9,7 @@ import pytest
 from command import answer, process, refusal, run
 
 import lambertprice as lp
-from lambertprice.cli._flags import COMMANDS
+from lambertprice.cli.parsing.flags import COMMANDS
 
 ONE = "--situation 1 --corr 0.8 --risk-aversion 0.5"
 TWO = "--situation 2 --corr 0.8 --risk-aversion 0.1"

@@ -192,7 +192,7 @@ def test_paper_hands_on_its_flags_and_reports_the_verdicts(monkeypatch):
         calls.append((out, settings))
         return lp.paper.Reproduction(Path(out, "index.html"), (Path(out, "index.html"),), {"agrees": 1234})
 
-    monkeypatch.setattr("lambertprice.cli._paper.reproduce", reproduce)
+    monkeypatch.setattr("lambertprice.cli.commands.paper.reproduce", reproduce)
     found = answer("paper --out made --cac40 . --rng 5 --workers -1 --progress")
     assert calls == [("made", {"cac40": ".", "rng": 5, "workers": -1, "progress": True})]
     assert (found["page"], found["counts"]) == ("made/index.html", {"agrees": 1234})

@@ -41,8 +41,8 @@ import pytest
 from matplotlib import pyplot
 
 from lambertprice import LambertPriceWarning, examples
-from lambertprice.cli._flags import COMMANDS
-from lambertprice.cli._options import spellings
+from lambertprice.cli.parsing.flags import COMMANDS
+from lambertprice.cli.parsing.options import spellings
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
 from lambertprice._base.warnings import LambertPriceWarning, UnboundedLossWarning
-from lambertprice.cli._answer import Answer, Table, counted, money, percent
-from lambertprice.cli._histories import estimation, read_histories, records, write_records
-from lambertprice.cli._messages import held_back, note
-from lambertprice.cli._options import Options
-from lambertprice.cli._simulate import read_trading, trading_words, usual_strategies
-from lambertprice.cli._terms import note_percentages, note_scale, read_contract, read_risk_aversion
+from lambertprice.cli.formats import counted, money, percent
+from lambertprice.cli.inputs.histories import estimation, read_histories
+from lambertprice.cli.inputs.position import note_percentages, note_scale, read_contract, read_risk_aversion
+from lambertprice.cli.inputs.trading import read_trading, trading_words, usual_strategies
+from lambertprice.cli.notes import held_back, note
+from lambertprice.cli.output.answer import Answer, Table
+from lambertprice.cli.output.inputs import files_table
+from lambertprice.cli.output.records import records, write_records
+from lambertprice.cli.parsing.options import Options
 from lambertprice.market import Market
 
 if TYPE_CHECKING:
@@ -59,7 +62,7 @@ def run(options: Options) -> Answer:
         write_records(out, rows)
 
     def explore(page: Page) -> None:
-        from lambertprice.cli._exhibits import explore_backtest
+        from lambertprice.cli.output.report_sections import explore_backtest
 
         costs = [] if strategies == ["none"] else sorted({0.0, 0.0005, 0.002, 0.01, trading["cost"]})
         summaries = {cost: backtest_summary(tested(cost=cost, progress=False)) for cost in costs}
@@ -95,7 +98,7 @@ def run(options: Options) -> Answer:
         f"Backtest of {histories.name}: {contract}",
         inputs | trading | {"strategies": summary, "out": out, "rows": None if out else rows},
         [Table(["P&L at maturity", *summary], figures), overlap],
-        [histories.table(), words],
+        [files_table(histories), words],
         [(f"Deviation of P&L, {name}", amount(row["deviation"])) for name, row in summary.items()],
         explore,
         [_LIMITS],

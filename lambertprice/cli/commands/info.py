@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from importlib.util import find_spec
 
-from lambertprice.cli._answer import Answer, Table
-from lambertprice.cli._options import Options
+from lambertprice.cli.output.answer import Answer, Table
+from lambertprice.cli.parsing.options import Options
 from lambertprice.config import configuration
 
 _EXTRAS = {"history": ("pandas", "openpyxl", "xlrd"), "plot": ("matplotlib",), "dask": ("dask", "distributed")}

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import lambertprice as lp
 from lambertprice._base.extras import require
-from lambertprice.cli._answer import Table
-from lambertprice.cli._flags import READING, dashed
-from lambertprice.cli._messages import blaming, note
-from lambertprice.cli._options import Options
+from lambertprice.cli.notes import blaming, note
+from lambertprice.cli.parsing.flags import READING, dashed
+from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,13 +56,6 @@ class Histories:
 
     def data(self) -> list[dict[str, Any]]:
         return [each.data() for each in self.series]
-
-    def table(self) -> Table:
-        rows = [
-            [x["name"], x["source"], x["field"], f"{x['prices']:,}", f"{x['start']:%Y-%m-%d}", f"{x['end']:%Y-%m-%d}"]
-            for x in self.data()
-        ]
-        return Table(["Prices", "file", "column", "count", "from", "to"], rows, "lllrll")
 
 
 def _may_be_workbook(path: str) -> bool:
@@ -173,15 +165,3 @@ def calibrated(options: Options, hedged: bool) -> tuple[Histories, Calibration]:
     histories = read_histories(options, hedged=hedged, missing="--hedge is missing: give it or --no-hedge")
     note_futures(settings, "figure")
     return histories, lp.calibrate(histories.asset, histories.hedges or None, **settings)
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """A table's rows in plain values. A missing whole number is None."""
-    return [{str(name): value for name, value in row.items()} for row in table.to_dict("records")]
-
-
-def write_records(path: str, rows: list[dict[str, Any]]) -> None:
-    from lambertprice._io.book import write_table
-
-    with blaming("--out"):
-        write_table(path, list(rows[0]), [list(row.values()) for row in rows])

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 
 from lambertprice import __version__
 from lambertprice._html.page import Page
-from lambertprice.cli._answer import Answer, Block
-from lambertprice.cli._messages import Messages, blaming, held_back
+from lambertprice.cli.notes import blaming, held_back
+from lambertprice.cli.output.answer import Answer, Block
+from lambertprice.cli.output.messages import Messages
 
 _METHOD = (
     "The bid is a reservation price: the sum at which a holder with exponential utility, who trades the hedge "

@@ -10,7 +10,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Values
 from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put, Stock
-from lambertprice.cli._values import UNSIGNED, Level, level, number, word
+from lambertprice.cli.parsing.values import UNSIGNED, Level, level, number, word
 
 _SIMPLE: dict[str, Any] = {
     "stock": Stock,

@@ -1,4 +1,4 @@
-"""The terms of one position, from flags, a situation or price files: its claim, its market and its risk aversion."""
+"""One position, from flags, a situation or price files: its claim, its market and its risk aversion."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ import numpy as np
 
 from lambertprice._base.numbers import Values
 from lambertprice.claims import Claim
-from lambertprice.cli._answer import Block, Table, counted, figure, percent
-from lambertprice.cli._claims import STRIKES, Term, claim_of, name_of, size_of, spelled
-from lambertprice.cli._flags import dashed
-from lambertprice.cli._messages import blaming, note
-from lambertprice.cli._options import Options
-from lambertprice.cli._values import number
+from lambertprice.cli.formats import counted, figure
+from lambertprice.cli.notes import blaming, note
+from lambertprice.cli.parsing.claims import STRIKES, Term, claim_of, name_of, size_of, spelled
+from lambertprice.cli.parsing.flags import dashed
+from lambertprice.cli.parsing.options import Options
+from lambertprice.cli.parsing.values import number
 from lambertprice.market import AnyMarket, BasketMarket, Market
 from lambertprice.situations import situation
 
 if TYPE_CHECKING:
-    from lambertprice.cli._histories import Histories
+    from lambertprice.cli.inputs.histories import Histories
     from lambertprice.history.calibration import Calibration
 
 OWN_FIELDS, HEDGE_FIELDS = ("spot", "drift", "vol", "rate"), ("hedge_drift", "hedge_vol", "corr")
@@ -174,7 +174,7 @@ def _market_from_flags(options: Options, base: Market | None, hedged: bool) -> A
 
 
 @dataclass(frozen=True)
-class Terms:
+class Position:
     contract: Contract
     claim: Claim
     market: AnyMarket
@@ -207,40 +207,14 @@ class Terms:
             "calibration": found,
         }
 
-    def _cell(self, name: str, at: int = 0) -> str:
-        value = float(np.ravel(getattr(self.market, name))[at])
-        text = figure(value, 4) if name == "corr" else percent(value)
-        found = self.calibration
-        if found and name in found.standard_errors and np.ravel(getattr(found.market, name))[at] == value:
-            error = float(np.ravel(found.standard_errors[name])[at])
-            text += f" ({error:.3f})" if name == "corr" else f" ({percent(error)})"
-        return text
 
-    def blocks(self) -> list[Block]:
-        asset = self.histories.name if self.histories else "asset"
-        rows = [[asset, figure(self.market.spot, 8), self._cell("drift"), self._cell("vol"), ""]]
-        rows += [[name, "", *(self._cell(field, at) for field in HEDGE_FIELDS)] for at, name in enumerate(self.hedges)]
-        words = f"Rate {percent(self.market.rate)}, risk aversion {self.risk_aversion:g}."
-        if not self.hedges:
-            words += " Hedging is forbidden."
-        if found := self.calibration:
-            words += (
-                f" Estimated from {found.observations:,} returns, {found.periods_per_year:g} a year, between "
-                f"{found.start:%Y-%m-%d} and {found.as_of:%Y-%m-%d}; {counted(found.dropped, 'unshared date')} "
-                "dropped. Standard errors are in brackets."
-            )
-        columns = 5 if self.hedges else 4
-        market = Table(["Market", "spot", "drift", "vol", "corr"][:columns], [row[:columns] for row in rows])
-        return [*([self.histories.table()] if self.histories else []), market, words]
-
-
-def read_terms(options: Options) -> Terms:
+def read_position(options: Options) -> Position:
     options.exclude("situation", "asset")
     options.exclude("no_hedge", "hedge", "hedge_column", *HEDGE_FIELDS, "futures")
     hedged = not options.get("no_hedge", False)
     histories = calibration = None
     if "asset" in options:
-        from lambertprice.cli._histories import calibrated
+        from lambertprice.cli.inputs.histories import calibrated
 
         contract, risk_aversion = read_contract(options), read_risk_aversion(options)
         histories, calibration = calibrated(options, hedged)
@@ -261,4 +235,4 @@ def read_terms(options: Options) -> Terms:
     note_percentages(options)
     note_scale(options, contract, market.spot, risk_aversion)
     market = market if hedged else market.unhedged()
-    return Terms(contract, contract.at(market.spot), market, risk_aversion, hedges, histories, calibration)
+    return Position(contract, contract.at(market.spot), market, risk_aversion, hedges, histories, calibration)

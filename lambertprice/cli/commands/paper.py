@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 
-from lambertprice.cli._answer import Answer, Table
-from lambertprice.cli._options import Options
+from lambertprice.cli.output.answer import Answer, Table
+from lambertprice.cli.parsing.options import Options
 from lambertprice.paper import reproduce
 
 

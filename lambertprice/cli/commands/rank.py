@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
 from lambertprice._base.warnings import UnboundedLossWarning, warn
-from lambertprice.cli._answer import MISSING, Answer, Block, Table, figure, money, percent
-from lambertprice.cli._histories import estimation, note_futures, read_histories, records, write_records
-from lambertprice.cli._messages import held_back
-from lambertprice.cli._options import Options
-from lambertprice.cli._terms import CAP_IT, note_percentages, note_scale, read_contract, read_risk_aversion
+from lambertprice.cli.formats import MISSING, figure, money, percent
+from lambertprice.cli.inputs.histories import estimation, note_futures, read_histories
+from lambertprice.cli.inputs.position import CAP_IT, note_percentages, note_scale, read_contract, read_risk_aversion
+from lambertprice.cli.notes import held_back
+from lambertprice.cli.output.answer import Answer, Block, Table
+from lambertprice.cli.output.inputs import files_table
+from lambertprice.cli.output.records import records, write_records
+from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
     from lambertprice._html.page import Page
@@ -55,7 +58,7 @@ def run(options: Options) -> Answer:
         write_records(out, rows)
 
     def explore(page: Page) -> None:
-        from lambertprice.cli._exhibits import explore_ranking
+        from lambertprice.cli.output.report_sections import explore_ranking
 
         explore_ranking(page, histories, table, risk_aversion, lambda value: ranked(spot, value))
 
@@ -69,7 +72,7 @@ def run(options: Options) -> Answer:
         f"Hedges for {histories.name}: {contract}",
         contract.data() | {"risk_aversion": risk_aversion, "files": histories.data(), **facts, "candidates": rows},
         _results(rows, shown["hedge"], shown.attrs["basket"], title),
-        [histories.table(), words],
+        [files_table(histories), words],
         [
             ("Best single hedge", best["candidate"]),
             ("Volatility that it leaves", percent(best["residual_risk"])),

@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 
 from lambertprice import __version__
 from lambertprice._base.extras import require
-from lambertprice.cli._flags import COMMANDS, Flag, dashed
-from lambertprice.cli._messages import blaming
+from lambertprice.cli.notes import blaming
+from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
 
 # argparse takes -1e6, -5% and -put:90 for flags. No real argument can hold this character, which hides their dash.
 _SHIELD = "\0"

@@ -9,8 +9,8 @@ from lambertprice._base.numbers import CORRELATION, NON_NEGATIVE, POSITIVE, PROB
 from lambertprice._base.tasks import MOST_WORKERS
 from lambertprice._model.position import METHODS
 from lambertprice._trading.strategy import BAND, COST, STRATEGIES
-from lambertprice.cli._claims import STRIKES, terms
-from lambertprice.cli._values import count, day, fraction, level, number, path, size, word, years
+from lambertprice.cli.parsing.claims import STRIKES, terms
+from lambertprice.cli.parsing.values import count, day, fraction, level, number, path, size, word, years
 
 
 class Flag(NamedTuple):

@@ -8,12 +8,14 @@ from typing import Any
 
 import lambertprice as lp
 from lambertprice._base.files import written_whole
-from lambertprice._base.memory import make_room
 from lambertprice._base.warnings import AccuracyWarning, SamplingWarning, UnboundedLossWarning, warn
-from lambertprice.cli._answer import Answer, Table, figure, money, percent
-from lambertprice.cli._messages import blaming, held_back, note
-from lambertprice.cli._options import Options
-from lambertprice.cli._terms import given_fields, read_terms
+from lambertprice.cli.formats import figure, money, percent
+from lambertprice.cli.inputs.position import given_fields, read_position
+from lambertprice.cli.inputs.trading import check_paths, read_trading, trading_words, usual_strategies
+from lambertprice.cli.notes import blaming, held_back
+from lambertprice.cli.output.answer import Answer, Table
+from lambertprice.cli.output.inputs import position_blocks
+from lambertprice.cli.parsing.options import Options
 
 _LABELS = {
     "mean": "Mean",
@@ -23,49 +25,22 @@ _LABELS = {
     "turnover": "Turnover",
 }
 _LONG = 1e8  # path-steps that deserve a progress bar
-_SCRATCH = 6  # arrays the size of the paths that the statistics need at once
-
-
-def check_paths(paths: int, strategies: int) -> None:
-    make_room((2 * strategies + _SCRATCH) * paths, f"--paths {paths:,}", "ask for fewer")
-
-
-def read_trading(options: Options, usual: list[str], speculate: bool) -> tuple[list[str], dict[str, Any]]:
-    """The strategies, and how they trade."""
-    strategies = list(dict.fromkeys(options.get("strategy", usual)))
-    settings = {"speculate": speculate, "cost": 0.0, "band": 0.0}
-    if strategies == ["none"]:
-        return strategies, settings | {"speculate": False}
-    return strategies, {name: options.get(name, default) for name, default in settings.items()}
-
-
-def usual_strategies(bid: float, stock: bool) -> list[str]:
-    if bid == -math.inf:
-        note("the loss has no bound, so the bid is -inf and no strategy is optimal: min_variance is the one to use")
-        return ["min_variance", "none"]
-    return ["exact", *["lambert"] * stock, "min_variance", "none"]
-
-
-def trading_words(settings: dict[str, Any]) -> str:
-    cost = f"a cost of {100 * settings['cost']:g}%" if settings["cost"] else "no costs"
-    band = f", a band of {figure(settings['band'])}" if settings["band"] else ""
-    return f"{cost}{band} and {'' if settings['speculate'] else 'no '}speculation"
 
 
 def run(options: Options) -> Answer:
-    terms = read_terms(options)
+    position = read_position(options)
     with held_back(UnboundedLossWarning):
-        bid = lp.price(*terms.arguments)
-    usual = usual_strategies(bid, terms.contract.is_long_stock)
-    if not terms.hedges:
+        bid = lp.price(*position.arguments)
+    usual = usual_strategies(bid, position.contract.is_long_stock)
+    if not position.hedges:
         options.exclude("no_hedge", "strategy")
         usual = ["none"]
-    strategies, settings = read_trading(options, usual, speculate=terms.risk_aversion > 0)
+    strategies, settings = read_trading(options, usual, speculate=position.risk_aversion > 0)
     defaults = {"paths": 10_000, "steps": 200, "scheme": "euler", "rng": 0, "price": None}
     settings |= {name: options.get(name, default) for name, default in defaults.items()}
-    changes = given_fields(options, len(terms.hedges), "world_")
+    changes = given_fields(options, len(position.hedges), "world_")
     with blaming("the --world flags"):
-        world = terms.market.replace(**changes) if changes else None
+        world = position.market.replace(**changes) if changes else None
     running = {
         "workers": options.get("workers", 1),
         "progress": options.progress(settings["paths"] * settings["steps"] >= _LONG),
@@ -74,18 +49,18 @@ def run(options: Options) -> Answer:
     options.finish()
 
     check_paths(settings["paths"], len(strategies))
-    claim, market, risk_aversion = terms.arguments
+    claim, market, risk_aversion = position.arguments
     arguments: dict[str, Any] = settings | running | {"world": world}
     results = {name: lp.simulate(claim, market, risk_aversion, strategy=name, **arguments) for name in strategies}
     settings["price"] = paid = results[strategies[0]].price
-    found, doubtful = _statistics(results, terms.risk_aversion > 0)
+    found, doubtful = _statistics(results, position.risk_aversion > 0)
     with held_back(AccuracyWarning) as lost:
-        optimum = lp.value_function(*terms.arguments, price=bid) if terms.risk_aversion else None
+        optimum = lp.value_function(*position.arguments, price=bid) if position.risk_aversion else None
     optimum = None if lost else optimum
     if picture:
         _draw(picture, results)
 
-    data = terms.data() | settings | {"world": world and world._arguments(), "value_function": optimum}
+    data = position.data() | settings | {"world": world and world._arguments(), "value_function": optimum}
     words = (
         f"{settings['paths']:,} paths of {settings['steps']:,} {settings['scheme']} steps from seed {settings['rng']}, "
         f"with {trading_words(settings)}. Each strategy starts by paying {money(paid)(paid)} for the claim."
@@ -96,7 +71,7 @@ def run(options: Options) -> Answer:
         words += f" The paths have {', '.join(f'{name} {value}' for name, value in changes.items())}."
     legend = "After +/- comes half of a 99% interval." + (" A * marks what too few paths carry." if doubtful else "")
     table = _table(found, doubtful, optimum if world is None else None)
-    return Answer(terms.title, data | {"strategies": found}, [words, table, legend], terms.blocks())
+    return Answer(position.title, data | {"strategies": found}, [words, table, legend], position_blocks(position))
 
 
 def _statistics(results: dict[str, lp.Simulation], has_utility: bool) -> tuple[dict[str, dict[str, Any]], list[str]]:
@@ -163,7 +138,7 @@ def _table(found: dict[str, dict[str, Any]], doubtful: list[str], optimum: float
 
 
 def _draw(path: str, results: dict[str, lp.Simulation]) -> None:
-    from lambertprice.cli._exhibits import pnl_chart
+    from lambertprice.cli.output.charts import pnl_chart
 
     with blaming("--plot"), written_whole(path, "wb") as file:
         pnl_chart(results).savefig(file, format=path[-3:].lower(), dpi=130)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from lambertprice._base.warnings import UnboundedLossWarning
 from lambertprice._model.coefficients import by_asset, last_axis
 from lambertprice._model.position import position
 from lambertprice.claims import Claim
-from lambertprice.cli._messages import held_back
 from lambertprice.hedging import Holding, hedge_loading, merton_term
 from lambertprice.market import AnyMarket
 from lambertprice.pricing import ask, price
@@ -35,7 +35,7 @@ def _offset(claim: Claim, market: AnyMarket, risk_aversion: Numbers, method: str
 
 def quote(claim: Claim, market: AnyMarket, risk_aversion: Numbers, method: str = "exact", workers: int = 1) -> Quote:
     """Unlike `hedge`, it refuses no position, and it leaves it to the caller to speak of unbounded losses."""
-    with held_back(UnboundedLossWarning):
+    with warnings.catch_warnings(action="ignore", category=UnboundedLossWarning):
         bid, offer = (side(claim, market, risk_aversion, method=method, workers=workers) for side in (price, ask))
         offset = _offset(claim, market, risk_aversion, method, workers)
     neutral = price(claim, market, 0.0, workers=workers)

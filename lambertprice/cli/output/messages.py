@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import re
 import sys
-import unicodedata
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Self
 
-from lambertprice._base.warnings import LambertPriceWarning
-from lambertprice.cli._flags import COMMANDS, dashed
+from lambertprice.cli.formats import plain
+from lambertprice.cli.notes import Note, described
+from lambertprice.cli.parsing.flags import COMMANDS, dashed
 
 _NAMES = "|".join(sorted({name for command in COMMANDS.values() for name in command.flags}))
 _REWORDINGS = (
@@ -25,23 +23,6 @@ _REWORDINGS = (
     (r"\blmc\(\), or ", lambda found: "--lmc, or "),
     (r"\bprice\(\)", lambda found: "the bid"),
 )
-_DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
-
-
-class Note(LambertPriceWarning):
-    """A remark on the flags: nothing is known to be wrong."""
-
-
-def note(text: str) -> None:
-    warnings.warn(text, Note, stacklevel=2)
-
-
-def plain(text: str) -> str:
-    """Text on one line, with nothing in it that a terminal would obey."""
-    if text.isprintable():
-        return text
-    text = re.sub(r"[\t\n\r\u2028\u2029]+", " ", text)
-    return "".join("\ufffd" if c in _DIRECTION_MARKS or unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
 
 
 def _reworded(message: str) -> str:
@@ -51,40 +32,8 @@ def _reworded(message: str) -> str:
     return plain(message)
 
 
-def _described(error: BaseException) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    if isinstance(error, OverflowError):
-        return "a number overflowed: see that rates are fractions or carry a % sign, and that --maturity is in years"
-    return str(error) or "out of memory"
-
-
 def complain(error: BaseException) -> None:
-    print(f"lambertprice: error: {_reworded(_described(error))}", file=sys.stderr)
-
-
-@contextmanager
-def blaming(flag: str) -> Iterator[None]:
-    """Put a flag's name before whatever goes wrong."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except (ValueError, OSError, MemoryError, ModuleNotFoundError) as error:
-        raise ValueError(f"{flag}: {_described(error)}") from error
-
-
-@contextmanager
-def held_back(category: type[Warning]) -> Iterator[list[str]]:
-    """Keep warnings of one kind from the user. Once the block has ended, the list holds their texts."""
-    texts: list[str] = []
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield texts
-    for each in caught:
-        if issubclass(each.category, category):
-            texts.append(str(each.message))
-        else:
-            warnings.warn(each.message, stacklevel=1)
+    print(f"lambertprice: error: {_reworded(described(error))}", file=sys.stderr)
 
 
 class Messages:

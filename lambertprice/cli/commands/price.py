@@ -9,13 +9,15 @@ import numpy as np
 
 import lambertprice as lp
 from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
-from lambertprice.cli._answer import Answer, Block, Table, figure, money, percent
-from lambertprice.cli._claims import size_of
-from lambertprice.cli._messages import held_back, note
-from lambertprice.cli._options import Options
-from lambertprice.cli._quote import Quote, quote
-from lambertprice.cli._simulate import check_paths
-from lambertprice.cli._terms import CAP_IT, Terms, read_terms
+from lambertprice._quotes import Quote, quote
+from lambertprice.cli.formats import figure, money, percent
+from lambertprice.cli.inputs.position import CAP_IT, Position, read_position
+from lambertprice.cli.inputs.trading import check_paths
+from lambertprice.cli.notes import held_back, note
+from lambertprice.cli.output.answer import Answer, Block, Table
+from lambertprice.cli.output.inputs import position_blocks
+from lambertprice.cli.parsing.claims import size_of
+from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
     from lambertprice._html.page import Page
@@ -25,10 +27,10 @@ _RISKLESS = 1e-9  # of the position's size: a P&L that varies by less is roundin
 
 def run(options: Options) -> Answer:
     if "book" in options:
-        from lambertprice.cli import _book
+        from lambertprice.cli.commands import book
 
-        return _book.run(options)
-    terms = read_terms(options)
+        return book.run(options)
+    position = read_position(options)
     method, workers, rng = options.get("method", "exact"), options.get("workers", 1), options.get("rng", 0)
     trial = {
         "paths": options.get("paths", 10_000),
@@ -40,60 +42,60 @@ def run(options: Options) -> Answer:
     sampling = options.pick("samples", "tolerance", "confidence") if estimators else {}
     if estimators:
         sampling["progress"] = options.progress("tolerance" in sampling or sampling.get("samples", 0) >= 1e8)
-    wants_greeks, stock = options.get("greeks", False), terms.contract.is_long_stock
-    wants_discounts = stock and options.get("dlom", terms.histories is not None)
+    wants_greeks, stock = options.get("greeks", False), position.contract.is_long_stock
+    wants_discounts = stock and options.get("dlom", position.histories is not None)
     options.finish()
     if "asset" in options and "quantity" not in options:
         note("--quantity is 1 by default. The charge for risk grows faster than the position, so give its true size")
 
-    found = quote(*terms.arguments, method, workers)
+    found = quote(*position.arguments, method, workers)
     if found.price == -math.inf:
         warn(
             f"the loss has no bound, so no finite sum makes up for it: the bid is -inf. {CAP_IT}", UnboundedLossWarning
         )
     elif method == "lambert" and not stock:
-        exact = figure(lp.price(*terms.arguments))
+        exact = figure(lp.price(*position.arguments))
         note(f"--method lambert can be far off for a claim that is not a long stock: the exact bid is {exact}")
-    bounds = lp.bounds(*terms.arguments) if stock else None
-    data: dict[str, Any] = terms.data() | {"method": method} | _quote_data(terms, found) | {"bounds": bounds}
-    answer = Answer(terms.title, data, [_price_table(terms, found, bounds)], terms.blocks())
+    bounds = lp.bounds(*position.arguments) if stock else None
+    data: dict[str, Any] = position.data() | {"method": method} | _quote_data(position, found) | {"bounds": bounds}
+    answer = Answer(position.title, data, [_price_table(position, found, bounds)], position_blocks(position))
     answer.highlights = [("Bid", money(found.price)(found.price)), ("Per unit", figure(data["price_per_unit"]))]
     data |= dict.fromkeys(("dlom", "superhedging_probability", "simulation", "greeks", "lmc", "dmc"))
     if wants_discounts:
-        _add_discounts(answer, terms, found.price, method, options.get("carry", 0.0))
-    if terms.hedges:
-        _add_holdings(answer, terms, found)
-    _add_superhedging(answer, terms, found, method, trial, workers)
+        _add_discounts(answer, position, found.price, method, options.get("carry", 0.0))
+    if position.hedges:
+        _add_holdings(answer, position, found)
+    _add_superhedging(answer, position, found, method, trial, workers)
     with held_back(UnboundedLossWarning):
         if wants_greeks:
-            data["greeks"] = lp.greeks(*terms.arguments, method=method)
-            answer.results.append(_greeks_table(terms, data["greeks"]))
+            data["greeks"] = lp.greeks(*position.arguments, method=method)
+            answer.results.append(_greeks_table(position, data["greeks"]))
         for name in estimators:
-            data[name] = getattr(lp, name)(*terms.arguments, rng=rng, workers=workers, **sampling)
+            data[name] = getattr(lp, name)(*position.arguments, rng=rng, workers=workers, **sampling)
     if estimators:
         answer.results.append(
             _estimates_table({name: data[name] for name in estimators}, sampling.get("confidence", 0.99))
         )
 
     def explore(page: Page) -> None:
-        from lambertprice.cli._exhibits import explore_position
+        from lambertprice.cli.output.report_sections import explore_position
 
-        explore_position(page, terms, method)
+        explore_position(page, position, method)
 
     answer.explore = explore
     return answer
 
 
-def _per_unit(terms: Terms, amount: float) -> float:
-    return amount / terms.contract.quantity if terms.contract.quantity else math.nan
+def _per_unit(position: Position, amount: float) -> float:
+    return amount / position.contract.quantity if position.contract.quantity else math.nan
 
 
-def _quote_data(terms: Terms, found: Quote) -> dict[str, Any]:
+def _quote_data(position: Position, found: Quote) -> dict[str, Any]:
     figures = {"hedge" if name == "holding" else name: value for name, value in found._asdict().items()}
-    return figures | {"price_per_unit": _per_unit(terms, found.price)}
+    return figures | {"price_per_unit": _per_unit(position, found.price)}
 
 
-def _price_table(terms: Terms, found: Quote, bounds: lp.Bounds | None) -> Table:
+def _price_table(position: Position, found: Quote, bounds: lp.Bounds | None) -> Table:
     lines = [
         ("Value at zero risk aversion", found.value_at_zero_risk_aversion),
         ("Charge for risk that cannot be hedged", -found.risk_charge),
@@ -103,44 +105,44 @@ def _price_table(terms: Terms, found: Quote, bounds: lp.Bounds | None) -> Table:
         lines += [("Lower bound on the bid", bounds.lower), ("Upper bound on the bid", bounds.upper)]
     if math.isfinite(found.ask) and found.ask >= 0:
         lines.append(("Ask: the least to accept for delivering it", found.ask))
-    whole, each = money(*(amount for _, amount in lines)), money(*(_per_unit(terms, x) for _, x in lines), digits=6)
+    whole, each = money(*(amount for _, amount in lines)), money(*(_per_unit(position, x) for _, x in lines), digits=6)
     return Table(
-        ["Price", "position", "per unit"], [[label, whole(x), each(_per_unit(terms, x))] for label, x in lines]
+        ["Price", "position", "per unit"], [[label, whole(x), each(_per_unit(position, x))] for label, x in lines]
     )
 
 
-def _add_holdings(answer: Answer, terms: Terms, found: Quote) -> None:
+def _add_holdings(answer: Answer, position: Position, found: Quote) -> None:
     columns = vars(found.holding)
     if found.price == -math.inf:
         columns = {"hedge of least variance": found.min_variance_hedge}
     amounts = np.column_stack([np.ravel(values) for values in columns.values()])
     written = money(*amounts.flat, digits=5, cents=False)
-    rows = [[name, *map(written, row)] for name, row in zip(terms.hedges, amounts, strict=True)]
-    if len(rows) == 1 and terms.histories is None:
+    rows = [[name, *map(written, row)] for name, row in zip(position.hedges, amounts, strict=True)]
+    if len(rows) == 1 and position.histories is None:
         rows[0][0] = "in the traded asset"
     answer.results.append(Table(["Cash to hold (negative is short)", *columns], rows))
     answer.highlights.append(("Hedge", written(amounts[:, 0].sum())))
 
 
 def _add_superhedging(
-    answer: Answer, terms: Terms, found: Quote, method: str, trial: dict[str, Any], workers: int
+    answer: Answer, position: Position, found: Quote, method: str, trial: dict[str, Any], workers: int
 ) -> None:
-    market, bounded = terms.market, found.price > -math.inf
-    strategy = "none" if not terms.hedges else method if bounded else "min_variance"
+    market, bounded = position.market, found.price > -math.inf
+    strategy = "none" if not position.hedges else method if bounded else "min_variance"
     speculation = found.holding.speculation
     speculate = bool(bounded and np.any(speculation) and np.isfinite(speculation).all())
     start = found.price if bounded else found.value_at_zero_risk_aversion
     settings = {"strategy": strategy, "speculate": speculate, "price": start, **trial}
     result = None
-    if terms.contract.maturity and math.isfinite(start):
+    if position.contract.maturity and math.isfinite(start):
         check_paths(trial["paths"], 1)
         # Whatever is doubtful here has been said of the bid.
         with held_back(AccuracyWarning):
-            result = lp.simulate(*terms.arguments, **settings, workers=workers)
+            result = lp.simulate(*position.arguments, **settings, workers=workers)
         if not np.isfinite(result.pnl).all():
             answer.results.append("There is no superhedging probability, as the simulation overflows.")
             return
-    if result is None or np.ptp(result.pnl) <= _RISKLESS * max(size_of(terms.claim, market.spot), abs(start)):
+    if result is None or np.ptp(result.pnl) <= _RISKLESS * max(size_of(position.claim, market.spot), abs(start)):
         answer.results.append("There is no superhedging probability, as the outcome is certain.")
         return
     chance = result.superhedging_probability
@@ -154,17 +156,18 @@ def _add_superhedging(
             [["No loss at maturity", percent(chance.value), f"{low} to {high}"]],
         ),
         f"That is on {trial['paths']:,} simulated paths, for one who starts from the "
-        f"{'bid' if bounded else 'value at zero risk aversion'} and " + (trading if terms.hedges else "never trades."),
+        f"{'bid' if bounded else 'value at zero risk aversion'} and "
+        + (trading if position.hedges else "never trades."),
     ]
     answer.highlights.append(("Superhedging probability", percent(chance.value)))
 
 
-def _add_discounts(answer: Answer, terms: Terms, bid: float, method: str, carry: float) -> None:
-    market, maturity = terms.market, terms.contract.maturity
-    marketable = float(terms.claim.payoff(market.spot))
-    unhedged = lp.price(terms.claim, market.unhedged(), terms.risk_aversion, method=method)
+def _add_discounts(answer: Answer, position: Position, bid: float, method: str, carry: float) -> None:
+    market, maturity = position.market, position.contract.maturity
+    marketable = float(position.claim.payoff(market.spot))
+    unhedged = lp.price(position.claim, market.unhedged(), position.risk_aversion, method=method)
     discounts = {
-        "hedged": 1 - bid / marketable if terms.hedges else None,
+        "hedged": 1 - bid / marketable if position.hedges else None,
         "unhedged": 1 - unhedged / marketable,
         "chaffe": lp.dlom.chaffe(market.vol, maturity, market.rate, carry),
         "finnerty": lp.dlom.finnerty(market.vol, maturity, carry),
@@ -186,12 +189,12 @@ def _add_discounts(answer: Answer, terms: Terms, bid: float, method: str, carry:
         note("a discount is negative because the drifts expect the asset to beat the rate; neutral drifts do not")
 
 
-def _greeks_table(terms: Terms, greeks: lp.Greeks) -> Block:
+def _greeks_table(position: Position, greeks: lp.Greeks) -> Block:
     rows = []
     for name, value in list(vars(greeks).items())[1:]:
         if np.ndim(value):
-            rows += [[f"{name} ({hedge})", figure(each)] for hedge, each in zip(terms.hedges, value, strict=True)]
-        elif terms.hedges or name not in ("d_corr", "d_hedge_drift", "d_hedge_vol"):
+            rows += [[f"{name} ({hedge})", figure(each)] for hedge, each in zip(position.hedges, value, strict=True)]
+        elif position.hedges or name not in ("d_corr", "d_hedge_drift", "d_hedge_vol"):
             rows.append([name, figure(value)])
     return Table(["Greeks", "per unit of the input"], rows)
 

@@ -1,0 +1,1 @@
+"""A module for each command, whose `run` turns options into an answer by calling the library."""
