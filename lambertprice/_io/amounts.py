@@ -8,12 +8,15 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, one_of
 from lambertprice._io.sheet import Cell, Percent, Sheet, shown
+
+DecimalMark: TypeAlias = Literal[".", ","]
 
 CURRENCIES = (
     "USD|EUR|GBP|GBX|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|ILS|TWD"
@@ -120,7 +123,7 @@ def decimal_mark(sheet: Sheet, rows: Sequence[int], used: Iterable[int], others:
     row, cell = unclear.get(",") or unclear["."]
     raise ValueError(
         f"{sheet.where(row)}: in {shown(cell)} the mark may set off decimals or thousands, and no other number tells: "
-        "give the decimal mark with decimal='.' or decimal=',' (--decimal)"
+        "give the decimal mark with " + Argument("decimal", ".", ",")
     )
 
 
@@ -136,7 +139,8 @@ def _votes(cells: Iterable[tuple[int, str]], unclear: dict[str, tuple[int, str]]
 def why_not(cell: Cell, decimal: str) -> str:
     """The end of a sentence that starts with a cell that is not a number."""
     if is_amount(cell):
-        return f"is not a number with the decimal mark {decimal!r}: correct it, or set decimal= (--decimal)"
+        other = "," if decimal == "." else "."
+        return f"is not a number with the decimal mark {decimal!r}: correct it, or set " + Argument("decimal", other)
     if isinstance(cell, str) and cell.startswith("="):
         return "is a formula without a stored result: open the file in a spreadsheet and save it"
     return "is not a number"

@@ -14,7 +14,7 @@ import numpy as np
 
 from lambertprice._base.numbers import FINITE, NON_NEGATIVE, POSITIVE, Array, one_of
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._io import amounts as _amounts
+from lambertprice._io.amounts import amount, bare_numbers, check_decimal, decimal_mark, is_amount, is_missing, why_not
 from lambertprice._io.book_header import CLAIMS, FRACTIONS, Header, claim_of, find_header, read_header
 from lambertprice._io.cells import Source, find_table
 from lambertprice._io.sheet import BLOCK, Cell, Percent, Sheet, filled_width, key_of, listed, shown, text_of
@@ -75,10 +75,10 @@ class Book:
             return
         message = f"{self.source}, line {self.lines[places[0]]}"
         if (at := self.columns.get(name)) is None:
-            message += f": {name} {problem}"
+            message += f": {name} " + problem
         else:
             cell = self.rows[places[0]][at]
-            message += f", column {shown(self.header[at])}: {shown(cell) if text_of(cell) else 'a blank'} {problem}"
+            message += f", column {shown(self.header[at])}: {shown(cell) if text_of(cell) else 'a blank'} " + problem
         if places.size > 1:
             message += f" (see also line {listed(self.lines[places[1:]].tolist(), 5)})"
         raise ValueError(message)
@@ -91,7 +91,7 @@ def read_book(source: Source, *, claim: str = "stock", decimal: str | None = Non
     `DataWarning` that lists their lines; no other row that holds anything is.
     """
     one_of("claim", claim, CLAIMS)
-    _amounts.check_decimal(decimal)
+    check_decimal(decimal)
     wanted = f"header with any of the columns claim, {', '.join(NUMBERS)}"
     header = read_header(*find_table(source, sheet, find_header, wanted, _has_figures))
     table = header.sheet
@@ -99,7 +99,7 @@ def read_book(source: Source, *, claim: str = "stock", decimal: str | None = Non
     titles = [str(cell) for cell in table.rows[header.row]]
     table.refuse_overflow(rows, len(titles))
     if decimal is None:
-        decimal = _amounts.decimal_mark(table, rows, [at for name, at in header.columns.items() if name in NUMBERS])
+        decimal = decimal_mark(table, rows, [at for name, at in header.columns.items() if name in NUMBERS])
 
     width = len(titles) if table.separator else max(len(titles), *(len(table.rows[row]) for row in rows))
     _refuse_short_rows(table, rows, max(header.columns.values()) + 1)
@@ -117,7 +117,7 @@ def read_book(source: Source, *, claim: str = "stock", decimal: str | None = Non
 
 def _has_figures(found: tuple[Sheet, int]) -> bool:
     table, row = found
-    return any(_amounts.is_amount(cell) for cells in table.rows[row + 1 : row + 20] for cell in cells)
+    return any(is_amount(cell) for cells in table.rows[row + 1 : row + 20] for cell in cells)
 
 
 def _position_rows(header: Header) -> list[int]:
@@ -130,9 +130,7 @@ def _position_rows(header: Header) -> list[int]:
     def is_note(row: int) -> bool:
         cells = table.rows[row]
         inputs = [table.cell(row, at) for at in known]
-        has_input = any(
-            _amounts.is_amount(cell) or claim_of(cell) or _TENOR.fullmatch(text_of(cell)) for cell in inputs
-        )
+        has_input = any(is_amount(cell) or claim_of(cell) or _TENOR.fullmatch(text_of(cell)) for cell in inputs)
         return not has_input and (filled_width(cells) <= 2 or not any(map(text_of, inputs)))
 
     end = len(table.rows)
@@ -167,9 +165,7 @@ def _true_totals(header: Header, suspects: list[int], others: list[int]) -> list
     at, total = header.columns.get("quantity"), math.nan
 
     def quantity(row: int) -> float:
-        found = at is not None and (
-            _amounts.amount(table.cell(row, at), ".") or _amounts.amount(table.cell(row, at), ",")
-        )
+        found = at is not None and (amount(table.cell(row, at), ".") or amount(table.cell(row, at), ","))
         return found.value if found else math.nan
 
     if len(others) > 1:
@@ -197,15 +193,15 @@ def _number(cell: Cell, name: str, unit: str, decimal: str) -> tuple[float, bool
     if isinstance(cell, str):
         text = cell.strip()
         # Elsewhere "n/a" is a failed look-up, which a default must not paper over.
-        if not text or (name.startswith("strike") and _amounts.is_missing(text) and not text.startswith("#")):
+        if not text or (name.startswith("strike") and is_missing(text) and not text.startswith("#")):
             return math.nan, True
-        if name == "maturity" and (tenor := _TENOR.fullmatch(text)) and (count := _amounts.amount(tenor[1], decimal)):
+        if name == "maturity" and (tenor := _TENOR.fullmatch(text)) and (count := amount(tenor[1], decimal)):
             return count.value / TENORS[tenor[2].lower()], True
-    found = _amounts.amount(cell, decimal)
+    found = amount(cell, decimal)
     if found is None:
         if name == "maturity" and (isinstance(cell, date) or re.search(r"\d[-/. ]\w+[-/. ]\d", str(cell))):
             return "is a date: give the years that are left"
-        return _amounts.why_not(cell, decimal)
+        return why_not(cell, decimal)
     if found.unit == "%" and name not in FRACTIONS:
         return f"is a percentage, which {name} cannot be"
     if found.unit in ("p", "¢") or (found.unit not in ("", "%") and name in (*FRACTIONS, "maturity")):
@@ -220,7 +216,7 @@ def _bare_columns(book: Book) -> dict[str, Array | None]:
     for start in range(0, len(book), BLOCK):
         columns = list(zip(*book.rows[start : start + BLOCK], strict=True))
         for name in list(parts):
-            if (values := _amounts.bare_numbers(columns[book.columns[name]], book.decimal)) is None:
+            if (values := bare_numbers(columns[book.columns[name]], book.decimal)) is None:
                 del parts[name]
             else:
                 parts[name].append(values)

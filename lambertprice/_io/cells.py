@@ -14,10 +14,10 @@ from collections.abc import Callable
 from itertools import islice
 from typing import IO, Any, TypeAlias, TypeVar
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._io import sheet as _sheet
-from lambertprice._io import workbooks as _workbooks
 from lambertprice._io.sheet import Sheet, check_bytes, check_cells, listed
+from lambertprice._io.workbooks import workbook_sheets
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
 Found = TypeVar("Found")
@@ -69,8 +69,11 @@ def find_table(
         raise ValueError(f"{name}: found no {wanted}. Its first row is {listed(first.rows[0])}")
     found = [each for each in found if weighty(each[1])] or found
     if len(found) > 1:
-        names = listed([name for name, _ in found], 20)
-        raise ValueError(f"{name} has a table on each of the sheets {names}: choose one with sheet= (--sheet)")
+        names = [name for name, _ in found]
+        raise ValueError(
+            f"{name} has a table on each of the sheets {listed(names, 20)}: choose one, as with "
+            + Argument("sheet", names[0])
+        )
     return found[0][1]
 
 
@@ -82,7 +85,7 @@ def _content(source: Source, name: str) -> bytes | str:
             check_bytes(name, os.fstat(file.fileno()).st_size)
             return _read(file, name)
     if not hasattr(source, "read"):
-        raise TypeError(f"source must be a path or an open file, got {type(source).__name__}")
+        raise TypeError(Argument("source") + f" must be a path or an open file, got {type(source).__name__}")
     try:
         return _read(source, name)
     except UnicodeDecodeError as error:
@@ -91,7 +94,7 @@ def _content(source: Source, name: str) -> bytes | str:
 
 def _read(file: Any, name: str, verb: str = "is") -> bytes | str:
     parts, size = [], 0
-    while part := file.read(min(1 << 20, _sheet.MAX_BYTES + 1)):
+    while part := file.read(1 << 20):
         size += len(part)
         check_bytes(name, size, verb)
         parts.append(part)
@@ -106,7 +109,7 @@ def _sheets(content: bytes | str, name: str, sheet: str | None) -> list[Sheet]:
             raise ValueError(f"{name} is a damaged gzip file: {error}") from None
     if isinstance(content, bytes):
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return _workbooks.sheets(content, name, sheet)
+            return workbook_sheets(content, name, sheet)
         content = _decoded(content, name)
     # A text file is its own only sheet, so that one `sheet` can serve a mixed list of files.
     return [_split(content.lstrip("\ufeff").rstrip("\x1a\0"), name)]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.amounts import amount
 from lambertprice._io.dates import stamp, time_of_day
@@ -19,7 +20,7 @@ from lambertprice._io.fields import CLOSES, RANGE, TICKERS, field_of, split_head
 from lambertprice._io.layout import Column, Table
 from lambertprice._io.sheet import key_of, listed, shown, text_of
 
-_ASK = "choose with column= (--column)"
+_ASK = "name it with " + Argument("column")
 
 
 class Pick(NamedTuple):
@@ -94,7 +95,7 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], long: b
     source, titles = table.sheet.source, [column.title for column in columns]
     if asked := [columns[at] for name in wanted for at in matches(name, titles)]:
         if len(asked) > 1 and (long or asked[0].instrument):
-            raise ValueError(f"{source} has several instruments, so column= (--column) can name only one field")
+            raise ValueError(f"{source} has several instruments, so " + Argument("column") + " can name only one field")
         return list(dict.fromkeys(asked))
 
     filled = [column for column in columns if not column.empty]
@@ -112,8 +113,9 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], long: b
         best = usable[0]
         if twins := [c.title for c in usable[1:] if c.field == best.field and not _same(table, c, best)]:
             raise ValueError(
-                f"{source} has more than one close, {listed([best.title, *twins])}: {_ASK}, or name each after "
-                "its instrument"
+                f"{source} has more than one close, {listed([best.title, *twins])}: choose one with "
+                + Argument("column")
+                + ", or name each after its instrument"
             )
         if best is not closes[0]:
             warn(f"{source}: {shown(closes[0].title)} is empty, so {shown(best.title)} was read", DataWarning)
@@ -130,12 +132,12 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], long: b
     candidates = [column for column in candidates if not _is_no_price(table, column)] or candidates
     several = len(candidates) > 1
     if not candidates or len(ranges) > len(unknown) + 1 or (closes and not usable and ranges):
-        raise ValueError(f"{source} has no column that is plainly the close, among {listed(titles)}: {_ASK}")
+        raise ValueError(f"{source} has no column that is plainly the close, among {listed(titles)}: " + _ASK)
     if several and not all(column.titled for column in candidates):
-        raise ValueError(f"{source}: with no header, any of the columns {listed(titles)} may be the close: {_ASK}")
+        raise ValueError(f"{source}: with no header, any of the columns {listed(titles)} may be the close: " + _ASK)
     if several and (long or _has_high_and_low(table, candidates)):
         raise ValueError(
-            f"{source}: the columns {listed(titles)} seem to be fields, but which is the close? {_ASK.capitalize()}"
+            f"{source}: the columns {listed(titles)} seem to be fields, and one of them the close: " + _ASK
         )
     if (blank := [column.title for column in columns if column.empty and column.field is None]) and not wanted:
         warn(f"{source}: left out {listed(blank)}, for want of any price", DataWarning)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.sheet import Cell, Sheet, key_of, shown, text_of
 
@@ -217,7 +218,7 @@ def read_dates(
         if dayfirst is not None:
             raise ValueError(
                 f"{sheet.source}: {cell(readings[dayfirst].argmin())} is not a date with the {_ORDERS[dayfirst]}: "
-                "leave out dayfirst= (--dayfirst, --no-dayfirst), or turn it round"
+                "leave out " + Argument("dayfirst", dayfirst) + ", or turn it round"
             )
         raise ValueError(
             f"{sheet.source} mixes two orders: {cell(readings[False].argmin())} has the day first and "
@@ -231,13 +232,13 @@ def read_dates(
         if not possible:
             raise ValueError(
                 f"{sheet.source}: {cell((readings[True] != readings[False]).argmax())} may have the day or the month "
-                "first, and no other date tells: set dayfirst=True or False (--dayfirst, --no-dayfirst)"
+                "first, and no other date tells: set " + Argument("dayfirst", True, False)
             )
     days = readings[possible[0]]
     if year_first.all() and (3 * _travel(year_first) < _travel(days) or _is_calendar(year_first)):
         raise ValueError(
             f"{sheet.source}: {cell(unsettled.argmax())} may have the year first or last. If first, write the years "
-            "with four digits; if last, set dayfirst=True or False (--dayfirst, --no-dayfirst)"
+            "with four digits; if last, set " + Argument("dayfirst", True, False)
         )
     _refuse_mangled(sheet, stamps, days, unsettled)
     return _local(sheet, stamps, days) - _UNIX.toordinal()

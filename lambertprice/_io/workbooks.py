@@ -7,19 +7,17 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from datetime import datetime
-from itertools import islice
 from typing import Any
 
 from lambertprice._base.extras import require
 from lambertprice._io.sheet import Cell, Sheet, as_displayed, check_bytes, check_cells, filled_width, listed
-from lambertprice._io.xlsx_in import UnusualError, plain_rows
 
 _UNCALCULATED = re.compile(rb"(?:</f>|<f(?: [^<>]*)?/>)\s*(?:<v\s*/>|<v></v>)?\s*</c>")
 
 
-def sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
+def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
     """The sheet named ``wanted``, or else every sheet that is not hidden."""
     try:
         with warnings.catch_warnings():
@@ -84,17 +82,6 @@ def _xlsx(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
 
 
 def _xlsx_rows(sheet: Any, formulas: Any) -> Iterator[list[Cell]]:
-    done = 0
-    if formulas is None:
-        with suppress(UnusualError):
-            for row in plain_rows(sheet):
-                done += 1
-                yield row
-            return
-    yield from islice(_parsed_rows(sheet, formulas), done, None)
-
-
-def _parsed_rows(sheet: Any, formulas: Any) -> Iterator[list[Cell]]:
     sheet.reset_dimensions()  # Many programs declare a wrong size.
     twin = None
     if formulas is not None:

@@ -1,4 +1,8 @@
-"""A workbook of one sheet, written a column at a time. A library that makes an object of each cell is far slower."""
+"""Workbooks, written a column at a time and with no library.
+
+XlsxWriter and openpyxl write 16 digits, which changes about a quarter of all doubles, and they make an object of each
+cell, which takes five to nine times as long.
+"""
 
 from __future__ import annotations
 

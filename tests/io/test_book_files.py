@@ -78,7 +78,7 @@ def test_units_and_all_columns():
         ("id,qty,shares\na,1,2\n", "both give quantity"),
         ("spot,expiry\n5,2030-01-15\n", "is a date: give the years"),
         ("spot,rate (%)\n5,0.5\n", "fraction or a percentage"),
-        ("spot;quantity\n5;1.500\n", "--decimal"),
+        ("spot;quantity\n5;1.500\n", "decimal="),
         ("side,quantity\nsell,15\n", "line 2.*negative quantity"),
         ("spot,quantity\n", "no positions"),
         ("a,b\n1,2\n", "found no header"),

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from lambertprice._base.warnings import DataWarning
-from lambertprice._io import sheet as _sheet
+from lambertprice._io import sheet as limits
 from lambertprice.history import read
 from lambertprice.history.read import read_prices
 
@@ -184,7 +184,7 @@ def test_dates_in_three_columns():
 
 def test_day_or_month_first():
     text = table("Date,Close", "{d},{p}", ["01/02/2024", "01/03/2024", "01/04/2024"])
-    with pytest.raises(ValueError, match=r"'01/02/2024' \(line 2\).*dayfirst=.*--dayfirst, --no-dayfirst"):
+    with pytest.raises(ValueError, match=r"'01/02/2024' \(line 2\).*dayfirst=True or False"):
         parse(text)
     assert list(only(parse(text, dayfirst=True))) == ["2024-02-01", "2024-03-01", "2024-04-01"]
     assert list(only(parse(text, dayfirst=False))) == ["2024-01-02", "2024-01-03", "2024-01-04"]
@@ -254,7 +254,7 @@ def test_prices_at_or_below_zero_are_read():
 def test_decimals_or_thousands():
     prices = ("1,234", "1,240", "1,251")
     text = table("Date;Close", "{d};{p}", prices=prices)
-    with pytest.raises(ValueError, match=r"line 2: in '1,234'.*decimal=.*--decimal"):
+    with pytest.raises(ValueError, match=r"line 2: in '1,234'.*decimal='.' or ','"):
         parse(text)
     assert only(parse(text, decimal=","))[DAYS[0]] == 1.234
     assert only(parse(text, decimal="."))[DAYS[0]] == 1234
@@ -309,13 +309,13 @@ def test_rows_that_add_nothing(extra):
         (table("Date,Close", "{d},{p}", ["2024-11-01", "2024-12-01", "13/01/2024"]), "swapped day and month"),
         (table("Date,Close", "{d},{p}", prices=("$1.5", "$2", "€3")), r"line 4.*not in \$"),
         (table("Date,Yield", "{d},{p}%"), "percentage"),
-        (table("Date,Bid,Ask", "{d},{p},2"), "--column"),
-        (table("Date,Volume", "{d},{p}"), "--column"),
+        (table("Date,Bid,Ask", "{d},{p},2"), "with column"),
+        (table("Date,Volume", "{d},{p}"), "with column"),
         (table("Date,Close,Close", "{d},{p},2"), "more than one close"),
         (table("Date,AAA,AAA", "{d},{p},2"), "2 columns for 'AAA'"),
-        (table("", "{d},1.5,2.5,1.25,{p}"), "no header.*--column"),
+        (table("", "{d},1.5,2.5,1.25,{p}"), "no header.*with column"),
         (table("Date,Open,Close", "{d},{p},"), "no prices"),
-        ("Pvm,Avaus,Ylin,Alin,Loppu¶2024-01-12,100,103,99,102¶2024-01-15,102,104,100,101", "--column"),
+        ("Pvm,Avaus,Ylin,Alin,Loppu¶2024-01-12,100,103,99,102¶2024-01-15,102,104,100,101", "with column"),
         ("Date,Ticker,Close¶2024-01-12,A,1.5¶2024-01-12,B,2.5¶2024-01-15,,3¶2024-01-15,A,4", "line 4.*no instrument"),
     ],
 )
@@ -381,7 +381,7 @@ def test_sources(tmp_path):
 def test_workbooks():
     cover = [["Contents"], ["Data", 1, "1/16/2024"]]
     assert only(read_prices(workbook(Cover=cover, Data=[["Title"], [], *([None, *row] for row in SHEET)]))) == ONE
-    with pytest.raises(ValueError, match=r"sheets 'A', 'B'.*sheet=.*--sheet"):
+    with pytest.raises(ValueError, match=r"sheets 'A', 'B'.*sheet='A'"):
         read_prices(workbook(A=SHEET, B=SHEET))
     assert only(read_prices(workbook(A=SHEET[:2], B=SHEET), sheet="a")) == {DAYS[0]: 998.25}
     with pytest.raises(ValueError, match="no sheet 'C'"):
@@ -395,14 +395,14 @@ def test_workbooks():
 
 def test_size_limits(tmp_path, monkeypatch):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(_sheet.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 256 MB"):
         read_prices(tmp_path / "big.csv")
     with pytest.raises(ValueError, match="limit of 25,000,000 cells"):
         parse("x," * 10_000 + "¶a,1" * 3000)
 
-    monkeypatch.setattr(_sheet, "MAX_BYTES", 100_000)
-    monkeypatch.setattr(_sheet, "MAX_CELLS", 50_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(limits, "MAX_CELLS", 50_000)
     inflating = workbook(A=SHEET)
     with zipfile.ZipFile(inflating, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 200_000)

@@ -10,11 +10,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from lambertprice._io import workbooks as _workbooks
 from lambertprice._io.book import read_book
 from lambertprice._io.sheet import BLOCK, Percent
+from lambertprice._io.workbooks import workbook_sheets
 from lambertprice._io.write import _csv_text, write_table
-from lambertprice._io.xlsx_in import UnusualError, plain_rows
 from lambertprice._io.xlsx_out import write_workbook
 
 TEXTS = ["", "a", "-1", "-1.5e-7", "-2+3", "-1e", "=1", " =1", "\t1", "\r1", "\n=1", "a\n-1", "-1\n=2", "-1\n", "@a"]
@@ -59,13 +58,13 @@ def test_numeric_columns_are_stored_as_numbers(tmp_path, decimal):
 
 
 def sheet_with(xml):
-    """A read-only sheet with these rows. Styles 1 and 2 are a percentage and a date, and text 0 is 'name'."""
+    """What is read from a sheet with these rows. Styles 1 and 2 are a percentage and a date, and text 0 is 'name'."""
     plain, edited = io.BytesIO(), io.BytesIO()
     write_workbook(plain, [[["name"]]], (1, 1), (), ".")
     with zipfile.ZipFile(plain) as old, zipfile.ZipFile(edited, "w") as new:
         for name in old.namelist():
             new.writestr(name, old.read(name).decode().replace("</sheetData>", xml + "</sheetData>"))
-    return openpyxl.load_workbook(edited, read_only=True, data_only=True).active
+    return workbook_sheets(edited.getvalue(), "t.xlsx", None)[0]
 
 
 def typed(rows):
@@ -81,32 +80,15 @@ USUAL = (
 )
 
 
-def test_the_usual_cells_need_no_parser():
-    sheet = sheet_with(USUAL)
-    rows = list(plain_rows(sheet))
-    assert rows[2][:6] == ["", 2, 0.3, "", "", datetime(2024, 1, 5)]
-    assert typed(rows) == typed(_workbooks._parsed_rows(sheet, None))
-
-
-@pytest.mark.parametrize(
-    "row",
-    [
-        "<row><c><v>5</v></c></row>",
-        '<row r="7"><c r="A7"><v>1</v></c><c s="1" r="B7"><v>5</v></c></row>',
-        '<row r="7"><c r="B7"><v>1</v></c><c r="A7"><v>5</v></c><c r="C7"><v>6</v></c></row>',
-        '<row r="7"><c r="A7" t="d"><v>2024-01-05T00:00:00</v></c></row>',
-        '<row r="7"><c r="A7" t="inlineStr"><is><r><t>a</t></r><r><t>b</t></r></is></c></row>',
-        '<row r="7"><!-- <c r="A7"><v>1</v></c> --><c r="B7"><v>2</v></c></row>',
-        '<row r="7">\n <c r="A7">\n  <v>1</v>\n </c>\n</row>',
-    ],
-)
-def test_any_other_form_is_left_to_the_parser(row):
-    sheet = sheet_with(f'{USUAL}{row}<row r="9"><c r="A9"><v>9</v></c></row>')
-    with pytest.raises(UnusualError):
-        list(plain_rows(sheet))
-    rows = list(_workbooks._xlsx_rows(sheet, None))
-    assert (len(rows), rows[-1]) == (9, [9])
-    assert typed(rows) == typed(_workbooks._parsed_rows(sheet, None))
+def test_every_form_of_cell_is_read():
+    sheet = sheet_with(USUAL + '<row r="7"><c t="inlineStr"><is><r><t>a</t></r><r><t>b</t></r></is></c></row>')
+    assert sheet.lines == [1, 3, 5, 7]
+    expected = [
+        ["", 2, Percent(0.3), "", "", datetime(2024, 1, 5), *[""] * 20, "name"],
+        [0.001, -4.5, False, "#DIV/0!", "", " é&é<\n"],
+        ["ab"],
+    ]
+    assert typed(sheet.rows[1:]) == typed(expected)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
