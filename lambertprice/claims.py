@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from lambertprice._base.inputs import Input
+from lambertprice._base.inputs import Input, Select
 from lambertprice._base.numbers import (
     FINITE,
     NON_NEGATIVE,
@@ -35,11 +35,8 @@ class Claim(Input):
     _maturity: Raw
     _quantity: Raw
     """Of a simple claim."""
-    _kinds: bytes
-    """The piecewise-linear legs' numbers in csrc/kernels.h."""
-    _columns: tuple[Raw, ...]
-    """A quantity and a strike for each of those legs."""
-    _customs: tuple[Custom, ...] = ()
+    _strike: Raw = 0.0
+    """Of a simple claim; 0 if it has none."""
 
     # So that an array or a Series on the left leaves the product to the claim.
     __array_ufunc__ = None
@@ -91,18 +88,23 @@ class Claim(Input):
 
 class _Leg(Claim):
     quantity: Values
-    _strike: Raw = 0.0
 
     def _check(self, strike: Raw = 0.0) -> None:
         fields = self.__dict__
         fields["_maturity"] = maturity = self._number("maturity", NON_NEGATIVE)
         fields["_quantity"] = quantity = self._number("quantity", FINITE)
-        fields["_columns"] = (quantity, strike) if self._kinds else ()
         if not type(maturity) is type(quantity) is type(strike) is float:
             names = [name for name in ("strike", "maturity", "quantity") if name in fields]
             self._broadcast({name: np.shape(fields[name]) for name in names})
 
+    def _selected(self, select: Select) -> Self:
+        if not self._shape:
+            return self
+        names = self._arguments().keys() & {"strike", "maturity", "quantity"}
+        return self.replace(**{name: select(getattr(self, f"_{name}"), ()) for name in names})
+
     def _unit(self, spot: Raw) -> Any:
+        """What one unit pays."""
         raise NotImplementedError
 
     def _pays(self, spot: Raw) -> Any:
@@ -137,16 +139,12 @@ class _Option(_Leg):
 class Stock(_Linear):
     """``quantity`` units of the asset, which cannot be sold before ``maturity`` (in years). Negative is short."""
 
-    _kinds = b"\0"
-
     def _unit(self, spot: Raw) -> Any:
         return spot
 
 
 class Cash(_Linear):
     """``quantity`` in money, paid at ``maturity``."""
-
-    _kinds = b"\1"
 
     def _unit(self, spot: Raw) -> Any:
         return 1 + 0 * spot
@@ -155,16 +153,12 @@ class Cash(_Linear):
 class Put(_Option):
     """Pays max(strike − S, 0) a unit."""
 
-    _kinds = b"\2"
-
     def _unit(self, spot: Raw) -> Any:
         return np.maximum(self._strike - spot, 0)
 
 
 class Call(_Option):
     """Pays max(S − strike, 0) a unit."""
-
-    _kinds = b"\3"
 
     def _unit(self, spot: Raw) -> Any:
         return np.maximum(spot - self._strike, 0)
@@ -173,16 +167,12 @@ class Call(_Option):
 class DigitalPut(_Option):
     """Pays 1 a unit if S ≤ strike."""
 
-    _kinds = b"\4"
-
     def _unit(self, spot: Raw) -> Any:
         return np.heaviside(self._strike - spot, 1)
 
 
 class DigitalCall(_Option):
     """Pays 1 a unit if S > strike."""
-
-    _kinds = b"\5"
 
     def _unit(self, spot: Raw) -> Any:
         return np.heaviside(spot - self._strike, 0)
@@ -202,8 +192,6 @@ class Custom(_Leg):
     breaks: Sequence[float] = ()
     bounded: bool = False
 
-    _kinds = b""
-
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise TypeError(f"function must be callable, got {self.function!r}")
@@ -211,10 +199,6 @@ class Custom(_Leg):
         refuse(np.isnan(breaks), "breaks must be positive and finite, got nan{where}")
         self.__dict__.update(breaks=tuple(np.unique(breaks).tolist()), bounded=bool(self.bounded))
         self._check()
-
-    @property
-    def _customs(self) -> tuple[Custom, ...]:  # type: ignore[override]
-        return (self,)
 
     def _called(self, spots: Any) -> Any:
         try:
@@ -262,9 +246,6 @@ class Portfolio(Claim):
             parts=legs,
             maturity=maturity if type(maturity) is float else labelled(maturity, self._index),
             _maturity=maturity,
-            _kinds=b"".join(part._kinds for part in self.parts),
-            _columns=tuple(column for part in self.parts for column in part._columns),
-            _customs=tuple(custom for part in self.parts for custom in part._customs),
         )
 
     @property
@@ -275,6 +256,9 @@ class Portfolio(Claim):
         if others := sorted(changes.keys() - {"maturity"}):
             raise TypeError(f"a sum of claims has no one {others[0]}: scale it, or replace that in its .legs")
         return Portfolio(parts=tuple(leg.replace(**changes) for leg in self.parts))
+
+    def _selected(self, select: Select) -> Portfolio:
+        return Portfolio(parts=tuple(leg._selected(select) for leg in self.parts)) if self._shape else self
 
     def _pays(self, spot: Raw) -> Any:
         return sum(leg._pays(spot) for leg in self.parts)

@@ -2,26 +2,41 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
 from lambertprice._base.memory import make_room
-from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, Values, checked, gather, labelled, refuse
+from lambertprice._base.numbers import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Array,
+    Numbers,
+    Values,
+    checked,
+    gather,
+    labelled,
+    one_of,
+    refuse,
+)
 from lambertprice._base.progress import Progress
 from lambertprice._base.roots import roots
 from lambertprice._base.tasks import Task, run, spans, worker_count
-from lambertprice._engines.repricing import Elements
+from lambertprice._engines.repricing import Repricer
 from lambertprice._engines.valuation import GREEKS, PRICE
-from lambertprice._model.position import Position, is_exact, long_stock, position, require_plain
+from lambertprice._model.position import (
+    METHODS,
+    Method,
+    Position,
+    position,
+    require_long_stock,
+    require_plain,
+    stock_quantity,
+)
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
-from lambertprice.sensitivities import Greeks
 from lambertprice.special import lambertw
 
-_ROWS = [field.name for field in dataclasses.fields(Greeks)]
-_D_CORR, _D_RISK_AVERSION = _ROWS.index("d_corr"), _ROWS.index("d_risk_aversion")
 _SAME_PRICE = 1e-12  # two bids this close, relatively, differ by rounding
 _EXTREME = 1e60  # a risk aversion at which the bid is the discounted least payoff
 
@@ -32,10 +47,11 @@ _SCAN = np.concatenate([-_HALF_SCAN[:0:-1], _HALF_SCAN])
 
 def _stock_terms(held: Position, what: str) -> tuple[Array, Array, Array]:
     """The Sharpe ratio, the quantity, and ln(quantity·vol·m) for the median final spot m at zero correlation."""
-    quantity, flat = long_stock(held, what), held.flat
+    require_long_stock(held, what)
+    quantity, flat = stock_quantity(held.claim), held.flat
     with np.errstate(divide="ignore"):
         exposure = np.log(quantity) + np.log(flat.vol * flat.spot) + (flat.drift - flat.vol**2 / 2) * flat.maturity
-    terms = (flat.hedge_drift - flat.rate) / flat.hedge_vol, quantity, exposure
+    terms = flat.sharpe, quantity, exposure
     sharpe, quantity, exposure = (np.broadcast_to(term, held.shape) for term in terms)
     return sharpe, quantity, exposure
 
@@ -67,12 +83,12 @@ def _slope_signs(slopes: Array) -> Array:
     return np.take_along_axis(signs, source, axis=1)
 
 
-def _lowest_bids(elements: Elements, picks: Any) -> Array:
+def _lowest_bids(positions: Repricer, picks: Any) -> Array:
     """The cheapest correlation of each element: the lowest of the ends and of every dip that the scan shows."""
 
     def at(owners: Any, corr: Array) -> Array:
-        rows = elements.value(picks[owners], GREEKS, corr=corr).rows
-        return np.stack([np.broadcast_to(corr, rows[0].shape), rows[0], rows[_D_CORR]])
+        found = positions.value(picks[owners], GREEKS, corr=corr)
+        return np.stack([np.broadcast_to(corr, found.price.shape), found.price, found.figures["d_corr"][..., 0]])
 
     def rises(start: Array, end: Array) -> Any:
         return end[1] - start[1] > _SAME_PRICE * (abs(start[1]) + abs(end[1]))
@@ -106,12 +122,12 @@ def _lowest_bids(elements: Elements, picks: Any) -> Array:
     return found
 
 
-def _searched(label: str, search: Any, elements: Elements, picks: Any, batch: int, workers: int, shown: bool) -> Array:
-    """``search(elements, picks)``, a batch at a time; NaN for the elements that are not picked."""
-    batch = batch // 128 if elements.held.claim._customs else max(batch // len(elements.held.claim.legs), 1)
+def _searched(label: str, search: Any, positions: Repricer, picks: Any, batch: int, workers: int, shown: bool) -> Array:
+    """``search(positions, picks)``, a batch at a time; NaN for the elements that are not picked."""
+    batch = max(batch // min(positions.engine.effort(positions.held), 128), 1)
     parts = list(spans(picks.size, batch))
-    tasks = (Task(stop - start, search, (elements, picks[start:stop])) for start, stop in parts)
-    found = np.full(elements.size, np.nan)
+    tasks = (Task(stop - start, search, (positions, picks[start:stop])) for start, stop in parts)
+    found = np.full(positions.size, np.nan)
     with Progress(label, picks.size, shown) as bar:
         for result, (start, stop) in zip(run(tasks, workers, bar), parts, strict=True):
             found[picks[start:stop]] = result
@@ -123,7 +139,7 @@ def cheapest_correlation(
     market: Market,
     risk_aversion: Numbers,
     *,
-    method: str = "exact",
+    method: Method = "exact",
     workers: int = 1,
     progress: bool = False,
 ) -> Values:
@@ -141,23 +157,23 @@ def cheapest_correlation(
     >>> [round(cheapest_correlation(block, market, 0.1, method=method), 4) for method in ("exact", "lambert")]
     [0.6014, 0.6273]
     """
-    exact, threads = is_exact(method), worker_count(workers)
+    exact, threads = one_of("method", method, METHODS) == "exact", worker_count(workers)
     held = position(claim, market, risk_aversion)
     require_plain(held, "cheapest_correlation")
     if not exact:
         return held.result(_paper_correlation(held))
-    elements = Elements(held)
-    make_room(16 * elements.size, f"{elements.size:,} positions", "search them in parts")
-    everything = np.arange(elements.size)
-    (uncorrelated,) = elements.value(everything, PRICE, corr=0.0).rows
+    positions = Repricer(held)
+    make_room(16 * positions.size, f"{positions.size:,} positions", "search them in parts")
+    everything = np.arange(positions.size)
+    uncorrelated = positions.value(everything, PRICE, corr=0.0).price
     message = (
         "no correlation is cheapest for a claim whose loss has no bound{where}: all but -1 and 1 give the bid -inf. "
         "Cap the loss with a distant option"
     )
-    refuse(elements.shaped(uncorrelated == -np.inf), message, index=held.labels)
-    found = _searched("search", _lowest_bids, elements, everything[~np.isnan(uncorrelated)], 1024, threads, progress)
-    elements.value(everything, PRICE, corr=np.nan_to_num(found)).warn()
-    return held.result(elements.shaped(found))
+    refuse(positions.shaped(uncorrelated == -np.inf), message, index=held.labels)
+    found = _searched("search", _lowest_bids, positions, everything[~np.isnan(uncorrelated)], 1024, threads, progress)
+    positions.value(everything, PRICE, corr=np.nan_to_num(found)).warn()
+    return held.result(positions.shaped(found))
 
 
 def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
@@ -191,11 +207,11 @@ def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
     return held.result(found)
 
 
-def _matching_aversions(elements: Elements, picks: Any, target: Array, guess: Array) -> Array:
+def _matching_aversions(positions: Repricer, picks: Any, target: Array, guess: Array) -> Array:
     """The risk aversions at which the bids are ``target``; inf where none is high enough."""
 
     def excess(live: Any, log: Array) -> Any:
-        return elements.value(picks[live], PRICE, guess[live] * np.exp(log)).rows[0] - target[live]
+        return positions.value(picks[live], PRICE, guess[live] * np.exp(log)).price - target[live]
 
     live = np.arange(picks.size)
     near, far = np.zeros((2, picks.size))
@@ -230,25 +246,26 @@ def risk_aversion_from_price(
     """
     threads, given = worker_count(workers), checked("price", price, copy=False)
     held = position(claim, market, 0.0, price=price)
-    elements = Elements(held)
-    make_room(24 * elements.size, f"{elements.size:,} positions", "search them in parts")
-    everything = np.arange(elements.size)
+    positions = Repricer(held)
+    make_room(24 * positions.size, f"{positions.size:,} positions", "search them in parts")
+    everything = np.arange(positions.size)
     target = np.broadcast_to(given, held.shape).ravel()
-    neutral, slope = elements.value(everything, GREEKS).rows[[0, _D_RISK_AVERSION]]
+    at_zero = positions.value(everything, GREEKS)
+    neutral, slope = at_zero.price, at_zero.figures["d_risk_aversion"]
     gap, rounding = neutral - target, _SAME_PRICE * np.nan_to_num(abs(neutral), posinf=0)
 
     def decline(bad: Any, reason: str, least: Any = np.nan) -> None:
         message = "no risk aversion follows from price={0}{where}: " + reason
-        numbers = (elements.shaped(np.broadcast_to(number, gap.shape)) for number in (target, neutral, least))
-        refuse(elements.shaped(bad & ~np.isnan(gap)), message, *numbers, index=held.labels)
+        numbers = (positions.shaped(np.broadcast_to(number, gap.shape)) for number in (target, neutral, least))
+        refuse(positions.shaped(bad & ~np.isnan(gap)), message, *numbers, index=held.labels)
 
-    fixed, flat = "the bid is {1:.12g} at every risk aversion, because ", elements.flat
-    decline(elements.pick(flat.maturity, everything) == 0, fixed + "the claim matures now")
-    decline(elements.pick(flat.vol, everything) == 0, fixed + "vol is 0")
-    decline(abs(elements.pick(flat.corr, everything)) == 1, fixed + "a correlation of ±1 hedges all the risk")
+    fixed, flat = "the bid is {1:.12g} at every risk aversion, because ", held.flat
+    decline(positions.pick(flat.maturity, everything) == 0, fixed + "the claim matures now")
+    decline(positions.pick(flat.vol, everything) == 0, fixed + "vol is 0")
+    decline(abs(positions.pick(flat.corr, everything)) == 1, fixed + "a correlation of ±1 hedges all the risk")
 
     def least_bids(picks: Any) -> Any:
-        (least,) = elements.value(picks, PRICE, _EXTREME).rows
+        least = positions.value(picks, PRICE, _EXTREME).price
         return np.where(abs(least) < rounding[picks], 0, least)
 
     certain = abs(slope) <= rounding**2
@@ -257,21 +274,21 @@ def risk_aversion_from_price(
 
     with np.errstate(all="ignore"):
         guess = np.where((gap > 0) & (gap < np.inf), np.fmin(np.maximum(gap / abs(slope), 1e-30 / gap), 1 / gap), 1.0)
-    unbounded = elements.value(everything, PRICE, guess).rows[0] == -np.inf
+    unbounded = positions.value(everything, PRICE, guess).price == -np.inf
     reason = "the loss has no bound, so the bid is {1:.12g} at zero risk aversion and -inf at any other"
     decline(unbounded & (abs(gap) > rounding), reason)
 
-    def search(elements: Elements, picks: Any) -> Array:
-        return _matching_aversions(elements, picks, target[picks], guess[picks])
+    def search(positions: Repricer, picks: Any) -> Array:
+        return _matching_aversions(positions, picks, target[picks], guess[picks])
 
-    found = _searched("search", search, elements, everything[(gap > 0) & ~unbounded], 16384, threads, progress)
+    found = _searched("search", search, positions, everything[(gap > 0) & ~unbounded], 16384, threads, progress)
     found[(gap <= 0) | (unbounded & ~np.isnan(gap))] = 0
     unreachable = (gap < -rounding) | np.isinf(found)
     if unreachable.any():
         reason = "the bid runs from {1:.12g} at zero risk aversion down towards {2:.12g}, which it never reaches"
         decline(unreachable, reason, least_bids(everything[unreachable][:1]))
-    elements.value(everything, PRICE, found).warn()
-    return held.result(elements.shaped(found))
+    positions.value(everything, PRICE, found).warn()
+    return held.result(positions.shaped(found))
 
 
 def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Values:

@@ -12,9 +12,10 @@ import numpy as np
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Domain, Numbers, Values, gather, labelled
 from lambertprice._base.tasks import spans
-from lambertprice._engines.valuation import value
-from lambertprice._model.coefficients import Flat
+from lambertprice._engines import value
+from lambertprice._model.position import Position
 from lambertprice.claims import Stock
+from lambertprice.market import Market
 
 _THETA = Domain(0.0, FINITE.high, "finite and at least 0 (below 0 the transform is infinite)")
 _UNIT = Stock(maturity=1.0)
@@ -75,9 +76,9 @@ def lognormal_laplace(theta: Numbers, mean: Numbers = 0.0, sigma: Numbers = 1.0,
         a = rate * half * half
         usual = (s <= _KERNEL_S) & (a > 1 / _KERNEL_A) & (a < _KERNEL_A)
         vol = np.where(usual, s, 0)
-        flat = Flat(1.0, vol * vol / 2, vol, 0.0, 1.0, 0.0, 0.0, 1.0)
+        market = Market(spot=1.0, drift=vol * vol / 2, vol=vol, hedge_drift=0.0, hedge_vol=1.0, corr=0.0)
         aversion = np.where(usual, a, 1)
-        found = -aversion * value(_UNIT, flat, aversion, a.shape).rows[0]
+        found = -aversion * value(Position(_UNIT, market, aversion, a.shape, None)).price
         (others,) = np.nonzero(~usual)
         for start, stop in spans(others.size, 2048):
             at = others[start:stop]

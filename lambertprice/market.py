@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from lambertprice._base.inputs import Input, Shape
+from lambertprice._base.inputs import Input, Select, Shape
 from lambertprice._base.numbers import (
     CORRELATION,
     FINITE,
@@ -102,6 +102,21 @@ class _AnyMarket(Input):
         checked(name, value.values, domain, copy=False)
         return value
 
+    def _own_axes(self, name: str) -> Shape:
+        """The last axes of a field that count assets."""
+        return ()
+
+    def _selected(self, select: Select) -> Self:
+        def part(value: Any, tail: Shape) -> Any:
+            if isinstance(value, Curve):
+                return value.replace(values=[select(row, tail) for row in value.values])
+            return select(value, tail)
+
+        if not self._shape:
+            return self
+        fields = self._arguments() | self._raw
+        return self.replace(**{name: part(value, self._own_axes(name)) for name, value in fields.items()})
+
 
 def _shape_of(field: Field) -> Shape:
     return field._shape if isinstance(field, Curve) else np.shape(field)
@@ -194,6 +209,10 @@ class BasketMarket(_AnyMarket):
             "estimate both from the same dates",
             np.sqrt(np.abs(explained)),
         )
+
+    def _own_axes(self, name: str) -> Shape:
+        assets = int(self.hedge_corr.shape[-1])
+        return (assets, assets) if name == "hedge_corr" else (assets,) if name in _PER_ASSET else ()
 
     def _solve(self, vector: Any) -> Any:
         """hedge_corr⁻¹ times a vector."""

@@ -13,9 +13,8 @@ from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, check_executor, checkpoint, run, spans, worker_count
 from lambertprice._base.warnings import SamplingWarning, warn
 from lambertprice._core import estimators
-from lambertprice._engines.integrand import PEAK, SLOPE, Landscape, survey
-from lambertprice._engines.valuation import value
-from lambertprice._model.coefficients import Flat
+from lambertprice._engines import engine_for
+from lambertprice._engines.integrand import PEAK, SLOPE, Landscape
 from lambertprice._model.position import Position, counted, position
 from lambertprice._sampling.proposal import Proposal, design, plain, unseen
 from lambertprice.claims import Claim
@@ -167,21 +166,22 @@ def _estimate(
     widths = math.inf if tolerance is None else checked("tolerance", tolerance, POSITIVE, copy=False)
     level, threads = scalar("confidence", confidence, PROBABILITY), worker_count(workers)
     check_executor(executor, threads)
+    engine = engine_for(held, "sampling")
     flat, key, lambert = held.flat, new_key(rng), name == "lmc"
 
     # D settles what needs no samples: a missing input, an unbounded loss, and a certain final spot.
-    known = value(held.claim, flat, held.risk_aversion, held.shape, exact=False).warn()[0]
+    known = engine.value(held, method="lambert").warn().price
     values = np.where(np.isnan(widths), np.nan, known)
     errors, effective = (np.where(np.isnan(values), np.nan, 0.0) for _ in range(2))
     counts = np.zeros(held.shape, dtype=np.int64)
     places = np.argwhere(np.isfinite(values) & (flat.vol**2 * flat.maturity > _CERTAIN))
 
     def start(at: tuple[int, ...]) -> _Run:
-        one = Flat._make(held.pick(column, at) for column in flat)
-        gamma = held.pick(held.risk_aversion, at)
-        landscape = survey(held.claim_at(at), one, gamma, centred=lambert)
+        one = held.at(at)
+        landscape = engine.integrand(one, centred=lambert)
         started = _Run(landscape, lambert, min(cap, _FIRST_CHECK), held.pick(widths, at))
-        if not gamma * (1 - one.corr**2) and not landscape.is_linear_at(started.proposal.components[:, 0]):
+        kappa = one.risk_aversion * one.flat.unhedged_share
+        if not kappa and not landscape.is_linear_at(started.proposal.components[:, 0]):
             started.proposal = started.proposal._replace(complete=False)
         return started
 

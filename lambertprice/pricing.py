@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import EXTENDED, Numbers, Values, checked
+from lambertprice._base.numbers import EXTENDED, Numbers, Values, checked, one_of
 from lambertprice._base.tasks import worker_count
-from lambertprice._core.quadrature import value_one
-from lambertprice._engines.valuation import DELTA, PRICE, value
+from lambertprice._engines import quick_value, value
+from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import averages
-from lambertprice._model.position import is_exact, long_stock, position
+from lambertprice._model.position import METHODS, Method, position, require_long_stock
 from lambertprice._model.utility import from_log, require_risk_aversion
 from lambertprice.claims import Claim
 from lambertprice.estimate import Estimate
-from lambertprice.market import AnyMarket, Market
+from lambertprice.market import AnyMarket
 
 
 def price(
@@ -25,7 +25,7 @@ def price(
     market: AnyMarket,
     risk_aversion: Numbers,
     *,
-    method: str = "exact",
+    method: Method = "exact",
     workers: int = 1,
     progress: bool = False,
 ) -> Values:
@@ -42,15 +42,13 @@ def price(
     >>> round(price(*situation(1, corr=0.8), 0.5), 4)
     154.3556
     """
-    exact = (type(method) is str and method == "exact") or is_exact(method)
+    if type(method) is not str or method != "exact":
+        method = one_of("method", method, METHODS)
     threads = 1 if type(workers) is int and workers == 1 else worker_count(workers)
-    if type(market) is Market and isinstance(claim, Claim) and not (progress or claim._customs):
-        bid = value_one(claim._kinds, market._columns, claim._maturity, risk_aversion, claim._columns, exact, PRICE)
-        if bid is not None:
-            return bid
+    if not progress and (bid := quick_value(claim, market, risk_aversion, method == "exact", 1)) is not None:
+        return bid
     held = position(claim, market, risk_aversion)
-    valuation = value(claim, held.flat, held.risk_aversion, held.shape, exact=exact, workers=threads, progress=progress)
-    return held.result(valuation.warn()[0])
+    return held.result(value(held, method=method, workers=threads, progress=progress).warn().price)
 
 
 def ask(
@@ -58,7 +56,7 @@ def ask(
     market: AnyMarket,
     risk_aversion: Numbers,
     *,
-    method: str = "exact",
+    method: Method = "exact",
     workers: int = 1,
     progress: bool = False,
 ) -> Values:
@@ -105,10 +103,9 @@ def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds:
     (153.2333, 154.6218)
     """
     held = position(claim, market, risk_aversion)
-    long_stock(held, "bounds")
-    flat = held.flat
-    lower, d_spot = value(claim, flat, held.risk_aversion, held.shape, exact=False, wanted=DELTA).warn()
-    delta = flat.spot * d_spot
+    require_long_stock(held, "bounds")
+    flat, deterministic = held.flat, value(held, DELTA, method="lambert").warn()
+    lower, delta = deterministic.price, flat.spot * deterministic.d_spot
     v = flat.vol**2 * flat.maturity + 0 * lower
     with np.errstate(over="ignore", invalid="ignore"):
         w = held.risk_aversion * (1 - flat.corr) * (1 + flat.corr) * v * delta * np.exp(flat.rate * flat.maturity)
@@ -136,7 +133,7 @@ def value_function(
     held = position(claim, market, risk_aversion, wealth=wealth, price=given)
     gamma, maturity = require_risk_aversion(held.risk_aversion, held.labels), claim._maturity
     if price is None:
-        bid = value(claim, held.flat, gamma, held.shape).warn()[0]
+        bid = value(held).warn().price
     rate, squared_sharpe = averages(market, 0.0, maturity, lambda now: (now.rate, now.squared_sharpe))
     slope = gamma * np.exp(rate[..., 0] * maturity)
 

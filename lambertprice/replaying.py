@@ -22,8 +22,10 @@ from lambertprice._base.numbers import (
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import spans, worker_count
 from lambertprice._core.euler import Books
-from lambertprice._engines.valuation import DELTA, value
-from lambertprice._model.coefficients import asset_count, flatten, growth, last_axis
+from lambertprice._engines import value
+from lambertprice._engines.valuation import DELTA
+from lambertprice._model.coefficients import asset_count, growth, last_axis
+from lambertprice._model.hedge import hedge_loading, merton_term, require_finite_speculation
 from lambertprice._model.position import Position, check_market, position
 from lambertprice._trading.strategy import (
     BAND,
@@ -36,7 +38,7 @@ from lambertprice._trading.strategy import (
     starting_price,
 )
 from lambertprice.claims import Claim
-from lambertprice.hedging import SAME_TIME, hedge_loading, merton_term
+from lambertprice.hedging import SAME_TIME
 from lambertprice.market import AnyMarket, BasketMarket
 from lambertprice.outcomes import Simulation
 
@@ -98,9 +100,9 @@ def _targets(held: Position, strategy: Strategy, times: Array, spots: Array, wor
         return np.reshape(cash, (len(cash), *seen.shape, asset_count(market)))
     if not strategy.follows_price:
         return 0.0
-    flat = flatten(market, claim._maturity, times)._replace(spot=spots)
     gamma, shape = strategy.risk_aversion(held.risk_aversion), (len(times), *held.shape)
-    d_spot = value(claim, flat, gamma, shape, exact=strategy.exact, wanted=DELTA, workers=workers).rows[1]
+    along = Position(claim, market.replace(spot=spots), gamma, shape, None)
+    d_spot = value(along, DELTA, method="exact" if strategy.exact else "lambert", time=times, workers=workers).d_spot
     offset = hedge_loading(market, times) * last_axis(spots * d_spot)
     return offset + merton_term(held, times) if strategy.speculates else offset
 
@@ -147,7 +149,7 @@ def replay(
         size, assets, np.broadcast_to(fee, shape).ravel(), np.broadcast_to(slack, shape).ravel(), bool(futures)
     )
     if plan.speculates:
-        merton_term(held, 0.0)
+        require_finite_speculation(held)
     paid, unbounded = starting_price(held, plan, price, own[:, 0])
 
     def by_date(values: Array, run: slice) -> Array:

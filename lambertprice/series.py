@@ -18,7 +18,7 @@ from numpy.polynomial import Polynomial, legendre
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Numbers, Values, whole
 from lambertprice._base.warnings import AccuracyWarning, warn
-from lambertprice._engines.valuation import value
+from lambertprice._engines import neutral_value, value
 from lambertprice._model.coefficients import averages
 from lambertprice._model.position import Position, counted, position
 from lambertprice.claims import Claim, Custom, Stock
@@ -50,13 +50,13 @@ def _lognormal_cumulants() -> list[Polynomial]:
 def _mean(held: Position) -> Array:
     """The payoff's mean under the minimal martingale measure."""
     flat = held.flat
-    return np.asarray(value(held.claim, flat, 0.0, held.shape).rows[0] * np.exp(flat.rate * flat.maturity))
+    return np.asarray(neutral_value(held).price * np.exp(flat.rate * flat.maturity))
 
 
 def _bid(held: Position, total: Any, name: str) -> Values:
     """Discount a series' sum. The deterministic part tells where an input is missing or the loss has no bound."""
     flat = held.flat
-    known = value(held.claim, flat, held.risk_aversion, held.shape, exact=False).warn()[0]
+    known = value(held, method="lambert").warn().price
     if lost := np.count_nonzero(np.isfinite(known) & ~np.isfinite(total)):
         warn(f"the terms of {name} overflow{counted(int(lost), known.size)}. Use price()", AccuracyWarning)
     return held.result(np.where(np.isfinite(known), total * np.exp(-flat.rate * flat.maturity), known))
@@ -119,8 +119,7 @@ def _tilted_moments(held: Position, mean: Array, kappa: Any, count: int) -> Arra
     """
     flat, column = held.flat, (-1,) + (1,) * len(held.shape)
     s = flat.vol * np.sqrt(flat.maturity) + np.zeros(held.shape)
-    sharpe = (flat.hedge_drift - flat.rate) / flat.hedge_vol
-    median = flat.spot * np.exp((flat.drift - flat.vol * flat.corr * sharpe) * flat.maturity - s * s / 2)
+    median = flat.spot * np.exp(flat.adjusted_drift * flat.maturity - s * s / 2)
     top = _REACH + count * s
     kinks = [np.clip(np.nan_to_num(np.log(spot / median) / s), -_REACH, top) for spot in _breaks(held.claim)]
     edges = np.sort([*np.linspace(-_REACH, top, _PANELS + 1), *kinks], axis=0)

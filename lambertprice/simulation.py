@@ -17,11 +17,11 @@ from lambertprice._base.tasks import Task, check_executor, run, spans, worker_co
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._core.euler import BLOCK
 from lambertprice._model.coefficients import asset_count, by_asset, flatten, growth
+from lambertprice._model.hedge import require_finite_speculation
 from lambertprice._model.position import Position, check_market, position
 from lambertprice._trading.plan import Outcome, Plan, is_linear, pricing_effort, step_effort, world_of
 from lambertprice._trading.strategy import BAND, COST, Rule, Strategy, check_finite, read_strategy, starting_price
 from lambertprice.claims import Claim
-from lambertprice.hedging import merton_term
 from lambertprice.market import AnyMarket
 from lambertprice.normals import new_key
 from lambertprice.outcomes import Simulation
@@ -44,7 +44,7 @@ def _task_size(held: Position, plan: Strategy, paths: int, steps: int, workers: 
     if plan.rule is not None:
         return max(most, 1) * BLOCK
     if remote:
-        priced = pricing_effort(held.claim) if plan.name == "lambert" and not is_linear(held.claim) else 0
+        priced = pricing_effort(held) if plan.name == "lambert" and not is_linear(held.claim) else 0
         most = min(most // 2, _REMOTE_EFFORT // (BLOCK * steps * (step_effort(assets) + priced)))
     blocks = -(-paths // BLOCK)
     tasks = -(-blocks // max(most, 1))
@@ -123,7 +123,7 @@ def simulate(
         "ask for fewer, keep fewer, or run them in parts with different seeds",
     )
     if plan.speculates:
-        merton_term(held, 0.0)
+        require_finite_speculation(held)
     paid, unbounded = starting_price(held, plan, price, world._raw["spot"])
     paid = paid + 0 * (fee + slack) + _missing(world, claim._maturity)
     to_maturity, key = growth(world, 0.0, claim._maturity), new_key(rng)
@@ -138,7 +138,7 @@ def simulate(
 
     def tasks() -> Iterator[Task]:
         for at in map(tuple, places.tolist()):
-            one = Position(held.claim_at(at), held.market_at(market, at), held.pick(held.risk_aversion, at), (), None)
+            one = held.at(at)
             moves = world_of(one.market if world is market else held.market_at(world, at), times[at], lognormal)
             terms = Plan(one, plan, moves, times[at], paths, held.pick(fee, at), held.pick(slack, at))
             for start, stop in _ranges(paths, size, keep, kept_each):

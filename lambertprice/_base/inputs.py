@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from lambertprice._base.numbers import Domain, Index, Raw, checked, common_index, common_shape, index_of, labelled
 
-Shape = tuple[int, ...]
+Shape: TypeAlias = tuple[int, ...]
+Select: TypeAlias = Callable[[Any, Shape], Any]
+"""Takes some elements of a field. The shape is that of the field's own last axes, which do not broadcast."""
 
 
 def _remade(kind: type[Input], arguments: dict[str, Any]) -> Input:
@@ -34,6 +37,10 @@ class Input:
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, checked like a new one."""
         return type(self)(**self._arguments() | changes)
+
+    def _selected(self, select: Select) -> Self:
+        """The input made of some of its elements."""
+        raise NotImplementedError
 
     def _arguments(self) -> dict[str, Any]:
         return {name: self.__dict__[name] for name in self.__dataclass_fields__}

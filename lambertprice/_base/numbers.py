@@ -6,7 +6,7 @@ import math
 import operator
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,8 @@ Values: TypeAlias = Any
 """What comes back: a float, an array, or the kind of labelled container that went in."""
 Index: TypeAlias = Any
 """A pandas index, or None."""
+
+_Word = TypeVar("_Word", bound=str)
 
 _LARGEST = sys.float_info.max
 
@@ -141,11 +143,11 @@ def whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
     return count
 
 
-def one_of(name: str, value: object, choices: Sequence[str]) -> str:
+def one_of(name: str, value: object, choices: Sequence[_Word]) -> _Word:
     """One of a few words."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(named(name) + f" must be one of {', '.join(map(repr, choices))}, got {value!r}")
-    return value
+    return choices[choices.index(value)]
 
 
 def common_index(indexes: Iterable[tuple[str, Index]]) -> Index:

@@ -17,9 +17,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._core import saddle
-from lambertprice._model.coefficients import Flat
-from lambertprice.claims import Claim
 
 LOW, HIGH, PEAK, VALUE, SLOPE = range(5)
 
@@ -54,14 +51,8 @@ class Landscape(NamedTuple):
         return self.exponent is None or bool(abs(self.exponent(np.ascontiguousarray(y))).max() < _LINEAR)
 
 
-def survey(claim: Claim, flat: Flat, risk_aversion: float, *, centred: bool) -> Landscape:
-    """The landscape of one position with a finite price: around the lowest minimum if ``centred``, else around 0."""
-    if claim._customs:
-        from lambertprice._engines import adaptive
-
-        return adaptive.survey(claim, flat, risk_aversion, centred)
-    columns = tuple(map(float, (*flat, risk_aversion, *claim._columns)))
-    humps, s, kappa, discount = saddle.humps(claim._kinds, columns)
+def from_humps(humps: Array, s: float, kappa: float, discount: float, *, centred: bool) -> Landscape:
+    """The landscape of a piecewise-linear payoff: around the lowest minimum if ``centred``, else around 0."""
     peaks, values = humps[:, PEAK], humps[:, VALUE]
     lowest = 0 if len(humps) == 1 else np.argmin(kappa * (values - values[np.argmin(abs(peaks))]) + peaks**2 / 2)
     origin, level = float(peaks[lowest]) if centred else 0.0, float(values[lowest])

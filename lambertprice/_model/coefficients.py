@@ -19,6 +19,16 @@ _AT_ONCE = 2**15
 _COMPLETE = 1e-14  # a multiple correlation this close to 1 is 1, up to rounding
 
 
+def adjusted_drift(drift: Any, loading: Any, sharpe: Any) -> Any:
+    """The spot's drift under the minimal martingale measure: less the premium on the noise that can be traded."""
+    return drift - loading * sharpe
+
+
+def hedge_ratio(vol: Any, beta: Any, hedge_vol: Any) -> Any:
+    """The slope of the spot's return on a traded asset's."""
+    return vol * beta / hedge_vol
+
+
 class Flat(NamedTuple):
     """The kernels' first eight columns: a market with one traded asset and constant coefficients, and a maturity."""
 
@@ -30,6 +40,19 @@ class Flat(NamedTuple):
     corr: Raw
     rate: Raw
     maturity: Raw
+
+    @property
+    def sharpe(self) -> Any:
+        return (self.hedge_drift - self.rate) / self.hedge_vol
+
+    @property
+    def adjusted_drift(self) -> Any:
+        return adjusted_drift(self.drift, self.vol * self.corr, self.sharpe)
+
+    @property
+    def unhedged_share(self) -> Any:
+        """1 − corr², with its digits kept near ±1."""
+        return (1 - self.corr) * (1 + self.corr)
 
 
 class Coefficients(NamedTuple):
@@ -64,8 +87,11 @@ class Coefficients(NamedTuple):
 
     @property
     def adjusted_drift(self) -> Any:
-        """The spot's drift under the minimal martingale measure."""
-        return self.drift - self.vol * self.premium
+        return adjusted_drift(self.drift, self.vol, self.premium)
+
+    @property
+    def hedge_ratio(self) -> Any:
+        return hedge_ratio(self.vol, self.beta, self.hedge_vol)
 
     @property
     def squared_sharpe(self) -> Any:

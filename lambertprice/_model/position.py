@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from lambertprice._base.inputs import Shape
+from lambertprice._base.inputs import Select, Shape
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     NON_NEGATIVE,
     Index,
@@ -18,14 +19,14 @@ from lambertprice._base.numbers import (
     common_shape,
     index_of,
     labelled,
-    one_of,
     refuse,
 )
 from lambertprice._model.coefficients import Flat, flatten
-from lambertprice.claims import Claim, Portfolio, Stock
-from lambertprice.market import AnyMarket, BasketMarket, Curve, Market
+from lambertprice.claims import Claim, Stock
+from lambertprice.market import AnyMarket, BasketMarket, Market
 
-METHODS = ("exact", "lambert")
+Method: TypeAlias = Literal["exact", "lambert"]
+METHODS: tuple[Method, ...] = ("exact", "lambert")
 
 
 class Position(NamedTuple):
@@ -37,6 +38,7 @@ class Position(NamedTuple):
 
     @property
     def flat(self) -> Flat:
+        """For closed forms. An engine decides for itself whether a flat market will do."""
         return flatten(self.market, self.claim._maturity)
 
     def result(self, values: Any) -> Values:
@@ -55,46 +57,43 @@ class Position(NamedTuple):
         """One element of anything that broadcasts to the shape."""
         return values if type(values) is float else float(np.broadcast_to(values, self.shape)[at])
 
-    def claim_at(self, at: Shape) -> Claim:
-        """The claim of one element."""
-        if not self.claim._shape:
-            return self.claim
-        numbers = ("strike", "maturity", "quantity")
-        legs = tuple(
-            leg.replace(**{name: self.pick(value, at) for name, value in leg._arguments().items() if name in numbers})
-            for leg in self.claim.legs
-        )
-        return legs[0] if len(legs) == 1 else Portfolio(parts=legs)
+    def at(self, at: Shape) -> Position:
+        """One element."""
+        return self._selected(self._element(at), ())
 
     def market_at(self, market: AnyMarket, at: Shape) -> AnyMarket:
-        """One element of a market that broadcasts to the shape."""
-        if not market._shape:
-            return market
-        own: dict[str, Shape] = {}
-        if isinstance(market, BasketMarket):
-            vector = market.hedge_corr.shape[-1:]
-            own = {"hedge_drift": vector, "hedge_vol": vector, "corr": vector, "hedge_corr": 2 * vector}
+        """One element of another market that broadcasts to the shape."""
+        return market._selected(self._element(at))
 
-        def element(value: Any, tail: Shape) -> Any:
-            if isinstance(value, Curve):
-                return value.replace(values=[element(row, tail) for row in value.values])
-            return np.broadcast_to(value, self.shape + tail)[at]
+    def take(self, picks: Any) -> Position:
+        """Some elements, by their numbers in C order. It has the shape of ``picks``."""
+        return self._selected(lambda values, tail: picked(values, self.shape, picks, tail), picks.shape)
 
-        return market.replace(
-            **{name: element(value, own.get(name, ())) for name, value in market._arguments().items()}
-        )
+    def _element(self, at: Shape) -> Select:
+        return lambda values, tail: np.broadcast_to(values, self.shape + tail)[at] if tail else self.pick(values, at)
+
+    def _selected(self, select: Select, shape: Shape) -> Position:
+        claim, market = self.claim._selected(select), self.market._selected(select)
+        return Position(claim, market, select(self.risk_aversion, ()), shape, None)
+
+
+def picked(values: Raw, shape: Shape, picks: Any, tail: Shape = ()) -> Any:
+    """Some elements, counted in C order, of a number that broadcasts to ``shape``. What all share stays as it is."""
+    if np.ndim(values) <= len(tail):
+        return values if np.ndim(values) else float(values)
+    return np.broadcast_to(values, shape + tail)[np.unravel_index(picks, shape)]
 
 
 def check_market(name: str, market: object) -> None:
     if not isinstance(market, Market | BasketMarket):
         cure = ": pass its .market" if hasattr(market, "market") else ""
-        raise TypeError(f"{name} must be a Market or a BasketMarket, got {type(market).__name__}{cure}")
+        raise TypeError(Argument(name) + f" must be a Market or a BasketMarket, got {type(market).__name__}{cure}")
 
 
 def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: Any) -> Position:
     """Check a call's inputs. ``others`` are its further numbers or markets, as given, that broadcast with them."""
     if not isinstance(claim, Claim):
-        raise TypeError(f"claim must be a claim, such as Stock or Put, got {type(claim).__name__}")
+        raise TypeError(Argument("claim") + f" must be a claim, such as Stock or Put, got {type(claim).__name__}")
     check_market("market", market)
     aversion = checked("risk_aversion", risk_aversion, NON_NEGATIVE, copy=False)
     named = [("the claim", claim._shape, claim._index), ("the market", market._shape, market._index)]
@@ -107,24 +106,22 @@ def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: 
     return Position(claim, market, aversion, common_shape((name, shape) for name, shape, _ in named), labels)
 
 
-def is_exact(method: str) -> bool:
-    return one_of("method", method, METHODS) == "exact"
-
-
 def require_plain(held: Position, what: str) -> None:
     if not held.market._columns:
         got = "one with a Curve" if isinstance(held.market, Market) else "a BasketMarket"
-        raise TypeError(f"{what} is for a Market with constant coefficients, got {got}")
+        raise TypeError(what + f" is for a Market with constant coefficients, got {got}")
 
 
-def long_stock(held: Position, what: str) -> Raw:
-    """The quantity of a claim that is a long stock; any other is refused in the name of ``what``."""
+def stock_quantity(claim: Claim) -> Raw:
+    """The number of shares in a claim whose legs are all stock."""
+    return sum((leg._quantity for leg in claim.legs), 0.0)
+
+
+def require_long_stock(held: Position, what: str) -> None:
     if others := [leg for leg in held.claim.legs if not isinstance(leg, Stock)]:
-        raise ValueError(f"{what} is for a long Stock only, got a claim with a {type(others[0]).__name__}")
-    quantity: Raw = sum(held.claim._columns[::2], 0.0)
-    message = f"{what} is for a long Stock only, got a quantity of {{}}{{where}}"
-    refuse(quantity < 0, message, quantity, index=held.labels)
-    return quantity
+        raise ValueError(what + f" is for a long Stock only, got a claim with a {type(others[0]).__name__}")
+    quantity = stock_quantity(held.claim)
+    refuse(quantity < 0, what + " is for a long Stock only, got a quantity of {}{where}", quantity, index=held.labels)
 
 
 def counted(count: int, total: int, noun: str = "positions") -> str:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._core import euler
-from lambertprice._engines.valuation import DELTA, effort, value
+from lambertprice._engines import engine_for
+from lambertprice._engines.legs import kernel_legs
+from lambertprice._engines.one_date import OneDateEngine
 from lambertprice._model.coefficients import Flat, asset_count, averages, flatten, growth
+from lambertprice._model.hedge import hedge_loading, merton_term
 from lambertprice._model.position import Position
 from lambertprice._trading.strategy import Strategy, apply_rule
 from lambertprice._trading.tables import SERIES_NODES, SERIES_REACH, Tables, tabulate
-from lambertprice.claims import Claim, Put
-from lambertprice.hedging import hedge_loading, merton_term
+from lambertprice.claims import Cash, Claim, Stock
 from lambertprice.market import AnyMarket, BasketMarket
 from lambertprice.normals import Key
 
@@ -26,7 +28,6 @@ _WIDEST_CELL = 0.25
 _MOST_CELLS = 8192
 _SHARED_BYTES = 2**21  # of tables that a task leaves for later ones in the same process
 _ARRAYS_OVERHEAD = 512  # bytes that even an empty entry takes, so that their number is bounded too
-_FIRST_OPTION = Put._kinds[0]
 _RUN = 2**22  # path-steps of a plain stock between two checkpoints
 
 
@@ -81,7 +82,7 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
 
 
 def is_linear(claim: Claim) -> bool:
-    return not claim._customs and max(claim._kinds) < _FIRST_OPTION
+    return all(isinstance(leg, Stock | Cash) for leg in claim.legs)
 
 
 def step_effort(assets: int) -> int:
@@ -89,9 +90,9 @@ def step_effort(assets: int) -> int:
     return assets + assets**2 // 25
 
 
-def pricing_effort(claim: Claim) -> int:
+def pricing_effort(held: Position) -> int:
     """The time of one price, in the same unit."""
-    return 20 * effort(claim)
+    return 20 * engine_for(held).effort(held)
 
 
 def _on(dates: Any, column: Any) -> Any:
@@ -107,6 +108,7 @@ class Plan:
         self.claim: Claim = held.claim
         self.market, self.strategy, self.world, self.times = held.market, strategy, world, times
         self.cost, self.band = cost, band
+        self.engine, self.legs = cast(OneDateEngine, engine_for(held)), kernel_legs(held.claim)
         dates, zeros = times[:-1], np.zeros((len(times) - 1, asset_count(held.market)))
         self.bases = zeros + merton_term(held, dates) if strategy.speculates else zeros
         self.loadings = zeros + (hedge_loading(self.market, dates) if strategy.follows_price else 1.0)
@@ -114,7 +116,7 @@ class Plan:
             self.bases = self.loadings = zeros
         self.hedges = strategy.follows_price and bool(self.loadings.any())
         self.step_effort = step_effort(asset_count(self.market))
-        self.pricing_effort = pricing_effort(self.claim) if self.hedges else 0
+        self.pricing_effort = pricing_effort(held) if self.hedges else 0
         self.gamma = float(strategy.risk_aversion(held.risk_aversion))
         self.flat = flatten(self.market, times[-1], dates)
         self.cells, self.tries_series = np.zeros(len(dates), dtype=np.intp), np.zeros(len(dates), dtype=bool)
@@ -141,7 +143,7 @@ class Plan:
 
     def _signal(self, dates: Any, spots: Array) -> Array:
         flat = Flat._make([spots, *(_on(dates, column) for column in self.flat[1:])])
-        rows = value(self.claim, flat, self.gamma, spots.shape, exact=self.strategy.exact, wanted=DELTA).rows
+        rows = self.engine.rows(self.claim, flat, self.gamma, spots.shape, 2, self.strategy.exact).rows
         return np.asarray(spots * rows[1])
 
     def _tables(self, dates: slice) -> Tables:
@@ -159,7 +161,7 @@ class Plan:
 
     def _runs(self, paths: int) -> Iterator[slice]:
         """Runs of dates that take some milliseconds each, and whose tables stay small."""
-        if self.strategy.rule is not None or (self.hedges and self.claim._customs):
+        if self.strategy.rule is not None or (self.hedges and self.legs is None):
             yield from (slice(date, date + 1) for date in range(len(self.cells)))
             return
         priced = np.where(self.tries_series, SERIES_NODES, np.where(self.cells > 0, 2 * euler.CELL * self.cells, paths))
@@ -178,16 +180,16 @@ class Plan:
         if not self.hedges:
             return euler.Signal()
         headers, powers = self._tables(dates)
-        if self.claim._customs:
+        if self.legs is None:
             signal = euler.look_up(headers[0], powers, paths.spots)
             missing = np.isnan(signal)
             spots, places = np.unique(paths.spots[missing], return_inverse=True)
             signal[missing] = self._signal(dates.start, spots)[places]
             return euler.GivenSignal(signal[None], paths)
-        columns = np.empty((dates.stop - dates.start, len(self.flat) + 1 + len(self.claim._columns)))
-        for number, column in enumerate((*self.flat, self.gamma, *self.claim._columns)):
+        columns = np.empty((dates.stop - dates.start, len(self.flat) + 1 + len(self.legs[1])))
+        for number, column in enumerate((*self.flat, self.gamma, *self.legs[1])):
             columns[:, number] = _on(dates, column)
-        return euler.ClaimSignal(self.claim._kinds, columns, self.strategy.exact, headers, powers)
+        return euler.ClaimSignal(self.legs[0], columns, self.strategy.exact, headers, powers)
 
     def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
         """Paths ``start`` (the first of a block) to ``stop``. Those numbered below ``keep`` are recorded."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from lambertprice._base.numbers import NON_NEGATIVE, Array, Domain, Numbers, Raw, as_floats, checked, one_of
 from lambertprice._base.warnings import AccuracyWarning, warn
-from lambertprice._engines.valuation import DELTA, value
-from lambertprice._model.coefficients import Flat, asset_count
+from lambertprice._engines import neutral_value, value
+from lambertprice._engines.valuation import DELTA
+from lambertprice._model.coefficients import asset_count
 from lambertprice._model.position import Position, counted
 from lambertprice.claims import Call, Put, Stock
 from lambertprice.market import AnyMarket, BasketMarket
@@ -60,24 +61,21 @@ def starting_price(held: Position, strategy: Strategy, price: Numbers | None, fi
 
     Refuses an optimal hedge of an unbounded loss, and warns where the "lambert" hedge starts far from the exact one.
     """
-    claim, flat, gamma, shape = held.claim, held.flat, held.risk_aversion, held.shape
-    exact = value(claim, flat, gamma, shape)
+    exact = value(held)
     if strategy.name in ("exact", "lambert"):
         exact.refuse_unbounded(f'the "{strategy.name}" strategy', held.labels)
-    bid = exact._replace(unbounded=0).warn()[0]
+    bid = exact._replace(unbounded=0).warn().price
     unbounded = bid == -np.inf
     if exact.unbounded:
-        bid = np.where(unbounded, value(claim, flat, 0.0, shape).rows[0], bid)
+        bid = np.where(unbounded, neutral_value(held).price, bid)
     if strategy.name == "lambert":
-        _check_lambert(held, flat._replace(spot=first_spot))
+        _check_lambert(held._replace(market=held.market.replace(spot=first_spot)))
     return bid if price is None else checked("price", price, copy=False) + 0 * bid, unbounded
 
 
-def _check_lambert(held: Position, flat: Flat) -> None:
-    claim = held.claim
-    true, rough = (
-        value(claim, flat, held.risk_aversion, held.shape, exact=exact, wanted=DELTA).rows[1] for exact in (True, False)
-    )
+def _check_lambert(held: Position) -> None:
+    claim, flat = held.claim, held.flat
+    true, rough = value(held, DELTA).d_spot, value(held, DELTA, method="lambert").d_spot
     by_the_unit = (Stock, Put, Call)
     units: Any = sum(np.abs(leg._quantity) / (1 if isinstance(leg, by_the_unit) else flat.spot) for leg in claim.legs)
     if far := np.count_nonzero((abs(rough - true) > _FAR_OFF * abs(true) + _NO_HEDGE * units) & (flat.corr != 0)):

@@ -13,7 +13,7 @@ import pandas as pd
 from lambertprice._base.numbers import NON_NEGATIVE, Array, scalar, whole
 from lambertprice._base.tasks import worker_count
 from lambertprice._base.warnings import LambertPriceWarning, SamplingWarning, warn
-from lambertprice._engines.valuation import value
+from lambertprice._engines import neutral_value, value
 from lambertprice._model.position import position
 from lambertprice._trading.strategy import BAND, COST, Rule, read_strategy
 from lambertprice.claims import Claim
@@ -175,7 +175,7 @@ def backtest(
     prices, times = trades.paths(history, clock, maturity)
 
     held = position(claims, market, gamma)
-    bids = value(claims, held.flat, gamma, held.shape, workers=threads)
+    bids = value(held, workers=threads)
     if bids.unbounded and (optimal := [each for each in plans.values() if each in ("exact", "lambert")]):
         raise ValueError(
             f'the "{optimal[0]}" strategy does not exist for a claim whose loss has no bound. Cap the loss with a '
@@ -185,7 +185,7 @@ def backtest(
     warn_of_fit(history, fits, window // settings.every, "choose a longer window")
     trades.warn_of_misfit(history, clock, window, maturity)
     bids._replace(doubtful=0).warn()  # replay reports doubtful accuracy
-    fair = value(claims, held.flat, 0.0, held.shape, workers=threads).rows[0]
+    fair = neutral_value(held, workers=threads).price
     # With no hedge, nothing is held, and any positive prices will do.
     traded = np.moveaxis(prices[1:], 0, -1) if len(prices) > 2 else prices[-1]
     runs = _warning_once(
@@ -214,7 +214,7 @@ def backtest(
             "end": stamps(history.dates[trades.ends[each]]),
             "strategy": list(plans) * len(spots),
             "spot": spots[each],
-            "bid": bids.rows[0][each],
+            "bid": bids.price[each],
             "pnl": np.column_stack([run.pnl for run in runs]).ravel(),
             "turnover": np.column_stack([run.turnover for run in runs]).ravel(),
         }

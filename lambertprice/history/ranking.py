@@ -12,12 +12,13 @@ import pandas as pd
 from lambertprice._base.clusters import k_means
 from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, scalar, whole
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._engines.valuation import DELTA, Valuation, value
+from lambertprice._engines import value
+from lambertprice._engines.valuation import DELTA, Valuation
 from lambertprice._io.sheet import listed
-from lambertprice._model.coefficients import last_axis, multiple_correlation
+from lambertprice._model.coefficients import multiple_correlation
+from lambertprice._model.hedge import offsetting_hedge
 from lambertprice._model.position import position
 from lambertprice.claims import Claim
-from lambertprice.hedging import hedge_loading
 from lambertprice.history._fitting import market_of, novelty, one_claim, read_settings
 from lambertprice.history._joining import Day, Hedges, Prices
 from lambertprice.history.calibration import Sample, take_sample
@@ -45,8 +46,8 @@ def _basket_members(sample: Sample) -> list[int]:
 def _valued(claim: Claim, market: AnyMarket, risk_aversion: float) -> tuple[Valuation, Any]:
     """The valuation, and the cash in each traded asset that offsets the claim."""
     held = position(claim, market, risk_aversion)
-    valuation = value(claim, held.flat, risk_aversion, held.shape, wanted=DELTA)
-    return valuation, hedge_loading(market, 0.0) * last_axis(market.spot * valuation.rows[1]) + 0.0
+    valuation = value(held, DELTA)
+    return valuation, offsetting_hedge(market, 0.0, market.spot * valuation.d_spot)
 
 
 def _papers_view(claim: Claim, market: Any, risk_aversion: float, clusters: int) -> pd.DataFrame:
@@ -136,8 +137,9 @@ def rank_hedges(
     fits = [alone, sample.fit.of([[0, *members]])] if members else [alone]
     markets = [market_of(each, today, settings) for each in fits]
     valuations, holdings = zip(*(_valued(claim, market, gamma) for market in markets), strict=True)
-    rows, unbounded, doubtful = zip(*valuations, strict=True)
-    bids, _ = Valuation(np.hstack(rows), sum(unbounded), sum(doubtful)).warn()
+    bids = np.hstack([each.price for each in valuations])
+    unbounded, doubtful = sum(each.unbounded for each in valuations), sum(each.doubtful for each in valuations)
+    valuations[0]._replace(figures={"price": bids}, unbounded=unbounded, doubtful=doubtful).warn()
     corr = np.hstack([multiple_correlation(market) for market in markets])
     table = pd.DataFrame(
         {

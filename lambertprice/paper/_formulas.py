@@ -10,9 +10,10 @@ import numpy as np
 import lambertprice as lp
 from lambertprice._base.numbers import Numbers, Values, refuse, whole
 from lambertprice._base.warnings import AccuracyWarning, warn
-from lambertprice._engines.valuation import DELTA, value
+from lambertprice._engines import value
+from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
-from lambertprice._model.position import Position, counted, long_stock, position, require_plain
+from lambertprice._model.position import Position, counted, position, require_long_stock, require_plain, stock_quantity
 from lambertprice.claims import Call, Claim, Put, Stock
 from lambertprice.market import AnyMarket, Market
 
@@ -21,8 +22,8 @@ _LEAST_EXPOSURE = 1e-200
 
 
 def _random_part(held: Position, what: str) -> Any:
-    exact = value(held.claim, held.flat, held.risk_aversion, held.shape).refuse_unbounded(what, held.labels)
-    return exact.warn()[0] - value(held.claim, held.flat, held.risk_aversion, held.shape, exact=False).rows[0]
+    exact = value(held).refuse_unbounded(what, held.labels)
+    return exact.warn().price - value(held, method="lambert").price
 
 
 def random_part(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Values:
@@ -60,7 +61,8 @@ def random_factor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, lo
 def _exposure(held: Position, what: str) -> Any:
     """vol·spot·quantity·risk_aversion, for a long stock in a market with constant coefficients."""
     require_plain(held, what)
-    return held.flat.vol * held.flat.spot * long_stock(held, what) * held.risk_aversion
+    require_long_stock(held, what)
+    return held.flat.vol * held.flat.spot * stock_quantity(held.claim) * held.risk_aversion
 
 
 def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers, *, order: int = 1) -> Values:
@@ -139,9 +141,9 @@ def value_floor(
 def _one_share(held: Position, risk_aversion: Any) -> tuple[Any, Any]:
     """For one share, in money at maturity: D, and the final spot at which k is lowest."""
     flat = held.flat
-    share = Stock(maturity=flat.maturity)
-    rows = value(share, flat, risk_aversion, held.shape, exact=False, wanted=DELTA).rows
-    lower, d_spot = rows * np.exp(flat.rate * flat.maturity)
+    share = held._replace(claim=Stock(maturity=flat.maturity), risk_aversion=risk_aversion)
+    found, to_maturity = value(share, DELTA, method="lambert"), np.exp(flat.rate * flat.maturity)
+    lower, d_spot = found.price * to_maturity, found.d_spot * to_maturity
     return lower, flat.spot * d_spot
 
 

@@ -15,34 +15,51 @@ from lambertprice._base.numbers import Raw
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
 from lambertprice._engines.adaptive.humps import landscape
-from lambertprice._engines.adaptive.payoff import Batch, Payoff
+from lambertprice._engines.adaptive.payoff import Batch, Payoff, custom_legs
 from lambertprice._engines.adaptive.valuing import value_range
 from lambertprice._engines.integrand import Landscape
-from lambertprice._engines.valuation import Valuation
+from lambertprice._engines.one_date import OneDateEngine, Rows
 from lambertprice._model.coefficients import Flat
+from lambertprice._model.position import Position
 from lambertprice.claims import Claim
 
 _PANELS = 2048  # that a batch starts with
 
 
-def value(
-    claim: Claim, flat: Flat, risk_aversion: Raw, shape: Shape, exact: bool, wanted: int, workers: int, bar: Progress
-) -> Valuation:
-    size = math.prod(shape)
-    if not size:
-        return Valuation(np.empty((wanted, *shape)), 0, 0)
-    with np.errstate(all="ignore"):
-        payoff = Payoff(claim, flat, shape)
-    rows = np.empty((wanted, size))
-    tasks = (
-        Task(stop - start, value_range, (payoff, flat, risk_aversion, exact, rows, start, stop))
-        for start, stop in spans(size, max(_PANELS // (6 + payoff.edge_count), 1))
-    )
-    unbounded, doubtful = map(sum, zip(*run(tasks, workers, bar), strict=True))
-    return Valuation(rows.reshape(wanted, *shape), unbounded, doubtful)
+class AdaptiveEngine(OneDateEngine):
+    def effort(self, held: Position) -> int:
+        return len(held.claim.legs) + 1000 * len(custom_legs(held.claim))
+
+    def rows(
+        self,
+        claim: Claim,
+        flat: Flat,
+        risk_aversion: Raw,
+        shape: Shape,
+        count: int,
+        exact: bool = True,
+        workers: int = 1,
+        progress: bool = False,
+    ) -> Rows:
+        size = math.prod(shape)
+        if not size:
+            return Rows(np.empty((count, *shape)), 0, 0)
+        with np.errstate(all="ignore"):
+            payoff = Payoff(claim, flat, shape)
+        rows = np.empty((count, size))
+        tasks = (
+            Task(stop - start, value_range, (payoff, flat, risk_aversion, exact, rows, start, stop))
+            for start, stop in spans(size, max(_PANELS // (6 + payoff.edge_count), 1))
+        )
+        with Progress("price", size, progress) as bar:
+            unbounded, doubtful = map(sum, zip(*run(tasks, workers, bar), strict=True))
+        return Rows(rows.reshape(count, *shape), unbounded, doubtful)
+
+    def integrand(self, held: Position, *, centred: bool) -> Landscape:
+        flat = Flat._make(map(float, held.flat))
+        with np.errstate(all="ignore"):
+            batch = Batch(Payoff(held.claim, flat, ()), np.zeros(1, dtype=np.intp), flat, held.risk_aversion)
+            return landscape(batch, float(np.exp(-flat.rate * flat.maturity)), centred)
 
 
-def survey(claim: Claim, flat: Flat, risk_aversion: float, centred: bool) -> Landscape:
-    with np.errstate(all="ignore"):
-        batch = Batch(Payoff(claim, flat, ()), np.zeros(1, dtype=np.intp), flat, risk_aversion)
-        return landscape(batch, float(np.exp(-flat.rate * flat.maturity)), centred)
+ENGINE = AdaptiveEngine()

@@ -16,8 +16,8 @@ import numpy as np
 from lambertprice._base.inputs import Shape
 from lambertprice._base.numbers import Array
 from lambertprice._engines.adaptive.profile import LATTICE, LEAST_SPOT, MOST_SPOT, hidden_breaks, profile
-from lambertprice._engines.repricing import picked, picked_leg
 from lambertprice._model.coefficients import Flat
+from lambertprice._model.position import picked
 from lambertprice.claims import Call, Claim, Custom, Put, Stock
 
 CORE = 10.0
@@ -26,13 +26,13 @@ NUDGE = 2.0**-48
 """A spot this far from a break, relatively, is surely on its own side of it."""
 
 
-def adjusted_drift(flat: Flat) -> Any:
-    return flat.drift - flat.vol * flat.corr * ((flat.hedge_drift - flat.rate) / flat.hedge_vol)
+def custom_legs(claim: Claim) -> list[Custom]:
+    return [leg for leg in claim.legs if isinstance(leg, Custom)]
 
 
 def log_growth(flat: Flat) -> Any:
     """ln(m/spot)"""
-    return (adjusted_drift(flat) - flat.vol**2 / 2) * flat.maturity
+    return (flat.adjusted_drift - flat.vol**2 / 2) * flat.maturity
 
 
 def _scanned(m: Any, s: Any) -> tuple[Any, Any]:
@@ -49,8 +49,8 @@ class Payoff:
         self.shape = shape
         self.plain: list[Any] = [leg for leg in claim.legs if not isinstance(leg, Custom)]
         rising = [leg._quantity for leg in self.plain if isinstance(leg, Stock | Call)]
-        self.profiles = [profile(leg, bool(np.any(sum(rising) < 0))) for leg in claim._customs]
-        self.declared = np.unique([edge for leg in claim._customs for edge in leg.breaks])
+        self.profiles = [profile(leg, bool(np.any(sum(rising) < 0))) for leg in custom_legs(claim)]
+        self.declared = np.unique([edge for leg in custom_legs(claim) for edge in leg.breaks])
         low, high = map(np.ravel, _scanned(flat.spot * np.exp(log_growth(flat)), flat.vol * np.sqrt(flat.maturity)))
         low, high = np.fmin.reduce(low), np.fmax.reduce(high)
         found = [hidden_breaks(seen, low, high) for seen in self.profiles if low <= high]
@@ -119,7 +119,7 @@ class Batch:
             hidden = abs(quantity) * seen.gross * np.minimum(own_spots, seen.top) * (values != 0) if seen.gross else 0.0
             yield quantity * values, hidden
         for leg in self.payoff.plain:
-            own = picked_leg(leg, self.payoff.shape, self.picks[owner, None]) if leg._shape else leg
+            own = leg._selected(lambda values, _: picked(values, self.payoff.shape, self.picks[owner, None]))
             yield own._pays(held), 0.0
         if self.is_sloped:
             yield self.slope[owner, None] * (spots - held), 0.0

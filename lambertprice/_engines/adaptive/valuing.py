@@ -12,10 +12,11 @@ from lambertprice._base.tasks import spans
 from lambertprice._engines.adaptive.mesh import Crowded, Mesh, resolve
 from lambertprice._engines.adaptive.minima import at_the_median, deterministic_part, lowest_minimum
 from lambertprice._engines.adaptive.moments import CURVATURE, DELTA, integrate
-from lambertprice._engines.adaptive.payoff import CORE, Batch, Payoff, adjusted_drift
+from lambertprice._engines.adaptive.payoff import CORE, Batch, Payoff
 from lambertprice._engines.adaptive.profile import LEAST_SPOT, MOST_SPOT
-from lambertprice._engines.repricing import picked
+from lambertprice._engines.chain_rule import from_moments
 from lambertprice._model.coefficients import Flat
+from lambertprice._model.position import picked
 
 LEAST_S = 1e-15
 """A smaller s moves no double: the final spot is certain."""
@@ -65,34 +66,6 @@ def _undiscounted(batch: Batch, live: Any, exact: bool, wanted: int) -> tuple[Ar
     return found, doubtful
 
 
-def _chain_rule(flat: Flat, risk_aversion: Any, kappa: Array, found: Array, exact: bool, wanted: int) -> list[Any]:
-    """The fields of `Greeks`. F depends on the market through ln m, s² and κ.
-
-    The exact F obeys the heat equation. D leaves out the Gaussian's spread, and feels only the fall of the median.
-    """
-    spot, _, vol, hedge_drift, hedge_vol, corr, rate, time = flat
-    price, delta, curvature, by_kappa, by_scale = np.exp(-rate * time) * found
-    if wanted <= 2:
-        return [price, delta / spot][:wanted]
-    sharpe, by_drift = (hedge_drift - rate) / hedge_vol, delta * time
-    by_variance = ((curvature if exact else -delta) - kappa * found[DELTA] * delta) / 2
-    by_excess_return = -by_drift * vol * corr / hedge_vol
-    return [
-        price,
-        delta / spot,
-        curvature / spot / spot,
-        2 * vol * time * by_variance - corr * sharpe * by_drift,
-        -2 * corr * risk_aversion * by_kappa - vol * sharpe * by_drift,
-        by_drift,
-        by_excess_return,
-        -sharpe * by_excess_return,
-        -time * price - by_excess_return,
-        vol * vol * by_variance + adjusted_drift(flat) * delta - rate * price,
-        (1 - corr) * (1 + corr) * by_kappa,
-        by_scale,
-    ]
-
-
 def _value_batch(
     payoff: Payoff, flat: Flat, risk_aversion: Raw, exact: bool, out: Array, start: int, stop: int
 ) -> tuple[int, int]:
@@ -103,7 +76,7 @@ def _value_batch(
         batch = Batch(payoff, picks, own, aversion)
         live, unbounded = batch.known & ~batch.unbounded, batch.known & batch.unbounded
         found, doubtful = _undiscounted(batch, live, exact, len(out))
-        out[:, start:stop] = _chain_rule(own, aversion, batch.kappa, found, exact, len(out))
+        out[:, start:stop] = from_moments(own, aversion, batch.kappa, found, exact, len(out))
     doubtful |= ~np.isfinite(out[:, start:stop]).all(axis=0)
     out[0, start:stop][unbounded] = -np.inf
     return int(unbounded.sum()), int((doubtful & live).sum())

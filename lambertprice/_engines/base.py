@@ -1,0 +1,46 @@
+"""What every engine offers. The jobs know no more of an engine than this."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Literal, TypeAlias
+
+from lambertprice._base.numbers import Raw
+from lambertprice._engines.integrand import Landscape
+from lambertprice._engines.valuation import PRICE, Valuation, Wanted
+from lambertprice._model.position import Position
+
+EngineMethod: TypeAlias = Literal["exact", "lambert"]
+
+
+class Engine(ABC):
+    """Values one family of positions. It keeps no state, and is asked only for what the support table allows."""
+
+    @abstractmethod
+    def value(
+        self,
+        held: Position,
+        wanted: Wanted = PRICE,
+        *,
+        method: EngineMethod = "exact",
+        time: Raw = 0.0,
+        workers: int = 1,
+        progress: bool = False,
+    ) -> Valuation:
+        """The price at ``time``, in money of that day and with the market's spot as that day's, and its derivatives.
+
+        ``time`` broadcasts to the position's shape, lies within the claim's life, and is 0 where GREEKS are wanted.
+        ``workers`` is a checked count. Nothing is warned of here: the valuation says what is due.
+        """
+
+    @abstractmethod
+    def effort(self, held: Position) -> int:
+        """Roughly how many plain stocks can be priced in the time of one element. It sizes tasks."""
+
+    def integrand(self, held: Position, *, centred: bool) -> Landscape:
+        """What `lmc` (``centred``) or `dmc` samples, for one element with a finite price."""
+        raise NotImplementedError
+
+    def simplified(self, held: Position) -> Position:
+        """A position with the same price at every risk aversion, and that is no slower to value again and again."""
+        return held

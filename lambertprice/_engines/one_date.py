@@ -1,0 +1,80 @@
+"""What the engines for claims of one date share: only the final spot matters, so a flat market will do."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from lambertprice._base.inputs import Shape
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._engines.base import Engine, EngineMethod
+from lambertprice._engines.chain_rule import ROWS, from_flat_market
+from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
+from lambertprice._model.coefficients import Flat, flatten
+from lambertprice._model.position import Position
+from lambertprice.claims import Claim
+from lambertprice.market import Market
+
+ROW_COUNTS = {PRICE: 1, DELTA: 2, GREEKS: len(ROWS)}
+
+_TESTED_FOR = (
+    "vol·√maturity up to 8, sizes from 1e-100 to 1e100, options with risk_aversion × size up to 1e15, jumps that are "
+    "not a hair apart, and Custom functions that are smooth between their breaks"
+)
+
+
+class Rows(NamedTuple):
+    """A valuation in a flat market."""
+
+    rows: Array
+    """The first so many of ROWS, on the first axis."""
+    unbounded: int
+    doubtful: int
+
+
+class OneDateEngine(Engine):
+    @abstractmethod
+    def rows(
+        self,
+        claim: Claim,
+        flat: Flat,
+        risk_aversion: Raw,
+        shape: Shape,
+        count: int,
+        exact: bool = True,
+        workers: int = 1,
+        progress: bool = False,
+    ) -> Rows:
+        """``count`` rows, which is one of ROW_COUNTS. The claim's own maturity is ignored for ``flat``'s."""
+
+    def value(
+        self,
+        held: Position,
+        wanted: Wanted = PRICE,
+        *,
+        method: EngineMethod = "exact",
+        time: Raw = 0.0,
+        workers: int = 1,
+        progress: bool = False,
+    ) -> Valuation:
+        count, size = ROW_COUNTS[wanted], math.prod(held.shape)
+        make_room(count * size, f"{size:,} positions", "price them in parts")
+        flat = flatten(held.market, held.claim._maturity, time)
+        found = self.rows(held.claim, flat, held.risk_aversion, held.shape, count, method == "exact", workers, progress)
+        figures = dict(zip(ROWS, found.rows, strict=False))
+        if wanted is GREEKS:
+            figures = from_flat_market(held.market, flat, figures)
+        return Valuation(figures, found.unbounded, found.doubtful, _TESTED_FOR)
+
+    def simplified(self, held: Position) -> Position:
+        if held.market._columns:
+            return held
+        fields = held.flat._asdict()
+        del fields["maturity"]
+        if any(np.ndim(field) == 0 and not np.isfinite(field) for field in fields.values()):
+            return held  # only an array may hold a missing value
+        return held._replace(market=Market(**fields))
