@@ -5,12 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Literal, TypeAlias
 
-from lambertprice._base.numbers import Raw
+from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.integrand import Landscape
+from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import PRICE, Valuation, Wanted
 from lambertprice._model.position import Position
 
 EngineMethod: TypeAlias = Literal["exact", "lambert"]
+PolicyMethod: TypeAlias = Literal["exact", "lambert", "mean_variance"]
 
 
 class Engine(ABC):
@@ -39,6 +41,10 @@ class Engine(ABC):
 
     def integrand(self, held: Position, *, centred: bool) -> Landscape:
         """What `lmc` (``centred``) or `dmc` samples, for one element with a finite price."""
+        raise NotImplementedError
+
+    def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
+        """The claim's exposure along paths that are traded at ``times``, solved once. See `policy`."""
         raise NotImplementedError
 
     def simplified(self, held: Position) -> Position:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import lambertprice as lp
+from lambertprice._model.position import METHODS
 from lambertprice.paper._checks import Study, cases
 from lambertprice.paper._formulas import minimum_strike, short_maturity_correlation
 from lambertprice.paper._trials import sold_put
@@ -96,11 +97,11 @@ def sensitivities() -> Study:
         "Situation 1 with γ = 0.5, as in figure 4. The paper estimates the price's derivatives; ours are exact.",
     )
     ends = lp.situation(1, -1.0)
-    exact, lambert = (lp.greeks(*ends, 0.5, method=method).d_corr for method in ("exact", "lambert"))
+    exact, lambert = (lp.greeks(*ends, 0.5, method=method).d_corr for method in METHODS)
     study.add("Error of D's derivative by ρ (%)", ["ρ = -1"], 100 * abs(lambert / exact - 1))
     # At λ = 0 the derivative by λ is the price of one unit at zero risk aversion.
     stock, market = lp.situation(1, 0.8)
-    exact, lambert = (lp.price(stock, market, 0.0, method=method) for method in ("exact", "lambert"))
+    exact, lambert = (lp.price(stock, market, 0.0, method=method) for method in METHODS)
     study.add("Error of D's derivative by λ (%)", ["λ = 0"], 100 * abs(lambert / exact - 1))
     return study
 
@@ -117,7 +118,7 @@ def values() -> Study:
     upper = lp.value_function(*held, wealth=80, price=lp.bounds(*held).upper)
     study.add("V_G of the stock", ["situation 1, ρ = 0.4"], upper)
     put = sold_put(1, 100.0), lp.situation(1, 0.7)[1], 0.5
-    for name, method in (("V", "exact"), ("V_D", "lambert")):
+    for name, method in zip(("V", "V_D"), METHODS, strict=True):
         utility = lp.value_function(*put, wealth=75, price=lp.price(*put, method=method))
         study.add(f"{name} of the put", ["situation 1, ρ = 0.7"], utility)
     least = minimum_strike(sold_put(2, 1.0), lp.situation(2, PUT_CORRELATIONS)[1], 0.1)
