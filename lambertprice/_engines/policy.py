@@ -44,6 +44,12 @@ class Paths(NamedTuple):
     """(paths,): the time at which the holder leaves, which may lie beyond maturity. None if no one leaves."""
     blocks: Integers | None = None
     """(paths,): the blocks of an option still held before the first date asked for. None for all of them."""
+    nudge: tuple[float, float] = (0.0, 0.0)
+    """Read each date's exposures as if ln(spot) and ln(hedge price) had moved by so much just after its events.
+
+    Fixings and exercise keep to the true prices; a gap or an estimate of the drift moves with the nudge. This gives
+    the slope of a hedge. A `SpotPolicy` is never nudged, since its spots can simply be scaled.
+    """
 
 
 class Followed(NamedTuple):
