@@ -9,11 +9,12 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from lambertprice._base.extras import require
+from lambertprice._base.messages import Argument, named
 from lambertprice._base.numbers import (
     NON_NEGATIVE,
     POSITIVE,
@@ -26,7 +27,7 @@ from lambertprice._base.numbers import (
     one_of,
     whole,
 )
-from lambertprice._model.position import Position, position
+from lambertprice._model.position import Method, Position, position
 from lambertprice.claims import Claim, Stock
 from lambertprice.hedging import hedge
 from lambertprice.market import AnyMarket, BasketMarket, Curve
@@ -39,11 +40,15 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from pandas import DataFrame
 
 __all__ = ["backtest_pnl", "hedge_paths", "hedge_surface", "pnl_distribution", "price_curve"]
 
-_MARKET_INPUTS = ("spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate")
-_INPUTS = (*_MARKET_INPUTS, "risk_aversion", "maturity", "quantity", "strike")
+_MarketInput: TypeAlias = Literal["spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate"]
+Against: TypeAlias = Literal[_MarketInput, "risk_aversion", "maturity", "quantity", "strike"]
+_Results: TypeAlias = "Simulation | Iterable[Simulation] | Mapping[str, Simulation] | DataFrame"
+
+_MARKET_INPUTS = get_args(_MarketInput)
 _TITLES = {"corr": "Correlation", "maturity": "Maturity (years)"}
 # Strategies often nearly coincide, so they differ in dashes as well as in colour.
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
@@ -58,7 +63,7 @@ def _axes(ax: Axes | None) -> Axes:
 
         return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
     if not hasattr(ax, "plot"):
-        raise TypeError(f"ax must be one matplotlib Axes, got {type(ax).__name__}")
+        raise TypeError(Argument("ax") + f" must be one matplotlib Axes, got {type(ax).__name__}")
     return ax
 
 
@@ -83,17 +88,19 @@ def _legend(ax: Axes, handles: Sequence[Artist]) -> None:
 
 def _by_strategy(table: Any, columns: list[str]) -> list[tuple[str, Any]]:
     if not hasattr(table, "groupby") or not {"strategy", *columns} <= set(getattr(table, "columns", ())):
-        raise TypeError(f"table must be a DataFrame from backtest, with the columns strategy, {', '.join(columns)}")
+        raise TypeError(
+            Argument("table") + f" must be a DataFrame from backtest, with the columns strategy, {', '.join(columns)}"
+        )
     if table.empty:
-        raise ValueError("table has no rows to draw")
+        raise ValueError(Argument("table") + " has no rows to draw")
     return [(str(name), rows) for name, rows in table.groupby("strategy", sort=False, observed=True)]
 
 
 def _one_simulation(name: str, simulation: object) -> Simulation:
     if not isinstance(simulation, Simulation):
-        raise TypeError(f"{name} must be a Simulation, got {type(simulation).__name__}")
+        raise TypeError(named(name) + f" must be a Simulation, got {type(simulation).__name__}")
     if simulation.pnl.ndim > 1:
-        raise ValueError(f"{name} must be of one position, got positions of shape {simulation.pnl.shape[:-1]}")
+        raise ValueError(named(name) + f" must be of one position, got positions of shape {simulation.pnl.shape[:-1]}")
     return simulation
 
 
@@ -107,15 +114,31 @@ def _samples(results: Any) -> list[tuple[str, Array]]:
         found = [(run.strategy, run.pnl) for run in (_one_simulation("each of results", each) for each in runs)]
     found = [(name, pnl[np.isfinite(pnl)]) for name, pnl in found]
     if not found or not all(pnl.size for _, pnl in found):
-        raise ValueError("results must hold at least one strategy, and a finite pnl for each")
+        raise ValueError(Argument("results") + " must hold at least one strategy, and a finite pnl for each")
     return found
 
 
-def pnl_distribution(results: Any, *, bins: int | None = None, ax: Axes | None = None) -> Axes:
+def pnl_distribution(results: _Results, *, bins: int | None = None, ax: Axes | None = None) -> Axes:
     """Histograms of P&L, one for each strategy, on common bins.
 
-    ``results`` is a `Simulation`, a list of them, a dict that names them, or a table from `backtest`. The bins span
-    all but the furthest 0.1% at each end, which is counted in the outermost ones.
+    Parameters
+    ----------
+    results : Simulation, a list of them, a dict that names them, or a table from `backtest`
+    bins : int, optional
+        They span all but the furthest 0.1% at each end, which is counted in the outermost ones.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lambertprice import simulate, situation
+    >>> run = simulate(*situation(2, corr=0.8), 0.1, paths=500, rng=0)
+    >>> pnl_distribution(run, ax=Figure().subplots()).get_xlabel()
+    'P&L at maturity'
     """
     samples = _samples(results)
     low = min(np.quantile(pnl, _TAIL, method="lower") for _, pnl in samples)
@@ -148,13 +171,33 @@ def _cash(values: Array, is_basket: bool, asset: int | None) -> tuple[Any, str]:
 
 
 def hedge_paths(simulation: Simulation, *, paths: int = 20, asset: int | None = None, ax: Axes | None = None) -> Axes:
-    """The cash held in the traded asset after each trade, along the first ``paths`` of those that `simulate` kept.
+    """The cash held in the traded asset after each trade, along the paths that `simulate` kept.
 
-    For a basket, ``asset`` picks one by its position, from 0; by default the holdings are added up.
+    Parameters
+    ----------
+    simulation : Simulation
+        Of one position, with ``keep_paths``.
+    paths : int
+        The most paths to draw.
+    asset : int, optional
+        For a basket, one traded asset by its position, from 0. By default the holdings are added up.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lambertprice import simulate, situation
+    >>> run = simulate(*situation(2, corr=0.8), 0.1, paths=500, keep_paths=5, rng=0)
+    >>> len(hedge_paths(run, ax=Figure().subplots()).lines)
+    5
     """
     run = _one_simulation("simulation", simulation)
     if run.holdings is None:
-        raise ValueError("the simulation kept no paths: call simulate with keep_paths=20")
+        raise ValueError("the simulation kept no paths: call simulate with " + Argument("keep_paths", 20))
     cash, label = _cash(run.holdings[: whole("paths", paths, 1)], run.holdings.ndim == 3, asset)
     ax = _axes(ax)
     ax.plot(run.times, np.column_stack([cash, cash[:, -1]]).T, drawstyle="steps-post", linewidth=0.8, alpha=0.8)
@@ -174,7 +217,7 @@ def _one_position(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Po
 def _grid(name: str, values: Any, domain: Domain | None = None) -> Array:
     grid = as_floats(name, values if domain is None else checked(name, values, domain))
     if grid.ndim != 1 or not np.isfinite(grid).all() or len(np.unique(grid)) < 2:
-        raise ValueError(f"{name} must be a list of at least two different, finite numbers, got {values!r}")
+        raise ValueError(named(name) + f" must be a list of at least two different, finite numbers, got {values!r}")
     return np.unique(grid)
 
 
@@ -189,17 +232,39 @@ def hedge_surface(
     market: AnyMarket,
     risk_aversion: float,
     *,
-    spots: Any = None,
-    times: Any = None,
-    method: str = "exact",
+    spots: Numbers | None = None,
+    times: Numbers | None = None,
+    method: Method = "exact",
     speculate: bool = False,
     asset: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Filled contours of `hedge` over time and spot, with a colour bar. ``speculate`` adds the Merton term.
+    """Filled contours of `hedge` over time and spot, with a colour bar.
 
-    By default ``times`` stop just short of maturity, and ``spots`` span 2.5 deviations of the final spot on either
-    side of today's. ``asset`` is as for `hedge_paths`.
+    Parameters
+    ----------
+    claim, market, risk_aversion
+        One position, without arrays.
+    spots, times : list of float, optional
+        By default ``spots`` span 2.5 deviations of the final spot on either side of today's, and ``times`` stop just
+        short of maturity.
+    method
+        As for `hedge`.
+    speculate : bool
+        Adds the Merton term.
+    asset, ax
+        As for `hedge_paths`.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lambertprice import situation
+    >>> hedge_surface(*situation(2, corr=0.8), 0.1, ax=Figure().subplots()).get_ylabel()
+    'Spot'
     """
     held = _one_position(claim, market, risk_aversion)
     if not claim._maturity:
@@ -230,7 +295,9 @@ def _present(held: Position, against: str) -> Any:
         return None if isinstance(now, Curve) else now
     if not hasattr(held.claim, against):
         if against == "strike":
-            raise ValueError(f'against="strike" needs a single option, got a {type(held.claim).__name__}')
+            raise ValueError(
+                Argument("against", "strike") + f" needs a single option, got a {type(held.claim).__name__}"
+            )
         return 1.0
     return getattr(held.claim, against)
 
@@ -241,11 +308,13 @@ def _usual_range(held: Position, against: str, now: float | None) -> Array:
     if against in ("spot", "strike"):
         return _likely_spots(held)
     if now is None:
-        raise ValueError(f"{against} is a Curve: give the constant values to put in its place, with values=")
+        raise ValueError(
+            Argument(against) + " is a Curve: give constants to put in its place, with " + Argument("values")
+        )
     if against in ("drift", "hedge_drift", "rate"):
         return np.linspace(now - 0.1, now + 0.1, _POINTS)
     if not now:
-        raise ValueError(f"{against} is 0, which sets no scale for the axis: give values=")
+        raise ValueError(Argument(against) + " is 0, which sets no scale for the axis: give " + Argument("values"))
     if against == "risk_aversion":
         return np.geomspace(now / 30, now * 30, _POINTS)
     return np.linspace(now / 2 if against == "hedge_vol" else 0, 2 * now, _POINTS)[1:]
@@ -265,17 +334,36 @@ def price_curve(
     market: AnyMarket,
     risk_aversion: float,
     *,
-    against: str = "corr",
-    values: Any = None,
+    against: Against = "corr",
+    values: Numbers | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The bid against one input, all else equal, with a dot at its present value; for a long stock, `bounds` too.
 
-    ``against`` is a field of the market, ``"risk_aversion"``, ``"maturity"``, ``"quantity"`` or ``"strike"``. For a
-    sum of claims, ``"quantity"`` is a multiplier on the whole. ``values`` default to a range around the present one.
+    Parameters
+    ----------
+    claim, market, risk_aversion
+        One position, without arrays.
+    against : str
+        A field of the market, ``"risk_aversion"``, ``"maturity"``, ``"quantity"`` or ``"strike"``. For a sum of
+        claims, ``"quantity"`` is a multiplier on the whole.
+    values : list of float, optional
+        By default, a range around the present value.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lambertprice import situation
+    >>> price_curve(*situation(2, corr=0.8), 0.1, against="vol", ax=Figure().subplots()).get_xlabel()
+    'Vol'
     """
     held = _one_position(claim, market, risk_aversion)
-    now = _present(held, one_of("against", against, _INPUTS))
+    now = _present(held, one_of("against", against, get_args(Against)))
     grid = _usual_range(held, against, now) if values is None else _grid("values", values)
     marked = now is not None and grid.min() <= now <= grid.max()
     grid = np.union1d(grid, [now] if marked else [])
@@ -302,8 +390,28 @@ def price_curve(
     return ax
 
 
-def backtest_pnl(table: Any, *, ax: Axes | None = None) -> Axes:
-    """Each strategy's P&L by start date, from a table of `backtest`. Neighbouring points share most of their days."""
+def backtest_pnl(table: DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Each strategy's P&L by start date. Neighbouring points share most of their days.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `backtest`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lambertprice import Stock, backtest, examples, read_prices
+    >>> jet_fuel, diesel = read_prices(examples.path("jet_fuel")), read_prices(examples.path("diesel"))
+    >>> table = backtest(Stock(quantity=5e6, maturity=0.25), jet_fuel, diesel, 3e-7)
+    >>> backtest_pnl(table, ax=Figure().subplots()).get_xlabel()
+    'Start date'
+    """
     from matplotlib import dates
 
     strategies = _by_strategy(table, ["start", "pnl"])

@@ -5,18 +5,19 @@ Arrays end in an axis that counts the instruments, the asset first; where there 
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
-from lambertprice._base.numbers import Array, Numbers, Values, checked, index_of, labelled, one_of, scalar, whole
+from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import Array, Numbers, Values, checked, index_of, labelled, one_of, whole
 from lambertprice._io.sheet import shown
 from lambertprice._model.coefficients import last_axis
 from lambertprice.claims import Claim
 from lambertprice.history._joining import Dates
 from lambertprice.market import AnyMarket, BasketMarket, Market
 
-DRIFT_MODELS = ("neutral", "historical")
+DriftModel: TypeAlias = Literal["neutral", "historical"]
 
 _STILL = 1e-10  # a yearly vol below this is rounding
 _REPEATS = 1e-9  # a hedge with less of its variance unexplained by the others repeats them
@@ -32,32 +33,28 @@ class Settings(NamedTuple):
     futures: bool
 
 
-def check_settings(
-    *, rate: Numbers = 0.0, drift_model: str = "neutral", carry: Numbers = 0.0, every: int = 1, futures: bool = False
-) -> Settings:
-    historical = one_of("drift_model", drift_model, DRIFT_MODELS) == "historical"
+def check_settings(*, rate: Numbers, drift_model: DriftModel, carry: Numbers, every: int, futures: bool) -> Settings:
+    historical = one_of("drift_model", drift_model, get_args(DriftModel)) == "historical"
     rate, carry = (labelled(checked(name, x), index_of(x)) for name, x in (("rate", rate), ("carry", carry)))
     if historical and np.any(carry):
-        raise ValueError('carry is for drift_model="neutral": a historical drift has the carry in it already')
+        raise ValueError(
+            Argument("carry")
+            + " is for "
+            + Argument("drift_model", "neutral")
+            + ": a historical drift has the carry in it already"
+        )
     if not isinstance(futures, bool | np.bool_):
-        raise TypeError(f"futures must be True or False, got {futures!r}")
+        raise TypeError(Argument("futures") + f" must be True or False, got {futures!r}")
     return Settings(rate, historical, carry, whole("every", every, 1), bool(futures))
 
 
-def read_settings(caller: str, given: dict[str, Any]) -> Settings:
-    """The same from the keywords that ``caller`` passes on, where a table has no room for arrays."""
-    known = ("rate", "drift_model", "carry", "every", "futures")
-    if unknown := [name for name in given if name not in known]:
-        raise TypeError(f"{caller} has no argument {unknown[0]!r}; for calibration it takes {', '.join(known)}")
-    single: dict[str, Any] = {name: scalar(name, given[name]) for name in ("rate", "carry") if name in given}
-    return check_settings(**given | single)
-
-
-def one_claim(claim: object, cure: str = "") -> None:
+def one_claim(claim: object, cure: str = "") -> Claim:
+    """``claim``, if it is one position: a table has no room for arrays."""
     if not isinstance(claim, Claim):
-        raise TypeError(f"claim must be a claim, such as Stock or Put, got {type(claim).__name__}")
+        raise TypeError(Argument("claim") + f" must be a claim, such as Stock or Put, got {type(claim).__name__}")
     if claim._shape:
-        raise ValueError(f"claim must be one position, got an array of shape {claim._shape}{cure}")
+        raise ValueError(Argument("claim") + f" must be one position, got an array of shape {claim._shape}{cure}")
+    return claim
 
 
 class Fit(NamedTuple):
@@ -105,7 +102,7 @@ def refuse_still(found: Fit, names: list[str], first: Dates, last: Dates) -> Non
         )
 
 
-def novelty(found: Fit) -> Array:
+def unexplained_shares(found: Fit) -> Array:
     """For each hedge, the share of its variance that the hedges before it leave unexplained: 0 if it repeats them."""
     left = found.corr[..., 1:, 1:].copy()
     shares = np.zeros(left.shape[:-1])
@@ -117,7 +114,7 @@ def novelty(found: Fit) -> Array:
 
 
 def refuse_repeats(found: Fit, names: list[str], first: Dates, last: Dates) -> None:
-    if (repeated := np.atleast_2d(novelty(found) == 0)).any():
+    if (repeated := np.atleast_2d(unexplained_shares(found) == 0)).any():
         window, row = np.argwhere(repeated)[0]
         raise ValueError(
             f"the returns of {shown(names[row + 1])} from {first[window]} to {last[window]} are a mix of the other "

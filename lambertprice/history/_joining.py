@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from lambertprice._base.messages import Argument, named
 from lambertprice._base.numbers import Array, as_floats
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.sheet import listed, shown
@@ -74,14 +75,13 @@ def read_span(start: Day | None, end: Day | None) -> tuple[np.datetime64 | None,
     """The first day of ``start`` and the last day of ``end``, each of which may be a month or a year."""
     first, last = _day("start", start, last=False), _day("end", end, last=True)
     if first is not None and last is not None and first > last:
-        raise ValueError(f"start must not be after end, got {first} and {last}")
+        raise ValueError(Argument("start") + " must not be after " + Argument("end") + f", got {first} and {last}")
     return first, last
 
 
 def _day(name: str, value: Any, *, last: bool) -> np.datetime64 | None:
     if value is None:
         return None
-    problem = f"{name} must be a date with the year first, such as '2021-03-31', '2021-03' or '2021', got {value!r}"
     try:
         if isinstance(value, str | int | np.integer) and _ISO.fullmatch(text := str(value).strip()):
             value = pd.Period(text) if len(text) <= 10 else pd.Timestamp(text)
@@ -91,7 +91,10 @@ def _day(name: str, value: Any, *, last: bool) -> np.datetime64 | None:
             return np.datetime64(pd.Timestamp(value).date(), "D")
     except ValueError:
         pass
-    raise ValueError(problem)
+    raise ValueError(
+        Argument(name)
+        + f" must be a date with the year first, such as '2021-03-31', '2021-03' or '2021', got {value!r}"
+    )
 
 
 def _moments(index: pd.Index[Any], name: str) -> Dates:
@@ -136,7 +139,9 @@ def _columns(role: str, given: Any, name: object = None) -> list[tuple[pd.Series
     """Each series in ``given``, with its name and notes."""
     if not isinstance(given, pd.Series | pd.DataFrame):
         cure = ": read a file with read_prices" if isinstance(given, str) or hasattr(given, "__fspath__") else ""
-        raise TypeError(f"{role} must be a Series or DataFrame of prices by date, got {type(given).__name__}{cure}")
+        raise TypeError(
+            named(role) + f" must be a Series or DataFrame of prices by date, got {type(given).__name__}{cure}"
+        )
     if isinstance(given, pd.Series):
         return [(given, str(next(each for each in (name, given.name, role) if each is not None)), given.attrs)]
     labels = [name] if name is not None and given.shape[1] == 1 else list(given.columns)
@@ -151,10 +156,10 @@ def _hedge_columns(role: str, hedges: Any) -> list[tuple[pd.Series[Any], str, No
     else:
         found = _columns(role, hedges)
     if not found:
-        raise ValueError(f"{role} holds no series")
+        raise ValueError(Argument(role) + " holds no series")
     name, count = Counter(name for _, name, _ in found).most_common(1)[0]
     if count > 1:
-        raise ValueError(f"{role} has {count} series named {shown(name)}: give each a name of its own")
+        raise ValueError(Argument(role) + f" has {count} series named {shown(name)}: give each a name of its own")
     return found
 
 
@@ -170,8 +175,8 @@ def join(
     if len(columns) != 1:
         names = listed([name for _, name, _ in columns])
         numbered = isinstance(asset.index, pd.RangeIndex)
-        cure = "make the dates its index, or use read_prices" if numbered else "choose one with column= (--column)"
-        raise ValueError(f"asset must be one series, got {len(columns)} ({names}): {cure}")
+        cure = "make the dates its index, or use read_prices" if numbered else "choose one with " + Argument("column")
+        raise ValueError(Argument("asset") + f" must be one series, got {len(columns)} ({names}): " + cure)
     intraday: list[str] = []
     columns += [] if hedges is None else _hedge_columns(role, hedges)
     instruments = [_instrument(*column, intraday) for column in columns]
@@ -212,8 +217,8 @@ def refuse_bad_prices(history: History, window: int = 0) -> None:
         days = history.dates[bad.any(axis=0)]
         more = f" (the first of {len(days):,} such dates, up to {days[-1]})" if len(days) > 1 else ""
         clear = history.dates[history.dates > days[-1]][window:]
-        later = f"Start on {clear[0]} or later (start=, --start), end" if len(clear) else "End"
+        later = f"Start on {clear[0]} or later (" + Argument("start") + "), end" if len(clear) else "End"
         raise ValueError(
             f"{shown(history.names[row])} is {history.prices[row, at]:g} on {days[0]}{more}, and the model needs "
-            f"positive, finite prices. {later} before it (end=, --end), or drop that row, as prices[prices > 0] does"
+            "positive, finite prices. " + later + " before it (" + Argument("end") + "), or drop that row"
         )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lambertprice._base.memory import make_room
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import spans
 from lambertprice._base.warnings import DataWarning, warn
@@ -31,7 +32,11 @@ class Trades(NamedTuple):
         """Prices shaped (instruments, starts, dates), and their times. A short path repeats its last date."""
         dates = int((self.ends - self.starts).max()) + 1
         what = f"{len(self.starts):,} start dates of {dates:,} steps"
-        make_room(len(self.starts) * dates * (len(history.prices) + 6), what, "backtest fewer, with start and end")
+        make_room(
+            len(self.starts) * dates * (len(history.prices) + 6),
+            what,
+            "backtest fewer, with " + Argument("start") + " and " + Argument("end"),
+        )
         places = np.minimum(self.starts[:, None] + np.arange(dates), self.ends[:, None])
         elapsed = clock.elapsed[places] - clock.elapsed[self.starts, None]
         return history.prices[:, places], elapsed / elapsed[:, -1:] * maturity
@@ -77,7 +82,7 @@ def find_trades(history: History, clock: Clock, window: int, maturity: float) ->
         raise ValueError(
             f"a window of {window:,} returns and a maturity of {maturity:g} years ({periods:,.0f} steps) need "
             f"{window + round(periods) + 1:,} shared dates without gaps, got {len(elapsed):,} "
-            f"{history.span}: use more dates, or a shorter window"
+            f"{history.span}: use more dates, or a shorter " + Argument("window")
         )
     if lost := np.count_nonzero(~near & (due < elapsed[-1])):
         warn(f"left out {lost:,} start dates, whose claims would end in a gap in the prices", DataWarning)

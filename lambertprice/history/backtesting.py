@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, Array, scalar, whole
 from lambertprice._base.tasks import worker_count
 from lambertprice._base.warnings import LambertPriceWarning, SamplingWarning, warn
@@ -18,8 +19,8 @@ from lambertprice._model.position import position
 from lambertprice._trading.strategy import BAND, COST, Rule, read_strategy
 from lambertprice.claims import Claim
 from lambertprice.history._clock import read_clock
-from lambertprice.history._diagnostics import warn_of_doubts, warn_of_fit
-from lambertprice.history._fitting import market_of, one_claim, read_settings
+from lambertprice.history._diagnostics import warn_of_fit, warn_of_prices
+from lambertprice.history._fitting import DriftModel, check_settings, market_of, one_claim
 from lambertprice.history._joining import (
     Dates,
     Day,
@@ -54,20 +55,24 @@ def _named(strategies: Any) -> dict[str, str | Rule]:
         read_strategy(strategy, False)
     if not pairs or len(dict(pairs)) < len(pairs):
         names = [name for name, _ in pairs]
-        raise ValueError(f"strategies must be one or more with different names, got {names}; a dict can name them")
+        raise ValueError(
+            Argument("strategies") + f" must be one or more with different names, got {names}; a dict can name them"
+        )
     return dict(pairs)
 
 
 def _claim_at(claim: Claim | Callable[[Array], Claim], spots: Array) -> tuple[Claim, float]:
     """The claim for these start dates, and its one maturity."""
     if not callable(claim):
-        one_claim(claim, "; for strikes that follow the spot, pass a function of the start dates' spots")
-        made = claim
+        made = one_claim(claim, "; for strikes that follow the spot, pass a function of the start dates' spots")
     elif not isinstance(made := claim(spots.copy()), Claim):
-        raise TypeError(f"claim, as a function of the spots, must return a claim, got {type(made).__name__}")
+        raise TypeError(
+            Argument("claim") + f", as a function of the spots, must return a claim, got {type(made).__name__}"
+        )
     elif made._shape not in ((), spots.shape):
         raise ValueError(
-            f"claim must return one claim, or one for each of {len(spots):,} spots, got shape {made._shape}"
+            Argument("claim")
+            + f" must return one claim, or one for each of {len(spots):,} spots, got shape {made._shape}"
         )
     return made, scalar("the claim's maturity", made._maturity)
 
@@ -80,8 +85,8 @@ def _history(asset: Prices, hedge: Hedges | None, start: Day | None, end: Day | 
     if len(history.dates) < opens + window + 2:
         raise ValueError(
             f"there is no date{span_words(first, last)} to trade on after a window of {window:,} returns, among "
-            f"{len(history.dates):,} shared dates: {coverage(history)}. Use more dates, or a shorter window with "
-            "window= (--window)"
+            f"{len(history.dates):,} shared dates: {coverage(history)}. Use more dates, or a shorter "
+            + Argument("window")
         )
     history = history.part(slice(opens, None))
     refuse_bad_prices(history, window)
@@ -116,7 +121,11 @@ def backtest(
     band: float = 0.0,
     workers: int = 1,
     progress: bool = False,
-    **calibration: Any,
+    rate: float = 0.0,
+    drift_model: DriftModel = "neutral",
+    carry: float = 0.0,
+    every: int = 1,
+    futures: bool = False,
 ) -> pd.DataFrame:
     """Start the claim on every date, calibrate on the window that ends there, and hedge it to maturity with `replay`.
 
@@ -142,8 +151,8 @@ def backtest(
         ``start``.
     speculate, cost, band, workers, progress
         As for `replay`.
-    **calibration
-        ``rate``, ``drift_model``, ``carry``, ``every`` and ``futures``, as for `calibrate`.
+    rate, drift_model, carry, every, futures
+        As for `calibrate`.
 
     Returns
     -------
@@ -159,12 +168,20 @@ def backtest(
     >>> backtest_summary(table)["deviation"].idxmax()
     'none'
     """
-    settings, gamma = read_settings("backtest", calibration), scalar("risk_aversion", risk_aversion, NON_NEGATIVE)
+    settings = check_settings(
+        rate=scalar("rate", rate), drift_model=drift_model, carry=scalar("carry", carry), every=every, futures=futures
+    )
+    gamma = scalar("risk_aversion", risk_aversion, NON_NEGATIVE)
     plans, threads = _named(strategies), worker_count(workers)
     cost, band, window = scalar("cost", cost, COST), scalar("band", band, BAND), whole("window", window, 3)
     history = _history(asset, hedge, start, end, window)
     if window < (needed := max(len(history.instruments) + 1, 3) * settings.every):
-        raise ValueError(f"window must be at least {needed} for these hedges and every={settings.every}, got {window}")
+        raise ValueError(
+            Argument("window")
+            + f" must be at least {needed} for these hedges and "
+            + Argument("every", settings.every)
+            + f", got {window}"
+        )
     clock = read_clock(history.dates)
     _, maturity = _claim_at(claim, history.prices[0, window:])
     trades = find_trades(history, clock, window, maturity)
@@ -179,10 +196,12 @@ def backtest(
     if bids.unbounded and (optimal := [each for each in plans.values() if each in ("exact", "lambert")]):
         raise ValueError(
             f'the "{optimal[0]}" strategy does not exist for a claim whose loss has no bound. Cap the loss with a '
-            'distant option, such as a long Call far above the spot, or keep to strategies "min_variance" and "none"'
+            "distant option, such as a long Call far above the spot, or keep "
+            + Argument("strategies")
+            + ' to "min_variance" and "none"'
         )
-    warn_of_doubts(history, clock, settings.every)
-    warn_of_fit(history, fits, window // settings.every, "choose a longer window")
+    warn_of_prices(history, clock, settings.every)
+    warn_of_fit(history, fits, window // settings.every, "choose a longer " + Argument("window"))
     trades.warn_of_misfit(history, clock, window, maturity)
     bids._replace(doubtful=0).warn()  # replay reports doubtful accuracy
     fair = neutral_value(held, workers=threads).price
@@ -270,13 +289,35 @@ def backtest_summary(table: pd.DataFrame) -> pd.DataFrame:
     infinite. They leave out any dependence between windows that do not overlap, such as a lasting regime. ``worst``
     is the lowest ``pnl``, ``superhedged`` the share at or above zero, and ``turnover`` the mean.
 
-    Warns if fewer than five windows are independent.
+    Parameters
+    ----------
+    table : DataFrame
+        From `backtest`.
+
+    Returns
+    -------
+    DataFrame
+
+    Warns
+    -----
+    SamplingWarning
+        If fewer than five windows are independent.
+
+    Examples
+    --------
+    >>> from lambertprice import Stock, examples, read_prices
+    >>> jet_fuel, diesel = read_prices(examples.path("jet_fuel")), read_prices(examples.path("diesel"))
+    >>> table = backtest(Stock(quantity=5e6, maturity=0.25), jet_fuel, diesel, 3e-7)
+    >>> backtest_summary(table)["independent"].tolist()
+    [8, 8, 8]
     """
     needed = ["start", "end", "strategy", "pnl", "turnover"]
     if not isinstance(table, pd.DataFrame) or not set(needed) <= set(table.columns):
-        raise TypeError(f"table must be a DataFrame from backtest, with the columns {', '.join(needed)}")
+        raise TypeError(Argument("table") + f" must be a DataFrame from backtest, with the columns {', '.join(needed)}")
     if table.empty or table[needed].isna().to_numpy().any() or (table["end"] <= table["start"]).any():
-        raise ValueError("table must have rows, each without missing values and with an end after its start")
+        raise ValueError(
+            Argument("table") + " must have rows, each without missing values and with an end after its start"
+        )
     rows = {name: _summary_row(part) for name, part in table.groupby("strategy", sort=False, observed=True)}
     summary = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
     if (fewest := summary["independent"].min()) < _FEW_WINDOWS:

@@ -12,8 +12,9 @@ import pandas as pd
 
 from lambertprice._base.numbers import Array, Numbers, Values
 from lambertprice.history._clock import Clock, read_clock
-from lambertprice.history._diagnostics import warn_of_doubts, warn_of_fit, warn_of_spot
+from lambertprice.history._diagnostics import warn_of_fit, warn_of_prices, warn_of_spot
 from lambertprice.history._fitting import (
+    DriftModel,
     Fit,
     check_settings,
     fit,
@@ -73,7 +74,7 @@ class Sample(NamedTuple):
     """The last date that was asked for."""
 
     def warn(self, every: int, has_spot: bool, basket: bool = True) -> None:
-        warn_of_doubts(self.history, self.clock, every)
+        warn_of_prices(self.history, self.clock, every)
         warn_of_fit(self.history, self.fit, self.returns.shape[-1], coverage(self.history), basket)
         if not has_spot:
             warn_of_spot(self.history, self.clock, self.last)
@@ -144,7 +145,7 @@ def calibrate(
     hedge: Hedges | None,
     *,
     rate: Numbers = 0.0,
-    drift_model: str = "neutral",
+    drift_model: DriftModel = "neutral",
     carry: Numbers = 0.0,
     spot: Numbers | None = None,
     start: Day | None = None,
@@ -179,6 +180,11 @@ def calibrate(
         Use every so-manyth shared date, counted back from the last. For markets that close at different hours.
     futures : bool
         The hedges are futures, roll-adjusted by ratio, so ``rate`` is added to their historical drifts.
+
+    Returns
+    -------
+    Calibration
+        The market, the standard errors of its estimates, and the dates that it rests on.
 
     Raises
     ------

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lambertprice._base.clusters import k_means
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, scalar, whole
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._engines import value
@@ -19,7 +20,7 @@ from lambertprice._model.coefficients import multiple_correlation
 from lambertprice._model.hedge import offsetting_hedge
 from lambertprice._model.position import position
 from lambertprice.claims import Claim
-from lambertprice.history._fitting import market_of, novelty, one_claim, read_settings
+from lambertprice.history._fitting import DriftModel, check_settings, market_of, one_claim, unexplained_shares
 from lambertprice.history._joining import Day, Hedges, Prices
 from lambertprice.history.calibration import Sample, take_sample
 from lambertprice.implied import cheapest_correlation, risk_aversion_from_correlation
@@ -36,7 +37,7 @@ def _basket_members(sample: Sample) -> list[int]:
     if returns <= len(names):
         warn(f"{returns} returns are too few to fit a basket of {len(names) - 1}, so its row is empty", DataWarning)
         return []
-    repeated = novelty(sample.fit) == 0
+    repeated = unexplained_shares(sample.fit) == 0
     if repeated.any():
         left_out = listed([names[row + 1] for row in np.flatnonzero(repeated)])
         warn(f"the basket leaves out {left_out}, whose returns are a mix of the other candidates'", DataWarning)
@@ -50,7 +51,7 @@ def _valued(claim: Claim, market: AnyMarket, risk_aversion: float) -> tuple[Valu
     return valuation, offsetting_hedge(market, 0.0, market.spot * valuation.d_spot)
 
 
-def _papers_view(claim: Claim, market: Any, risk_aversion: float, clusters: int) -> pd.DataFrame:
+def _historical_columns(claim: Claim, market: Any, risk_aversion: float, clusters: int) -> pd.DataFrame:
     """The columns that rest on historical drifts, from a market with an element for each candidate."""
     held = position(claim, market, risk_aversion)
     cheapest, implied = np.full((2, *held.shape), math.nan)
@@ -81,7 +82,11 @@ def rank_hedges(
     spot: float | None = None,
     start: Day | None = None,
     end: Day | None = None,
-    **calibration: Any,
+    rate: float = 0.0,
+    drift_model: DriftModel = "neutral",
+    carry: float = 0.0,
+    every: int = 1,
+    futures: bool = False,
 ) -> pd.DataFrame:
     """Compare hedges for a claim, on the dates that they all share: each alone, and all as a basket.
 
@@ -100,7 +105,7 @@ def rank_hedges(
         Whether to add the row for all candidates together. Many candidates need a long history for it.
     clusters : int, optional
         How many k-means clusters of Sharpe ratios to form. By default √(candidates/2), rounded up.
-    spot, start, end, **calibration
+    spot, start, end, rate, drift_model, carry, every, futures
         As for `calibrate`.
 
     Returns
@@ -119,10 +124,13 @@ def rank_hedges(
     >>> rank_hedges(Stock(quantity=5e6, maturity=0.25), jet_fuel, others, 3e-7).index.tolist()
     ['basket', 'diesel', 'wti']
     """
-    settings, gamma = read_settings("rank_hedges", calibration), scalar("risk_aversion", risk_aversion, NON_NEGATIVE)
-    one_claim(claim)
+    settings = check_settings(
+        rate=scalar("rate", rate), drift_model=drift_model, carry=scalar("carry", carry), every=every, futures=futures
+    )
+    gamma = scalar("risk_aversion", risk_aversion, NON_NEGATIVE)
+    claim = one_claim(claim)
     if candidates is None:
-        raise TypeError("candidates must be a Series or DataFrame of prices by date, got None")
+        raise TypeError(Argument("candidates") + " must be a Series or DataFrame of prices by date, got None")
     sample = take_sample(asset, candidates, start, end, settings.every, role="candidates", together=False)
     names = sample.history.names[1:]
     if basket and _BASKET in names:
@@ -149,7 +157,9 @@ def rank_hedges(
             "hedge": np.hstack([cash.sum(axis=-1) for cash in holdings]),
         }
     ).reindex(range(len(labels)))
-    table = table.join(_papers_view(claim, market_of(alone, today, settings._replace(historical=True)), gamma, count))
+    table = table.join(
+        _historical_columns(claim, market_of(alone, today, settings._replace(historical=True)), gamma, count)
+    )
     table.index = pd.Index(labels, name="candidate")
     table = table.sort_values("residual_risk", kind="stable")
     table.attrs = {

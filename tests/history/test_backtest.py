@@ -170,7 +170,7 @@ def test_named_and_callable_strategies_and_no_hedge():
         ({"strategies": ["none", "none"]}, ValueError, "one or more with different names"),
         ({"strategies": ["delta"]}, ValueError, "strategy must be one of"),
         ({"cost": -1}, ValueError, "cost must be a fraction"),
-        ({"spot": 100}, TypeError, "backtest has no argument 'spot'"),
+        ({"spot": 100}, TypeError, "keyword argument 'spot'"),
     ],
 )
 def test_bad_input(arguments, error, pattern):

@@ -202,7 +202,7 @@ def changed(prices, place, value):
 @pytest.mark.parametrize(
     ("arguments", "pattern"),
     [
-        ({"hedge": changed(HEDGE, 20, -37)}, r"'hedge' is -37 on 2015-02-02.*Start on 2015-02-03.*prices > 0"),
+        ({"hedge": changed(HEDGE, 20, -37)}, r"'hedge' is -37 on 2015-02-02.*Start on 2015-02-03.*drop that row"),
         ({"asset": changed(ASSET, [7, 599], 0)}, r"'asset' is 0 on 2015-01-14 \(the first of 2 .*prices. End before"),
         ({"asset": changed(ASSET, 0, np.inf)}, "is inf on 2015-01-05"),
         ({"asset": ASSET[:100], "hedge": HEDGE[200:]}, "at least 4 dates.* got 0: 'asset' has 100 prices from 2015"),

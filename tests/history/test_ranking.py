@@ -135,7 +135,7 @@ def test_more_candidates_than_returns_have_no_basket():
         ({"risk_aversion": [1, 2]}, ValueError, "risk_aversion must be a single number"),
         ({"rate": [0, 0, 0]}, ValueError, "rate must be a single number"),
         ({"clusters": 0}, ValueError, "clusters must be at least 1"),
-        ({"window": 5}, TypeError, "rank_hedges has no argument 'window'"),
+        ({"window": 5}, TypeError, "keyword argument 'window'"),
     ],
 )
 def test_bad_input(arguments, error, pattern):

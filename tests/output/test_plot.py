@@ -147,7 +147,7 @@ def test_money_is_labelled_in_round_units_and_pickles(ax):
         (plot.price_curve, [BLOCK, MARKET, [0.1, 0.2]], {}, "of one position"),
         (plot.price_curve, [BLOCK, MARKET, 0.1], {"against": "gamma"}, "against must be one of"),
         (plot.price_curve, [BLOCK, MARKET, 0.1], {"against": "strike"}, "needs a single option"),
-        (plot.price_curve, [BLOCK, MARKET, 0], {"against": "risk_aversion"}, "give values="),
+        (plot.price_curve, [BLOCK, MARKET, 0], {"against": "risk_aversion"}, "give values"),
         (plot.price_curve, [BLOCK, BASKET, 0.1], {}, "a basket has a corr for each asset"),
         (plot.price_curve, [-BLOCK, MARKET, 0.1], {}, "nothing to draw"),
         (plot.backtest_pnl, [PRICES], {}, "DataFrame from backtest"),
