@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Literal, TypeAlias
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.integrand import Landscape
+from lambertprice._engines.integrand import Integrand
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import PRICE, Valuation, Wanted
 from lambertprice._model.position import Position
@@ -39,7 +39,7 @@ class Engine(ABC):
     def effort(self, held: Position) -> int:
         """Roughly how many plain stocks can be priced in the time of one element. It sizes tasks."""
 
-    def integrand(self, held: Position, *, centred: bool) -> Landscape:
+    def integrand(self, held: Position, *, centred: bool) -> Integrand:
         """What `lmc` (``centred``) or `dmc` samples, for one element with a finite price."""
         raise NotImplementedError
 

@@ -14,7 +14,7 @@ from lambertprice._base.tasks import Task, run, spans
 from lambertprice._core import saddle
 from lambertprice._core.quadrature import value_one, value_range
 from lambertprice._core.reduction import Contracts
-from lambertprice._engines.integrand import Landscape, from_humps
+from lambertprice._engines.integrand import Integrand, from_humps
 from lambertprice._engines.legs import kernel_legs
 from lambertprice._engines.one_date import OneDateEngine, Rows
 from lambertprice._model.coefficients import Flat
@@ -64,7 +64,7 @@ class LambertEngine(OneDateEngine):
             unbounded, doubtful = np.sum([(0, 0), *run(tasks, workers, bar)], axis=0).tolist()
         return Rows(rows, unbounded, doubtful)
 
-    def integrand(self, held: Position, *, centred: bool) -> Landscape:
+    def integrand(self, held: Position, *, centred: bool) -> Integrand:
         kinds, terms = _legs(held.claim)
         columns = tuple(map(float, (*held.flat, held.risk_aversion, *terms)))
         return from_humps(*saddle.humps(kinds, columns), centred=centred)

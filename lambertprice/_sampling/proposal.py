@@ -3,7 +3,7 @@
 The standard normal alone is the paper's estimator, and is kept wherever its weights are well behaved. It fails where
 k has a second minimum, where the integrand is far narrower or wider than the Gaussian, and where the payoff lies out
 in a tail. Each such place then gets a component. The design looks only at the shape of x on a coarse grid: no part of
-the estimate comes from it, and any design gives an unbiased mean.
+the estimate comes from it, and any design gives an unbiased mean. `_engines.integrand` defines k, x and y.
 """
 
 from __future__ import annotations
@@ -16,15 +16,15 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._core.estimators import MOST_COMPONENTS
-from lambertprice._engines.integrand import HIGH, LOW, PEAK, SLOPE, VALUE, Landscape
+from lambertprice._engines.integrand import HIGH, LOW, PEAK, SLOPE, VALUE, Integrand
 
 # Distances from a peak: geometric from the narrowest feature that a double resolves, then even.
 _LADDER = np.concatenate([[0], np.geomspace(2.0**-60, 2.0**-12, 48, endpoint=False), 2 ** np.arange(-12, 1, 0.25)])
 _LADDER = np.concatenate([_LADDER, np.arange(2, 16, 0.25), np.arange(16, 64, 1.0)])
-_NEGLIGIBLE = 1e-8  # a lobe with this share of the mass is below the error of a billion samples
+_NEGLIGIBLE = 1e-8  # a lobe (one side of a hump) with this share of the mass is below the error of a billion samples
 _DEPTH = 20.0  # a component's tails lie above its lobe until that has fallen by e^_DEPTH
-_MOST_KURTOSIS = 150.0
-_MOST_VARIANCE = 10.0
+_MOST_KURTOSIS = 150.0  # of weights that need no mixture: 1,024 of them then give their variance to 40%
+_MOST_VARIANCE = 10.0  # of the same, over their squared mean
 _CALM_S = 0.5  # up to here the paper's estimator is sound for a stock at every risk aversion
 _LEAST_LOBE_SAMPLES = 16
 
@@ -53,8 +53,8 @@ class _Grid(NamedTuple):
     """The trapezoid rule's weights, with the Gaussian's constant."""
 
 
-def _grid(landscape: Landscape) -> _Grid:
-    humps = landscape.humps
+def _grid(integrand: Integrand) -> _Grid:
+    humps = integrand.humps
     hump, side = np.divmod(np.arange(2 * len(humps)), 2)
     peak = humps[hump, PEAK]
     room = np.where(side, humps[hump, HIGH] - peak, peak - humps[hump, LOW])
@@ -64,7 +64,7 @@ def _grid(landscape: Landscape) -> _Grid:
     width[:, [0, -1]] /= 2
     # Just inside its hump, a point takes that hump's side of a jump.
     distance = np.where(side[kept, None], distance, -distance) * (1 - 2.0**-40)
-    x = landscape.x(hump[kept, None], distance)
+    x = integrand.exponent_near(hump[kept, None], distance)
     return _Grid(peak[kept, None] + distance, x, np.log(width / math.sqrt(2 * math.pi)))
 
 
@@ -85,20 +85,20 @@ def _log_mean(grid: _Grid, gaussian: Array, log_total: float) -> float:
     return math.log1p(float((np.sign(grid.x) * np.exp(_log_excess(grid.x) + gaussian)).sum()))
 
 
-def plain(landscape: Landscape) -> Proposal:
-    """Standard normals around the landscape's origin."""
-    humps, kappa = landscape.humps, landscape.kappa
+def plain(integrand: Integrand) -> Proposal:
+    """Standard normals around the integrand's origin."""
+    humps, kappa = integrand.humps, integrand.kappa
     segments = humps[:, [LOW, PEAK, SLOPE, VALUE]] * [1, 1, kappa, -kappa]
-    return Proposal(landscape.s, -landscape.origin, segments, landscape.exponent)
+    return Proposal(integrand.s, -integrand.origin, segments, integrand.custom)
 
 
 @np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore")
-def design(landscape: Landscape, samples: int) -> Proposal:
+def design(integrand: Integrand, samples: int) -> Proposal:
     """The proposal of `lmc`, for a run of at least ``samples``."""
-    simple = plain(landscape)
-    if len(landscape.humps) == 1 and landscape.exponent is None and landscape.s <= _CALM_S:
+    simple = plain(integrand)
+    if len(integrand.humps) == 1 and integrand.custom is None and integrand.s <= _CALM_S:
         return simple
-    grid = _grid(landscape)
+    grid = _grid(integrand)
     bell = -(grid.y**2) / 2
     whole, excess = grid.x + bell, _log_excess(grid.x) + bell
     whole_masses, excess_masses = (_log_sum(height + grid.log_width, axis=1) for height in (whole, excess))
@@ -149,9 +149,9 @@ def _components(y: Array, height: Array, masses: Array) -> tuple[Array, Array]:
 
 
 @np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore")
-def unseen(landscape: Landscape, samples: int, log_mean: float) -> float:
+def unseen(integrand: Integrand, samples: int, log_mean: float) -> float:
     """How far, as a share of it, a mean of so many standard normals' weights may be off by what they do not reach."""
-    grid = _grid(landscape)
+    grid = _grid(integrand)
     gaussian = grid.log_width - grid.y**2 / 2
     # The chance of a sample at least this far out, or else anywhere in the lobe.
     beyond = -(grid.y**2) / 2 - np.log(math.sqrt(2 * math.pi) * np.maximum(abs(grid.y), 1))

@@ -10,7 +10,7 @@ from scipy.special import lambertw, logsumexp
 import lambertprice as lp
 from lambertprice._core import dispatch
 from lambertprice._core.ziggurat import stream_normals
-from lambertprice.normals import new_key
+from lambertprice._sampling.seeds import new_key
 
 STOCK, MARKET = lp.situation(1, 0.0)
 

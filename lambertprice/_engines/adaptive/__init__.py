@@ -14,10 +14,10 @@ from lambertprice._base.inputs import Shape
 from lambertprice._base.numbers import Raw
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
-from lambertprice._engines.adaptive.humps import landscape
+from lambertprice._engines.adaptive.humps import integrand_of
 from lambertprice._engines.adaptive.payoff import Batch, Payoff, custom_legs
 from lambertprice._engines.adaptive.valuing import value_range
-from lambertprice._engines.integrand import Landscape
+from lambertprice._engines.integrand import Integrand
 from lambertprice._engines.one_date import OneDateEngine, Rows
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.position import Position
@@ -55,11 +55,11 @@ class AdaptiveEngine(OneDateEngine):
             unbounded, doubtful = map(sum, zip(*run(tasks, workers, bar), strict=True))
         return Rows(rows.reshape(count, *shape), unbounded, doubtful)
 
-    def integrand(self, held: Position, *, centred: bool) -> Landscape:
+    def integrand(self, held: Position, *, centred: bool) -> Integrand:
         flat = Flat._make(map(float, held.flat))
         with np.errstate(all="ignore"):
             batch = Batch(Payoff(held.claim, flat, ()), np.zeros(1, dtype=np.intp), flat, held.risk_aversion)
-            return landscape(batch, float(np.exp(-flat.rate * flat.maturity)), centred)
+            return integrand_of(batch, float(np.exp(-flat.rate * flat.maturity)), centred)
 
 
 ENGINE = AdaptiveEngine()

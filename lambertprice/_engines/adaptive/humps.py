@@ -1,4 +1,4 @@
-"""The landscape of one position, from which the Monte Carlo estimators choose where to sample."""
+"""The humps of one position's integrand, from which the Monte Carlo estimators choose where to sample."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from lambertprice._engines.adaptive.minima import Points, polish, search
 from lambertprice._engines.adaptive.payoff import NUDGE, Batch
 from lambertprice._engines.adaptive.profile import LEAST_SPOT, MOST_SPOT
 from lambertprice._engines.adaptive.valuing import LEAST_S, SEARCH_TOLERANCE
-from lambertprice._engines.integrand import Landscape
+from lambertprice._engines.integrand import Integrand
 
 _ONLY = np.zeros(1, dtype=np.intp)
 _FAR = 1e150
@@ -72,7 +72,7 @@ def _stretches(batch: Batch, mesh: Mesh) -> tuple[Points, Array]:
     return Points(np.zeros(len(points), dtype=np.intp), *np.array(points).T), np.array(brackets).T
 
 
-def landscape(batch: Batch, discount: float, centred: bool) -> Landscape:
+def integrand_of(batch: Batch, discount: float, centred: bool) -> Integrand:
     batch.settle_centre(_ONLY)
     batch.s = np.maximum(batch.s, LEAST_S)
     _, sizes, _ = batch.evaluate(_ONLY, np.clip(batch.m * np.exp(batch.s * [[-1, 0, 1]]), LEAST_SPOT, MOST_SPOT))
@@ -93,4 +93,4 @@ def landscape(batch: Batch, discount: float, centred: bool) -> Landscape:
     humps = np.column_stack([low, high, np.clip(minima.z, low, high), minima.paid, minima.slope])
     humps -= [origin, origin, origin, level, 0]
     scales = float(batch.s[0]), float(batch.kappa[0]), discount
-    return Landscape(humps, *scales, origin, level, Exponent(batch, origin, level))
+    return Integrand(humps, *scales, origin, level, Exponent(batch, origin, level))
