@@ -8,10 +8,11 @@
 #pragma once
 #include "contracts.h"
 
-#define DEPTH 34.0
-#define GENTLE 0.5
+#define DEPTH 34.0        /* e^-34 is 2e-15 */
+#define GENTLE 0.5        /* a hump is gentle if kappa H changes by less than this over one deviation */
 #define MOST_PANELS 400.0 /* it binds only far beyond MOST_S */
 
+/* A hump's peak against the lowest minimum: `lift` is the payoff's part of the exponent, and `weight` all of it. */
 INLINE void weigh_hump(const contract *c, hump *h) {
     h->tilt = c->floored_kappa * h->G;
     h->lift = v_keep(h->live, c->floored_kappa * (c->H - h->H));
@@ -20,7 +21,8 @@ INLINE void weigh_hump(const contract *c, hump *h) {
     h->sloped = v_ne(h->G, ZERO) & v_lt(ZERO, h->weight);
 }
 
-/* The plain Gaussian over the hump: all there is to a flat one. */
+/* The plain Gaussian over the hump, which is all there is to a flat one: its mass, and its first two moments.
+ * They are taken relative to the density at the point nearest to z = 0, so that a far tail does not underflow. */
 INLINE void gaussian_part(hump *h, int wanted) {
     vd nearest = v_clamp(ZERO, h->low, h->high), ends[2] = {h->low, h->high}, height[2], tail[2];
     for (int side = 0; side < 2; side++) {
@@ -38,6 +40,7 @@ INLINE void gaussian_part(hump *h, int wanted) {
         h->y2 = v_fma(edges, v_set(INV_SQRT_2PI), v_fma(-nearest, h->y1, mass));
         h->e1 = h->ey = h->entropy = ZERO;
     }
+    /* A gentle hump's integrals are relative to its own peak instead. */
     vm moved = h->gentle & v_ne(nearest, h->peak);
     if (m_any(moved)) {
         vd change = e_value(v_exp_falling(v_keep(moved, 0.5 * (h->peak - nearest) * (h->peak + nearest))));
@@ -55,12 +58,15 @@ INLINE vd quadratic_reach(vd gradient, vd curvature, double depth) {
 
 INLINE vd room(const hump *h, int side) { return side ? h->high - h->peak : h->peak - h->low; }
 
-/* The Gaussian's own range, moved by the tilt and, on the right, by the growth of e^(sy) and e^(2sy). */
+/* How far the nodes of a gentle hump go: the Gaussian's own range, moved by the tilt. On the right the integrand holds
+ * a factor e^(sy), and for the Greeks e^(2sy), which need only e^-24 = 4e-11. */
 INLINE void gentle_reach(const contract *c, hump *h) {
     vd pull = v_abs(h->tilt) * c->s;
     h->reach[0] = quadratic_reach(-h->peak - pull, ONE, DEPTH + 2);
     h->reach[1] = v_max(quadratic_reach(h->peak - pull - c->s, ONE, DEPTH + 2), quadratic_reach(h->peak - 2 * c->s, ONE, 24));
     h->reach[1] = v_min(room(h, 1), h->reach[1]);
+    /* A falling payoff lifts the integrand by e^rise out there. The exponent's slope is then at least 4, so a further
+     * rise/4 makes up for that. */
     vm falling = h->gentle & v_lt(h->tilt, ZERO) & v_lt(h->reach[1], room(h, 1));
     if (m_any(falling)) {
         vd rise = -h->tilt * v_expm1(c->s * h->reach[1]);
@@ -104,13 +110,15 @@ INLINE void steep_reach(const contract *c, hump *h, vm steep) {
     }
 }
 
-/* Three things use up a panel: the fall of the integrand, the width in ln S over which em turns, and a steep start
- * that levels off, which a falling piece has at its right end. */
+/* Three shapes use up a panel: the bell, counted in halves that fall by e^DEPTH; the turn of e^(-tilt em), counted in
+ * ln S; and the steep exponential decay that a falling piece has at its right end. tools/make_tables.py measures how
+ * much of each one panel can take. The counts that they need are added in quadrature, and rounded up. */
 INLINE void count_panels(const contract *c, hump *h) {
     vd halves = v_sqrt(v_at_least(h->fall[0], 0) * (1 / DEPTH)) + v_sqrt(v_at_least(h->fall[1], 0) * (1 / DEPTH));
     vd width = h->reach[0] + h->reach[1], turns = c->s * width, start = width * v_fma(h->tilt, c->s, h->peak);
-    vd need = v_sqrt(v_fma(halves * halves, v_set(0.72), v_fma(turns * turns, v_set(0.05), start * start * 3e-4)));
-    h->panels = v_keep(h->sloped, (v_at_most(need + 0.5001, MOST_PANELS) + 0x1.8p52) - 0x1.8p52);
+    vd need = v_sqrt(v_fma(halves * halves, v_set(BELL_COST),
+                           v_fma(turns * turns, v_set(TURN_COST), start * start * DECAY_COST)));
+    h->panels = v_keep(h->sloped, v_nearest(v_at_most(need + 0.5001, MOST_PANELS)));
 }
 
 /* `gentle` and `steep` say which kinds of lane there are. All panels have one width, so e^(sy) at a node is its

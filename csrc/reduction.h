@@ -10,7 +10,7 @@ INLINE vd sharpe_of(const lp_block *block, int v) {
     return (input(block, LP_HEDGE_DRIFT, v) - input(block, LP_RATE, v)) / input(block, LP_HEDGE_VOL, v);
 }
 
-/* The drift of S under the minimal martingale measure. */
+/* The drift of S under the minimal martingale measure. tests/engines/test_formulas.py ties it to Python's. */
 INLINE vd adjusted_drift(const lp_block *block, int v, vd sharpe) {
     return v_fma(-input(block, LP_VOL, v) * input(block, LP_CORR, v), sharpe, input(block, LP_DRIFT, v));
 }
@@ -132,7 +132,8 @@ static void reduce(lp_block *block) {
 INLINE void put(lp_block *block, int column, int v, vd value) { v_store(block->outputs[column] + v * LANES, value); }
 
 /* F depends on the market through ln m, s^2 and kappa. Its `diffusion` is its curvature, by the heat equation.
- * D's is -delta, because D leaves out the Gaussian's spread and feels only the fall of the median. */
+ * D's is -delta, because D leaves out the Gaussian's spread and feels only the fall of the median.
+ * This is the kernels' copy of _engines/chain_rule.py, and tests/engines/test_formulas.py ties the two. */
 INLINE void chain_rule(lp_block *block, int v, const contract *c, vd price, vd discount) {
     vd inverse_spot = 1 / input(block, LP_SPOT, v), delta = discount * c->delta;
     put(block, LP_D_SPOT, v, delta * inverse_spot);

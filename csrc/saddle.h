@@ -1,10 +1,17 @@
-/* The minima of k, and the deterministic part D = H + z^2/(2 kappa) at the lowest of them.
- * On a piece of slope b, k is stationary at z = -W(x)/s with x = kappa b m s^2, where S = m W(x)/x. */
+/* The minima of the exponent k(z) = kappa H(m e^(sz)) + z^2/2, and the deterministic part D at the lowest of them.
+ *
+ * Between two strikes the payoff is a line of slope b, so k'(z) = kappa b m s e^(sz) + z. That is zero at
+ *
+ *     z = -w/s,    w = W(x),    x = kappa b m s^2,    where the spot is m e^(-w) = m w/x.
+ *
+ * Replacing the integral of e^-k by its largest value gives the price D = H + z^2/(2 kappa), before discounting.
+ * A "hump" is a stretch of z on which the payoff is one line and e^-k has one peak; panels.h integrates over each. */
 #pragma once
 #include "contracts.h"
 #include "lambertw.h"
 
-/* D's derivatives at a stationary point, where w = kappa G s^2 = -s z. */
+/* D and its derivatives at a stationary point, where w = kappa G s^2 = -s z, so that z^2/(2 kappa) = w G/2.
+ * D is a minimum over z, so its first derivatives are those at a fixed z. */
 INLINE void stationary_part(contract *c, vd w) {
     c->value = v_fma(0.5 * w, c->G, c->H);
     c->delta = c->G;
@@ -14,7 +21,10 @@ INLINE void stationary_part(contract *c, vd w) {
     c->by_kappa = -0.5 * (c->G * c->s) * (c->G * c->s);
 }
 
-/* A negative slope gets here only at a limit, where the price is odd in the payoff. */
+/* A claim with no strikes, H = cash + slope S, has one minimum.
+ *
+ * A negative slope has a finite price only where kappa or s is zero, and `reduce` has flattened any other. There the
+ * price is a plain mean, and the vanishing risk may be taken from |slope|. */
 static void linear_saddle(workspace *work) {
     vd x[VECTORS], risk[VECTORS], roots[VECTORS];
     for (int v = 0; v < work->vectors; v++) {
@@ -28,6 +38,7 @@ static void linear_saddle(workspace *work) {
         vd w = roots[v], shrink = w / x[v];
         c->c = risk[v] * shrink;
         c->G = c->slope * c->m * shrink;
+        /* Where x is too large for a double, W comes from ln x. */
         vm overflow = v_lt(v_set(1e300), x[v]);
         if (UNLIKELY(m_any(overflow))) {
             vd variance = c->s * c->s;
@@ -37,10 +48,12 @@ static void linear_saddle(workspace *work) {
         }
         c->w = w;
         c->H = c->cash + c->G;
+        /* A w this small comes of the floors on kappa and s alone, and stands for zero. */
         stationary_part(c, v_keep(v_lt(v_set(0x1p-200), w), w));
     }
 }
 
+/* Record a hump in the lanes that are `live`, and keep track of the lowest minimum so far. */
 INLINE void add_hump(workspace *work, int v, vm live, vd low, vd high, vd peak, vd H, vd G, vm at_end) {
     if (!m_any(live)) return;
     contract *c = &work->contracts[v];
@@ -59,8 +72,12 @@ INLINE void add_hump(workspace *work, int v, vm live, vd low, vd high, vd peak, 
     c->at_end = (lower & at_end) | ((vm)~lower & c->at_end);
 }
 
-/* A rising or flat piece has one minimum. A falling one has a maximum too, at the lower branch of W, and beyond
- * it a second minimum at the piece's right end. */
+/* The humps of one piece of the payoff.
+ *
+ * If the piece rises, k is convex on it. Its minimum is the stationary point, or else the end that is nearer to that.
+ * If it falls, k is convex at first and then concave. For x > -1/e it has a minimum on W's upper branch and a maximum
+ * (`top`) on the lower one, and from there it falls again to the piece's right end: a second hump. For x <= -1/e
+ * there is no root, and k falls all the way. */
 INLINE void add_piece(workspace *work, int v, const piece *p, vd x, vd w) {
     const contract *c = &work->contracts[v];
     vd stationary = -w / c->s, spot = c->m * v_select(v_eq(x, ZERO), ONE, w / x), top = p->high;
@@ -69,6 +86,7 @@ INLINE void add_piece(workspace *work, int v, const piece *p, vd x, vd w) {
     if (m_any(concave &= (vm)~rootless)) top = v_select(concave, v_clamp(-w_lower(x) / c->s, p->low, p->high), top);
 
     vm at_high = rootless | v_lt(p->high, stationary), at_low = v_lt(stationary, p->low) & (vm)~rootless;
+    /* The payoff at the peak is measured from the nearer strike, which loses the fewest digits. */
     vm from_high = v_lt(p->high, v_set(FAR)) & v_lt(p->high_strike - spot, spot - p->low_strike);
     from_high = at_high | (from_high & (vm)~at_low);
     spot = v_select(at_high, p->high_strike, v_select(at_low, p->low_strike, spot));
@@ -101,7 +119,8 @@ static void find_humps(workspace *work) {
     }
 }
 
-/* Where the minimum lies on a strike, z = ln(strike/m)/s moves with the market and H does not. */
+/* D at the lowest minimum. If that lies on a strike, H is fixed and z = ln(strike/m)/s moves with the market, so the
+ * derivatives are those of z^2/(2 kappa) alone. */
 static void deterministic_part(workspace *work) {
     for (int v = 0; v < work->vectors; v++) {
         contract *c = &work->contracts[v];
@@ -122,6 +141,7 @@ static void saddle(lp_block *block) {
     deterministic_part(work);
 }
 
+/* The humps of the block's first contract, for the Monte Carlo estimators. */
 static int first_humps(const lp_block *block, lp_hump *out, double *scales) {
     const workspace *work = block->work;
     const contract *c = work->contracts;

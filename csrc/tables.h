@@ -85,3 +85,8 @@ static const double GAUSS_WEIGHTS[24] = {
     0x1.b8177ba4a68dcp-4, 0x1.8fd8936444b16p-4, 0x1.6108ef504463ap-4, 0x1.2c6d5c2eff064p-4,
     0x1.e5c6255d25edap-5, 0x1.6ab884f57c979p-5, 0x1.d375514486f1dp-6, 0x1.9465bd3112202p-7,
 };
+
+/* 1/size^2, for a size of each shape that one Gauss-Legendre panel integrates to 1e-14 */
+#define BELL_COST 0.72 /* a size of 1.18; error 8.0e-15 */
+#define TURN_COST 0.05 /* a size of 4.47; error 1.3e-17 */
+#define DECAY_COST 0.0003 /* a size of 57.7; error 5.2e-15 */

@@ -10,31 +10,48 @@
 #define MOST_NODES 4000.0 /* on each side; it binds only far beyond MOST_S */
 
 typedef struct {
-    vd step, nodes[2];
+    vd step, nodes[2];      /* nodes to the left of the peak, and to the right */
     vm gentle;
     vd rise[2], decay;      /* expm1(-+s step), and e^(-step^2/2) */
-    vd sum, entropy, e1, e2;
+    vd sum, entropy, e1, e2; /* of e^x, of x e^x - (e^x - 1), and of e^x em and e^x em^2 */
 } grid;
 
-/* The rule's error is about exp(-2 pi d/step) times the integrand's size at distance d from the real axis. That
- * grows like a Gaussian of variance 1/(1 + w), and blows up at d = pi/(2s). */
+/* The step h, and the number of nodes on each side, for an error of e^-depth.
+ *
+ * The rule's error is about exp(-2 pi d/h) times the integrand's size at a distance d from the real axis, for any d
+ * at which it still decays. Two things limit d, and the density 1/h^2 is the sum of what each asks for:
+ *
+ *   - Near its peak the integrand is a Gaussian of variance 1/(1 + w), which grows by exp((1 + w) d^2/2). The best d
+ *     leaves exp(-2 pi^2/((1 + w) h^2)), so 1/h^2 = depth (1 + w)/(2 pi^2).
+ *   - At d = pi/(2s) the real part of e^(sy) changes sign, and the integrand stops decaying. That d leaves
+ *     exp(-pi^2/(s h)), so 1/h^2 = (depth s)^2/pi^4.
+ *
+ * The first constant is raised by a twentieth, for the factor in front of the estimate. The second is lowered by as
+ * much, since where it matters the first term is a surplus. */
+#define BELL_DENSITY 0.0530  /* 1/(2 pi^2) is 0.0507 */
+#define STRIP_DENSITY 0.0098 /* 1/pi^4 is 0.0103 */
+#define TRAPEZOID_DEPTH 30   /* e^-30 is 1e-13 */
+
 INLINE void plan_grid(const contract *c, grid *g) {
     vd s = c->s, w = c->w;
     g->gentle = v_lt(v_min(w, c->c), v_set(0.01));
+    /* The price holds ln(I)/c, so a small c magnifies the error, unless the sum is of e^x - 1. */
     vd smallness = v_keep((vm)~g->gentle, v_at_least(-v_log_rough(c->c), 0));
-    vd depth = 30 + smallness, gaussian = v_sqrt(2 * depth);
-    vd squared_density = v_at_most(depth * v_fma(depth * s, 0.0098 * s, 0.0530 * (1 + w)), 1e6);
-    /* A weight is decay^(n^2), which would magnify any rounding in decay or its square. So decay is cut to 26 bits,
-     * and the step is made to fit it. */
+    vd depth = TRAPEZOID_DEPTH + smallness, gaussian = v_sqrt(2 * depth);
+    vd squared_density = v_at_most(depth * v_fma(depth * s, STRIP_DENSITY * s, BELL_DENSITY * (1 + w)), 1e6);
+    /* The Gaussian's weight at node n is decay^(n^2), with decay = e^(-h^2/2) from its Taylor series. That power would
+     * magnify any rounding in decay or its square. So decay is cut to 26 bits, and the step is made to fit it. */
     static const double falling[] = {1, -1. / 2, 1. / 8, -1. / 48, 1. / 384};
     g->decay = (vd)(((vu)POLYNOMIAL(1 / squared_density, falling)) & -(1ull << 27));
     vd density = v_sqrt(squared_density);
 
-    /* To the left em - u >= u^2/(2 + |u|). To the right it exceeds u^2/2, and c em alone soon exceeds the depth. */
+    /* The nodes go out to where y^2/2 + c (em - u) reaches the depth. To the left em - u >= u^2/(2 + |u|). To the right
+     * it exceeds u^2/2, and c em alone soon exceeds the depth; a hundredth is added for the rough logarithm. */
     vd spread = v_fma(0.5 * s, gaussian, ONE), left = gaussian * v_sqrt(spread / (spread + w));
     vd right = gaussian / v_sqrt(1 + w);
     right = v_min(right, v_log_rough(v_fma(s, right, 1 + depth / c->c)) / s + 0.01 * right);
-    /* A gentle integrand is the Gaussian times e^u, or e^2u for the Greeks, until c e^u reaches 1. */
+    /* A gentle integrand is the Gaussian times e^u, which moves its peak to y = s. For the Greeks it is e^2u and y = 2s,
+     * and 6.5 deviations beyond that leave 4e-11. */
     right = v_select(g->gentle, v_max(gaussian + s, v_fma(v_set(2), s, v_set(6.5))), right);
     g->nodes[0] = v_at_most(left * density + 0.5, MOST_NODES);
     g->nodes[1] = v_at_most(right * density + 0.5, MOST_NODES);

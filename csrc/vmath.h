@@ -1,4 +1,4 @@
-/* Vector exp, log and the normal tail. tests/test_kernels.py holds the errors stated here. */
+/* Vector exp, log and the normal tail. tests/core/test_kernels.py holds the errors stated here. */
 #pragma once
 #include "simd.h"
 #include "tables.h"
@@ -8,6 +8,9 @@
 #define LN2_LOW 0x1.a39ef35793c76p-33
 #define EXP_FLOOR (-708.0)
 #define EXP_CEILING 709.0
+
+/* The nearest whole number, for |x| < 2^51: a sum this large has no bits left for a fraction. */
+INLINE vd v_nearest(vd x) { return (x + 0x1.8p52) - 0x1.8p52; }
 
 INLINE vd horner(vd x, const double *c, int count, int stride) {
     vd sum = v_set(c[(count - 1) * stride]);

@@ -9,6 +9,7 @@ CSRC = Path(__file__).resolve().parent.parent / "csrc"
 BANNER = "/* Written by tools/make_tables.py. Do not edit. */\n"
 LAYERS = 1024
 GAUSS_ORDER = 24
+PANEL_DEPTH = 34  # DEPTH of csrc/panels.h
 
 
 def array(comment: str, declaration: str, values: Iterable[mp.mpf]) -> str:
@@ -73,6 +74,39 @@ def gauss_legendre(order: int) -> tuple[list[mp.mpf], list[mp.mpf]]:
     return nodes, [2 * (1 - x * x) / (order * mp.legendre(order - 1, x)) ** 2 for x in nodes]
 
 
+def panel_costs(nodes: list[mp.mpf], weights: list[mp.mpf]) -> str:
+    """One over the square of how much a single panel can take of each shape in panels.h, and its error there."""
+
+    def rule(function: Callable[[mp.mpf], mp.mpf], low: mp.mpf, width: mp.mpf) -> mp.mpf:
+        return width / 2 * sum(w * function(low + width * (1 + x) / 2) for x, w in zip(nodes, weights, strict=True))
+
+    def bell(halves: mp.mpf) -> mp.mpf:
+        """A Gaussian. A half runs from its peak to where it has fallen by e^DEPTH."""
+        width = halves * mp.sqrt(2 * PANEL_DEPTH)
+        starts = mp.linspace(-width / 2, 0, 9)
+        return max(abs(rule(mp.npdf, low, width) - mp.ncdf(low + width) + mp.ncdf(low)) for low in starts)
+
+    def turn(width: mp.mpf) -> mp.mpf:
+        """exp(-e^u), which turns from 1 to 0, over so much of u."""
+        starts = mp.linspace(-width, mp.log(PANEL_DEPTH) - width, 9)
+        exact = [mp.e1(mp.exp(low)) - mp.e1(mp.exp(low + width)) for low in starts]
+        found = [rule(lambda u: mp.exp(-mp.exp(u)), low, width) for low in starts]
+        return max(abs(one - other) for one, other in zip(found, exact, strict=True)) / width
+
+    def decay(width: mp.mpf) -> mp.mpf:
+        """e^-t, over so much of t."""
+        return abs(rule(lambda t: mp.exp(-t), 0, width) + mp.expm1(-width))
+
+    lines = ["\n/* 1/size^2, for a size of each shape that one Gauss-Legendre panel integrates to 1e-14 */"]
+    for shape, cost in (bell, 0.72), (turn, 0.05), (decay, 3e-4):
+        size = 1 / mp.sqrt(cost)
+        if (error := shape(size)) > 1e-14:
+            raise ArithmeticError(f"a panel cannot take a {shape.__name__} of {size}: its error is {error}")
+        remark = f"a size of {mp.nstr(size, 3)}; error {mp.nstr(error, 2)}"
+        lines.append(f"#define {shape.__name__.upper()}_COST {cost} /* {remark} */")
+    return "\n".join(lines) + "\n"
+
+
 def polynomials() -> str:
     half, root2 = mp.log(2) / 2 * 1.0001, mp.sqrt(2)
     nodes, weights = gauss_legendre(GAUSS_ORDER)
@@ -98,6 +132,7 @@ def polynomials() -> str:
         fit("(W(x) + 1 - p)/p^2, |p| <= 0.6; p < 0 is the lower branch", "W_BRANCH", w_near_branch, -0.6, 0.6, 24),
         array(f"The nodes of the {GAUSS_ORDER}-point Gauss-Legendre rule", plain + "GAUSS_NODES", nodes),
         array("Their weights", plain + "GAUSS_WEIGHTS", weights),
+        panel_costs(nodes, weights),
     ]
     return BANNER + "#pragma once\n" + "".join(parts)
 
