@@ -10,7 +10,7 @@ from tools.ports.common import Failure
 CHECKS = {
     check.__name__.replace("_", "-"): check
     for check in (
-        *(kernels.native, kernels.sanitized, kernels.neon, kernels.avx512, kernels.avx512_clang),
+        *(kernels.native, kernels.sanitized, kernels.neon),
         *(wheels.wheel, wheels.sources),
         *(suites.suite_avx512, suites.suite_clang, suites.suite_sanitized, wheels.suite_oldest, wheels.suite_newest),
     )

@@ -1,18 +1,11 @@
 /* Runs every kernel, at every instruction set that this CPU has, against the examples that answers.py writes.
  *
  * Each buffer that a kernel sees is a fresh allocation that ends where its contents end, and starts at each offset
- * from a vector's alignment in turn. The program needs only an allocator and putchar, so that it also runs with
- * no operating system. */
+ * from a vector's alignment in turn. */
+#include <stdio.h>
+#include <stdlib.h>
+
 #include "kernels.h"
-
-void *malloc(size_t);
-void *aligned_alloc(size_t, size_t);
-void free(void *);
-int putchar(int);
-
-#ifndef FIRST_RANK
-#define FIRST_RANK 0
-#endif
 
 #define LENGTH(array) ((int)(sizeof(array) / sizeof((array)[0])))
 enum { MOST_COLUMNS = 16 };
@@ -282,7 +275,7 @@ static void try_example(const example *e) {
 
 int main(void) {
     int failed = 0;
-    for (int rank = FIRST_RANK; (kernels = lp_available(rank)); rank++) {
+    for (int rank = 0; (kernels = lp_available(rank)); rank++) {
         answers = wrong = 0;
         for (int i = 0; i < LENGTH(examples); i++) try_example(examples + i);
         say(kernels->name), say(": "), say_number(answers, " answers, "), say_number(wrong, " wrong\n");
