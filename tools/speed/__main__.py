@@ -9,6 +9,16 @@ different answers. A missed target does not change it.
 import argparse
 import os
 import sys
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+
+def _ratios() -> dict[str, Callable[[int], Iterable[Any]]]:
+    """By name, the functions that measure rows: the RATIOS of each module rows_*.py."""
+    modules = (path.stem for path in sorted(Path(__file__).parent.glob("rows_*.py")))
+    return {name: rows for module in modules for name, rows in import_module(f".{module}", __package__).RATIOS.items()}
 
 
 def main() -> int:
@@ -17,9 +27,10 @@ def main() -> int:
     for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
         os.environ.pop(name, None)
     from . import races, report
-    from .ratios import RATIOS
 
-    names = [*races.RACES, *RATIOS]
+    ratios = _ratios()
+
+    names = [*races.RACES, *ratios]
     parser = argparse.ArgumentParser(prog="python -m tools.speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="NAME", help=", ".join(names))
     parser.add_argument("--no-peers", action="store_true", help="time the five jobs without their peers")
@@ -31,7 +42,7 @@ def main() -> int:
 
     tables = (
         (row for name in races.RACES if name in args.only for row in races.run(name, args.repeats, not args.no_peers)),
-        (row for name in RATIOS if name in args.only for row in RATIOS[name](args.repeats)),
+        (row for name in ratios if name in args.only for row in ratios[name](args.repeats)),
     )
     verdicts = []
     for rows in filter(None, map(list, tables)):

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
+from .report import Row
+
 SHORTEST_TURN = 0.02  # seconds
 
 
@@ -24,3 +26,17 @@ def best_seconds(calls: Sequence[Callable[[], object]], repeats: int) -> list[fl
             samples = math.ceil(SHORTEST_TURN / (loops * best[i]))
             best[i] = min(best[i], *(seconds(call, loops) for _ in range(samples)))
     return best
+
+
+def at_most(
+    limit: float,
+    work: str,
+    ours: Callable[[], object],
+    against: str,
+    theirs: Callable[[], object],
+    elements: int,
+    repeats: int,
+) -> Row:
+    """The row for two calls of so many elements each, of which ours should take at most `limit` times as long."""
+    our_time, their_time = (1e9 * time / elements for time in best_seconds([ours, theirs], repeats))
+    return Row(work, against, our_time, their_time, at_most=limit)

@@ -15,38 +15,33 @@ import lambertprice as lp
 
 from . import peers_numpy
 from .problems import BLOCK, options, stocks
-from .races import RACES, STEPS, Call
+from .races import RACES, STEPS
 from .report import Row, speed_up_target
-from .timing import best_seconds
+from .timing import at_most, best_seconds
 
 POSITIONS = 10**5
 # The smaller of the two sizes in "ten times the work": those of the races.
 SIZES = {"lambertw": 10**6, "normals": 10**5, "lmc": 10**6, "simulate": 10**4, "price": POSITIONS}
 
 
-def _at_most(limit: float, work: str, ours: Call, against: str, theirs: Call, elements: int, repeats: int) -> Row:
-    our_time, their_time = (1e9 * time / elements for time in best_seconds([ours, theirs], repeats))
-    return Row(work, against, our_time, their_time, at_most=limit)
-
-
 def puts(repeats: int) -> Iterator[Row]:
     book = stocks(POSITIONS)
     put, stock = partial(lp.price, *options("put", book)), partial(lp.price, *book.inputs())
-    yield _at_most(4, "price, per put", put, "per stock", stock, POSITIONS, repeats)
+    yield at_most(4, "price, per put", put, "per stock", stock, POSITIONS, repeats)
 
 
 def greeks(repeats: int) -> Iterator[Row]:
     book = stocks(POSITIONS)
     for name, inputs in ("stock", book.inputs()), ("put", options("put", book)):
         ours, price = partial(lp.greeks, *inputs), partial(lp.price, *inputs)
-        yield _at_most(2, f"greeks, per {name}", ours, "price", price, POSITIONS, repeats)
+        yield at_most(2, f"greeks, per {name}", ours, "price", price, POSITIONS, repeats)
 
 
 def exact(repeats: int) -> Iterator[Row]:
     paths = 10**5
     job = partial(lp.simulate, *BLOCK.inputs(), paths=paths, steps=STEPS, rng=0)
     ours, lambert = partial(job, strategy="exact"), partial(job, strategy="lambert")
-    yield _at_most(1.5, 'simulate "exact", per path-step', ours, '"lambert"', lambert, paths * STEPS, repeats)
+    yield at_most(1.5, 'simulate "exact", per path-step', ours, '"lambert"', lambert, paths * STEPS, repeats)
 
 
 def scalar(repeats: int) -> Iterator[Row]:
