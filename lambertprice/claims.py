@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 
 from lambertprice._base.inputs import Input, Select
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     FINITE,
     NON_NEGATIVE,
     POSITIVE,
+    Array,
+    Kind,
     Numbers,
     Raw,
     Values,
@@ -22,16 +25,21 @@ from lambertprice._base.numbers import (
     common_shape,
     index_of,
     labelled,
+    nan_where_missing,
     refuse,
+    require_broadcast,
 )
 
 MOST_LEGS = 500
 
+_Single = TypeVar("_Single", bound="Claim[float]")
+_Other = TypeVar("_Other", bound=Numbers)
 
-class Claim(Input):
+
+class Claim(Input, Generic[Kind]):
     """The base of all claims. Claims of one maturity add, subtract, negate and scale, by arrays and Series too."""
 
-    maturity: Values
+    maturity: Kind
     _maturity: Raw
     _quantity: Raw
     """Of a simple claim."""
@@ -47,6 +55,18 @@ class Claim(Input):
         """The simple claims of which this is the sum."""
         return (self,)
 
+    @overload
+    def replace(self: _Single, **changes: float) -> _Single: ...
+    @overload
+    def replace(self, **changes: Numbers | Claim | Callable[[Array], Any] | None) -> Any: ...
+    def replace(self, **changes: Any) -> Any:
+        """A copy with some fields changed, checked like a new one. In a sum, only the maturity can be."""
+        return self._replaced(changes)
+
+    @overload
+    def payoff(self: Claim[float], spot: float) -> float: ...
+    @overload
+    def payoff(self, spot: Numbers) -> Values: ...
     def payoff(self, spot: Numbers) -> Values:
         """What the whole position pays when the asset ends at ``spot``."""
         final = checked("spot", spot, NON_NEGATIVE, copy=False)
@@ -60,34 +80,34 @@ class Claim(Input):
     def _scaled(self, factor: Raw, given: object) -> Claim:
         raise NotImplementedError
 
-    def __add__(self, other: Claim) -> Claim:
+    def __add__(self, other: Claim[_Other]) -> Claim[Kind | _Other]:
         return Portfolio(parts=(self, other)) if isinstance(other, Claim) else NotImplemented
 
-    def __radd__(self, other: object) -> Claim:
+    def __radd__(self, other: int) -> Claim[Kind]:
         """Lets ``sum`` start from 0."""
         return self if type(other) is int and other == 0 else NotImplemented
 
-    def __sub__(self, other: Claim) -> Claim:
+    def __sub__(self, other: Claim[_Other]) -> Claim[Kind | _Other]:
         return self + -other if isinstance(other, Claim) else NotImplemented
 
-    def __neg__(self) -> Claim:
+    def __neg__(self) -> Claim[Kind]:
         return self._scaled(-1.0, None)
 
-    def __mul__(self, factor: Numbers) -> Claim:
+    def __mul__(self, factor: _Other) -> Claim[Kind | _Other]:
         if isinstance(factor, Claim):
             return NotImplemented
         return self._scaled(checked("a claim's factor", factor, copy=False), factor)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: Numbers) -> Claim:
+    def __truediv__(self, divisor: _Other) -> Claim[Kind | _Other]:
         number = checked("a claim's divisor", divisor, copy=False)
         refuse(number == 0, "a claim's divisor must not be zero{where}", index=index_of(divisor))
         return self._scaled(1 / number, divisor)
 
 
-class _Leg(Claim):
-    quantity: Values
+class _Leg(Claim[Kind]):
+    quantity: Kind | float
 
     def _check(self, strike: Raw = 0.0) -> None:
         fields = self.__dict__
@@ -101,7 +121,7 @@ class _Leg(Claim):
         if not self._shape:
             return self
         names = self._arguments().keys() & {"strike", "maturity", "quantity"}
-        return self.replace(**{name: select(getattr(self, f"_{name}"), ()) for name in names})
+        return self._replaced({name: select(getattr(self, f"_{name}"), ()) for name in names})
 
     def _unit(self, spot: Raw) -> Any:
         """What one unit pays."""
@@ -111,75 +131,81 @@ class _Leg(Claim):
         return self._quantity * self._unit(spot)
 
     def _scaled(self, factor: Raw, given: object) -> Claim:
-        common_shape([("the claim", self._shape), ("its factor", np.shape(factor))])
+        require_broadcast(("the claim", self._shape), ("its factor", np.shape(factor)))
         index = common_index([("the claim", self._index), ("its factor", index_of(given))])
-        return self.replace(quantity=labelled(self._quantity * factor, index))
+        return self._replaced({"quantity": labelled(self._quantity * factor, index)})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Linear(_Leg):
-    maturity: Values
-    quantity: Values = 1.0
+class _Linear(_Leg[Kind]):
+    maturity: Kind
+    quantity: Kind | float = 1.0
 
     def __post_init__(self) -> None:
         self._check()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Option(_Leg):
-    strike: Values
-    maturity: Values
-    quantity: Values = 1.0
+class _Option(_Leg[Kind]):
+    strike: Kind
+    maturity: Kind
+    quantity: Kind | float = 1.0
 
     def __post_init__(self) -> None:
         self.__dict__["_strike"] = self._number("strike", POSITIVE)
         self._check(self._strike)
 
 
-class Stock(_Linear):
+class Stock(_Linear[Kind]):
     """``quantity`` units of the asset, which cannot be sold before ``maturity`` (in years). Negative is short."""
 
     def _unit(self, spot: Raw) -> Any:
         return spot
 
 
-class Cash(_Linear):
+class Cash(_Linear[Kind]):
     """``quantity`` in money, paid at ``maturity``."""
 
     def _unit(self, spot: Raw) -> Any:
-        return 1 + 0 * spot
+        return 1 + nan_where_missing(spot)
 
 
-class Put(_Option):
+class Put(_Option[Kind]):
     """Pays max(strike − S, 0) a unit."""
 
     def _unit(self, spot: Raw) -> Any:
         return np.maximum(self._strike - spot, 0)
 
 
-class Call(_Option):
+class Call(_Option[Kind]):
     """Pays max(S − strike, 0) a unit."""
 
     def _unit(self, spot: Raw) -> Any:
         return np.maximum(spot - self._strike, 0)
 
 
-class DigitalPut(_Option):
+class DigitalPut(_Option[Kind]):
     """Pays 1 a unit if S ≤ strike."""
 
     def _unit(self, spot: Raw) -> Any:
         return np.heaviside(self._strike - spot, 1)
 
 
-class DigitalCall(_Option):
+class DigitalCall(_Option[Kind]):
     """Pays 1 a unit if S > strike."""
 
     def _unit(self, spot: Raw) -> Any:
         return np.heaviside(spot - self._strike, 0)
 
 
+def require_floor(values: Any, spots: Any) -> None:
+    """Refuse what a Custom's function gave at some spots, if it is NaN or -inf."""
+    message = Argument("function") + " must return numbers that are bounded below, got {} at a spot of {}"
+    refuse(~(values > -np.inf), message, values, spots)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Custom(_Leg):
+class Custom(_Leg[Kind]):
     """Pays ``function(S)`` a unit, for any vectorised function of the final spot that is bounded below.
 
     ``breaks`` are the spots at which it has a kink or a jump. To be held short it must be bounded above too, and be
@@ -187,8 +213,8 @@ class Custom(_Leg):
     """
 
     function: Callable[[Any], Any]
-    maturity: Values
-    quantity: Values = 1.0
+    maturity: Kind
+    quantity: Kind | float = 1.0
     breaks: Sequence[float] = ()
     bounded: bool = False
 
@@ -216,8 +242,7 @@ class Custom(_Leg):
         values = as_floats("what function returns", self._called(spots[known]), copy=False)
         if values.shape not in ((), (known.sum(),)):
             raise ValueError(f"function must return one value a spot: {known.sum()} spots gave shape {values.shape}")
-        message = "function must return numbers that are bounded below, got {} at a spot of {}"
-        refuse(~(values > -np.inf), message, values, spots[known])
+        require_floor(values, spots[known])
         paid = np.full(spots.shape, np.nan)
         paid[known] = values
         return paid.reshape(np.shape(spot))
@@ -252,10 +277,10 @@ class Portfolio(Claim):
     def legs(self) -> tuple[Claim, ...]:
         return self.parts
 
-    def replace(self, **changes: Any) -> Portfolio:
+    def _replaced(self, changes: Mapping[str, Any]) -> Portfolio:
         if others := sorted(changes.keys() - {"maturity"}):
             raise TypeError(f"a sum of claims has no one {others[0]}: scale it, or replace that in its .legs")
-        return Portfolio(parts=tuple(leg.replace(**changes) for leg in self.parts))
+        return Portfolio(parts=tuple(leg._replaced(changes) for leg in self.parts))
 
     def _selected(self, select: Select) -> Portfolio:
         return Portfolio(parts=tuple(leg._selected(select) for leg in self.parts)) if self._shape else self

@@ -9,7 +9,17 @@ from lambertprice._core import dispatch
 
 
 def simd_level() -> str:
-    """The instruction set in use: "baseline", "avx2", "avx512" or "neon". LAMBERTPRICE_SIMD lowers it at import."""
+    """The instruction set in use: "baseline", "avx2", "avx512" or "neon". LAMBERTPRICE_SIMD lowers it at import.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> simd_level() in ("baseline", "avx2", "avx512", "neon")
+    True
+    """
     return dispatch.level()
 
 
@@ -26,6 +36,12 @@ def configuration() -> dict[str, str | list[str]]:
 
 
 def show_config() -> None:
-    """Print the version, the compiler and the instruction sets."""
+    """Print the version, the compiler and the instruction sets.
+
+    Examples
+    --------
+    >>> show_config()  # doctest: +ELLIPSIS
+    version ...
+    """
     for name, value in configuration().items():
         print(f"{name:<16}{value if isinstance(value, str) else ', '.join(value)}")

@@ -3,35 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Generic, Unpack, overload
 
 import numpy as np
 
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import NON_NEGATIVE, Numbers, Values, checked, one_of, refuse
+from lambertprice._base.numbers import NON_NEGATIVE, Kind, Numbers, checked, nan_where_missing, one_of, refuse
 from lambertprice._base.tasks import worker_count
 from lambertprice._engines import quick_value, value
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.hedge import hedge_loading as hedge_loading
 from lambertprice._model.hedge import merton_term as merton_term
 from lambertprice._model.hedge import offsetting_hedge, plain_holding
-from lambertprice._model.position import METHODS, Method, position
+from lambertprice._model.position import METHODS, Method, Options, position
 from lambertprice.claims import Claim
-from lambertprice.market import AnyMarket
+from lambertprice.market import AnyMarket, Market
 
 SAME_TIME = 2e-7  # a time this close to the maturity, as a share of it, is the maturity: a float32 does no better
 
 
 @dataclass(frozen=True)
-class Holding:
+class Holding(Generic[Kind]):
     """Cash to hold in the traded asset; negative is short. For a basket, the last axis counts the assets."""
 
-    hedge: Values
+    hedge: Kind
     """The part that offsets the claim."""
-    speculation: Values
+    speculation: Kind
     """The Merton term: what one would hold with no claim at all."""
-    total: Values
+    total: Kind
 
 
+@overload
+def hedge(
+    claim: Claim[float], market: Market[float], risk_aversion: float, *, time: float = ..., **options: Unpack[Options]
+) -> Holding[float]: ...
+@overload
+def hedge(
+    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, time: Numbers = ..., **options: Unpack[Options]
+) -> Holding: ...
 def hedge(
     claim: Claim,
     market: AnyMarket,
@@ -44,9 +53,22 @@ def hedge(
 ) -> Holding:
     """The optimal cash in the traded asset at ``time``, taking the market's spot as that day's.
 
-    The hedge is −corr·vol/hedge_vol times spot·∂price/∂spot. ``"lambert"`` differentiates the deterministic part
-    instead, which is close for a long stock and can be zero for an option. A claim whose loss has no bound is refused.
+    The hedge is −corr·vol/hedge_vol times spot·∂price/∂spot.
 
+    Parameters
+    ----------
+    claim, market, risk_aversion, method, workers, progress
+        As for `price`. ``"lambert"`` differentiates the deterministic part, which is close for a long stock and can be
+        zero for an option. A claim whose loss has no bound is refused.
+    time : float or array
+        Years from now, up to the maturity.
+
+    Returns
+    -------
+    Holding
+
+    Examples
+    --------
     >>> from lambertprice import situation
     >>> round(hedge(*situation(1, corr=0.8), 0.5).hedge, 2)
     -148.01
@@ -66,5 +88,5 @@ def hedge(
     valuation = value(held, DELTA, method=method, time=when, workers=threads, progress=progress)
     d_spot = valuation.refuse_unbounded("an optimal hedge", held.labels).warn().d_spot
     offset = offsetting_hedge(market, when, np.asarray(market.spot) * d_spot)
-    speculation = speculation + 0 * offset
+    speculation = speculation + nan_where_missing(offset)
     return Holding(*map(held.result_by_asset, (offset, speculation, offset + speculation)))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from lambertprice._base.memory import make_room
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     NON_NEGATIVE,
     POSITIVE,
@@ -60,7 +61,7 @@ def _paper_correlation(held: Position) -> Any:
     """ρ* = vol·T·sharpe/w with w = W(γ·quantity·m·vol²·T); where w is small, sharpe·e^w/(γ·quantity·m·vol)."""
     from scipy.special import wrightomega
 
-    sharpe, _, exposure = _stock_terms(held, 'cheapest_correlation with method="lambert"')
+    sharpe, _, exposure = _stock_terms(held, "cheapest_correlation with " + Argument("method", "lambert"))
     reach = held.flat.vol * held.flat.maturity
     with np.errstate(all="ignore"):
         risk = exposure + np.log(held.risk_aversion)
@@ -69,7 +70,8 @@ def _paper_correlation(held: Position) -> Any:
         found = np.where((sharpe == 0) & ~np.isnan(w), 0, sharpe * np.where(w > 1, reach / w, np.exp(w - risk)))
     message = (
         "the unclipped ρ* has no finite limit where risk_aversion, vol or quantity is 0{where}: "
-        'method="exact" keeps within -1 and 1'
+        + Argument("method", "exact")
+        + " keeps within -1 and 1"
     )
     refuse(np.isinf(found), message, index=held.labels)
     return found
@@ -152,6 +154,17 @@ def cheapest_correlation(
     ``"lambert"`` is the paper's ρ* = vol·T·sharpe/W(γ·quantity·spot·vol²·T·e^((drift − vol²/2)T)), which minimises D
     for a long stock. It is not clipped: beyond ±1 it says that D is lowest at that end.
 
+    Parameters
+    ----------
+    claim, market, risk_aversion, method, workers, progress
+        As for `price`. The market has constant coefficients and one traded asset.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> from lambertprice import situation
     >>> block, market = situation(2, corr=0)
     >>> [round(cheapest_correlation(block, market, 0.1, method=method), 4) for method in ("exact", "lambert")]
@@ -182,6 +195,18 @@ def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
     It is sharpe·e^w/(corr·vol·quantity·m), with w = vol·T·sharpe/corr and m = spot·e^((drift − vol²/2)T). It exists
     only if ``corr`` and the traded asset's Sharpe ratio have one sign, and it is as uncertain as that ratio.
 
+    Parameters
+    ----------
+    claim : Stock
+    market : Market
+        With constant coefficients.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> from lambertprice import situation
     >>> round(risk_aversion_from_correlation(*situation(2, corr=0.6273)), 4)
     0.1
@@ -240,6 +265,19 @@ def risk_aversion_from_price(
     A price outside that range is refused with the range, and so is any price where the bid does not depend on risk
     aversion. Near either end of the range, a small change in the price moves the answer far.
 
+    Parameters
+    ----------
+    claim, market, workers, progress
+        As for `price`.
+    price : float or array
+        For the whole position, in today's money.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> from lambertprice import situation
     >>> round(risk_aversion_from_price(*situation(1, corr=0.8), 154.3556), 4)
     0.5
@@ -291,11 +329,26 @@ def risk_aversion_from_price(
     return held.result(positions.shaped(found))
 
 
+@overload
+def risk_aversion_from_relative(relative: float, wealth: float) -> float: ...
+@overload
+def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Values: ...
 def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Values:
     """The absolute risk aversion, relative/wealth, of one whose relative risk aversion is ``relative``.
 
-    ``wealth`` includes the position, and is in the money of the prices. Usual relative values run from 1 to 10.
+    Parameters
+    ----------
+    relative : float or array
+        Usual values run from 1 to 10.
+    wealth : float or array
+        It includes the position, and is in the money of the prices.
 
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> risk_aversion_from_relative(3, 5e6)
     6e-07
     """

@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.memory import make_room
-from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Domain, Numbers, Values, gather, labelled
+from lambertprice._base.numbers import (
+    FINITE,
+    NON_NEGATIVE,
+    Array,
+    Domain,
+    Numbers,
+    Values,
+    gather,
+    labelled,
+    nan_where_missing,
+)
 from lambertprice._base.tasks import spans
 from lambertprice._engines import value
 from lambertprice._model.position import Position
@@ -62,8 +72,22 @@ def lognormal_laplace(theta: Numbers, mean: Numbers = 0.0, sigma: Numbers = 1.0,
     The logarithm is minus the bid for a lognormal stock at risk aversion ``theta``, and comes from the same kernel.
     Beyond that kernel's range it is integrated over the exponential's Gumbel variable instead, so any finite ``mean``
     and ``sigma`` will do. Its relative error is below 1e-12. The transform itself underflows to 0 where the logarithm
-    passes −745. A negative ``theta`` is refused: the lognormal has no exponential moments.
+    passes −745.
 
+    Parameters
+    ----------
+    theta : float or array
+        At least 0: the lognormal has no exponential moments.
+    mean, sigma : float or array
+        Of the lognormal's logarithm.
+    log : bool
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> round(lognormal_laplace(1.0), 12), round(lognormal_laplace(1e300, mean=1000, log=True), 4)
     (0.381756464755, -1418515.6034)
     """
@@ -83,5 +107,5 @@ def lognormal_laplace(theta: Numbers, mean: Numbers = 0.0, sigma: Numbers = 1.0,
         for start, stop in spans(others.size, 2048):
             at = others[start:stop]
             log_a = np.where((a[at] > 1e-300) & (a[at] < np.inf), np.log(a[at]), np.log(rate[at]) + centre[at])
-            found[at] = _beyond_the_kernel(a[at], log_a, s[at]) + 0 * s[at]
+            found[at] = _beyond_the_kernel(a[at], log_a, s[at]) + nan_where_missing(s[at])
         return labelled((found if log else np.exp(found)).reshape(shape), index)

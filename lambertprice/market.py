@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 
 from lambertprice._base.inputs import Input, Select, Shape
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     CORRELATION,
     FINITE,
@@ -26,6 +27,7 @@ from lambertprice._base.numbers import (
     index_of,
     labelled,
     refuse,
+    require_within,
 )
 
 DOMAINS = {
@@ -65,6 +67,10 @@ class Curve(Input):
         refuse(~(before < times), "times must rise, got {}{where} after {}", times, before)
         self.__dict__.update(times=times, values=values, _shape=values.shape[1:])
 
+    def replace(self, **changes: Numbers) -> Curve:
+        """A copy with new ``times`` or ``values``, checked like a new one."""
+        return self._replaced(changes)
+
     def __call__(self, time: Numbers) -> Values:
         """The value that holds at ``time``."""
         when = checked("time", time, NON_NEGATIVE)
@@ -74,6 +80,28 @@ class Curve(Input):
 
 
 Field: TypeAlias = "Raw | Curve"
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar as TypeVarWithDefault
+
+    _Kind = TypeVarWithDefault("_Kind", bound=Numbers | Curve, default=Any, covariant=True)
+else:
+    _Kind = TypeVar("_Kind", covariant=True)
+_Value = TypeVar("_Value")
+
+
+class _Changes(TypedDict, Generic[_Value], total=False):
+    spot: _Value
+    drift: _Value
+    vol: _Value
+    hedge_drift: _Value
+    hedge_vol: _Value
+    corr: _Value
+    rate: _Value
+
+
+class _BasketChanges(_Changes[Numbers | Curve], total=False):
+    hedge_corr: Numbers
 
 
 def _pointwise(function: Callable[..., Any], *fields: Any) -> Any:
@@ -98,8 +126,8 @@ class _AnyMarket(Input):
         if type(value) is not Curve:
             return self._number(name, domain)
         if name in ("spot", "corr"):
-            raise TypeError(f"{name} cannot be a Curve: the model needs it to be constant")
-        checked(name, value.values, domain, copy=False)
+            raise TypeError(Argument(name) + " cannot be a Curve: the model needs it to be constant")
+        require_within(name, value.values, domain)
         return value
 
     def _own_axes(self, name: str) -> Shape:
@@ -115,7 +143,7 @@ class _AnyMarket(Input):
         if not self._shape:
             return self
         fields = self._arguments() | self._raw
-        return self.replace(**{name: part(value, self._own_axes(name)) for name, value in fields.items()})
+        return self._replaced({name: part(value, self._own_axes(name)) for name, value in fields.items()})
 
 
 def _shape_of(field: Field) -> Shape:
@@ -123,7 +151,7 @@ def _shape_of(field: Field) -> Shape:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Market(_AnyMarket):
+class Market(_AnyMarket, Generic[_Kind]):
     """An asset that cannot be traded (``spot``, ``drift``, ``vol``) and one that can (the ``hedge_`` fields).
 
     Both follow geometric Brownian motions with correlation ``corr``. Drifts are yearly total returns, and ``rate`` is
@@ -133,13 +161,13 @@ class Market(_AnyMarket):
     0.5
     """
 
-    spot: Values
-    drift: Values
-    vol: Values
-    hedge_drift: Values
-    hedge_vol: Values
-    corr: Values
-    rate: Values = 0.0
+    spot: _Kind
+    drift: _Kind
+    vol: _Kind
+    hedge_drift: _Kind
+    hedge_vol: _Kind
+    corr: _Kind
+    rate: _Kind | float = 0.0
 
     def __post_init__(self) -> None:
         fields = self.__dict__
@@ -156,14 +184,22 @@ class Market(_AnyMarket):
         if kinds - {float}:
             self._broadcast({name: _shape_of(value) for name, value in raw.items()})
 
+    @overload
+    def replace(self: Market[float], **changes: Unpack[_Changes[float]]) -> Market[float]: ...
+    @overload
+    def replace(self, **changes: Unpack[_Changes[Numbers | Curve]]) -> Market[Any]: ...
+    def replace(self, **changes: Any) -> Market[Any]:
+        """A copy with some fields changed, checked like a new one."""
+        return self._replaced(changes)
+
     @property
     def sharpe(self) -> Values:
         """The traded asset's Sharpe ratio; a `Curve` if any of its terms is one."""
         return _pointwise(lambda drift, rate, vol: (drift - rate) / vol, self.hedge_drift, self.rate, self.hedge_vol)
 
-    def unhedged(self) -> Market:
+    def unhedged(self) -> Market[_Kind]:
         """The market of a holder who may not hedge: ``corr=0`` and ``hedge_drift=rate``."""
-        return self.replace(corr=0.0, hedge_drift=self.rate)
+        return self._replaced({"corr": 0.0, "hedge_drift": self.rate})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -209,6 +245,10 @@ class BasketMarket(_AnyMarket):
             "estimate both from the same dates",
             np.sqrt(np.abs(explained)),
         )
+
+    def replace(self, **changes: Unpack[_BasketChanges]) -> BasketMarket:
+        """A copy with some fields changed, checked like a new one."""
+        return self._replaced(changes)
 
     def _own_axes(self, name: str) -> Shape:
         assets = int(self.hedge_corr.shape[-1])

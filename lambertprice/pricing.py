@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, Unpack, overload
 
 import numpy as np
 
-from lambertprice._base.numbers import EXTENDED, Numbers, Values, checked, one_of
+from lambertprice._base.numbers import EXTENDED, Kind, Numbers, Values, checked, nan_where_missing, one_of
 from lambertprice._base.tasks import worker_count
 from lambertprice._engines import quick_value, value
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import averages
-from lambertprice._model.position import METHODS, Method, position, require_long_stock
+from lambertprice._model.position import METHODS, Method, Options, position, require_long_stock
 from lambertprice._model.utility import from_log, require_risk_aversion
 from lambertprice.claims import Claim
 from lambertprice.estimate import Estimate
-from lambertprice.market import AnyMarket
+from lambertprice.market import AnyMarket, Market
 
 
+@overload
+def price(claim: Claim[float], market: Market[float], risk_aversion: float, **options: Unpack[Options]) -> float: ...
+@overload
+def price(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **options: Unpack[Options]) -> Values: ...
 def price(
     claim: Claim,
     market: AnyMarket,
@@ -32,12 +36,32 @@ def price(
     """The bid: the most that one would pay today for the whole position. It is negative for a short one.
 
     With κ = risk_aversion·(1 − corr²) and H the payoff, it is −e^(−rT)·ln(E e^(−κH))/κ under the minimal martingale
-    measure. ``"exact"`` integrates around the minima that Lambert W finds, to 1e-12 of the price plus 1e-14 of the
-    notional. ``"lambert"`` is the deterministic part D alone: a close lower bound for a long stock, and close for a
-    short put deep in the money, but for other claims it can be zero or above the price.
+    measure.
 
-    A claim whose loss has no bound has the bid ``-inf``, with a warning.
+    Parameters
+    ----------
+    claim : Claim
+        What is held.
+    market : Market or BasketMarket
+    risk_aversion : float or array
+        Absolute: per unit of money. See `risk_aversion_from_relative`.
+    method : {"exact", "lambert"}
+        ``"exact"`` integrates around the minima that Lambert W finds, to 1e-12 of the price plus 1e-14 of the notional.
+        ``"lambert"`` is the deterministic part D alone: a close lower bound for a long stock, and close for a short
+        put deep in the money, but for other claims it can be zero or above the price.
+    workers : int
+        Threads; -1 is all CPUs.
+    progress : bool
+        Whether to draw a bar on standard error.
 
+    Returns
+    -------
+    float or array
+        In today's money, with the shape and the labels of the inputs. A claim whose loss has no bound has the bid
+        ``-inf``, with a warning.
+
+    Examples
+    --------
     >>> from lambertprice import situation
     >>> round(price(*situation(1, corr=0.8), 0.5), 4)
     154.3556
@@ -51,6 +75,10 @@ def price(
     return held.result(value(held, method=method, workers=threads, progress=progress).warn().price)
 
 
+@overload
+def ask(claim: Claim[float], market: Market[float], risk_aversion: float, **options: Unpack[Options]) -> float: ...
+@overload
+def ask(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **options: Unpack[Options]) -> Values: ...
 def ask(
     claim: Claim,
     market: AnyMarket,
@@ -60,26 +88,43 @@ def ask(
     workers: int = 1,
     progress: bool = False,
 ) -> Values:
-    """The least that one accepts for delivering the claim: ``-price(-claim)``."""
+    """The least that one accepts for delivering the claim: ``-price(-claim)``.
+
+    Parameters
+    ----------
+    claim, market, risk_aversion, method, workers, progress
+        As for `price`.
+
+    Returns
+    -------
+    float or array
+        ``inf``, with a warning, where delivering the claim can lose without bound.
+
+    Examples
+    --------
+    >>> from lambertprice import Put, situation
+    >>> round(ask(Put(strike=100, maturity=0.25), situation(1, corr=0.8)[1], 0.05), 2)
+    5.61
+    """
     opposite = -claim if isinstance(claim, Claim) else claim
     return 0.0 - price(opposite, market, risk_aversion, method=method, workers=workers, progress=progress)
 
 
 @dataclass(frozen=True)
-class Bounds:
+class Bounds(Generic[Kind]):
     """Closed forms on both sides of a long stock's bid p, and how close they are sure to be."""
 
-    lower: Values
+    lower: Kind
     """D"""
-    upper: Values
+    upper: Kind
     """G"""
-    min_lower_ratio: Values
+    min_lower_ratio: Kind
     """D/p is at least this."""
-    max_upper_ratio: Values
+    max_upper_ratio: Kind
     """G/p is at most this."""
-    uniform_lower_ratio: Values
+    uniform_lower_ratio: Kind
     """A weaker bound on D/p that depends on vol²·maturity alone."""
-    uniform_upper_ratio: Values
+    uniform_upper_ratio: Kind
     """The same for G/p."""
 
 
@@ -91,12 +136,27 @@ def _upper_excess(v: Any) -> Any:
     return np.where(v < 0.1, v * np.polyval(series, v), direct)
 
 
+@overload
+def bounds(claim: Claim[float], market: Market[float], risk_aversion: float) -> Bounds[float]: ...
+@overload
+def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds: ...
 def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds:
     """The lower bound D and the upper bound G on the bid for a long stock.
 
     With v = vol²·maturity, m the median final spot, w = W(κ·quantity·m·v) and δ = quantity·e^(−rT)·m·e^(−w),
     D = δ(1 + w/2) and G = δ(e^(v/2) + w/2).
 
+    Parameters
+    ----------
+    claim, market, risk_aversion
+        As for `price`. The claim is a long `Stock`.
+
+    Returns
+    -------
+    Bounds
+
+    Examples
+    --------
     >>> from lambertprice import situation
     >>> found = bounds(*situation(1, corr=0.8), 0.5)
     >>> round(found.lower, 4), round(found.upper, 4)
@@ -106,7 +166,7 @@ def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds:
     require_long_stock(held, "bounds")
     flat, deterministic = held.flat, value(held, DELTA, method="lambert").warn()
     lower, delta = deterministic.price, flat.spot * deterministic.d_spot
-    v = flat.vol**2 * flat.maturity + 0 * lower
+    v = flat.vol**2 * flat.maturity + nan_where_missing(lower)
     with np.errstate(over="ignore", invalid="ignore"):
         w = held.risk_aversion * (1 - flat.corr) * (1 + flat.corr) * v * delta * np.exp(flat.rate * flat.maturity)
         excess = _upper_excess(v)
@@ -125,8 +185,29 @@ def value_function(
 ) -> Any:
     """V: the expected utility of holding the claim and ``wealth`` in cash, and trading optimally.
 
-    V = −exp(−γ·e^(rT)·(wealth + price) − sharpe²·T/2)/γ. ``price`` defaults to the exact bid; a bound gives the
-    matching bound on V, and an `Estimate` gives an `Estimate`. ``log=True`` gives ln(−V), which cannot overflow.
+    V = −exp(−γ·e^(rT)·(wealth + price) − sharpe²·T/2)/γ.
+
+    Parameters
+    ----------
+    claim, market, risk_aversion
+        As for `price`. The risk aversion must be positive.
+    wealth : float or array
+        Cash today.
+    price : float, array or Estimate, optional
+        By default the exact bid. A bound on it gives the matching bound on V.
+    log : bool
+        Whether to give ln(−V), which cannot overflow.
+
+    Returns
+    -------
+    float, array or Estimate
+        An `Estimate` if ``price`` is one.
+
+    Examples
+    --------
+    >>> from lambertprice import situation
+    >>> round(value_function(*situation(2, corr=0.8), 0.1), 4)
+    -1.2042
     """
     given = price.value if isinstance(price, Estimate) else 0.0 if price is None else price
     cash, bid = checked("wealth", wealth, copy=False), checked("price", given, EXTENDED, copy=False)

@@ -78,6 +78,18 @@ def taylor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: in
     useless, without a warning, unless ``corr`` is very near 1. For a basket, ``corr`` is the multiple correlation,
     and the expansion scales all the correlations together.
 
+    Parameters
+    ----------
+    claim, market, risk_aversion
+        As for `price`. The claim is a `Stock` of one date.
+    order : int
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> from lambertprice import price, situation
     >>> near, far = situation(1, corr=0.99), situation(1, corr=0.5)
     >>> round(taylor(*near, 0.5), 3), round(price(*near, 0.5), 3)
@@ -143,6 +155,18 @@ def monoyios(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: 
     the mean, less κ/2 times the variance, and so on. The error is of order κ^(order + 1). Once κ times the payoff's
     deviation nears 1 the result is useless, without a warning. For an ask, negate the claim and the result.
 
+    Parameters
+    ----------
+    claim, market, risk_aversion
+        As for `price`. The claim has one date.
+    order : int
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> from lambertprice import price, situation
     >>> held = situation(1, corr=0.8)
     >>> round(monoyios(*held, 0.001), 6), round(price(*held, 0.001), 6)

@@ -2,26 +2,42 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Numbers, Values, as_floats, index_of, labelled
 from lambertprice._core.lambertw import lambertw_lower, lambertw_upper
 
 
-def lambertw(x: Numbers, branch: int = 0, *, out: Any = None, where: Any = True) -> Values:
+@overload
+def lambertw(x: float, branch: Literal[0, -1] = ...) -> float: ...
+@overload
+def lambertw(x: Numbers, branch: Literal[0, -1] = ..., *, out: Any = ..., where: Any = ...) -> Values: ...
+def lambertw(x: Numbers, branch: Literal[0, -1] = 0, *, out: Any = None, where: Any = True) -> Values:
     """The real w for which w·e^w = x: at least −1 on ``branch`` 0, at most −1 on ``branch`` −1.
 
-    Branch 0 takes x ≥ −1/e, and branch −1 takes −1/e ≤ x ≤ 0; outside that the result is NaN. The error is within
-    2 ulp on branch 0 for x > 0, and within 4 ulp elsewhere. ``out`` and ``where`` are those of a NumPy ufunc; without
-    ``out``, what ``where`` leaves out is NaN.
+    Parameters
+    ----------
+    x : float or array
+        Branch 0 takes x ≥ −1/e, and branch −1 takes −1/e ≤ x ≤ 0. Outside that the result is NaN.
+    branch : {0, -1}
+    out, where
+        Those of a NumPy ufunc. Without ``out``, what ``where`` leaves out is NaN.
 
+    Returns
+    -------
+    float or array
+        Within 2 ulp on branch 0 for x > 0, and within 4 ulp elsewhere.
+
+    Examples
+    --------
     >>> round(lambertw(1.0), 12), round(lambertw(-0.1, -1), 12)
     (0.56714329041, -3.577152063957)
     """
     if np.ndim(branch) or branch not in (0, -1):
-        raise ValueError(f"branch must be 0 or -1, got {branch!r}")
+        raise ValueError(Argument("branch") + f" must be 0 or -1, got {branch!r}")
     ufunc = lambertw_lower if branch else lambertw_upper
     if out is None and where is True:
         if type(x) is float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -34,9 +34,9 @@ class Input:
     _shape: Shape = ()
     _index: Index = None
 
-    def replace(self, **changes: Any) -> Self:
+    def _replaced(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some fields changed, checked like a new one."""
-        return type(self)(**self._arguments() | changes)
+        return type(self)(**{**self._arguments(), **changes})
 
     def _selected(self, select: Select) -> Self:
         """The input made of some of its elements."""

@@ -6,7 +6,7 @@ import math
 import operator
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,13 @@ Numbers: TypeAlias = float | HasArray | _Row | Sequence[_Row] | Sequence[Sequenc
 """What a user may pass for a number that broadcasts."""
 Values: TypeAlias = Any
 """What comes back: a float, an array, or the kind of labelled container that went in."""
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar as TypeVarWithDefault
+
+    Kind = TypeVarWithDefault("Kind", bound=Numbers, default=Any, covariant=True)
+    """What an input or a result is made of: ``float`` if all its numbers are single ones."""
+else:
+    Kind = TypeVar("Kind", covariant=True)
 Index: TypeAlias = Any
 """A pandas index, or None."""
 
@@ -79,6 +86,11 @@ def as_floats(name: str, value: Any, *, copy: bool = True) -> Array:
     return array.astype(np.float64, copy=copy or not array.flags.aligned)
 
 
+def nan_where_missing(*values: Any) -> Any:
+    """NaN wherever one of the values is NaN or infinite, and zero elsewhere. Adding it passes that on to a result."""
+    return sum((0 * value for value in values), 0.0)
+
+
 def first_where(bad: Any, index: Index = None) -> tuple[tuple[int, ...], str]:
     """The first true position in ``bad``, and words for it that follow a value in a message."""
     bad = np.asarray(bad)
@@ -102,6 +114,13 @@ def refuse(bad: Any, message: str, *values: Any, index: Index = None) -> None:
         raise ValueError(message.format(*(float(array[at]) for array in arrays), where=where))
 
 
+def require_within(name: str, array: Array, domain: Domain, index: Index = None) -> None:
+    """Refuse an array with a value outside ``domain``. NaN passes."""
+    low, high, words = domain
+    if array.size and not (low <= array.min() and array.max() <= high):
+        refuse((array < low) | (array > high), named(name) + f" must be {words}, got {{}}{{where}}", array, index=index)
+
+
 def checked(name: str, value: Any, domain: Domain = FINITE, *, copy: bool = True) -> Raw:
     """``value`` as a float or a float64 array within ``domain``. An array may hold NaN; a copy is read-only."""
     low, high, words = domain
@@ -112,9 +131,7 @@ def checked(name: str, value: Any, domain: Domain = FINITE, *, copy: bool = True
     array = as_floats(name, value, copy=copy)
     if array.ndim == 0:
         return checked(name, float(array), domain)
-    if array.size and not (low <= array.min() and array.max() <= high):
-        message = named(name) + f" must be {words}, got {{}}{{where}}"
-        refuse((array < low) | (array > high), message, array, index=index_of(value))
+    require_within(name, array, domain, index_of(value))
     if copy:
         array.flags.writeable = False
     return array
@@ -175,6 +192,11 @@ def common_shape(given: Iterable[tuple[str, tuple[int, ...]]]) -> tuple[int, ...
         raise ValueError(f"the inputs do not broadcast together: {listed}") from None
 
 
+def require_broadcast(*given: tuple[str, tuple[int, ...]]) -> None:
+    """Refuse inputs whose shapes do not broadcast together."""
+    common_shape(given)
+
+
 def labelled(values: Any, index: Index) -> Values:
     """A result as the caller expects it: a Python scalar, a Series on ``index``, or an array."""
     if np.ndim(values) == 0:
@@ -188,5 +210,5 @@ def gather(**arguments: tuple[Any, Domain]) -> tuple[list[Raw], Index]:
     """Check a function's numeric arguments, each given as ``(value, domain)``, against each other too."""
     values = [checked(name, value, domain, copy=False) for name, (value, domain) in arguments.items()]
     index = common_index((name, index_of(value)) for name, (value, _) in arguments.items())
-    common_shape(zip(arguments, map(np.shape, values), strict=True))
+    require_broadcast(*zip(arguments, map(np.shape, values), strict=True))
     return values, index

@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import whole
 from lambertprice._base.progress import Progress
 
@@ -40,7 +41,7 @@ def worker_count(workers: int) -> int:
     """The one reading of ``workers``: -1 is every CPU that this process may use."""
     count = whole("workers", workers, -1, MOST_WORKERS)
     if count == 0:
-        raise ValueError("workers must be at least 1, or -1 for all CPUs, got 0")
+        raise ValueError(Argument("workers") + " must be at least 1, or -1 for all CPUs, got 0")
     if count > 0:
         return count
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -50,9 +51,11 @@ def check_executor(executor: Executor | None, workers: int) -> None:
     if executor is None:
         return
     if hasattr(executor, "get_executor"):
-        raise TypeError("executor must be a concurrent.futures.Executor: for Dask, pass client.get_executor()")
+        raise TypeError(
+            Argument("executor") + " must be a concurrent.futures.Executor: for Dask, pass client.get_executor()"
+        )
     if isinstance(executor, type) or not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+        raise TypeError(Argument("executor") + f" must be a concurrent.futures.Executor, got {executor!r}")
     if workers != 1:
         raise ValueError(f"give workers or executor, not both: got workers={workers} beside an executor")
 

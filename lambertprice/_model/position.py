@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NamedTuple, TypeAlias, cast
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, cast
 
 import numpy as np
 
@@ -27,6 +27,14 @@ from lambertprice.market import AnyMarket, BasketMarket, Market
 
 Method: TypeAlias = Literal["exact", "lambert"]
 METHODS: tuple[Method, ...] = ("exact", "lambert")
+
+
+class Options(TypedDict, total=False):
+    """The keywords that `price`, `ask`, `greeks` and `hedge` share, for their overloads."""
+
+    method: Method
+    workers: int
+    progress: bool
 
 
 class Position(NamedTuple):

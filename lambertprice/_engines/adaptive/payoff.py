@@ -18,7 +18,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._engines.adaptive.profile import LATTICE, LEAST_SPOT, MOST_SPOT, hidden_breaks, profile
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.position import picked
-from lambertprice.claims import Call, Claim, Custom, Put, Stock
+from lambertprice.claims import Call, Claim, Custom, Put, Stock, require_floor
 
 CORE = 10.0
 """Undeclared breaks are looked for within so many deviations of the median."""
@@ -108,7 +108,7 @@ class Batch:
 
     def refuse_missing(self, spots: Array) -> None:
         for seen in self.payoff.profiles if spots.size else ():
-            seen.leg._unit(spots[:1])
+            require_floor(seen(spots), spots)
 
     def _parts(self, owner: Any, spots: Array) -> Iterator[tuple[Any, Any]]:
         """Each term of H, and what cancelled within it."""

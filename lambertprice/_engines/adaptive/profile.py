@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lambertprice._base.numbers import Array, as_floats
-from lambertprice.claims import Custom
+from lambertprice.claims import Custom, require_floor
 
 EPSILON = 2.0**-52
 LEAST_SPOT, MOST_SPOT = 1e-100, 1e100
@@ -44,7 +44,7 @@ class Profile(NamedTuple):
         held = np.minimum(spots, self.top)
         values = _call(self.leg, held.ravel()).reshape(held.shape)
         if (bottomless := values == -np.inf).any():
-            self.leg._unit(np.minimum(spots, self.top)[bottomless][:1])  # raises, naming the spot
+            require_floor(values[bottomless], np.minimum(spots, self.top)[bottomless])
         return np.asarray(np.minimum(values, MOST_VALUE))
 
 
