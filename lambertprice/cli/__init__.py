@@ -19,8 +19,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        _run(sys.argv[1:] if arguments is None else arguments)
+        _run(arguments)
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
@@ -29,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, MemoryError, OverflowError, ModuleNotFoundError) as error:
         from lambertprice.cli.output.messages import complain
 
-        complain(error)
+        complain(error, arguments[0] if arguments else "")
         return _BAD_INPUT
     return 0
 
@@ -44,7 +45,7 @@ def _run(arguments: Sequence[str]) -> None:
         _print(options)
         return
     wants_json, report = options.get("json", False), options.get("report")
-    with Messages() as messages:
+    with Messages(options.command) as messages:
         answer = importlib.import_module(f"lambertprice.cli.commands.{options.command}").run(options)
         if report is not None:
             from lambertprice.cli.output.report import write_report

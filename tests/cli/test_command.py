@@ -9,6 +9,8 @@ import pytest
 from command import answer, process, refusal, run
 
 import lambertprice as lp
+from lambertprice._base.messages import Argument
+from lambertprice.cli.output.messages import worded
 from lambertprice.cli.parsing.flags import COMMANDS
 
 ONE = "--situation 1 --corr 0.8 --risk-aversion 0.5"
@@ -333,3 +335,23 @@ def test_ctrl_c_ends_quietly():
         started.send_signal(signal.SIGINT)
         out, err = started.communicate()
     assert (started.returncode, out) == (130, "") and "Traceback" not in err
+
+
+@pytest.mark.parametrize(
+    ("argument", "flag"),
+    [
+        (Argument("window"), "--window"),
+        (Argument("strategies", ["exact", "none"]), "--strategy exact none"),
+        (Argument("dayfirst", True, False), "--dayfirst or --no-dayfirst"),
+        (Argument("decimal", ".", ","), "--decimal . or ,"),
+        (Argument("futures", False), "no --futures"),
+        (Argument("executor"), "executor"),
+    ],
+)
+def test_arguments_are_worded_as_flags_and_text_is_left_alone(argument, flag):
+    assert worded("window=5 must be " + argument, "backtest") == f"window=5 must be {flag}"
+
+
+def test_a_file_name_is_not_taken_for_an_argument():
+    said = refusal("price --asset start=2020/share.csv --no-hedge --maturity 1 --risk-aversion 1")
+    assert said.startswith("--asset: start=2020/share.csv: No such file")

@@ -95,7 +95,7 @@ def test_a_negative_price_names_the_flags_that_avoid_it():
     said = refusal(
         f"price {FUEL}", "--asset", PRICES / "oil/DJFUELUSGULF.csv", "--hedge", PRICES / "oil/DCOILWTICO.csv"
     )
-    assert all(words in said for words in ("2020-04-20", "(--start)", "(--end)"))
+    assert all(words in said for words in ("2020-04-20", "--start", "--end"))
 
 
 def test_the_market_is_that_of_the_shared_dates():
@@ -134,7 +134,7 @@ def test_each_side_has_its_own_reading_flags():
     Path("a.csv").write_text("date;a\n01/02/2024;1,234\n02/02/2024;1,301\n05/02/2024;1,275\n06/02/2024;1,250\n")
     Path("b.csv").write_text("date;b\n02/01/2024;2,100\n02/02/2024;2,210\n02/05/2024;2,190\n02/06/2024;2,110\n")
     line = "price --asset a.csv --hedge b.csv --maturity 1 --risk-aversion 1"
-    assert "decimal=" not in (said := refusal(line)) and "--decimal" in said
+    assert "decimal=" not in (said := refusal(line)) and said.endswith("--asset-decimal . or ,")
     found = answer(f"{line} --decimal , --hedge-decimal . --dayfirst --no-hedge-dayfirst")
     assert (found["market"]["spot"], found["calibration"]["observations"]) == (1.25, 3)
 
@@ -410,7 +410,7 @@ def test_a_fuel_buyer_is_told_how_much_to_hold():
 
 def test_refusals_name_a_cure_that_works_in_the_shell():
     diesel = prices("diesel")
-    assert refusal(f"backtest {PAIR} --window 5000").endswith("a shorter window with --window")
+    assert refusal(f"backtest {PAIR} --window 5000").endswith("a shorter --window")
     diesel.resample("MS").last().to_csv("diesel.csv")
     prices("jet_fuel").resample(pd.offsets.MonthEnd()).last().to_csv("monthly.csv")
     assert "dated differently" in refusal(f"price {PAIR.replace('jet_fuel', 'monthly')}")
@@ -418,7 +418,7 @@ def test_refusals_name_a_cure_that_works_in_the_shell():
     assert "as returns or spreads are" in refusal(f"price {PAIR}")
     diesel.iloc[50] = -1.0
     diesel.to_csv("diesel.csv")
-    assert refusal(f"price {PAIR}").endswith("or delete that row from the file")
+    assert refusal(f"price {PAIR}").endswith("that row")
 
 
 def test_a_forgotten_quantity_gets_a_note():

@@ -8,7 +8,6 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
-from lambertprice._quotes import quote
 from lambertprice.cli.formats import counted, money
 from lambertprice.cli.inputs.book import Filler, Positions, lines_of, read_book_file
 from lambertprice.cli.inputs.position import looks_relative, note_percentages
@@ -17,6 +16,7 @@ from lambertprice.cli.output.answer import Answer, Block, Table
 from lambertprice.cli.output.book import rows_table
 from lambertprice.cli.parsing.claims import STRIKES
 from lambertprice.cli.parsing.options import Options
+from lambertprice.quotes import quote
 from lambertprice.sensitivities import greeks
 
 if TYPE_CHECKING:

@@ -9,15 +9,15 @@ import numpy as np
 
 import lambertprice as lp
 from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
-from lambertprice._quotes import Quote, quote
+from lambertprice._model.position import Method
 from lambertprice.cli.formats import figure, money, percent
 from lambertprice.cli.inputs.position import CAP_IT, Position, read_position
 from lambertprice.cli.inputs.trading import check_paths
 from lambertprice.cli.notes import held_back, note
 from lambertprice.cli.output.answer import Answer, Block, Table
 from lambertprice.cli.output.inputs import position_blocks
-from lambertprice.cli.parsing.claims import size_of
 from lambertprice.cli.parsing.options import Options
+from lambertprice.quotes import Quote, discount, quote, size_of, usual_discounts
 
 if TYPE_CHECKING:
     from lambertprice._html.page import Page
@@ -125,7 +125,7 @@ def _add_holdings(answer: Answer, position: Position, found: Quote) -> None:
 
 
 def _add_superhedging(
-    answer: Answer, position: Position, found: Quote, method: str, trial: dict[str, Any], workers: int
+    answer: Answer, position: Position, found: Quote, method: Method, trial: dict[str, Any], workers: int
 ) -> None:
     market, bounded = position.market, found.price > -math.inf
     strategy = "none" if not position.hedges else method if bounded else "min_variance"
@@ -162,18 +162,14 @@ def _add_superhedging(
     answer.highlights.append(("Superhedging probability", percent(chance.value)))
 
 
-def _add_discounts(answer: Answer, position: Position, bid: float, method: str, carry: float) -> None:
+def _add_discounts(answer: Answer, position: Position, bid: float, method: Method, carry: float) -> None:
     market, maturity = position.market, position.contract.maturity
     marketable = float(position.claim.payoff(market.spot))
     unhedged = lp.price(position.claim, market.unhedged(), position.risk_aversion, method=method)
     discounts = {
-        "hedged": 1 - bid / marketable if position.hedges else None,
-        "unhedged": 1 - unhedged / marketable,
-        "chaffe": lp.dlom.chaffe(market.vol, maturity, market.rate, carry),
-        "finnerty": lp.dlom.finnerty(market.vol, maturity, carry),
-        "ghaidarov": lp.dlom.ghaidarov(market.vol, maturity, carry),
-        "longstaff": lp.dlom.longstaff(market.vol, maturity),
-    }
+        "hedged": discount(bid, marketable) if position.hedges else None,
+        "unhedged": discount(unhedged, marketable),
+    } | usual_discounts(market.vol, maturity, market.rate, carry)
     answer.data["dlom"] = discounts | {"marketable_value": marketable, "unhedged_price": unhedged}
     labels = {"hedged": "This holder, hedged", "unhedged": "This holder, hedging forbidden"}
     written = money(marketable)
@@ -184,7 +180,7 @@ def _add_discounts(answer: Answer, position: Position, bid: float, method: str, 
         if x is not None
     ]
     answer.results.append(Table(["Lack of marketability", "discount", "value"], rows))
-    answer.highlights.append(("Discount", percent(1 - bid / marketable)))
+    answer.highlights.append(("Discount", percent(discount(bid, marketable))))
     if max(bid, unhedged) > marketable * (1 + _RISKLESS):
         note("a discount is negative because the drifts expect the asset to beat the rate; neutral drifts do not")
 

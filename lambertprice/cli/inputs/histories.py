@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import lambertprice as lp
 from lambertprice._base.extras import require
+from lambertprice._base.messages import Argument, Message, message_of
 from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import READING, dashed
 from lambertprice.cli.parsing.options import Options
@@ -81,6 +82,21 @@ def _settings(options: Options, role: str) -> dict[str, Any]:
     return settings | {"column": options.get("column", [])}
 
 
+def _for_one_side(message: Message, options: Options, role: str) -> Message:
+    """A common reading flag would reach the other side's files too, so advice names the role's own."""
+    if "hedge" not in options:
+        return message
+    reading = [flag.name for flag in READING]
+    parts = (
+        Argument(f"{role}_{part.name}", *part.values) if isinstance(part, Argument) and part.name in reading else part
+        for part in message.parts
+    )
+    if common := [name for name in reading if name in options]:
+        own = " or ".join(dashed(f"{each}_{common[0]}") for each in ("asset", "hedge"))
+        return Message(*parts, f". {dashed(common[0])} is for every file; for one side alone use {own}")
+    return Message(*parts)
+
+
 def _read(options: Options, role: str, path: str, columns: list[str]) -> list[Series]:
     settings = _settings(options, role)
     settings["column"] = columns + settings["column"] or None
@@ -89,11 +105,7 @@ def _read(options: Options, role: str, path: str, columns: list[str]) -> list[Se
         try:
             frame = lp.read_prices(path, **settings)
         except ValueError as error:
-            common = [flag.name for flag in READING if flag.name in options and flag.name in str(error)]
-            if not common or "hedge" not in options:
-                raise
-            own = " or ".join(dashed(f"{each}_{common[0]}") for each in ("asset", "hedge"))
-            raise ValueError(f"{error}. {dashed(common[0])} is for every file; for one side alone use {own}") from None
+            raise ValueError(_for_one_side(message_of(error), options, role)) from error
     return [Series(str(name), path, frame[name].dropna()) for name in frame.columns]
 
 

@@ -11,11 +11,12 @@ from lambertprice._base.numbers import Values
 from lambertprice.claims import Claim
 from lambertprice.cli.formats import counted, figure
 from lambertprice.cli.notes import blaming, note
-from lambertprice.cli.parsing.claims import STRIKES, Term, claim_of, name_of, size_of, spelled
+from lambertprice.cli.parsing.claims import STRIKES, Term, claim_of, name_of, spelled
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.parsing.values import number
 from lambertprice.market import AnyMarket, BasketMarket, Market
+from lambertprice.quotes import size_of
 from lambertprice.situations import situation
 
 if TYPE_CHECKING:
@@ -153,22 +154,20 @@ def _market_from_flags(options: Options, base: Market | None, hedged: bool) -> A
     assets = max(len(options.get(name, [0])) for name in HEDGE_FIELDS) if hedged else 0
     given = given_fields(options, assets)
     if base is None:
-        for name in ("spot", "vol"):
-            options.need(name, "give it, or price files with --asset, or --situation")
+        options.insist("spot", "vol", why="give it, or price files with --asset, or --situation")
         if hedged:
-            for name in ("corr", "hedge_vol"):
-                options.need(name, "give it, or --no-hedge")
+            options.insist("corr", "hedge_vol", why="give it, or --no-hedge")
             check_drifts("drift" in given, "hedge_drift" in given)
         rate = given.get("rate", 0.0)
         drift = given["drift"] if "drift" in given else rate - options.get("carry", 0.0)
         fields = {"drift": drift, "hedge_drift": rate, "hedge_vol": 1.0, "corr": 0.0} | given
     else:
         if hedged:
-            options.need("corr", "a situation leaves it open. Give it, or --no-hedge")
+            options.insist("corr", why="a situation leaves it open. Give it, or --no-hedge")
         fields = base._arguments() | given
     if assets <= 1:
         return Market(**fields)
-    options.need("hedge_corr")
+    options.insist("hedge_corr")
     with blaming("--hedge-corr"):
         return BasketMarket(**fields | {name: fields[name] * np.ones(assets) for name in HEDGE_FIELDS})
 
@@ -225,7 +224,7 @@ def read_position(options: Options) -> Position:
         market = calibration.market.replace(**given)
     else:
         if "hedge" in options:
-            options.need("asset", "--hedge needs the asset's prices beside it")
+            options.insist("asset", why="--hedge needs the asset's prices beside it")
         stock, base = situation(options.get("situation"), 0.0) if "situation" in options else (None, None)
         market = _market_from_flags(options, base, hedged)
         contract = read_contract(options, stock.quantity, stock.maturity) if stock else read_contract(options)

@@ -2,42 +2,49 @@
 
 from __future__ import annotations
 
-import re
 import sys
 import warnings
 from typing import Self
 
+from lambertprice._base.messages import Argument, Message
 from lambertprice.cli.formats import plain
-from lambertprice.cli.notes import Note, described
-from lambertprice.cli.parsing.flags import COMMANDS, dashed
+from lambertprice.cli.notes import Note, described, said
+from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
 
-_NAMES = "|".join(sorted({name for command in COMMANDS.values() for name in command.flags}))
-_REWORDINGS = (
-    (r"\(\w+=, (--[\w-]+)\)", lambda found: f"({found[1]})"),
-    (r"drop that row, as prices\[prices > 0\] does", lambda found: "delete that row from the file"),
-    (r"\w+=(?:True or False|'\.' or decimal=',')? \((--[^)]*)\)", lambda found: found[1].replace(", ", " or ")),
-    (rf"\b({_NAMES})=(True|False)\b", lambda found: dashed(found[1] if found[2] == "True" else f"no_{found[1]}")),
-    (rf"""(?<![-\w])({_NAMES})=["']?([\w.-]*\w)["']?""", lambda found: f"{dashed(found[1])} {found[2]}"),
-    (rf"(?<![-\w])({_NAMES})=(?=[\s,.]|$)", lambda found: dashed(found[1])),
-    (rf"^({_NAMES})(?= must )", lambda found: dashed(found[1])),
-    (r"\blmc\(\), or ", lambda found: "--lmc, or "),
-    (r"\bprice\(\)", lambda found: "the bid"),
-)
+_CALLS = {"lmc()": "--lmc", "dmc()": "--dmc", "price()": "the bid"}
+"""What stands for a call of the library in the command."""
 
 
-def _reworded(message: str) -> str:
-    """The library speaks of arguments, and the command of flags."""
-    for pattern, replacement in _REWORDINGS:
-        message = re.sub(pattern, replacement, message)
-    return plain(message)
+def _as_flag(argument: Argument, flag: Flag) -> str:
+    if flag.read is None:
+        switches = (dashed(flag.name if on else f"no_{flag.name}") for on in argument.values or [True])
+        return " or ".join(switches) if flag.negatable or all(argument.values) else f"no {dashed(flag.name)}"
+    values = (" ".join(map(str, x)) if isinstance(x, list | tuple) else str(x) for x in argument.values)
+    return f"{dashed(flag.name)} {' or '.join(values)}".rstrip()
 
 
-def complain(error: BaseException) -> None:
-    print(f"lambertprice: error: {_reworded(described(error))}", file=sys.stderr)
+def worded(message: Message, command: str) -> str:
+    """The library speaks of arguments, and the command of flags. An argument that has no flag keeps its name."""
+    own = COMMANDS[command].flags.values() if command in COMMANDS else ()
+    flags = {name: flag for flag in own for name in (flag.name, flag.alias)}
+
+    def word(argument: Argument) -> str:
+        if argument.name in flags:
+            return _as_flag(argument, flags[argument.name])
+        return _CALLS.get(argument.name, argument)
+
+    return plain(message.worded(word))
+
+
+def complain(error: BaseException, command: str) -> None:
+    print(f"lambertprice: error: {worded(described(error), command)}", file=sys.stderr)
 
 
 class Messages:
     """Gathers the warnings and notes of a run, each once."""
+
+    def __init__(self, command: str) -> None:
+        self._command = command
 
     def __enter__(self) -> Self:
         self._catcher = warnings.catch_warnings(record=True, action="always")
@@ -51,7 +58,7 @@ class Messages:
 
     def _texts(self, notes: bool) -> list[str]:
         chosen = (each for each in self._caught if (each.category is Note) == notes)
-        return list(dict.fromkeys(_reworded(str(each.message)) for each in chosen))
+        return list(dict.fromkeys(worded(said(each), self._command) for each in chosen))
 
     @property
     def warnings(self) -> list[str]:

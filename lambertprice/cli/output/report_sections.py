@@ -12,6 +12,7 @@ import lambertprice as lp
 from lambertprice import plot
 from lambertprice._base.numbers import Array
 from lambertprice._html.page import Cell, Page
+from lambertprice._model.position import Method
 from lambertprice.cli.formats import figure, money, percent
 from lambertprice.cli.inputs.book import Positions
 from lambertprice.cli.inputs.position import Position
@@ -68,7 +69,7 @@ def _variations(position: Position) -> dict[str, tuple[list[float], float, Calla
     return found
 
 
-def explore_position(page: Page, position: Position, method: str) -> None:
+def explore_position(page: Page, position: Position, method: Method) -> None:
     bounded = lp.price(*position.arguments) > -math.inf
     aversions = [position.risk_aversion * k for k in _AVERSIONS] if bounded and position.risk_aversion else [0.0]
     page.heading("Sensitivity")
@@ -93,7 +94,9 @@ def explore_position(page: Page, position: Position, method: str) -> None:
     page.heading("Charts")
     risk_aversion = position.risk_aversion if bounded else 0.0
     at_any_corr = lp.price(position.claim, position.market.unhedged(), risk_aversion) > -math.inf
-    inputs = ["corr" if len(position.hedges) == 1 and at_any_corr else "spot", *["risk_aversion"] * bool(risk_aversion)]
+    inputs: list[plot.Against] = ["corr" if len(position.hedges) == 1 and at_any_corr else "spot"]
+    if risk_aversion:
+        inputs.append("risk_aversion")
     canvas, axes = new_canvas(len(inputs))
     for against, ax in zip(inputs, axes, strict=True):
         plot.price_curve(position.claim, position.market, risk_aversion, against=against, ax=ax)
@@ -112,7 +115,7 @@ def explore_position(page: Page, position: Position, method: str) -> None:
         price_chart(page, position.histories, position.calibration.start, position.calibration.as_of)
 
 
-def explore_book(page: Page, positions: Positions, results: dict[str, Array], method: str) -> None:
+def explore_book(page: Page, positions: Positions, results: dict[str, Array], method: Method) -> None:
     finite = np.isfinite(results["price"])
     sums = {}
     for kind, rows, (claim, market, risk_aversion) in positions.by_kind():

@@ -6,8 +6,6 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lambertprice._base.numbers import Values
 from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put, Stock
 from lambertprice.cli.parsing.values import UNSIGNED, Level, level, number, word
@@ -80,10 +78,3 @@ def claim_of(kind: str, strikes: Sequence[Values], quantity: Values, maturity: V
 
 def name_of(leg: Claim) -> str:
     return next(name for name, kind in _SIMPLE.items() if type(leg) is kind)
-
-
-def size_of(claim: Claim, spot: Values) -> Values:
-    """The money at stake in the largest leg."""
-    units = {Cash: 0, DigitalPut: 1, DigitalCall: 1}
-    sizes = (abs(vars(leg)["quantity"]) * units.get(type(leg), spot) for leg in claim.legs)
-    return np.max(np.broadcast_arrays(*sizes), axis=0)

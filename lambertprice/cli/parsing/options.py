@@ -51,9 +51,14 @@ class Options:
         """Those of ``names`` that were given, as keyword arguments."""
         return {name: self.get(name) for name in names if name in self}
 
+    def insist(self, *names: str, why: str = "") -> None:
+        """Refuse to go on without these flags."""
+        for name in names:
+            if name not in self:
+                raise ValueError(f"{dashed(name)} is missing: {why or COMMANDS[self.command].flags[name].help}")
+
     def need(self, name: str, why: str = "") -> Any:
-        if name not in self:
-            raise ValueError(f"{dashed(name)} is missing: {why or COMMANDS[self.command].flags[name].help}")
+        self.insist(name, why=why)
         return self.get(name)
 
     def exclude(self, name: str, *others: str) -> None:
