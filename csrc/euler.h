@@ -1,5 +1,6 @@
 /* One date of a hedging simulation, over a block of paths: the signal, the move, and the books. */
 #pragma once
+#include "book.h"
 #include "kernels.h"
 #include "vmath.h"
 
@@ -94,49 +95,42 @@ static int step(int count, int rows, const double *normals, const double *loadin
     return step_rows(count, rows, normals, loadings, drift, lognormal, ratios, prices);
 }
 
-/* An lp_trade for one vector of paths. `financed` is what a unit of holding owes at maturity. */
-typedef struct { vd base, loading, cost, band, now, next, financed; } dealing;
-
-INLINE dealing dealing_at(const lp_trade *t, int i) {
-    vd now = v_load(t->now + i), next = v_load(t->next + i), cost = v_load(t->cost + i), band = v_load(t->band + i);
-    return (dealing){v_set(t->base), v_set(t->loading), cost, band, now, next, t->futures ? next : now};
-}
-
-/* Trade to the target unless the holding is within the band, pay the cost, and hold until the next date.
- * Gains are kept in money at maturity. A holding of cash is financed; a future's notional is not. */
-INLINE void book(dealing d, vd signal, vd ratio, double *held, double *gains, double *turnover) {
-    vd holding = v_load(held), gain = v_load(gains), turned = v_load(turnover);
-    vd target = v_fma(signal, d.loading, d.base), traded = v_abs(target - holding);
-    vm stay = v_le(traded, d.band);
-    holding = v_select(stay, holding, target);
-    traded = v_keep((vm)~stay, traded);
-    gain = v_fma(holding, v_fma(ratio, d.next, -d.financed), gain);
-    v_store(gains, v_fma(traded * -d.cost, d.now, gain));
-    v_store(turnover, turned + traded);
-    v_store(held, holding * ratio);
+/* Trade, pay the cost, and hold until the next date. Without `frictions` there is neither a cost nor a band. */
+INLINE void book(const lp_trade *t, int frictions, vd signal, vd ratio, double *held, double *gains, double *turnover) {
+    const dealing d = {v_set(t->cost), v_set(t->now), v_set(t->next), v_set(t->now)};
+    vd before = v_load(held), target = v_fma(signal, v_set(t->loading), v_set(t->base));
+    vd after = frictions ? rebalanced(before, target, v_set(t->band), t->edge) : target, traded = v_abs(after - before);
+    vd gain = earned(d, v_load(gains), after, ratio);
+    v_store(gains, frictions ? charged(d, gain, traded) : gain);
+    v_store(turnover, v_load(turnover) + traded);
+    v_store(held, after * ratio);
 }
 
 static void trade(int count, const lp_trade *terms, const double *signal, const double *ratios, double *held,
                   double *gains, double *turnover) {
     const lp_trade t = *terms;
-    if (!count) return;
-    dealing d = dealing_at(&t, 0);
+    for (int i = 0; i < count; i += LANES)
+        book(&t, 1, v_load(signal + i), v_load(ratios + i), held + i, gains + i, turnover + i);
+}
+
+INLINE int fused(int count, int lognormal, int frictions, const double *normals, const lp_moves *moves,
+                 const lp_trade *terms, const double *signal, double *held, double *gains, double *turnover,
+                 double *spots) {
+    const lp_moves m = *moves;
+    const lp_trade t = *terms;
+    int floored = 0;
     for (int i = 0; i < count; i += LANES) {
-        if (t.by_path) d = dealing_at(&t, i);
-        book(d, v_load(signal + i), v_load(ratios + i), held + i, gains + i, turnover + i);
+        vd asset = ratio_of(1, normals + i, &m.asset_loading, m.asset_drift, lognormal, &floored);
+        vd spot = v_load(spots + i) * ratio_of(2, normals + i, m.spot_loadings, m.spot_drift, lognormal, &floored);
+        book(&t, frictions, v_load(signal + i), asset, held + i, gains + i, turnover + i);
+        v_store(spots + i, v_at_least(spot, LEAST_PRICE));
     }
+    return floored;
 }
 
 static int step_and_trade(int count, const double *normals, const lp_moves *moves, const lp_trade *terms,
                           const double *signal, double *held, double *gains, double *turnover, double *spots) {
-    const lp_moves m = *moves;
-    const dealing d = dealing_at(terms, 0);
-    int floored = 0;
-    for (int i = 0; i < count; i += LANES) {
-        vd asset = ratio_of(1, normals + i, &m.asset_loading, m.asset_drift, m.lognormal, &floored);
-        vd spot = v_load(spots + i) * ratio_of(2, normals + i, m.spot_loadings, m.spot_drift, m.lognormal, &floored);
-        book(d, v_load(signal + i), asset, held + i, gains + i, turnover + i);
-        v_store(spots + i, v_at_least(spot, LEAST_PRICE));
-    }
-    return floored;
+    if (moves->lognormal) return fused(count, 1, 1, normals, moves, terms, signal, held, gains, turnover, spots);
+    if (terms->cost || terms->band) return fused(count, 0, 1, normals, moves, terms, signal, held, gains, turnover, spots);
+    return fused(count, 0, 0, normals, moves, terms, signal, held, gains, turnover, spots);
 }

@@ -74,10 +74,9 @@ typedef struct {
 
 typedef struct {
     double base, loading;   /* the target is base + loading * signal */
-    int futures;
-    int by_path;            /* the four below hold a value a path, not LP_PAD copies of one */
-    const double *cost, *band;
-    const double *now, *next; /* what money grows to by maturity, from this date and from the next */
+    double cost, band;
+    double now, next;       /* what money grows to by maturity, from this date and from the next */
+    int edge;               /* trade only to the band's edge */
 } lp_trade;
 
 /* One step of a traded asset, which loads on the first row of normals, and of the spot, which loads on two. */
@@ -120,7 +119,7 @@ typedef struct {
                 double *ratios, double *prices);
     void (*trade)(int count, const lp_trade *, const double *signal, const double *ratios, double *held,
                   double *gains, double *turnover);
-    /* For one traded asset, with terms not by path: its `step`, `trade` and the spot's `step`, to the same bits. */
+    /* For one traded asset: its `step`, `trade` and the spot's `step`, to the same bits. */
     int (*step_and_trade)(int count, const double *normals, const lp_moves *, const lp_trade *, const double *signal,
                           double *held, double *gains, double *turnover, double *spots);
 

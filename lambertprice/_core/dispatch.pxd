@@ -40,12 +40,8 @@ cdef extern from "kernels.h" nogil:
         const double *powers
 
     ctypedef struct lp_trade:
-        double base, loading
-        int futures, by_path
-        const double *cost
-        const double *band
-        const double *now
-        const double *next
+        double base, loading, cost, band, now, next
+        int edge
 
     ctypedef struct lp_moves:
         double asset_drift, asset_loading, spot_drift
@@ -83,6 +79,7 @@ cdef int rank() noexcept nogil
 cdef const double *layer_edges() noexcept nogil
 cdef const double *layer_heights() noexcept nogil
 cdef object readable(object array)
+cdef object aligned_zeros(tuple shape)
 cdef double *doubles(object array, Py_ssize_t least, bint writable=*) except NULL
 
 

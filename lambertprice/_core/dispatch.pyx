@@ -55,6 +55,18 @@ cdef double *doubles(object array, Py_ssize_t least, bint writable=False) except
     return <double *>cnp.PyArray_DATA(checked)
 
 
+cdef object aligned_zeros(tuple shape):
+    """A float64 array that starts on a cache line."""
+    cdef cnp.npy_intp size = 1
+    for length in shape:
+        size *= length
+    cdef cnp.npy_intp spare = size + 8
+    room = cnp.PyArray_ZEROS(1, &spare, cnp.NPY_DOUBLE, 0)
+    cdef double *data = doubles(room, 0)
+    cdef Py_ssize_t skip = <double *>aligned(data) - data
+    return room[skip:skip + size].reshape(shape)
+
+
 def levels():
     """The instruction sets that this CPU can run, from the slowest to the fastest."""
     names = []

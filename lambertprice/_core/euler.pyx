@@ -1,384 +1,242 @@
-"""The time loop of a hedging simulation, and the books that `simulate` and `replay` share.
+"""The time loop of a hedging simulation.
 
 Paths go in blocks of LP_BLOCK, and block b draws from stream b: at each date, a row of normals for each traded asset
 and then one for the spot's own noise. A block runs through several dates at a time, while its state is in cache.
+Several positions may share the loop, and then share each draw.
 """
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
-from .dispatch cimport (
-    LP_BLOCK,
-    LP_CELL,
-    LP_CONTRACTS,
-    LP_D_SPOT,
-    LP_PAD,
-    LP_SPOT,
-    aligned,
-    doubles,
-    kernels,
-    lp_moves,
-    lp_table,
-    lp_trade,
-    padded,
-    readable,
-)
-from .quadrature cimport value_block
-from .reduction cimport Workspace
+from .dispatch cimport LP_BLOCK, aligned_zeros, doubles, kernels, lp_moves, lp_trade, padded, readable
+from .signals cimport Signal
 from .ziggurat cimport Key, Stream, as_key, fill, open_stream
 
 BLOCK = LP_BLOCK
-CELL = LP_CELL
+
+cdef enum:
+    SHARED_ROWS = 32  # of normals, drawn ahead for all the positions: they stay in the second cache
 
 
-cdef lp_table as_table(const double *header, const double *powers) noexcept nogil:
-    """`header` is a row of a Tables: origin, density, number of cells, first cell, terms."""
-    cdef const double *first = powers + <Py_ssize_t>header[3] * LP_CELL
-    return lp_table(header[0], header[1], <int64_t>header[2], <int64_t>header[4], first)
+cdef class Walk:
+    """The prices on `count` paths from the start of block `first_block`. `world` is a _trading.world.World."""
 
-
-cdef int check_tables(headers, powers) except -1:
-    cdef const double *row = doubles(headers, 5 * len(headers))
-    cdef Py_ssize_t cells = len(powers)
-    for _ in range(len(headers)):
-        if not (0 <= row[4] <= row[2] * LP_CELL and 0 <= row[3] <= cells - row[2]):
-            raise ValueError("a table's cells lie outside its coefficients")
-        row += 5
-    return 0
-
-
-cdef class Signal:
-    """spot · ∂price/∂spot over a run of dates, of which the hedge in each asset is a multiple. This one is zero."""
-
-    cdef Py_ssize_t dates, asset_stride  # the stride is 0 where all assets share one signal
-
-    def __cinit__(self):
-        self.dates = -1
-
-    cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
-            noexcept nogil:
-        cdef int i
-        for i in range(count):
-            out[i] = 0
-        return out
-
-
-cdef class ClaimSignal(Signal):
-    """From each date's table, and by pricing the claim wherever the table has no answer.
-
-    `columns` has a row of the pricing kernels' inputs for each date.
-    """
-
-    cdef object arrays
-    cdef const double *columns
-    cdef const double *headers
-    cdef const double *powers
-    cdef Workspace work
-    cdef Py_ssize_t held_date
-    cdef bint exact
-
-    def __init__(self, bytes kinds, columns, bint exact, headers, powers):
-        check_tables(headers, powers)
-        self.arrays, self.dates, self.exact, self.held_date = (columns, headers, powers), len(columns), exact, -1
-        self.work = Workspace(kinds)
-        self.work.block.wanted = 2
-        self.columns = doubles(columns, self.dates * self.work.columns)
-        self.headers, self.powers = doubles(headers, 5 * self.dates), doubles(powers, len(powers) * LP_CELL)
-
-    cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
-            noexcept nogil:
-        cdef lp_table table = as_table(self.headers + 5 * date, self.powers)
-        cdef int missing[LP_BLOCK]
-        cdef int i, found = 0
-        if table.cells and not kernels().table_signal(count, spots, &table, out):
-            return out
-        for i in range(count):
-            missing[found] = i
-            found += not table.cells or out[i] != out[i]
-        if date != self.held_date:
-            self.held_date = date
-            for i in range(self.work.columns):
-                self.work.hold(i, self.columns[date * self.work.columns + i])
-        i = 0
-        while i < found:
-            self.price(min(found - i, <int>LP_CONTRACTS), missing + i, spots, out)
-            i += LP_CONTRACTS
-        return out
-
-    cdef void price(self, int count, const int *paths, const double *spots, double *out) noexcept nogil:
-        cdef double *column = self.work.inputs + LP_SPOT * self.work.width
-        cdef int i
-        for i in range(padded(count)):
-            column[i] = spots[paths[min(i, count - 1)]]
-        self.work.block.count = count
-        value_block(&self.work.block, self.exact)
-        for i in range(count):
-            out[paths[i]] = column[i] * self.work.block.outputs[LP_D_SPOT][i]
-
-
-cdef class GivenSignal(Signal):
-    """For one date: a value for each path, in one row or in a row for each asset."""
-
-    cdef object rows
-    cdef const double *values
-
-    def __init__(self, rows, Paths paths not None):
-        if rows.shape not in ((1, paths.width), (paths.assets, paths.width)):
-            raise ValueError("a signal needs a value for each path, padding included")
-        self.rows, self.dates, self.values = rows, 1, doubles(rows, 0)
-        self.asset_stride = paths.width if len(rows) > 1 else 0
-
-    cdef const double *at(self, Py_ssize_t date, Py_ssize_t first, int count, const double *spots, double *out) \
-            noexcept nogil:
-        return self.values + first
-
-
-def look_up(header, powers, spots):
-    """One date's table at a padded array of spots; NaN where it has no answer."""
-    check_tables(header[None], powers)
-    cdef lp_table table = as_table(doubles(header, 5), doubles(powers, len(powers) * LP_CELL))
-    cdef Py_ssize_t first, count = padded(len(spots))
-    out = np.full(count, np.nan)
-    for first in range(0, count if table.cells else 0, LP_BLOCK):
-        kernels().table_signal(
-            min(count - first, <Py_ssize_t>LP_BLOCK), doubles(spots, count) + first, &table, doubles(out, 0) + first
-        )
-    return out
-
-
-cdef class Books:
-    """Holdings, gains in money at maturity, and turnover, for paths padded to whole vectors.
-
-    `cost` and `band` are numbers. With `by_path`, which `follow` needs, they may have a value for each path.
-    """
-
-    cdef readonly object held, gains, turnover
-    cdef readonly Py_ssize_t count, width
-    cdef readonly int assets
-    cdef double *held_data
-    cdef double *gains_data
-    cdef double *turnover_data
-    cdef object frictions
-    cdef lp_trade terms
-
-    def __init__(self, Py_ssize_t count, int assets, cost, band, bint futures, bint by_path=True):
-        self.count, self.width, self.assets = count, padded(count), assets
-        self.held, self.gains, self.turnover = self.rows(assets), self.rows(1)[0], self.rows(1)[0]
-        self.held_data, self.gains_data = doubles(self.held, 0), doubles(self.gains, 0)
-        self.turnover_data = doubles(self.turnover, 0)
-        self.frictions = self.rows(2) if by_path else np.empty((2, LP_PAD))
-        real = count if by_path else LP_PAD
-        self.frictions[0, :real], self.frictions[1, :real] = cost, band
-        cdef const double *costs = doubles(self.frictions, 0)
-        cdef const double *bands = costs + (self.width if by_path else <Py_ssize_t>LP_PAD)
-        self.terms = lp_trade(0, 1, futures, by_path, costs, bands, NULL, NULL)
-
-    cdef object rows(self, Py_ssize_t count):
-        """Zeros that start on a cache line."""
-        room = np.zeros(count * self.width + 8)
-        cdef double *data = doubles(room, 0)
-        cdef Py_ssize_t skip = <double *>aligned(data) - data
-        return room[skip:skip + count * self.width].reshape(count, self.width)
-
-    cdef inline void trade(
-        self, const lp_trade *terms, int asset, Py_ssize_t first, int count, const double *signal, const double *ratios
-    ) noexcept nogil:
-        kernels().trade(
-            count,
-            terms,
-            signal,
-            ratios,
-            self.held_data + asset * self.width + first,
-            self.gains_data + first,
-            self.turnover_data + first,
-        )
-
-    def follow(self, targets, ratios, growth, idle):
-        """Trade through given dates, except where `idle` is not zero.
-
-        `targets` (which is overwritten) and `ratios` are (dates, assets, width), `growth` is (dates + 1, width), and
-        `idle` is (dates, width).
-        """
-        cdef Py_ssize_t i, date, row, first = 0, dates = len(targets), size = dates * self.assets * self.width
-        cdef double *target = doubles(targets, size, True)
-        cdef const double *resting = doubles(idle, dates * self.width)
-        cdef const double *ratio = doubles(ratios, size)
-        cdef const double *money = doubles(growth, (dates + 1) * self.width)
-        cdef lp_trade terms = self.terms
-        cdef int asset, count
-        if not terms.by_path:
-            raise ValueError("only books that are kept by path can follow given dates")
-        with nogil:
-            while first < self.width:
-                count = min(self.width - first, <Py_ssize_t>LP_BLOCK)
-                terms.cost, terms.band = self.terms.cost + first, self.terms.band + first
-                for date in range(dates):
-                    terms.now = money + date * self.width + first
-                    terms.next = terms.now + self.width
-                    for asset in range(self.assets):
-                        row = (date * self.assets + asset) * self.width + first
-                        for i in range(count):
-                            if resting[date * self.width + first + i]:
-                                target[row + i] = self.held_data[asset * self.width + first + i]
-                        self.trade(&terms, asset, first, count, target + row, ratio + row)
-                first += count
-
-    def close(self):
-        """Sell every holding, whatever the band. Returns the gains and the turnover of the real paths."""
-        cdef Py_ssize_t i, asset
-        cdef double traded
-        with nogil:
-            for i in range(self.count):
-                traded = 0
-                for asset in range(self.assets):
-                    traded += fabs(self.held_data[asset * self.width + i])
-                    self.held_data[asset * self.width + i] = 0
-                self.gains_data[i] -= self.terms.cost[i * self.terms.by_path] * traded
-                self.turnover_data[i] += traded
-        return self.gains[:self.count], self.turnover[:self.count]
-
-
-cdef class Paths(Books):
-    """Simulated paths from the start of block `first_block`, of which the first `keep` are recorded.
-
-    `world` is a lambertprice._trading.plan.World.
-    """
-
-    cdef readonly object spots, kept_spots, kept_ratios, kept_holdings
     cdef readonly int64_t floored
-    cdef Py_ssize_t date
-    cdef list arrays
-    cdef Py_ssize_t steps, keep
+    cdef Py_ssize_t count, width, blocks, steps, positions, ahead
+    cdef int assets
     cdef bint lognormal
+    cdef list arrays
     cdef const double *drifts
     cdef const double *deviations
     cdef const double *mixing
-    cdef const double *growth
-    cdef double *spot_data
-    cdef double *kept[3]
-    cdef void *memory
+    cdef const double *spot_loadings
     cdef Stream *streams
     cdef double *normals
     cdef double *loadings
 
-    def __init__(self, world, key, first_block, Py_ssize_t count, Py_ssize_t keep, double cost, double band):
-        cdef int rows = world.drifts.shape[1]
-        cdef Py_ssize_t block, blocks = (count + LP_BLOCK - 1) // LP_BLOCK
+    def __init__(self, world, key, first_block, Py_ssize_t count):
+        cdef Py_ssize_t block
         cdef Key seed = as_key(key)
-        Books.__init__(self, count, rows - 1, cost, band, futures=False, by_path=False)
-        self.lognormal, self.steps, self.keep = world.lognormal, len(world.drifts), min(keep, count)
-        self.arrays = [readable(array) for array in (world.drifts, world.deviations, world.growth, world.mixing)]
-        self.drifts = doubles(self.arrays[0], self.steps * rows)
-        self.deviations = doubles(self.arrays[1], self.steps * rows)
-        self.mixing = doubles(self.arrays[3], rows * rows)
-        self.growth = doubles(self.arrays[2], self.steps + 1)
-        self.spots = self.rows(1)[0]
-        self.spots[:] = world.spot
-        self.spot_data = doubles(self.spots, 0)
-        self.kept_spots = np.full((self.steps + 1, self.keep), world.spot)
-        self.kept_ratios, self.kept_holdings = np.empty((2, self.steps, self.assets, self.keep))
-        for i, array in enumerate((self.kept_spots, self.kept_ratios, self.kept_holdings)):
-            self.kept[i] = doubles(array, 0)
-        free(self.memory)
-        self.memory = malloc(64 + ((rows + 2) * LP_BLOCK + rows) * sizeof(double) + blocks * sizeof(Stream))
-        if self.memory == NULL:
-            raise MemoryError
-        self.normals = <double *>aligned(self.memory)
-        self.streams = <Stream *>(self.normals + (rows + 2) * LP_BLOCK)
-        self.loadings = <double *>(self.streams + blocks)
-        for block in range(blocks):
+        self.steps, self.positions, self.assets = world.deviations.shape
+        cdef Py_ssize_t rows = self.assets + 1, size = self.steps * self.positions
+        self.count, self.width, self.blocks = count, padded(count), (count + LP_BLOCK - 1) // LP_BLOCK
+        self.lognormal, self.arrays = world.lognormal, []
+        self.ahead = max(SHARED_ROWS // rows, 1) if self.positions > 1 else 1
+        self.drifts = self.keep(world.drifts, size * rows)
+        self.deviations = self.keep(world.deviations, size * self.assets)
+        self.mixing = self.keep(world.mixing, self.assets * self.assets)
+        self.spot_loadings = self.keep(world.spot_loadings, size * rows)
+        self.normals = self.room((self.ahead * rows + 1) * LP_BLOCK)
+        self.loadings = self.room(rows + 1)
+        self.streams = <Stream *>self.room(self.blocks * sizeof(Stream) // sizeof(double))
+        for block in range(self.blocks):
             open_stream(self.streams + block, &seed, first_block + block)
 
-    def __dealloc__(self):
-        free(self.memory)
+    cdef double *keep(self, values, Py_ssize_t least) except NULL:
+        self.arrays.append(readable(values))
+        return doubles(self.arrays[-1], least)
 
-    def advance(
-        self, Signal signal not None, Py_ssize_t first_date, bases, loadings, Py_ssize_t start, Py_ssize_t stop
-    ):
-        """Take a range of blocks through their next dates.
+    cdef double *room(self, Py_ssize_t numbers) except NULL:
+        return self.keep(aligned_zeros((numbers,)), numbers)
 
-        Asset i's target is bases[date, i] + loadings[date, i] · signal.
+    cdef inline int paths_in(self, Py_ssize_t block) noexcept nogil:
+        return min(self.count - block * LP_BLOCK, <Py_ssize_t>LP_BLOCK)
+
+    cdef inline void draw(self, Py_ssize_t block, Py_ssize_t dates) noexcept nogil:
+        cdef int i, real = self.paths_in(block)
+        cdef Py_ssize_t row
+        for row in range(dates * (self.assets + 1)):
+            fill(self.streams + block, self.normals + row * LP_BLOCK)
+            for i in range(real, padded(real)):  # so that padding never counts as a floored step
+                self.normals[row * LP_BLOCK + i] = 0
+
+    cdef inline void move_asset(self, Py_ssize_t row, int asset, int count, const double *normals, double *ratios) \
+            noexcept nogil:
+        """A row is a step of a position. Each asset loads on its own noise, and on those of the assets before it."""
+        cdef int j
+        cdef double drift = self.drifts[row * (self.assets + 1) + asset]
+        for j in range(asset + 1):
+            self.loadings[j] = self.deviations[row * self.assets + asset] * self.mixing[asset * self.assets + j]
+        self.floored += kernels().step(count, asset + 1, normals, self.loadings, drift, self.lognormal, ratios, NULL)
+
+    cdef inline void move_spot(self, Py_ssize_t row, int count, const double *normals, bint pulled, double *spots) \
+            noexcept nogil:
+        """If `pulled`, a row that follows the normals is added to each path's drift."""
+        cdef int rows = self.assets + 1
+        cdef double drift = self.drifts[row * rows + self.assets]
+        memcpy(self.loadings, self.spot_loadings + row * rows, rows * sizeof(double))
+        self.loadings[rows] = 1
+        self.floored += kernels().step(count, rows + pulled, normals, self.loadings, drift, self.lognormal, NULL, spots)
+
+    def move(self, Py_ssize_t date, Py_ssize_t dates, spots, prices, pull=None):
+        """For one position, and with no trading: fill in the prices that follow each of some dates.
+
+        `spots` is (steps + 1, padded paths), and `prices` is (steps + 1, assets, padded paths). `pull` is added to
+        each path's drift over a step.
         """
-        cdef Py_ssize_t block, date, dates = len(bases)
-        bases, loadings = readable(bases), readable(loadings)
-        cdef const double *base = doubles(bases, dates * self.assets)
-        cdef const double *loading = doubles(loadings, dates * self.assets)
-        if not 0 <= first_date <= self.steps - dates or 0 <= signal.dates < dates:
+        cdef Py_ssize_t i, block, first, step, width = self.width
+        cdef int asset, count
+        cdef double *own = doubles(spots, (self.steps + 1) * width, True)
+        cdef double *traded = doubles(prices, (self.steps + 1) * self.assets * width, True)
+        cdef const double *extra = NULL if pull is None else doubles(pull, width)
+        cdef double *before
+        cdef double *after
+        if self.positions != 1 or not 0 <= date <= self.steps - dates:
+            raise ValueError("more dates than the world has, or more than one position")
+        with nogil:
+            for step in range(date, date + dates):
+                for block in range(self.blocks):
+                    first, count = block * LP_BLOCK, padded(self.paths_in(block))
+                    self.draw(block, 1)
+                    for asset in range(self.assets):
+                        before = traded + (step * self.assets + asset) * width + first
+                        after = before + self.assets * width
+                        self.move_asset(step, asset, count, self.normals, after)
+                        for i in range(count):
+                            after[i] *= before[i]
+                    if extra:
+                        memcpy(self.normals + (self.assets + 1) * LP_BLOCK, extra + first, count * sizeof(double))
+                    after = own + (step + 1) * width + first
+                    memcpy(after, after - width, count * sizeof(double))
+                    self.move_spot(step, count, self.normals, extra != NULL, after)
+
+
+cdef class HedgedWalk(Walk):
+    """Prices and books in one pass, keeping by date only what is asked for. `orders` is a _trading.plan.Orders.
+
+    The spots on the dates `watched` are `observed`, and the first `keep` paths of a single position are recorded.
+    """
+
+    cdef readonly object spots, held, gains, turnover, observed, kept_spots, kept_ratios, kept_holdings
+    cdef Py_ssize_t recorded
+    cdef bint edge
+    cdef const double *bases
+    cdef const double *multiples
+    cdef const double *costs
+    cdef const double *bands
+    cdef const double *growth
+    cdef const double *slots
+    cdef double *state
+    cdef double *observations
+    cdef double *scratch
+    cdef double *kept[3]
+    cdef Signal nothing
+
+    def __init__(self, world, key, first_block, Py_ssize_t count, orders, watched, Py_ssize_t keep):
+        Walk.__init__(self, world, key, first_block, count)
+        cdef Py_ssize_t size = self.steps * self.positions
+        self.bases = self.keep(orders.bases, size * self.assets)
+        self.multiples = self.keep(orders.loadings, size * self.assets)
+        self.costs = self.keep(orders.costs, self.positions * self.assets)
+        self.bands, self.edge = self.keep(orders.bands, size), orders.edge
+        self.growth = self.keep(world.growth, size + self.positions)
+        self.scratch, self.nothing = self.room(2 * LP_BLOCK), Signal()
+
+        state = aligned_zeros((self.positions, 3 + self.assets, self.width))
+        state[:, 0] = world.spot[:, None]
+        self.state = self.keep(state, 0)
+        self.spots, self.gains, self.turnover = state[:, 0, :count], state[:, 1, :count], state[:, 2, :count]
+        self.held = state[:, 3:, :count].swapaxes(1, 2)
+
+        slots = np.full(self.steps + 1, -1.0)
+        slots[watched] = np.arange(len(watched))
+        observed = np.empty((len(watched), self.positions, self.width))
+        observed[watched == 0] = world.spot[:, None]
+        self.slots, self.observations = self.keep(slots, 0), self.keep(observed, 0)
+        self.observed = observed[..., :count]
+
+        self.recorded = min(keep, count)
+        if self.recorded and self.positions > 1:
+            raise ValueError("only the paths of a single position can be recorded")
+        self.kept_spots = np.full((self.steps + 1, self.recorded), world.spot[0])
+        self.kept_ratios, self.kept_holdings = np.empty((2, self.steps, self.assets, self.recorded))
+        for i, array in enumerate((self.kept_spots, self.kept_ratios, self.kept_holdings)):
+            self.kept[i] = doubles(array, 0)
+
+    def advance(self, Signal signal not None, Py_ssize_t date, Py_ssize_t dates, Py_ssize_t start, Py_ssize_t stop):
+        """Take a range of blocks through their next dates. The signal's first row is that of `date`."""
+        cdef Py_ssize_t block, position, done, drawn, i, size = (self.assets + 1) * LP_BLOCK
+        if not 0 <= date <= self.steps - dates or 0 <= signal.rows < dates * self.positions:
             raise ValueError("more dates than the world or the signal has")
-        if start < 0 or (stop - 1) * LP_BLOCK >= self.count:
-            raise ValueError("more blocks than there are paths for")
-        self.date = first_date
+        if start < 0 or stop > self.blocks or signal.asset_stride not in (0, self.width):
+            raise ValueError("more blocks than there are paths for, or a signal for other paths")
         with nogil:
             for block in range(start, stop):
-                for date in range(dates):
-                    self.step(block, date, signal, base + date * self.assets, loading + date * self.assets)
+                done = 0
+                while done < dates:
+                    drawn = min(self.ahead, dates - done)
+                    self.draw(block, drawn)
+                    for position in range(self.positions):
+                        for i in range(drawn):
+                            self.step(block, position, date + done + i, signal, done + i, self.normals + i * size)
+                    done += drawn
+        signal.check()
 
-    cdef void step(self, Py_ssize_t block, Py_ssize_t ahead, Signal source, const double *base, const double *loading) \
-            noexcept nogil:
-        cdef int i, asset, rows = self.assets + 1
-        cdef Py_ssize_t row, date = self.date + ahead, first = block * LP_BLOCK
-        cdef int real = min(self.count - first, <Py_ssize_t>LP_BLOCK), count = padded(real)
-        cdef int keep = max(min(self.keep - first, <Py_ssize_t>real), 0)
-        cdef double *spots = self.spot_data + first
-        cdef double *ratios = self.normals + rows * LP_BLOCK
-        cdef const double *signal = source.at(ahead, first, count, spots, ratios + LP_BLOCK)
-        cdef double now[LP_PAD]
-        cdef double following[LP_PAD]
-        cdef lp_trade terms = self.terms
-        for i in range(LP_PAD):
-            now[i], following[i] = self.growth[date], self.growth[date + 1]
-        terms.now, terms.next = now, following
-
-        for asset in range(rows):
-            fill(self.streams + block, self.normals + asset * LP_BLOCK)
-            for i in range(real, count):  # so that padding never counts as a floored step
-                self.normals[asset * LP_BLOCK + i] = 0
-        if self.assets == 1 and not keep:
-            terms.base, terms.loading = base[0], loading[0]
-            self.step_and_trade(date, first, count, &terms, signal)
-            return
-        for asset in range(self.assets):
-            self.move(date * rows + asset, asset + 1, count, ratios, NULL)
-            terms.base, terms.loading = base[asset], loading[asset]
-            self.trade(&terms, asset, first, count, signal + asset * source.asset_stride, ratios)
-            row = (date * self.assets + asset) * self.keep + first
-            for i in range(keep):
-                self.kept[1][row + i] = ratios[i]
-                self.kept[2][row + i] = self.held_data[asset * self.width + first + i] / ratios[i]
-        self.move(date * rows + self.assets, rows, count, NULL, spots)
-        if keep:
-            memcpy(self.kept[0] + (date + 1) * self.keep + first, spots, keep * sizeof(double))
-
-    cdef inline void step_and_trade(
-        self, Py_ssize_t date, Py_ssize_t first, int count, const lp_trade *terms, const double *signal
+    cdef void step(
+        self, Py_ssize_t block, Py_ssize_t position, Py_ssize_t date, Signal source, Py_ssize_t later,
+        const double *normals
     ) noexcept nogil:
-        """The commonest case in one pass: one traded asset, and no record."""
-        cdef const double *deviations = self.deviations + 2 * date
+        cdef Py_ssize_t place, width = self.width, row = date * self.positions + position, first = block * LP_BLOCK
+        cdef int i, asset, count = padded(self.paths_in(block))
+        cdef int keep = max(min(self.recorded - first, <Py_ssize_t>LP_BLOCK), 0)
+        cdef double *spots = self.state + position * (3 + self.assets) * width + first
+        cdef double *gains = spots + width
+        cdef double *turnover = gains + width
+        cdef double *held = turnover + width
+        cdef double *ratios = self.scratch
+        cdef const double *signal
+        cdef lp_trade terms
         cdef lp_moves moves
-        moves.asset_drift, moves.spot_drift = self.drifts[2 * date], self.drifts[2 * date + 1]
-        moves.asset_loading, moves.lognormal = deviations[0] * self.mixing[0], self.lognormal
-        moves.spot_loadings[0], moves.spot_loadings[1] = deviations[1] * self.mixing[2], deviations[1] * self.mixing[3]
-        self.floored += kernels().step_and_trade(
-            count,
-            self.normals,
-            &moves,
-            terms,
-            signal,
-            self.held_data + first,
-            self.gains_data + first,
-            self.turnover_data + first,
-            self.spot_data + first,
-        )
-
-    cdef inline void move(self, Py_ssize_t row, int noises, int count, double *ratios, double *prices) noexcept nogil:
-        """One step of the price that loads on so many noises."""
-        cdef int j
-        for j in range(noises):
-            self.loadings[j] = self.deviations[row] * self.mixing[(noises - 1) * (self.assets + 1) + j]
-        self.floored += kernels().step(
-            count, noises, self.normals, self.loadings, self.drifts[row], self.lognormal, ratios, prices
-        )
+        if self.bands[row] == INFINITY and not source.asset_stride:
+            signal = self.nothing.at(0, first, count, spots, ratios + LP_BLOCK)
+        else:
+            signal = source.at(later * self.positions + position, first, count, spots, ratios + LP_BLOCK)
+        terms.band, terms.edge = self.bands[row], self.edge
+        terms.now, terms.next = self.growth[row], self.growth[row + self.positions]
+        for asset in range(self.assets):
+            terms.base, terms.loading = self.bases[row * self.assets + asset], self.multiples[row * self.assets + asset]
+            terms.cost = self.costs[position * self.assets + asset]
+            if self.assets == 1 and not keep:  # the commonest case, in one pass
+                moves.asset_drift, moves.spot_drift = self.drifts[2 * row], self.drifts[2 * row + 1]
+                moves.asset_loading, moves.lognormal = self.deviations[row] * self.mixing[0], self.lognormal
+                memcpy(moves.spot_loadings, self.spot_loadings + 2 * row, sizeof(moves.spot_loadings))
+                self.floored += kernels().step_and_trade(
+                    count, normals, &moves, &terms, signal, held, gains, turnover, spots
+                )
+                break
+            self.move_asset(row, asset, count, normals, ratios)
+            kernels().trade(count, &terms, signal + asset * source.asset_stride, ratios, held, gains, turnover)
+            place = (date * self.assets + asset) * self.recorded + first
+            for i in range(keep):
+                self.kept[1][place + i], self.kept[2][place + i] = ratios[i], held[i] / ratios[i]
+            held += width
+        else:
+            self.move_spot(row, count, normals, False, spots)
+        if keep:
+            memcpy(self.kept[0] + (date + 1) * self.recorded + first, spots, keep * sizeof(double))
+        if self.slots[date + 1] >= 0:
+            place = (<Py_ssize_t>self.slots[date + 1] * self.positions + position) * width + first
+            memcpy(self.observations + place, spots, count * sizeof(double))

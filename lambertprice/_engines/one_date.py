@@ -11,8 +11,10 @@ import numpy as np
 from lambertprice._base.inputs import Shape
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.base import Engine, EngineMethod
+from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
 from lambertprice._engines.chain_rule import ROWS, from_flat_market
+from lambertprice._engines.one_date_policy import OneDatePolicy
+from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.coefficients import Flat, flatten
 from lambertprice._model.position import Position
@@ -69,6 +71,9 @@ class OneDateEngine(Engine):
         if wanted is GREEKS:
             figures = from_flat_market(held.market, flat, figures)
         return Valuation(figures, found.unbounded, found.doubtful, _TESTED_FOR)
+
+    def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
+        return OneDatePolicy(self.rows, self.effort(held), held, times, method)
 
     def simplified(self, held: Position) -> Position:
         if held.market._columns:

@@ -29,6 +29,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lambertprice._base.numbers import Array
+from lambertprice._core.signals import CalledPricer, Pricer
 
 Integers: TypeAlias = NDArray[np.intp]
 
@@ -90,8 +91,11 @@ class Policy(ABC):
 class SpotPolicy(Policy):
     """A policy whose exposure depends on date and spot alone, so that `simulate` can put it in tables.
 
-    `exposure` and `smoothness` are used only where the position's shape is ``()``.
+    The methods below are used only where the position's shape is ``()``, unless the policy `stacks`.
     """
+
+    stacks: bool = False
+    """Whether they also serve a shape of ``(n,)``, with date d of element e numbered d·n + e."""
 
     @abstractmethod
     def exposure(self, dates: Integers, spots: Array) -> Array:
@@ -104,6 +108,10 @@ class SpotPolicy(Policy):
         That is the deviation of ln(spot) up to the next payment with a strike or a break. It is inf if all that is
         left is linear, and 0 if the exposure may jump, which forbids a table.
         """
+
+    def pricer(self, dates: slice) -> Pricer:
+        """What the compiled loop asks for the spots that no table serves. By default it calls back `exposure`."""
+        return CalledPricer(self.exposure, dates.start, dates.stop - dates.start)
 
 
 def settlement(times: Array, events: Array) -> Integers:

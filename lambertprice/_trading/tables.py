@@ -15,7 +15,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._core.euler import CELL
+from lambertprice._core.signals import CELL, TableSignal
+from lambertprice._engines.policy import SpotPolicy
+from lambertprice._trading.world import World
 
 SERIES_NODES = 4 * CELL
 SERIES_REACH = 1.5  # in ln(spot) on each side; beyond this so many terms do not converge
@@ -23,6 +25,12 @@ SERIES_REACH = 1.5  # in ln(spot) on each side; beyond this so many terms do not
 Signal: TypeAlias = Callable[[Any, Array], Array]
 """Takes the numbers of dates, and spots."""
 
+_TABLE_REACH = 4.5  # deviations of ln(spot) on each side: one path in 150,000 lies beyond
+_CELL_WIDTH = 0.4  # of the policy's smoothness
+_WIDEST_CELL = 0.25
+_MOST_CELLS = 8192
+_SHARED_BYTES = 2**21  # of tables that a task leaves for later ones in the same process
+_ARRAYS_OVERHEAD = 512  # bytes that even an empty entry takes, so that their number is bounded too
 _SERIES_TOLERANCE = 2e-13  # of the mean signal: a term below this is dropped
 _CELL_TOLERANCE = 1e-10  # of the largest signal within a date's table
 _CELL_NODES = -0.5 * np.cos(np.pi * np.arange(CELL) / (CELL - 1))
@@ -95,3 +103,47 @@ def tabulate(signal: Signal, middle: Array, reach: Array, tries_series: Any, wid
     headers[:, 3] += len(series.powers)
     headers[dates] = series.headers
     return Tables(headers, np.concatenate([series.powers, powers]))
+
+
+class HedgeTables:
+    """A policy's tables. They cover where the paths will be, on the dates where that takes fewer prices than the paths.
+
+    A row is one date of one position. Each is tabulated when it is first asked for.
+    """
+
+    def __init__(self, policy: SpotPolicy, world: World, trading: Any, paths: int) -> None:
+        """``trading`` is ``(steps, positions)``, and false where no exposure will be needed."""
+        self.policy, self.positions = policy, len(world.spot)
+        variances = world.spot_variances
+        drifts = world.drifts[..., -1] - (0 if world.lognormal else variances / 2)
+        self.middle = (np.log(world.spot) + np.cumsum(drifts, axis=0) - drifts).ravel()
+        self.reach = _TABLE_REACH * np.sqrt(np.cumsum(variances, axis=0) - variances).ravel()
+        smoothness = policy.smoothness()
+        self.width = np.clip(_CELL_WIDTH * smoothness, 1e-12, _WIDEST_CELL)
+        cells = np.floor(2 * self.reach / self.width) + 1
+        usable = trading.ravel() & (smoothness > 0) & (abs(self.middle) + self.reach < 300)
+        worthwhile = usable & (cells <= _MOST_CELLS) & (2 * (CELL + 1) * cells < paths)
+        self.cells = np.where(worthwhile, cells, 0).astype(np.intp)
+        self.tries_series = usable & (smoothness == np.inf) & (self.reach <= SERIES_REACH) & (paths > 2 * SERIES_NODES)
+        self.kept: dict[tuple[int, int], Tables] = {}
+        self.spare_bytes = _SHARED_BYTES
+
+    def prices(self, paths: int) -> Any:
+        """Roughly how many each date takes, for its tables or else for so many paths."""
+        each = np.where(self.tries_series, SERIES_NODES, np.where(self.cells > 0, 2 * CELL * self.cells, paths))
+        return each.reshape(-1, self.positions).sum(axis=1)
+
+    def signal(self, dates: slice) -> TableSignal:
+        rows = slice(dates.start * self.positions, dates.stop * self.positions)
+
+        def exposure(later: Any, spots: Array) -> Array:
+            return self.policy.exposure(rows.start + later, spots)
+
+        tables = self.kept.get((rows.start, rows.stop))
+        if tables is None:
+            layout: tuple[Any, ...] = self.middle, self.reach, self.tries_series, self.width, self.cells
+            tables = tabulate(exposure, *(values[rows] for values in layout))
+            if (size := _ARRAYS_OVERHEAD + tables.headers.nbytes + tables.powers.nbytes) <= self.spare_bytes:
+                self.spare_bytes -= size
+                self.kept[rows.start, rows.stop] = tables
+        return TableSignal(*tables, self.policy.pricer(rows))

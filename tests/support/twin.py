@@ -7,7 +7,7 @@ from scipy.special import lambertw
 
 import lambertprice as lp
 from lambertprice._core.ziggurat import stream_normals
-from lambertprice.normals import new_key
+from lambertprice._sampling.seeds import new_key
 
 TICK = 0.001  # every knot of the test markets is a multiple of this
 

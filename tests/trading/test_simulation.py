@@ -189,7 +189,7 @@ def test_recording_paths_changes_no_bit(level, scheme):
 def test_tables_shared_among_tasks_change_no_bit(claim, monkeypatch):
     options = {"paths": 140_000, "steps": 100, "rng": 3}
     shared = lp.simulate(claim, PLAIN, 0.1, workers=2, **options)
-    monkeypatch.setattr("lambertprice._trading.plan._SHARED_BYTES", 0)
+    monkeypatch.setattr("lambertprice._trading.tables._SHARED_BYTES", 0)
     np.testing.assert_array_equal(shared.pnl, lp.simulate(claim, PLAIN, 0.1, **options).pnl)
 
 

@@ -216,27 +216,21 @@ def step(rng: Any) -> Iterator[Example]:
 
 
 def trade(rng: Any) -> Iterator[Example]:
-    base, loading = 0.2, -1.3
-    for width, futures, by_path in itertools.product((0, 0.8), (0, 1), (0, 1)):
-        now, then, cost, band = rng.uniform(1, 1.1, (4, ROWS if by_path else 1)) * np.ones(ROWS)
-        cost, band = 0.01 * cost, width * band
+    base, loading, cost, now, then = 0.2, -1.3, 0.01, 1.04, 1.03
+    for band, edge in itertools.product((0, 0.8), (0, 1)):
         signal, held, gains, turnover = rng.standard_normal((4, ROWS))
         ratios, target = rng.uniform(0.9, 1.1, ROWS), base + loading * signal
-        holding = np.where(abs(target - held) > band, target, held)
+        holding = np.where(abs(target - held) > band, target - edge * band * np.sign(target - held), held)
         traded = abs(holding - held)
-        profit = holding * (ratios - 1) * then if futures else holding * (ratios * then - now)
-        books = [holding * ratios, gains + profit - cost * traded * now, turnover + traded]
-        numbers, inputs = (
-            [base, loading, futures, by_path],
-            [now, then, signal, ratios, held, gains, turnover, cost, band],
-        )
-        yield Example("trade", str([width, *numbers]), inputs, [near(values, 0, 1e-14) for values in books], numbers)
+        books = [holding * ratios, gains + holding * (ratios * then - now) - cost * traded * now, turnover + traded]
+        numbers, inputs = [base, loading, cost, band, now, then, edge], [signal, ratios, held, gains, turnover]
+        yield Example("trade", str(numbers), inputs, [near(values, 0, 1e-14) for values in books], numbers)
 
 
 def step_and_trade(rng: Any) -> Iterator[Example]:
     """The numbers are the moves, wide enough to floor some steps, and then the terms of trade."""
-    for lognormal, band in itertools.product((0, 1), (0, 0.8)):
-        numbers = [0.01, 0.7, -0.02, 0.5, 0.6, lognormal, 0.2, -1.3, 0.01, band, 1.04, 1.03]
+    for lognormal, cost, band in itertools.product((0, 1), (0, 0.01), (0, 0.8)):
+        numbers = [0.01, 0.7, -0.02, 0.5, 0.6, lognormal, 0.2, -1.3, cost, band, 1.04, 1.03]
         inputs = [*rng.standard_normal((6, ROWS)), log_uniform(rng, 1, 100)]
         yield Example("step_and_trade", str(numbers), inputs, [], numbers)
 

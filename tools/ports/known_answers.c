@@ -224,14 +224,9 @@ static void step(const example *e, int first, int count) {
 
 static void trade(const example *e, int first, int count) {
     const double *n = e->numbers;
-    lp_trade t = {.base = n[0], .loading = n[1], .futures = (int)n[2], .by_path = (int)n[3]};
-    int dates = t.by_path ? count : LP_PAD;
-    t.now = padded_input(e, 0, first, dates, dates);
-    t.next = padded_input(e, 1, first, dates, dates);
-    t.cost = padded_input(e, 7, first, dates, dates);
-    t.band = padded_input(e, 8, first, dates, dates);
-    double *books[] = {INPUT(4), INPUT(5), INPUT(6)};
-    kernels->trade(count, &t, INPUT(2), INPUT(3), books[0], books[1], books[2]);
+    lp_trade t = {n[0], n[1], n[2], n[3], n[4], n[5], (int)n[6]};
+    double *books[] = {INPUT(2), INPUT(3), INPUT(4)};
+    kernels->trade(count, &t, INPUT(0), INPUT(1), books[0], books[1], books[2]);
     for (int i = 0; i < LENGTH(books); i++) compare(e, i, first, count, books[i]);
 }
 
@@ -239,12 +234,8 @@ static void step_and_trade(const example *e, int first, int count) {
     const double *n = e->numbers;
     const size_t bytes = (size_t)count * sizeof(double);
     lp_moves m = {n[0], n[1], n[2], {n[3], n[4]}, (int)n[5]};
-    double *terms[4], *normals = room(LP_BLOCK + count), *signal = INPUT(2), *ratios = room(count);
-    for (int k = 0; k < 4; k++) {
-        terms[k] = room(LP_PAD);
-        for (int i = 0; i < LP_PAD; i++) terms[k][i] = n[8 + k];
-    }
-    lp_trade t = {.base = n[6], .loading = n[7], .cost = terms[0], .band = terms[1], .now = terms[2], .next = terms[3]};
+    double *normals = room(LP_BLOCK + count), *signal = INPUT(2), *ratios = room(count);
+    lp_trade t = {n[6], n[7], n[8], n[9], n[10], n[11], 0};
     for (int j = 0; j < 2; j++) __builtin_memcpy(normals + j * LP_BLOCK, INPUT(j), bytes);
     double *fused[] = {INPUT(3), INPUT(4), INPUT(5), INPUT(6)}, *apart[] = {INPUT(3), INPUT(4), INPUT(5), INPUT(6)};
     int floored = kernels->step(count, 1, normals, &m.asset_loading, m.asset_drift, m.lognormal, ratios, NULL);

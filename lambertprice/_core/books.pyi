@@ -1,0 +1,19 @@
+from lambertprice._base.numbers import Array
+
+class Books:
+    def __init__(
+        self,
+        prices: Array,
+        times: Array,
+        growth: Array,
+        costs: Array,
+        half_widths: Array,
+        scaled: Array,
+        lots: Array,
+        edge: bool,
+        futures: bool,
+        record: bool,
+    ) -> None: ...
+    def follow(self, first: int, targets: Array, scales: Array) -> None: ...
+    def read(self) -> tuple[Array, Array, Array, Array]: ...
+    def recorded(self) -> tuple[Array, Array]: ...

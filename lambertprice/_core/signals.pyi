@@ -1,0 +1,23 @@
+from collections.abc import Callable
+from typing import Any
+
+from lambertprice._base.numbers import Array
+
+CELL: int
+
+class Pricer: ...
+
+class CalledPricer(Pricer):
+    def __init__(self, function: Callable[[Any, Array], Array], first: int, rows: int) -> None: ...
+
+class KernelPricer(Pricer):
+    def __init__(self, kinds: bytes, columns: Array, exact: bool) -> None: ...
+
+class Signal: ...
+
+class GivenSignal(Signal):
+    def __init__(self, values: Array) -> None: ...
+
+class TableSignal(Signal):
+    def __init__(self, headers: Array, powers: Array, pricer: Pricer) -> None: ...
+    def read(self, spots: Array) -> Array: ...

@@ -1,0 +1,195 @@
+"""What a simulation hedges by: the exposure at a block of spots, from a table or from a pricer where that has none.
+
+A row is one date of one position. None of these objects is for more than one thread at a time.
+"""
+
+import numpy as np
+
+from libc.math cimport NAN
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from .dispatch cimport LP_BLOCK, LP_CELL, LP_CONTRACTS, LP_D_SPOT, LP_SPOT, doubles, kernels, lp_table, padded, readable
+from .quadrature cimport value_block
+from .reduction cimport Workspace
+
+CELL = LP_CELL
+
+
+cdef class Pricer:
+    """Finds exposures one spot at a time."""
+
+    cdef Py_ssize_t rows
+    cdef object error
+
+    cdef void price(self, Py_ssize_t row, int count, const int *paths, const double *spots, double *out) noexcept nogil:
+        """Set out[path] for each of `count` paths. A failure is left in `error`."""
+
+
+cdef class CalledPricer(Pricer):
+    """By `function(rows, spots)`, where its rows are numbered from `first`."""
+
+    cdef object function
+    cdef Py_ssize_t first
+
+    def __init__(self, function, Py_ssize_t first, Py_ssize_t rows):
+        self.function, self.first, self.rows = function, first, rows
+
+    cdef void price(self, Py_ssize_t row, int count, const int *paths, const double *spots, double *out) noexcept nogil:
+        cdef int i
+        for i in range(count):
+            out[paths[i]] = NAN
+        with gil:
+            if self.error is None:
+                try:
+                    self.call(row, count, paths, spots, out)
+                except BaseException as error:
+                    self.error = error
+
+    cdef int call(self, Py_ssize_t row, int count, const int *paths, const double *spots, double *out) except -1:
+        cdef int i
+        asked = np.empty(count)
+        cdef double *data = doubles(asked, count, True)
+        for i in range(count):
+            data[i] = spots[paths[i]]
+        distinct, places = np.unique(asked, return_inverse=True) if count > 1 else (asked, slice(None))
+        found = readable(self.function(np.array([self.first + row], dtype=np.intp), distinct)[places])
+        data = doubles(found, count)
+        for i in range(count):
+            out[paths[i]] = data[i]
+        return 0
+
+
+cdef class KernelPricer(Pricer):
+    """By the pricing kernels, without the GIL. `columns` has their inputs for each row."""
+
+    cdef object array
+    cdef const double *columns
+    cdef Workspace work
+    cdef Py_ssize_t held_row
+    cdef bint exact
+
+    def __init__(self, bytes kinds, columns, bint exact):
+        self.array, self.rows, self.exact, self.held_row = columns, len(columns), exact, -1
+        self.work = Workspace(kinds)
+        self.work.block.wanted = 2
+        self.columns = doubles(columns, self.rows * self.work.columns)
+
+    cdef void price(self, Py_ssize_t row, int count, const int *paths, const double *spots, double *out) noexcept nogil:
+        cdef double *column = self.work.inputs + LP_SPOT * self.work.width
+        cdef int i, part
+        if row != self.held_row:
+            self.held_row = row
+            for i in range(self.work.columns):
+                self.work.hold(i, self.columns[row * self.work.columns + i])
+        while count > 0:
+            self.work.block.count = part = min(count, <int>LP_CONTRACTS)
+            for i in range(padded(part)):
+                column[i] = spots[paths[min(i, part - 1)]]
+            value_block(&self.work.block, self.exact)
+            for i in range(part):
+                out[paths[i]] = column[i] * self.work.block.outputs[LP_D_SPOT][i]
+            paths += part
+            count -= part
+
+
+cdef class Signal:
+    """The hedge in each asset is a multiple of a signal. This one is zero, for any number of rows."""
+
+    def __cinit__(self):
+        self.rows = -1
+
+    cdef const double *at(self, Py_ssize_t row, Py_ssize_t first, int count, const double *spots, double *out) \
+            noexcept nogil:
+        """At `count` paths from path `first`. Each asset's values lie `asset_stride` further on."""
+        cdef int i
+        for i in range(count):
+            out[i] = 0
+        return out
+
+    cdef int check(self) except -1:
+        """Raise whatever went wrong without the GIL."""
+        return 0
+
+
+cdef class GivenSignal(Signal):
+    """For one row: each asset's value on each path."""
+
+    cdef object array
+    cdef const double *values
+
+    def __init__(self, values):
+        self.rows, self.asset_stride = 1, padded(len(values))
+        self.array = np.zeros((values.shape[1], self.asset_stride))
+        self.array[:, :len(values)] = values.T
+        self.values = doubles(self.array, 0)
+
+    cdef const double *at(self, Py_ssize_t row, Py_ssize_t first, int count, const double *spots, double *out) \
+            noexcept nogil:
+        return self.values + first
+
+
+cdef class TableSignal(Signal):
+    """`headers` has for each row its table's origin, density, number of cells, first cell and terms. See lp_table."""
+
+    cdef object arrays
+    cdef const double *headers
+    cdef const double *powers
+    cdef Pricer pricer
+
+    def __init__(self, headers, powers, Pricer pricer not None):
+        self.arrays, self.rows, self.pricer = (readable(headers), readable(powers)), len(headers), pricer
+        self.headers = doubles(self.arrays[0], 5 * self.rows)
+        self.powers = doubles(self.arrays[1], len(powers) * LP_CELL)
+        cdef const double *header = self.headers
+        cdef Py_ssize_t cells = len(powers)
+        if pricer.rows != self.rows:
+            raise ValueError("the tables and the pricer must have the same rows")
+        for _ in range(self.rows):
+            if not (0 <= header[4] <= header[2] * LP_CELL and 0 <= header[3] <= cells - header[2]):
+                raise ValueError("a table's cells lie outside its coefficients")
+            header += 5
+
+    cdef const double *at(self, Py_ssize_t row, Py_ssize_t first, int count, const double *spots, double *out) \
+            noexcept nogil:
+        cdef const double *header = self.headers + 5 * row
+        cdef const double *powers = self.powers + <Py_ssize_t>header[3] * LP_CELL
+        cdef lp_table table = lp_table(header[0], header[1], <int64_t>header[2], <int64_t>header[4], powers)
+        cdef int missing[LP_BLOCK]
+        cdef int i, found = 0
+        if table.cells and not kernels().table_signal(count, spots, &table, out):
+            return out
+        for i in range(count):
+            missing[found] = i
+            found += not table.cells or out[i] != out[i]
+        self.pricer.price(row, found, missing, spots, out)
+        return out
+
+    cdef int check(self) except -1:
+        error, self.pricer.error = self.pricer.error, None
+        if error is not None:
+            raise error
+        return 0
+
+    def read(self, spots):
+        """The signal at spots shaped (rows, paths)."""
+        spots = readable(spots)
+        cdef Py_ssize_t row, first, paths = spots.shape[1]
+        cdef int i, count
+        found = np.empty((self.rows, paths))
+        cdef const double *given = doubles(spots, self.rows * paths)
+        cdef double *out = doubles(found, 0)
+        cdef double block[LP_BLOCK]
+        cdef double values[LP_BLOCK]
+        with nogil:
+            for row in range(self.rows):
+                first = 0
+                while first < paths:
+                    count = min(paths - first, <Py_ssize_t>LP_BLOCK)
+                    for i in range(padded(count)):
+                        block[i] = given[row * paths + first + min(i, count - 1)]
+                    self.at(row, first, padded(count), block, values)
+                    memcpy(out + row * paths + first, values, count * sizeof(double))
+                    first += count
+        self.check()
+        return found
