@@ -15,8 +15,10 @@ INLINE vd adjusted_drift(const lp_block *block, int v, vd sharpe) {
     return v_fma(-input(block, LP_VOL, v) * input(block, LP_CORR, v), sharpe, input(block, LP_DRIFT, v));
 }
 
-/* Slopes such as 0.1 + 0.2 - 0.3 are flat: a rounding error must not make a loss unbounded. */
-INLINE vd snapped(vd sum, vd size) { return v_keep((vm)~v_le(v_abs(sum), size * 0x1p-50), sum); }
+/* Slopes such as 0.1 + 0.2 - 0.3 are flat: rounding, which grows with the terms summed, must not make a loss unbounded. */
+INLINE vd snapped(vd sum, vd size, int terms) {
+    return v_keep((vm)~v_le(v_abs(sum), size * ((terms > 4 ? terms : 4) * 0x1p-52)), sum);
+}
 
 /* The payoff on low < S <= high. A piece between equal strikes takes the values to their right. */
 INLINE void sum_legs(const lp_block *block, int v, piece *p) {
@@ -38,7 +40,7 @@ INLINE void sum_legs(const lp_block *block, int v, piece *p) {
     }
     p->low_value = low;
     p->high_value = high;
-    p->slope = snapped(slope, size);
+    p->slope = snapped(slope, size, block->legs);
 }
 
 /* ln(strike/spot), keeping the digits that the quotient loses when they are close. */
@@ -159,7 +161,9 @@ static void report(lp_block *block) {
     workspace *work = block->work;
     for (int v = 0; v < work->vectors; v++) {
         const contract *c = &work->contracts[v];
-        vd price = v_fma(c->discount, c->value, c->poison);
+        /* A certain spot pays its payoff, without the traces of the floors on s and kappa. */
+        vd value = work->strikes ? v_select(v_eq(c->s, v_set(LEAST_S)), c->H, c->value) : c->value;
+        vd price = v_fma(c->discount, value, c->poison);
         vm infinite = v_ne(price * 0, ZERO) | v_ne(c->m * 0, ZERO);
         vm doubtful = (c->doubtful | infinite) & v_eq(c->poison, ZERO) & (vm)~c->unbounded;
         vd discount = c->discount + c->poison;

@@ -16,7 +16,7 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that a program pays only for what it calls. Type checkers read __init__.pyi.
 _MODULES = {
     "_base.warnings": "AccuracyWarning DataWarning LambertPriceWarning SamplingWarning UnboundedLossWarning",
-    "claims": "Call Cash Claim Custom DigitalCall DigitalPut Put Stock",
+    "claims": "American Average Call Cash Claim Custom DigitalCall DigitalPut Put Stock",
     "config": "show_config simd_level",
     "estimate": "Estimate",
     "hedging": "Holding hedge",

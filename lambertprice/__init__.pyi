@@ -7,6 +7,8 @@ from lambertprice._base.warnings import DataWarning as DataWarning
 from lambertprice._base.warnings import LambertPriceWarning as LambertPriceWarning
 from lambertprice._base.warnings import SamplingWarning as SamplingWarning
 from lambertprice._base.warnings import UnboundedLossWarning as UnboundedLossWarning
+from lambertprice.claims import American as American
+from lambertprice.claims import Average as Average
 from lambertprice.claims import Call as Call
 from lambertprice.claims import Cash as Cash
 from lambertprice.claims import Claim as Claim

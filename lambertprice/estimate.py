@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from lambertprice._base.display import Tabular
 from lambertprice._base.numbers import Index, Values, labelled
 
 CONFIDENCE = 0.99
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Tabular):
     """A Monte Carlo estimate."""
 
     value: Values
@@ -23,6 +24,11 @@ class Estimate:
     samples: Values
     effective_samples: Values
     """How many samples of equal weight would be as precise. Far below ``samples``, a few carry the estimate."""
+
+    def _table(self) -> dict[str, Any]:
+        low, high = self.confidence_interval
+        figures = {"value": self.value, "standard_error": self.standard_error, "low": low, "high": high}
+        return figures | {"samples": self.samples, "effective_samples": self.effective_samples}
 
 
 def critical_value(confidence: float) -> float:

@@ -7,15 +7,16 @@ from typing import Generic, Unpack, overload
 
 import numpy as np
 
+from lambertprice._base.display import Tabular
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, Kind, Numbers, checked, nan_where_missing, one_of, refuse
 from lambertprice._base.tasks import worker_count
-from lambertprice._engines import quick_value, value
+from lambertprice._engines import engine_for, quick_value
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.hedge import hedge_loading as hedge_loading
 from lambertprice._model.hedge import merton_term as merton_term
 from lambertprice._model.hedge import offsetting_hedge, plain_holding
-from lambertprice._model.position import METHODS, Method, Options, position
+from lambertprice._model.position import PRICE_METHODS, Options, PriceMethod, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 
@@ -23,7 +24,7 @@ SAME_TIME = 2e-7  # a time this close to the maturity, as a share of it, is the 
 
 
 @dataclass(frozen=True)
-class Holding(Generic[Kind]):
+class Holding(Tabular, Generic[Kind]):
     """Cash to hold in the traded asset; negative is short. For a basket, the last axis counts the assets."""
 
     hedge: Kind
@@ -35,18 +36,30 @@ class Holding(Generic[Kind]):
 
 @overload
 def hedge(
-    claim: Claim[float], market: Market[float], risk_aversion: float, *, time: float = ..., **options: Unpack[Options]
+    claim: Claim[float],
+    market: Market[float],
+    risk_aversion: float,
+    *,
+    time: float = ...,
+    method: PriceMethod = ...,
+    **options: Unpack[Options],
 ) -> Holding[float]: ...
 @overload
 def hedge(
-    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, time: Numbers = ..., **options: Unpack[Options]
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: Numbers,
+    *,
+    time: Numbers = ...,
+    method: PriceMethod = ...,
+    **options: Unpack[Options],
 ) -> Holding: ...
 def hedge(
     claim: Claim,
     market: AnyMarket,
     risk_aversion: Numbers,
     *,
-    method: Method = "exact",
+    method: PriceMethod = "exact",
     time: Numbers = 0.0,
     workers: int = 1,
     progress: bool = False,
@@ -59,9 +72,10 @@ def hedge(
     ----------
     claim, market, risk_aversion, method, workers, progress
         As for `price`. ``"lambert"`` differentiates the deterministic part, which is close for a long stock and can be
-        zero for an option. A claim whose loss has no bound is refused.
+        zero for an option. ``"mean_variance"`` is the hedge of least variance, and the only one for a claim whose loss
+        has no bound.
     time : float or array
-        Years from now, up to the maturity.
+        Years from now, up to the maturity. What a claim of several dates pays up to then has been paid.
 
     Returns
     -------
@@ -73,20 +87,30 @@ def hedge(
     >>> round(hedge(*situation(1, corr=0.8), 0.5).hedge, 2)
     -148.01
     """
-    method, threads = one_of("method", method, METHODS), worker_count(workers)
+    method, threads = one_of("method", method, PRICE_METHODS), worker_count(workers)
     when = checked("time", time, NON_NEGATIVE, copy=False)
-    if not progress and isinstance(when, float):
+    if not progress and isinstance(when, float) and method != "mean_variance":
         found = quick_value(claim, market, risk_aversion, method == "exact", 2, when)
         if found is not None and risk_aversion and when <= claim._maturity:
             cash, bet = plain_holding(market, risk_aversion, claim._maturity - when, found[1])  # type: ignore[arg-type]
             return Holding(cash, bet, cash + bet)
     held = position(claim, market, risk_aversion, time=time)
+    maturity = held.claim._maturity
     message = Argument("time") + " must not lie beyond maturity, got {} with a maturity of {}{where}"
-    refuse(when > claim._maturity * (1 + SAME_TIME), message, when, claim._maturity, index=held.labels)
-    when = np.minimum(when, claim._maturity) if np.any(when > claim._maturity) else when
+    refuse(when > maturity * (1 + SAME_TIME), message, when, maturity, index=held.labels)
+    when = np.minimum(when, maturity) if np.any(when > maturity) else when
     speculation = merton_term(held, when)
-    valuation = value(held, DELTA, method=method, time=when, workers=threads, progress=progress)
-    d_spot = valuation.refuse_unbounded("an optimal hedge", held.labels).warn().d_spot
-    offset = offsetting_hedge(market, when, np.asarray(market.spot) * d_spot)
+    priced = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
+    valuation = engine_for(priced, method).value(
+        priced,
+        DELTA,
+        method="lambert" if method == "lambert" else "exact",
+        time=when,
+        workers=threads,
+        progress=progress,
+    )
+    figures = valuation.refuse_unbounded("an optimal hedge", held.labels).warn().figures
+    exposure = held.market._raw["spot"] * figures["d_spot"] + nan_where_missing(held.risk_aversion)
+    offset = offsetting_hedge(held.market, when, exposure, figures.get("d_gap"))
     speculation = speculation + nan_where_missing(offset)
     return Holding(*map(held.result_by_asset, (offset, speculation, offset + speculation)))

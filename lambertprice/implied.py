@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, overload
 
 import numpy as np
@@ -30,8 +31,8 @@ from lambertprice._model.position import (
     Method,
     Position,
     position,
+    require_constant,
     require_long_stock,
-    require_plain,
     stock_quantity,
 )
 from lambertprice.claims import Claim
@@ -46,10 +47,9 @@ _HALF_SCAN = np.concatenate([np.sin(np.pi / 64 * np.arange(32)), 1 - 10.0 ** -np
 _SCAN = np.concatenate([-_HALF_SCAN[:0:-1], _HALF_SCAN])
 
 
-def _stock_terms(held: Position, what: str) -> tuple[Array, Array, Array]:
+def _stock_terms(held: Position) -> tuple[Array, Array, Array]:
     """The Sharpe ratio, the quantity, and ln(quantity·vol·m) for the median final spot m at zero correlation."""
-    require_long_stock(held, what)
-    quantity, flat = stock_quantity(held.claim), held.flat
+    quantity, flat = stock_quantity(held), held.flat
     with np.errstate(divide="ignore"):
         exposure = np.log(quantity) + np.log(flat.vol * flat.spot) + (flat.drift - flat.vol**2 / 2) * flat.maturity
     terms = flat.sharpe, quantity, exposure
@@ -61,7 +61,7 @@ def _paper_correlation(held: Position) -> Any:
     """ρ* = vol·T·sharpe/w with w = W(γ·quantity·m·vol²·T); where w is small, sharpe·e^w/(γ·quantity·m·vol)."""
     from scipy.special import wrightomega
 
-    sharpe, _, exposure = _stock_terms(held, "cheapest_correlation with " + Argument("method", "lambert"))
+    sharpe, _, exposure = _stock_terms(held)
     reach = held.flat.vol * held.flat.maturity
     with np.errstate(all="ignore"):
         risk = exposure + np.log(held.risk_aversion)
@@ -152,7 +152,8 @@ def cheapest_correlation(
     has no bound is refused, since every correlation short of ±1 gives it the bid ``-inf``.
 
     ``"lambert"`` is the paper's ρ* = vol·T·sharpe/W(γ·quantity·spot·vol²·T·e^((drift − vol²/2)T)), which minimises D
-    for a long stock. It is not clipped: beyond ±1 it says that D is lowest at that end.
+    for a long stock. It is not clipped: beyond ±1 it says that D is lowest at that end. For tranches
+    it is the minimum of their D within [−1, 1].
 
     Parameters
     ----------
@@ -172,10 +173,12 @@ def cheapest_correlation(
     """
     exact, threads = one_of("method", method, METHODS) == "exact", worker_count(workers)
     held = position(claim, market, risk_aversion)
-    require_plain(held, "cheapest_correlation")
+    require_constant(held, "cheapest_correlation")
     if not exact:
+        require_long_stock(held, "cheapest_correlation with " + Argument("method", "lambert"))
+    positions = Repricer(held, "exact" if exact else "lambert")
+    if not exact and held.claim._one_date:
         return held.result(_paper_correlation(held))
-    positions = Repricer(held)
     make_room(16 * positions.size, f"{positions.size:,} positions", "search them in parts")
     everything = np.arange(positions.size)
     uncorrelated = positions.value(everything, PRICE, corr=0.0).price
@@ -192,8 +195,8 @@ def cheapest_correlation(
 def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
     """The risk aversion at which the market's ``corr`` is the paper's ρ*, for a long stock.
 
-    It is sharpe·e^w/(corr·vol·quantity·m), with w = vol·T·sharpe/corr and m = spot·e^((drift − vol²/2)T). It exists
-    only if ``corr`` and the traded asset's Sharpe ratio have one sign, and it is as uncertain as that ratio.
+    For one date it is sharpe·e^w/(corr·vol·quantity·m), with w = vol·T·sharpe/corr and m = spot·e^((drift − vol²/2)T).
+    It exists only if ``corr`` and the traded asset's Sharpe ratio have one sign, and it is as uncertain as that ratio.
 
     Parameters
     ----------
@@ -212,34 +215,49 @@ def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
     0.1
     """
     held = position(claim, market, 0.0)
-    require_plain(held, "risk_aversion_from_correlation")
-    sharpe, quantity, exposure = _stock_terms(held, "risk_aversion_from_correlation")
+    require_constant(held, "risk_aversion_from_correlation")
+    require_long_stock(held, "risk_aversion_from_correlation")
+    positions = Repricer(held, "lambert")
+    sharpe, quantity, exposure = _stock_terms(held)
     corr, vol, maturity = held.flat.corr, held.flat.vol, held.flat.maturity
     known = ~np.isnan(sharpe + corr + exposure)
     with np.errstate(all="ignore"):
         ratio = sharpe / corr
         found = ratio * np.exp(vol * maturity * ratio - exposure)
-    for bad, reason in (
-        (sharpe == 0, "the traded asset's Sharpe ratio is 0, so ρ* is 0 at every risk aversion"),
-        (
-            np.sign(sharpe) != np.sign(corr),
-            "ρ* always has the sign of the traded asset's Sharpe ratio, which is {:.6g}",
-        ),
-        ((vol == 0) | (quantity == 0), "with a vol or a quantity of 0, the bid does not depend on the correlation"),
-        (np.isinf(found), "beside a Sharpe ratio of {:.6g}, it would be too large for a double"),
-    ):
+
+    def decline(bad: Any, reason: str) -> None:
         refuse(bad & known, "corr={}{where} implies no risk aversion: " + reason, corr, sharpe, index=held.labels)
+
+    decline(sharpe == 0, "the traded asset's Sharpe ratio is 0, so ρ* is 0 at every risk aversion")
+    decline(
+        np.sign(sharpe) != np.sign(corr),
+        "ρ* always has the sign of the traded asset's Sharpe ratio, which is {:.6g}",
+    )
+    decline((vol == 0) | (quantity == 0), "with a vol or a quantity of 0, the bid does not depend on the correlation")
+    too_large = "beside a Sharpe ratio of {:.6g}, it would be too large for a double"
+    decline(np.isinf(found), too_large)
+    if not held.claim._one_date:
+        # What one block on the last date would give is the first guess.
+        picks, guess = np.flatnonzero(known), np.ravel(found)
+        signs = np.sign(np.ravel(sharpe)[picks])
+
+        def fall_with_corr(live: Any, aversion: Array) -> Any:
+            return -signs[live] * positions.value(picks[live], GREEKS, aversion).figures["d_corr"][..., 0]
+
+        guess[picks] = _falling_roots(fall_with_corr, guess[picks])
+        found = positions.shaped(guess)
+        decline(np.isinf(found), too_large)
     return held.result(found)
 
 
-def _matching_aversions(positions: Repricer, picks: Any, target: Array, guess: Array) -> Array:
-    """The risk aversions at which the bids are ``target``; inf where none is high enough."""
+def _falling_roots(function: Callable[[Any, Array], Any], guess: Array) -> Array:
+    """The risk aversions at which ``function(elements, risk_aversions)`` falls through zero; inf if it never does."""
 
     def excess(live: Any, log: Array) -> Any:
-        return positions.value(picks[live], PRICE, guess[live] * np.exp(log)).price - target[live]
+        return function(live, guess[live] * np.exp(log))
 
-    live = np.arange(picks.size)
-    near, far = np.zeros((2, picks.size))
+    live = np.arange(guess.size)
+    near, far = np.zeros((2, guess.size))
     at_near = excess(live, near)
     at_far, direction = at_near.copy(), np.where(at_near >= 0, 1.0, -1.0)
     for distance in (1, 3, 7, 15, 30, 60, 100, 150):
@@ -317,7 +335,10 @@ def risk_aversion_from_price(
     decline(unbounded & (abs(gap) > rounding), reason)
 
     def search(positions: Repricer, picks: Any) -> Array:
-        return _matching_aversions(positions, picks, target[picks], guess[picks])
+        def excess(live: Any, aversion: Array) -> Any:
+            return positions.value(picks[live], PRICE, aversion).price - target[picks[live]]
+
+        return _falling_roots(excess, guess[picks])
 
     found = _searched("search", search, positions, everything[(gap > 0) & ~unbounded], 16384, threads, progress)
     found[(gap <= 0) | (unbounded & ~np.isnan(gap))] = 0

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import operator
+import sys
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 
-from lambertprice._base.inputs import Input, Select, Shape
+from lambertprice._base.inputs import Input, Select, Shape, frozen_input
+from lambertprice._base.labels import axis_labels, last_axis_only, require_same_labels, with_last_axis, without_axis
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     CORRELATION,
@@ -26,6 +28,7 @@ from lambertprice._base.numbers import (
     first_where,
     index_of,
     labelled,
+    nan_where_missing,
     refuse,
     require_within,
 )
@@ -39,16 +42,38 @@ DOMAINS = {
     "corr": CORRELATION,
     "rate": FINITE,
 }
+"""The fields that the paper's market has."""
+FURTHER_DOMAINS = {"dividend_yield": FINITE, "drift_sd": NON_NEGATIVE, "reversion": NON_NEGATIVE, "gap": FINITE}
+"""The fields that are zero in it."""
+
+MOST_KNOTS = 20_000
+MOST_ASSETS = 1000
+
+_ALL_DOMAINS = DOMAINS | FURTHER_DOMAINS
 _PER_ASSET = ("hedge_drift", "hedge_vol", "corr")
+_CONSTANT = ("spot", "drift_sd", "reversion", "gap")
+_SIDES = {"rows": -2, "columns": -1}
+_SINGLE = frozenset({float, int})
+_PAPERS_FIELDS = operator.itemgetter(*DOMAINS)
 _ROUNDING = 1e-12  # what a computed correlation matrix may be off by
+_NEARLY_SINGULAR = 1e-6  # an eigenvalue this small leaves holdings fewer than ten digits
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+def sharpe_ratio(drift: Any, rate: Any, vol: Any) -> Any:
+    return (drift - rate) / vol
+
+
+def adjusted_drift(drift: Any, loading: Any, sharpe: Any) -> Any:
+    """A drift under the minimal martingale measure: less the premium on the noise that can be traded."""
+    return drift - loading * sharpe
+
+
+@frozen_input
 class Curve(Input):
     """A coefficient that changes with time: ``values[i]`` holds up to ``times[i]``, and the last one beyond.
 
-    It stands for any market field but ``spot`` and ``corr``. The first axis of ``values`` is time; further axes
-    broadcast like any other input, and in a basket the last of them counts the assets.
+    It stands for a drift, a vol, the correlation, the rate or the yield. The first axis of ``values`` is time; further
+    axes broadcast like any other input, and in a basket the last of them counts the assets.
 
     >>> Curve(times=[0.5, 1.0], values=[0.45, 0.30])(0.75)
     0.3
@@ -58,18 +83,40 @@ class Curve(Input):
     values: Values
 
     def __post_init__(self) -> None:
+        given_times, given_values = self.times, self.values
         times, values = checked("times", self.times, POSITIVE), checked("values", self.values)
         if isinstance(times, float) or times.ndim != 1 or not times.size:
             raise ValueError(f"times must be a list of at least one time, got shape {np.shape(times)}")
         if isinstance(values, float) or len(values) != len(times):
             raise ValueError(f"values must have one entry for each of {len(times)} times, got shape {np.shape(values)}")
+        if len(times) > MOST_KNOTS:
+            raise ValueError(f"a Curve may have at most {MOST_KNOTS:,} times, got {len(times):,}")
+        labels = index_of(given_values)
+        require_same_labels(("times", index_of(given_times)), ("values", axis_labels(labels, -values.ndim)))
         before = np.append(0.0, times[:-1])
         refuse(~(before < times), "times must rise, got {}{where} after {}", times, before)
-        self.__dict__.update(times=times, values=values, _shape=values.shape[1:])
+        self.__dict__.update(
+            times=times, values=values, _shape=values.shape[1:], _index=without_axis(labels, -values.ndim)
+        )
 
     def replace(self, **changes: Numbers) -> Curve:
         """A copy with new ``times`` or ``values``, checked like a new one."""
         return self._replaced(changes)
+
+    def _arguments(self) -> dict[str, Any]:
+        """The labels of further axes go with the values, so that a copy has them too."""
+        rows = self.values if self._index is None else [labelled(row, self._index) for row in self.values]
+        return {"times": self.times, "values": rows}
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not Curve:
+            return NotImplemented
+        return np.array_equal(self.times, other.times) and np.array_equal(self.values, other.values, equal_nan=True)
+
+    __hash__ = Input.__hash__
+
+    def _selected(self, select: Select, tail: Shape = ()) -> Curve:
+        return self.replace(values=[select(row, tail) for row in self.values]) if len(self._shape) > len(tail) else self
 
     def __call__(self, time: Numbers) -> Values:
         """The value that holds at ``time``."""
@@ -98,6 +145,10 @@ class _Changes(TypedDict, Generic[_Value], total=False):
     hedge_vol: _Value
     corr: _Value
     rate: _Value
+    dividend_yield: _Value
+    drift_sd: _Value
+    reversion: _Value
+    gap: _Value
 
 
 class _BasketChanges(_Changes[Numbers | Curve], total=False):
@@ -114,21 +165,48 @@ def _pointwise(function: Callable[..., Any], *fields: Any) -> Any:
     return Curve(times=times, values=values)
 
 
+def _shape_of(field: Field) -> Shape:
+    return field._shape if isinstance(field, Curve) else np.shape(field)
+
+
+def is_used(field: Any) -> bool:
+    """Whether a field that cannot be negative is above zero anywhere."""
+    return bool(np.any(field > 0))
+
+
+def _is_zero(field: Field) -> bool:
+    return not (field if type(field) is float else np.any(field.values if isinstance(field, Curve) else field))
+
+
 class _AnyMarket(Input):
     _raw: dict[str, Field]
     _assets: Index = None
     """A basket's labels for its traded assets, if it was given any."""
+    _shows_assets: bool = False
+    _ill_conditioned: bool = False
     _columns: tuple[Raw, ...] = ()
-    """The seven fields as the kernels take them. Empty if the market must first be reduced to a flat one."""
+    """The fields of DOMAINS, with the drift less the yield. Empty unless it is a plain market: one traded asset,
+    constant coefficients, a known drift and no reversion."""
+    _pays_dividends: bool = False
+    _lognormal: bool = True
+    """Whether the correlation is constant, the drift known and the basis without reversion."""
 
     def _field(self, name: str, domain: Domain) -> Field:
         value = self.__dict__[name]
         if type(value) is not Curve:
             return self._number(name, domain)
-        if name in ("spot", "corr"):
+        if name in _CONSTANT:
             raise TypeError(Argument(name) + " cannot be a Curve: the model needs it to be constant")
         require_within(name, value.values, domain)
         return value
+
+    def _note_features(self) -> None:
+        raw: dict[str, Any] = self._raw
+        for name in "drift_sd", "reversion", "gap":
+            if np.any(np.isnan(raw[name])):  # an engine that has no use for the field must still see that it is missing
+                raw["spot"] = raw["spot"] + nan_where_missing(raw[name])
+        lognormal = not (is_used(raw["drift_sd"]) or is_used(raw["reversion"]) or type(raw["corr"]) is Curve)
+        self.__dict__.update(_pays_dividends=not _is_zero(raw["dividend_yield"]), _lognormal=lognormal)
 
     def _own_axes(self, name: str) -> Shape:
         """The last axes of a field that count assets."""
@@ -136,27 +214,57 @@ class _AnyMarket(Input):
 
     def _selected(self, select: Select) -> Self:
         def part(value: Any, tail: Shape) -> Any:
-            if isinstance(value, Curve):
-                return value.replace(values=[select(row, tail) for row in value.values])
-            return select(value, tail)
+            return value._selected(select, tail) if isinstance(value, Curve) else select(value, tail)
 
         if not self._shape:
             return self
-        fields = self._arguments() | self._raw
+        fields = {name: self._raw.get(name, self.__dict__.get(name)) for name in self.__dataclass_fields__}
         return self._replaced({name: part(value, self._own_axes(name)) for name, value in fields.items()})
 
+    def _unhedged_drift(self, premium: Callable[..., Any]) -> Any:
+        """The adjusted drift. ``premium`` takes corr, hedge_drift, rate and hedge_vol to the spot's share of Sharpe."""
+        if is_used(self._raw["reversion"]):
+            raise ValueError(
+                "a market with " + Argument("reversion") + " has no unhedged form, since the traded asset would still "
+                "steer the spot: set it to 0 first"
+            )
 
-def _shape_of(field: Field) -> Shape:
-    return field._shape if isinstance(field, Curve) else np.shape(field)
+        def drift(drift: Any, vol: Any, *terms: Any) -> Any:
+            return adjusted_drift(drift, vol, premium(*terms))
+
+        names = ("drift", "vol", "corr", "hedge_drift", "rate", "hedge_vol")
+        return self._with_labels(_pointwise(drift, *(self._raw[name] for name in names)))
+
+    def _with_labels(self, field: Any) -> Any:
+        return field if isinstance(field, Curve) else labelled(field, self._index)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@frozen_input
 class Market(_AnyMarket, Generic[_Kind]):
-    """An asset that cannot be traded (``spot``, ``drift``, ``vol``) and one that can (the ``hedge_`` fields).
+    """An asset that cannot be traded, and one that can. Both follow geometric Brownian motions.
 
-    Both follow geometric Brownian motions with correlation ``corr``. Drifts are yearly total returns, and ``rate`` is
-    continuously compounded. Every field broadcasts, and all but ``spot`` and ``corr`` may be a `Curve`.
+    Every field broadcasts. Drifts, vols, ``corr``, ``rate`` and ``dividend_yield`` may each be a `Curve`.
 
+    Parameters
+    ----------
+    spot, drift, vol
+        Of the asset that cannot be traded. A drift is a yearly total return.
+    hedge_drift, hedge_vol
+        Of the traded asset. For a future, the drift is its expected return plus ``rate``.
+    corr
+        Between the two.
+    rate
+        Continuously compounded.
+    dividend_yield
+        The price grows at ``drift − dividend_yield``. Options are on the price.
+    drift_sd
+        The drift is normal around ``drift`` with this deviation, and the holder learns it from both prices.
+    reversion, gap
+        The asset is pulled toward its hedge at this yearly rate. ``gap`` is today's ln(asset/hedge) less its usual
+        level.
+
+    Examples
+    --------
     >>> Market(spot=100, drift=0.2, vol=0.3, hedge_drift=0.1, hedge_vol=0.2, corr=0.8).sharpe
     0.5
     """
@@ -168,21 +276,30 @@ class Market(_AnyMarket, Generic[_Kind]):
     hedge_vol: _Kind
     corr: _Kind
     rate: _Kind | float = 0.0
+    dividend_yield: _Kind | float = 0.0
+    drift_sd: _Kind | float = 0.0
+    reversion: _Kind | float = 0.0
+    gap: _Kind | float = 0.0
 
     def __post_init__(self) -> None:
         fields = self.__dict__
-        raw, kinds = {}, set()
-        for name, domain in DOMAINS.items():
-            value = fields[name]
+        if not _SINGLE.issuperset(map(type, fields.values())):
+            self._align(list(_ALL_DOMAINS))
+        raw, kinds = fields.copy(), set()
+        for name, domain in _ALL_DOMAINS.items():
+            value = raw[name]
             if type(value) is not float or not domain[0] <= value <= domain[1]:
-                value = self._field(name, domain)
+                value = raw[name] = self._field(name, domain)
                 kinds.add(type(value))
-            raw[name] = value
         fields["_raw"] = raw
-        if Curve not in kinds:
-            fields["_columns"] = tuple(raw.values())
         if kinds - {float}:
-            self._broadcast({name: _shape_of(value) for name, value in raw.items()})
+            indexes = {name: self._index_of(name) for name in raw}
+            self._broadcast({name: _shape_of(value) for name, value in raw.items()}, indexes)
+        if kinds - {float} or raw["dividend_yield"] or raw["drift_sd"] or raw["reversion"]:
+            self._note_features()
+        if Curve not in kinds and self._lognormal:
+            spot, drift, *others = _PAPERS_FIELDS(raw)
+            fields["_columns"] = (spot, drift - raw["dividend_yield"] if self._pays_dividends else drift, *others)
 
     @overload
     def replace(self: Market[float], **changes: Unpack[_Changes[float]]) -> Market[float]: ...
@@ -195,20 +312,29 @@ class Market(_AnyMarket, Generic[_Kind]):
     @property
     def sharpe(self) -> Values:
         """The traded asset's Sharpe ratio; a `Curve` if any of its terms is one."""
-        return _pointwise(lambda drift, rate, vol: (drift - rate) / vol, self.hedge_drift, self.rate, self.hedge_vol)
+        names = ("hedge_drift", "rate", "hedge_vol")
+        found = _pointwise(sharpe_ratio, *(self._raw[name] for name in names))
+        return self._with_labels(found) if self._labelled.keys() & names else found
 
     def unhedged(self) -> Market[_Kind]:
-        """The market of a holder who may not hedge: ``corr=0`` and ``hedge_drift=rate``."""
-        return self._replaced({"corr": 0.0, "hedge_drift": self.rate})
+        """The market of a holder who invests in the traded asset as she would without the claim, never for its sake.
+
+        What she holds for herself already earns the premium on the risk that the two assets share. So ``drift`` loses
+        corr·vol·sharpe, and her bid is never above the hedged one. ``corr`` becomes 0, and ``hedge_drift`` the rate:
+        her own investing, which the claim does not change, is left out.
+        """
+        drift = self._unhedged_drift(lambda corr, *terms: corr * sharpe_ratio(*terms))
+        return self._replaced({"drift": drift, "corr": 0.0, "hedge_drift": self.rate})
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@frozen_input
 class BasketMarket(_AnyMarket):
     """A market with several traded assets. It goes wherever a `Market` goes.
 
     The last axis of ``hedge_drift``, ``hedge_vol`` and ``corr`` counts the assets; ``corr`` holds their correlations
     with the asset that cannot be traded, and the matrix ``hedge_corr`` those with each other. Holdings and per-asset
-    Greeks come back with the same last axis.
+    Greeks come back with the same last axis. Labels on that axis must agree, in a replacement too. ``drift_sd``,
+    ``reversion`` and a `Curve` for ``corr`` can be priced with one traded asset only.
     """
 
     spot: Values
@@ -219,32 +345,64 @@ class BasketMarket(_AnyMarket):
     corr: Values
     hedge_corr: Values
     rate: Values = 0.0
+    dividend_yield: Values = 0.0
+    drift_sd: Values = 0.0
+    reversion: Values = 0.0
+    gap: Values = 0.0
 
     def __post_init__(self) -> None:
-        labels = [(name, index_of(self.__dict__[name])) for name in _PER_ASSET]
-        if hasattr(self.hedge_corr, "columns"):
-            labels += [("hedge_corr's rows", self.hedge_corr.index), ("hedge_corr's columns", self.hedge_corr.columns)]
-        self.__dict__["_assets"] = common_index(labels)
-        raw = {name: self._field(name, domain) for name, domain in DOMAINS.items()}
-        matrix = _correlation_matrix(self.hedge_corr)
-        assets = matrix.shape[-1]
-        shapes = {name: _shape_of(value) for name, value in raw.items()}
+        shared = [name for name in self.__dataclass_fields__ if name not in (*_PER_ASSET, "hedge_corr")]
+        self._align(shared)
+        matrix_labels, matrix = index_of(self.hedge_corr), _correlation_matrix(self.hedge_corr)
+        raw = {name: self._field(name, domain) for name, domain in _ALL_DOMAINS.items()}
+        shapes = {name: _shape_of(raw[name]) for name in shared} | {"hedge_corr": matrix.shape[:-2]}
+        indexes = {name: self._index_of(name) for name in shared}
+        labels = [(name, last_axis_only(self._index_of(name))) for name in _PER_ASSET]
+        labels += [(f"hedge_corr's {side}", axis_labels(matrix_labels, axis)) for side, axis in _SIDES.items()]
+        assets, count = common_index(labels), matrix.shape[-1]
         for name in _PER_ASSET:
-            if shapes[name][-1:] not in ((), (1,), (assets,)):
+            if (shape := _shape_of(raw[name]))[-1:] not in ((), (1,), (count,)):
                 raise ValueError(
-                    f"{name} must have one entry for each of hedge_corr's {assets} assets, got shape {shapes[name]}"
+                    Argument(name) + f" must have one entry for each of hedge_corr's {count} assets, got shape {shape}"
                 )
-            shapes[name] = shapes[name][:-1]
-        indexes = {name: index_of(self.__dict__[name]) for name in raw if name not in _PER_ASSET}
-        self._broadcast(shapes | {"hedge_corr": matrix.shape[:-2]}, indexes)
-        self.__dict__.update(_raw=raw, hedge_corr=matrix)
-        explained = self._explained()
-        refuse(
-            explained > 1 + _ROUNDING,
-            "corr and hedge_corr imply a multiple correlation of {:.6g}{where}, and it cannot exceed 1: "
-            "estimate both from the same dates",
-            np.sqrt(np.abs(explained)),
+            shapes[name], indexes[name] = shape[:-1], without_axis(self._index_of(name), -1)
+        self._broadcast(shapes, indexes)
+        self.__dict__.update(_raw=raw, hedge_corr=matrix, _assets=assets, _shows_assets=assets is not None)
+        self._note_features()
+        self._check_correlations()
+
+    def _check_correlations(self) -> None:
+        """Refuse a multiple correlation above 1, and note where rounding in hedge_corr is much magnified."""
+        corr = self._raw["corr"]
+        shaky: Any = False
+        for row in corr.values if isinstance(corr, Curve) else [corr]:
+            beta = self._solve(row)
+            # Rounding moves c'C⁻¹c by about |C⁻¹c|² times its own size.
+            explained, error = (row * beta).sum(axis=-1), sys.float_info.epsilon * (beta**2).sum(axis=-1)
+            message = Argument("corr") + " and " + Argument("hedge_corr") + " imply a multiple correlation of "
+            message += "{:.6g}{where}, and it cannot exceed 1: estimate both from the same dates"
+            refuse(explained > 1 + _ROUNDING + error, message, np.sqrt(np.abs(explained)))
+            shaky = shaky | (error > _ROUNDING)
+        self.__dict__["_ill_conditioned"] = bool(
+            np.any(shaky | (_least_eigenvalue(self.hedge_corr) < _NEARLY_SINGULAR))
         )
+
+    def _with_assets(self, assets: Index, shown: bool = False) -> BasketMarket:
+        """Give a new basket's assets names, against which labels are checked. If ``shown``, results carry them."""
+        named = common_index([("the market's assets", assets), ("those of the new fields", self._assets)])
+        self.__dict__.update(_assets=named, _shows_assets=shown or self._shows_assets)
+        return self
+
+    def _replaced(self, changes: Mapping[str, Any]) -> BasketMarket:
+        made = super()._replaced(changes)
+        listed = {name for name in _PER_ASSET if _shape_of(self._raw[name])[-1:] not in ((), (1,))}
+        other_assets = made._assets is not None or made.hedge_corr.shape != self.hedge_corr.shape
+        if other_assets and changes.keys() >= {*listed, "hedge_corr"}:
+            return made  # every asset is described anew
+        return made._with_assets(self._assets, self._shows_assets)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _remade_basket, (self._arguments(), self._assets, self._shows_assets)
 
     def replace(self, **changes: Unpack[_BasketChanges]) -> BasketMarket:
         """A copy with some fields changed, checked like a new one."""
@@ -264,37 +422,56 @@ class BasketMarket(_AnyMarket):
         return np.linalg.solve(matrix, vectors[..., None])[..., 0]
 
     def _explained(self) -> Any:
-        """The squared multiple correlation."""
+        """The squared multiple correlation, where it is constant."""
         corr: Any = self._raw["corr"]
         return (corr * self._solve(corr)).sum(axis=-1)
 
     def _per_asset(self, value: Any) -> Any:
         return np.asarray(value)[..., None] * np.ones(self.hedge_corr.shape[-1])
 
+    def _by_asset(self, values: Any, index: Index) -> Values:
+        """Figures whose last axis counts the assets, under their labels if the user gave any."""
+        return labelled(values, with_last_axis(index, self._assets) if self._shows_assets else None)
+
+    def _sharpe(self, drift: Any, rate: Any, vol: Any) -> Any:
+        return sharpe_ratio(drift, self._per_asset(rate), vol)
+
     @property
     def sharpe(self) -> Values:
         """The traded assets' Sharpe ratios, on the last axis; a `Curve` if any of their terms is one."""
-        terms = (self._raw[name] for name in ("hedge_drift", "rate", "hedge_vol"))
-        return _pointwise(lambda drift, rate, vol: (drift - self._per_asset(rate)) / vol, *terms)
+        found = _pointwise(self._sharpe, *(self._raw[name] for name in ("hedge_drift", "rate", "hedge_vol")))
+        return found if isinstance(found, Curve) else self._by_asset(found, self._index if found.ndim > 1 else None)
 
     def unhedged(self) -> BasketMarket:
-        """The market of a holder who may not hedge: ``corr=0`` and ``hedge_drift=rate`` for every asset."""
-        return self.replace(corr=self._per_asset(0.0), hedge_drift=_pointwise(self._per_asset, self._raw["rate"]))
+        """As `Market.unhedged`, for every asset."""
+        drift = self._unhedged_drift(lambda corr, *terms: (self._solve(corr) * self._sharpe(*terms)).sum(axis=-1))
+        neutral = _pointwise(self._per_asset, self._raw["rate"])
+        return self.replace(drift=drift, corr=self._per_asset(0.0), hedge_drift=neutral)
+
+
+def _remade_basket(arguments: dict[str, Any], assets: Index, shown: bool) -> BasketMarket:
+    return BasketMarket(**arguments)._with_assets(assets, shown)
 
 
 AnyMarket: TypeAlias = "Market | BasketMarket"
+
+
+def _least_eigenvalue(matrix: Array) -> Any:
+    known = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
+    return np.linalg.eigvalsh(np.where(known, matrix, np.eye(matrix.shape[-1])))[..., 0]
 
 
 def _correlation_matrix(value: Any) -> Array:
     matrix = checked("hedge_corr", value, Domain(-1 - _ROUNDING, 1 + _ROUNDING, CORRELATION.words))
     if isinstance(matrix, float) or matrix.ndim < 2 or not matrix.shape[-1] == matrix.shape[-2] > 0:
         raise ValueError(f"hedge_corr must be a square matrix, got shape {np.shape(matrix)}")
+    if matrix.shape[-1] > MOST_ASSETS:
+        raise ValueError(f"a basket may have at most {MOST_ASSETS:,} assets, got {matrix.shape[-1]:,}")
     identity, mirrored = np.eye(matrix.shape[-1]), np.swapaxes(matrix, -1, -2)
     refuse(identity * abs(matrix - 1) > _ROUNDING, "hedge_corr must have 1 on its diagonal, got {}{where}", matrix)
     message = "hedge_corr must be symmetric, got {}{where} and {} across the diagonal"
     refuse(abs(matrix - mirrored) > _ROUNDING, message, matrix, mirrored)
-    known = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
-    least = np.linalg.eigvalsh(np.where(known, matrix, identity))[..., 0]
+    least = _least_eigenvalue(matrix)
     if np.any(least <= _ROUNDING):
         at, where = first_where(least <= _ROUNDING)
         cause = (

@@ -2,34 +2,55 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import Any, Generic, Unpack, overload
 
 import numpy as np
 
+from lambertprice._base.display import Tabular
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import EXTENDED, Kind, Numbers, Values, checked, nan_where_missing, one_of
 from lambertprice._base.tasks import worker_count
-from lambertprice._engines import quick_value, value
+from lambertprice._engines import engine_for, mean_variance_bid, quick_value, value
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import averages
-from lambertprice._model.position import METHODS, Method, Options, position, require_long_stock
+from lambertprice._model.position import (
+    PRICE_METHODS,
+    NotBuilt,
+    Options,
+    Position,
+    PriceMethod,
+    position,
+    require_lognormal,
+    require_long_stock,
+)
 from lambertprice._model.utility import from_log, require_risk_aversion
-from lambertprice.claims import Claim
+from lambertprice.claims import American, Claim
 from lambertprice.estimate import Estimate
 from lambertprice.market import AnyMarket, Market
 
 
 @overload
-def price(claim: Claim[float], market: Market[float], risk_aversion: float, **options: Unpack[Options]) -> float: ...
+def price(
+    claim: Claim[float],
+    market: Market[float],
+    risk_aversion: float,
+    *,
+    method: PriceMethod = ...,
+    **options: Unpack[Options],
+) -> float: ...
 @overload
-def price(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **options: Unpack[Options]) -> Values: ...
+def price(
+    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: PriceMethod = ..., **options: Unpack[Options]
+) -> Values: ...
 def price(
     claim: Claim,
     market: AnyMarket,
     risk_aversion: Numbers,
     *,
-    method: Method = "exact",
+    method: PriceMethod = "exact",
     workers: int = 1,
     progress: bool = False,
 ) -> Values:
@@ -45,10 +66,12 @@ def price(
     market : Market or BasketMarket
     risk_aversion : float or array
         Absolute: per unit of money. See `risk_aversion_from_relative`.
-    method : {"exact", "lambert"}
+    method : {"exact", "lambert", "mean_variance"}
         ``"exact"`` integrates around the minima that Lambert W finds, to 1e-12 of the price plus 1e-14 of the notional.
         ``"lambert"`` is the deterministic part D alone: a close lower bound for a long stock, and close for a short
-        put deep in the money, but for other claims it can be zero or above the price.
+        put deep in the money, but for other claims it can be zero or above the price. ``"mean_variance"`` is the bid
+        to first order in risk aversion, which is finite even where the loss has no bound. It warns where its charge
+        for risk passes a fifth of the notional.
     workers : int
         Threads; -1 is all CPUs.
     progress : bool
@@ -67,8 +90,11 @@ def price(
     154.3556
     """
     if type(method) is not str or method != "exact":
-        method = one_of("method", method, METHODS)
+        method = one_of("method", method, PRICE_METHODS)
     threads = 1 if type(workers) is int and workers == 1 else worker_count(workers)
+    if method == "mean_variance":
+        held = position(claim, market, risk_aversion)
+        return held.result(mean_variance_bid(held, workers=threads, progress=progress))
     if not progress and (bid := quick_value(claim, market, risk_aversion, method == "exact", 1)) is not None:
         return bid
     held = position(claim, market, risk_aversion)
@@ -76,15 +102,24 @@ def price(
 
 
 @overload
-def ask(claim: Claim[float], market: Market[float], risk_aversion: float, **options: Unpack[Options]) -> float: ...
+def ask(
+    claim: Claim[float],
+    market: Market[float],
+    risk_aversion: float,
+    *,
+    method: PriceMethod = ...,
+    **options: Unpack[Options],
+) -> float: ...
 @overload
-def ask(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **options: Unpack[Options]) -> Values: ...
+def ask(
+    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: PriceMethod = ..., **options: Unpack[Options]
+) -> Values: ...
 def ask(
     claim: Claim,
     market: AnyMarket,
     risk_aversion: Numbers,
     *,
-    method: Method = "exact",
+    method: PriceMethod = "exact",
     workers: int = 1,
     progress: bool = False,
 ) -> Values:
@@ -106,12 +141,17 @@ def ask(
     >>> round(ask(Put(strike=100, maturity=0.25), situation(1, corr=0.8)[1], 0.05), 2)
     5.61
     """
+    if isinstance(claim, American):
+        raise NotBuilt(
+            "an American has no ask, since when a short one is exercised is someone else's choice: "
+            "for what it costs its issuer, use " + Argument("exercise()")
+        )
     opposite = -claim if isinstance(claim, Claim) else claim
     return 0.0 - price(opposite, market, risk_aversion, method=method, workers=workers, progress=progress)
 
 
 @dataclass(frozen=True)
-class Bounds(Generic[Kind]):
+class Bounds(Tabular, Generic[Kind]):
     """Closed forms on both sides of a long stock's bid p, and how close they are sure to be."""
 
     lower: Kind
@@ -136,6 +176,17 @@ def _upper_excess(v: Any) -> Any:
     return np.where(v < 0.1, v * np.polyval(series, v), direct)
 
 
+def _bounds_on_dates(held: Position) -> Bounds:
+    """Each bound is within the other's ratio of the bid, and G − D ≤ D·(e^(v/2) − 1) for the last date's variance v."""
+    lower, upper = engine_for(held, "lambert").bounds(held)
+    maturity = held.claim._maturity
+    (variance,) = averages(held.market, 0.0, maturity, lambda now: (now.vol**2,))
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        ratio = np.where(upper == 0, 1, lower / upper)
+        widest = np.exp(variance[..., 0] * maturity / 2) + nan_where_missing(lower)
+        return Bounds(*map(held.result, (lower, upper, ratio, 1 / ratio, 1 / widest, widest)))
+
+
 @overload
 def bounds(claim: Claim[float], market: Market[float], risk_aversion: float) -> Bounds[float]: ...
 @overload
@@ -149,7 +200,7 @@ def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds:
     Parameters
     ----------
     claim, market, risk_aversion
-        As for `price`. The claim is a long `Stock`.
+        As for `price`. The claim is a long `Stock`, in tranches too: D and G then come of its saddle path.
 
     Returns
     -------
@@ -164,6 +215,9 @@ def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds:
     """
     held = position(claim, market, risk_aversion)
     require_long_stock(held, "bounds")
+    require_lognormal(held, "bounds")
+    if not held.claim._one_date:
+        return _bounds_on_dates(held)
     flat, deterministic = held.flat, value(held, DELTA, method="lambert").warn()
     lower, delta = deterministic.price, flat.spot * deterministic.d_spot
     v = flat.vol**2 * flat.maturity + nan_where_missing(lower)
@@ -212,10 +266,10 @@ def value_function(
     given = price.value if isinstance(price, Estimate) else 0.0 if price is None else price
     cash, bid = checked("wealth", wealth, copy=False), checked("price", given, EXTENDED, copy=False)
     held = position(claim, market, risk_aversion, wealth=wealth, price=given)
-    gamma, maturity = require_risk_aversion(held.risk_aversion, held.labels), claim._maturity
+    gamma, maturity = require_risk_aversion(held.risk_aversion, held.labels), held.claim._maturity
     if price is None:
         bid = value(held).warn().price
-    rate, squared_sharpe = averages(market, 0.0, maturity, lambda now: (now.rate, now.squared_sharpe))
+    rate, squared_sharpe = averages(held.market, 0.0, maturity, lambda now: (now.rate, now.squared_sharpe))
     slope = gamma * np.exp(rate[..., 0] * maturity)
 
     def logarithm(bid: Any) -> Any:
@@ -230,4 +284,5 @@ def value_function(
         error = slope * np.asarray(price.standard_error) * (1 if log else -centre)
     error = np.where(np.asarray(price.standard_error) == 0, 0, error)
     interval = held.result(low), held.result(high)
-    return Estimate(held.result(centre), held.result(error), interval, price.samples, price.effective_samples)
+    counts = copy.deepcopy((price.samples, price.effective_samples))
+    return Estimate(held.result(centre), held.result(error), interval, *counts)

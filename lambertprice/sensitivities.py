@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import Generic, Unpack, overload
+from typing import Any, Generic, Unpack, overload
 
+import numpy as np
+
+from lambertprice._base.display import Tabular, by_asset_columns
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Kind, Numbers, one_of
 from lambertprice._base.tasks import worker_count
-from lambertprice._engines import quick_value, value
-from lambertprice._engines.chain_rule import ROWS
+from lambertprice._engines import quick_greeks, value
 from lambertprice._engines.valuation import BY_ASSET, GREEKS
-from lambertprice._model.position import METHODS, Method, Options, position
+from lambertprice._model.position import METHODS, Method, NotBuilt, Options, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 
 
 @dataclass(frozen=True)
-class Greeks(Generic[Kind]):
+class Greeks(Tabular, Generic[Kind]):
     """The bid and its plain partial derivatives: per unit of each input, not per point or per day."""
 
     price: Kind
@@ -32,14 +36,28 @@ class Greeks(Generic[Kind]):
     d_risk_aversion: Kind
     d_scale: Kind
     """By a multiplier on the whole claim, at 1: quantity × ∂price/∂quantity."""
+    d_dividend_yield: Kind | float = math.nan
+
+    def _table(self) -> dict[str, Any]:
+        table: dict[str, Any] = {}
+        for name, figure in (figures := super()._table()).items():
+            table |= by_asset_columns(name, figure) if np.ndim(figure) > np.ndim(figures["price"]) else {name: figure}
+        return table
 
 
 @overload
 def greeks(
-    claim: Claim[float], market: Market[float], risk_aversion: float, **options: Unpack[Options]
+    claim: Claim[float],
+    market: Market[float],
+    risk_aversion: float,
+    *,
+    method: Method = ...,
+    **options: Unpack[Options],
 ) -> Greeks[float]: ...
 @overload
-def greeks(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **options: Unpack[Options]) -> Greeks: ...
+def greeks(
+    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: Method = ..., **options: Unpack[Options]
+) -> Greeks: ...
 def greeks(
     claim: Claim,
     market: AnyMarket,
@@ -49,7 +67,7 @@ def greeks(
     workers: int = 1,
     progress: bool = False,
 ) -> Greeks:
-    """The bid and all its derivatives, as moments of the price's own integrand: nothing is bumped.
+    """The bid and all its derivatives. For a claim of one date they are moments of the price's own integrand.
 
     Parameters
     ----------
@@ -59,7 +77,8 @@ def greeks(
     Returns
     -------
     Greeks
-        A curve is shifted in parallel. For a basket, ``d_corr``, ``d_hedge_drift`` and ``d_hedge_vol`` have a last axis
+        A curve is shifted in parallel, and ``d_maturity`` moves all of a claim's dates together.
+        For a basket, ``d_corr``, ``d_hedge_drift`` and ``d_hedge_vol`` have a last axis
         that counts the assets. Where the loss has no bound the price is ``-inf`` and the rest NaN, with a warning.
 
     Examples
@@ -68,10 +87,19 @@ def greeks(
     >>> round(greeks(*situation(1, corr=0.8), 0.5).d_spot, 4)
     1.2334
     """
+    if isinstance(method, str) and str(method) == "mean_variance":
+        raise NotBuilt(
+            "there are no Greeks for "
+            + Argument("method", "mean_variance")
+            + ": those at a "
+            + Argument("risk_aversion")
+            + " of 0 are its leading terms"
+        )
     method, threads = one_of("method", method, METHODS), worker_count(workers)
-    if not progress and (found := quick_value(claim, market, risk_aversion, method == "exact", len(ROWS))):
+    if not progress and (found := quick_greeks(claim, market, risk_aversion, method == "exact")):
         return Greeks(*found)
     held = position(claim, market, risk_aversion)
     figures = value(held, GREEKS, method=method, workers=threads, progress=progress).warn().figures
-    shaped = {name: (held.result_by_asset if name in BY_ASSET else held.result)(figures[name]) for name in ROWS}
+    names = Greeks.__dataclass_fields__
+    shaped = {name: (held.result_by_asset if name in BY_ASSET else held.result)(figures[name]) for name in names}
     return Greeks(**shaped)

@@ -20,7 +20,8 @@ from lambertprice._base.numbers import Array, Numbers, Values, whole
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._engines import neutral_value, value
 from lambertprice._model.coefficients import averages
-from lambertprice._model.position import Position, counted, position
+from lambertprice._model.dividends import reinvested
+from lambertprice._model.position import Position, counted, position, require_one_date
 from lambertprice.claims import Claim, Custom, Stock
 from lambertprice.market import AnyMarket, BasketMarket
 
@@ -98,7 +99,8 @@ def taylor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: in
     (5999, 130)
     """
     degree, held = whole("order", order, 0, _MOST_ORDER), position(claim, market, risk_aversion)
-    if others := [leg for leg in claim.legs if not isinstance(leg, Stock)]:
+    require_one_date(held, "taylor")
+    if others := [leg for leg in held.claim.legs if not isinstance(leg, Stock)]:
         raise ValueError(f"taylor is for a Stock only, got a claim with a {type(others[0]).__name__}: use monoyios")
     flat = held.flat
     gap = 1 - flat.corr
@@ -132,7 +134,7 @@ def _tilted_moments(held: Position, mean: Array, kappa: Any, count: int) -> Arra
     flat, column = held.flat, (-1,) + (1,) * len(held.shape)
     s = flat.vol * np.sqrt(flat.maturity) + np.zeros(held.shape)
     median = flat.spot * np.exp(flat.adjusted_drift * flat.maturity - s * s / 2)
-    top = _REACH + count * s
+    claim, top = reinvested(held.claim, held.market), _REACH + count * s
     kinks = [np.clip(np.nan_to_num(np.log(spot / median) / s), -_REACH, top) for spot in _breaks(held.claim)]
     edges = np.sort([*np.linspace(-_REACH, top, _PANELS + 1), *kinks], axis=0)
     moments = np.zeros((count, *held.shape))
@@ -140,7 +142,7 @@ def _tilted_moments(held: Position, mean: Array, kappa: Any, count: int) -> Arra
         z = (low + high) / 2 + (high - low) / 2 * _NODES.reshape(column)
         term = (high - low) / 2 * _WEIGHTS.reshape(column) * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
         spots = np.exp(np.minimum(np.log(median) + s * z, _LARGEST_EXPONENT))
-        tilt = np.where(kappa * s == 0, 0, kappa * (mean - held.claim._pays(spots)))
+        tilt = np.where(kappa * s == 0, 0, kappa * (mean - claim._pays(spots)))
         for n in range(count):
             term = term * tilt
             moments[n] += term.sum(axis=0)
@@ -175,6 +177,7 @@ def monoyios(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, order: 
     (218, 154)
     """
     degree, held = whole("order", order, 0, _MOST_ORDER), position(claim, market, risk_aversion)
+    require_one_date(held, "monoyios")
     size = math.prod(held.shape)
     make_room(10 * len(_NODES) * size, f"{size:,} positions", "price them in parts")
     corr, mean = held.flat.corr, _mean(held)

@@ -38,7 +38,7 @@ def situation(number: int, corr: Numbers) -> tuple[Stock, Market]:
     Examples
     --------
     >>> situation(1, corr=0.8)[0]
-    Stock(maturity=0.25, quantity=2.0)
+    Stock(maturity=0.25, quantity=2.0, dividends=True)
     """
     quantity, maturity, *values = _SITUATIONS[whole("the situation's number", number, 1, len(_SITUATIONS)) - 1]
     market = Market(**dict(zip(_FIELDS, values, strict=True)), corr=corr, rate=0.001)

@@ -42,8 +42,8 @@ def lambertw(x: Numbers, branch: Literal[0, -1] = 0, *, out: Any = None, where: 
     if out is None and where is True:
         if type(x) is float:
             return float(ufunc(x))
-        if hasattr(x, "__array_ufunc__") and type(x) is not np.ndarray and index_of(x) is None:
-            return ufunc(x)  # a Dask array, a frame or a masked array stays one
+        if hasattr(x, "__array_ufunc__") and type(x) is not np.ndarray and (index_of(x) is None or hasattr(x, "dims")):
+            return ufunc(x)  # a Dask array, an xarray or a masked array stays one
     values = as_floats("x", x, copy=False)
     if out is not None:
         return ufunc(values, out=out, where=where)

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self, TypeAlias
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
 
-from lambertprice._base.numbers import Domain, Index, Raw, checked, common_index, common_shape, index_of, labelled
+from lambertprice._base.labels import Index, common_index, dims_of, index_of, labelled, on_dims
+from lambertprice._base.numbers import Domain, Raw, checked, common_shape
 
 Shape: TypeAlias = tuple[int, ...]
 Select: TypeAlias = Callable[[Any, Shape], Any]
 """Takes some elements of a field. The shape is that of the field's own last axes, which do not broadcast."""
+
+_Class = TypeVar("_Class", bound="Input")
 
 
 def _remade(kind: type[Input], arguments: dict[str, Any]) -> Input:
@@ -20,11 +24,33 @@ def _remade(kind: type[Input], arguments: dict[str, Any]) -> Input:
 
 
 def _same(first: Any, second: Any) -> bool:
-    if not isinstance(first, np.ndarray) and index_of(first) is None:
-        return type(first) is type(second) and bool(first == second)
     if type(first) is not type(second):
         return False
-    return np.array_equal(first, second, equal_nan=True) if index_of(first) is None else bool(first.equals(second))
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second, equal_nan=True)
+    return bool(first.equals(second) if hasattr(first, "equals") else first == second)
+
+
+class _LabelledField:
+    """Gives a field that came with labels in a new container each time, since pandas can change one in place.
+
+    Any other field lies in the instance's own dictionary, which Python looks at first.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: Input | None, owner: type) -> Any:
+        return self if instance is None else labelled(*instance._labelled[self.name])
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
+def frozen_input(cls: type[_Class]) -> type[_Class]:
+    """Make an `Input` a frozen, keyword-only dataclass."""
+    made = dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr="__repr__" not in vars(cls))(cls)
+    for name in made.__dataclass_fields__:
+        setattr(made, name, _LabelledField(name))
+    return made
 
 
 class Input:
@@ -33,6 +59,7 @@ class Input:
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
     _shape: Shape = ()
     _index: Index = None
+    _labelled: Mapping[str, tuple[Raw, Index]] = {}
 
     def _replaced(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some fields changed, checked like a new one."""
@@ -43,21 +70,34 @@ class Input:
         raise NotImplementedError
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in self.__dataclass_fields__}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def _number(self, name: str, domain: Domain) -> Raw:
-        """Check one field. It keeps a read-only copy, as a Series if it came as one."""
+        """Check one field, and keep a read-only copy of it with its labels."""
         value = self.__dict__[name]
         if type(value) is float and domain.low <= value <= domain.high:
             return value
-        raw = checked(name, value, domain)
-        self.__dict__[name] = raw if type(raw) is float else labelled(raw, index_of(value))
+        raw = self.__dict__[name] = checked(name, value, domain)
+        if type(raw) is not float and (index := index_of(value)) is not None:
+            del self.__dict__[name]
+            self.__dict__["_labelled"] = {**self._labelled, name: (raw, index)}
         return raw
 
+    def _index_of(self, name: str) -> Index:
+        """The labels of a checked field."""
+        if name in self._labelled:
+            return self._labelled[name][1]
+        return field._index if isinstance(field := self.__dict__[name], Input) else None
+
+    def _align(self, names: Sequence[str]) -> None:
+        """Before some fields are checked, lay out those that are xarrays along the same dimensions."""
+        if "xarray" in sys.modules:
+            self.__dict__.update(zip(names, aligned(*(self.__dict__[name] for name in names)), strict=True))
+
     def _broadcast(self, shapes: dict[str, Shape], indexes: dict[str, Index] | None = None) -> None:
-        """Record the shape and the index that some fields have together."""
+        """Record the shape and the labels that some fields have together."""
         if indexes is None:
-            indexes = {name: index_of(self.__dict__[name]) for name in shapes}
+            indexes = {name: self._index_of(name) for name in shapes} if self._labelled else {}
         self.__dict__.update(_index=common_index(indexes.items()), _shape=common_shape(shapes.items()))
 
     def __eq__(self, other: object) -> bool:
@@ -70,3 +110,34 @@ class Input:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _remade, (type(self), self._arguments())
+
+
+def _moved(value: Any, index: Index, dims: tuple[Any, ...]) -> Any:
+    """An xarray, or an input made of them, with its axes in the order of ``dims`` and length 1 on those it lacks."""
+    own, labels = dims_of(index), on_dims(index, dims)
+    places = [dims.index(dim) for dim in own]
+
+    def move(values: Any, tail: Shape) -> Any:
+        if np.ndim(values) <= len(tail):
+            return values
+        padded = values.reshape((1,) * (len(dims) + len(tail) - values.ndim) + values.shape)
+        moved = np.moveaxis(padded, range(len(dims) - len(own), len(dims)), places)
+        return moved if tail else labelled(moved, labels)
+
+    if isinstance(value, Input):
+        return value._selected(move) if len(value._shape) == len(own) else value
+    return move(np.asarray(value), ())
+
+
+def aligned(*values: Any) -> tuple[Any, ...]:
+    """The values, with any xarrays among them laid out so that they broadcast by the names of their dimensions."""
+    if "xarray" not in sys.modules:
+        return values
+    indexes = [value._index if isinstance(value, Input) else index_of(value) for value in values]
+    each = [dims_of(index) for index in indexes]
+    longest = max(each, key=len)
+    if all(own == longest[len(longest) - len(own) :] for own in each):
+        return values
+    dims = tuple(dict.fromkeys(dim for own in each for dim in own))
+    triples = zip(values, indexes, each, strict=True)
+    return tuple(_moved(value, index, dims) if own else value for value, index, own in triples)

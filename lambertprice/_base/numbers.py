@@ -1,4 +1,4 @@
-"""Numbers in and out: conversion, domain checks, and pandas labels without importing pandas."""
+"""Numbers in and out: conversion to doubles, and checks of domains and shapes."""
 
 from __future__ import annotations
 
@@ -10,6 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from lambertprice._base.labels import Index as Index
+from lambertprice._base.labels import axis_labels
+from lambertprice._base.labels import common_index as common_index
+from lambertprice._base.labels import index_of as index_of
+from lambertprice._base.labels import labelled as labelled
 from lambertprice._base.messages import named
 
 Array: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
@@ -35,11 +40,11 @@ if TYPE_CHECKING:
     """What an input or a result is made of: ``float`` if all its numbers are single ones."""
 else:
     Kind = TypeVar("Kind", covariant=True)
-Index: TypeAlias = Any
-"""A pandas index, or None."""
 
 _Word = TypeVar("_Word", bound=str)
 
+_PLAIN = frozenset({float, int, np.float64, np.ndarray})
+_NOT_REAL = (str, bytes, complex, np.complexfloating, np.timedelta64, np.datetime64, np.ndarray)
 _LARGEST = sys.float_info.max
 
 
@@ -59,36 +64,62 @@ PROBABILITY = Domain(math.ulp(0.0), math.nextafter(1.0, 0.0), "strictly between 
 EXTENDED = Domain(-math.inf, math.inf, "a number")
 
 
-def index_of(value: object) -> Index:
-    """The index of a Series; None for anything else."""
-    pandas = sys.modules.get("pandas")
-    return value.index if pandas is not None and isinstance(value, pandas.Series) else None
+def _real(name: str, item: Any) -> float:
+    """One item of an array of objects."""
+    if item is None or item is np.ma.masked or item is getattr(sys.modules.get("pandas"), "NA", None):
+        return math.nan
+    if isinstance(item, np.ndarray) and item.ndim == 0:
+        return float(as_floats(name, item))
+    if isinstance(item, _NOT_REAL) or not hasattr(item, "__float__"):
+        raise TypeError(named(name) + f" must hold real numbers, got {item!r}")
+    return float(item)
+
+
+def _unmasked(name: str, value: Any) -> Any:
+    """A nested list with NaN for whatever is masked in it, since NumPy would read the number under a mask."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), math.nan, as_floats(name, value.filled(0)))
+    if isinstance(value, list | tuple) and not _PLAIN.issuperset(map(type, value)):
+        return [_unmasked(name, item) for item in value]
+    return value
 
 
 def as_floats(name: str, value: Any, *, copy: bool = True) -> Array:
-    """``value`` as a float64 array. Missing values of any kind become NaN; text and dates are refused."""
+    """``value`` as a float64 array. Missing values of any kind become NaN; text, dates and durations are refused."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(value if type(value) is np.ndarray else _unmasked(name, value))
     except ValueError as error:
         raise ValueError(named(name) + f" must be a number or a rectangular array of numbers: {error}") from None
     if array.dtype.kind == "O" and value is not None:
-        missing = getattr(sys.modules.get("pandas"), "NA", None)
-        items = [math.nan if item is None or item is missing else item for item in array.flat]
-        for item in items:
-            if isinstance(item, complex) or not hasattr(item, "__float__") or isinstance(item, str):
-                raise TypeError(named(name) + f" must hold real numbers, got {item!r}")
-        return np.array(items, dtype=np.float64).reshape(array.shape)
+        if isinstance(value, list | tuple):
+            _refuse_times(name, value)
+        return np.array([_real(name, item) for item in array.flat], dtype=np.float64).reshape(array.shape)
     if array.dtype.kind not in "fiub":
         got = repr(value) if array.ndim == 0 else f"an array of {array.dtype}"
         raise TypeError(named(name) + f" must hold real numbers, got {got}")
-    if type(value) is not np.ndarray and hasattr(value, "filled"):
-        return np.array(value.astype(np.float64).filled(math.nan))
     return array.astype(np.float64, copy=copy or not array.flags.aligned)
+
+
+def _refuse_times(name: str, items: Sequence[Any]) -> None:
+    """Beside other objects in a list, an array of dates or durations would be unpacked into counts of nanoseconds."""
+    for item in items:
+        if isinstance(item, list | tuple):
+            _refuse_times(name, item)
+        elif getattr(getattr(item, "dtype", None), "kind", "f") in "mM":
+            raise TypeError(named(name) + f" must hold real numbers, got {item.dtype}")
 
 
 def nan_where_missing(*values: Any) -> Any:
     """NaN wherever one of the values is NaN or infinite, and zero elsewhere. Adding it passes that on to a result."""
     return sum((0 * value for value in values), 0.0)
+
+
+def without_rounding(total: Any, gross: Any, terms: int) -> Any:
+    """A sum of so many terms, or zero where it is no more than their rounding. ``gross`` sums their sizes.
+
+    Slopes such as 0.1 + 0.2 − 0.3 are flat, and must not make a loss unbounded. csrc/reduction.h has the same rule.
+    """
+    return np.where(abs(total) <= gross * max(terms, 4) * 2.0**-52, 0.0, total)
 
 
 def first_where(bad: Any, index: Index = None) -> tuple[tuple[int, ...], str]:
@@ -98,8 +129,9 @@ def first_where(bad: Any, index: Index = None) -> tuple[tuple[int, ...], str]:
     if not at:
         return at, ""
     words = f" at position {at[0] if len(at) == 1 else at}"
-    if index is not None and bad.shape == (len(index),):
-        words += f" (label {index[at[0]]!r})"
+    axes = [axis_labels(index, axis) for axis in range(-bad.ndim, 0)]
+    if all(axis is not None and len(axis) == length for axis, length in zip(axes, bad.shape, strict=True)):
+        words += f" (label {', '.join(repr(axis[place]) for axis, place in zip(axes, at, strict=True))})"
     return at, words
 
 
@@ -160,6 +192,13 @@ def whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
     return count
 
 
+def truth(name: str, value: object) -> bool:
+    """True or False. A word or an array is refused, since Python would take "no" for true."""
+    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
+        raise TypeError(named(name) + f" must be True or False, got {value!r}")
+    return bool(value)
+
+
 def one_of(name: str, value: object, choices: Sequence[_Word]) -> _Word:
     """One of a few words."""
     if not isinstance(value, str) or value not in choices:
@@ -167,24 +206,11 @@ def one_of(name: str, value: object, choices: Sequence[_Word]) -> _Word:
     return choices[choices.index(value)]
 
 
-def common_index(indexes: Iterable[tuple[str, Index]]) -> Index:
-    """The one index that all the labelled inputs share."""
-    first, common = "", None
-    for name, index in indexes:
-        if index is None:
-            continue
-        if common is None:
-            first, common = name, index
-        elif index is not common and not index.equals(common):
-            raise ValueError(f"{first} and {name} have different indexes: align them first")
-    return common
-
-
 def common_shape(given: Iterable[tuple[str, tuple[int, ...]]]) -> tuple[int, ...]:
     """The shape to which all the inputs broadcast."""
     shapes = [(name, shape) for name, shape in given if shape]
-    if not shapes:
-        return ()
+    if len({shape for _, shape in shapes}) < 2:
+        return shapes[0][1] if shapes else ()
     try:
         return np.broadcast_shapes(*(shape for _, shape in shapes))
     except ValueError:
@@ -195,15 +221,6 @@ def common_shape(given: Iterable[tuple[str, tuple[int, ...]]]) -> tuple[int, ...
 def require_broadcast(*given: tuple[str, tuple[int, ...]]) -> None:
     """Refuse inputs whose shapes do not broadcast together."""
     common_shape(given)
-
-
-def labelled(values: Any, index: Index) -> Values:
-    """A result as the caller expects it: a Python scalar, a Series on ``index``, or an array."""
-    if np.ndim(values) == 0:
-        return np.asarray(values).item()
-    if index is not None and values.shape == (len(index),):
-        return sys.modules["pandas"].Series(values, index=index, copy=False)
-    return values
 
 
 def gather(**arguments: tuple[Any, Domain]) -> tuple[list[Raw], Index]:

@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import importlib
-from typing import Literal, TypeAlias
 
-from lambertprice._base.numbers import Raw
+import numpy as np
+
+from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.base import Engine, EngineMethod
+from lambertprice._engines.lambert import quick_greeks as quick_greeks
 from lambertprice._engines.lambert import quick_value as quick_value
-from lambertprice._engines.valuation import PRICE, Valuation, Wanted
+from lambertprice._engines.mean_variance import first_order_bid
+from lambertprice._engines.mixed import MixedEngine, as_lognormal, lognormal_elements
+from lambertprice._engines.support import Job as Job
+from lambertprice._engines.support import engine_name
+from lambertprice._engines.support import supports as supports
+from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.position import Position
-from lambertprice.claims import Custom
 
-Job: TypeAlias = Literal["exact", "lambert", "neutral", "sampling"]
-"""What an engine is needed for: values and policies by either method; those at zero risk aversion; lmc and dmc."""
+
+def _loaded(name: str) -> Engine:
+    engine: Engine = importlib.import_module(f"{__name__}.{name}").ENGINE
+    return engine
 
 
 def engine_for(held: Position, job: Job = "exact") -> Engine:
-    """The engine that does ``job`` for a position. Each is imported on first use."""
-    name = "adaptive" if any(isinstance(leg, Custom) for leg in held.claim.legs) else "lambert"
-    engine: Engine = importlib.import_module(f"{__name__}.{name}").ENGINE
-    return engine
+    """The engine that does ``job`` for a position, by the table of `support`. Each is imported on first use."""
+    engine = _loaded(engine_name(held, job))
+    if held.market._lognormal or not held.market._shape or not np.any(lognormal_elements(held.market)):
+        return engine
+    return MixedEngine(_loaded(engine_name(as_lognormal(held), job)), engine)
 
 
 def value(
@@ -42,3 +51,10 @@ def neutral_value(
     """The same at zero risk aversion, where every claim has a finite value and legs simply add."""
     neutral = held._replace(risk_aversion=0.0)
     return engine_for(neutral, "neutral").value(neutral, wanted, time=time, workers=workers, progress=progress)
+
+
+def mean_variance_bid(held: Position, *, workers: int = 1, progress: bool = False) -> Array:
+    """The bid to first order in risk aversion. It issues the warnings that are due."""
+    neutral = held._replace(risk_aversion=0.0)
+    greeks = engine_for(neutral, "mean_variance").value(neutral, GREEKS, workers=workers, progress=progress)
+    return first_order_bid(held, greeks.warn())

@@ -47,6 +47,10 @@ class Engine(ABC):
         """The claim's exposure along paths that are traded at ``times``, solved once. See `policy`."""
         raise NotImplementedError
 
+    def bounds(self, held: Position) -> tuple[Array, Array]:
+        """D and G, for a long stock on several dates."""
+        raise NotImplementedError
+
     def simplified(self, held: Position) -> Position:
         """A position with the same price at every risk aversion, and that is no slower to value again and again."""
         return held

@@ -30,7 +30,7 @@ ROWS = (
     "d_risk_aversion",
     "d_scale",
 )
-"""The fields of `Greeks`, in the order of the kernels' output columns."""
+"""The fields of `Greeks` but the last, in the order of the kernels' output columns."""
 
 
 def from_moments(flat: Flat, risk_aversion: Any, kappa: Any, moments: Array, exact: bool, count: int) -> list[Any]:
@@ -98,3 +98,19 @@ def from_flat_market(market: AnyMarket, flat: Flat, figures: dict[str, Any]) -> 
         "d_maturity": own["d_maturity"] + last_instant,
     }
     return figures | {name: figure if name in BY_ASSET else figure[..., 0] for name, figure in changed.items()}
+
+
+def with_dividends(market: AnyMarket, flat: Flat, figures: dict[str, Any], shares: Any) -> dict[str, Any]:
+    """Add what the yield does. It lowers the price's drift, and buys shares for the legs that earn it.
+
+    ``shares`` is quantity·∂price/∂quantity of those legs, or None if there are none.
+    """
+    if shares is None:
+        return figures | {"d_dividend_yield": 0.0 - figures["d_drift"]}
+    # Written so that it is exactly zero where the claim is all such stock.
+    changed = {"d_dividend_yield": flat.maturity * (shares - flat.spot * figures["d_spot"])}
+    if market._pays_dividends:
+        just_before = flat.maturity * (1 - 2 * ON_A_KNOT)
+        (last_yield,) = averages(market, just_before, just_before, lambda now: (now.dividend_yield,))
+        changed["d_maturity"] = figures["d_maturity"] + last_yield[..., 0] * shares
+    return figures | changed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from lambertprice._base.inputs import Shape
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
-from lambertprice._engines.chain_rule import ROWS, from_flat_market
+from lambertprice._engines.chain_rule import ROWS, from_flat_market, with_dividends
 from lambertprice._engines.one_date_policy import OneDatePolicy
 from lambertprice._engines.policy import Policy
+from lambertprice._engines.share_value import dividend_exposure
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.coefficients import Flat, flatten
+from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
-from lambertprice.claims import Claim
+from lambertprice.claims import Cash, Claim
 from lambertprice.market import Market
 
 ROW_COUNTS = {PRICE: 1, DELTA: 2, GREEKS: len(ROWS)}
@@ -65,11 +67,19 @@ class OneDateEngine(Engine):
     ) -> Valuation:
         count, size = ROW_COUNTS[wanted], math.prod(held.shape)
         make_room(count * size, f"{size:,} positions", "price them in parts")
-        flat = flatten(held.market, held.claim._maturity, time)
-        found = self.rows(held.claim, flat, held.risk_aversion, held.shape, count, method == "exact", workers, progress)
+        flat, claim = flatten(held.market, held.claim._maturity, time), reinvested(held.claim, held.market)
+        gamma, exact = held.risk_aversion, method == "exact"
+        found = self.rows(claim, flat, gamma, held.shape, count, exact, workers, progress)
         figures = dict(zip(ROWS, found.rows, strict=False))
+
+        def reprice(spot: Any, cash: Any) -> Array:
+            paid = claim if cash is None else claim + Cash(maturity=claim._maturity, quantity=cash)
+            return np.asarray(self.rows(paid, flat._replace(spot=spot), gamma, held.shape, 1, True, workers).rows[0])
+
         if wanted is GREEKS:
-            figures = from_flat_market(held.market, flat, figures)
+            with np.errstate(all="ignore"):
+                shares = dividend_exposure(claim, flat, gamma, figures["price"], figures["d_spot"], exact, reprice)
+            figures = with_dividends(held.market, flat, from_flat_market(held.market, flat, figures), shares)
         return Valuation(figures, found.unbounded, found.doubtful, _TESTED_FOR)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
@@ -82,4 +92,4 @@ class OneDateEngine(Engine):
         del fields["maturity"]
         if any(np.ndim(field) == 0 and not np.isfinite(field) for field in fields.values()):
             return held  # only an array may hold a missing value
-        return held._replace(market=Market(**fields))
+        return held._replace(claim=reinvested(held.claim, held.market), market=Market(**fields))

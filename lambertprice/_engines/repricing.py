@@ -9,6 +9,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines import engine_for
+from lambertprice._engines.base import EngineMethod
 from lambertprice._engines.valuation import Valuation, Wanted
 from lambertprice._model.position import Position, picked
 
@@ -16,9 +17,9 @@ from lambertprice._model.position import Position, picked
 class Repricer:
     """``picks`` are the numbers of elements, counted in C order."""
 
-    def __init__(self, held: Position) -> None:
-        self.engine, self.size = engine_for(held), math.prod(held.shape)
-        self.held = self.engine.simplified(held)
+    def __init__(self, held: Position, method: EngineMethod = "exact") -> None:
+        self.engine, self.size = engine_for(held, "implied"), math.prod(held.shape)
+        self.held, self.method = self.engine.simplified(held), method
 
     def pick(self, values: Raw, picks: Any) -> Any:
         return picked(values, self.held.shape, picks)
@@ -31,7 +32,7 @@ class Repricer:
         if risk_aversion is not None:
             some = some._replace(risk_aversion=risk_aversion)
         shape = np.broadcast_shapes(picks.shape, np.shape(some.risk_aversion), some.market._shape)
-        return self.engine.value(some._replace(shape=shape), wanted)
+        return self.engine.value(some._replace(shape=shape), wanted, method=self.method)
 
     def shaped(self, values: Any) -> Array:
         return np.reshape(values, self.held.shape)

@@ -18,7 +18,7 @@ class Wanted(enum.Enum):
 
     PRICE = enum.auto()
     DELTA = enum.auto()
-    """The price, and what the hedge needs: ``d_spot``."""
+    """The price, and what the hedge needs: ``d_spot``, and in a reverting market ``d_gap``."""
     GREEKS = enum.auto()
     """Every field of `Greeks`."""
 
@@ -63,7 +63,8 @@ class Valuation(NamedTuple):
     def refuse_unbounded(self, what: str, labels: Index = None) -> Valuation:
         if self.unbounded:
             message = what + f" does not exist for a claim whose loss has no bound{self.loses_at}{{where}}. {_CURE}, "
-            message += "or hedge at zero risk aversion (" + Argument("strategy", "min_variance") + ")"
+            message += "or hedge at zero risk aversion: " + Argument("method", "mean_variance") + ", or when trading "
+            message += Argument("strategy", "min_variance")
             refuse(self.price == -np.inf, message, index=labels)
         return self
 
@@ -71,6 +72,6 @@ class Valuation(NamedTuple):
 def warn_unbounded(count: int, total: int, loses_at: str = "") -> None:
     warn(
         f"the loss has no bound{loses_at}{counted(count, total)}, so no finite sum makes up for it: the bid is -inf, "
-        f"and the ask of the opposite claim inf. {_CURE}",
+        f"and the ask of the opposite claim inf. {_CURE}, or use " + Argument("method", "mean_variance"),
         UnboundedLossWarning,
     )

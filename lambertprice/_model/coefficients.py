@@ -12,16 +12,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice.market import AnyMarket, BasketMarket, Curve
+from lambertprice.market import AnyMarket, BasketMarket, Curve, adjusted_drift, sharpe_ratio
 
 ON_A_KNOT = 1e-12  # a time this close to a curve's knot, as a share of it, is on it: 0.3/3 falls short of 0.1
 _AT_ONCE = 2**15
 _COMPLETE = 1e-14  # a multiple correlation this close to 1 is 1, up to rounding
-
-
-def adjusted_drift(drift: Any, loading: Any, sharpe: Any) -> Any:
-    """The spot's drift under the minimal martingale measure: less the premium on the noise that can be traded."""
-    return drift - loading * sharpe
 
 
 def hedge_ratio(vol: Any, beta: Any, hedge_vol: Any) -> Any:
@@ -30,7 +25,10 @@ def hedge_ratio(vol: Any, beta: Any, hedge_vol: Any) -> Any:
 
 
 class Flat(NamedTuple):
-    """The kernels' first eight columns: a market with one traded asset and constant coefficients, and a maturity."""
+    """The kernels' first eight columns: a market with one traded asset and constant coefficients, and a maturity.
+
+    Its drift is the price's, so it has no yield.
+    """
 
     spot: Raw
     drift: Raw
@@ -43,7 +41,7 @@ class Flat(NamedTuple):
 
     @property
     def sharpe(self) -> Any:
-        return (self.hedge_drift - self.rate) / self.hedge_vol
+        return sharpe_ratio(self.hedge_drift, self.rate, self.hedge_vol)
 
     @property
     def adjusted_drift(self) -> Any:
@@ -59,10 +57,13 @@ class Coefficients(NamedTuple):
     """A market on one stretch of time."""
 
     drift: Array
+    """The total return."""
+    dividend_yield: Array
     vol: Array
     rate: Array
     hedge_drift: Array
     hedge_vol: Array
+    corr: Array
     beta: Array
     """C⁻¹c"""
     solve: Callable[[Any], Any]
@@ -70,7 +71,7 @@ class Coefficients(NamedTuple):
 
     @property
     def sharpe(self) -> Any:
-        return (self.hedge_drift - self.rate) / self.hedge_vol
+        return sharpe_ratio(self.hedge_drift, self.rate, self.hedge_vol)
 
     @property
     def merton(self) -> Any:
@@ -87,7 +88,20 @@ class Coefficients(NamedTuple):
 
     @property
     def adjusted_drift(self) -> Any:
-        return adjusted_drift(self.drift, self.vol, self.premium)
+        """The price's drift under the minimal martingale measure."""
+        return adjusted_drift(self.price_drift, self.vol, self.premium)
+
+    @property
+    def price_drift(self) -> Any:
+        return self.drift - self.dividend_yield
+
+    @property
+    def unhedged_share(self) -> Any:
+        """1 − c'C⁻¹c: the share of the spot's variance that no hedge removes."""
+        if self.corr.shape[-1] == 1:
+            return (1 - self.corr) * (1 + self.corr)
+        share = 1 - (self.corr * self.beta).sum(axis=-1, keepdims=True)
+        return np.where(share < _COMPLETE, 0, np.minimum(share, 1))
 
     @property
     def hedge_ratio(self) -> Any:
@@ -120,18 +134,25 @@ def _on_stretch(market: AnyMarket, end: float) -> Coefficients:
         name: value.values[np.searchsorted(value.times[:-1], end)] if isinstance(value, Curve) else value
         for name, value in market._raw.items()
     }
-    drift, vol, rate = (last_axis(raw[name]) for name in ("drift", "vol", "rate"))
+    drift, paid_out, vol, rate = (last_axis(raw[name]) for name in ("drift", "dividend_yield", "vol", "rate"))
     per_asset = (raw[name] for name in ("hedge_drift", "hedge_vol", "corr"))
     if isinstance(market, BasketMarket):
         hedge_drift, hedge_vol, corr = (value * np.ones(asset_count(market)) for value in per_asset)
-        return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, market._solve(corr), market._solve)
+        return Coefficients(
+            drift, paid_out, vol, rate, hedge_drift, hedge_vol, corr, market._solve(corr), market._solve
+        )
     hedge_drift, hedge_vol, corr = map(last_axis, per_asset)
-    return Coefficients(drift, vol, rate, hedge_drift, hedge_vol, corr, np.asarray)
+    return Coefficients(drift, paid_out, vol, rate, hedge_drift, hedge_vol, corr, corr, np.asarray)
+
+
+def knots_of(market: AnyMarket) -> list[float]:
+    """The times at which some coefficient changes, in order."""
+    return sorted({time for field in market._raw.values() if isinstance(field, Curve) for time in field.times[:-1]})
 
 
 def averages(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Array]:
     """The mean of each of ``terms`` from ``start`` to ``end``; where those are equal, its value just after them."""
-    knots = sorted({time for field in market._raw.values() if isinstance(field, Curve) for time in field.times[:-1]})
+    knots = knots_of(market)
     if not knots:
         return list(terms(_on_stretch(market, np.inf)))
     first, last = last_axis(start), last_axis(end)
@@ -185,6 +206,7 @@ def flatten(market: AnyMarket, maturity: Raw, time: Raw = 0.0) -> Flat:
     left = maturity if isinstance(time, float) and not time else maturity - time
     if market._columns:
         return Flat._make((*market._columns, left))
+    assert market._lognormal, "no flat market has the prices of a changing correlation, an unknown drift or reversion"
     means = averages(market, time, maturity, lambda now: (now.adjusted_drift, now.vol**2, now.rate))
     drift, variance, mean_rate = (mean[..., 0] for mean in means)
     raw = market._raw

@@ -25,9 +25,15 @@ def hedge_loading(market: AnyMarket, time: Raw) -> Array:
     return averages(market, time, time, lambda now: (-now.hedge_ratio,))[0]
 
 
-def offsetting_hedge(market: AnyMarket, time: Raw, exposure: Any) -> Array:
-    """The hedge of an exposure. Adding 0 turns −0 into 0."""
-    return hedge_loading(market, time) * last_axis(exposure) + 0.0
+def offsetting_hedge(market: AnyMarket, time: Raw, exposure: Any, gap_exposure: Any = None) -> Array:
+    """The hedge of an exposure at a fixed gap, and in a reverting market of ∂price/∂gap too.
+
+    The gap rises with ln(spot), which adds to the exposure, and falls with the traded asset's own logarithm, which
+    that asset offsets one for one. Adding 0 turns −0 into 0.
+    """
+    if gap_exposure is None:
+        return hedge_loading(market, time) * last_axis(exposure) + 0.0
+    return hedge_loading(market, time) * last_axis(exposure + gap_exposure) + last_axis(gap_exposure)
 
 
 def _appetite(market: AnyMarket, time: Raw) -> Array:
@@ -52,6 +58,7 @@ def merton_term(held: Position, time: Raw) -> Any:
 
 def plain_holding(market: Market, risk_aversion: float, time_left: float, d_spot: float) -> tuple[float, float]:
     """The hedge and the speculation in plain floats, for one market with constant coefficients."""
-    hedge = 0.0 - hedge_ratio(market.vol, market.corr, market.hedge_vol) * market.spot * d_spot
-    appetite = (market.hedge_drift - market.rate) / market.hedge_vol**2
-    return hedge, appetite / risk_aversion / math.exp(market.rate * time_left)
+    columns: tuple[Any, ...] = market._columns
+    spot, _, vol, hedge_drift, hedge_vol, corr, rate = columns
+    hedge = 0.0 - hedge_ratio(vol, corr, hedge_vol) * spot * d_spot
+    return hedge, (hedge_drift - rate) / hedge_vol**2 / risk_aversion / math.exp(rate * time_left)

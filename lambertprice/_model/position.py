@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, cast
 
 import numpy as np
 
-from lambertprice._base.inputs import Select, Shape
+from lambertprice._base.inputs import Select, Shape, aligned
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     NON_NEGATIVE,
@@ -20,19 +20,34 @@ from lambertprice._base.numbers import (
     index_of,
     labelled,
     refuse,
+    without_rounding,
 )
+from lambertprice._base.warnings import AccuracyWarning, warn
+from lambertprice._model.averages import simplest_form
 from lambertprice._model.coefficients import Flat, flatten
-from lambertprice.claims import Claim, Stock
-from lambertprice.market import AnyMarket, BasketMarket, Market
+from lambertprice._model.dividends import reinvested
+from lambertprice.claims import SAME_DATE, Claim, Stock
+from lambertprice.market import AnyMarket, BasketMarket, Curve, Market
 
 Method: TypeAlias = Literal["exact", "lambert"]
 METHODS: tuple[Method, ...] = ("exact", "lambert")
+PriceMethod: TypeAlias = Literal["exact", "lambert", "mean_variance"]
+PRICE_METHODS: tuple[PriceMethod, ...] = (*METHODS, "mean_variance")
+
+
+_NEARLY_SINGULAR = (
+    " is nearly singular, so rounding alone may move the price and the holdings by more than is promised: "
+    "drop an asset that nearly repeats others"
+)
+
+
+class NotBuilt(ValueError):
+    """No engine does this job for this kind of claim in this kind of market."""
 
 
 class Options(TypedDict, total=False):
     """The keywords that `price`, `ask`, `greeks` and `hedge` share, for their overloads."""
 
-    method: Method
     workers: int
     progress: bool
 
@@ -46,12 +61,12 @@ class Position(NamedTuple):
 
     @property
     def flat(self) -> Flat:
-        """For closed forms. An engine decides for itself whether a flat market will do."""
+        """For closed forms, which `require_one_date`. An engine decides for itself whether a flat market will do."""
         return flatten(self.market, self.claim._maturity)
 
     def result(self, values: Any) -> Values:
-        """``values``, over the whole shape, as the caller expects them."""
-        if np.shape(values) != self.shape:
+        """``values``, over the whole shape, as the caller expects them, and in no memory of the caller's."""
+        if np.shape(values) != self.shape or (self.shape and np.may_share_memory(values, self.risk_aversion)):
             values = np.broadcast_to(values, self.shape).copy()
         return labelled(values, self.labels)
 
@@ -59,7 +74,8 @@ class Position(NamedTuple):
         """The same for values whose last axis counts the traded assets. Only a basket keeps that axis."""
         if not isinstance(self.market, BasketMarket):
             return self.result(values[..., 0])
-        return np.broadcast_to(values, (*self.shape, self.market.hedge_corr.shape[-1])).copy()
+        whole = np.broadcast_to(values, (*self.shape, self.market.hedge_corr.shape[-1])).copy()
+        return self.market._by_asset(whole, self.labels)
 
     def pick(self, values: Any, at: Shape) -> float:
         """One element of anything that broadcasts to the shape."""
@@ -99,10 +115,17 @@ def check_market(name: str, market: object) -> None:
 
 
 def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: Any) -> Position:
-    """Check a call's inputs. ``others`` are its further numbers or markets, as given, that broadcast with them."""
+    """Check a call's inputs. ``others`` are its further numbers or markets, as given, that broadcast with them.
+
+    The claim and the market come back in their simplest forms, in which an average of a stock is a sum of several
+    dates, and a flat curve of correlations a number.
+    """
     if not isinstance(claim, Claim):
         raise TypeError(Argument("claim") + f" must be a claim, such as Stock or Put, got {type(claim).__name__}")
     check_market("market", market)
+    if market._ill_conditioned:
+        warn(Argument("hedge_corr") + _NEARLY_SINGULAR, AccuracyWarning)
+    claim, market, risk_aversion = aligned(claim, market, risk_aversion)
     aversion = checked("risk_aversion", risk_aversion, NON_NEGATIVE, copy=False)
     named = [("the claim", claim._shape, claim._index), ("the market", market._shape, market._index)]
     for name, value in ({"risk_aversion": risk_aversion} | others).items():
@@ -111,25 +134,67 @@ def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: 
         elif type(value) is not float:
             named.append((name, np.shape(cast(Any, value)), index_of(value)))
     labels = common_index((name, index) for name, _, index in named)
-    return Position(claim, market, aversion, common_shape((name, shape) for name, shape, _ in named), labels)
+    shape = common_shape((name, shape) for name, shape, _ in named)
+    if not (claim._one_date and market._lognormal):
+        claim, market = simplest_form(claim), _flat_corr_as_number(market)
+    return Position(claim, market, aversion, shape, labels)
 
 
-def require_plain(held: Position, what: str) -> None:
-    if not held.market._columns:
+def _flat_corr_as_number(market: AnyMarket) -> AnyMarket:
+    corr = market._raw["corr"]
+    if isinstance(corr, Curve) and not np.any(np.ptp(corr.values, axis=0)):
+        return market.replace(corr=corr.values[0])
+    return market
+
+
+def require_lognormal(held: Position, what: str) -> None:
+    if not held.market._lognormal:
+        cause = " is for a constant correlation, a known drift and no reversion: use "
+        raise NotBuilt(what + cause + Argument("price()"))
+
+
+def require_one_date(held: Position, what: str) -> None:
+    """Refuse a position that has no flat market, in the name of a closed form."""
+    require_lognormal(held, what)
+    if not held.claim._one_date:
+        cause = " is for a claim of one date, with no average and no early exercise: use "
+        raise NotBuilt(what + cause + Argument("price()"))
+
+
+def require_constant(held: Position, what: str) -> None:
+    """Refuse curves and baskets."""
+    if isinstance(held.market, BasketMarket) or any(isinstance(field, Curve) for field in held.market._raw.values()):
         got = "one with a Curve" if isinstance(held.market, Market) else "a BasketMarket"
         raise TypeError(what + f" is for a Market with constant coefficients, got {got}")
 
 
-def stock_quantity(claim: Claim) -> Raw:
-    """The number of shares in a claim whose legs are all stock."""
-    return sum((leg._quantity for leg in claim.legs), 0.0)
+def require_plain(held: Position, what: str) -> None:
+    """Refuse all but the paper's kind of position."""
+    require_constant(held, what)
+    require_one_date(held, what)
+
+
+def stock_quantity(held: Position) -> Any:
+    """The shares at maturity in a claim whose legs are all stock, with those that dividends have bought."""
+    quantities = [leg._quantity for leg in reinvested(held.claim, held.market).legs]
+    return without_rounding(sum(quantities, 0.0), sum(map(np.abs, quantities), 0.0), len(quantities))[()]
 
 
 def require_long_stock(held: Position, what: str) -> None:
-    if others := [leg for leg in held.claim.legs if not isinstance(leg, Stock)]:
+    """Refuse any other leg, and a date on which the stock is short."""
+    legs = held.claim.legs
+    if others := [leg for leg in legs if not isinstance(leg, Stock)]:
         raise ValueError(what + f" is for a long Stock only, got a claim with a {type(others[0]).__name__}")
-    quantity = stock_quantity(held.claim)
-    refuse(quantity < 0, what + " is for a long Stock only, got a quantity of {}{where}", quantity, index=held.labels)
+    message = what + " is for a long Stock only, got a quantity of {}{where}"
+    if held.claim._one_date:
+        refuse(stock_quantity(held) < 0, message, stock_quantity(held), index=held.labels)
+        return
+    for short in (leg for leg in legs if np.any(leg._quantity < 0)):
+        same = [
+            leg._quantity * (np.abs(leg._maturity - short._maturity) <= SAME_DATE * short._maturity) for leg in legs
+        ]
+        net = without_rounding(sum(same), sum(map(np.abs, same)), len(same))
+        refuse(net < 0, message, net, index=held.labels)
 
 
 def counted(count: int, total: int, noun: str = "positions") -> str:

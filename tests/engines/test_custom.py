@@ -25,9 +25,8 @@ BASKET = lp.BasketMarket(
 AVERSIONS = np.array([0, 1e-9, 1e-3, 1, 1e6])
 METHODS = ("exact", "lambert")
 
-Stock, Put, Call, Digital = (
-    functools.partial(kind, maturity=1.0) for kind in (lp.Stock, lp.Put, lp.Call, lp.DigitalCall)
-)
+Put, Call, Digital = (functools.partial(kind, maturity=1.0) for kind in (lp.Put, lp.Call, lp.DigitalCall))
+Stock = functools.partial(lp.Stock, maturity=1.0, dividends=False)  # a function of the price earns none
 COLLAR = Stock() + Put(strike=90) - Call(strike=120)
 
 
@@ -58,7 +57,7 @@ def test_a_copy_of_each_reference_row_gets_its_price(family):
 def test_copies_get_the_reference_greeks():
     for number, row in enumerate(positions.reference("greeks")):
         for name, value in vars(lp.greeks(*copy_of(row, number % 2))).items():
-            if name != "price":
+            if name != "price" and name in row.expected:
                 assert abs(value - row.expected[name]) <= positions.allowed(row, name, row.expected[name]), (name, row)
 
 
@@ -67,6 +66,8 @@ def test_copies_get_the_closed_form_deterministic_part(family):
     for number, row in enumerate(positions.draw(family, 12, seed=1)):
         found = vars(lp.greeks(*copy_of(row, number % 2), method="lambert"))
         for name, value in vars(lp.greeks(*row.inputs(), method="lambert")).items():
+            if name == "d_dividend_yield":  # a stock earns dividends, and its copy does not
+                continue
             allowed = 1e-12 * row.notional if name == "price" else positions.allowed(row, name, value)
             assert abs(found[name] - value) <= allowed, (name, row)
 
@@ -122,7 +123,7 @@ def test_smooth_payoffs_against_mpmath(name, aversion):
 
 @pytest.mark.parametrize("aversion", [1e-9, 1, 1e8])
 def test_a_power_has_the_deterministic_part_of_a_stock_with_another_vol(aversion):
-    market = MARKET.unhedged()
+    market = MARKET.replace(corr=0, hedge_drift=MARKET.rate)
     root = market.replace(spot=10, vol=0.15, drift=(0.08 - 0.3**2 / 2) / 2 + 0.15**2 / 2)
     found = lp.greeks(custom(np.sqrt), market, aversion, method="lambert")
     expected = lp.greeks(Stock(), root, aversion, method="lambert")

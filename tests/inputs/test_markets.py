@@ -124,7 +124,7 @@ def test_a_curve_holds_each_value_up_to_its_time():
         (lambda: lp.Curve(times=[], values=[]), "at least one time"),
         (lambda: lp.Curve(times=[1, 2], values=[0]), "one entry for each of 2 times"),
         (lambda: PLAIN.replace(vol=lp.Curve(times=[1], values=[-1])), "vol must be .* got -1.0"),
-        (lambda: PLAIN.replace(corr=CURVED.vol), "corr cannot be a Curve"),
+        (lambda: PLAIN.replace(spot=CURVED.vol), "spot cannot be a Curve"),
         (lambda: BASKET.replace(corr=[0.5, 0.5]), "corr must have one entry for each of hedge_corr's 3 assets"),
         (lambda: BASKET.replace(corr=[0.9, -0.9, -0.5]), "multiple correlation of 1.82967"),
         (lambda: BASKET.replace(hedge_corr=[1, 1, 1]), "square matrix"),

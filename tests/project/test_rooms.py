@@ -5,13 +5,14 @@ import graphlib
 from pathlib import Path
 
 import lambertprice
+from lambertprice._engines.support import TABLE
 
 PACKAGE = Path(lambertprice.__file__).parent
 JOBS = "the public jobs"
 ROOMS = [
     ["_base"],
     ["_core"],
-    ["claims", "market"],
+    ["claims", "market", "rules"],
     ["_model"],
     ["_engines"],
     ["_sampling"],
@@ -73,7 +74,9 @@ def test_no_private_module_lies_loose_in_the_root():
 
 
 def test_only_the_seam_knows_the_engines():
-    engines = tuple(f"lambertprice._engines.{name}" for name in ("lambert", "adaptive"))
+    engines = tuple(
+        f"lambertprice._engines.{name}" for name in {entry.engine for entry in TABLE.values()} | {"adaptive"}
+    )
     outside = {module: others for module, others in IMPORTS.items() if not module.startswith("lambertprice._engines")}
     assert [
         (module, other) for module, others in outside.items() for other in others if other.startswith(engines)

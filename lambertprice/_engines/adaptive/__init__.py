@@ -20,6 +20,7 @@ from lambertprice._engines.adaptive.valuing import value_range
 from lambertprice._engines.integrand import Integrand
 from lambertprice._engines.one_date import OneDateEngine, Rows
 from lambertprice._model.coefficients import Flat
+from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
 from lambertprice.claims import Claim
 
@@ -58,7 +59,12 @@ class AdaptiveEngine(OneDateEngine):
     def integrand(self, held: Position, *, centred: bool) -> Integrand:
         flat = Flat._make(map(float, held.flat))
         with np.errstate(all="ignore"):
-            batch = Batch(Payoff(held.claim, flat, ()), np.zeros(1, dtype=np.intp), flat, held.risk_aversion)
+            batch = Batch(
+                Payoff(reinvested(held.claim, held.market), flat, ()),
+                np.zeros(1, dtype=np.intp),
+                flat,
+                held.risk_aversion,
+            )
             return integrand_of(batch, float(np.exp(-flat.rate * flat.maturity)), centred)
 
 

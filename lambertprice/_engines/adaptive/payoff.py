@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.inputs import Shape
-from lambertprice._base.numbers import Array
+from lambertprice._base.numbers import Array, without_rounding
+from lambertprice._base.payoffs import require_floor
 from lambertprice._engines.adaptive.profile import LATTICE, LEAST_SPOT, MOST_SPOT, hidden_breaks, profile
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.position import picked
-from lambertprice.claims import Call, Claim, Custom, Put, Stock, require_floor
+from lambertprice.claims import Call, Claim, Custom, Put, Stock
 
 CORE = 10.0
 """Undeclared breaks are looked for within so many deviations of the median."""
@@ -82,7 +83,7 @@ class Batch:
         slopes = [self._own(leg._quantity) for leg in payoff.plain if isinstance(leg, Stock | Call)]
         slopes += [quantity * seen.slope for seen, quantity in customs if seen.line]
         net, gross = sum(slopes, zero), sum(map(abs, slopes), zero)
-        self.slope = np.where(abs(net) <= 2.0**-50 * gross, 0, net)
+        self.slope = without_rounding(net, gross, len(slopes))
         self.is_sloped = bool(self.slope.any())
         outgrown = sum((np.where(q > 0, q * seen.slope, 0) for seen, q in customs if not seen.line), zero)
         loses = (self.slope < 0) & ~(outgrown > -self.slope * (1 + 1e-9))

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._base.numbers import Array, as_floats
-from lambertprice.claims import Custom, require_floor
+from lambertprice._base.numbers import Array
+from lambertprice._base.payoffs import require_floor
+from lambertprice.claims import Custom
 
 EPSILON = 2.0**-52
 LEAST_SPOT, MOST_SPOT = 1e-100, 1e100
@@ -51,14 +52,10 @@ class Profile(NamedTuple):
 def _call(leg: Custom, spots: Array) -> Array:
     """The function's values, with NaN and -inf left in. It may write to ``spots``."""
     try:
-        returned = leg.function(spots)
+        return leg._called(spots)
     except Exception as error:
         error.add_note(f"A Custom's function must take an array of spots, from {LEAST_SPOT:g} to {MOST_SPOT:g}.")
         raise
-    values = as_floats("what function returns", returned, copy=False)
-    if values.shape not in ((), spots.shape):
-        raise ValueError(f"function must return one value a spot: {spots.size} spots gave shape {values.shape}")
-    return values if values.ndim else np.full(spots.shape, values)
 
 
 def _settles(spots: Array, rest: Array, gross: Array, after: float) -> tuple[float, float] | None:

@@ -1,0 +1,72 @@
+"""An array of markets of which only some revert, have an uncertain drift or change their correlation.
+
+The others go to the engine for constant coefficients, so that an element's price does not depend on its neighbours.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._engines.policy import Policy
+from lambertprice._engines.valuation import PRICE, Valuation, Wanted
+from lambertprice._model.position import Position, picked
+from lambertprice.market import AnyMarket, Curve
+
+
+def lognormal_elements(market: AnyMarket) -> Any:
+    """Where a market has a constant correlation, a known drift and no reversion."""
+    corr = market._raw["corr"]
+    constant = np.ptp(corr.values, axis=0) == 0 if isinstance(corr, Curve) else True
+    raw: dict[str, Any] = market._raw
+    return np.logical_not((raw["reversion"] > 0) | (raw["drift_sd"] > 0)) & constant
+
+
+def as_lognormal(held: Position) -> Position:
+    """The position that those elements have."""
+    corr = held.market._raw["corr"]
+    first = corr.values[0] if isinstance(corr, Curve) else corr
+    return held._replace(market=held.market.replace(corr=first, drift_sd=0.0, reversion=0.0))
+
+
+class MixedEngine(Engine):
+    def __init__(self, lognormal: Engine, other: Engine) -> None:
+        self.lognormal, self.other = lognormal, other
+
+    def effort(self, held: Position) -> int:
+        return self.other.effort(held)
+
+    def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
+        return self.other.policy(held, times, method)
+
+    def value(
+        self,
+        held: Position,
+        wanted: Wanted = PRICE,
+        *,
+        method: EngineMethod = "exact",
+        time: Raw = 0.0,
+        workers: int = 1,
+        progress: bool = False,
+    ) -> Valuation:
+        plain = np.broadcast_to(lognormal_elements(held.market), held.shape).ravel()
+        figures: dict[str, Array] = {}
+        parts = []
+        for engine, picks in (self.lognormal, np.flatnonzero(plain)), (self.other, np.flatnonzero(~plain)):
+            some = as_lognormal(held.take(picks)) if engine is self.lognormal else held.take(picks)
+            when, shown = picked(time, held.shape, picks), progress and engine is self.other
+            parts.append(engine.value(some, wanted, method=method, time=when, workers=workers, progress=shown))
+            for name, figure in parts[-1].figures.items():
+                # A figure that one engine lacks, as d_gap without reversion, is zero there.
+                figures.setdefault(name, np.zeros((math.prod(held.shape), *figure.shape[1:])))[picks] = figure
+        return Valuation(
+            {name: figure.reshape(held.shape + figure.shape[1:]) for name, figure in figures.items()},
+            sum(part.unbounded for part in parts),
+            sum(part.doubtful for part in parts),
+            "; and for ".join(part.tested_for for part in parts if part.doubtful),
+            next((part.loses_at for part in parts if part.unbounded), ""),
+        )

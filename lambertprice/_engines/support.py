@@ -1,0 +1,121 @@
+"""What goes with what: the engine for each kind of claim in each kind of market, and the jobs that it does.
+
+docs/reference.md has the same table in a user's terms. Whatever is not in it is refused.
+"""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+from lambertprice._base.messages import Argument
+from lambertprice._engines.legs import kernel_legs
+from lambertprice._model.position import NotBuilt, Position
+from lambertprice.claims import American, Average, Cash, Claim, Stock
+from lambertprice.market import AnyMarket, BasketMarket, Curve, is_used
+
+Job: TypeAlias = Literal["exact", "lambert", "mean_variance", "neutral", "sampling", "implied"]
+"""Values and policies by three methods; those at zero risk aversion; lmc and dmc; the searches of `implied`."""
+
+ONE_DATE = "a claim of one date"
+LINEAR_DATES = "stock and cash on several dates"
+DATES = "options on several dates"
+AVERAGE = "an option on an average"
+AVERAGES = "a sum that holds options on averages"
+AMERICAN = "an American"
+
+CONSTANT = "a constant correlation"
+CORR_CURVE = "a Curve for corr"
+DRIFT_SD = "an uncertain drift"
+REVERSION = "a reverting basis"
+
+
+class Entry(NamedTuple):
+    engine: str
+    """Its module in this package."""
+    jobs: frozenset[Job]
+
+
+_ALL: frozenset[Job] = frozenset(get_args(Job))
+_PRICES: frozenset[Job] = frozenset({"exact", "mean_variance", "neutral"})
+_NEUTRAL: frozenset[Job] = frozenset({"neutral"})
+
+TABLE = {
+    (ONE_DATE, CONSTANT): Entry("lambert", _ALL),
+    (LINEAR_DATES, CONSTANT): Entry("dates", _ALL),
+    (DATES, CONSTANT): Entry("dates", _ALL),
+    (AVERAGE, CONSTANT): Entry("average", _ALL - {"lambert"}),
+    (AVERAGES, CONSTANT): Entry("average", _NEUTRAL | {"sampling"}),
+    (AMERICAN, CONSTANT): Entry("american", _PRICES),
+    (ONE_DATE, CORR_CURVE): Entry("recursion", _PRICES),
+    (LINEAR_DATES, CORR_CURVE): Entry("dates", _PRICES),
+    (DATES, CORR_CURVE): Entry("dates", _PRICES),
+    (ONE_DATE, DRIFT_SD): Entry("recursion", _PRICES | {"lambert"}),
+    (LINEAR_DATES, DRIFT_SD): Entry("recursion", _NEUTRAL | {"mean_variance"}),
+    (DATES, DRIFT_SD): Entry("recursion", _NEUTRAL),
+    (ONE_DATE, REVERSION): Entry("recursion", _PRICES),
+    (LINEAR_DATES, REVERSION): Entry("recursion", _NEUTRAL | {"mean_variance"}),
+    (DATES, REVERSION): Entry("recursion", _NEUTRAL),
+}
+
+_JOB_WORDS: dict[Job, str] = {
+    "exact": "the exact price and hedge",
+    "lambert": Argument("method", "lambert"),
+    "mean_variance": Argument("method", "mean_variance"),
+    "neutral": "hedging at zero risk aversion",
+    "sampling": "Monte Carlo",
+    "implied": "a search for an implied input",
+}
+_NEAREST: dict[Job, str] = {
+    "exact": Argument("price()") + ", which is exact",
+    "mean_variance": Argument("method", "mean_variance"),
+    "sampling": Argument("lmc()") + " for the bid",
+    "neutral": Argument("strategy", "min_variance") + " in a simulation or a backtest",
+}
+
+
+def kind_of_claim(claim: Claim) -> str:
+    if claim._one_date:
+        return ONE_DATE
+    if isinstance(claim, American):
+        return AMERICAN
+    if any(isinstance(leg, Average) for leg in claim.legs):
+        return AVERAGE if len(claim.legs) == 1 else AVERAGES
+    return LINEAR_DATES if all(isinstance(leg, Stock | Cash) for leg in claim.legs) else DATES
+
+
+def kind_of_market(market: AnyMarket) -> str:
+    if market._lognormal:
+        return CONSTANT
+    if isinstance(market, BasketMarket):
+        fields = Argument("drift_sd") + ", " + Argument("reversion") + " and a Curve for " + Argument("corr")
+        raise NotBuilt(fields + " are built for one traded asset only: use a Market, with the best of the basket's")
+    reverts, uncertain = (is_used(market._raw[name]) for name in ("reversion", "drift_sd"))
+    if reverts and uncertain:
+        both = Argument("drift_sd") + " and " + Argument("reversion")
+        raise NotBuilt(both + " are not built together: set one to 0")
+    assert reverts or uncertain or isinstance(market._raw["corr"], Curve)
+    return REVERSION if reverts else DRIFT_SD if uncertain else CORR_CURVE
+
+
+def supports(held: Position, job: Job) -> bool:
+    """Whether some engine does ``job`` for a position."""
+    try:
+        entry = TABLE.get((kind_of_claim(held.claim), kind_of_market(held.market)))
+    except NotBuilt:
+        return False
+    return entry is not None and job in entry.jobs
+
+
+def engine_name(held: Position, job: Job) -> str:
+    """The engine for a job. If there is none, `NotBuilt` gives the cause and the nearest thing that works."""
+    claim, market = kind_of_claim(held.claim), kind_of_market(held.market)
+    entry = TABLE.get((claim, market))
+    if entry is not None and job in entry.jobs:
+        return "adaptive" if entry.engine == "lambert" and kernel_legs(held.claim) is None else entry.engine
+    where = claim if market == CONSTANT else f"{claim} in a market with {market}"
+    if entry is None:
+        instead = "a European option" if claim == AMERICAN else "options on the spot of single dates"
+        raise NotBuilt(f"no engine is built for {where}: use {CONSTANT}, a known drift and no reversion, or {instead}")
+    nearest = [words for other, words in _NEAREST.items() if other in entry.jobs][: 1 if "exact" in entry.jobs else 2]
+    cure = nearest[0] if len(nearest) == 1 else nearest[0] + ", or " + nearest[1]
+    raise NotBuilt("there is no engine for " + _JOB_WORDS[job] + f" with {where}: use " + cure)

@@ -1,0 +1,33 @@
+"""Dividends. Engines see only the price, so a stock whose dividends are reinvested is more shares on its date."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lambertprice._base.numbers import Raw
+from lambertprice._model.coefficients import averages
+from lambertprice.claims import Claim, Portfolio, Stock
+from lambertprice.market import AnyMarket
+
+
+def earns_dividends(leg: Claim) -> bool:
+    return isinstance(leg, Stock) and leg.dividends
+
+
+def share_growth(market: AnyMarket, date: Raw) -> Any:
+    """The shares that one has become by ``date``: exp ∫ dividend_yield."""
+    (mean,) = averages(market, 0.0, date, lambda now: (now.dividend_yield,))
+    return np.exp(mean[..., 0] * date)
+
+
+def reinvested(claim: Claim, market: AnyMarket) -> Claim:
+    """The same legs in the same order, with each stock's quantity grown by the dividends that it earns."""
+    if not market._pays_dividends or not any(map(earns_dividends, claim.legs)):
+        return claim
+    legs = tuple(
+        leg.replace(quantity=leg._quantity * share_growth(market, leg._maturity)) if earns_dividends(leg) else leg
+        for leg in claim.legs
+    )
+    return Portfolio(parts=legs) if len(legs) > 1 else legs[0]
