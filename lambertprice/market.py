@@ -93,11 +93,13 @@ class Curve(Input):
             raise ValueError(f"a Curve may have at most {MOST_KNOTS:,} times, got {len(times):,}")
         labels = index_of(given_values)
         require_same_labels(("times", index_of(given_times)), ("values", axis_labels(labels, -values.ndim)))
+        if isinstance(given_values, list | tuple) and labels is not None:
+            labels = common_index((f"values[{at}]", index_of(row)) for at, row in enumerate(given_values))
+        else:
+            labels = without_axis(labels, -values.ndim)
         before = np.append(0.0, times[:-1])
         refuse(~(before < times), "times must rise, got {}{where} after {}", times, before)
-        self.__dict__.update(
-            times=times, values=values, _shape=values.shape[1:], _index=without_axis(labels, -values.ndim)
-        )
+        self.__dict__.update(times=times, values=values, _shape=values.shape[1:], _index=labels)
 
     def replace(self, **changes: Numbers) -> Curve:
         """A copy with new ``times`` or ``values``, checked like a new one."""
