@@ -6,10 +6,44 @@ import errno
 import os
 import secrets
 import shutil
+import signal
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
+
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_drafts: set[str] = set()
+
+
+def _remove_drafts_and_end(number: int, frame: object) -> None:
+    for draft in list(_drafts):
+        with suppress(OSError):
+            os.unlink(draft)
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
+
+@contextmanager
+def _temporary(draft: str) -> Iterator[None]:
+    """Remove a draft after the block, also if a signal ends the process, which would run no ``finally``.
+
+    A program's own handlers are left alone. Only the main thread can set one.
+    """
+    in_main = threading.current_thread() is threading.main_thread()
+    unhandled = [number for number in _ENDING_SIGNALS if in_main and signal.getsignal(number) == signal.SIG_DFL]
+    _drafts.add(draft)
+    try:
+        for number in unhandled:
+            signal.signal(number, _remove_drafts_and_end)
+        yield
+    finally:
+        with suppress(OSError):
+            os.unlink(draft)
+        _drafts.discard(draft)
+        for number in unhandled:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
@@ -39,17 +73,24 @@ def written_whole(path: str | os.PathLike[str], mode: str = "w", *, encoding: st
     # A rename is atomic only within one file system, so the draft sits beside its target.
     draft = os.path.join(os.path.dirname(target), f".lambertprice-{secrets.token_hex(8)}.part")
     try:
-        with open(draft, mode.replace("w", "x"), **text) as file:
-            with suppress(OSError):
-                shutil.copymode(target, draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
+        with _temporary(draft):
+            with open(draft, mode.replace("w", "x"), **text) as file:
+                with suppress(OSError):
+                    shutil.copymode(target, draft)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            _put_in_place(draft, target)
     except OSError as error:
         if error.filename == draft:
             raise type(error)(error.errno, error.strerror, name) from None
         raise
-    finally:
-        with suppress(OSError):
-            os.unlink(draft)
+
+
+def _put_in_place(draft: str, target: str) -> None:
+    try:
+        os.replace(draft, target)
+    except PermissionError as error:
+        # Windows says no more than "Access is denied" of a file that another program holds open.
+        words = "The file cannot be replaced. If it is open in a program such as Excel, close it there"
+        raise PermissionError(error.errno, words, draft) from None

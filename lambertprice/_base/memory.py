@@ -2,19 +2,35 @@
 
 import contextlib
 import os
+import struct
+import sys
 from collections.abc import Iterator
 
 _ALWAYS_FITS = 2**27
+_MEMORY_STATUS = struct.Struct("<2I7Q")  # Windows's MEMORYSTATUSEX
+
+
+def _on_windows() -> Iterator[int]:
+    """The free physical memory, and what may still be committed."""
+    import ctypes
+
+    status = ctypes.create_string_buffer(_MEMORY_STATUS.pack(_MEMORY_STATUS.size, *[0] * 8))
+    if sys.platform == "win32" and ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+        _, _, _, physical, _, committable, *_ = _MEMORY_STATUS.unpack_from(status)
+        yield from (physical, committable)
 
 
 def _limits() -> Iterator[int]:
-    with contextlib.suppress(OSError, ValueError):
+    """Bytes that no request may pass. macOS tells only of all its memory, since it compresses what others hold."""
+    from lambertprice._base import cgroups
+
+    if sys.platform == "win32":
+        yield from _on_windows()
+    with contextlib.suppress(AttributeError, OSError, ValueError):
         yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with contextlib.suppress(OSError), open("/proc/meminfo") as file:
+    with contextlib.suppress(OSError), open("/proc/meminfo", encoding="ascii") as file:
         yield from (1024 * int(line.split()[1]) for line in file if line.startswith("MemAvailable:"))
-    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError), open(container_limit) as file:
-            yield int(file.read())
+    yield from cgroups.free_memory()
 
 
 def make_room(numbers: float, what: str, cure: str) -> None:

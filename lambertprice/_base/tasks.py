@@ -7,8 +7,11 @@ milliseconds or calls `checkpoint` that often, which is what lets Ctrl-C through
 from __future__ import annotations
 
 import collections
+import functools
 import itertools
+import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -44,7 +47,10 @@ def worker_count(workers: int) -> int:
         raise ValueError(Argument("workers") + " must be at least 1, or -1 for all CPUs, got 0")
     if count > 0:
         return count
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from lambertprice._base.cgroups import cpu_quotas
+
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cpus, MOST_WORKERS, *map(math.ceil, cpu_quotas())])
 
 
 def check_executor(executor: Executor | None, workers: int) -> None:
@@ -87,12 +93,27 @@ def _attended(task: Task, progress: Progress, abandoned: threading.Event) -> Any
     return result
 
 
+def _sent(call: bytes, function: Callable[..., Any], *arguments: Any) -> Any:
+    """A task on an executor. Dask shares equal tasks, so ``call`` keeps one call from cancelling another's."""
+    return function(*arguments)
+
+
+def _awaited(future: Future[Any]) -> Any:
+    """On Windows, Ctrl-C does not end a wait, so there it is cut into short ones."""
+    if sys.platform == "win32":
+        from concurrent.futures import wait
+
+        while not wait([future], timeout=0.1).done:
+            pass
+    return future.result()
+
+
 def _in_order(tasks: Iterator[Task], submit: Callable[[Task], Future[Any]], window: int) -> Iterator[tuple[Task, Any]]:
     waiting = collections.deque((task, submit(task)) for task in itertools.islice(tasks, window))
     try:
         while waiting:
             task, future = waiting[0]
-            result = future.result()
+            result = _awaited(future)
             waiting.popleft()
             waiting.extend((task, submit(task)) for task in itertools.islice(tasks, 1))
             yield task, result
@@ -105,7 +126,7 @@ def run(tasks: Iterable[Task], workers: int, progress: Progress, executor: Execu
     """Each task's result, in order. ``workers`` has been through `worker_count`."""
     queue, abandoned = iter(tasks), threading.Event()
     if executor is not None:
-        submit = executor.submit
+        submit = functools.partial(executor.submit, _sent, os.urandom(16))
         for task, result in _in_order(queue, lambda task: submit(task.function, *task.arguments), _REMOTE_WINDOW):
             progress.advance(task.work)
             yield result
