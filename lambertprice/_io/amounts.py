@@ -14,16 +14,17 @@ import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, one_of
-from lambertprice._io.sheet import Cell, Percent, Sheet, shown
+from lambertprice._io.sheet import UNCALCULATED, Cell, Percent, Sheet, shown
 
 DecimalMark: TypeAlias = Literal[".", ","]
 
 CURRENCIES = (
     "USD|EUR|GBP|GBX|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|ILS|TWD"
 )
-MISSING = frozenset(
-    {"", ".", "..", "...", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "n/d"}
-    | {"<na>", "#na", "#n/a", "#n/a n/a", "#nv", "#n/d", "\\n"}
+_FILLERS = ".…‥·•-‐‑‒–—―−－ー_:?*/ \u200b"
+_MISSING = frozenset(
+    {"na", "n/a", "n.a.", "n.a", "n. a.", "nan", "nat", "null", "(null)", "none", "nil", "missing", "<na>", "\\n"}
+    | {"nd", "n.d.", "n/d", "k.a.", "k. a.", "n.v.", "s/d", "b.d.", "н/д", "#na", "#n/a", "#n/a n/a", "#nv", "#n/d"}
 )
 
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
@@ -52,7 +53,8 @@ class Amount(NamedTuple):
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.strip().lower() in MISSING
+    """Whether a cell is blank, or holds a usual mark for no value: any run of dots, dashes or the like, or a word."""
+    return isinstance(cell, str) and ((text := cell.strip().lower()) in _MISSING or not text.strip(_FILLERS))
 
 
 def amount(cell: Cell, decimal: str) -> Amount | None:
@@ -142,5 +144,5 @@ def why_not(cell: Cell, decimal: str) -> str:
         other = "," if decimal == "." else "."
         return f"is not a number with the decimal mark {decimal!r}: correct it, or set " + Argument("decimal", other)
     if isinstance(cell, str) and cell.startswith("="):
-        return "is a formula without a stored result: open the file in a spreadsheet and save it"
+        return UNCALCULATED
     return "is not a number"

@@ -92,8 +92,10 @@ def read_book(source: Source, *, claim: str = "stock", decimal: str | None = Non
     """
     one_of("claim", claim, CLAIMS)
     check_decimal(decimal)
-    wanted = f"header with any of the columns claim, {', '.join(NUMBERS)}"
-    header = read_header(*find_table(source, sheet, find_header, wanted, _has_figures))
+    wanted = f"found no header with any of the columns claim, {', '.join(NUMBERS)}. Its first row is "
+    header = read_header(
+        *find_table(source, sheet, find_header, lambda each: wanted + listed(each.rows[0]), _has_figures)
+    )
     table = header.sheet
     rows = _position_rows(header)
     titles = [str(cell) for cell in table.rows[header.row]]

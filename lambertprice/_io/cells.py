@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import codecs
 import csv
-import gzip
 import io
 import os
 import re
-import zlib
 from collections import Counter
 from collections.abc import Callable
 from itertools import islice
@@ -16,6 +14,8 @@ from typing import IO, Any, TypeAlias, TypeVar
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io.aligned import count_aligned, split_aligned
+from lambertprice._io.archives import parquet_sheet, read_limited, unpacked
 from lambertprice._io.sheet import Sheet, check_bytes, check_cells, listed
 from lambertprice._io.workbooks import workbook_sheets
 
@@ -52,10 +52,10 @@ def find_table(
     source: Source,
     sheet: str | None,
     find: Callable[[Sheet], Found | None],
-    wanted: str,
+    why_not: Callable[[Sheet], str],
     weighty: Callable[[Found], bool],
 ) -> Found:
-    """What ``find`` makes of the one sheet in which it finds anything. ``wanted`` says what it looks for.
+    """What ``find`` makes of the one sheet in which it finds anything. ``why_not`` explains a failure.
 
     A cover sheet may hold a stray date or label, so a find that is not ``weighty`` yields to one that is.
     """
@@ -65,8 +65,8 @@ def find_table(
         raise ValueError(f"{name} is empty")
     found = [(each.name, table) for each in sheets if each.rows and (table := find(each)) is not None]
     if not found:
-        first = next(each for each in sheets if each.rows)
-        raise ValueError(f"{name}: found no {wanted}. Its first row is {listed(first.rows[0])}")
+        largest = max(sheets, key=lambda each: len(each.rows))
+        raise ValueError(f"{largest.source}: " + why_not(largest))
     found = [each for each in found if weighty(each[1])] or found
     if len(found) > 1:
         names = [name for name, _ in found]
@@ -77,37 +77,26 @@ def find_table(
     return found[0][1]
 
 
-def _content(source: Source, name: str) -> bytes | str:
+def _content(source: Source, name: str) -> Any:
     if isinstance(source, str | os.PathLike):
         if re.match(r"(https?|ftp)://", os.fsdecode(source)):
             raise ValueError(f"{source} is an address, not a file: download it first")
         with open(os.path.expanduser(source), "rb") as file:
             check_bytes(name, os.fstat(file.fileno()).st_size)
-            return _read(file, name)
+            return read_limited(file, name)
     if not hasattr(source, "read"):
         raise TypeError(Argument("source") + f" must be a path or an open file, got {type(source).__name__}")
     try:
-        return _read(source, name)
+        return read_limited(source, name)
     except UnicodeDecodeError as error:
         raise ValueError(f"{name} is not {error.encoding} text: pass its path, or open it in binary mode") from None
 
 
-def _read(file: Any, name: str, verb: str = "is") -> bytes | str:
-    parts, size = [], 0
-    while part := file.read(1 << 20):
-        size += len(part)
-        check_bytes(name, size, verb)
-        parts.append(part)
-    return "".join(parts) if parts and isinstance(parts[0], str) else b"".join(parts)
-
-
 def _sheets(content: bytes | str, name: str, sheet: str | None) -> list[Sheet]:
-    if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
-        try:
-            content = _read(gzip.GzipFile(fileobj=io.BytesIO(content)), name, "unpacks to")
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"{name} is a damaged gzip file: {error}") from None
     if isinstance(content, bytes):
+        content, sheet = unpacked(content, name, sheet)
+        if content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
+            return [parquet_sheet(content, name)]
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return workbook_sheets(content, name, sheet)
         content = _decoded(content, name)
@@ -144,7 +133,8 @@ def _separator(text: str) -> str:
             present.pop()
         votes.update(present)
     best = max(_SEPARATORS, key=votes.__getitem__)
-    if sum(bool(re.match(r" *\d+[-/.]\w+[-/.]\d+ +[^\t;|,]+$", line)) for line in lines) > votes[best]:
+    aligned = count_aligned([line[:1000] for line in lines[:200]])
+    if aligned > min(votes[best], 100) or (aligned and best == "," and aligned >= votes[best] - 1):
         return " "
     return best if votes[best] else ""
 
@@ -160,9 +150,9 @@ def _split(text: str, name: str) -> Sheet:
     separator = declared[1] if declared else _separator(text)
     check_cells(name, max(text.count("\n"), text.count("\r")) + (text.count(separator) if separator.strip() else 0))
     if separator == " ":
-        gap = "  +" if re.search(r"\d  +\S", text[:500_000]) else " +"
-        text, separator = re.sub(gap, "\t", re.sub("(?m)^ +", "", text)), "\t"
-        check_cells(name, text.count("\t"))
+        check_cells(name, text.count(" ") - text.count("  ") * 2)
+        aligned = split_aligned(re.split("\r\n?|\n", text.expandtabs()))
+        text, separator = "\n".join(map("\t".join, aligned)), "\t"
     rows, lines = _rows(text, name, separator or ",")
     if not separator and rows and all(len(row) == 1 and "\n" not in row[0] for row in rows):
         # A spreadsheet that opened the file as one column saves each whole line in quotes.
@@ -173,7 +163,12 @@ def _split(text: str, name: str) -> Sheet:
             rows, places = _rows(inner, name, separator)
             lines = [lines[place - 1] for place in places]
     check_cells(name, len(rows) * max(map(len, rows), default=0))
-    return Sheet(name, rows, lines, separator=separator or ",")
+    return Sheet(name, rows, lines, separator=separator or ",", ended=text.rstrip(" ").endswith(("\n", "\r")))
+
+
+def _is_open(line: str, separator: str) -> bool:
+    """Whether a line ends within a quoted cell."""
+    return line.count('"') % 2 == 1 and line[: line.rindex('"')].rstrip(" ")[-1:] in ("", separator)
 
 
 def _rows(text: str, name: str, separator: str) -> tuple[list[tuple[str, ...]], list[int]]:
@@ -183,8 +178,8 @@ def _rows(text: str, name: str, separator: str) -> tuple[list[tuple[str, ...]], 
     rows, lines, done = [], [], 0
     try:
         for row in reader:
-            if reader.line_num > done + 1:
-                # A stray quote swallows the lines after it, so a record of several lines must be strictly valid.
+            if reader.line_num > done + 1 or (reader.line_num == len(physical) and _is_open(physical[-1], separator)):
+                # A stray quote swallows the lines after it, and a cut leaves one open: such a record must be valid.
                 record = physical[done : reader.line_num]
                 next(csv.reader(record, delimiter=separator, skipinitialspace=padded, strict=True))
             if row and (row[0].strip() or "".join(row).strip()):
@@ -192,5 +187,6 @@ def _rows(text: str, name: str, separator: str) -> tuple[list[tuple[str, ...]], 
                 lines.append(done + 1)
             done = reader.line_num
     except csv.Error as error:
-        raise ValueError(f"{name}, line {done + 1}: a quote is not closed, or a cell is too long ({error})") from None
+        problem = ", or a cell is too long" if "limit" in str(error) else ": it is a stray, or the file is cut short"
+        raise ValueError(f"{name}, line {done + 1}: a quote is not closed{problem}") from None
     return rows, lines

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._io.amounts import amount
+from lambertprice._io.amounts import amount, bare_numbers
+from lambertprice._io.bars import find_bars, follows, is_volume, is_whole, may_be_prices
 from lambertprice._io.dates import stamp, time_of_day
-from lambertprice._io.fields import CLOSES, RANGE, TICKERS, field_of, split_header
+from lambertprice._io.fields import CLOSES, FOREIGN_DATES, RANGE, TICKERS, date_rank, field_of, split_header
 from lambertprice._io.layout import Column, Table
 from lambertprice._io.sheet import key_of, listed, shown, text_of
 
@@ -31,6 +33,8 @@ class Pick(NamedTuple):
     name: str
     """Empty if the file does not name the instrument."""
     rows: list[int]
+    ticker: int | None
+    """The column that names the instrument of each row, if there is one."""
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:
@@ -52,19 +56,24 @@ def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
     if len(groups) > 1:
         # Beside "A Close" and "A Volume", a bare "B" is an instrument too.
         for column in groups.pop("", []):
-            if column.titled and column.field is None and not column.empty and not _is_no_price(table, column):
+            if column.titled and column.field is None and not column.empty and not is_no_price(table, column):
                 groups[column.title].append(column)
     holders = _holders(table, ticker, rows)
+    if field and ticker and not wanted:
+        held = {key_of(holder) for holder in holders}
+        labels = dict.fromkeys(map(text_of, table.sheet.column(ticker.at, list(table.stamps))))
+        if lost := [label for label in labels if label and key_of(label) not in held]:
+            warn(f"{table.sheet.source}: left out {listed(lost)}, for want of any {shown(field)}", DataWarning)
 
     found = []
     for instrument, columns in groups.items():
-        chosen = _columns(table, columns, wanted, len(holders) > 1)
+        chosen = _columns(table, columns, wanted, list(holders.values()))
         for column in chosen:
             own = column.title if column.titled and (len(chosen) > 1 or not _is_field(column, columns)) else ""
             for holder, held in holders.items():
                 name = instrument or (own if len(chosen) > 1 else holder or own or table.name)
                 read = replace(column, title=field) if field and len(chosen) == 1 else column
-                found.append(Pick(table, read, name, held))
+                found.append(Pick(table, read, name, held, ticker.at if ticker else None))
     return found
 
 
@@ -91,7 +100,9 @@ def _is_field(column: Column, columns: list[Column]) -> bool:
     return column.field in CLOSES
 
 
-def _columns(table: Table, columns: list[Column], wanted: Sequence[str], long: bool) -> list[Column]:
+def _columns(table: Table, columns: list[Column], wanted: Sequence[str], holders: list[list[int]]) -> list[Column]:
+    """The columns to read among one instrument's, or among those that name none. ``holders`` has each ticker's rows."""
+    long, rows = len(holders) > 1, holders[0]
     source, titles = table.sheet.source, [column.title for column in columns]
     if asked := [columns[at] for name in wanted for at in matches(name, titles)]:
         if len(asked) > 1 and (long or asked[0].instrument):
@@ -102,6 +113,8 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], long: b
     if any(column.titled for column in filled):
         # Without a header, a column left of the dates holds row numbers.
         filled = [column for column in filled if column.titled or column.at > table.date]
+    if table.beside and len(filled) == 1 and may_be_prices(sample(table, filled[0], rows)):
+        return filled
     closes = sorted((c for c in columns if c.field in CLOSES), key=lambda c: CLOSES.index(c.field or ""))
     unknown = [column for column in filled if column.field is None]
     ranges = [column for column in filled if column.field in RANGE]
@@ -109,7 +122,7 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], long: b
     if closes and not usable and not unknown:
         return closes[:1]
     # "Price" or "Value" beside nothing but names may be one instrument among others.
-    if usable and (usable[0].field != "price" or long or ranges or not unknown):
+    if usable and (usable[0].field != "price" or long or _are_its_fields(table, usable[0], ranges, unknown, rows)):
         best = usable[0]
         if twins := [c.title for c in usable[1:] if c.field == best.field and not _same(table, c, best)]:
             raise ValueError(
@@ -121,27 +134,71 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], long: b
             warn(f"{source}: {shown(closes[0].title)} is empty, so {shown(best.title)} was read", DataWarning)
         return [best]
 
-    candidates = [c for c in filled if c in usable or c.field is None or (c in ranges and len(ranges) <= len(unknown))]
-    if len(unknown) > 1:
-        kept = set(candidates)
-        candidates += [c for c in filled if c not in kept and c.title.isupper() and len(c.title) <= 4]
-    if len(candidates) > 1 and not any(column.titled for column in candidates):
-        candidates = candidates[:1] + [
-            column for column in candidates[1:] if not _is_volume(table, column, candidates[0])
-        ]
-    candidates = [column for column in candidates if not _is_no_price(table, column)] or candidates
+    candidates = _instruments(table, filled, rows)
     several = len(candidates) > 1
     if not candidates or len(ranges) > len(unknown) + 1 or (closes and not usable and ranges):
         raise ValueError(f"{source} has no column that is plainly the close, among {listed(titles)}: " + _ASK)
     if several and not all(column.titled for column in candidates):
         raise ValueError(f"{source}: with no header, any of the columns {listed(titles)} may be the close: " + _ASK)
-    if several and (long or _has_high_and_low(table, candidates)):
+    if several and (long or columns[0].instrument or (not wanted and _has_bars(table, candidates, filled, rows))):
         raise ValueError(
             f"{source}: the columns {listed(titles)} seem to be fields, and one of them the close: " + _ASK
         )
-    if (blank := [column.title for column in columns if column.empty and column.field is None]) and not wanted:
+    blank = [c.title for c in columns if c.empty and (c.field is None or (several and _is_ticker(c.title)))]
+    blank = [title for title in blank if not re.search(r"(?i)[ _.](flags?|status)$", title)]
+    if blank and not wanted:
         warn(f"{source}: left out {listed(blank)}, for want of any price", DataWarning)
-    return sorted(candidates, key=lambda column: column.at)
+    return candidates
+
+
+def _are_its_fields(table: Table, price: Column, ranges: list[Column], unknown: list[Column], rows: list[int]) -> bool:
+    """Whether the columns beside one called "Price" or "Spot" describe it, rather than other instruments."""
+    if not unknown:
+        return True
+    others = [column for column in unknown[:12] if may_be_prices(sample(table, column, rows))]
+    if ranges and len(others) <= len(ranges):
+        return True
+    return 0 in find_bars(np.array([sample(table, column, rows) for column in (price, *ranges, *others)]))
+
+
+def _instruments(table: Table, filled: list[Column], rows: list[int]) -> list[Column]:
+    """The columns that may each be an instrument, where none is plainly the close."""
+    unknown = [column for column in filled if column.field is None]
+    few_ranges = sum(column.field in RANGE for column in filled) <= len(unknown)
+    first = sample(table, unknown[0], rows) if unknown else np.zeros(0)
+
+    def is_instrument(column: Column) -> bool:
+        if column.field is None or column.field in CLOSES or (column.field in RANGE and few_ranges):
+            return True
+        if not unknown or not _is_ticker(column.title) or len(column.title) > 4:
+            return False
+        # VAR, RET and OI are tickers too.
+        values = sample(table, column, rows)
+        return len(unknown) > 1 or (may_be_prices(values) and not is_whole(values) and not follows(values, first))
+
+    found = list(filter(is_instrument, filled))
+    found = [column for column in found if not is_no_price(table, column)] or found
+    if 1 < len(found) <= 12:
+        values = [sample(table, column, rows) for column in found]
+        prices = next((each for each in values if not is_whole(each)), values[0])
+        foreign = _is_foreign(table) and not is_whole(prices)
+        found = [
+            column
+            for column, own in zip(found, values, strict=True)
+            if (column.titled and _is_ticker(column.title))
+            or not is_volume(own, prices, suspected=foreign or not column.titled)
+        ]
+    return found
+
+
+def _is_ticker(title: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z^]{1,5}|.*[\d^=].*|[A-Z]+[-./ ][A-Z]{1,3}", title))
+
+
+def _is_foreign(table: Table) -> bool:
+    """Whether the dates have a header in a language whose words for the fields may be unknown."""
+    headers = [header for row in table.heads if (header := table.sheet.cell(row, table.date))]
+    return bool(headers) and not any(date_rank(header) and key_of(header) not in FOREIGN_DATES for header in headers)
 
 
 def _same(table: Table, one: Column, other: Column) -> bool:
@@ -149,42 +206,53 @@ def _same(table: Table, one: Column, other: Column) -> bool:
     return table.sheet.column(one.at, rows) == table.sheet.column(other.at, rows)
 
 
-def _sample(table: Table, column: Column) -> list[float]:
-    cells = table.sheet.column(column.at, list(islice(table.stamps, 100)))
-    return [found.value if (found := amount(cell, ".") or amount(cell, ",")) else np.nan for cell in cells]
+def sample(table: Table, column: Column, rows: Iterable[int]) -> Array:
+    """A column's numbers in the first hundred of ``rows``, under the decimal mark that reads the most of them."""
+    cells = table.sheet.column(column.at, list(islice(rows, 100)))
+    if (values := bare_numbers(cells, ".")) is not None:
+        return values
+    readings = [[found.value if (found := amount(cell, mark)) else np.nan for cell in cells] for mark in ".,"]
+    return np.array(min(readings, key=lambda values: np.isnan(values).sum()))
 
 
-def _is_no_price(table: Table, column: Column) -> bool:
+def is_no_price(table: Table, column: Column) -> bool:
     """Percentages, row numbers, or an instrument's volume."""
     parts = split_header(column.title)
     if parts and key_of(parts[1]) == "volume":
         return True
     cells = table.sheet.column(column.at, list(islice(table.stamps, 100)))
     if column.at < table.date and all(text_of(cell).isdigit() for cell in cells):
-        return bool(np.all(np.abs(np.diff(_sample(table, column))) == 1))
+        return bool(np.all(np.abs(np.diff(sample(table, column, table.stamps))) == 1))
     return any((found := amount(cell, ".") or amount(cell, ",")) and found.unit == "%" for cell in cells[:5])
 
 
-def _is_volume(table: Table, column: Column, price: Column) -> bool:
-    """Whole numbers far above the prices beside them."""
-    values, prices = (np.nan_to_num(_sample(table, each)) for each in (column, price))
-    return bool(np.all(values % 1 == 0) and np.median(values) > 20 * np.median(prices))
+def _has_bars(table: Table, candidates: list[Column], filled: list[Column], rows: list[int]) -> bool:
+    """Whether some columns are one instrument's fields, under headers that do not say so."""
+    titles = [column.title for column in candidates]
+    # A volume or a change beside the prices speaks for one instrument, and so does a language that is not known.
+    hinted = len(filled) > len(candidates) > 2 or _is_foreign(table) or any(each.field in RANGE for each in candidates)
+    suspected = (hinted and not any(map(_is_ticker, titles))) or {"h", "l", "c"} <= set(map(key_of, titles[:8]))
+    values = np.array([sample(table, column, rows) for column in candidates[:24]])
+    return bool(find_bars(values, suspected=suspected and len(candidates) <= 12))
 
 
-def _has_high_and_low(table: Table, columns: list[Column]) -> bool:
-    """Open, high, low and close in any language: two columns enclose two others, which cross."""
-    if not 4 <= len(columns) <= 12:
-        return False
-    values = np.nan_to_num([_sample(table, column) for column in columns])
-    for start in range(len(values) - 3):
-        bars = values[start : start + 4]
-        high, low = bars.max(axis=0), bars.min(axis=0)
-        inner = bars[np.argsort(bars.sum(axis=1))[1:3]]
-        enclosed = (bars == high).all(axis=1).any() and (bars == low).all(axis=1).any()
-        crossing = np.any(inner[0] > inner[1]) and np.any(inner[0] < inner[1])
-        if enclosed and crossing and np.median(high) < 1.1 * np.median(low):
-            return True
-    return False
+def other_names(pick: Pick, alone: bool) -> list[str]:
+    """What else the file calls an instrument: above its column, or beside its rows. If it is ``alone``, anywhere."""
+    table, sheet, at = pick.table, pick.table.sheet, pick.column.at
+    above = [cells for cells in sheet.rows[: next(iter(table.stamps))] if cells]
+    cells = [cell for cells in above for cell in (cells if alone else cells[at : at + 1])]
+    if pick.column.instrument:
+        own = [column.at for column in table.columns if column.instrument == pick.column.instrument]
+        cells += [cells[place] for cells in above for place in own if place < len(cells)]
+    if table.beside:
+        cells += [cell for cells in above for cell in cells[table.date : table.date + 1]]
+    for column in table.columns if alone or pick.ticker is not None else ():
+        if column.field is None or key_of(column.title) in TICKERS[1]:
+            labels = {cell for cell in sheet.column(column.at, pick.rows) if cell != ""}
+            cells += labels if len(labels) <= (1 if column.numeric else 3) else ()
+    texts = list(map(text_of, cells))
+    # "Symbol: MC" and "Acme Corp (ACME)" each give two names.
+    return texts + [part.strip() for text in texts for part in re.split(r": |[()]| - ", text) if part.strip()]
 
 
 def time_column(table: Table) -> list[int] | None:

@@ -39,11 +39,18 @@ _WEEKDAYS = (
     "montag dienstag mittwoch donnerstag freitag samstag sonntag lunes martes miercoles jueves viernes sabado domingo"
 )
 _CLOCK = re.compile(
-    r"(?<![\d:])(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,]\d+)?)? ?(?P<half>[AaPp]\.?[Mm]\.?)?"
+    r"(?<![\d:])(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[AaPp]\.?[Mm]\.?)?"
     r" ?(?P<zone>[A-Z]{1,5}|[A-Za-z]+/\w+)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?: ?[\[(][\w/ ]+[\])])?$"
 )
+WRITTEN_DATE = (
+    r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}|\d\d? [^\W\d_]{3,9}\.? \d{4}|[^\W\d_]{3,9}\.? \d\d?, \d{4}|(?:19|20)\d{6}"
+)
+WRITTEN_TIME = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?"
+"""Patterns that find a date and a time in a line that has not been split into cells."""
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _UNIX = datetime(1970, 1, 1)
+_YEAR_FIRST, _DAY_FIRST, _MONTH_FIRST = (0, 1, 2), (2, 1, 0), (2, 0, 1)  # where year, month and day stand
+_SATURDAY, _SUNDAY = 2, 3  # days since 1970, modulo 7
 _ORDERS = {True: "day first", False: "month first"}
 
 
@@ -51,12 +58,15 @@ class Stamp(NamedTuple):
     """What one cell says, before the column's order is known."""
 
     form: str
-    """``"ymd"``: settled. ``"ym"``: a month. ``"??y"``: day and month in either order, then the year."""
+    """``"ymd"``: settled. ``"ym"``: a month. ``"??y"``: day and month in either order, then the year.
+    ``"dmy"``: a month by name, between two numbers of two digits."""
     parts: tuple[int, int, int]
     seconds: int = -1
     """The time of day on the cell's own clock, if it has one."""
     zoned: bool = False
     """Whether that clock is known to be a local one, rather than UTC or unstated."""
+    shift: float = 0.0
+    """Added to ``seconds``, it orders a day's moments across a change of the clocks: a fraction, less the offset."""
 
 
 @functools.lru_cache(maxsize=512)
@@ -77,6 +87,13 @@ def _seconds(clock: re.Match[str]) -> int:
     return 3600 * hour + 60 * int(clock["m"]) + int(clock["s"] or 0)
 
 
+def _shift(clock: re.Match[str]) -> float:
+    offset = re.fullmatch(r"([-+]\d\d?):?(\d\d)?", clock["offset"] or "+0")
+    assert offset
+    east = 3600 * int(offset[1]) + 60 * int(offset[1][0] + (offset[2] or "0"))
+    return float(f"0.{clock['fraction'] or 0}") - east
+
+
 def time_of_day(cell: Cell) -> int:
     """Seconds since midnight in a cell that holds only a time; else -1."""
     if isinstance(cell, time):
@@ -87,10 +104,12 @@ def time_of_day(cell: Cell) -> int:
     return _seconds(clock) if (clock := _CLOCK.fullmatch(text)) else -1
 
 
-def stamp(cell: Cell, epoch: datetime | None = None) -> Stamp | None:
-    """The date in a cell. Given an ``epoch``, plain numbers count too: years, spreadsheet days and Unix times."""
+def stamp(cell: Cell) -> Stamp | None:
+    """The date in a cell."""
     if isinstance(cell, datetime):
-        return Stamp("ymd", (cell.year, cell.month, cell.day), time_of_day(cell.time()))
+        east = (cell.utcoffset() or timedelta()).total_seconds()
+        parts = cell.year, cell.month, cell.day
+        return Stamp("ymd", parts, time_of_day(cell.time()), bool(east), cell.microsecond / 1e6 - east)
     if isinstance(cell, date):
         return Stamp("ymd", (cell.year, cell.month, cell.day))
     text = text_of(cell)
@@ -104,8 +123,8 @@ def stamp(cell: Cell, epoch: datetime | None = None) -> Stamp | None:
         day = _day(text[: clock.start()].rstrip("T ,-_"))
         offset = (clock["offset"] or "").strip("+-0:")
         zoned = bool(offset) or clock["zone"] not in (None, "Z", "UTC", "GMT")
-        return day and day._replace(seconds=_seconds(clock), zoned=zoned)
-    return _day(text) or (_counted(text, epoch) if epoch else None)
+        return day and day._replace(seconds=_seconds(clock), zoned=zoned, shift=_shift(clock))
+    return _day(text)
 
 
 def _day(text: str) -> Stamp | None:
@@ -140,22 +159,10 @@ def _day(text: str) -> Stamp | None:
         return Stamp("ym", (int(digits[0]), months[0], 0))
     day, year = digits[::-1][-2:] if len(digits[0]) == 4 and len(digits) == 2 else (digits[0], digits[-1])
     if len(digits) == 2 and len(day) <= 2 and len(year) in (2, 4):
+        if len(day) == len(year) == 2 and text[0].isdigit():
+            return Stamp("dmy", (int(day), months[0], int(year)))
         return Stamp("ymd", (int(year), months[0], int(day)))
     return None
-
-
-def _counted(text: str, epoch: datetime) -> Stamp | None:
-    if not re.fullmatch(r"\d{4,19}([.,]\d+)?", text):
-        return None
-    number = float(text.replace(",", "."))
-    if number.is_integer() and 1700 <= number <= 2100:
-        return Stamp("ym", (int(number), 12, 0))
-    if number.is_integer() and 170_001 <= number <= 210_012:
-        return Stamp("ym", (int(number) // 100, int(number) % 100, 0))
-    if 10_000 <= number < 73_000:
-        return stamp(epoch + timedelta(seconds=round(number * 86_400)))
-    scale = next((scale for scale in (1, 1e3, 1e6, 1e9) if 1e8 <= number / scale < 4e9), None)
-    return stamp(_UNIX + timedelta(seconds=number / scale)) if scale else None
 
 
 def _ordinal(year: int, month: int, day: int | None, latest: int) -> int:
@@ -173,8 +180,9 @@ def _reading(stamps: Sequence[Stamp], order: tuple[int, int, int]) -> Integers:
     """The ordinals, with year, month and day of the unsettled stamps at the places in ``order``."""
     latest = date.today().year + 1
     days = dict.fromkeys(stamps, 0)
+    orders = {"ymd": _YEAR_FIRST, "ym": _YEAR_FIRST, "??y": order, "dmy": order if order == _YEAR_FIRST else _DAY_FIRST}
     for each in days:
-        year, month, day = (each.parts[at] for at in order) if each.form == "??y" else each.parts
+        year, month, day = (each.parts[at] for at in orders[each.form])
         days[each] = _ordinal(year, month, None if each.form == "ym" else day, latest)
     return np.array([days[each] for each in stamps], dtype=np.int64)
 
@@ -195,7 +203,12 @@ def _travel(days: Integers) -> int:
 
 
 def read_dates(
-    sheet: Sheet, column: int, rows: Sequence[int], stamps: Sequence[Stamp], dayfirst: bool | None
+    sheet: Sheet,
+    column: int,
+    rows: Sequence[int],
+    stamps: Sequence[Stamp],
+    dayfirst: bool | None,
+    yearfirst: bool | None,
 ) -> Integers:
     """The local date of each row, in days since 1970."""
 
@@ -203,10 +216,17 @@ def read_dates(
         return f"{shown(sheet.cell(rows[at], column))} ({sheet.unit} {sheet.lines[rows[at]]})"
 
     unsettled = np.array([each.form == "??y" for each in stamps])
-    readings = {False: _reading(stamps, (2, 0, 1))}
-    readings[True] = _reading(stamps, (2, 1, 0)) if unsettled.any() else readings[False]
-    short_years = unsettled.any() and all(each.parts[2] < 100 for each in stamps if each.form == "??y")
-    year_first = _reading(stamps, (0, 1, 2)) if short_years and dayfirst is None else np.zeros(1, dtype=np.int64)
+    readings = {False: _reading(stamps, _MONTH_FIRST)}
+    readings[True] = _reading(stamps, _DAY_FIRST) if unsettled.any() else readings[False]
+    ends = {each.parts[2] for each in stamps if each.form in ("??y", "dmy")}
+    year_first = np.zeros(1, dtype=np.int64)
+    if ends and max(ends) < 100 and (yearfirst or (dayfirst is None and yearfirst is None)):
+        year_first = _reading(stamps, _YEAR_FIRST)
+        if yearfirst:
+            if not year_first.all():
+                problem = f"{sheet.source}: {cell(year_first.argmin())} is not a date with the year first: leave out "
+                raise ValueError(problem + Argument("yearfirst", True))
+            return year_first - _UNIX.toordinal()
     possible = [order for order, days in readings.items() if days.all() and dayfirst in (None, order)]
 
     if not possible:
@@ -235,13 +255,26 @@ def read_dates(
                 "first, and no other date tells: set " + Argument("dayfirst", True, False)
             )
     days = readings[possible[0]]
-    if year_first.all() and (3 * _travel(year_first) < _travel(days) or _is_calendar(year_first)):
+    if year_first.all() and _may_be_year_first(year_first, days, bool(unsettled.any())):
         raise ValueError(
-            f"{sheet.source}: {cell(unsettled.argmax())} may have the year first or last. If first, write the years "
-            "with four digits; if last, set " + Argument("dayfirst", True, False)
+            f"{sheet.source}: {cell(unsettled.argmax())} may have the year first or last. If first, set "
+            + Argument("yearfirst", True)
+            + "; if last, "
+            + Argument("dayfirst", True, False)
         )
     _refuse_mangled(sheet, stamps, days, unsettled)
-    return _local(sheet, stamps, days) - _UNIX.toordinal()
+    seconds = np.array([each.seconds for each in stamps], dtype=np.int64)
+    return local_days(days - _UNIX.toordinal(), seconds, any(each.zoned for each in stamps), sheet.source)
+
+
+def _may_be_year_first(year_first: Integers, year_last: Integers, numeric: bool) -> bool:
+    """Whether dates with short years make as good a history with the year first. A named month seldom follows it."""
+    if np.array_equal(year_first, year_last):
+        return False
+    if 3 * _travel(year_first) < _travel(year_last):
+        return True
+    yearly = {(day.month, day.day) for day in map(date.fromordinal, year_first.tolist())} in ({(1, 1)}, {(12, 31)})
+    return numeric and (yearly or _is_calendar(year_first) or _travel(year_first) < 1.1 * _travel(year_last))
 
 
 def _refuse_mangled(sheet: Sheet, stamps: Sequence[Stamp], days: Integers, unsettled: Any) -> None:
@@ -260,14 +293,16 @@ def _refuse_mangled(sheet: Sheet, stamps: Sequence[Stamp], days: Integers, unset
             raise ValueError(f"{sheet.source}: the dates have a month and a day but no year. Write them in full")
 
 
-def _local(sheet: Sheet, stamps: Sequence[Stamp], days: Integers) -> Integers:
-    """Midnight east of Greenwich is the evening before in UTC, which shows as weeks from Sunday to Thursday."""
-    late = np.array([each.seconds >= 36_000 and each.seconds % 900 == 0 for each in stamps])
-    moved: Integers = days + late
-    if not np.any(days % 7 == 0) or np.any(np.isin(moved % 7, (0, 6))):
+def local_days(days: Integers, seconds: Integers, zoned: bool, source: str) -> Integers:
+    """The exchange's dates, from days since 1970 and times of day on a clock that is ``zoned`` or else may be UTC.
+
+    Midnight east of Greenwich is the evening before in UTC, which shows as weeks from Sunday to Thursday.
+    """
+    moved: Integers = days + ((seconds >= 36_000) & (seconds % 900 == 0))
+    if not np.any(days % 7 == _SUNDAY) or np.any(np.isin(moved % 7, (_SATURDAY, _SUNDAY))):
         return days
-    doubt = f"{sheet.source}: the times run from Sunday to Thursday, as midnights in a zone further east do"
-    if any(each.zoned for each in stamps):
+    doubt = f"{source}: the times run from Sunday to Thursday, as midnights in a zone further east do"
+    if zoned:
         warn(f"{doubt}. The dates were kept, and are a day early if this is not the exchange's own zone", DataWarning)
         return days
     warn(f"{doubt}, so each was moved to the next day. If the dates are right, delete the times", DataWarning)

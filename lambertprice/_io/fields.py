@@ -19,19 +19,23 @@ _SPELLINGS = {
     "fechamento_ajustado bereinigter_schlusskurs adj_schluss 調整後終値",
     "close": "close closing close_last official_close 종가 終値 收盘 收盘价 收盤 收盤價 clôture cours_de_clôture "
     "clot fermeture schluss schlusskurs cierre chiusura fechamento slot slotkoers zamknięcie закрытие "
-    "цена_закрытия stängningskurs slutkurs kapanış",
+    "цена_закрытия stängningskurs slutkurs kapanış sluttkurs lukkekurs päätöskurssi závěr záróár închidere κλείσιμο "
+    "закриття penutupan đóng_cửa إغلاق الإغلاق סגירה שער_נעילה ราคาปิด",
     "settle": "settle settlement",
-    "last": "last last_trade last_traded last_sale ltp dernier dernier_cours zuletzt letzter último ostatnio laatste",
+    "last": "last last_trade last_traded last_sale ltp dernier dernier_cours zuletzt letzter último ostatnio laatste "
+    "terakhir senaste şimdi lần_cuối",
     "price": "price prices prc px value obs_value nav mid level spot cours prix kurs preis precio prezzo preço koers "
     "valeur valor wert цена",
     "open": "open opening ouv ouverture ouvr eröffnung eröffn erster apertura abertura otwarcie откр открытие "
-    "始値 开盘 开盘价 시가",
-    "high": "high highest max haut plus_haut hoch tageshoch máximo máxima massimo najwyższy макс 高値 最高 最高价 고가",
-    "low": "low lowest min bas plus_bas tief tagestief mínimo mínima najniższy мин 安値 最低 最低价 저가",
+    "始値 开盘 开盘价 開盤 開盤價 시가 pembukaan açılış öppning öppen",
+    "high": "high highest max haut plus_haut hoch tageshoch máximo máxima massimo najwyższy макс 高値 最高 最高价 고가 "
+    "最高價 tertinggi yüksek högst högsta",
+    "low": "low lowest min bas plus_bas tief tagestief mínimo mínima najniższy мин 安値 最低 最低价 저가 最低價 "
+    "terendah düşük lägst lägsta",
     "bid": "bid",
     "ask": "ask offer",
     "volume": "volume vol volumen volumi wolumen turnover umsatz stücke number_of_shares number_of_trades trades "
-    "shares_traded total_volume open_interest open_int oi объём 出来高 成交量 거래량",
+    "shares_traded total_volume open_interest open_int oi объём 出来高 成交量 거래량 hacim volym",
     "change": "change chg net_change pct_change change_pct percent_change variation var return returns ret log_return "
     "daily_return",
     "action": "dividend dividends dividend_amount stock_splits split splits split_ratio split_coefficient "
@@ -41,9 +45,11 @@ _SPELLINGS = {
 }
 _FIELDS = {key: field for field, spellings in _SPELLINGS.items() for key in keys(spellings)}
 _CURRENCIES = keys(CURRENCIES.replace("|", " ") + " rs pence")
-_DATES = keys(
-    "date dates datetime day timestamp time period month year week index datum fecha data jour séance dt tradedate "
-    "datadate caldt дата 日付 日期 날짜 일자 tarih unix"
+FOREIGN_DATES = keys("tarih tanggal tarikh dato päivämäärä pvm ημερομηνία ngày תאריך تاريخ التاريخ วันที่")
+"""The date's header in languages of which only a few fields are known here."""
+_DATES = FOREIGN_DATES | keys(
+    "date dates datetime day timestamp time period month year week index dt tradedate datadate caldt unix "
+    "datum fecha data jour séance дата 日付 日期 날짜 일자"
 )
 TICKERS = (
     keys("ticker tickers symbol sym tic stock security instrument ric isin code permno secid series_id asset"),

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise, zip_longest
 
 from lambertprice._io.amounts import is_amount, is_missing
+from lambertprice._io.counted import are_unix_times, stamps_of
 from lambertprice._io.dates import Stamp, stamp
 from lambertprice._io.fields import CLOSES, TICKERS, date_rank, field_of, is_unit, split_header
-from lambertprice._io.sheet import Cell, Sheet, filled_width, key_of, shown, text_of
+from lambertprice._io.sheet import Cell, Formula, Sheet, filled_width, key_of, shown, text_of
 
 _TOP = 200  # The table starts within this many rows that are not blank.
 _PRICE = re.compile(r"\d{0,7}(\.\d*)?")
@@ -44,13 +46,20 @@ class Table:
     """Values in a text file's rows may not run past this many cells."""
     name: str
     """The instrument, where a row above the data gives it."""
+    beside: bool
+    """Whether other tables stand beside it. Its ``sheet`` then holds its own columns only."""
 
 
 def find_tables(sheet: Sheet) -> list[Table] | None:
     """The table on a sheet, or several that stand side by side, each with its own dates."""
     tables = _tables(sheet)
     if not tables and any(sum(stamp(cell) is not None for cell in row[:50]) > 2 for row in sheet.rows[:20]):
-        turned = list(zip_longest(*sheet.rows, fillvalue=""))
+        wide = [row for row, cells in enumerate(sheet.rows) if filled_width(cells) > 1] or [0]
+        # A title or a closing note would become a column. Only a name right under the others may be a series.
+        end = wide[-1] + 1
+        while end < len(sheet.rows) and sheet.lines[end] == sheet.lines[end - 1] + 1:
+            end += 1
+        turned = list(zip_longest(*sheet.rows[wide[0] : end], fillvalue=""))
         tables = _tables(replace(sheet, rows=turned, lines=range(1, len(turned) + 1), unit="column"))
     return tables or None
 
@@ -67,30 +76,42 @@ def _tables(sheet: Sheet) -> list[Table]:
         return rank, len(set(sheet.column(at, range(start, len(sheet.rows)))))
 
     main = max(dated, key=merit)
-    whole = _table(sheet, main, *dated[main], range(width))
-    if len(dated) == 1 or sum(column.field in CLOSES for column in whole.columns) == 1:
-        return [whole]
-    # A later date column starts a table of its own if there are prices on both sides of it.
+    whole = _table(sheet, main, *dated[main])
+    for column in whole.columns:
+        if not column.numeric and not column.empty and column.at not in dated and date_rank(column.title) == 2:
+            # A table that starts far down the sheet.
+            dated |= islice(((column.at, (row, False)) for row in whole.stamps if stamp(sheet.cell(row, column.at))), 1)
+    # A later date column starts a table of its own if there are prices on both sides of it. In a table with one set of
+    # fields it is an expiry or the like, unless it has the first one's header.
+    closes = Counter(column.field for column in whole.columns if column.field in CLOSES)
+    titles = {column.at: key_of(column.title) for column in whole.columns if column.titled}
     numeric = {column.at for column in whole.columns if column.numeric}
+    header = {key_of(sheet.cell(row, main)) for row in whole.heads} - {""}
+    events = {at for at in dated if at != main and max(closes.values(), default=0) == 1} - {
+        at for at in dated if titles.get(at, "").rstrip("0123456789") in header
+    }
     edges = [*sorted(dated), width]
-    starts = [at for at, end in pairwise(edges) if numeric.intersection(range(at, end))]
-    starts = [at for at in starts if at == starts[0] or not _is_event(whole, at)]
-    if len(starts) < 2:
+    starts = [at for at, end in pairwise(edges) if not numeric.isdisjoint(range(at, end))]
+    starts = [at for at in starts if at not in events or (at == starts[0] and closes.total() > 1)]
+    if len(dated) > 1 and numeric and min(numeric) < edges[0] and max(numeric) < edges[-2] and not events:
+        cuts = [0, *(at + 1 for at in edges[:-2]), width]  # Each table has its dates on its right.
+        starts = edges[:-1]
+    elif len(starts) < 2:
         return [whole]
-    ends = [*starts[1:], width]
-    return [_table(sheet, at, *dated[at], range(at, end)) for at, end in zip(starts, ends, strict=True)]
-
-
-def _is_event(table: Table, at: int) -> bool:
-    """Whether a second date column is an expiry or the like, in a table with one set of fields."""
-    closes = Counter(column.field for column in table.columns if column.field in CLOSES)
-    return max(closes.values(), default=0) == 1 and at != table.date
+    else:
+        cuts = [0 if min(numeric) < starts[0] else starts[0], *starts[1:], width]
+    tables = []
+    for at, (left, right) in zip(starts, pairwise(cuts), strict=True):
+        part, (start, loose) = sheet.part(left, right), dated[at]
+        tables.append(_table(part, at - left, bisect_left(part.lines, sheet.lines[start]), loose, beside=True))
+    return tables
 
 
 def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
     """For each column of dates: its first row of data, and whether plain numbers count as dates in it."""
     top = range(min(len(sheet.rows), _TOP))
     width = max(len(sheet.rows[row]) for row in top)
+    figures = [list(islice((at for at, cell in enumerate(sheet.rows[row]) if is_amount(cell)), 2)) for row in top]
     for loose in (False, True):
         found = {}
         for at in range(width):
@@ -99,14 +120,10 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
             if loose and head < 0:
                 continue
             # Skipping the cells that are plainly prices keeps very wide files quick.
-            rows = [
-                row
-                for row in top[head + 1 :]
-                if (loose or not _PRICE.fullmatch(str(cells[row])))
-                and stamp(cells[row], sheet.epoch if loose else None)
-            ]
-            priced = (row for row in rows if any(is_amount(c) for i, c in enumerate(sheet.rows[row]) if i != at))
-            start = next(priced, None)
+            likely = [cell for cell in cells[head + 1 :] if loose or not _PRICE.fullmatch(str(cell))]
+            stamps = stamps_of(likely, sheet.epoch if loose else None)
+            rows = [row for row in top[head + 1 :] if stamps.get(cells[row])]
+            start = next((row for row in rows if set(figures[row]) - {at}), None)
             if start is None and len(rows) > _TOP / 2 and width > 1:
                 start = rows[0]
             if start is None:
@@ -120,6 +137,9 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
                 found[at] = (start, loose)
         if found:
             return _without_side_notes(sheet, found)
+    for at in range(width if width > 1 else 0):
+        if are_unix_times(cells := sheet.column(at, top)):
+            return {at: (next(row for row in top if is_amount(cells[row])), True)}
     return {}
 
 
@@ -129,21 +149,23 @@ def _without_side_notes(sheet: Sheet, found: dict[int, tuple[int, bool]]) -> dic
     counts = {
         at: sum(bool(text_of(cell)) for cell in sheet.column(at, sample[start:])) for at, (start, _) in found.items()
     }
+    most = max(counts.values())
     return {
         at: (start, loose)
         for at, (start, loose) in found.items()
-        if 2 * counts[at] > max(counts.values()) or any(map(is_amount, sheet.rows[start][at + 1 :]))
+        if 2 * counts[at] > most or any(map(is_amount, sheet.rows[start][at + 1 : at + 50]))
     }
 
 
-def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Table:
+def _table(sheet: Sheet, date: int, start: int, loose: bool, beside: bool = False) -> Table:
+    span = range(max(map(len, sheet.rows)))
     below = range(start, len(sheet.rows))
     cells = sheet.column(date, below)
     titled = {key_of(cell): at for at, cell in enumerate(sheet.rows[start - 1])} if loose else {}
     if titled.get("year") == date and "month" in titled:
         pieces = [sheet.column(titled[piece], below) for piece in ("year", "month", "day") if piece in titled]
         cells, loose = ["-".join(map(text_of, each)) for each in zip(*pieces, strict=True)], False
-    known = {cell: stamp(cell, sheet.epoch if loose else None) for cell in set(cells)}
+    known = stamps_of(cells, sheet.epoch if loose else None)
     stamps = {row: found for row, cell in zip(below, cells, strict=True) if (found := known[cell])}
     if not stamps:
         raise ValueError(f"{sheet.where(start)}: {shown(cells[0])} is not a date")
@@ -153,16 +175,22 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Tab
         for at in span
         if at != date
     }
-    numeric = [at for at, sample in samples.items() if 2 * sum(map(_is_figure, sample)) > len(sample)]
+    numeric = [at for at, sample in samples.items() if sample and _is_numeric(sheet, at, rows, sample)]
     usual = Counter(len(sheet.rows[row]) for row in rows).most_common(1)[0][0]
 
     first = start
     while first and _is_data(sheet, first - 1, date, numeric):
         first -= 1
-    heads = list(range(first - 1, max(first - 7, -1), -1))
+    top = max(first - 6, 0)
+    # Some publishers put a long run of facts about each series between its name and its prices.
+    while top > max(first - 50, 0) and numeric and sheet.lines[top - 1] + first - top + 1 == sheet.lines[first]:
+        if not any(text_of(sheet.cell(top - 1, at)) for at in numeric):
+            break
+        top -= 1
+    heads = list(range(first - 1, top - 1, -1))
     labels = [_labels(sheet, row, date, usual, max(numeric, default=0)) for row in heads]
     titles, above = _titles(labels, date, numeric or list(samples))
-    names = _instruments(titles, above, span)
+    names = _instruments(titles, above, span, beside)
     parts = {at: split_header(titles[at]) for at in numeric if titles.get(at) and not field_of(titles[at])}
     fields = Counter(name for name, _ in {(part[0], field_of(part[1])) for part in parts.values() if part})
     split, figures = max(fields.values(), default=0) > 1, set(numeric)
@@ -173,7 +201,9 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Tab
             instrument, title = part
         field = field_of(title)
         is_numeric = at in figures or (field in CLOSES and any(re.search(r"\d", str(cell)) for cell in sample))
-        columns.append(Column(at, title or str(at + 1), field, instrument, is_numeric, not sample, bool(title)))
+        columns.append(
+            Column(at, title or str(sheet.offset + at + 1), field, instrument, is_numeric, not sample, bool(title))
+        )
     widest = max((len(label) for label in labels), default=0) if titles else 0
     if titles and max(map(filled_width, labels)) < widest:
         # A separator at the end of every line makes no column.
@@ -181,7 +211,7 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, span: range) -> Tab
         if 2 * len(last) < len(rows) and all(map(is_amount, last)):
             widest = max(map(filled_width, labels))
     name = _stated_name(sheet, first) or _name_above(above, numeric)
-    return Table(sheet, date, stamps, heads, columns, widest or usual, name)
+    return Table(sheet, date, stamps, heads, columns, widest or usual, name, beside)
 
 
 def _is_data(sheet: Sheet, row: int, date: int, numeric: list[int]) -> bool:
@@ -204,9 +234,20 @@ def is_spoilt(cell: Cell) -> bool:
     )
 
 
+def _is_numeric(sheet: Sheet, at: int, rows: list[int], first: list[Cell]) -> bool:
+    """Whether a column holds numbers: mostly so at ``first``, or among a few words that stand for a missing one."""
+    if 2 * sum(map(_is_figure, first)) > len(first):
+        return True
+    distinct = list(islice((cell for cell in dict.fromkeys(sheet.column(at, rows)) if not is_missing(cell)), 200))
+    figures = [text_of(cell) for cell in distinct if _is_figure(cell)]
+    return 2 * len(figures) + (not all(map(str.isdigit, figures))) > len(distinct)
+
+
 def _is_figure(cell: Cell) -> bool:
     """A number, or something that starts like one and must not pass for a name."""
     text = text_of(cell)
+    if isinstance(cell, Formula):
+        return True
     return is_amount(cell) or (bool(re.match(r"\W?\d+([.,]\d+)+ ?[^\d:/-]*$", text)) and stamp(cell) is None)
 
 
@@ -224,7 +265,7 @@ def _labels(sheet: Sheet, row: int, date: int, usual: int, last: int) -> list[st
 def _titles(labels: list[list[str]], date: int, numeric: list[int]) -> tuple[dict[int, str], list[list[str]]]:
     """The header proper, by column, and the other rows near it."""
 
-    def merit(cells: list[str]) -> tuple[bool, bool, bool, int, bool]:
+    def merit(cells: list[str]) -> tuple[bool, bool, bool, int, bool, int]:
         titles = [cells[at] for at in numeric if at < len(cells) and cells[at]]
         fields = [field_of(title) for title in titles]
         complete = 2 * len(titles) >= len(numeric)
@@ -236,6 +277,8 @@ def _titles(labels: list[list[str]], date: int, numeric: list[int]) -> tuple[dic
             not all(map(is_unit, titles)),
             len(set(titles)),
             bool(cells) and any(key_of(cells[0]) in words for words in TICKERS),
+            # Among many rows of facts, each behind its label, the names have none.
+            sum(map(bool, cells)) if len(labels) > 6 and date < len(cells) and not cells[date] else 0,
         )
 
     best = max(labels, key=merit, default=[])
@@ -244,12 +287,11 @@ def _titles(labels: list[list[str]], date: int, numeric: list[int]) -> tuple[dic
     return dict(enumerate(best)), [cells for cells in labels if cells is not best]
 
 
-def _instruments(titles: dict[int, str], above: list[list[str]], span: range) -> dict[int, str]:
+def _instruments(titles: dict[int, str], above: list[list[str]], span: range, beside: bool) -> dict[int, str]:
     """Where the close comes several times, or beside other tables, another header row names the instruments."""
     closes = [at for at in span if field_of(titles.get(at, "")) in CLOSES]
     repeated = len({titles[at] for at in closes}) < len(closes)
-    beside = any(field_of(title) in CLOSES for at, title in titles.items() if at not in span)
-    for cells in above if repeated or beside else ():
+    for cells in above if repeated or (beside and closes) else ():
         names, name = {}, ""
         for at in span:
             name = names[at] = (cells[at] if at < len(cells) else "") or name  # A merged cell fills its first column.

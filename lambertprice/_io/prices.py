@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from lambertprice._base.messages import Argument
+from lambertprice._base.messages import Argument, Message
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._io.amounts import amount, bare_numbers, decimal_mark, is_amount, is_missing, why_not
+from lambertprice._io.amounts import amount, bare_numbers, decimal_mark, is_missing, why_not
+from lambertprice._io.archives import TABLE_SUFFIX
 from lambertprice._io.cells import Source, find_table, name_of
-from lambertprice._io.choice import Pick, matches, picks, time_column
+from lambertprice._io.choice import Pick, matches, other_names, picks, time_column
 from lambertprice._io.dates import Integers, read_dates
 from lambertprice._io.fields import field_of, split_header
-from lambertprice._io.layout import Table, find_tables, is_spoilt
-from lambertprice._io.sheet import check_cells, key_of, listed, shown, text_of, words_of
+from lambertprice._io.layout import Table, find_tables
+from lambertprice._io.omissions import is_cut, short_rows, undated_rows, unread_series, why_no_table
+from lambertprice._io.sheet import check_cells, listed, shown, text_of, words_of
 
-_TABLE = "column of dates with prices beside it (dates that are plain numbers need a header such as 'date')"
+# A word among prices marks a missing one, but not if it has a digit, or is a formula or a spreadsheet's error.
+_NO_MARK = re.compile(r"\d|^\s*(=|##|#\S*[!?]\s*$)")
+_NO_TABLE = "found no column of dates with prices beside it. "
 
 
 class Closes(NamedTuple):
@@ -33,25 +37,37 @@ class Closes(NamedTuple):
     """What `read_prices` gives as ``attrs``."""
 
 
-def read_closes(
-    source: Source, wanted: list[str], dayfirst: bool | None, decimal: str | None, sheet: str | None
-) -> Closes:
+class Hints(NamedTuple):
+    """The arguments of `read_prices` that settle how cells are read."""
+
+    dayfirst: bool | None
+    yearfirst: bool | None
+    decimal: str | None
+    duplicates: str | None
+
+
+def read_closes(source: Source, wanted: list[str], sheet: str | None, hints: Hints) -> Closes:
     """The work of `read_prices`. ``wanted`` names instruments, fields or both."""
-    tables = find_table(source, sheet, find_tables, _TABLE, _is_history)
+    tables = find_table(source, sheet, find_tables, lambda each: _NO_TABLE + why_no_table(each), _is_history)
     for table in tables:
         table.sheet.refuse_overflow(list(table.stamps), table.width)
     name = name_of(source)
-    stem = re.sub(r"(?i)(\.(csv|tsv|txt|dat|prn|xls[xm]?))?(\.gz)?$", "", name) or "price"
+    stem = re.sub(rf"(?i)({TABLE_SUFFIX})?(\.gz|\.zip)?$", "", name) or "price"
     chosen = _narrowed([pick for table in tables for pick in picks(table, wanted)], tables, wanted, stem)
+    by_table = defaultdict(list)
+    for pick in chosen:
+        by_table[id(pick.table)].append(pick)
 
     series: dict[str, tuple[Integers, Array]] = {}
     adjustments: list[int] = []
-    doubts: dict[str, str] = {}
-    for table in tables:
-        if own := [pick for pick in chosen if pick.table is table]:
-            series |= _read_table(table, own, dayfirst, decimal, doubts, adjustments)
+    doubts: list[str] = []
+    for own in by_table.values():
+        series |= _read_table(own, hints, doubts, adjustments)
+        if not wanted and (remark := unread_series(own[0].table, own)):
+            doubts.append(remark)
     if doubts:
-        warn(f"{tables[0].sheet.source}: {'; '.join(doubts.values())}", DataWarning)
+        parts = [part for doubt in list(dict.fromkeys(doubts))[:20] for part in ("; ", doubt)]
+        warn(Message(f"{tables[0].sheet.source}: ", *parts[1:]), DataWarning)
 
     days, names, prices = _joined({pick.name: series[pick.name] for pick in chosen}, tables[0].sheet.source)
     fields = list(
@@ -89,8 +105,13 @@ def _narrowed(found: list[Pick], tables: list[Table], wanted: list[str], stem: s
     titles = list(dict.fromkeys(pick.column.title for pick in found))
     places = []
     for name in wanted:
-        places += (matched := matches(name, names))
-        if not matched and not matches(name, titles):
+        matched = matches(name, names)
+        if not matched and matches(name, titles):
+            continue
+        alone = len(found) == 1
+        matched = matched or [at for at, pick in enumerate(found) if matches(name, other_names(pick, alone))]
+        places += matched
+        if not matched:
             others = [column.title for table in tables for column in table.columns if column.numeric]
             choices = listed(list(dict.fromkeys(names + others)), 50)
             raise ValueError(f"{source} has no column or instrument {name!r}. It has {choices}")
@@ -102,33 +123,33 @@ def _narrowed(found: list[Pick], tables: list[Table], wanted: list[str], stem: s
 
 
 def _read_table(
-    table: Table,
-    chosen: list[Pick],
-    dayfirst: bool | None,
-    decimal: str | None,
-    doubts: dict[str, str],
-    adjustments: list[int],
+    chosen: list[Pick], hints: Hints, doubts: list[str], adjustments: list[int]
 ) -> dict[str, tuple[Integers, Array]]:
     """Each instrument's days and prices. Adds to ``doubts``, and the last day of each one's adjustments to those."""
+    table = chosen[0].table
     sheet, rows, stamps = table.sheet, list(table.stamps), list(table.stamps.values())
     used = sorted({pick.column.at for pick in chosen})
-    _check_other_rows(table, used, doubts)
-    if sheet.separator:
-        usual = min(Counter(len(sheet.rows[row]) for row in rows).most_common(1)[0][0], table.width)
-        if short := [sheet.lines[row] for row in rows if used[0] < len(sheet.rows[row]) < usual]:
-            doubts["short"] = f"line {listed(short)} has fewer cells than the rest: check that none has shifted"
-    if decimal is None:
-        others = [column.at for column in table.columns if column.numeric and column.at not in used]
-        decimal = decimal_mark(sheet, rows, used, others)
+    if skipped := undated_rows(table, used):
+        doubts.append(f"left out {sheet.unit} {listed(skipped)}, for want of a date in its column")
+    if short := short_rows(table):
+        doubts.append(f"line {listed(short)} has fewer cells than the table: check that none is cut or has shifted")
+    elif is_cut(sheet, rows, [table.date, *used]):
+        doubts.append(f"line {sheet.lines[-1]} ends the file with {shown(sheet.rows[-1][-1])}, and may be cut short")
+    others = sorted({column.at for column in table.columns if column.numeric}.difference(used))
+    decimal = hints.decimal or decimal_mark(sheet, rows, used, others)
 
-    days, seconds = np.zeros((2, len(sheet.rows)), dtype=np.int64)
-    days[rows] = read_dates(sheet, table.date, rows, stamps, dayfirst)
-    seconds[rows] = time_column(table) or [each.seconds for each in stamps]
+    days, moments = np.zeros(len(sheet.rows), dtype=np.int64), np.zeros(len(sheet.rows))
+    days[rows] = read_dates(sheet, table.date, rows, stamps, hints.dayfirst, hints.yearfirst)
+    seconds = np.array(time_column(table) or [each.seconds for each in stamps])
+    moments[rows] = np.where(seconds < 0, np.nan, seconds + np.array([each.shift for each in stamps]))
     plain = {column.instrument: column.at for column in table.columns if column.field == "close"}
     for pick in chosen:
         if _is_adjusted(pick.column.title) and (moved := _adjusted_rows(pick, plain.get(pick.column.instrument))):
             adjustments.append(int(days[moved].max()))
-    return {pick.name: _daily(pick, days, seconds, _prices(pick, decimal), doubts) for pick in chosen}
+    return {
+        pick.name: _daily(pick, days, moments, _prices(pick, decimal, doubts), hints.duplicates, doubts)
+        for pick in chosen
+    }
 
 
 def _adjusted_rows(pick: Pick, plain: int | None) -> list[int]:
@@ -139,41 +160,22 @@ def _adjusted_rows(pick: Pick, plain: int | None) -> list[int]:
     return [row for row, one, other in zip(pick.rows, own, traded, strict=True) if one != other]
 
 
-def _check_other_rows(table: Table, used: list[int], doubts: dict[str, str]) -> None:
-    """A row without a date is skipped only if no price can be lost with it."""
-    sheet = table.sheet
-    first, last = next(iter(table.stamps)), next(reversed(table.stamps))
-    heads = [sheet.rows[row] for row in table.heads]
-    skipped = []
-    for row in range(table.heads[0] + 1 if table.heads else 0, len(sheet.rows)):
-        if row in table.stamps or sheet.rows[row] in heads:
-            continue
-        cell, inside = sheet.cell(row, table.date), first < row < last
-        values = [value for at in used if not is_missing(value := sheet.cell(row, at))]
-        priced = any(map(is_amount, values))
-        if re.match(r"#\s*[^\W\d]", text_of(cell)) and not priced:
-            continue
-        if (inside and values) or (priced and is_spoilt(cell)):
-            raise ValueError(f"{sheet.where(row)}: {shown(cell) if text_of(cell) else 'a blank'} is not a date")
-        summary = key_of(cell).startswith(("total", "average", "mean", "sum", "high", "low", "max", "min"))
-        if (priced and not summary) or (inside and text_of(cell)):
-            skipped.append(sheet.lines[row])
-    if skipped:
-        doubts["undated"] = f"left out {sheet.unit} {listed(skipped)}, for want of a date"
-
-
-def _prices(pick: Pick, decimal: str) -> Array:
+def _prices(pick: Pick, decimal: str, doubts: list[str]) -> Array:
     sheet = pick.table.sheet
     cells = sheet.column(pick.column.at, pick.rows)
     if (values := bare_numbers(cells, decimal)) is not None:
         return values
     values, currency = np.full(len(cells), math.nan), ""
+    marked: dict[str, list[int]] = defaultdict(list)
     for at, cell in enumerate(cells):
         if is_missing(cell):
             continue
         found = amount(cell, decimal)
         if found is None:
             if re.search(r"(?i)\d.* (dividend|stock split|split)s?$", text_of(cell)):
+                continue
+            if isinstance(cell, str) and not _NO_MARK.search(cell):
+                marked[text_of(cell)].append(sheet.lines[pick.rows[at]])
                 continue
             problem = why_not(cell, decimal)
         elif found.unit == "%":
@@ -184,31 +186,41 @@ def _prices(pick: Pick, decimal: str) -> Array:
             values[at], currency = found.value, currency or found.unit
             continue
         raise ValueError(f"{sheet.where(pick.rows[at])}, column {shown(pick.column.title)}: {shown(cell)} " + problem)
+    if marked:
+        lines = sorted(line for lines in marked.values() for line in lines)
+        where = f"{sheet.unit} {listed(lines, 5)} of {shown(pick.name)}"
+        doubts.append(f"took {listed(list(marked), 3)} to mean that there is no price, in {where}")
     return values
 
 
 def _daily(
-    pick: Pick, days: Integers, seconds: Integers, values: Array, doubts: dict[str, str]
+    pick: Pick, days: Integers, moments: Array, values: Array, duplicates: str | None, doubts: list[str]
 ) -> tuple[Integers, Array]:
-    """One price a day, ascending: the day's last. Two different prices for one moment are refused."""
+    """One price a day, ascending: that of its last moment. A row with no time (NaN) may stand for any moment."""
     priced = ~np.isnan(values)
     rows, values = np.array(pick.rows)[priced], values[priced]
-    order = np.lexsort((seconds[rows], days[rows]))
-    rows, values = rows[order], values[order]
-    same_day = np.diff(days[rows]) == 0
-    untimed = seconds[rows[:-1]] < 0
-    same_time = same_day & ((np.diff(seconds[rows]) == 0) | untimed)
-    if (clash := same_time & (np.diff(values) != 0)).any():
-        sheet, at = pick.table.sheet, int(clash.argmax())
+    dates, day_of = np.unique(days[rows], return_inverse=True)
+    if len(dates) < len(rows):
+        latest = np.full(len(dates), -np.inf)
+        np.fmax.at(latest, day_of, moments[rows])
+        closing = ~(moments[rows] < latest[day_of])
+        if not closing.all():
+            doubts.append("some days have prices at several times, and the last of each was kept")
+        rows, values, day_of = rows[closing], values[closing], day_of[closing]
+    if duplicates == "last":
+        rows, values, day_of = rows[::-1], values[::-1], day_of[::-1]
+    kept = np.unique(day_of, return_index=True)[1]
+    if duplicates is None and (clash := values != values[kept][day_of]).any():
+        sheet, other = pick.table.sheet, int(clash.argmax())
+        first, second = (f"{values[at]} ({sheet.unit} {sheet.lines[rows[at]]})" for at in (kept[day_of[other]], other))
+        count = len(np.unique(day_of[clash]))
         raise ValueError(
-            f"{sheet.source}: {shown(pick.name)} has two prices on {np.datetime64(int(days[rows[at]]), 'D')}, "
-            f"{values[at]} ({sheet.unit} {sheet.lines[rows[at]]}) and {values[at + 1]} ({sheet.unit} "
-            f"{sheet.lines[rows[at + 1]]}): delete one, or tell the instruments apart in a column named 'ticker'"
+            f"{sheet.source}: {shown(pick.name)} has two prices on {np.datetime64(int(days[rows[other]]), 'D')}, "
+            f"{first} and {second}{f', and in all {count:,} dates repeat with another price' * (count > 1)}. Keep the "
+            "first or last in the file with " + Argument("duplicates", "first", "last") + ", or if they are "
+            "different instruments, name those in a column 'ticker'"
         )
-    if (same_day & ~same_time).any():
-        doubts["intraday"] = "some days have prices at several times, and the last of each was kept"
-    last = np.append(~same_day, True)[: len(rows)]
-    return days[rows[last]], values[last]
+    return dates, values[kept]
 
 
 def _joined(series: dict[str, tuple[Integers, Array]], source: str) -> tuple[Integers, list[str], Array]:

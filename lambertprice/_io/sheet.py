@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, TypeAlias
 
@@ -16,11 +17,20 @@ MAX_BYTES = 256_000_000
 MAX_CELLS = 25_000_000
 BLOCK = 500
 """How many rows to turn into columns at a time: few enough to stay in the processor's cache."""
-_LITERAL = re.compile(r'"[^"]*"|\\.')
+UNCALCULATED = "is a formula without a stored result: open the file in a spreadsheet, calculate it, and save it"
+# In a number format: quoted text, the character after an escape, a padding or a fill sign, and a colour, a currency or
+# a condition in brackets. Elapsed time, as in [h]:mm, is none of these.
+_FOR_SHOW = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]', re.IGNORECASE)
 
 
 class Percent(float):
     """A workbook's number that is displayed as a percentage: 0.3, shown as 30%."""
+
+    __slots__ = ()
+
+
+class Formula(str):
+    """A workbook's formula, in place of the result that the file lacks."""
 
     __slots__ = ()
 
@@ -40,6 +50,10 @@ class Sheet:
     epoch: datetime = datetime(1899, 12, 30)
     """Day zero of dates that are stored as plain numbers."""
     unit: str = "line"
+    ended: bool = True
+    """False for text whose last line has no line end, and so may have been cut."""
+    offset: int = 0
+    """How many of the file's columns lie to the left of these."""
 
     def where(self, row: int) -> str:
         return f"{self.source}, {self.unit} {self.lines[row]}"
@@ -49,6 +63,15 @@ class Sheet:
 
     def cell(self, row: int, column: int) -> Cell:
         return self.rows[row][column] if column < len(self.rows[row]) else ""
+
+    def part(self, start: int, end: int) -> Sheet:
+        """These columns alone, without the rows that are blank in them, or a title over the whole sheet."""
+        kept = [(cells[start:end], line) for cells, line in zip(self.rows, self.lines, strict=True)]
+        kept = kept[next((row for row, cells in enumerate(self.rows) if any(cells[1:])), 0) :]
+        kept = [(cells, line) for cells, line in kept if filled_width(cells)]
+        ended = self.ended or not start < len(self.rows[-1]) <= end or kept[-1][1] != self.lines[-1]
+        rows, lines = [cells for cells, _ in kept], [line for _, line in kept]
+        return replace(self, rows=rows, lines=lines, ended=ended, offset=start)
 
     def refuse_overflow(self, rows: Sequence[int], width: int) -> None:
         """In a text file, a value past the last column means that the cells before it may have shifted."""
@@ -61,11 +84,19 @@ class Sheet:
                 )
 
 
+@functools.lru_cache(maxsize=1024)
+def bare_format(style: str) -> str:
+    """A number format without what is only for show: ``0.0_%`` leaves room for a percent sign, and is no percentage."""
+    return _FOR_SHOW.sub("", style)
+
+
 def as_displayed(number: float, style: str | None) -> Cell:
     """Keep the two things that a number format adds to the meaning: a percent sign, and an id's leading zeros."""
     if not style or style == "General":
         return number
-    if "%" in style and "%" in _LITERAL.sub("", style):
+    sections = bare_format(style).split(";")  # for positive numbers, negative ones, and zero
+    style = sections[1 if number < 0 and len(sections) > 1 else 0].strip()
+    if "%" in style:
         return Percent(number)
     if not style.strip("0") and number >= 0 and number == int(number) and len(str(int(number))) < len(style):
         return str(int(number)).zfill(len(style))

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import io
-import re
 import warnings
-import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from datetime import datetime
+from datetime import datetime, time
 from typing import Any
 
 from lambertprice._base.extras import require
-from lambertprice._io.sheet import Cell, Sheet, as_displayed, check_bytes, check_cells, filled_width, listed
-
-_UNCALCULATED = re.compile(rb"(?:</f>|<f(?: [^<>]*)?/>)\s*(?:<v\s*/>|<v></v>)?\s*</c>")
+from lambertprice._io.sheet import Cell, Formula, Sheet, as_displayed, check_cells, filled_width, listed
+from lambertprice._io.xlsx_parts import prepared, unescaped
 
 
 def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
@@ -44,61 +42,62 @@ def _chosen(visible: dict[str, bool], source: str, wanted: str | None) -> list[s
     return names
 
 
-def _collect(named: dict[str, Iterable[list[Cell]]], source: str, epoch: datetime) -> list[Sheet]:
+def _collect(named: Mapping[str, Iterable[list[Cell]]], source: str, epoch: datetime) -> list[Sheet]:
     result, spanned = [], 0
     for name, content in named.items():
         rows, lines, width, seen = [], [], 0, 0
         for line, row in enumerate(content, 1):
             seen += len(row) or 1
+            if not row:
+                continue
             if filled := filled_width(row):
                 rows.append(tuple(row[:filled]))
                 lines.append(line)
                 width = max(width, filled)
             check_cells(source, spanned + max(seen, width * len(rows)))
         spanned += max(seen, width * len(rows))
+        check_cells(source, spanned)
         label = f"{source}, sheet {name!r}" if len(named) > 1 else source
         result.append(Sheet(label, rows, lines, name=name, epoch=epoch, unit="row"))
     return result
 
 
 def _xlsx(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
-    uncalculated = False
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        # zipfile never yields more than the size that an entry declares.
-        check_bytes(source, sum(entry.file_size for entry in archive.infolist()), "unpacks to")
-        parts = [entry for entry in archive.infolist() if entry.filename.endswith((".xml", ".rels"))]
-        if not any(entry.filename.endswith("workbook.xml") for entry in parts):
-            raise ValueError(f"{source} is an archive but not an .xlsx workbook: unpack it, or save it as .xlsx")
-        for entry in parts:
-            xml = archive.read(entry)
-            if b"<!ENTITY" in xml.replace(b"\0", b""):
-                raise ValueError(f"{source} defines XML entities, which can unpack without limit: save it again")
-            uncalculated = uncalculated or (b"<f" in xml and _UNCALCULATED.search(xml) is not None)
-    load = require("openpyxl", "history").load_workbook
-    with closing(load(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)) as book:
-        formulas = load(io.BytesIO(data), read_only=True, keep_links=False) if uncalculated else None
-        names = _chosen({sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}, source, wanted)
-        return _collect({name: _xlsx_rows(book[name], formulas) for name in names}, source, book.epoch)
+    package = prepared(data, source)
+    load = functools.partial(require("openpyxl", "history").load_workbook, read_only=True, keep_links=False)
+    with closing(load(io.BytesIO(package.data), data_only=True)) as book:
+        # openpyxl gives either the results of formulas or the formulas, so doubtful results take a second reading.
+        formulas = load(io.BytesIO(package.data)) if package.doubtful else None
+        sheets = {unescaped(sheet.title): sheet for sheet in book.worksheets}
+        names = _chosen({name: sheet.sheet_state == "visible" for name, sheet in sheets.items()}, source, wanted)
+        rows = {name: _xlsx_rows(sheets[name], formulas, package.placeholders) for name in names}
+        return _collect(rows, source, book.epoch)
 
 
-def _xlsx_rows(sheet: Any, formulas: Any) -> Iterator[list[Cell]]:
+def _xlsx_rows(sheet: Any, formulas: Any, placeholders: bool) -> Iterator[list[Cell]]:
     sheet.reset_dimensions()  # Many programs declare a wrong size.
-    twin = None
-    if formulas is not None:
-        formulas[sheet.title].reset_dimensions()
-        twin = formulas[sheet.title].iter_rows(values_only=True)
-    for cells in sheet.iter_rows():
-        row = []
-        written = next(twin) if twin else None
-        for at, cell in enumerate(cells):
-            value = cell.value
-            if value is None:
-                # A formula that was never calculated must not pass for a blank.
-                value = str(written[at]) if written and written[at] and cell.data_type == "n" else ""
-            elif type(value) is float or type(value) is int:
-                value = as_displayed(value, cell.number_format)
-            row.append(value)
-        yield row
+    if formulas is None:
+        yield from (list(map(_value, cells)) for cells in sheet.iter_rows())
+        return
+    formulas[sheet.title].reset_dimensions()
+    for cells, written in zip(sheet.iter_rows(), formulas[sheet.title].iter_rows(), strict=True):
+        yield [_result(cell, twin, placeholders) for cell, twin in zip(cells, written, strict=True)]
+
+
+def _value(cell: Any) -> Cell:
+    value = cell.value
+    if type(value) is float or type(value) is int:
+        return as_displayed(value, cell.number_format)
+    return unescaped(value) if type(value) is str else "" if value is None else value
+
+
+def _result(cell: Any, written: Any, placeholders: bool) -> Cell:
+    """A formula that was never calculated must pass neither for a blank nor for zero."""
+    if written.data_type == "f":
+        absent = cell.value is None and cell.data_type == "n"
+        if absent or (placeholders and cell.value in (None, 0, "0", time())):
+            return Formula(getattr(written.value, "text", written.value))
+    return _value(cell)
 
 
 def _xls(data: bytes, source: str, wanted: str | None) -> list[Sheet]:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import one_of
 from lambertprice._io.amounts import DecimalMark, check_decimal
 from lambertprice._io.cells import Source
-from lambertprice._io.prices import read_closes
+from lambertprice._io.prices import Hints, read_closes
 
 __all__ = ["read_prices"]
 
@@ -22,8 +24,10 @@ def read_prices(
     dayfirst: bool | None = None,
     decimal: DecimalMark | None = None,
     sheet: str | None = None,
+    duplicates: Literal["first", "last"] | None = None,
+    yearfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Read the closing prices in a delimited text file or an Excel workbook.
+    """Read the closing prices in a text file, an Excel workbook or a Parquet file.
 
     The encoding, separator, header, title and footer rows, number and date formats, order, and long or wide shape
     are inferred from the content. The adjusted close is preferred. Each price keeps its exchange's local date, and
@@ -32,16 +36,21 @@ def read_prices(
     Parameters
     ----------
     source : path or open file
-        Text (gzipped too), ``.xlsx`` or ``.xls``, of up to 256 MB unpacked and 25 million cells.
+        Text, ``.xlsx``, ``.xls`` or Parquet, also in a gzip or zip file: up to 256 MB unpacked and 25 million cells.
     column : str or list of str, optional
-        The instrument to keep, or the field to read instead of the best close. A list may name several
-        instruments and a field. Without a header, a column goes by its position, counted from ``"1"``.
+        The instrument to keep, by any name that the file gives it, or the field to read instead of the best close.
+        A list may name several instruments and a field. Without a header, a column goes by its position,
+        counted from ``"1"``.
     dayfirst : bool, optional
         Whether 01/02/2024 is 1 February. Needed only if the file's dates do not tell.
     decimal : {".", ","}, optional
         The decimal mark. Needed only if the file's numbers do not tell.
     sheet : str, optional
-        The name of a sheet. Needed only if several hold prices.
+        The name of a sheet, or of a file in a zip. Needed only if several hold prices.
+    duplicates : {"first", "last"}, optional
+        Which to keep, in the file's order, where a date has two different prices. Without it they are refused.
+    yearfirst : bool, optional
+        Whether 14/02/01 is in 2014. Needed only if the years have two digits and the dates do not tell.
 
     Returns
     -------
@@ -56,6 +65,11 @@ def read_prices(
     ValueError
         If a cell cannot be read, with its line; if the file is ambiguous, with the argument that settles it.
 
+    Warns
+    -----
+    DataWarning
+        If a row or a column that may hold prices is left out, or a row seems cut.
+
     Examples
     --------
     >>> import io
@@ -63,11 +77,16 @@ def read_prices(
     >>> read_prices(file)["ACME"].tolist()
     [998.25, 1020.5]
     """
-    if dayfirst is not None and not isinstance(dayfirst, bool | np.bool_):
-        raise TypeError(Argument("dayfirst") + f" must be True, False or None, got {dayfirst!r}")
+    for name, value in (("dayfirst", dayfirst), ("yearfirst", yearfirst)):
+        if value is not None and not isinstance(value, bool | np.bool_):
+            raise TypeError(Argument(name) + f" must be True, False or None, got {value!r}")
+    if yearfirst and dayfirst:
+        raise ValueError(Argument("yearfirst", True) + " and " + Argument("dayfirst", True) + " cannot both hold")
+    if duplicates is not None:
+        one_of("duplicates", duplicates, ("first", "last"))
     check_decimal(decimal)
     wanted = [] if column is None else [str(column)] if isinstance(column, str | int) else list(map(str, column))
-    closes = read_closes(source, wanted, dayfirst, decimal, sheet)
+    closes = read_closes(source, wanted, sheet, Hints(dayfirst, yearfirst, decimal, duplicates))
     index = pd.DatetimeIndex(closes.days.astype("datetime64[D]").astype("datetime64[ns]"), name="date")
     frame = pd.DataFrame(closes.prices, index=index, columns=closes.names)
     frame.attrs.update(closes.notes.items())

@@ -1,0 +1,160 @@
+"""Nothing is left out of a price file in silence: the rows and columns that were not read are accounted for here."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from lambertprice._base.messages import Argument
+from lambertprice._io.amounts import is_amount, is_missing
+from lambertprice._io.bars import find_bars, follows, is_whole, may_be_prices
+from lambertprice._io.choice import Pick, is_no_price, sample
+from lambertprice._io.dates import WRITTEN_DATE, WRITTEN_TIME, stamp, time_of_day
+from lambertprice._io.fields import CLOSES, RANGE, date_rank, field_of
+from lambertprice._io.layout import Column, Table, is_spoilt
+from lambertprice._io.sheet import UNCALCULATED, Formula, Sheet, listed, shown, text_of, words_of
+
+_SUMMARY = re.compile(r"(?i)\W*((sub|grand )?totals?|average|mean|sum(me|mary)?|(high|low)(est)?|(max|min)(imum)?)\b")
+_INDICATOR = re.compile(r"(?i)(rsi|[sew]?ma|atr|adx)[ _(]?\d|(rsi|macd|signal|p/?e( ratio)?)$")
+_DATE_AND_NUMBER = re.compile(
+    rf"(?:{WRITTEN_DATE})(?:[ T]{WRITTEN_TIME})?[\s\"',;|]+(?:[A-Z][\w.^=-]*[\s\"',;|]+)?"
+    rf"(?!{WRITTEN_DATE})[-$€£]?\d[\d.,]*(?:[\"',;|]|\s+[-\d]|\s*$)"
+)
+
+
+def why_no_table(sheet: Sheet) -> str:
+    """What keeps a sheet from being a table of prices."""
+    top = sheet.rows[:200]
+    for row, cells in enumerate(top):
+        if formula := next((cell for cell in cells if isinstance(cell, Formula)), None):
+            return f"In {sheet.unit} {sheet.lines[row]}, {shown(formula)} {UNCALCULATED}"
+    if any(stamp(cell) for cells in top[1:] for cell in cells[:50]):
+        return "It has dates, but no numbers beside them"
+    for row, cells in enumerate(top):
+        for at, cell in enumerate(cells[:50] if len(cells) > 1 else ()):
+            if date_rank(cell) and row + 1 < len(top) and any(map(is_amount, top[row + 1])):
+                below = f"{shown(sheet.cell(row + 1, at))} ({sheet.unit} {sheet.lines[row + 1]})"
+                return f"Under {shown(cell)}, {below} is not a date in a known form: write dates as 2024-01-15"
+    if any(is_amount(cell) for cells in top for cell in cells):
+        return f"Dates that are plain numbers need a header such as 'date'. Its first row is {listed(top[0])}"
+    if header := next((cells for cells in top if any(field_of(cell) or date_rank(cell) for cell in cells)), None):
+        return f"It has the header {listed(header)}, but no rows of prices below it"
+    return f"It holds no numbers. Its first row is {listed(top[0])}"
+
+
+def undated_rows(table: Table, used: list[int]) -> list[int]:
+    """The lines that may hold a price but have no date. Among the dated rows, such a line is refused."""
+    sheet = table.sheet
+    first, last = next(iter(table.stamps)), next(reversed(table.stamps))
+    heads = {sheet.rows[row] for row in table.heads}
+    skipped = []
+    for row, cells in enumerate(sheet.rows):
+        if row in table.stamps:
+            continue
+        if _is_split_otherwise(table, row):
+            skipped.append(sheet.lines[row])
+            continue
+        if cells in heads or (table.heads and row < table.heads[0]):
+            continue
+        cell, inside = sheet.cell(row, table.date), first < row < last
+        values = [value for at in used if not is_missing(value := sheet.cell(row, at))]
+        priced = any(map(is_amount, values))
+        if re.match(r"#\s*[^\W\d]", text_of(cell)) and not priced:
+            continue
+        if isinstance(cell, Formula) and values:
+            raise ValueError(f"{sheet.where(row)}: {shown(cell)} {UNCALCULATED}")
+        if (inside and values) or (priced and is_spoilt(cell)):
+            raise ValueError(f"{sheet.where(row)}: {shown(cell) if text_of(cell) else 'a blank'} is not a date")
+        if (priced and not _SUMMARY.match(text_of(cell))) or (inside and text_of(cell)):
+            skipped.append(sheet.lines[row])
+    return skipped
+
+
+def _is_split_otherwise(table: Table, row: int) -> bool:
+    """Whether a row has a date and a number, but not in the table's columns: it has another separator, or shifted."""
+    text = " ".join(map(text_of, table.sheet.rows[row][:50]))[:1000]
+    found = _DATE_AND_NUMBER.search(text)
+    return found is not None and len(re.findall(r"[^\s\"',;|]+", text[: found.start()])) <= table.date
+
+
+def short_rows(table: Table) -> list[int]:
+    """The lines of a text file that have fewer cells than the others, or than the header has fields."""
+    sheet = table.sheet
+    if not sheet.separator:
+        return []
+    lengths = Counter(len(sheet.rows[row]) for row in table.stamps)
+    usual = min(max(lengths, key=lambda length: (lengths[length], length)), table.width)
+    needed = max([usual, *(each.at + 1 for each in table.columns if each.field in (*CLOSES, *RANGE, "volume"))])
+    return [sheet.lines[row] for row in table.stamps if len(sheet.rows[row]) < needed] if min(lengths) < needed else []
+
+
+def is_cut(sheet: Sheet, rows: list[int], used: list[int]) -> bool:
+    """Whether a file with no last line end stops within a value of the ``used`` columns, judged by those above."""
+    last = len(sheet.rows) - 1
+    if sheet.ended or len(rows) < 2:
+        return False
+    at = len(sheet.rows[last]) - 1
+    cell, above = text_of(sheet.rows[last][at]), [text_of(each) for each in sheet.column(at, rows[-20:])]
+    if last != rows[-1]:
+        return at + 1 < len(sheet.rows[rows[-1]]) and bool(re.fullmatch(r"\d[-/.\d]*", cell))
+    above = [each for each in above[:-1] if not is_missing(each)]
+    if at not in used or not above or is_missing(cell):
+        return False
+    if not is_amount(above[-1]):
+        return len(above) >= 5 and {len(each) for each in above} == {len(above[0])} and len(cell) < len(above[0])
+    whole, decimals = zip(*(re.split(r"[.,](?=\d*$)|$", each, maxsplit=1) for each in (*above, cell)), strict=True)
+    fixed = len(above) >= 5 and len({len(each) for each in decimals[:-1]}) == 1
+    # From 100.2 to 99 is a price that fell; from 100.2 to 10 is one that lost a digit.
+    shrunk = len(whole[-1]) < len(whole[-2]) and not decimals[-1] and not (cell[0] in "89" and whole[-2][0] == "1")
+    return shrunk or (fixed and len(decimals[-1]) < len(decimals[0])) or cell[-1] in ".,"
+
+
+def unread_series(table: Table, picks: list[Pick]) -> str:
+    """A remark on the columns that may hold other instruments' prices and were not read; empty if there are none."""
+    read = {pick.column.at for pick in picks} | {pick.ticker for pick in picks}
+    wide = any(pick.column.field not in CLOSES for pick in picks)
+    if not wide and (table.name or picks[0].ticker is not None):
+        return ""  # The file says whose its columns are.
+    rest = [
+        column
+        for column in table.columns
+        if not (column.at in read or column.empty or (column.instrument and column.field))
+        and (wide or column.field is None or column.instrument != picks[0].column.instrument)
+    ]
+    if not rest:
+        return ""
+    rows, closes = picks[0].rows, [pick.column for pick in picks[:1]]
+    closes += [column for column in table.columns if column.field in CLOSES and column.at not in read][:3]
+    prices = [sample(table, column, rows) for column in closes]
+    has_bars = not wide and any(column.field in RANGE for column in table.columns)
+    if not wide and not has_bars:
+        has_bars = bool(find_bars(np.array([prices[0], *(sample(table, each, rows) for each in rest[:12])])))
+
+    def is_series(column: Column) -> bool:
+        if not column.numeric:
+            return wide and _has_units(table, column)
+        if is_no_price(table, column) or (not wide and _INDICATOR.match(column.title)):
+            return False
+        values = sample(table, column, rows)
+        if column.field is None and wide:
+            return column.titled or not is_whole(values)
+        if np.isnan(values).all():
+            values = sample(table, column, [row for row in rows if is_amount(table.sheet.cell(row, column.at))])
+        if not may_be_prices(values) or (is_whole(values) and not is_whole(prices[0])):
+            return False
+        if column.field is None and any(map(field_of, words_of(column.title))) and has_bars:
+            return False
+        return not ((has_bars or column.field in (*RANGE, "other")) and any(follows(values, each) for each in prices))
+
+    if not (titles := [column.title for column in rest if is_series(column)]):
+        return ""
+    return f"left out {listed(titles)}: if that is another instrument, ask for it with " + Argument("column", titles[0])
+
+
+def _has_units(table: Table, column: Column) -> bool:
+    """Whether a column of text is numbers with words attached, such as ``12 pts``."""
+    cells = {text_of(cell) for cell in table.sheet.column(column.at, list(table.stamps)[-50:]) if not is_missing(cell)}
+    figures = [cell for cell in cells if re.fullmatch(r"(\D{1,8} )?\d[\d.,]*\D{0,12}|\D{1,8}\d+[.,]\d+", cell)]
+    return 2 * sum(not stamp(cell) and time_of_day(cell) < 0 for cell in figures) > max(len(cells), 2)
