@@ -60,9 +60,9 @@ def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
                 groups[column.title].append(column)
     holders = _holders(table, ticker, rows)
     if field and ticker and not wanted:
-        held = {key_of(holder) for holder in holders}
+        kept = {key_of(holder) for holder in holders}
         labels = dict.fromkeys(map(text_of, table.sheet.column(ticker.at, list(table.stamps))))
-        if lost := [label for label in labels if label and key_of(label) not in held]:
+        if lost := [label for label in labels if label and key_of(label) not in kept]:
             warn(f"{table.sheet.source}: left out {listed(lost)}, for want of any {shown(field)}", DataWarning)
 
     found = []
