@@ -1,0 +1,81 @@
+"""The engine for markets in which the share that can be hedged changes with time.
+
+Those have a ``reversion``, a ``drift_sd``, or a curve for ``corr``. `lambertprice._model.forecast` reduces each to one
+state z, and csrc/recursion/ steps back in it. `clock` chooses the steps, `refining` extrapolates over their number, and
+`one_date` turns the result into a price and Greeks. `following` reads hedges off along paths.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import Task, run, spans
+from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._engines.policy import Policy
+from lambertprice._engines.recursion.following import CurvePolicy, ForecastPolicy
+from lambertprice._engines.recursion.one_date import MOST_DECAY, MOST_DEVIATION, MOST_RISK, value_rows
+from lambertprice._engines.recursion.several_dates import neutral_rows
+from lambertprice._engines.valuation import BY_ASSET, GREEKS, PRICE, Valuation, Wanted
+from lambertprice._model.position import Position, picked
+from lambertprice.market import is_used
+
+_ROWS = 128  # in a task
+_TESTED_FOR = (
+    f"risk_aversion × size up to {MOST_RISK:,.0f}, a deviation of ln(spot) up to {MOST_DEVIATION}, reversion × "
+    f"maturity up to {MOST_DECAY:.0f}, and Custom functions that are smooth between their breaks; within that range, "
+    "it warns where more steps still moved a result"
+)
+
+
+def _value_range(held: Position, wanted: Wanted, exact: bool, time: Raw, start: int, stop: int) -> Valuation:
+    picks = np.arange(start, stop)
+    some, when = held.take(picks), picked(time, held.shape, picks)
+    with np.errstate(all="ignore"):
+        if held.claim._one_date:
+            return value_rows(some, wanted, exact, when, some.claim._maturity)
+        return neutral_rows(some, wanted, when)
+
+
+class RecursionEngine(Engine):
+    def effort(self, held: Position) -> int:
+        return 4000
+
+    def value(
+        self,
+        held: Position,
+        wanted: Wanted = PRICE,
+        *,
+        method: EngineMethod = "exact",
+        time: Raw = 0.0,
+        workers: int = 1,
+        progress: bool = False,
+    ) -> Valuation:
+        assert held.claim._one_date or not np.any(held.risk_aversion > 0), "the support table refuses the rest"
+        size = math.prod(held.shape)
+        make_room((32 if wanted is GREEKS else 6) * size, f"{size:,} positions", "price them in parts")
+        is_quick = method == "lambert" or not (wanted is GREEKS or np.any(held.risk_aversion))
+        tasks = (
+            Task(stop - start, _value_range, (held, wanted, method == "exact", time, start, stop))
+            for start, stop in (spans(size, 64 * _ROWS if is_quick else _ROWS) if size else [(0, 0)])
+        )
+        with Progress("price", size, progress) as bar:
+            parts = list(run(tasks, workers, bar))
+        figures = {}
+        for name in parts[0].figures:
+            shape = (*held.shape, 1) if name in BY_ASSET else held.shape
+            figures[name] = np.concatenate([part.figures[name] for part in parts]).reshape(shape)
+        unbounded, doubtful = sum(part.unbounded for part in parts), sum(part.doubtful for part in parts)
+        return Valuation(figures, unbounded, doubtful, _TESTED_FOR)
+
+    def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
+        has_state = is_used(held.market._raw["reversion"]) or is_used(held.market._raw["drift_sd"])
+        kind = ForecastPolicy if has_state or not held.claim._one_date else CurvePolicy
+        return kind(held, times, method)
+
+
+ENGINE = RecursionEngine()

@@ -1,0 +1,106 @@
+"""The price and the Greeks of some positions whose claim has one date."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._engines.recursion.clock import DIRECTIONS, TINY, levels
+from lambertprice._engines.recursion.payoffs import Payoffs, is_linear, notional, tabulated
+from lambertprice._engines.recursion.refining import refined
+from lambertprice._engines.recursion.single import single_step, single_step_greeks
+from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
+from lambertprice._model.coefficients import last_axis
+from lambertprice._model.dividends import earns_dividends, reinvested
+from lambertprice._model.forecast import Forecast
+from lambertprice._model.position import Position
+from lambertprice.claims import Claim
+
+MOST_RISK = 1e4
+MOST_DEVIATION = 2.5
+MOST_DECAY = 200.0
+LEAST_VARIANCE = 1e-11
+"""With less, the kernels' slopes lose more digits than a single step does."""
+
+_FIELDS = ("vol", "corr", "drift", "hedge_drift", "hedge_vol", "rate", "dividend_yield", "maturity")
+
+
+def column(values: Any, rows: int) -> Array:
+    return np.broadcast_to(last_axis(values), (rows, 1))
+
+
+def is_untested(forecast: Forecast, risk: Array, variance: Array) -> Any:
+    """For each row. ``risk`` is risk aversion times the notional."""
+    decay = forecast.reversion * (forecast.maturity - forecast.start)
+    return ((risk > MOST_RISK) | (variance > MOST_DEVIATION**2) | (decay > MOST_DECAY))[:, 0]
+
+
+def _at_maturity(
+    claim: Claim, forecast: Forecast, gamma: Array, z: Array, exact: bool, greeks: bool
+) -> tuple[Array, int, int]:
+    """The kernels' figures as (figures, rows), how many rows have no bound on their loss, and how many are doubtful."""
+    clock = levels(forecast, gamma, 1, False, greeks)[..., -1].transpose(1, 2, 0)
+    variance, aversion = clock[:, 0]
+    if greeks:
+        figures, unbounded, doubtful = single_step_greeks(claim, z[:, 0], clock, exact)
+    else:
+        figures, unbounded, doubtful = single_step(claim, z[:, 0], variance, aversion, exact)
+    # Without K, one step is exact, though not for the derivatives that make some.
+    needs_steps = exact & np.isfinite(figures[0]) & (variance > LEAST_VARIANCE) & ((aversion > 0) | greeks)
+    if not needs_steps.any():
+        return figures, unbounded, doubtful
+    table = tabulated(claim, z[needs_steps], variance[needs_steps, None])
+    payoffs, size = Payoffs.of(claim, len(z), table), notional(claim, table, z, variance[:, None])
+    unsure = is_untested(forecast, gamma * size[:, None], variance[:, None]) | table.is_rough
+    needs_steps &= size > 0
+    changing = np.broadcast_to(forecast.is_changing, z.shape)[:, 0]
+    for rows in (np.flatnonzero(needs_steps & changing), np.flatnonzero(needs_steps & ~changing)):
+        if rows.size:
+            own = payoffs.take(rows), forecast.take(rows), gamma[rows], z[rows], size[rows]
+            found, unsettled = refined(*own, graded=not is_linear(claim), greeks=greeks)
+            if greeks:
+                found[:, 3] *= column(sum(leg._quantity for leg in claim.legs if earns_dividends(leg)), len(z))[rows, 0]
+            first = np.where(aversion[rows] > 0, found[:, :2].T, figures[:2, rows])
+            figures[:, rows], figures[:2, rows] = found.T, first
+            unsure[rows] |= unsettled
+    return figures, unbounded, max(doubtful, int(np.count_nonzero(unsure & needs_steps)))
+
+
+def value_rows(held: Position, wanted: Wanted, exact: bool, time: Raw, paid_at: Raw) -> Valuation:
+    """For a position whose shape has at most one axis. Each figure has one axis, and no axis for the assets."""
+    rows, market = math.prod(held.shape), held.market
+    claim, gamma = reinvested(held.claim, market), column(held.risk_aversion, rows)
+    forecast = Forecast.of(market, held.claim.legs[0]._maturity, time)
+    paying = Forecast.of(market, paid_at, time)
+    spot, gap = column(market._raw["spot"], rows), last_axis(market._raw["gap"])
+
+    def forecast_of(forecast: Forecast) -> Any:
+        return forecast.log_spot(forecast.start, np.log(spot), gap) + 0 * gamma
+
+    def interest(paying: Forecast) -> Any:
+        return paying.ahead(paying.rate, paying.start)[..., 0]
+
+    found, unbounded, doubtful = _at_maturity(claim, forecast, gamma, forecast_of(forecast), exact, wanted is GREEKS)
+    price, by_z, *others = found * np.exp(-interest(paying))
+    figures = {"price": price}
+    if wanted is not PRICE:
+        figures |= {"d_spot": by_z / spot[:, 0], "d_gap": by_z * forecast.by_gap(forecast.start)[..., 0]}
+    if wanted is not GREEKS:
+        return Valuation(figures, unbounded, doubtful)
+
+    curvature, by_shares, *by_direction, by_aversion = others
+    through_clock = dict(zip(DIRECTIONS, by_direction, strict=True))
+    finite_price = np.where(np.isinf(price), np.nan, price)
+    for name in _FIELDS:
+        moved = forecast.shifted(name, TINY * 1j)
+        reinvesting = moved.ahead(moved.dividend_yield, moved.start)[..., 0]
+        change = by_z * forecast_of(moved)[:, 0].imag + by_shares * reinvesting.imag
+        change -= finite_price * interest(paying.shifted(name, TINY * 1j)).imag
+        figures[f"d_{name}"] = change / TINY + through_clock.get(name, 0.0)
+    figures["d2_spot"] = (curvature - by_z) / spot[:, 0] ** 2
+    figures["d_risk_aversion"] = by_aversion
+    figures["d_scale"] = finite_price + gamma[:, 0] * by_aversion  # since price(c·claim, γ) = c·price(claim, c·γ)
+    return Valuation(figures, unbounded, doubtful)
