@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import lambertprice as lp
+from lambertprice._base.messages import Argument
 from lambertprice.paper._checks import Study, printed_figures
 
 _INDEX = "FCHI"
@@ -37,7 +38,7 @@ def _files(folder: str | os.PathLike[str]) -> tuple[dict[str, Path], list[Path]]
     place = Path(folder).expanduser()
     if not place.is_dir():
         kind = NotADirectoryError if place.exists() else FileNotFoundError
-        raise kind(f"cac40 must be a folder of price files, and {str(place)!r} is not a folder")
+        raise kind(Argument("cac40") + f" must be a folder of price files, and {str(place)!r} is not a folder")
     files = sorted(path for path in place.iterdir() if path.is_file())
     found = {ticker: [path for path in files if _ticker(path.name) == ticker] for ticker in (_INDEX, *_STOCKS.values())}
     if missing := [ticker for ticker, paths in found.items() if not paths]:

@@ -144,4 +144,41 @@ def correlations() -> Study:
     return study
 
 
-STUDIES = (situations, lower_ratios, short_maturities, minimum_strikes, guarantees, sensitivities, values, correlations)
+def uncertain_drift() -> Study:
+    study = Study(
+        "text_drift",
+        "The closing remark on a drift with a normal prior",
+        "The paper expects its method to carry over, since the final spot stays lognormal. With v the prior's "
+        "deviation and c = η²(1 − ρ²), that gives one integral, of variance η²T + v²T² and with γ(c + v²T)/(η² + v²T) "
+        "in the place of γ(1 − ρ²). It is exact at ρ = 0, where no risk can be hedged at any time. Elsewhere it is "
+        "only a lower bound: the holder learns the drift, so the share of risk that she cannot hedge falls with time, "
+        "and one integral takes that share as constant.",
+        "Here v = 0.1, γ = 0.1, and the claims are situation 2's stock, and as many calls struck at its spot.",
+    )
+    correlations = np.array([-0.8, 0, 0.4, 0.8, 0.95])
+    stock, market = lp.situation(2, correlations)
+    prior, gamma, names = 0.1, 0.1, cases("ρ", correlations)
+    vol, learnt = market.vol, prior**2 * stock.maturity
+    variance = vol**2 + learnt
+    drift = market.drift - correlations * vol * market.sharpe + learnt / 2
+    single = market.replace(drift=drift, vol=np.sqrt(variance), corr=0.0)
+    call = lp.Call(strike=market.spot, quantity=stock.quantity, maturity=stock.maturity)
+    for name, claim in ("stock", stock), ("calls", call):
+        exact = lp.price(claim, market.replace(drift_sd=prior), gamma)
+        bound = lp.price(claim, single, gamma * (1 - (correlations * vol) ** 2 / variance))
+        study.add(f"Exact bid for the {name}", names, exact)
+        study.add(f"The single integral's shortfall for the {name} (%)", names, np.round(100 * (1 - bound / exact), 5))
+    return study
+
+
+STUDIES = (
+    situations,
+    lower_ratios,
+    short_maturities,
+    minimum_strikes,
+    guarantees,
+    sensitivities,
+    values,
+    correlations,
+    uncertain_drift,
+)

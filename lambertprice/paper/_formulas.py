@@ -8,16 +8,26 @@ from typing import Any
 import numpy as np
 
 import lambertprice as lp
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Numbers, Values, refuse, whole
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._engines import value
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
-from lambertprice._model.position import Position, counted, position, require_long_stock, require_plain, stock_quantity
+from lambertprice._model.position import (
+    Position,
+    counted,
+    position,
+    require_long_stock,
+    require_one_date,
+    require_plain,
+    stock_quantity,
+)
 from lambertprice.claims import Call, Claim, Put, Stock
 from lambertprice.market import AnyMarket, Market
 
-_NO_LIMIT = "ρ* has no finite limit where vol, quantity or risk_aversion is 0{where}"
+_NO_LIMIT = "ρ* has no finite limit where " + Argument("vol") + ", " + Argument("quantity") + " or "
+_NO_LIMIT += Argument("risk_aversion") + " is 0{where}"
 _LEAST_EXPOSURE = 1e-200
 
 
@@ -31,6 +41,21 @@ def random_part(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Valu
 
     It is a difference, so its error is that of the price. A claim whose loss has no bound is refused.
 
+    Parameters
+    ----------
+    claim : Claim
+        Its loss must have a bound.
+    market : Market or BasketMarket
+    risk_aversion : float or array
+        Absolute: per unit of money.
+
+    Returns
+    -------
+    float or array
+        In today's money.
+
+    Examples
+    --------
     >>> round(random_part(*lp.situation(1, corr=0.8), 0.5), 4)
     1.1223
     """
@@ -41,20 +66,36 @@ def random_part(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Valu
 def random_factor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, log: bool = False) -> Values:
     """V_A = exp(−risk_aversion·e^(rT)·A): the value function over its deterministic part, at any wealth.
 
-    ``log=True`` gives its logarithm, which cannot overflow.
+    Parameters
+    ----------
+    claim : Claim
+        Its loss must have a bound.
+    market : Market or BasketMarket
+    risk_aversion : float or array
+        Absolute: per unit of money.
+    log : bool
+        Return the logarithm, which cannot overflow.
 
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> round(random_factor(*lp.situation(1, corr=0.8), 0.5), 4)
     0.5705
     """
     held = position(claim, market, risk_aversion)
-    logarithm = 0.0 - held.risk_aversion * growth(market, 0.0, claim._maturity) * _random_part(held, "a random factor")
+    logarithm = 0.0 - held.risk_aversion * growth(market, 0.0, held.claim._maturity) * _random_part(
+        held, "a random factor"
+    )
     if log:
         return held.result(logarithm)
     with np.errstate(over="ignore"):
         factor = np.exp(logarithm)
     if lost := np.count_nonzero((factor == 0) | np.isinf(factor)):
-        message = f"the factor is too large or too small for a double{counted(int(lost), factor.size)}: pass log=True"
-        warn(message, AccuracyWarning)
+        message = f"the factor is too large or too small for a double{counted(int(lost), factor.size)}: pass "
+        warn(message + Argument("log", True), AccuracyWarning)
     return held.result(factor)
 
 
@@ -62,7 +103,7 @@ def _exposure(held: Position, what: str) -> Any:
     """vol·spot·quantity·risk_aversion, for a long stock in a market with constant coefficients."""
     require_plain(held, what)
     require_long_stock(held, what)
-    return held.flat.vol * held.flat.spot * stock_quantity(held.claim) * held.risk_aversion
+    return held.flat.vol * held.flat.spot * stock_quantity(held) * held.risk_aversion
 
 
 def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbers, *, order: int = 1) -> Values:
@@ -71,6 +112,22 @@ def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numb
     With c = vol·spot·quantity·risk_aversion, it is sharpe·(1/c + (vol − (drift − vol²/2)/c)·T). At order 0 it is the
     correlation at which the optimal holding vanishes as T → 0. It has no finite limit at c = 0, which is refused.
 
+    Parameters
+    ----------
+    claim : Stock
+        Held long.
+    market : Market
+        With constant coefficients. Its ``corr`` plays no part.
+    risk_aversion : float or array
+        Absolute: per unit of money.
+    order : {0, 1}
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> stock, market = lp.situation(2, corr=0)
     >>> round(short_maturity_correlation(stock, market, 0.1, order=0), 5)
     0.61875
@@ -88,6 +145,22 @@ def long_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbe
 
     Quantity and risk aversion do not move the limit, but the error, which is of order 1/T, depends on them.
 
+    Parameters
+    ----------
+    claim : Stock
+        Held long.
+    market : Market
+        With constant coefficients. Its ``corr`` plays no part.
+    risk_aversion : float or array
+        Absolute: per unit of money.
+
+    Returns
+    -------
+    float or array
+        Not clipped to [−1, 1].
+
+    Examples
+    --------
     >>> round(long_maturity_correlation(*lp.situation(1, corr=0), 0.5), 4)
     0.9581
     """
@@ -95,7 +168,8 @@ def long_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbe
     scale = _exposure(held, "long_maturity_correlation")
     refuse(scale == 0, _NO_LIMIT, index=held.labels)
     _, drift, vol, hedge_drift, hedge_vol, _, rate, _ = held.flat
-    message = "ρ* has a long-maturity limit only if drift > vol²/2, got a drift of {} and a vol of {}{where}"
+    message = "ρ* has a long-maturity limit only if drift > vol²/2, got a " + Argument("drift") + " of {} and a "
+    message += Argument("vol") + " of {}{where}"
     refuse(drift <= vol**2 / 2, message, drift, vol, index=held.labels)
     return held.result(vol * (hedge_drift - rate) / hedge_vol / (drift - vol**2 / 2) + 0 * scale)
 
@@ -116,8 +190,23 @@ def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Values:
     """A lower bound on a long stock's bid that holds at every correlation: D at ρ*, clipped to [−1, 1].
 
     Where |ρ*| < 1 it equals D at zero correlation, less e^(−rT)·sharpe²·T/(2·risk_aversion).
-    The market's own ``corr`` plays no part.
 
+    Parameters
+    ----------
+    claim : Stock
+        Held long.
+    market : Market
+        With constant coefficients. Its ``corr`` plays no part.
+    risk_aversion : float or array
+        Absolute: per unit of money.
+
+    Returns
+    -------
+    float or array
+        In today's money.
+
+    Examples
+    --------
     >>> round(price_floor(*lp.situation(1, corr=0.8), 0.5), 4)
     120.376
     """
@@ -125,12 +214,29 @@ def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Values:
 
 
 def value_floor(
-    claim: Claim, market: Market, risk_aversion: Values, *, wealth: Values = 0.0, log: bool = False
+    claim: Claim, market: Market, risk_aversion: Numbers, *, wealth: Numbers = 0.0, log: bool = False
 ) -> Values:
     """A lower bound on a long stock's value function that holds at every correlation: V at `price_floor`.
 
-    ``log=True`` gives ln(−V), which is then an upper bound.
+    Parameters
+    ----------
+    claim : Stock
+        Held long.
+    market : Market
+        With constant coefficients. Its ``corr`` plays no part.
+    risk_aversion : float or array
+        Absolute: per unit of money.
+    wealth : float or array
+        Cash held beside the claim.
+    log : bool
+        Return ln(−V), which is then an upper bound.
 
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> round(value_floor(*lp.situation(2, corr=0.8), 0.1), 4)
     -1.2667
     """
@@ -141,7 +247,7 @@ def value_floor(
 def _one_share(held: Position, risk_aversion: Any) -> tuple[Any, Any]:
     """For one share, in money at maturity: D, and the final spot at which k is lowest."""
     flat = held.flat
-    share = held._replace(claim=Stock(maturity=flat.maturity), risk_aversion=risk_aversion)
+    share = held._replace(claim=Stock(maturity=flat.maturity, dividends=False), risk_aversion=risk_aversion)
     found, to_maturity = value(share, DELTA, method="lambert"), np.exp(flat.rate * flat.maturity)
     lower, d_spot = found.price * to_maturity, found.d_spot * to_maturity
     return lower, flat.spot * d_spot
@@ -150,8 +256,23 @@ def _one_share(held: Position, risk_aversion: Any) -> tuple[Any, Any]:
 def minimum_strike(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Values:
     """The least strike at which the paper's decomposition of a sold put holds; below it, D is zero.
 
-    It is e^(rT)·D/quantity for as many shares held long. The `Put`'s own strike and its quantity's sign are ignored.
+    It is e^(rT)·D/quantity for as many shares held long.
 
+    Parameters
+    ----------
+    claim : Put
+        Its strike and its quantity's sign are ignored.
+    market : Market or BasketMarket
+        With a constant ``corr``, and neither ``reversion`` nor ``drift_sd``.
+    risk_aversion : float or array
+        Absolute: per unit of money.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
     >>> put = lp.Put(strike=100, quantity=2, maturity=0.25)
     >>> round(minimum_strike(put, lp.situation(1, corr=0)[1], 0.5), 2)
     60.23
@@ -159,6 +280,7 @@ def minimum_strike(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> V
     held = position(claim, market, risk_aversion)
     if not isinstance(claim, Put):
         raise ValueError(f"minimum_strike is for a single Put, got a {type(claim).__name__}")
+    require_one_date(held, "minimum_strike")
     return held.result(_one_share(held, np.abs(claim._quantity) * held.risk_aversion)[0])
 
 
@@ -173,10 +295,25 @@ class CallThresholds:
 
 
 def call_thresholds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> CallThresholds:
-    """K_* = m·e^(−w) and K* = m for a long `Call`, where m is the median final spot. Its own strike is ignored.
+    """K_* = m·e^(−w) and K* = m for a long `Call`, where m is the median final spot.
 
     For a strike between them the exponent is lowest at the strike itself.
 
+    Parameters
+    ----------
+    claim : Call
+        Held long. Its strike is ignored.
+    market : Market or BasketMarket
+        With a constant ``corr``, and neither ``reversion`` nor ``drift_sd``.
+    risk_aversion : float or array
+        Absolute: per unit of money.
+
+    Returns
+    -------
+    CallThresholds
+
+    Examples
+    --------
     >>> found = call_thresholds(lp.Call(strike=100, quantity=2, maturity=0.25), lp.situation(1, corr=0.8)[1], 0.5)
     >>> round(found.lower, 2), round(found.upper, 2)
     (61.38, 100.91)
@@ -184,7 +321,8 @@ def call_thresholds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> 
     held = position(claim, market, risk_aversion)
     if not isinstance(claim, Call):
         raise ValueError(f"call_thresholds is for a single Call, got a {type(claim).__name__}")
-    message = "call_thresholds is for a long Call, got a quantity of {}{where}"
+    require_one_date(held, "call_thresholds")
+    message = "call_thresholds is for a long Call, got a " + Argument("quantity") + " of {}{where}"
     refuse(claim._quantity < 0, message, claim._quantity, index=held.labels)
     tilt = claim._quantity * held.risk_aversion
     return CallThresholds(held.result(_one_share(held, tilt)[1]), held.result(_one_share(held, 0 * tilt)[1]))

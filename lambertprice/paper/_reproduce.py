@@ -51,9 +51,30 @@ def reproduce(
     It writes index.html, with each printed figure beside ours and a verdict; a CSV file for each table and one for
     the running text; and the figures as PNG files. Files of those names are replaced, once all is computed.
 
-    ``cac40`` is a folder with the closes of 2021, in files named by ticker: FCHI, TEP, RMS, CS, RI, VIE and DSY.
-    Without it the risk aversions come from the printed correlations, and the calibration is not checked. One ``rng``
-    gives the same figures for any ``workers``, times apart. It needs the ``plot`` extra; ``cac40`` needs ``history``.
+    Parameters
+    ----------
+    out : path
+        It is made if need be.
+    cac40 : path, optional
+        A folder with the closes of 2021, in files named by ticker: FCHI, TEP, RMS, CS, RI, VIE and DSY. Without it
+        the risk aversions come from the printed correlations, and the calibration is not checked.
+    rng : seed or generator
+        One seed gives the same figures for any ``workers``, times apart.
+    workers : int
+    progress : bool
+
+    Returns
+    -------
+    Reproduction
+
+    Notes
+    -----
+    It needs the ``plot`` extra, and ``cac40`` needs ``history``.
+
+    Examples
+    --------
+    >>> reproduce("reproduction").page.name  # doctest: +SKIP
+    'index.html'
     """
     from lambertprice.paper import _cac40, _exact_studies, _figures, _report, _sampled_studies
     from lambertprice.paper._trials import Trials
