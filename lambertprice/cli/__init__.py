@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import importlib
 import io
 import os
@@ -16,6 +17,7 @@ _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, by default on ``sys.argv``, and return its exit status."""
+    # A console or a pipe need not be in UTF-8. What it cannot show is then written as an escape.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -38,16 +40,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(arguments: Sequence[str]) -> None:
     from lambertprice.cli.output.answer import as_json, as_text
     from lambertprice.cli.output.messages import Messages
-    from lambertprice.cli.parsing.options import parse
+    from lambertprice.cli.output.provenance import add_provenance, save_case
+    from lambertprice.cli.parsing.parser import parse
 
-    options = parse(arguments)
-    if isinstance(options, str):
-        _print(options)
-        return
-    wants_json, report = options.get("json", False), options.get("report")
-    with Messages(options.command) as messages:
+    with Messages(arguments[0] if arguments else "") as messages:
+        options = parse(arguments)
+        if isinstance(options, str):
+            _print(options)
+            return
+        wants_json, report, case = options.get("json", False), options.get("report"), options.get("save")
         answer = importlib.import_module(f"lambertprice.cli.commands.{options.command}").run(options)
-        if report is not None:
+        if wants_json or report or case:
+            add_provenance(answer, options)
+        if case:
+            save_case(case, answer, options)
+        if report:
             from lambertprice.cli.output.report import write_report
 
             write_report(report, answer, messages, arguments)
@@ -60,8 +67,10 @@ def _run(arguments: Sequence[str]) -> None:
 def _print(text: str) -> None:
     try:
         print(text, flush=True)
-    except OSError:
+    except OSError as error:
         _drop_unwritten_output()
+        if error.errno == errno.EINVAL:  # how Windows reports a closed pipe
+            raise BrokenPipeError from error
         raise
 
 

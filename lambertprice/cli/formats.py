@@ -35,6 +35,14 @@ def money(*amounts: float, digits: int = 7, cents: bool = True) -> Callable[[flo
     return written
 
 
+def years_words(years: float) -> str:
+    """A time in months where it is a whole number of them, and not of quarters."""
+    months = round(12 * years)
+    if months % 3 and math.isclose(months, 12 * years):
+        return counted(months, "month")
+    return f"{figure(years)} year{'s' * (years != 1)}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

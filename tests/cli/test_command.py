@@ -1,15 +1,18 @@
 """The command on flags alone: price, simulate and info, bad input, and how the process ends."""
 
+import errno
+import io
 import math
 import os
 import signal
 
 import numpy as np
 import pytest
-from command import answer, process, refusal, run
+from command import ENVIRONMENT, answer, process, refusal, run
 
 import lambertprice as lp
 from lambertprice._base.messages import Argument
+from lambertprice.cli import main
 from lambertprice.cli.output.messages import worded
 from lambertprice.cli.parsing.flags import COMMANDS
 
@@ -167,7 +170,7 @@ def test_a_certain_outcome_has_no_probability(flags):
         (f"{ONE} --quantity 1e6", "looks like a relative one"),
         (f"{ONE} --vol 6", "--vol 6 is taken as 600%"),
         (f"{ONE} --claim collar:120:90", "lower strike first"),
-        ("--situation 1 --corr 0 --relative-risk-aversion 3e-7 --wealth 1e3", "far below the usual"),
+        ("--situation 1 --corr 0 --relative-risk-aversion 3e-7 --wealth 1e3 --claim put:90", "far below the usual"),
         ("--situation 1 --corr 0 --relative-risk-aversion 3 --wealth 100", "should include the position"),
         ("--situation 1 --corr 0 --risk-aversion 1e-4 --dlom", "a discount is negative"),
     ],
@@ -225,7 +228,7 @@ def test_plot(tmp_path, suffix, start):
         ("price --situation 1 --corr 0 --relative-risk-aversion 3", "--wealth is missing"),
         ("price --situation 1 --corr 0 --risk 1", "no flag --risk: did you mean --risk-aversion?"),
         (f"price {ONE} --relative-risk-aversion 3", "not both"),
-        (f"price {ONE} --no-hedge", "give --no-hedge or --corr, not both"),
+        (f"price {PLAIN.replace('--corr 0.6', '')} --no-hedge", "--corr is missing: describe the traded asset whole"),
         (f"price {ONE} --vol", "--vol needs one argument"),
         (f"price {ONE} --vol 0,3", "decimal point"),
         (f"price {ONE} --vol nan", "--vol must be a number"),
@@ -248,10 +251,10 @@ def test_plot(tmp_path, suffix, start):
         (f"price {ONE} --report prices.csv", "--report must be a file name that ends in .html"),
         (f"price {PLAIN} --drift 10%", "--hedge-drift is missing"),
         (f"price {PLAIN} --corr 0.5", "--hedge-corr is missing"),
-        (f"price {PLAIN} --corr 0.9 --hedge-corr -0.9", "--hedge-corr: corr and hedge_corr imply"),
+        (f"price {PLAIN} --corr 0.9 --hedge-corr -0.9", "--corr and --hedge-corr imply"),
         (f"price {PLAIN} --corr 0.1 0.2 --hedge-vol 0.3", "--hedge-vol has 2 values for 3 hedges"),
         (f"simulate {ONE} --speculate --no-speculate", "--no-speculate contradicts --speculate"),
-        (f"simulate {ONE} --quantity -1 --strategy exact", "(--strategy min_variance)"),
+        (f"simulate {ONE} --quantity -1 --strategy exact", "--strategy min_variance"),
         ("simulate --situation 1 --corr 0 --risk-aversion 0 --speculate", "--no-speculate"),
         ("paper", "--out is missing"),
     ],
@@ -355,3 +358,23 @@ def test_arguments_are_worded_as_flags_and_text_is_left_alone(argument, flag):
 def test_a_file_name_is_not_taken_for_an_argument():
     said = refusal("price --asset start=2020/share.csv --no-hedge --maturity 1 --risk-aversion 1")
     assert said.startswith("--asset: start=2020/share.csv: No such file")
+
+
+def test_a_closed_pipe_as_windows_reports_it(monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr("sys.stdout", Closed())
+    assert main(["info"]) == 141
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_a_console_that_is_not_in_utf8(tmp_path, encoding):
+    (tmp_path / "a.csv").write_text(
+        "date,株式\n" + "".join(f"2024-01-0{k},{50 + k % 3}\n" for k in range(1, 6)), "utf-8"
+    )
+    line = "price --asset a.csv --no-hedge --maturity 1 --risk-aversion 0.1 --paths 10"
+    with process(line, cwd=tmp_path, env=ENVIRONMENT | {"PYTHONIOENCODING": encoding}) as started:
+        out, _ = started.communicate()
+    assert started.returncode == 0 and out.startswith("\\u682a\\u5f0f: 1 x stock")

@@ -160,7 +160,6 @@ def test_sheets_and_files_of_one_name():
         (f"price --hedge diesel.csv {FUEL}", "--asset is missing"),
         (f"price --asset wti.csv --hedge wti.csv {FUEL}", "nothing but the asset itself"),
         (f"rank --asset wti.csv --candidates . {FUEL}", "--candidates: .: Is a directory"),
-        (f"price {PAIR} --no-hedge", "not both"),
         (f"price {PAIR} --sheet Data", "--sheet would be ignored"),
         (f"price {PAIR} --drift-model historical --carry 1%", "--carry would be ignored"),
         (f"price {PAIR} --start 01/02/2023", "--start must be a date"),
@@ -390,7 +389,10 @@ def test_a_column_that_seems_to_count_is_warned_of(title):
 )
 def test_numbers_as_a_desk_types_them(typed, plain):
     line = "price --spot 2 --vol 0.3 --no-hedge --relative-risk-aversion 3 --wealth"
-    assert answer(f"{line} 1.5bn {typed}") == answer(f"{line} 1500m {plain}") == answer(f"{line} 1.5e9 {plain}")
+    first, *others = (
+        answer(f"{line} {rest}") | {"inputs": None} for rest in (f"1.5bn {typed}", f"1500m {plain}", f"1.5e9 {plain}")
+    )
+    assert others == [first, first]
 
 
 def test_doubtful_numbers_are_not_taken_in_silence():

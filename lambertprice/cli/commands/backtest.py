@@ -1,105 +1,173 @@
-"""``lambertprice backtest``"""
+"""``lambertprice backtest``: one setting from every start date, a sweep of settings, or one start's ledger."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
 from lambertprice._base.warnings import LambertPriceWarning, UnboundedLossWarning
-from lambertprice.cli.formats import counted, money, percent
-from lambertprice.cli.inputs.histories import estimation, read_histories
-from lambertprice.cli.inputs.position import note_percentages, note_scale, read_contract, read_risk_aversion
+from lambertprice._engines import supports
+from lambertprice._model.position import position
+from lambertprice.cli.formats import counted, percent
+from lambertprice.cli.inputs.contract import Contract, read_contract
+from lambertprice.cli.inputs.histories import Histories, estimation, read_histories
+from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
 from lambertprice.cli.inputs.trading import read_trading, trading_words, usual_strategies
 from lambertprice.cli.notes import held_back, note
-from lambertprice.cli.output.answer import Answer, Table
-from lambertprice.cli.output.inputs import files_table
+from lambertprice.cli.output import backtest as tables
+from lambertprice.cli.output.answer import Answer, Block
+from lambertprice.cli.output.inputs import contract_blocks, files_table
 from lambertprice.cli.output.records import records, write_records
+from lambertprice.cli.parsing.flags import SWEPT
 from lambertprice.cli.parsing.options import Options
 from lambertprice.market import Market
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from lambertprice._html.page import Page
 
+_BENCHMARK = "one_for_one"
+_MODELS = ("exact", "lambert", "min_variance")
 _LIMITS = (
     "A backtest is one history. Trades are made at the close on which they are decided, at a cost in proportion to "
     "their size, with no market impact and no margin calls."
 )
 
 
-def run(options: Options) -> Answer:
-    contract, risk_aversion = read_contract(options), read_risk_aversion(options)
-    settings = {"window": options.get("window", 252)} | estimation(options)
-    running = {"workers": options.get("workers", 1), "progress": options.progress(long=False)}
-    out = options.get("out")
+@dataclass(frozen=True)
+class _Trial:
+    """What `backtest`, `sweep` and `ledger` share."""
+
+    contract: Contract
+    histories: Histories
+    strategies: Sequence[str]
+    settings: dict[str, Any]
+    """Their arguments, the risk aversion too. Those that are swept are lists."""
+
+    @property
+    def swept(self) -> list[str]:
+        return [name for name, value in self.settings.items() if isinstance(value, list)]
+
+    @property
+    def model(self) -> str | None:
+        """The strategy that one for one is set against."""
+        return next((name for name in _MODELS if name in self.strategies), None)
+
+    def call(self, job: Any, **changes: Any) -> pd.DataFrame:
+        arguments = {"asset": self.histories.asset, "hedge": self.histories.hedges} | self.settings | changes
+        with held_back(UnboundedLossWarning):
+            table: pd.DataFrame = job(self.contract.at, **arguments)
+        return table
+
+    def with_benchmark(self, job: Any, **changes: Any) -> pd.DataFrame:
+        """The strategies' rows, and those of one for one. Of a basket it trades the first hedge alone."""
+        return self.call(job, strategies=self.strategies, **changes)
+
+    def data(self) -> dict[str, Any]:
+        shown = (
+            "risk_aversion",
+            "window",
+            "halflife",
+            "refit",
+            "basis",
+            "speculate",
+            "cost",
+            "band",
+            "rebalance",
+            "lot",
+        )
+        usual = dict.fromkeys(shown) | {"basis": "constant", "rebalance": "target", "lot": 0.0}
+        settings = usual | {name: self.settings[name] for name in shown if name in self.settings}
+        return self.contract.data() | {"files": self.histories.data()} | settings | dict.fromkeys(("sweep", "ledger"))
+
+    def inputs(self, starts: str) -> list[Block]:
+        given = {name: value for name, value in self.settings.items() if name not in self.swept}
+        how = [f"the {given['window']:,} returns before it" if "window" in given else "the returns before it"]
+        how += [f"and again every {counted(given['refit'], 'date')}"] if given.get("refit") else []
+        how += [f"with a half-life of {given['halflife']:g} dates"] if given.get("halflife") else []
+        basis = "a reverting basis and " if given.get("basis") == "reverting" else ""
+        how += [f"with {basis}{given.get('drift_model', 'neutral')} drifts"]
+        holder = f"risk aversion {given['risk_aversion']:g}, " if "risk_aversion" in given else ""
+        words = (
+            f"{starts} calibrated on {', '.join(how)}. Rate {percent(given.get('rate', 0.0))}, {holder}"
+            f"{trading_words(self.settings)}. Every P&L starts from the value at zero risk aversion."
+        )
+        return [*contract_blocks(self.contract, None), files_table(self.histories), words]
+
+
+def _read(options: Options) -> _Trial:
+    contract, aversions = read_contract(options, None), read_risk_aversions(options)
+    settings = (
+        {"risk_aversion": aversions, "window": options.get("window", 252)} | options.pick("refit") | estimation(options)
+    )
     histories = read_histories(options)
-    spot = histories.last_shared_price(settings.get("end"))
-    # Whether a loss has a bound depends on the claim alone, so any risky market tells.
-    with held_back(LambertPriceWarning):
-        risky = Market(spot=spot, drift=0, vol=0.3, hedge_drift=0, hedge_vol=1, corr=0)
-        bid = lp.price(contract.at(spot), risky, risk_aversion)
-    strategies, trading = read_trading(options, usual_strategies(bid, stock=False), speculate=False)
-    options.finish()
+    _, spot = histories.last_shared(settings.get("end"))
+    # Whether a loss has a bound, and whether there is an exact price, depend on the kinds of claim and market alone.
+    reversion = float("reverting" in settings.get("basis", ()))
+    market = Market(spot=spot, drift=0, vol=0.3, hedge_drift=0, hedge_vol=0.3, corr=0, reversion=reversion)
+    example = contract.at(spot), market, max(aversions)
+    usual = []
+    if "strategy" not in options:
+        with held_back(LambertPriceWarning):
+            bid = lp.price(*example) if supports(position(*example), "exact") else None
+        usual = usual_strategies(bid, stock=False)
+    strategies, trading = read_trading(options, usual, False, len(histories.hedges))
+    settings |= trading
+    for name in SWEPT:
+        if isinstance(settings.get(name), list):
+            values = list(dict.fromkeys(settings[name]))
+            settings[name] = values if len(values) > 1 else values[0]
     note_percentages(options)
-    note_scale(options, contract, spot, risk_aversion)
+    note_scale(options, contract, spot, max(aversions))
     if any(not strike.relative for part in contract.parts for strike in part.strikes):
         note("a strike in money is the same on every start date. To follow the spot, give a share of it, such as 90%")
     if trading["speculate"] and settings.get("drift_model") != "historical":
         note("--speculate adds nothing under neutral drifts, which take no view: see --drift-model")
+    return _Trial(contract, histories, strategies, settings)
 
-    def tested(**changes: Any) -> Any:
-        arguments = settings | trading | running | changes
-        with held_back(UnboundedLossWarning):
-            return lp.backtest(
-                contract.at, histories.asset, histories.hedges, risk_aversion, strategies=strategies, **arguments
-            )
 
-    from lambertprice.history.backtesting import backtest_summary
-
-    table = tested()
-    summary = {row["strategy"]: row for row in records(backtest_summary(table).reset_index())}
-    rows = records(table) if out or "json" in options else []
+def run(options: Options) -> Answer:
+    trial, out = _read(options), options.get("out")
+    running = {"workers": options.get("workers", 1), "progress": options.progress(long=False)}
+    options.finish()
+    answer, rows = _backtest(trial, running, bool(out) or "json" in options)
     if out:
         write_records(out, rows)
+    answer.data = trial.data() | {"strategies": None, "one_for_one_won": None, "out": out, "rows": None} | answer.data
+    if not out and not trial.swept and "ledger" not in options:
+        answer.data["rows"] = rows
+    answer.limits = [_LIMITS]
+    return answer
+
+
+def _backtest(trial: _Trial, running: dict[str, Any], wants_rows: bool) -> tuple[Answer, list[dict[str, Any]]]:
+    table = trial.with_benchmark(lp.backtest, **running)
+    summary = {row["strategy"]: row for row in records(lp.backtest_summary(table).reset_index())}
+    first, model = summary[trial.strategies[0]], trial.model
+    won = None
 
     def explore(page: Page) -> None:
         from lambertprice.cli.output.report_sections import explore_backtest
 
-        costs = [] if strategies == ["none"] else sorted({0.0, 0.0005, 0.002, 0.01, trading["cost"]})
-        summaries = {cost: backtest_summary(tested(cost=cost, progress=False)) for cost in costs}
-        explore_backtest(page, histories, table, summaries)
+        own = trial.settings["cost"]
+        costs = sorted({0.0, 0.0005, 0.002, 0.01, 0.0 if isinstance(own, dict) else own}) if model else []
+        tried = {cost: trial.with_benchmark(lp.backtest, cost=cost, workers=running["workers"]) for cost in costs}
+        explore_backtest(page, trial.histories, table, {cost: lp.backtest_summary(x) for cost, x in tried.items()})
 
-    first = summary[strategies[0]]
-    words = (
-        f"{counted(first['starts'], 'start date')} from {table['start'].min():%Y-%m-%d} to "
-        f"{table['start'].max():%Y-%m-%d}, each calibrated on the {settings['window']:,} returns before it, with "
-        f"{settings.get('drift_model', 'neutral')} drifts. Rate {percent(settings.get('rate', 0.0))}, risk aversion "
-        f"{risk_aversion:g}, {trading_words(trading)}. Every P&L starts from the value at zero risk aversion."
-    )
-    overlap = (
-        f"The starts overlap, and make only {counted(first['independent'], 'independent window')}. "
-        "The standard errors allow for that."
-    )
-    amount = money(*(row[key] for row in summary.values() for key in ("mean", "deviation")), digits=4, cents=False)
-    lines = {
-        "mean": "Mean",
-        "mean_error": "  standard error",
-        "deviation": "Deviation",
-        "deviation_error": "  standard error",
-        "worst": "Worst",
-        "superhedged": "Share with no loss",
-        "turnover": "Turnover",
-    }
-    figures = [
-        [label, *((percent if key == "superhedged" else amount)(row[key]) for row in summary.values())]
-        for key, label in lines.items()
-    ]
-    inputs = contract.data() | {"risk_aversion": risk_aversion, "files": histories.data(), "window": settings["window"]}
-    return Answer(
-        f"Backtest of {histories.name}: {contract}",
-        inputs | trading | {"strategies": summary, "out": out, "rows": None if out else rows},
-        [Table(["P&L at maturity", *summary], figures), overlap],
-        [files_table(histories), words],
-        [(f"Deviation of P&L, {name}", amount(row["deviation"])) for name, row in summary.items()],
+    span = f"from {table['start'].min():%Y-%m-%d} to {table['start'].max():%Y-%m-%d}"
+    answer = Answer(
+        f"Backtest of {trial.histories.name}: {trial.contract}",
+        {"strategies": summary, "one_for_one_won": won},
+        [
+            tables.summary_table(summary),
+            f"The starts overlap, and make only {counted(first['independent'], 'independent window')}. "
+            "The standard errors allow for that.",
+        ],
+        trial.inputs(f"{counted(first['starts'], 'start date')} {span}, each"),
+        tables.deviations(summary),
         explore,
-        [_LIMITS],
     )
+    return answer, records(table[table["strategy"].isin(trial.strategies)]) if wants_rows else []

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 import lambertprice as lp
 from lambertprice._base.warnings import UnboundedLossWarning, warn
 from lambertprice.cli.formats import MISSING, figure, money, percent
+from lambertprice.cli.inputs.contract import read_contract
 from lambertprice.cli.inputs.histories import estimation, note_futures, read_histories
-from lambertprice.cli.inputs.position import CAP_IT, note_percentages, note_scale, read_contract, read_risk_aversion
+from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
+from lambertprice.cli.inputs.market import valuation_date
+from lambertprice.cli.inputs.trading import unbounded_advice
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Answer, Block, Table
-from lambertprice.cli.output.inputs import files_table
+from lambertprice.cli.output.inputs import contract_blocks, files_table
 from lambertprice.cli.output.records import records, write_records
 from lambertprice.cli.parsing.options import Options
 
@@ -30,9 +33,11 @@ _HISTORICAL = (
 
 
 def run(options: Options) -> Answer:
-    contract, risk_aversion = read_contract(options), read_risk_aversion(options)
     settings, out = estimation(options) | options.pick("spot", "clusters"), options.get("out")
     histories = read_histories(options, missing="--candidates is missing: give it")
+    last_date, last_price = histories.last_shared(settings.get("end"))
+    date = valuation_date(options, last_date)
+    contract, (risk_aversion,) = read_contract(options, date, histories), read_risk_aversions(options)
     options.finish()
     note_percentages(options)
     note_futures(settings, "bid or hedge")
@@ -41,7 +46,7 @@ def run(options: Options) -> Answer:
         with held_back(UnboundedLossWarning):
             return lp.rank_hedges(contract.at(spot), histories.asset, histories.hedges, risk_aversion, **settings)
 
-    spot = settings.get("spot") or histories.last_shared_price(settings.get("end"))
+    spot = settings.get("spot") or last_price
     table = ranked(spot, risk_aversion)
     note_scale(options, contract, spot, risk_aversion)
     rows, facts = records(table.reset_index()), dict(table.attrs)
@@ -52,7 +57,8 @@ def run(options: Options) -> Answer:
         for row in rows:
             row["min_variance_hedge"] = float(shown["hedge"][row["candidate"]])
         warn(
-            f"the loss has no bound, so the bids are -inf; the order holds all the same. {CAP_IT}", UnboundedLossWarning
+            f"the loss has no bound, so the bids are -inf; the order holds all the same. {unbounded_advice(contract)}",
+            UnboundedLossWarning,
         )
     if out:
         write_records(out, rows)
@@ -72,13 +78,14 @@ def run(options: Options) -> Answer:
         f"Hedges for {histories.name}: {contract}",
         contract.data() | {"risk_aversion": risk_aversion, "files": histories.data(), **facts, "candidates": rows},
         _results(rows, shown["hedge"], shown.attrs["basket"], title),
-        [files_table(histories), words],
+        [*contract_blocks(contract, date), files_table(histories), words],
         [
             ("Best single hedge", best["candidate"]),
             ("Volatility that it leaves", percent(best["residual_risk"])),
             ("Volatility unhedged", percent(facts["vol"])),
         ],
         explore,
+        valuation_date=date,
     )
 
 

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 import lambertprice as lp
-from lambertprice._base.files import written_whole
 from lambertprice._base.warnings import AccuracyWarning, SamplingWarning, UnboundedLossWarning, warn
+from lambertprice._trading.strategy import StrategyName
 from lambertprice.cli.formats import figure, money, percent
-from lambertprice.cli.inputs.position import given_fields, read_position
+from lambertprice.cli.inputs.market import given_fields
+from lambertprice.cli.inputs.position import read_position
 from lambertprice.cli.inputs.trading import check_paths, read_trading, trading_words, usual_strategies
 from lambertprice.cli.notes import blaming, held_back
 from lambertprice.cli.output.answer import Answer, Table
@@ -30,12 +31,11 @@ _LONG = 1e8  # path-steps that deserve a progress bar
 def run(options: Options) -> Answer:
     position = read_position(options)
     with held_back(UnboundedLossWarning):
-        bid = lp.price(*position.arguments)
-    usual = usual_strategies(bid, position.contract.is_long_stock)
-    if not position.hedges:
-        options.exclude("no_hedge", "strategy")
-        usual = ["none"]
-    strategies, settings = read_trading(options, usual, speculate=position.risk_aversion > 0)
+        bid = lp.price(*position.arguments) if position.supports("exact") else None
+    options.exclude("no_hedge", "strategy")
+    has_lambert = position.contract.is_long_stock and position.supports("lambert")
+    usual: list[StrategyName] = usual_strategies(bid, has_lambert) if position.hedges else ["none"]
+    strategies, settings = read_trading(options, usual, position.risk_aversion > 0, len(position.hedges))
     defaults = {"paths": 10_000, "steps": 200, "scheme": "euler", "rng": 0, "price": None}
     settings |= {name: options.get(name, default) for name, default in defaults.items()}
     changes = given_fields(options, len(position.hedges), "world_")
@@ -51,27 +51,44 @@ def run(options: Options) -> Answer:
     check_paths(settings["paths"], len(strategies))
     claim, market, risk_aversion = position.arguments
     arguments: dict[str, Any] = settings | running | {"world": world}
-    results = {name: lp.simulate(claim, market, risk_aversion, strategy=name, **arguments) for name in strategies}
+    results: dict[str, lp.Simulation] = {
+        name: lp.simulate(claim, market, risk_aversion, strategy=name, **arguments) for name in strategies
+    }
     settings["price"] = paid = results[strategies[0]].price
     found, doubtful = _statistics(results, position.risk_aversion > 0)
     with held_back(AccuracyWarning) as lost:
-        optimum = lp.value_function(*position.arguments, price=bid) if position.risk_aversion else None
+        optimum = (
+            lp.value_function(*position.arguments, price=bid) if position.risk_aversion and bid is not None else None
+        )
     optimum = None if lost else optimum
     if picture:
-        _draw(picture, results)
+        from lambertprice.cli.output.charts import pnl_chart, save_chart
 
-    data = position.data() | settings | {"world": world and world._arguments(), "value_function": optimum}
+        save_chart(picture, pnl_chart(results))
+
+    data = (
+        position.data()
+        | {"rebalance": "target"}
+        | settings
+        | {"world": world and world._arguments(), "value_function": optimum}
+    )
     words = (
         f"{settings['paths']:,} paths of {settings['steps']:,} {settings['scheme']} steps from seed {settings['rng']}, "
         f"with {trading_words(settings)}. Each strategy starts by paying {money(paid)(paid)} for the claim."
     )
-    if bid == -math.inf and "price" not in options:
+    if bid in (None, -math.inf) and "price" not in options:
         words += " That is its value at zero risk aversion."
     if changes:
         words += f" The paths have {', '.join(f'{name} {value}' for name, value in changes.items())}."
     legend = "After +/- comes half of a 99% interval." + (" A * marks what too few paths carry." if doubtful else "")
     table = _table(found, doubtful, optimum if world is None else None)
-    return Answer(position.title, data | {"strategies": found}, [words, table, legend], position_blocks(position))
+    return Answer(
+        position.title,
+        data | {"strategies": found},
+        [words, table, legend],
+        position_blocks(position),
+        valuation_date=position.source.valuation_date,
+    )
 
 
 def _statistics(results: dict[str, lp.Simulation], has_utility: bool) -> tuple[dict[str, dict[str, Any]], list[str]]:
@@ -135,10 +152,3 @@ def _table(found: dict[str, dict[str, Any]], doubtful: list[str], optimum: float
             cells = (estimate(getattr(found[name]["difference"], key), key, name, first) for name in others)
             rows.append([f"  {label}", "", *cells])
     return Table(["P&L at maturity", *found], rows)
-
-
-def _draw(path: str, results: dict[str, lp.Simulation]) -> None:
-    from lambertprice.cli.output.charts import pnl_chart
-
-    with blaming("--plot"), written_whole(path, "wb") as file:
-        pnl_chart(results).savefig(file, format=path[-3:].lower(), dpi=130)

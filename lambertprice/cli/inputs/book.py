@@ -49,7 +49,11 @@ class Filler:
             return values
         if name in self.options:
             given, words = self.options.get(name), " ".join(self.options.typed[name])
-            if name in STRIKE_NAMES:
+            if name == "maturity":
+                if len(given) > 1 or not isinstance(given[0], float):
+                    raise ValueError("--maturity must be one length of time with --book")
+                given = given[0]
+            elif name in STRIKE_NAMES:
                 given = given.value * spot if given.relative else given.value
             elif name in HEDGE_FIELDS and len(given) > 1:
                 raise ValueError(f"{dashed(name)} has {len(given)} values, but each position of a book has one hedge")

@@ -1,7 +1,8 @@
-"""The price files that --asset and --hedge name."""
+"""The price files that --asset, --peers and --hedge name."""
 
 from __future__ import annotations
 
+import datetime
 import os
 from collections import Counter
 from dataclasses import dataclass
@@ -10,14 +11,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import lambertprice as lp
 from lambertprice._base.extras import require
 from lambertprice._base.messages import Argument, Message, message_of
+from lambertprice.cli.formats import counted
 from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import READING, dashed
 from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from lambertprice.history.calibration import Calibration
 
 
 class Series(NamedTuple):
@@ -34,11 +34,16 @@ class Series(NamedTuple):
 @dataclass(frozen=True)
 class Histories:
     series: list[Series]
-    """The asset, and then the hedges."""
+    """The asset or its peers, and then the hedges."""
+    peers: int = 0
+
+    @property
+    def assets(self) -> list[Series]:
+        return self.series[: self.peers or 1]
 
     @property
     def name(self) -> str:
-        return self.series[0].name
+        return f"A company like {counted(self.peers, 'peer')}" if self.peers else self.series[0].name
 
     @property
     def asset(self) -> pd.Series[float]:
@@ -46,14 +51,21 @@ class Histories:
 
     @property
     def hedges(self) -> dict[str, pd.Series[float]]:
-        return {each.name: each.prices for each in self.series[1:]}
+        return {each.name: each.prices for each in self.series[len(self.assets) :]}
 
-    def last_shared_price(self, end: str | None) -> float:
-        """The asset's spot up to ``end``. Where there is none to use, any number, since calibration then refuses."""
-        prices = self.asset.loc[:end]
+    def shared(self) -> pd.Series[float]:
+        """The asset's prices on the dates that every hedge has too."""
+        prices = self.asset
         for other in self.hedges.values():
             prices = prices[prices.index.isin(other.index)]
-        return float(prices.iloc[-1]) if len(prices) and prices.iloc[-1] > 0 else 1.0
+        return prices
+
+    def last_shared(self, end: str | None) -> tuple[datetime.date, float]:
+        """The asset's last date and price up to ``end``. If it has none to use, any: calibration then refuses."""
+        prices = self.shared().loc[:end]
+        if len(prices) and prices.iloc[-1] > 0:
+            return prices.index[-1].date(), float(prices.iloc[-1])
+        return self.asset.index[-1].date(), 1.0
 
     def data(self) -> list[dict[str, Any]]:
         return [each.data() for each in self.series]
@@ -79,7 +91,7 @@ def _settings(options: Options, role: str) -> dict[str, Any]:
         name: options.get(f"{role}_{name}" if f"{role}_{name}" in options else name)
         for name in (flag.name for flag in READING if flag.name != "column")
     }
-    return settings | {"column": options.get("column", [])}
+    return {name: x for name, x in settings.items() if x is not None} | {"column": options.get("column", [])}
 
 
 def _for_one_side(message: Message, options: Options, role: str) -> Message:
@@ -100,7 +112,7 @@ def _for_one_side(message: Message, options: Options, role: str) -> Message:
 def _read(options: Options, role: str, path: str, columns: list[str]) -> list[Series]:
     settings = _settings(options, role)
     settings["column"] = columns + settings["column"] or None
-    with blaming(options.flag(role)):
+    with blaming(options.flag("peers" if role == "asset" and "peers" in options else role)):
         require("pandas", "history")
         try:
             frame = lp.read_prices(path, **settings)
@@ -123,22 +135,21 @@ def _told_apart(found: list[Series]) -> list[Series]:
     return [each._replace(prices=each.prices.rename(each.name)) for each in found]
 
 
-def _read_hedges(options: Options, asset: Series, flag: str) -> list[Series]:
+def _read_hedges(options: Options, paths: list[str], asset: Series | None) -> list[Series]:
     columns = options.get("hedge_column", [])
-    paths = options.get("hedge", [asset.path])
     if len(paths) > 1 and len(columns) not in (0, 1, len(paths)):
         raise ValueError(f"--hedge-column has {len(columns)} names for {len(paths)} files: give one, or one for each")
     one_each = len(paths) > 1 and len(columns) > 1
     hedges: list[Series] = []
     for at, path in enumerate(paths):
         for each in _read(options, "hedge", path, [columns[at]] if one_each else columns):
-            twins = [x for x in (asset, *hedges) if x.name == each.name and x.prices.equals(each.prices)]
+            twins = [x for x in (asset, *hedges) if x and x.name == each.name and x.prices.equals(each.prices)]
             if not twins:
                 hedges.append(each)
-            elif twins[0] is not asset or not os.path.samefile(path, asset.path):
+            elif twins[0] is not asset or not os.path.samefile(path, twins[0].path):
                 note(f"{each.name!r} is given twice, so the one in {path} is left out")
-    if not hedges:
-        raise ValueError(f"{flag} holds nothing but the asset itself, {asset.name!r}")
+    if asset and not hedges:
+        raise ValueError(f"{options.flag('hedge')} holds nothing but the asset itself, {asset.name!r}")
     return hedges
 
 
@@ -155,25 +166,44 @@ def read_histories(options: Options, *, hedged: bool = True, missing: str = "--h
         )
     if hedged and not has_hedge:
         raise ValueError(f"{missing}, or name instruments of the asset's file with --hedge-column")
-    hedges = _read_hedges(options, found[0], options.flag("hedge")) if hedged else []
+    hedges = _read_hedges(options, options.get("hedge", [path]), found[0]) if hedged else []
     return Histories(_told_apart(found + hedges))
 
 
-def estimation(options: Options) -> dict[str, Any]:
-    """The arguments that `calibrate`, `rank_hedges` and `backtest` share."""
-    neutral = options.get("drift_model") != "historical" and "drift" not in options
-    if options.get("start", "") > options.get("end", "9999"):
-        raise ValueError(f"--start {options.get('start')} is after --end {options.get('end')}")
-    return options.pick("rate", "drift_model", "start", "end", "every", "futures", *["carry"] * neutral)
+def read_peers(options: Options, *, hedged: bool) -> Histories:
+    """Every instrument in the peers' files is a peer, but the hedges. They take the asset's reading flags."""
+    paths, others = options.get("peers"), options.peek("hedge", [])
+    for name, files in (("sheet", paths + others), ("asset_sheet", paths), ("hedge_sheet", others or paths)):
+        check_sheet(options, name, files)
+    if hedged and not others and not (len(paths) == 1 and "hedge_column" in options):
+        raise ValueError("--hedge is missing: give it or --no-hedge")
+    hedges = _read_hedges(options, options.get("hedge", paths), None) if hedged else []
+    peers: list[Series] = []
+    for each in (each for path in paths for each in _read(options, "asset", path, options.get("asset_column", []))):
+        if not any(each.prices.equals(other.prices) for other in peers + hedges):
+            peers.append(each)
+        elif not any(each.name == other.name and os.path.samefile(each.path, other.path) for other in hedges):
+            note(f"{each.name!r} in {each.path} repeats a peer or a hedge, so it is left out of the peers")
+    if not peers:
+        raise ValueError("--peers holds nothing but the hedges")
+    return Histories(_told_apart(peers + hedges), len(peers))
+
+
+def estimation(options: Options, hedged: bool = True) -> dict[str, Any]:
+    """The arguments that `calibrate`, `rank_hedges` and `backtest` share. The valuation date ends the prices."""
+    names = ["rate", "dividend_yield", "drift_model", "start", "end", "every", "halflife"]
+    names += ["carry"] if options.peek("drift_model") != "historical" and "drift" not in options else []
+    settings = options.pick(*names, *(["futures", "basis"] if hedged else []))
+    last = "--end"
+    if "valuation_date" in options and (day := options.peek("valuation_date").isoformat()) < settings.get(
+        "end", "9999"
+    ):
+        settings["end"], last = day, "--valuation-date"
+    if settings.get("start", "") > settings.get("end", "9999"):
+        raise ValueError(f"--start {settings['start']} is after {last} {settings['end']}")
+    return settings
 
 
 def note_futures(settings: dict[str, Any], what: str) -> None:
     if settings.get("futures") and settings.get("drift_model") != "historical":
         note(f"--futures changes no {what} here, since the drifts are neutral. Read the holdings as notional amounts")
-
-
-def calibrated(options: Options, hedged: bool) -> tuple[Histories, Calibration]:
-    settings = estimation(options) | options.pick("spot")
-    histories = read_histories(options, hedged=hedged, missing="--hedge is missing: give it or --no-hedge")
-    note_futures(settings, "figure")
-    return histories, lp.calibrate(histories.asset, histories.hedges or None, **settings)

@@ -50,6 +50,7 @@ class Answer:
     """Adds what only a report has room for: sensitivities and charts."""
     limits: Sequence[str] = ()
     """What a report says of this command's limits, beside the model's."""
+    valuation_date: datetime.date | None = None
 
 
 def _width(text: str) -> int:

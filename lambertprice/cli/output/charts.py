@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 
 import lambertprice as lp
 from lambertprice import plot
+from lambertprice._base.files import written_whole
 from lambertprice._html.page import Page
 from lambertprice.cli.formats import figure, plain
+from lambertprice.cli.notes import blaming
 
 if TYPE_CHECKING:
     from lambertprice.cli.inputs.histories import Histories
@@ -54,3 +56,8 @@ def pnl_chart(results: dict[str, lp.Simulation]) -> Figure:
     canvas, (ax,) = new_canvas(height=5)
     plot.pnl_distribution(results, ax=ax)
     return canvas
+
+
+def save_chart(path: str, canvas: Figure) -> None:
+    with blaming("--plot"), written_whole(path, "wb") as file:
+        canvas.savefig(file, format=path[-3:].lower(), dpi=130)

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+import datetime
+
 import numpy as np
 
+from lambertprice._io.daycount import DAY_COUNT
 from lambertprice.cli.formats import counted, figure, percent
+from lambertprice.cli.inputs.contract import Contract, Tranche
 from lambertprice.cli.inputs.histories import Histories
-from lambertprice.cli.inputs.position import HEDGE_FIELDS, Position
+from lambertprice.cli.inputs.market import HEDGE_FIELDS, MarketSource
+from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
+from lambertprice.market import AnyMarket
+from lambertprice.quotes import median_market
+
+_MOST_DATES = 12
 
 
 def files_table(histories: Histories) -> Table:
@@ -18,31 +27,112 @@ def files_table(histories: Histories) -> Table:
     return Table(["Prices", "file", "column", "count", "from", "to"], rows, "lllrll")
 
 
-def _cell(position: Position, name: str, at: int = 0) -> str:
-    value = float(np.ravel(getattr(position.market, name))[at])
-    text = figure(value, 4) if name == "corr" else percent(value)
-    found = position.calibration
-    if found and name in found.standard_errors and np.ravel(getattr(found.market, name))[at] == value:
+def _cell(source: MarketSource, name: str, at: int = 0) -> str:
+    """A field of the market, with its standard error if it was estimated."""
+    value = float(np.ravel(getattr(source.market, name))[at])
+    is_plain = name in ("corr", "reversion")
+    text, found = figure(value, 4) if is_plain else percent(value), source.calibration
+    if found and name in found.standard_errors and name not in source.overrides:
         error = float(np.ravel(found.standard_errors[name])[at])
-        text += f" ({error:.3f})" if name == "corr" else f" ({percent(error)})"
+        text += f" ({error:.3f})" if is_plain else f" ({percent(error)})"
     return text
 
 
-def position_blocks(position: Position) -> list[Block]:
-    asset = position.histories.name if position.histories else "asset"
-    rows = [[asset, figure(position.market.spot, 8), _cell(position, "drift"), _cell(position, "vol"), ""]]
-    rows += [
-        [name, "", *(_cell(position, field, at) for field in HEDGE_FIELDS)] for at, name in enumerate(position.hedges)
+def _market_table(source: MarketSource) -> Table:
+    asset = source.histories.name if source.histories and not source.peers else "asset"
+    rows = [[asset, figure(source.market.spot, 8), _cell(source, "drift"), _cell(source, "vol"), ""]]
+    rows += [[name, "", *(_cell(source, field, at) for field in HEDGE_FIELDS)] for at, name in enumerate(source.traded)]
+    columns = 5 if source.traded else 4
+    return Table(["Market", "spot", "drift", "vol", "corr"][:columns], [row[:columns] for row in rows])
+
+
+def _peers_table(source: MarketSource) -> Table:
+    def figures(market: AnyMarket) -> list[str]:
+        return [percent(market.vol), *(figure(corr, 4) for corr in np.ravel(market.corr)[: len(source.traded)])]
+
+    rows = [
+        [name, *figures(x.market), f"{x.observations:,}", f"{x.start:%Y-%m-%d}", f"{x.as_of:%Y-%m-%d}"]
+        for name, x in source.peers.items()
     ]
-    words = f"Rate {percent(position.market.rate)}, risk aversion {position.risk_aversion:g}."
-    if not position.hedges:
-        words += " Hedging is forbidden."
-    if found := position.calibration:
-        words += (
-            f" Estimated from {found.observations:,} returns, {found.periods_per_year:g} a year, between "
+    rows.append(["Median", *figures(median_market([x.market for x in source.peers.values()])), "", "", ""])
+    return Table(["Peers", "vol", *(f"corr with {name}" for name in source.traded), "returns", "from", "to"], rows)
+
+
+def schedule_table(title: str, schedule: list[Tranche], quantity: float) -> Table:
+    """A long one shows its two ends."""
+    rows = [[str(x), figure(x.years, 5), figure(x.share * quantity, 9), percent(x.share)] for x in schedule]
+    if len(rows) > _MOST_DATES:
+        rows[4:-2] = [[f"... {len(rows) - 6:,} more", "", "", ""]]
+    return Table([title, "years", "quantity", "share"], rows)
+
+
+def contract_blocks(contract: Contract, valuation_date: datetime.date | None) -> list[Block]:
+    blocks: list[Block] = []
+    if len(contract.tranches) > 1:
+        blocks.append(schedule_table("Schedule", contract.tranches, contract.quantity))
+    words = [f"Valued on {valuation_date}; dates count {DAY_COUNT}."] if valuation_date else []
+    if contract.periods:
+        days = sorted({len(period.fixings) + len(period.fixed) for period in contract.periods.values()})
+        span = f"{days[0]} to {days[-1]}" if len(days) > 1 else days[0]
+        words.append(f"Each date pays on the mean of {span} daily prices.")
+        words += [
+            f"{len(x.fixed)} are fixed, at a mean of {figure(x.fixed[0])}."
+            for x in contract.periods.values()
+            if x.fixed
+        ]
+    if grant := contract.grant:
+        if grant.vesting:
+            blocks.append(schedule_table("Vesting", grant.vesting, contract.quantity))
+        when = f"on {counted(len(grant.exercise_dates), 'date')}" if grant.exercise_dates else "at any time"
+        words.append(f"{'Vested options' if grant.vesting else 'The options'} may be exercised {when}.")
+        if grant.exit_rate:
+            words.append(f"Holders leave at a rate of {percent(grant.exit_rate)} a year.")
+    if not contract.dividends:
+        words.append("The holder forgoes the dividends.")
+    return [*blocks, " ".join(words)]
+
+
+def _market_words(position: Position) -> str:
+    source, market = position.source, position.source.market
+    figures = [f"Rate {percent(market.rate)}"]
+    names = {
+        "dividend_yield": "dividend yield",
+        "drift_sd": "deviation of the drift",
+        "reversion": "reversion",
+        "gap": "gap",
+    }
+    figures += [f"{words} {_cell(source, name)}" for name, words in names.items() if getattr(market, name, 0)]
+    if position.wealth:
+        figures.append(
+            f"relative risk aversion {position.relative_risk_aversion:g} on a wealth of {figure(position.wealth)}"
+        )
+    words = [", ".join([*figures, f"{'so ' * bool(position.wealth)}risk aversion {position.risk_aversion:g}."])]
+    if not position.may_hedge:
+        words.append("Hedging is forbidden.")
+        if position.market.drift != market.drift:
+            words.append(
+                f"Less the traded asset's premium for the same risk, the drift is {percent(position.market.drift)}."
+            )
+    if position.costless_strike:
+        words.append(
+            f"The collar is costless at a strike of {figure(position.costless_strike)}, "
+            f"{percent(position.costless_strike / market.spot)} of the spot: at Black-Scholes prices with one vol, "
+            "the calls then pay for the puts. A dealer's strike will be lower."
+        )
+    if found := source.calibration:
+        words.append(
+            f"Estimated from {found.observations:,} returns, {found.periods_per_year:g} a year, between "
             f"{found.start:%Y-%m-%d} and {found.as_of:%Y-%m-%d}; {counted(found.dropped, 'unshared date')} "
             "dropped. Standard errors are in brackets."
         )
-    columns = 5 if position.hedges else 4
-    market = Table(["Market", "spot", "drift", "vol", "corr"][:columns], [row[:columns] for row in rows])
-    return [*([files_table(position.histories)] if position.histories else []), market, words]
+    return " ".join(words)
+
+
+def position_blocks(position: Position) -> list[Block]:
+    source = position.source
+    blocks = contract_blocks(position.contract, source.valuation_date)
+    if source.histories:
+        blocks.append(files_table(source.histories))
+    if source.peers:
+        blocks.append(_peers_table(source))
+    return [*blocks, _market_table(source), _market_words(position)]

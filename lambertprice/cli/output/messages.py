@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+from contextlib import suppress
 from typing import Self
 
 from lambertprice._base.messages import Argument, Message
@@ -11,7 +12,7 @@ from lambertprice.cli.formats import plain
 from lambertprice.cli.notes import Note, described, said
 from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
 
-_CALLS = {"lmc()": "--lmc", "dmc()": "--dmc", "price()": "the bid"}
+_CALLS = {"lmc()": "--lmc", "dmc()": "--dmc", "price()": "the bid", "exercise()": "--early-exercise"}
 """What stands for a call of the library in the command."""
 
 
@@ -36,8 +37,14 @@ def worded(message: Message, command: str) -> str:
     return plain(message.worded(word))
 
 
+def _tell(line: str) -> None:
+    """If standard error is closed, there is nobody to tell of that either."""
+    with suppress(OSError):
+        print(line, file=sys.stderr, flush=True)
+
+
 def complain(error: BaseException, command: str) -> None:
-    print(f"lambertprice: error: {worded(described(error), command)}", file=sys.stderr)
+    _tell(f"lambertprice: error: {worded(described(error), command)}")
 
 
 class Messages:
@@ -73,4 +80,4 @@ class Messages:
 
     def show(self) -> None:
         for line in self.lines():
-            print(line, file=sys.stderr)
+            _tell(line)

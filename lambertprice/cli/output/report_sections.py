@@ -12,13 +12,15 @@ import lambertprice as lp
 from lambertprice import plot
 from lambertprice._base.numbers import Array
 from lambertprice._html.page import Cell, Page
-from lambertprice._model.position import Method
+from lambertprice._model.position import PriceMethod
+from lambertprice._trading.strategy import StrategyName
 from lambertprice.cli.formats import figure, money, percent
 from lambertprice.cli.inputs.book import Positions
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.book import rows_table
 from lambertprice.cli.output.charts import bar_chart, new_canvas, price_chart
 from lambertprice.cli.output.report import add_blocks
+from lambertprice.quotes import discount, marketable_value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,12 +48,8 @@ def _grid(
 
 def _variations(position: Position) -> dict[str, tuple[list[float], float, Callable[[float], tuple[Any, Any]]]]:
     """For each input: the values to try, the present one, and the claim and market at a value."""
-    claim, market, maturity, quantity = (
-        position.claim,
-        position.market,
-        position.contract.maturity,
-        position.contract.quantity,
-    )
+    claim, market, contract = position.claim, position.market, position.contract
+    maturity, quantity = contract.maturity, contract.quantity
     found: dict[str, tuple[list[float], float, Callable[[float], tuple[Any, Any]]]] = {}
 
     def vary(name: str, now: float, values: Iterable[float], change: Any = None) -> None:
@@ -64,19 +62,17 @@ def _variations(position: Position) -> dict[str, tuple[list[float], float, Calla
     vary("vol", market.vol, (market.vol * k for k in (0.5, 0.75, 1.25, 1.5)))
     vary("spot", market.spot, (market.spot * k for k in (0.8, 0.9, 1.1, 1.2)))
     vary("drift", market.drift, (market.drift + step for step in (-0.05, -0.02, 0.02, 0.05)))
-    vary("maturity", maturity, (maturity * k for k in (0.5, 2)), lambda x: (claim.replace(maturity=x), market))
+    vary(
+        "maturity",
+        maturity,
+        (maturity * k for k in (0.5, 2)),
+        lambda x: (contract.stretched(x / maturity).at(market.spot), market),
+    )
     vary("quantity", quantity, (quantity * k for k in (0.5, 2)), lambda x: (claim * (x / quantity), market))
     return found
 
 
-def explore_position(page: Page, position: Position, method: Method) -> None:
-    bounded = lp.price(*position.arguments) > -math.inf
-    aversions = [position.risk_aversion * k for k in _AVERSIONS] if bounded and position.risk_aversion else [0.0]
-    page.heading("Sensitivity")
-    page.paragraph(
-        "One input changes at a time, with all else and the strikes as above. The present case is in bold."
-        + ("" if bounded else " As the bid is -inf at any risk aversion above zero, these are the values at zero.")
-    )
+def _sensitivities(page: Page, position: Position, method: PriceMethod, aversions: list[float]) -> None:
     header = [f"{value:.3g}" for value in aversions]
     for at, (name, (values, now, change)) in enumerate(_variations(position).items()):
         cases = [change(value) for value in values]
@@ -87,12 +83,49 @@ def explore_position(page: Page, position: Position, method: Method) -> None:
         rows = zip(labels, ([written(bid) for bid in row] for row in bids), strict=True)
         _grid(page, f"Bid by {name} and risk aversion", corner, rows, here)
         if position.contract.is_long_stock and (at == 0 or name in ("maturity", "quantity")):
-            discounts = 1 - bids / np.array([[claim.payoff(market.spot)] for claim, market in cases])
+            discounts = discount(bids, np.array([[marketable_value(claim, market.spot)] for claim, market in cases]))
             rows = zip(labels, ([percent(each) for each in row] for row in discounts), strict=True)
             _grid(page, f"Discount from the spot, by {name} and risk aversion", corner, rows, here)
 
+
+def explore_position(page: Page, position: Position, method: PriceMethod, data: dict[str, Any]) -> None:
+    """``data`` is the answer's."""
+    is_priced = data["price"] > -math.inf and data["method"] == method
+    page.heading("Sensitivity")
+    words = "One input changes at a time, with all else and the strikes as above. The present case is in bold."
+    if is_priced and position.risk_aversion:
+        page.paragraph(words)
+        _sensitivities(page, position, method, [position.risk_aversion * k for k in _AVERSIONS])
+    else:
+        page.paragraph(
+            words + ("" if is_priced else " For want of a finite, exact bid, these are values at zero risk aversion.")
+        )
+        _sensitivities(page, position, method, [0.0])
+
     page.heading("Charts")
-    risk_aversion = position.risk_aversion if bounded else 0.0
+    is_exact = is_priced and position.supports("exact") and lp.price(*position.arguments) > -math.inf
+    what = "The exact bid" if is_exact else "The value at zero risk aversion"
+    if position.supports("exact"):
+        _bid_chart(page, position, position.risk_aversion if is_exact else 0.0, what)
+    if position.contract.maturity:
+        hedged: StrategyName = "exact" if is_exact else "min_variance"
+        strategies: list[StrategyName] = [hedged, "none"] if position.hedges else ["none"]
+        settings: dict[str, Any] = {"speculate": False, "scheme": "lognormal", "steps": 100, "rng": 0}
+        runs: dict[str, lp.Simulation] = {
+            name: lp.simulate(*position.arguments, strategy=name, **settings) for name in strategies
+        }
+        canvas, (ax,) = new_canvas()
+        plot.pnl_distribution(runs, ax=ax)
+        page.figure(
+            canvas, f"P&L on 10,000 simulated paths, by hedge, without speculation. It starts from {what.lower()}."
+        )
+    source = position.source
+    if source.histories:
+        fitted = [source.calibration] if source.calibration else source.peers.values()
+        price_chart(page, source.histories, min(x.start for x in fitted), max(x.as_of for x in fitted))
+
+
+def _bid_chart(page: Page, position: Position, risk_aversion: float, what: str) -> None:
     at_any_corr = lp.price(position.claim, position.market.unhedged(), risk_aversion) > -math.inf
     inputs: list[plot.Against] = ["corr" if len(position.hedges) == 1 and at_any_corr else "spot"]
     if risk_aversion:
@@ -100,22 +133,10 @@ def explore_position(page: Page, position: Position, method: Method) -> None:
     canvas, axes = new_canvas(len(inputs))
     for against, ax in zip(inputs, axes, strict=True):
         plot.price_curve(position.claim, position.market, risk_aversion, against=against, ax=ax)
-    what = "The exact bid" if bounded else "The value at zero risk aversion"
     page.figure(canvas, f"{what} as one input changes. The dot is the present case.")
-    if position.contract.maturity:
-        strategies = [*(["exact" if bounded else "min_variance"] if position.hedges else []), "none"]
-        settings: dict[str, Any] = {"speculate": False, "scheme": "lognormal", "steps": 100, "rng": 0}
-        runs = {name: lp.simulate(*position.arguments, strategy=name, **settings) for name in strategies}
-        canvas, (ax,) = new_canvas()
-        plot.pnl_distribution(runs, ax=ax)
-        page.figure(
-            canvas, f"P&L on 10,000 simulated paths, by hedge, without speculation. It starts from {what.lower()}."
-        )
-    if position.histories and position.calibration:
-        price_chart(page, position.histories, position.calibration.start, position.calibration.as_of)
 
 
-def explore_book(page: Page, positions: Positions, results: dict[str, Array], method: Method) -> None:
+def explore_book(page: Page, positions: Positions, results: dict[str, Array], method: PriceMethod) -> None:
     finite = np.isfinite(results["price"])
     sums = {}
     for kind, rows, (claim, market, risk_aversion) in positions.by_kind():

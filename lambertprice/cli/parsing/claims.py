@@ -1,4 +1,4 @@
-"""Claims by name, and sums of them such as ``stock + put:90 - 2*call:120%``."""
+"""Claims by name, and sums of them such as ``stock@2y + put:90@1y - 2*call:120%``."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from lambertprice._base.numbers import Values
+from lambertprice._io.tenors import When, read_schedule
 from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put, Stock
 from lambertprice.cli.parsing.values import UNSIGNED, Level, level, number, word
 
@@ -29,8 +30,10 @@ STRIKE_NAMES = ("strike", "strike2")
 STRIKES = {name: STRIKE_NAMES[: max(strike for _, _, strike in legs)] for name, legs in _LEGS.items()}
 """The strikes that each kind of claim takes."""
 
+_WHEN = r"(?:\d{4}-\d\d?-\d\d?|\d*\.?\d+(?:e[-+]?\d+)?[a-z]*)"
 _TERM = re.compile(
-    rf"\s*([-+]?)\s*(?:({UNSIGNED})\s*\*?\s*)?((?:digital-|call-(?=spread))?[a-z_]+)((?:\s*:\s*{UNSIGNED}%?)*)\s*",
+    rf"\s*(?P<sign>[-+]?)\s*(?:(?P<factor>{UNSIGNED})\s*\*?\s*)?(?P<kind>(?:digital-|call-(?=spread))?[a-z_]+)"
+    rf"(?P<strikes>(?:\s*:\s*(?:{UNSIGNED}%?|costless))*)\s*(?:@\s*(?P<when>{_WHEN}(?:\.\.{_WHEN}(?::{_WHEN})?)?))?\s*",
     re.IGNORECASE | re.ASCII,
 )
 
@@ -39,6 +42,9 @@ class Term(NamedTuple):
     weight: float
     kind: str
     strikes: tuple[Level, ...]
+    when: str = ""
+    """Its own date or range of dates, as typed."""
+    dates: tuple[When, ...] = ()
 
 
 def terms(text: str) -> list[Term]:
@@ -47,14 +53,15 @@ def terms(text: str) -> list[Term]:
     rest = text.replace("−", "-")
     while rest or not found:
         match = _TERM.match(rest)
-        if match is None or (found and not match[1]):
+        if match is None or (found and not match["sign"]):
             raise ValueError(f"must be a claim or a sum such as 'stock + put:90 - 2*call:120', but has {rest!r}")
-        kind = word(*_LEGS)(match[3])
-        strikes = tuple(level(strike.strip()) for strike in match[4].split(":")[1:])
+        kind = word(*_LEGS)(match["kind"])
+        strikes = tuple(level(strike.strip()) for strike in match["strikes"].split(":")[1:])
         if strikes and len(strikes) != len(STRIKES[kind]):
             takes = ("no strike", "one strike", "two strikes")[len(STRIKES[kind])]
             raise ValueError(f"has {match[0].strip()!r}, but {kind} takes {takes}")
-        found.append(Term(number()(match[1] + (match[2] or "1")), kind, strikes))
+        weight, when = number()(match["sign"] + (match["factor"] or "1")), match["when"] or ""
+        found.append(Term(weight, kind, strikes, when, tuple(read_schedule(when)) if when else ()))
         rest = rest[match.end() :]
     return found
 
@@ -62,9 +69,9 @@ def terms(text: str) -> list[Term]:
 def spelled(parts: Sequence[Term]) -> str:
     """The sum as `terms` reads it."""
     text = ""
-    for weight, kind, strikes in parts:
+    for weight, kind, strikes, when, _ in parts:
         factor = "" if abs(weight) == 1 else f"{abs(weight):.12g}*"
-        text += f" {'-' if weight < 0 else '+'} {factor}{':'.join([kind, *map(str, strikes)])}"
+        text += f" {'-' if weight < 0 else '+'} {factor}{':'.join([kind, *map(str, strikes)])}{when and '@' + when}"
     return text[3:] if text[1] == "+" else "-" + text[3:]
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import calendar
 import datetime
+import math
 import os
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from lambertprice._base.numbers import FINITE, POSITIVE, Domain
+from lambertprice._base.numbers import FINITE, NON_NEGATIVE, POSITIVE, Domain
 from lambertprice._io.tenors import TENORS
 
 UNSIGNED = r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?"
@@ -28,7 +29,13 @@ class Level(NamedTuple):
     relative: bool
 
     def __str__(self) -> str:
+        if self == COSTLESS:
+            return "costless"
         return f"{100 * self.value:.12g}%" if self.relative else f"{self.value:.12g}"
+
+
+COSTLESS = Level(math.inf, False)
+"""A collar's upper strike, until it has been solved for."""
 
 
 def _split(text: str, units: tuple[str, ...], wanted: str) -> tuple[Decimal, str]:
@@ -68,6 +75,11 @@ def fraction(domain: Domain = FINITE) -> Callable[[str], float]:
     return read
 
 
+def share(text: str) -> float:
+    """A weight: a count of units, or a percentage."""
+    return (fraction if text.rstrip().endswith("%") else size)(NON_NEGATIVE)(text)
+
+
 def years(domain: Domain) -> Callable[[str], float]:
     def read(text: str) -> float:
         value, unit = _split(text, tuple(TENORS), "years, such as 1.5, or months or days, such as 18m or 180d")
@@ -90,6 +102,8 @@ def count(least: int, most: int = 2**62) -> Callable[[str], int]:
 
 
 def level(text: str) -> Level:
+    if text.lower() == "costless":
+        return COSTLESS
     value, unit = _split(text, ("%",), "an amount such as 90, or a share of the spot such as 90%")
     return Level(_within(value / 100 if unit else value, POSITIVE, text), bool(unit))
 
@@ -103,6 +117,25 @@ def word(*choices: str) -> Callable[[str], str]:
     return read
 
 
+def either(name: str, value: Any, otherwise: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A reader that takes one word besides."""
+
+    def read(text: str) -> Any:
+        try:
+            return value if text.lower() == name else otherwise(text)
+        except ValueError as error:
+            raise ValueError(f"{error}. It may also be {name!r}") from None
+
+    return read
+
+
+def date(text: str) -> datetime.date:
+    try:
+        return datetime.datetime.strptime(text.strip(), "%Y-%m-%d").date()
+    except ValueError:
+        raise ValueError(f"must be a date such as 2024-12-31, got {text!r}") from None
+
+
 def day(*, last: bool) -> Callable[[str], str]:
     """An ISO date. A year or a month stands for its first day, or for its ``last``."""
 
@@ -112,10 +145,12 @@ def day(*, last: bool) -> Callable[[str], str]:
             raise problem
         try:
             year, month = int(found[1]), int(found[2] or (12 if last else 1))
-            date = datetime.date(year, month, int(found[3] or (calendar.monthrange(year, month)[1] if last else 1)))
+            found_day = datetime.date(
+                year, month, int(found[3] or (calendar.monthrange(year, month)[1] if last else 1))
+            )
         except ValueError:
             raise problem from None
-        return date.isoformat()
+        return found_day.isoformat()
 
     return read
 

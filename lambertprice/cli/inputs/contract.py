@@ -1,0 +1,315 @@
+"""What is held, from the flags: a claim, its dates, and how it is averaged or exercised."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from lambertprice import claims
+from lambertprice._base.messages import message_of
+from lambertprice._base.numbers import Values
+from lambertprice._io.daycount import daily_fixings, years_until
+from lambertprice._io.tenors import MOST_DATES, When
+from lambertprice.claims import Claim
+from lambertprice.cli.formats import counted, figure, years_words
+from lambertprice.cli.inputs.histories import Histories
+from lambertprice.cli.notes import blaming, note
+from lambertprice.cli.parsing.claims import STRIKES, Term, claim_of, name_of, spelled
+from lambertprice.cli.parsing.flags import dashed
+from lambertprice.cli.parsing.options import Options
+from lambertprice.cli.parsing.values import COSTLESS, Level
+from lambertprice.market import AnyMarket
+from lambertprice.quotes import costless_strike
+
+_GRANT_FLAGS = ("early_exercise", "exercise_dates", "vesting", "exit_rate")
+
+
+class Tranche(NamedTuple):
+    years: float
+    date: datetime.date | None
+    """If it was given as one."""
+    share: float = 1.0
+    """Of the quantity."""
+
+    def __str__(self) -> str:
+        return str(self.date) if self.date else years_words(self.years)
+
+
+class Period(NamedTuple):
+    """What `Average` takes for one date."""
+
+    fixings: list[float]
+    fixed: list[float]
+
+
+class Grant(NamedTuple):
+    """What `American` takes."""
+
+    vesting: list[Tranche]
+    exercise_dates: list[Tranche]
+    """None at all, for exercise at any time."""
+    exit_rate: float
+
+
+@dataclass(frozen=True)
+class Contract:
+    """A claim as it was typed. Its strikes may wait for a spot."""
+
+    parts: list[Term]
+    schedules: list[list[Tranche]]
+    """The dates of each part."""
+    quantity: float
+    dividends: bool = True
+    periods: dict[float, Period] = dataclasses.field(default_factory=dict)
+    """By the date that pays on it, if prices are averaged."""
+    grant: Grant | None = None
+
+    @property
+    def dates(self) -> list[Tranche]:
+        """Each date once, in order."""
+        by_time = {each.years: each for schedule in self.schedules for each in schedule}
+        return [by_time[years] for years in sorted(by_time)]
+
+    @property
+    def maturity(self) -> float:
+        return self.dates[-1].years
+
+    @property
+    def is_long_stock(self) -> bool:
+        if self.periods or any(part.kind != "stock" for part in self.parts):
+            return False
+        held = [sum(vars(leg)["quantity"] for leg in legs) for legs in self.legs_by_date(1.0).values()]
+        return min(held) >= 0 and max(held) > 0
+
+    def legs_by_date(self, spot: Values) -> dict[float, list[Claim]]:
+        """The simple claims, before any averaging or early exercise."""
+        found: dict[float, list[Claim]] = {}
+        for part, schedule in zip(self.parts, self.schedules, strict=True):
+            strikes = [k.value * spot if k.relative else k.value for k in part.strikes]
+            for each in schedule:
+                claim = claim_of(part.kind, strikes, part.weight * self.quantity * each.share, each.years)
+                found.setdefault(each.years, []).extend(map(self._with_dividends, claim.legs))
+        return dict(sorted(found.items()))
+
+    def _with_dividends(self, leg: Claim) -> Claim:
+        return leg.replace(dividends=False) if isinstance(leg, claims.Stock) and not self.dividends else leg
+
+    def at(self, spot: Values) -> Claim:
+        paid = {years: _sum(legs) for years, legs in self.legs_by_date(spot).items()}
+        if self.periods:
+            return _sum([claims.Average(claim=claim, **self.periods[years]._asdict()) for years, claim in paid.items()])
+        if self.grant and isinstance(option := paid[self.maturity], claims.Put | claims.Call):
+            return claims.American(
+                option=option,
+                exercise_times=[each.years for each in self.grant.exercise_dates] or None,
+                vesting=[each.years for each in self.grant.vesting] or 0.0,
+                exit_rate=self.grant.exit_rate,
+            )
+        return _sum(list(paid.values()))
+
+    def stretched(self, factor: float) -> Contract:
+        """The same with every date so many times as far away."""
+
+        def moved(schedule: list[Tranche]) -> list[Tranche]:
+            return [Tranche(each.years * factor, None, each.share) for each in schedule]
+
+        periods = {t * factor: Period([x * factor for x in p.fixings], p.fixed) for t, p in self.periods.items()}
+        grant = self.grant and Grant(moved(self.grant.vesting), moved(self.grant.exercise_dates), self.grant.exit_rate)
+        return dataclasses.replace(self, schedules=list(map(moved, self.schedules)), periods=periods, grant=grant)
+
+    @property
+    def is_costless(self) -> bool:
+        """Whether a strike waits to be solved for."""
+        return any(COSTLESS in part.strikes for part in self.parts)
+
+    def solved(self, market: AnyMarket, carry: float) -> tuple[Contract, float]:
+        """The same with the strike at which the calls that are sold pay for the puts; and that strike."""
+
+        def struck(strike: float) -> list[Term]:
+            known = Level(strike, False)
+            return [x._replace(strikes=tuple(known if k == COSTLESS else k for k in x.strikes)) for x in self.parts]
+
+        def options_at(strike: float) -> Claim:
+            pairs = zip(struck(strike), self.schedules, self.parts, strict=True)
+            chosen = [(part, schedule) for part, schedule, typed in pairs if COSTLESS in typed.strikes]
+            parts = [
+                Term(sign * part.weight, kind, (level,))
+                for part, _ in chosen
+                for sign, kind, level in zip((1, -1), ("put", "call"), part.strikes, strict=True)
+            ]
+            schedules = [schedule for _, schedule in chosen for _ in range(2)]
+            return dataclasses.replace(self, parts=parts, schedules=schedules, quantity=1.0).at(market.spot)
+
+        with blaming("--strike2 costless"):
+            strike = costless_strike(options_at, market, carry)
+        return dataclasses.replace(self, parts=struck(strike)), strike
+
+    def legs(self, spot: float) -> list[dict[str, Any]]:
+        return [
+            {"claim": name_of(leg), "strike": vars(leg).get("strike"), "quantity": vars(leg)["quantity"], "maturity": t}
+            for t, legs in self.legs_by_date(spot).items()
+            for leg in legs
+        ]
+
+    def data(self) -> dict[str, Any]:
+        def listed(schedule: list[Tranche]) -> list[dict[str, Any]]:
+            return [{"date": x.date, "years": x.years, "quantity": x.share * self.quantity} for x in schedule]
+
+        grant = self.grant and {
+            "vesting": listed(self.grant.vesting),
+            "exercise_times": [each.years for each in self.grant.exercise_dates] or None,
+            "exit_rate": self.grant.exit_rate,
+        }
+        return {
+            "claim": spelled(self.parts),
+            "quantity": self.quantity,
+            "maturity": self.maturity,
+            "schedule": listed(self.tranches),
+            "dividends": self.dividends,
+            "grant": grant,
+        }
+
+    @property
+    def tranches(self) -> list[Tranche]:
+        """The dates of ``--maturity``, or else of the first part."""
+        shared = (schedule for part, schedule in zip(self.parts, self.schedules, strict=True) if not part.dates)
+        return next(shared, self.schedules[0])
+
+    def __str__(self) -> str:
+        claim = spelled(self.parts) if len(self.parts) == 1 else f"({spelled(self.parts)})"
+        first, last = self.dates[0], self.dates[-1]
+        when = f"{'on' if last.date else 'in'} {last}"
+        if first != last:
+            when = f"on {len(self.dates):,} dates from {first} to {last}"
+        how = " at average prices" if self.periods else " or exercised before" if self.grant else ""
+        return f"{figure(self.quantity, 12)} x {claim}, due {when}{how}"
+
+
+def _sum(parts: Sequence[Claim]) -> Claim:
+    return parts[0] if len(parts) == 1 else claims.Portfolio(parts=tuple(parts))
+
+
+def read_dates(options: Options, name: str, whens: Sequence[When], valuation: datetime.date | None) -> list[Tranche]:
+    """The times of a flag, each with an equal share."""
+    if len(whens) > MOST_DATES:
+        raise ValueError(f"{dashed(name)} may have at most {MOST_DATES:,} dates, got {len(whens):,}")
+    found = []
+    for when in whens:
+        date = when if isinstance(when, datetime.date) else None
+        if date and options.command == "backtest":
+            raise ValueError(f"{dashed(name)} has the date {date}, but a backtest starts on many days: write 3m or 90d")
+        try:
+            found.append(Tranche(years_until(when, valuation), date, 1 / len(whens)))
+        except ValueError as error:
+            cure = "Write 0 for a block that has vested" if name == "vesting" else "Leave out what is over"
+            raise ValueError(f"{dashed(name)} " + message_of(error) + (f". {cure}" if valuation else "")) from None
+    return found
+
+
+def read_tranches(options: Options, valuation: datetime.date | None, default: float | None = None) -> list[Tranche]:
+    whens = options.need("maturity") if default is None else options.get("maturity", [default])
+    tranches = read_dates(options, "maturity", whens, valuation)
+    if len(tranches) > 1 and (weights := options.get("weights")):
+        if len(weights) != len(tranches):
+            raise ValueError(f"--weights has {counted(len(weights), 'value')} for {counted(len(tranches), 'date')}")
+        if not 0 < (total := sum(weights)) < math.inf:
+            raise ValueError(f"--weights must have a positive, finite sum, got {total:g}")
+        if all(text.endswith("%") for text in options.typed["weights"]) and abs(total - 1) > 0.005:
+            raise ValueError(f"--weights add up to {100 * total:g}%, not 100%: correct them, or drop the % signs")
+        tranches = [each._replace(share=weight / total) for each, weight in zip(tranches, weights, strict=True)]
+    return tranches
+
+
+def _read_parts(options: Options) -> list[Term]:
+    parts = []
+    for part in options.get("claim", [Term(1.0, "stock", ())]):
+        kind = part.kind
+        strikes = part.strikes or tuple(options.need(name, f"a {kind} needs it") for name in STRIKES[kind])
+        if COSTLESS in strikes and (kind != "collar" or strikes[0] == COSTLESS):
+            raise ValueError("only the second strike of a collar can be costless")
+        if COSTLESS in strikes and options.command in ("rank", "backtest"):
+            raise ValueError(f"{options.command} cannot solve a costless strike: give the one that price finds")
+        if len(strikes) == 2 and strikes[0].relative == strikes[1].relative and strikes[0] > strikes[1]:
+            note(f"a {kind} usually has its lower strike first, but has {strikes[0]} and then {strikes[1]}")
+        parts.append(part._replace(strikes=strikes))
+    return parts
+
+
+def _read_grant(options: Options, contract: Contract, valuation: datetime.date | None) -> Grant | None:
+    if not (given := list(options.pick(*_GRANT_FLAGS))):
+        return None
+    flag, (part, *others) = dashed(given[0]), contract.parts
+    options.exclude(given[0], "average")
+    if others or part.kind not in ("put", "call"):
+        cure = ". For shares that vest, give their dates to --maturity" if part.kind == "stock" and not others else ""
+        raise ValueError(f"{flag} needs --claim to be one call or one put, got {spelled(contract.parts)}{cure}")
+    if len(contract.dates) > 1:
+        raise ValueError(f"{flag} needs one --maturity, the day on which the options expire. Blocks vest by --vesting")
+    times = {
+        name: read_dates(options, name, options.get(name, []), valuation) for name in ("vesting", "exercise_dates")
+    }
+    for name, schedule in times.items():
+        if late := [each for each in schedule if each.years > contract.maturity]:
+            raise ValueError(f"{dashed(name)} has {late[0]}, which is after the maturity, {contract.dates[-1]}")
+    by_time = (sorted(schedule, key=lambda each: each.years) for schedule in times.values())
+    return Grant(next(by_time), next(by_time), options.get("exit_rate", 0.0))
+
+
+def _read_periods(
+    options: Options, contract: Contract, valuation: datetime.date | None, histories: Histories | None
+) -> dict[float, Period]:
+    if "average" not in options:
+        return {}
+    length = options.get("average")
+    periods: dict[float, Period] = {}
+    for each in contract.dates:
+        times = daily_fixings(each.date or each.years, length, valuation)
+        ahead = [time for time in times if time > 0] or [0.0]
+        fixed = []
+        if past := len(times) - len(ahead):
+            if "fixed" in options and any(period.fixed for period in periods.values()):
+                raise ValueError("--fixed is the mean so far of one average, but several have begun: use --asset")
+            fixed = [_mean_so_far(options, each, times[0], valuation, histories)] * past
+        periods[each.years] = Period(ahead, fixed)
+    return periods
+
+
+def _mean_so_far(
+    options: Options, tranche: Tranche, since: float, valuation: datetime.date | None, histories: Histories | None
+) -> float:
+    begun = f"--average {options.typed['average'][0]} has begun before the start for the date {tranche}"
+    if options.command == "backtest":
+        raise ValueError(f"{begun}: shorten it, or give a later --maturity")
+    if "fixed" in options:
+        return float(options.get("fixed"))
+    if histories and valuation and "asset" in options:
+        first = valuation + datetime.timedelta(round(365 * since))
+        if len(prices := histories.asset.loc[str(first) : str(valuation)]):
+            note(f"{begun}: {counted(len(prices), 'price')} since {first} are taken from {histories.series[0].path}")
+            return float(prices.mean())
+    raise ValueError(f"{begun}: give the mean of the prices so far with --fixed")
+
+
+def read_contract(
+    options: Options,
+    valuation: datetime.date | None,
+    histories: Histories | None = None,
+    usual: claims.Stock | None = None,
+) -> Contract:
+    """``usual`` holds the quantity and the maturity for which flags are not needed."""
+    parts = _read_parts(options)
+    shared = (
+        []
+        if all(part.dates for part in parts)
+        else read_tranches(options, valuation, usual.maturity if usual else None)
+    )
+    schedules = [read_dates(options, "claim", part.dates, valuation) or shared for part in parts]
+    holds_stock = any(part.kind in ("stock", "collar") for part in parts)
+    forgone = holds_stock and "dividend_yield" in options and options.get("no_dividends", False)
+    contract = Contract(parts, schedules, options.get("quantity", usual.quantity if usual else 1.0), not forgone)
+    grant = _read_grant(options, contract, valuation)
+    return dataclasses.replace(contract, grant=grant, periods=_read_periods(options, contract, valuation, histories))

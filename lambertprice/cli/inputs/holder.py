@@ -1,0 +1,72 @@
+"""The holder's risk aversion, and remarks on inputs that look out of scale."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lambertprice._base.numbers import Values
+from lambertprice.claims import Claim
+from lambertprice.cli.formats import figure
+from lambertprice.cli.inputs.contract import Contract
+from lambertprice.cli.notes import blaming, note
+from lambertprice.cli.parsing.flags import dashed
+from lambertprice.cli.parsing.options import Options
+from lambertprice.cli.parsing.values import number
+from lambertprice.quotes import size_of
+
+# Risk aversion times size is the relative risk aversion of one who owns nothing else, so this is far beyond anyone's.
+_SUSPECT_AVERSION = 1e3
+_LEAST_RELATIVE = 1e-3
+_LONGEST_USUAL = 10  # years
+_LARGEST_USUAL = {"vol": 5, "hedge_vol": 5, "cost": 0.05, "hedge_cost": 0.05, "dividend_yield": 0.5, "gap": 2}
+_LARGEST_USUAL |= dict.fromkeys(("drift", "hedge_drift", "drift_sd", "rate", "carry", "exit_rate"), 1)
+
+
+def read_risk_aversions(options: Options) -> list[float]:
+    """The absolute risk aversion; in a sweep, several."""
+    options.exclude("risk_aversion", "relative_risk_aversion")
+    if "relative_risk_aversion" not in options:
+        return list(
+            map(float, np.ravel(options.need("risk_aversion", "give it, or --relative-risk-aversion with --wealth")))
+        )
+    from lambertprice.implied import risk_aversion_from_relative
+
+    relative, wealth = np.ravel(options.get("relative_risk_aversion")), options.need("wealth")
+    for value in relative[(relative > 0) & (relative < _LEAST_RELATIVE)]:
+        note(f"--relative-risk-aversion {value:g} is far below the usual 1 to 10: an absolute one is --risk-aversion")
+    with blaming("--relative-risk-aversion"):
+        return [float(risk_aversion_from_relative(float(value), wealth)) for value in relative]
+
+
+def looks_relative(risk_aversion: Values, claim: Claim, spot: Values) -> Any:
+    return risk_aversion * size_of(claim, spot) > _SUSPECT_AVERSION
+
+
+def note_scale(options: Options, contract: Contract, spot: float, risk_aversion: float) -> None:
+    """Point out a risk aversion or a wealth that is out of scale with the position."""
+    claim = contract.at(spot)
+    size = float(size_of(claim, spot))
+    if contract.is_long_stock and options.peek("wealth", size) < size:
+        note(f"--wealth should include the position, but is less than its {figure(size)} at the spot")
+    papers_own = "situation" in options and "quantity" not in options and "spot" not in options
+    if "risk_aversion" in options and not papers_own and looks_relative(risk_aversion, claim, spot):
+        note(
+            f"--risk-aversion {risk_aversion:g} looks like a relative one, but is taken as absolute, per unit of "
+            f"money. If the position's {figure(size)} were all one had, that would be a relative risk aversion of "
+            f"{figure(risk_aversion * size, 3)}, where 1 to 10 is usual. Use --relative-risk-aversion with --wealth"
+        )
+
+
+def note_percentages(options: Options) -> None:
+    """Point out a rate of 30 where 30% may be meant, and a maturity of 180 where days may be."""
+    for name, texts in options.typed.items():
+        limit = _LARGEST_USUAL.get(name.removeprefix("world_"), np.inf)
+        for text in texts if limit < np.inf else ():
+            if text.rstrip()[-1] in "0123456789." and abs(value := number()(text)) > limit:
+                note(f"{dashed(name)} {text} is taken as {figure(100 * value)}%. If you mean {text}%, add the sign")
+    for name in ("maturity", "vesting", "exercise_dates"):
+        for text in options.typed.get(name, ()):
+            if text.isdigit() and int(text) > _LONGEST_USUAL:
+                note(f"{dashed(name)} {text} is taken as years. For months write {text}m, and for days {text}d")

@@ -1,0 +1,132 @@
+"""The tables of ``lambertprice price``."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+import lambertprice as lp
+from lambertprice.cli.formats import figure, money, percent
+from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.output.answer import Block, Table
+from lambertprice.quotes import USUAL_MODELS, Quote
+
+_MOST_BLOCKS, _BOUNDARY_ROWS = 6, 11
+
+
+def per_unit(position: Position, amount: float) -> float:
+    return amount / position.contract.quantity if position.contract.quantity else math.nan
+
+
+def _amounts_table(title: str, position: Position, lines: list[tuple[str, float]]) -> Table:
+    whole = money(*(amount for _, amount in lines))
+    each = money(*(per_unit(position, amount) for _, amount in lines), digits=6)
+    return Table(
+        [title, "position", "per unit"], [[label, whole(x), each(per_unit(position, x))] for label, x in lines]
+    )
+
+
+def price_table(position: Position, found: Quote, method: str, bounds: lp.Bounds | None) -> Table:
+    how = {"mean_variance": " (mean-variance)", "lmc": " (estimated)", "dmc": " (estimated)"}.get(method, "")
+    lines = [
+        ("Value at zero risk aversion", found.value_at_zero_risk_aversion),
+        ("Charge for risk that cannot be hedged", -found.risk_charge),
+        ("Bid: negative, so one must be paid" if found.price < 0 else "Bid: the most to pay for it", found.price),
+    ]
+    if bounds:
+        lines += [("Lower bound on the bid", bounds.lower), ("Upper bound on the bid", bounds.upper)]
+    if math.isfinite(found.ask) and found.ask >= 0:
+        lines.append(("Ask: the least to accept for delivering it", found.ask))
+    return _amounts_table(f"Price{how}", position, lines)
+
+
+def range_words(position: Position, found: dict[str, Any]) -> str:
+    ends = [found["low"], found["high"]]
+    whole, each = money(*ends, digits=4, cents=False), money(*(per_unit(position, x) for x in ends), digits=4)
+    units = sorted(per_unit(position, x) for x in ends)
+    return (
+        f"The estimates' own errors put the bid between {whole(ends[0])} and {whole(ends[1])} ({each(units[0])} to "
+        f"{each(units[1])} a unit) in {found['confidence']:.0%} of {found['draws']:,} draws. That allows for a short "
+        "history, and not for a wrong model or a market that changes."
+    )
+
+
+def discount_blocks(position: Position, found: dict[str, Any]) -> list[Block]:
+    marketable, both = found["marketable_value"], bool(position.hedges)
+    labels = {
+        "hedged": "This holder, hedged",
+        "unhedged": "This holder, hedging forbidden",
+        "forgone_yield": "  of which a forgone yield" + ", in either case" * both,
+        "power_utility": "With power utility, " + ("hedged" if both else "hedging forbidden"),
+        **({"power_utility_unhedged": "With power utility, hedging forbidden"} if both else {}),
+        **{name: name.capitalize() for name in USUAL_MODELS},
+    }
+    written = money(marketable)
+    rows = [["At the spot", "", written(marketable)]]
+    for name, label in labels.items():
+        if name == "forgone_yield":
+            rows += [[label, percent(found[name]), ""]] if found[name] else []
+        elif (share := found[name]) is not None:
+            rows.append([label, percent(share), written(marketable * (1 - share)) if share <= 1 else "below zero"])
+    words = []
+    if len(position.contract.dates) > 1:
+        words.append(
+            "The holder's discounts are for all the tranches together; the usual four are means over the tranches."
+        )
+    if position.carry:
+        words.append(
+            "The holder does not get the --carry. For dividends that she keeps, give --dividend-yield instead."
+        )
+    return [Table(["Lack of marketability", "discount", "value"], rows), " ".join(words)]
+
+
+def holdings_table(position: Position, found: Quote, is_optimal: bool) -> Table:
+    columns = vars(found.holding) if is_optimal else {"hedge of least variance": found.min_variance_hedge}
+    amounts = np.column_stack([np.ravel(values) for values in columns.values()])
+    written = money(*amounts.flat, digits=5, cents=False)
+    rows = [[name, *map(written, row)] for name, row in zip(position.hedges, amounts, strict=True)]
+    if len(rows) == 1 and position.source.histories is None:
+        rows[0][0] = "in the traded asset"
+    return Table(["Cash to hold (negative is short)", *columns], rows)
+
+
+def grant_blocks(position: Position, bid: float, found: dict[str, Any]) -> list[Block]:
+    lines = [
+        ("Value to the holder: the bid", bid),
+        ("Cost to the issuer, given this holder's exercise", found["issuer_cost"]),
+        (
+            f"Black-Scholes at the expected life, {found['expected_life']:.2f} years",
+            found["black_scholes_at_expected_life"],
+        ),
+        ("Black-Scholes at the maturity", found["black_scholes_at_maturity"]),
+    ]
+    return [_amounts_table("Early exercise", position, lines)]
+
+
+def greeks_table(position: Position, greeks: lp.Greeks) -> Table:
+    rows = []
+    for name, value in list(vars(greeks).items())[1:]:
+        if name in ("d_corr", "d_hedge_drift", "d_hedge_vol") and not position.hedges:
+            continue
+        if np.ndim(value):
+            rows += [[f"{name} ({hedge})", figure(each)] for hedge, each in zip(position.hedges, value, strict=True)]
+        else:
+            rows.append([name, figure(value)])
+    return Table(["Greeks", "per unit of the input"], rows)
+
+
+def estimates_table(estimates: dict[str, lp.Estimate], confidence: float) -> Table:
+    written = money(*(each.value for each in estimates.values()))
+    rows = [
+        [
+            name,
+            written(each.value),
+            figure(each.standard_error, 2),
+            " to ".join(map(written, each.confidence_interval)),
+            figure(each.samples, 15),
+        ]
+        for name, each in estimates.items()
+    ]
+    return Table(["Monte Carlo", "bid", "standard error", f"{100 * confidence:.10g}% interval", "samples"], rows)
