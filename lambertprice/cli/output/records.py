@@ -16,7 +16,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def write_records(path: str, rows: list[dict[str, Any]]) -> None:
-    from lambertprice._io.book import write_table
+    from lambertprice._io.write import write_table
 
     with blaming("--out"):
         write_table(path, list(rows[0]), [list(row.values()) for row in rows])

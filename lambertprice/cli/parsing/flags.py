@@ -171,8 +171,9 @@ _HEDGE = Flag("hedge", "prices of what can be traded; several make a basket", pa
 READING = [
     Flag("column", "the instrument or the field to read", str, "NAME", many=True),
     Flag("dayfirst", "whether 01/02/2024 is 1 February", negatable=True),
+    Flag("yearfirst", "24/02/01 is 1 February 2024"),
     Flag("decimal", "the decimal mark, . or ,", word(".", ","), "MARK"),
-    Flag("sheet", "the workbook's sheet", str, "NAME"),
+    Flag("sheet", "the workbook's sheet, or the file inside a zip", str, "NAME"),
     Flag("duplicates", "keep the first or the last of several prices on one date", word("first", "last"), "WHICH"),
 ]
 _FIRST = Flag("start", "the first date to use: 2021-03-01, 2021-03 or 2021", day(last=False), "DATE")
