@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lambertprice._base.display import Tabular
+from lambertprice._base.labels import Index, common_index, index_of, labelled, require_same_labels
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     PROBABILITY,
     Array,
-    Index,
     Numbers,
     Values,
     checked,
-    common_index,
-    common_shape,
-    index_of,
-    labelled,
+    require_broadcast,
     scalar,
 )
 from lambertprice._base.warnings import SamplingWarning, UnboundedLossWarning, warn
@@ -32,7 +31,7 @@ _ROUNDING = 1e-12  # of the price and the turnover: a loss this small is none
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(Tabular):
     """The distribution of a simulation's P&L."""
 
     strategy: str
@@ -48,9 +47,24 @@ class Summary:
     superhedging_probability: Estimate
     certainty_equivalent: Estimate
 
+    def _table(self) -> dict[str, Any]:
+        first = {name: getattr(self, name) for name in ("strategy", "paths", "mean", "deviation")}
+        quantiles = {f"quantile_{level:g}": values for level, values in self.quantiles.items()}
+        last = {name: getattr(self, name) for name in ("expected_shortfall", "tail", "turnover")}
+        return first | quantiles | last | _with_errors(self, "superhedging_probability", "certainty_equivalent")
+
+
+def _with_errors(result: object, *names: str) -> dict[str, Any]:
+    """Two columns for each of some estimates."""
+    columns: dict[str, Any] = {}
+    for name in names:
+        estimate: Estimate = getattr(result, name)
+        columns |= {name: estimate.value, f"{name}_error": estimate.standard_error}
+    return columns
+
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Tabular):
     """One simulation less another, path by path, so that the noise that they share cancels."""
 
     mean: Estimate
@@ -58,6 +72,9 @@ class Comparison:
     superhedging_probability: Estimate
     certainty_equivalent: Estimate
     turnover: Estimate
+
+    def _table(self) -> dict[str, Any]:
+        return _with_errors(self, *vars(self))
 
 
 class _Statistic(NamedTuple):
@@ -118,11 +135,11 @@ class Simulation:
     """Whether the claim's loss has no bound."""
     strategy: str
     times: Array
-    """The dates, in years, on the last axis."""
+    """The dates, in years, on the last axis. An element with fewer than the others repeats its last."""
     spots: Array | None = None
     """The kept paths, shaped ``(..., keep_paths, steps + 1)``; None if none were kept."""
     hedge_prices: Array | None = None
-    """The traded asset on them, from 1. For a basket, a further axis counts the assets."""
+    """The traded asset on them, which `simulate` starts at 1. For a basket, a further axis counts the assets."""
     holdings: Array | None = None
     """The cash held in it after each date's trade, shaped ``(..., keep_paths, steps)``."""
 
@@ -171,7 +188,7 @@ class Simulation:
         return utility
 
     def _successes(self) -> _Statistic:
-        size = abs(self._each_path(self.price * self.growth)) + self.turnover[..., : self._paths]
+        size = abs(self._each_path(self.price) * self._each_path(self.growth)) + self.turnover[..., : self._paths]
         return _mean(np.heaviside(self.pnl + _ROUNDING * size, 1.0))
 
     @property
@@ -196,7 +213,7 @@ class Simulation:
         """
         gamma = require_risk_aversion(self._gamma(), self._labels)
         cash = np.asarray(checked("wealth", wealth))
-        common_shape([("the simulation", self.pnl.shape[:-1]), ("wealth", cash.shape)])
+        require_broadcast(("the simulation", self.pnl.shape[:-1]), ("wealth", cash.shape))
         labels = common_index([("the simulation", self._labels), ("wealth", index_of(wealth))])
         start = self._each_path(self.price) + cash[..., None]
         certain = self._checked(_certain(self.pnl + start * self._each_path(self.growth), gamma))
@@ -236,10 +253,10 @@ class Simulation:
     def compare(self, other: Simulation) -> Comparison:
         """This less ``other``, with the errors of paired differences. Give both the same ``rng`` and ``steps``."""
         if not isinstance(other, Simulation):
-            raise TypeError(f"other must be a Simulation, got {type(other).__name__}")
+            raise TypeError(Argument("other") + f" must be a Simulation, got {type(other).__name__}")
         if other.pnl.shape != self.pnl.shape:
             raise ValueError(f"paired results need one shape, got pnl of shapes {self.pnl.shape} and {other.pnl.shape}")
-        common_index([("this simulation", index_of(self.price)), ("the other", index_of(other.price))])
+        require_same_labels(("this simulation", index_of(self.price)), ("the other", index_of(other.price)))
         utility = _certain(self.pnl, self._gamma()) - _certain(other.pnl, other._gamma())
         differences = (
             _mean(self.pnl - other.pnl),

@@ -7,30 +7,49 @@ from typing import Any
 
 import numpy as np
 
+from lambertprice._base.labels import (
+    Index,
+    axis_labels,
+    common_index,
+    index_of,
+    last_axis_only,
+    require_same_labels,
+    without_axis,
+)
 from lambertprice._base.memory import make_room
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     NON_NEGATIVE,
     POSITIVE,
     Array,
-    Index,
     Numbers,
     checked,
-    common_index,
     common_shape,
     nan_where_missing,
     refuse,
+    truth,
 )
 from lambertprice._base.tasks import worker_count
-from lambertprice._model.coefficients import asset_count, growth, last_axis
-from lambertprice._model.hedge import require_finite_speculation
+from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._model.coefficients import asset_count, averages, by_asset, growth, last_axis
 from lambertprice._model.position import Position, check_market, position
+from lambertprice._trading.desk import Band, Cost, Desk, Lot, Rebalance, is_edge, read_band, read_cost, read_lots
 from lambertprice._trading.given import GivenPaths, hedge_given
-from lambertprice._trading.strategy import BAND, COST, AnyStrategy, check_finite, read_strategy, starting_price
+from lambertprice._trading.strategy import (
+    AnyStrategy,
+    kept_count,
+    read_strategy,
+    require_tradable,
+    starting_price,
+    warn_of_paths,
+)
 from lambertprice.claims import Claim
 from lambertprice.hedging import SAME_TIME
 from lambertprice.market import AnyMarket, BasketMarket
 from lambertprice.outcomes import Simulation
+
+_FEW_DATES = 12  # so few that as many markets along one path are no surprise
+_BY_DATE = "A number in a list is one for each path: for a coefficient that changes with time, use a Curve"
 
 
 def _paths(spots: Any, hedge_prices: Any, market: AnyMarket) -> tuple[Array, Array]:
@@ -50,16 +69,47 @@ def _paths(spots: Any, hedge_prices: Any, market: AnyMarket) -> tuple[Array, Arr
     return own, traded.reshape(*own.shape, asset_count(market))
 
 
+def _holds_dates(labels: Any) -> bool:
+    return getattr(getattr(labels, "dtype", None), "kind", None) == "M"
+
+
 def _path_labels(spots: Any, hedge_prices: Any, times: Any, held: Position) -> Index:
-    """Refuse pandas inputs whose paths, dates or assets are not in one order."""
-    own, traded, when = ([None, *getattr(value, "axes", ())] for value in (spots, hedge_prices, times))
-    if np.ndim(spots) == 2:
-        own, traded = own[1:], traded[1:]
-    own, traded, when = [*own, None, None], [*traded, None, None, None], [None, *when][-2:]
-    common_index([("the dates of spots", own[1]), ("of hedge_prices", traded[1]), ("of times", when[1])])
-    common_index([("the assets of hedge_prices", traded[2]), ("the market's", held.market._assets)])
-    paths = [("the paths of spots", own[0]), ("of hedge_prices", traded[0]), ("of times", when[0])]
-    return common_index([*paths, ("the position", held.labels)])
+    """Refuse labelled inputs whose paths, dates or assets are not in one order, or that take dates for paths."""
+    traded = index_of(hedge_prices)
+    if isinstance(held.market, BasketMarket):
+        require_same_labels(
+            ("the assets of hedge_prices", last_axis_only(traded)), ("the market's", held.market._assets)
+        )
+        traded = without_axis(traded, -1)
+    both = common_index([("spots", index_of(spots)), ("hedge_prices", traded), ("times", index_of(times))])
+    rows, dates, own = axis_labels(both, -2), axis_labels(both, -1), axis_labels(held.labels, -1)
+    if _holds_dates(dates) and not dates.is_monotonic_increasing:
+        raise ValueError("the dates of " + Argument("spots") + " must not fall: sort the prices, oldest first")
+    if _holds_dates(rows) and dates is not None and all(isinstance(label, str) for label in dates):
+        message = " has dates on its rows and names on its columns, but each row is taken as a path: transpose it"
+        warn(Argument("spots") + message, DataWarning)
+    if rows is None and _holds_dates(own) and (dates is None or _holds_dates(dates)) and np.ndim(spots) == 1:
+        raise ValueError(f"the position is labelled by date, but is held along one path. {_BY_DATE}")
+    return common_index([("the paths of spots", without_axis(both, -1)), ("the position", held.labels)])
+
+
+def _warn_of_misreading(held: Position, spots: Array, futures: bool) -> None:
+    """Of a market that was probably meant otherwise."""
+    paths, dates = spots.shape
+    if paths == 1 and dates > _FEW_DATES and held.market._shape[-1:] in ((dates,), (dates - 1,)):
+        count = held.market._shape[-1]
+        warn(f"the path of {dates:,} dates is replayed in {count:,} different markets. {_BY_DATE}", DataWarning)
+    if futures:
+        drift, rate = averages(held.market, 0.0, held.claim._maturity, lambda now: (now.hedge_drift, now.rate))
+        near = abs(drift) < abs(rate) / 2  # among many estimated drifts, a few are by chance
+        if near.any() and (near.all() or np.any(near & (drift == 0))):
+            warn(
+                "with " + Argument("futures") + ", " + Argument("hedge_drift") + " is still a total return: the "
+                "future's own drift plus " + Argument("rate") + ". One near 0 says that the future will fall at that "
+                "rate, which moves the price and the hedge, and is bet on under " + Argument("speculate") + ". For a "
+                "future with no drift, set " + Argument("hedge_drift") + " to " + Argument("rate"),
+                DataWarning,
+            )
 
 
 def _times(times: Any, held: Position, dates: int) -> Array:
@@ -83,6 +133,13 @@ def _times(times: Any, held: Position, dates: int) -> Array:
     return by_date.reshape(dates, *(1,) * (len(held.shape) + 1 - by_date.ndim), *by_date.shape[1:])
 
 
+def _from_first_spots(given: Position, spots: Array) -> Position:
+    """The position as it is hedged: without the axes of cost, band and price, and with one spot if all share it."""
+    market = given.market.replace(spot=float(spots[0]) if len(spots) and np.all(spots == spots[0]) else spots)
+    shape = np.broadcast_shapes(given.claim._shape, market._shape, np.shape(given.risk_aversion))
+    return given._replace(market=market, shape=shape, labels=given.labels if shape == given.shape else None)
+
+
 def replay(
     claim: Claim,
     market: AnyMarket,
@@ -93,10 +150,13 @@ def replay(
     times: Numbers | None = None,
     strategy: AnyStrategy = "exact",
     speculate: bool = True,
-    cost: Numbers = 0.0,
-    band: Numbers = 0.0,
+    cost: Cost = 0.0,
+    band: Band = 0.0,
+    rebalance: Rebalance = "target",
+    lot: Lot = 0.0,
     price: Numbers | None = None,
     futures: bool = False,
+    keep_paths: int = 0,
     workers: int = 1,
     progress: bool = False,
 ) -> Simulation:
@@ -106,16 +166,20 @@ def replay(
     ----------
     claim, market, risk_aversion
         The position. These and the other numbers broadcast against ``(paths,)``, so each path may have its own. Each
-        path's first spot stands in for the market's.
+        path's first spot stands in for the market's. No holder of an `American` leaves.
     spots, hedge_prices : array
         Shaped ``(paths, steps + 1)``. A basket's prices have a further axis for its assets.
     times : array, optional
         From 0 to the maturity, evenly by default, in one row or in a row for each path. Nothing is traded between
-        equal times, so a short path can be padded by repeating its last date.
-    strategy, speculate, cost, band, price, workers, progress
-        As for `simulate`.
+        equal times, so a short path can be padded by repeating its last date. Each of the claim's own dates falls on
+        the nearest of these.
+    strategy, speculate, cost, band, rebalance, price, keep_paths, workers, progress
+        As for `simulate`. Each hedge is computed once for all the costs and bands.
+    lot : float or dict
+        Holdings are whole lots of this many units of the traded asset. A dict gives each asset of a basket its own.
     futures : bool
-        Holdings are notional, gains are not financed, and prices are taken as roll-adjusted by ratio.
+        Holdings are notional, gains are not financed, and prices are taken as roll-adjusted by ratio. ``hedge_drift``
+        stays a total return, so a future with no drift of its own has ``hedge_drift=rate``, not 0.
 
     Returns
     -------
@@ -132,37 +196,43 @@ def replay(
     how, threads = read_strategy(strategy, speculate), worker_count(workers)
     check_market("market", market)
     own, traded = _paths(spots, hedge_prices, market)
-    fee, slack = checked("cost", cost, COST), checked("band", band, BAND)
-    given = position(claim, market, risk_aversion, price=price, cost=cost, band=band)
+    costs, given_costs = read_cost(cost, market)
+    slack, auto = read_band(band, costs)
+    lots = read_lots(lot, axis_labels(market._assets, -1), asset_count(market))
+    desk = Desk(costs, np.asarray(slack), np.array([float(auto)]), is_edge(rebalance), lots, truth("futures", futures))
+    given = position(claim, market, risk_aversion, **given_costs, band=band, price=price)
+    labels = _path_labels(spots, hedge_prices, times, given)
     shape = common_shape([("the position", given.shape), ("the number of paths", own.shape[:1])])
-    whole = given._replace(shape=shape, labels=_path_labels(spots, hedge_prices, times, given))
-    dates, size = own.shape[1], math.prod(shape)
+    whole = given._replace(shape=shape, labels=labels)
+    dates, size, keep = own.shape[1], math.prod(shape), kept_count(keep_paths, shape[-1])
     when = _times(times, whole, dates)
-    make_room(size * (12 + 6 * asset_count(market)), f"{size:,} paths", "replay them in parts")
+    kept = math.prod(shape[:-1]) * keep * dates * (1 + 3 * len(lots))
+    make_room(size * (12 + 6 * len(lots)) + kept, f"{size:,} paths", "replay them in parts, or keep fewer")
+    _warn_of_misreading(given, own, desk.futures and how.method is not None and how.name != "one_for_one")
 
-    # The position as it is hedged: without the axes of cost, band and price, and with one spot if all paths share it.
-    first = own[:, 0]
-    start = market.replace(spot=float(first[0]) if len(first) and np.all(first == first[0]) else first)
-    held = whole._replace(
-        market=start, shape=np.broadcast_shapes(claim._shape, start._shape, np.shape(whole.risk_aversion))
-    )
-    if how.speculates:
-        require_finite_speculation(held)
-    paid, unbounded = starting_price(held, how, price, start._raw["spot"])
-    gains, turnover, payments = hedge_given(
-        held, how, GivenPaths(own, traded, when), fee, slack, bool(futures), threads, progress
-    )
-    to_maturity = growth(market, 0.0, claim._maturity)
-    gaps = nan_where_missing(own.sum(axis=1), when.sum(axis=0), traded.sum(axis=(1, 2)), fee, slack) + np.zeros(shape)
-    pnl = gains + payments - paid * to_maturity + gaps
-    check_finite(pnl, ~np.isnan(gaps + paid))
+    held = _from_first_spots(given, own[:, 0])
+    require_tradable(held, how, auto)
+    paid, unbounded = starting_price(held, how, price, held.market._raw["spot"])
+    found = hedge_given(held, how, GivenPaths(own, traded, when), desk, keep, threads, progress)
+    to_maturity = growth(held.market, 0.0, held.claim._maturity)
+    gaps = nan_where_missing(own.sum(axis=1), when.sum(axis=0), traded.sum(axis=(1, 2)), costs.sum(axis=-1), slack)
+    pnl = np.add(found.wealth - paid * to_maturity, gaps, out=np.empty(shape))
+    warn_of_paths(pnl, ~np.isnan(gaps + paid), found.doubtful)
+
+    def first_few(values: Array, length: int) -> Array:
+        """Of values by path, date and asset."""
+        return np.broadcast_to(values[..., :keep, :, :], (*shape[:-1], keep, length, values.shape[-1])).copy()
+
     return Simulation(
         pnl=pnl,
-        turnover=turnover + nan_where_missing(pnl),
+        turnover=found.turnover + nan_where_missing(pnl),
         price=whole.result(paid),
-        risk_aversion=whole.result(np.copy(whole.risk_aversion)),
+        risk_aversion=whole.result(whole.risk_aversion),
         growth=whole.result(to_maturity),
         unbounded=whole.result(unbounded),
         strategy=how.name,
         times=np.moveaxis(when, 0, -1).reshape(dates) if when.size == dates else np.moveaxis(when, 0, -1),
+        spots=first_few(own[..., None], dates)[..., 0] if keep else None,
+        hedge_prices=by_asset(market, first_few(traded, dates)) if keep else None,
+        holdings=by_asset(market, first_few(found.holdings, dates - 1)) if keep else None,
     )

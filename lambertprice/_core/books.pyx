@@ -92,12 +92,19 @@ cdef class Books:
         with nogil:
             lp_books_at(rank()).follow(b, first, dates, &aims, &widths)
 
-    def read(self):
-        """Copies of the gains and the turnover, (bands, paths), and of the holdings and the cash traded, by asset."""
-        slots = self.accounts.transpose(2, 1, 0, 3).copy()
-        slots = slots.reshape(len(slots), self.books.bands, -1)[..., :self.books.paths]
-        held, traded = slots[LP_HELD::2].transpose(1, 2, 0), slots[LP_TRADED::2].transpose(1, 2, 0)
-        return slots[LP_GAINS], slots[LP_TURNOVER], held, traded
+    cdef object column(self, slots):
+        """A copy of some slots of the accounts, shaped (bands, paths, slots)."""
+        chosen = self.accounts[:, :, slots].transpose(1, 0, 3, 2).copy()
+        return chosen.reshape(self.books.bands, -1, chosen.shape[3])[:, :self.books.paths]
+
+    def held(self):
+        """The cash in each asset, (bands, paths, assets), at the prices of the date that the books have reached."""
+        return self.column(slice(LP_HELD, None, 2))
+
+    def totals(self):
+        """The gains and the turnover, (bands, paths), and the cash traded, by asset."""
+        sums = self.column([LP_GAINS, LP_TURNOVER])
+        return sums[..., 0], sums[..., 1], self.column(slice(LP_TRADED, None, 2))
 
     def recorded(self):
         """The gains at the end of each step, (steps, bands, paths), and the holdings during it, by asset."""

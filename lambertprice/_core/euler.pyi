@@ -10,6 +10,7 @@ BLOCK: int
 
 class Walk:
     floored: int
+    width: int
     def __init__(self, world: World, key: Sequence[int], first_block: int, count: int) -> None: ...
     def move(self, date: int, dates: int, spots: Array, prices: Array, pull: Array | None = None) -> None: ...
 

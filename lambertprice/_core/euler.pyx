@@ -25,7 +25,8 @@ cdef class Walk:
     """The prices on `count` paths from the start of block `first_block`. `world` is a _trading.world.World."""
 
     cdef readonly int64_t floored
-    cdef Py_ssize_t count, width, blocks, steps, positions, ahead
+    cdef readonly Py_ssize_t width
+    cdef Py_ssize_t count, blocks, steps, positions, ahead
     cdef int assets
     cdef bint lognormal
     cdef list arrays

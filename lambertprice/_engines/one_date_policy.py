@@ -14,6 +14,7 @@ from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.legs import kernel_legs
 from lambertprice._engines.policy import Followed, Integers, Paths, SpotPolicy
 from lambertprice._model.coefficients import Flat, flatten
+from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
 from lambertprice.claims import Cash, Claim, Stock
 
@@ -25,7 +26,8 @@ class OneDatePolicy(SpotPolicy):
         self, rows: Callable[..., Any], effort: float, held: Position, times: Array, method: PolicyMethod
     ) -> None:
         self.rows, self.effort, self.exact = rows, effort, method != "lambert"
-        self.held = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
+        gamma = 0.0 if method == "mean_variance" else held.risk_aversion
+        self.held = held._replace(claim=reinvested(held.claim, held.market), risk_aversion=gamma)
         self.times = np.atleast_2d(times).T  # dates first, so that a date's times broadcast with the position
         self.stacks = kernel_legs(held.claim) is not None
 

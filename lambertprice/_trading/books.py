@@ -1,8 +1,4 @@
-"""Hedging along whole paths: from a policy to targets, and from targets to the books.
-
-Arrays here have their dates first and then their paths, so that a date broadcasts with a position that has an element
-for each path. What all paths share has a length of 1 on that axis.
-"""
+"""The books of whole paths. Arrays have their dates first, as in `hedger`."""
 
 from __future__ import annotations
 
@@ -15,12 +11,11 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint
 from lambertprice._core.books import Books
 from lambertprice._engines.policy import Paths
-from lambertprice._model.hedge import hedge_loading, merton_term
-from lambertprice._model.position import Position
 from lambertprice._trading.callbacks import Caller
-from lambertprice._trading.strategy import Strategy, policy_for
-
-_UNSCALED = np.ones((1, 1))
+from lambertprice._trading.desk import Desk, closed
+from lambertprice._trading.hedger import Aim, Hedger
+from lambertprice._trading.payments import Payments, on_dates
+from lambertprice.rules import Rule
 
 
 class Course(NamedTuple):
@@ -33,16 +28,26 @@ class Course(NamedTuple):
     times: Array
     growth: Array
     """What money grows to by maturity, from each date."""
+    payments: Payments
+    exits: Array | None = None
+
+    @property
+    def paths(self) -> Paths:
+        """As a policy takes them."""
+        return Paths(self.spots.T, self.hedge_prices.swapaxes(0, 1), self.exits)
 
 
-class Desk(NamedTuple):
-    """How targets become trades."""
+class Record(NamedTuple):
+    """The books by date. A step runs from one date to the next."""
 
-    costs: Array
-    """(paths, assets)"""
-    bands: Array
-    """(bands, paths): the books are kept under each."""
-    futures: bool = False
+    targets: Array
+    """(steps, bands, paths, assets): what the strategy asked for, before bands and lots."""
+    holdings: Array
+    """(steps, bands, paths, assets): the cash held after the trade that opens the step."""
+    gains: Array
+    """(steps, bands, paths): from the start to the step's end, in money at maturity."""
+    payments: Array
+    """(dates, paths): in the money of their date."""
 
 
 class Booked(NamedTuple):
@@ -54,68 +59,64 @@ class Booked(NamedTuple):
     """(bands, paths)"""
     payments: Array
     """(paths,): what the claim paid, grown to maturity."""
+    doubtful: int
+    """How many paths went outside the range in which the policy's accuracy is tested."""
+    record: Record | None
 
 
-class Hedger:
-    """A strategy's targets for a position, whose shape is ``()`` or ``(paths,)``."""
-
-    def __init__(self, held: Position, strategy: Strategy, times: Array) -> None:
-        self.held, self.strategy, self.times = held, strategy, times
-        self.policy = policy_for(held, times, strategy.method) if strategy.method else None
-
-    def targets(self, course: Course, dates: slice) -> Array:
-        """(dates, paths, assets)"""
-        times = self.times[dates]
-        if self.policy is None:
-            return np.zeros((len(times), 1, 1))
-        followed = self.policy.follow(Paths(course.spots.T, course.hedge_prices.swapaxes(0, 1)), dates)
-        hedge = hedge_loading(self.held.market, times) * followed.exposure.T[..., None]
-        return np.asarray(hedge + merton_term(self.held, times)) if self.strategy.speculates else hedge
-
-
-def cost_of(costs: Array, traded: Array) -> Array:
-    """Both have a last axis for the assets. One cost may serve them all."""
-    if costs.shape[-1] == 1:
-        return np.asarray(costs[..., 0] * total(traded))
-    return total(costs * traded)
-
-
-def total(amounts: Array) -> Array:
-    """The sum over the assets, in their order whatever the array's layout."""
-    return np.asarray(sum(np.moveaxis(amounts[..., 1:], -1, 0), amounts[..., 0]))
-
-
-def closed(gains: Array, turnover: Array, held: Array, costs: Array) -> tuple[Array, Array]:
-    """The gains and the turnover once every holding is sold at maturity, whatever the band."""
-    sold = abs(held)
-    return gains - cost_of(costs, sold), turnover + total(sold)
-
-
-def hedge_paths(stretches: Iterable[tuple[slice, Hedger]], course: Course, desk: Desk) -> Booked:
-    """Trade on each run of dates as its hedger says. The runs follow each other, from the first step to the last."""
-    lots, scaled = np.zeros(course.hedge_prices.shape[-1]), np.zeros(len(desk.bands))
-    books = Books(
-        course.hedge_prices,
-        course.times,
-        course.growth,
-        desk.costs,
-        desk.bands,
-        scaled,
-        lots,
-        False,
-        desk.futures,
-        False,
+def _called(caller: Caller, books: Books, course: Course, date: int, target: Array) -> Array:
+    """A function's cash on one date, shaped (1, bands, paths, assets). A `Rule` sees each band's own holdings."""
+    if not isinstance(caller.strategy, Rule):
+        return caller.cash(course.times[date], course.spots[date])[None, None]
+    prices = course.hedge_prices[date]
+    seen = np.broadcast_to(target, prices.shape)
+    return np.array(
+        [[caller.cash(course.times[date], course.spots[date], prices, held, seen) for held in books.held()]]
     )
-    for dates, hedger in stretches:
-        if hedger.strategy.function is None:
-            books.follow(dates.start, hedger.targets(course, dates)[:, None], _UNSCALED)
-            continue
-        caller = Caller(hedger.strategy.function, hedger.held.market)
-        for date in range(dates.start, dates.stop):
-            time = course.times[date]
-            cash = caller.cash(time.item() if time.size == 1 else time.copy(), course.spots[date])
-            books.follow(date, cash[None, None], _UNSCALED)
-            checkpoint(0)
-    gains, turnover, held, traded = books.read()
+
+
+def _trade(books: Books, hedger: Hedger, course: Course, dates: slice, aim: Aim, asked: Array | None) -> None:
+    """Take the books through a run of dates, and note in ``asked`` what the strategy wanted."""
+    if hedger.strategy.function is None:
+        books.follow(dates.start, aim.targets[:, None], aim.half_widths)
+        if asked is not None:
+            asked[dates] = aim.targets[:, None]
+        return
+    caller = Caller(hedger.strategy.function, hedger.held.market)
+    half_widths = np.broadcast_to(aim.half_widths, (len(aim.targets), aim.half_widths.shape[1]))
+    for ahead, date in enumerate(range(dates.start, dates.stop)):
+        cash = _called(caller, books, course, date, aim.targets[ahead])
+        books.follow(date, cash, half_widths[ahead, None])
+        if asked is not None:
+            asked[date] = cash[0]
+        checkpoint(0)
+
+
+def hedge_paths(stretches: Iterable[tuple[slice, Hedger]], course: Course, desk: Desk, record: bool = False) -> Booked:
+    """Trade on each run of dates as its hedger says. The runs follow each other, from the first step to the last."""
+    dates, count, assets = course.hedge_prices.shape
+    # An automatic half-width grows as the cube root of its cost.
+    bands = np.where(desk.auto[:, None], np.cbrt(desk.bands), desk.bands)
+    prices = course.hedge_prices, course.times, course.growth
+    books = Books(*prices, desk.costs, bands, desk.auto, desk.lots, desk.edge, desk.futures, record)
+    asked = np.empty((dates - 1, len(bands), count, assets)) if record else None
+    paths, exercised, doubtful = course.paths, [], 0
+    for run, hedger in stretches:
+        aim = hedger.aim(paths, run, bool(desk.auto.any()))
+        _trade(books, hedger, course, run, aim, asked)
+        paths, doubtful = paths._replace(blocks=aim.blocks), max(doubtful, aim.doubtful)
+        if aim.exercised is not None:
+            exercised.append(aim.exercised)
+        checkpoint(0)
+
+    paid = course.payments.at_maturity(lambda numbers: on_dates(course.spots, numbers), course.growth)
+    if exercised:
+        paid = np.cumsum(np.concatenate(exercised) * course.growth, axis=0)[-1]
+    kept = None
+    if asked is not None:
+        gains_so_far, holdings = books.recorded()
+        by_date = np.concatenate(exercised) if exercised else course.payments.by_date(course.spots)
+        kept = Record(asked, holdings, gains_so_far, by_date)
+    held, (gains, turnover, traded) = books.held(), books.totals()
     gains, turnover = closed(gains, turnover, held, desk.costs)
-    return Booked(gains, traded + abs(held), turnover, np.asarray(hedger.held.claim._pays(course.spots[-1])))
+    return Booked(gains, traded + abs(held), turnover, np.broadcast_to(paid, count), doubtful, kept)

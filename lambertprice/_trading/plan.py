@@ -1,27 +1,41 @@
-"""A simulation as a plan of plain numbers, and the task that runs a range of its paths anywhere."""
+"""A simulation as a plan of plain numbers, and the task that runs a range of its paths anywhere.
+
+A plan pickles, and holds nothing the size of the paths. Where a hedge depends on date and spot alone, prices and books
+move together in one compiled loop. Any other needs whole paths, which are drawn a batch at a time and then hedged as
+`replay` would. Both give the same paths.
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._core.euler import BLOCK, HedgedWalk
 from lambertprice._core.signals import GivenSignal, Signal
-from lambertprice._engines.policy import SpotPolicy
-from lambertprice._model.coefficients import asset_count
-from lambertprice._model.hedge import hedge_loading, merton_term
+from lambertprice._engines.policy import Integers, SpotPolicy
+from lambertprice._model.hedge import merton_term
 from lambertprice._sampling.seeds import Key
-from lambertprice._trading.books import Hedger, closed
+from lambertprice._trading.books import Course, hedge_paths
 from lambertprice._trading.callbacks import Caller
-from lambertprice._trading.tables import HedgeTables
-from lambertprice._trading.world import World
+from lambertprice._trading.desk import Desk, closed
+from lambertprice._trading.hedger import Hedger
+from lambertprice._trading.payments import Payments
+from lambertprice._trading.tables import HedgeTables, TabledPolicy
+from lambertprice._trading.world import World, draw_exits, draw_paths
+from lambertprice.claims import American
 
 _RUN = 2**22  # path-steps of a plain stock between two checkpoints
 _STEPS_IN_A_PRICE = 20  # of a plain stock, in time
+_WHOLE_STEP = 8  # the time of a step of a whole path, in fused ones
+_WHOLE_BATCH = 2**18  # path-steps that are drawn at once
+_FUNCTION_BATCH = 2**21  # the same for a user's function, which is called once a date for each batch
+_TABLE_ROOM = 16  # every batch of whole paths needs all the tables again
 
 
 class Orders(NamedTuple):
@@ -46,70 +60,138 @@ class Outcome(NamedTuple):
     floored: int
     kept: tuple[Array, Array, Array]
     """Spots, hedge prices and holdings, paths first."""
+    doubtful: int = 0
 
 
-def step_effort(assets: int) -> int:
-    """The time of a path-step, in those of one asset. Each asset loads on the noises of all before it."""
-    return assets + assets**2 // 25
+class Plan(ABC):
+    """Everything about some positions' paths but their numbers. The desk has one band, and a path for each position."""
 
-
-class Plan:
-    """Everything about some positions' paths but their numbers. It pickles, and holds nothing the size of the paths."""
-
-    def __init__(self, hedger: Hedger, world: World, paths: int, costs: Array, bands: Array) -> None:
-        held, strategy, policy, times = hedger.held, hedger.strategy, hedger.policy, hedger.times
-        self.hedger, self.world, self.costs = hedger, world, costs
-        zeros, trading = np.zeros(world.deviations.shape), times[1:] > times[:-1]
-        self.orders = Orders(
-            bases=zeros + merton_term(held, times[:-1]) if strategy.speculates else zeros,
-            loadings=zeros + (hedge_loading(held.market, times[:-1]) if strategy.method else 1.0),
-            costs=costs + zeros[0],
-            bands=np.where(trading, bands, np.inf),
-            edge=False,
-        )
-        self.step_effort, self.pricing_effort = step_effort(asset_count(held.market)), 0.0
-        self.tables = None
-        if isinstance(policy, SpotPolicy) and self.orders.loadings.any():
-            self.tables = HedgeTables(policy, world, trading, paths)
-            self.pricing_effort = _STEPS_IN_A_PRICE * policy.effort
+    def __init__(self, hedger: Hedger, world: World, payments: Payments, desk: Desk) -> None:
+        self.hedger, self.world, self.payments, self.desk = hedger, world, payments, desk
+        self.steps, self.positions, self.assets = map(int, world.deviations.shape)
+        self.trading = hedger.times[1:] > hedger.times[:-1]
+        self.tables: HedgeTables | None = None
+        # Times are in those of a fused step of one asset. Each asset loads on the noises of all before it.
+        self.step_effort = self.assets + self.assets**2 // 25
+        self.pricing_effort = 0.0 if hedger.policy is None else _STEPS_IN_A_PRICE * hedger.policy.effort
 
     @property
     def path_effort(self) -> float:
-        """The time of one path of every position, in plain steps."""
-        steps = self.orders.bands.size
-        if self.tables is None:
-            return steps * self.step_effort
-        priced = np.count_nonzero(~self.tables.tries_series & (self.tables.cells == 0))
-        return float(steps * self.step_effort + priced * self.pricing_effort)
+        """The time of one path of every position."""
+        rows = priced = self.steps * self.positions
+        if self.tables is not None:
+            priced = int(np.count_nonzero(~self.tables.tries_series & (self.tables.cells == 0)))
+        return rows * self.step_effort + priced * self.pricing_effort
+
+    @property
+    def numbers_a_path(self) -> int:
+        """What a task holds for each of its paths."""
+        return 2 + 2 * self.assets
 
     def _runs(self, paths: int) -> Iterator[slice]:
         """Runs of dates that take some milliseconds each, and whose tables stay small."""
-        steps, positions, _ = self.world.deviations.shape
-        if self.hedger.strategy.function is not None:
-            return (slice(date, date + 1) for date in range(steps))
-        pricing = np.zeros(steps) if self.tables is None else self.pricing_effort * self.tables.prices(paths)
-        work = np.cumsum(positions * max(paths, BLOCK) * self.step_effort + pricing) // _RUN
-        edges = [0, *(np.flatnonzero(np.diff(work)) + 1).tolist(), steps]
+        pricing = np.zeros(self.steps) if self.tables is None else self.pricing_effort * self.tables.prices(paths)
+        work = np.cumsum(self.positions * max(paths, BLOCK) * self.step_effort + pricing) // _RUN
+        edges = [0, *(np.flatnonzero(work[1:] > work[:-1]) + 1).tolist(), self.steps]
         return map(slice, edges[:-1], edges[1:])
 
+    @abstractmethod
     def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
         """Paths ``start`` (the first of a block) to ``stop``. Those numbered below ``keep`` are recorded."""
-        count, hedger, positions = stop - start, self.hedger, len(self.world.spot)
-        watched = np.empty(0, dtype=np.intp)
-        walk = HedgedWalk(self.world, key, start // BLOCK, count, self.orders, watched, max(keep - start, 0))
-        caller = hedger.strategy.function and Caller(hedger.strategy.function, hedger.held.market)
-        for dates in self._runs(count):
-            signal, length = Signal(), dates.stop - dates.start
-            if caller:
-                signal = GivenSignal(caller.cash(hedger.times[dates.start].item(), walk.spots[0]))
-            elif self.tables is not None:
-                signal = self.tables.signal(dates)
+
+
+class FusedPlan(Plan):
+    def __init__(self, hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> None:
+        super().__init__(hedger, world, payments, desk)
+        strategy, zeros = hedger.strategy, np.zeros(world.deviations.shape)
+        self.orders = Orders(
+            bases=zeros + merton_term(hedger.held, hedger.times[:-1]) if strategy.speculates else zeros,
+            loadings=zeros + (hedger.loadings(slice(-1)) if strategy.method else 1.0),
+            costs=desk.costs + zeros[0],
+            bands=np.where(self.trading, desk.bands, np.inf),
+            edge=desk.edge,
+        )
+        self.watched = payments.watched
+        if isinstance(hedger.policy, SpotPolicy) and self.orders.loadings.any():
+            self.tables = HedgeTables(hedger.policy, world, self.trading, paths)
+        else:
+            self.pricing_effort = 0.0
+
+    @property
+    def numbers_a_path(self) -> int:
+        return super().numbers_a_path + len(self.watched) // 8  # those are written once, and so need no cache
+
+    def _signals(self, walk: HedgedWalk, paths: int) -> Iterator[tuple[slice, Signal]]:
+        if (function := self.hedger.strategy.function) is None:
+            for dates in self._runs(paths):
+                yield dates, Signal() if self.tables is None else self.tables.signal(dates)
+            return
+        caller = Caller(function, self.hedger.held.market)
+        for date in range(self.steps):
+            yield slice(date, date + 1), GivenSignal(caller.cash(self.hedger.times[date], walk.spots[0]))
+
+    def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
+        count = stop - start
+        walk = HedgedWalk(self.world, key, start // BLOCK, count, self.orders, self.watched, max(keep - start, 0))
+        for dates, signal in self._signals(walk, count):
+            length = dates.stop - dates.start
             # At worst no table serves a block's paths.
-            at_once = int(4 * _RUN // (positions * BLOCK * length * (self.step_effort + self.pricing_effort)))
+            at_once = int(4 * _RUN // (self.positions * BLOCK * length * (self.step_effort + self.pricing_effort)))
             for first, last in spans(-(-count // BLOCK), max(at_once, 1)):
                 walk.advance(signal, dates.start, length, first, last)
-                checkpoint(positions * (min(last * BLOCK, count) - first * BLOCK) * length)
-        gains, turnover = closed(walk.gains, walk.turnover, walk.held, self.costs[:, None])
+                checkpoint(self.positions * (min(last * BLOCK, count) - first * BLOCK) * length)
+
+        def observed(dates: Integers) -> Array:
+            """With the positions last, so that they broadcast with their claims."""
+            return walk.observed[np.searchsorted(self.watched, dates[:, 0])].swapaxes(1, 2)
+
+        gains, turnover = closed(walk.gains, walk.turnover, walk.held, self.desk.costs[:, None])
+        wealth = gains + self.payments.at_maturity(observed, self.world.growth).T
         prices = np.cumprod(np.concatenate([np.ones_like(walk.kept_ratios[:1]), walk.kept_ratios]), axis=0)
-        kept = walk.kept_spots.T, np.moveaxis(prices, -1, 0), np.moveaxis(walk.kept_holdings, -1, 0)
-        return Outcome(gains + np.transpose(hedger.held.claim._pays(walk.spots.T)), turnover, walk.floored, kept)
+        kept = walk.kept_spots.T, prices.transpose(2, 0, 1), walk.kept_holdings.transpose(2, 0, 1)
+        return Outcome(wealth, turnover, walk.floored, kept)
+
+
+class WholePlan(Plan):
+    """For one position."""
+
+    def __init__(self, hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> None:
+        super().__init__(hedger, world, payments, desk)
+        budget = _WHOLE_BATCH if hedger.strategy.function is None else _FUNCTION_BATCH
+        self.batch = max(budget // (BLOCK * self.steps * self.assets), 1) * BLOCK
+        self.step_effort *= _WHOLE_STEP
+        what = f"whole paths of {self.steps:,} steps, which this claim, market or strategy needs,"
+        make_room(min(self.batch, paths) * self.steps * (8 + 5 * self.assets), what, "ask for fewer steps")
+        self.runs = [slice(0, self.steps)]
+        if isinstance(hedger.policy, SpotPolicy):
+            readings = 3 if desk.auto.any() else 1
+            self.tables = HedgeTables(hedger.policy, world, self.trading, readings * paths, _TABLE_ROOM)
+            self.runs = list(self._runs(min(self.batch, paths)))
+            hedger.policy = TabledPolicy(self.tables)
+
+    def _batch(self, key: Key, start: int, count: int, keep: int) -> Outcome:
+        hedger, claim, drawn = self.hedger, self.hedger.held.claim, draw_paths(self.world, key, start, count)
+        leaves = isinstance(claim, American) and claim._exit_rate
+        exits = draw_exits(float(leaves), key, start, count) if leaves else None
+        course = Course(drawn.spots, drawn.hedge_prices, hedger.times, self.world.growth, self.payments, exits)
+        booked = hedge_paths([(dates, hedger) for dates in self.runs], course, self.desk, keep > 0)
+        holdings = np.empty((self.steps, 0, self.assets)) if booked.record is None else booked.record.holdings[:, 0]
+        spots, prices, holdings = (each[:, :keep].swapaxes(0, 1).copy() for each in (*drawn[:2], holdings))
+        checkpoint(count * self.steps)
+        wealth = booked.gains + booked.payments
+        return Outcome(wealth, booked.turnover, drawn.floored, (spots, prices, holdings), booked.doubtful)
+
+    def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
+        parts = [
+            self._batch(key, start + first, last - first, max(keep - start - first, 0))
+            for first, last in spans(stop - start, self.batch)
+        ]
+        wealth, turnover, floored, kept, doubtful = zip(*parts, strict=True)
+        spots, prices, holdings = map(np.concatenate, zip(*kept, strict=True))
+        return Outcome(np.hstack(wealth), np.hstack(turnover), sum(floored), (spots, prices, holdings), sum(doubtful))
+
+
+def plan_for(hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> Plan:
+    by_spot = (hedger.policy is None or isinstance(hedger.policy, SpotPolicy)) and hedger.strategy.name != "rule"
+    fused = by_spot and world.wander is None and not desk.auto.any()
+    return (FusedPlan if fused else WholePlan)(hedger, world, payments, desk, paths)

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._base.tasks import spans
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import Task, run, spans
 from lambertprice._core.euler import BLOCK
 from lambertprice._engines.policy import Integers, SpotPolicy
+from lambertprice._model.coefficients import asset_count
 from lambertprice._model.position import Position, picked
-from lambertprice._trading.books import Hedger
-from lambertprice._trading.plan import Plan
+from lambertprice._sampling.seeds import Key
+from lambertprice._trading.desk import Desk
+from lambertprice._trading.hedger import Hedger
+from lambertprice._trading.payments import Payments
+from lambertprice._trading.plan import Outcome, Plan, plan_for
 from lambertprice._trading.strategy import Strategy
 from lambertprice._trading.world import world_of
-from lambertprice.market import AnyMarket, BasketMarket
+from lambertprice.market import AnyMarket, Market
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 _MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache and within the memory promised
 _FUNCTION_BLOCKS = 32  # in a task with a callable strategy, which must see the same batches for any number of workers
@@ -36,14 +45,17 @@ class Request(NamedTuple):
     lognormal: bool
     paths: int
     keep: int
-    cost: Raw
+    costs: Array
+    """With a further axis for the assets."""
     band: Raw
+    auto: bool
+    edge: bool
 
 
 def _part(held: Position, picks: Integers) -> Position:
-    return (
-        held.take(picks) if len(picks) > 1 else held.at(np.unravel_index(picks[0], held.shape)) if held.shape else held
-    )
+    if len(picks) > 1:
+        return held.take(picks)
+    return held.at(tuple(map(int, np.unravel_index(picks[0], held.shape)))) if held.shape else held
 
 
 def _hedger(request: Request, picks: Integers) -> Hedger:
@@ -53,8 +65,10 @@ def _hedger(request: Request, picks: Integers) -> Hedger:
 def _together(request: Request, known: Integers, workers: int) -> int:
     """How many positions share a plan. With few paths, making one for each would take longer than running it."""
     most = min(_MOST_BLOCKS // -(-request.paths // BLOCK), _MOST_ROWS // request.times.shape[1])
-    baskets = any(isinstance(market, BasketMarket) for market in (request.held.market, request.world))
-    if min(most, len(known)) < 2 or baskets or request.keep or request.strategy.function is not None:
+    if min(most, len(known)) < 2 or request.keep or request.auto or request.strategy.function is not None:
+        return 1
+    markets = request.held.market, request.world
+    if not (request.held.claim._one_date and all(isinstance(each, Market) and each._lognormal for each in markets)):
         return 1
     policy = _hedger(request, known[:1]).policy
     if not (policy is None or (isinstance(policy, SpotPolicy) and policy.stacks)):
@@ -68,29 +82,64 @@ def _even_share(count: int, most: int, workers: int) -> int:
     return -(-count // (-(-parts // workers) * workers))
 
 
-def plans(request: Request, known: Integers, workers: int) -> Iterator[tuple[Integers, Plan]]:
+def _plans(request: Request, known: Integers, workers: int) -> Iterator[tuple[Integers, Plan]]:
     """The plans for the elements with these numbers, each with the numbers of its own."""
     held = request.held
     for start, stop in spans(len(known), _together(request, known, workers)):
         picks = known[start:stop]
         hedger = _hedger(request, picks)
         moves = hedger.held if request.world is held.market else _part(held._replace(market=request.world), picks)
-        cost, band = (np.atleast_1d(picked(values, held.shape, picks)) for values in (request.cost, request.band))
+        costs = np.atleast_2d(picked(request.costs, held.shape, picks, request.costs.shape[-1:]))
+        bands = np.atleast_2d(picked(request.band, held.shape, picks))
         world = world_of(moves.market, hedger.times, request.lognormal)
-        yield picks, Plan(hedger, world, request.paths, cost[:, None], band)
+        desk = Desk(costs, bands, np.array([float(request.auto)]), request.edge, np.zeros(len(world.mixing)), False)
+        payments = Payments(hedger.held.claim, moves.market, hedger.times)
+        yield picks, plan_for(hedger, world, payments, desk, request.paths)
 
 
-def ranges(plan: Plan, paths: int, keep: int, workers: int, remote: bool) -> Iterator[tuple[int, int]]:
+def _ranges(plan: Plan, paths: int, keep: int, workers: int, remote: bool) -> Iterator[tuple[int, int]]:
     """Each task's paths. Where many are recorded, those go in smaller tasks."""
-    steps, positions, assets = plan.world.deviations.shape
     if plan.hedger.strategy.function is not None:
-        size = max(2 * _FUNCTION_BLOCKS // (1 + assets), 1) * BLOCK
+        size = max(4 * _FUNCTION_BLOCKS // plan.numbers_a_path, 1) * BLOCK
     else:
-        most = 2 * _MOST_BLOCKS // (1 + assets)
+        most = 4 * _MOST_BLOCKS // plan.numbers_a_path
         if remote:
             most = min(most // 2, int(_REMOTE_EFFORT // (BLOCK * plan.path_effort)))
-        size = _even_share(-(-paths // BLOCK), most, workers if positions == 1 else 1) * BLOCK
-    kept_each = (steps + 1) * (1 + 2 * assets)
+        size = _even_share(-(-paths // BLOCK), most, workers if plan.positions == 1 else 1) * BLOCK
+    kept_each = (plan.steps + 1) * (1 + 2 * plan.assets)
     recorded = min(-(-keep // BLOCK) * BLOCK, paths) if keep * kept_each > _MOST_KEPT else 0
     yield from spans(recorded, min(max(_MOST_KEPT // (kept_each * BLOCK), 1) * BLOCK, size))
     yield from ((recorded + start, recorded + stop) for start, stop in spans(paths - recorded, size))
+
+
+def simulated(
+    request: Request, owed: Array, key: Key, workers: int, executor: Executor | None, progress: bool
+) -> Outcome:
+    """Every path of every element, less what that element ``owed``. Where that is NaN, so is all of its result."""
+    (size, dates), assets = request.times.shape, asset_count(request.world)
+    paths, keep, known = request.paths, request.keep, np.flatnonzero(~np.isnan(owed))
+    pnl, turnover = np.empty((size, paths)), np.empty((size, paths))
+    if len(known) < size:
+        pnl[np.isnan(owed)] = turnover[np.isnan(owed)] = np.nan
+    spots, prices, holdings = (
+        np.full((size, keep, *tail), np.nan) for tail in ((dates,), (dates, assets), (dates - 1, assets))
+    )
+    started: collections.deque[tuple[Integers, int, int]] = collections.deque()
+
+    def tasks() -> Iterator[Task]:
+        for picks, plan in _plans(request, known, workers):
+            for start, stop in _ranges(plan, paths, keep, workers, remote=executor is not None):
+                started.append((picks, start, stop))
+                yield Task(len(picks) * (stop - start) * plan.steps, type(plan).run, (plan, key, start, stop, keep))
+
+    floored = doubtful = 0
+    outcome: Outcome
+    with Progress("simulate", len(known) * paths * (dates - 1), progress) as bar:
+        for outcome in run(tasks(), workers, bar, executor):
+            picks, start, stop = started.popleft()
+            pnl[picks, start:stop] = outcome.wealth - owed[picks, None]
+            turnover[picks, start:stop] = outcome.turnover
+            floored, doubtful = floored + outcome.floored, doubtful + outcome.doubtful
+            for record, part in zip((spots, prices, holdings), outcome.kept, strict=True) if start < keep else ():
+                record[picks[0], start : start + len(part)] = part
+    return Outcome(pnl, turnover, floored, (spots, prices, holdings), doubtful)

@@ -16,7 +16,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._core.signals import CELL, TableSignal
-from lambertprice._engines.policy import SpotPolicy
+from lambertprice._engines.policy import Followed, Paths, Policy, SpotPolicy
 from lambertprice._trading.world import World
 
 SERIES_NODES = 4 * CELL
@@ -111,8 +111,11 @@ class HedgeTables:
     A row is one date of one position. Each is tabulated when it is first asked for.
     """
 
-    def __init__(self, policy: SpotPolicy, world: World, trading: Any, paths: int) -> None:
-        """``trading`` is ``(steps, positions)``, and false where no exposure will be needed."""
+    def __init__(self, policy: SpotPolicy, world: World, trading: Any, paths: int, room: int = 1) -> None:
+        """``trading`` is ``(steps, positions)``, and false where no exposure will be needed.
+
+        Tables are kept for later use, up to ``room`` times the usual share of memory.
+        """
         self.policy, self.positions = policy, len(world.spot)
         variances = world.spot_variances
         drifts = world.drifts[..., -1] - (0 if world.lognormal else variances / 2)
@@ -126,7 +129,7 @@ class HedgeTables:
         self.cells = np.where(worthwhile, cells, 0).astype(np.intp)
         self.tries_series = usable & (smoothness == np.inf) & (self.reach <= SERIES_REACH) & (paths > 2 * SERIES_NODES)
         self.kept: dict[tuple[int, int], Tables] = {}
-        self.spare_bytes = _SHARED_BYTES
+        self.spare_bytes = room * _SHARED_BYTES
 
     def prices(self, paths: int) -> Any:
         """Roughly how many each date takes, for its tables or else for so many paths."""
@@ -147,3 +150,14 @@ class HedgeTables:
                 self.spare_bytes -= size
                 self.kept[rows.start, rows.stop] = tables
         return TableSignal(*tables, self.policy.pricer(rows))
+
+
+class TabledPolicy(Policy):
+    """A policy for one position, read from its tables. It gives no marks."""
+
+    def __init__(self, tables: HedgeTables) -> None:
+        self.tables = tables
+
+    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        spots = paths.spots.T[dates]
+        return Followed(self.tables.signal(dates).read(spots * np.exp(paths.nudge[0]) if paths.nudge[0] else spots).T)

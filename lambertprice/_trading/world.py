@@ -6,9 +6,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw, nan_where_missing
-from lambertprice._model.coefficients import asset_count, averages, growth, last_axis
-from lambertprice.market import AnyMarket, BasketMarket
+from lambertprice._base.tasks import checkpoint, spans
+from lambertprice._core.euler import BLOCK, Walk
+from lambertprice._core.ziggurat import stream_normals
+from lambertprice._model.coefficients import Coefficients, asset_count, averages, growth, last_axis
+from lambertprice._model.position import NotBuilt
+from lambertprice._sampling.seeds import Key
+from lambertprice.market import AnyMarket, BasketMarket, Curve
+
+_ONCE_A_PATH = 2**63  # added to a block's number, it names the stream of what a path draws only once
+_RUN = 2**22  # path-steps between two checkpoints
+
+
+class Wander(NamedTuple):
+    """What makes the spot's drift differ between the paths of one position."""
+
+    drift_sd: float
+    lengths: Array
+    """(steps,): what a unit of drift adds to a step's return."""
+    gap: float
+    pulls: Array
+    """(steps,): what a unit of gap takes from it."""
 
 
 class World(NamedTuple):
@@ -32,36 +52,63 @@ class World(NamedTuple):
     lognormal: bool
     spot_variances: Array
     """(steps, positions)"""
+    wander: Wander | None = None
+
+
+class Drawn(NamedTuple):
+    """Whole paths."""
+
+    spots: Array
+    """(dates, paths)"""
+    hedge_prices: Array
+    """(dates, paths, assets), from 1."""
+    floored: int
+
+
+def require_simulable(market: AnyMarket) -> None:
+    if isinstance(market, BasketMarket) and not market._lognormal:
+        fields = Argument("drift_sd") + ", " + Argument("reversion") + " or a Curve for " + Argument("corr")
+        raise NotBuilt(Argument("world") + " may have " + fields + " with one traded asset only: use a Market")
 
 
 def missing_in(market: AnyMarket, maturity: Raw) -> Any:
     """NaN where a market lacks a number that it needs before ``maturity``, and zero elsewhere."""
-    means = averages(market, 0.0, maturity, lambda now: (now.adjusted_drift,))
-    return nan_where_missing(market._raw["spot"], means[0][..., 0])
+    if market._columns:
+        return nan_where_missing(*market._columns)
+    (drift,) = averages(market, 0.0, maturity, lambda now: (now.adjusted_drift,))
+    return nan_where_missing(drift[..., 0], *(market._raw[name] for name in ("spot", "drift_sd", "reversion", "gap")))
 
 
-def _roots(market: AnyMarket) -> tuple[Array, Array]:
+def _roots(market: AnyMarket, times: Array) -> tuple[Array, Array]:
     """The traded assets' rows of a root of all the correlations, and the spot's. Its last entry is its own noise."""
-    if not isinstance(market, BasketMarket):
-        corr = last_axis(market._raw["corr"])
-        return np.ones((1, 1)), np.concatenate([corr, np.sqrt(1 - corr * corr)], axis=-1)
-    mixing = np.linalg.cholesky(market.hedge_corr)
-    shared = np.linalg.solve(mixing, np.broadcast_to(np.asarray(market._raw["corr"]), len(mixing)))
-    return mixing, np.append(shared, np.sqrt(max(1 - shared @ shared, 0)))
+    corr = market._raw["corr"]
+    if isinstance(market, BasketMarket):
+        mixing = np.linalg.cholesky(market.hedge_corr)
+        shared = np.linalg.solve(mixing, np.broadcast_to(np.asarray(corr), len(mixing)))
+        return mixing, np.append(shared, np.sqrt(max(1 - shared @ shared, 0)))
+    if isinstance(corr, Curve):  # each step has the covariance that the coefficients give over it
+
+        def moments(now: Coefficients) -> tuple[Array, ...]:
+            return now.corr * now.vol * now.hedge_vol, now.vol**2, now.hedge_vol**2
+
+        covariance, own, traded = (mean[..., 0] for mean in averages(market, times[:-1], times[1:], moments))
+        corr = np.clip(covariance / np.sqrt(np.where(own > 0, own, 1) * traded), -1, 1)
+    corr = last_axis(corr)
+    return np.ones((1, 1)), np.concatenate([corr, np.sqrt(1 - corr * corr)], axis=-1)
 
 
 def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
     """A step has the mean and the variance that the coefficients give over it, so a curve's knots need no dates.
 
-    ``times`` is ``(dates, positions)``, and only a plain market may serve more than one position.
+    ``times`` is ``(dates, positions)``. A basket, a drawn drift and a reverting basis serve one position only.
     """
-    length, assets = last_axis(np.diff(times, axis=0)), asset_count(market)
+    length, assets = last_axis(times[1:] - times[:-1]), asset_count(market)
     means = averages(
-        market, times[:-1], times[1:], lambda now: (now.hedge_drift, now.drift, now.hedge_vol**2, now.vol**2)
+        market, times[:-1], times[1:], lambda now: (now.hedge_drift, now.price_drift, now.hedge_vol**2, now.vol**2)
     )
     drifts, variances = (np.concatenate([mean * length for mean in pair], axis=-1) for pair in (means[:2], means[2:]))
-    deviations, (mixing, spot_mixing) = np.sqrt(variances), _roots(market)
-    return World(
+    deviations, (mixing, spot_mixing) = np.sqrt(variances), _roots(market, times)
+    world = World(
         spot=np.full(times.shape[1], market._raw["spot"]),
         drifts=drifts - variances / 2 if lognormal else drifts,
         deviations=deviations[..., :assets],
@@ -71,3 +118,65 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
         lognormal=lognormal,
         spot_variances=variances[..., -1],
     )
+    if market._lognormal:
+        return world
+    fields: dict[str, Any] = market._raw
+    if not (fields["drift_sd"] or fields["reversion"]):
+        return world
+    wander = Wander(fields["drift_sd"], length.ravel(), fields["gap"], fields["reversion"] * length.ravel())
+    return _reverting_exactly(world, wander) if lognormal and fields["reversion"] else world._replace(wander=wander)
+
+
+def _faded(decay: Array) -> Array:
+    """(1 − e^(−x))/x: the mean over a step of what is left at its end of each moment's push."""
+    return np.where(decay > 0, -np.expm1(-decay) / np.where(decay > 0, decay, 1), 1)
+
+
+def _reverting_exactly(world: World, wander: Wander) -> World:
+    """The gap is an Ornstein-Uhlenbeck process, and the spot's log return is the traded asset's plus the gap's change.
+
+    With f = `_faded` of λ·length and g that of twice as much, the gap keeps f of its drift and of its covariance with
+    the traded asset, and g of its variance.
+    """
+    once, twice = _faded(wander.pulls), _faded(2 * wander.pulls)
+    traded_drift, own_drift = world.drifts[:, 0].T
+    traded, (shared, own) = world.deviations[:, 0, 0], world.spot_loadings[:, 0].T
+    drifts = traded_drift, traded_drift + once * (own_drift - traded_drift)
+    apart = np.sqrt(twice * own**2 + np.maximum(twice - once**2, 0) * (shared - traded) ** 2)
+    return world._replace(
+        drifts=np.column_stack(drifts)[:, None],
+        spot_loadings=np.column_stack([traded + once * (shared - traded), apart])[:, None],
+        wander=wander._replace(lengths=once * wander.lengths, pulls=once * wander.pulls),
+    )
+
+
+def _own_normals(key: Key, first_block: int, blocks: int) -> Array:
+    """Three for each path, apart from those that move it: for its drift, and two for its holder's exit."""
+    return np.hstack([stream_normals(key, _ONCE_A_PATH + first_block + block, 3) for block in range(blocks)])
+
+
+def draw_exits(rate: float, key: Key, start: int, count: int) -> Array:
+    """Half the sum of two squared normals is a standard exponential."""
+    normals = _own_normals(key, start // BLOCK, -(-count // BLOCK))[1:, :count]
+    return np.asarray(np.square(normals).sum(axis=0) / (2 * rate))
+
+
+def draw_paths(world: World, key: Key, start: int, count: int) -> Drawn:
+    """The paths from number ``start``, the first of a block: those that the fused loop would take."""
+    walk, (steps, _, assets) = Walk(world, key, start // BLOCK, count), world.deviations.shape
+    spots, prices = np.empty((steps + 1, walk.width)), np.empty((steps + 1, assets, walk.width))
+    spots[0], prices[0] = world.spot, 1
+    if (wander := world.wander) is None:
+        for first, last in spans(steps, max(_RUN // (count * assets), 1)):
+            walk.move(first, last - first, spots, prices)
+            checkpoint(0)
+    else:
+        surprise = wander.drift_sd * _own_normals(key, start // BLOCK, -(-count // BLOCK))[0, : walk.width]
+        for date in range(steps):
+            extra = surprise * wander.lengths[date]
+            if wander.pulls[date]:
+                extra -= wander.pulls[date] * (wander.gap + np.log(spots[date] / (world.spot * prices[date, 0])))
+            extra[count:] = 0  # so that padding never counts as a floored step
+            walk.move(date, 1, spots, prices, extra)
+            checkpoint(0)
+    return Drawn(spots[:, :count], prices[..., :count].swapaxes(1, 2), walk.floored)

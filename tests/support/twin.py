@@ -1,6 +1,8 @@
 """Markets and the hedging simulation in plain, slow NumPy, written from the model's equations."""
 
 import math
+from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import lambertw
@@ -8,6 +10,7 @@ from scipy.special import lambertw
 import lambertprice as lp
 from lambertprice._core.ziggurat import stream_normals
 from lambertprice._sampling.seeds import new_key
+from lambertprice.rules import Rule, State
 
 TICK = 0.001  # every knot of the test markets is a multiple of this
 
@@ -30,6 +33,7 @@ def integral(market, start, end, term):
     return TICK * sum(term(Moment(market, time)) for time in ticks)
 
 
+@cache
 def reduced(market, start, end):
     """ln(m/spot), s², the discount factor and 1 − ρ²."""
     variance = integral(market, start, end, lambda m: m.vol**2)
@@ -65,6 +69,8 @@ def target(claim, market, gamma, strategy, speculate, time, spots):
     if strategy == "none":
         return np.zeros((len(spots), len(now.corr)))
     shift, variance, discount, unhedged = reduced(market, time, claim.maturity)
+    if strategy == "one_for_one":
+        return -price_and_signal(claim, market, 0, time, spots)[1][:, None]
     if strategy == "lambert":
         theta = gamma * unhedged * variance
         signal = discount * lambertw(theta * claim.quantity * spots * math.exp(shift)).real / theta
@@ -104,3 +110,67 @@ def simulate(
         prices = prices * (1 + mean + shock if scheme == "euler" else np.exp(mean - variance / 2 + shock))
     sold = units * prices[:, :-1]
     return cash + (sold - cost * abs(sold)).sum(axis=1) + claim.payoff(prices[:, -1]), turnover + abs(sold).sum(axis=1)
+
+
+def half_width(claim, market, gamma, cost, aim, time, spots):
+    """Of the automatic band around ``aim(spots)``, with its slope from four points."""
+    now, step = Moment(market, time), 2e-3
+    near, far = (aim(spots * math.exp(h)) - aim(spots * math.exp(-h)) for h in (step, 2 * step))
+    slope = (8 * near - far) / (12 * step)
+    straying = (now.corr * now.vol * slope - now.hedge_vol * aim(spots)) ** 2 + (1 - now.corr**2) * (
+        now.vol * slope
+    ) ** 2
+    to_maturity = math.exp(integral(market, time, claim.maturity, lambda m: m.rate))
+    return (3 * cost * straying / (2 * gamma * to_maturity * now.hedge_vol**2)) ** (1 / 3)
+
+
+def books(aim, prices, interest, *, paid=0.0, cost=0.0, band=0.0, rebalance="target", lot=0.0, futures=False):
+    """Final wealth, turnover and holdings along given paths, kept as a cash account and units of each asset.
+
+    ``prices`` is (paths, dates, assets), ``interest`` has each step's growth, and ``paid`` is (paths, dates).
+    ``aim(date, holdings)`` is the target, and ``band`` a number or a function of the date.
+    """
+    paid = np.broadcast_to(paid, prices.shape[:2])
+    units, cash, turnover, holdings = np.zeros_like(prices[:, 0]), paid[:, 0], 0, []
+    for date in range(prices.shape[1] - 1):
+        now, held = prices[:, date], units * prices[:, date]
+        wanted, width = aim(date, held), band(date) if callable(band) else band
+        goal = np.clip(held, wanted - width, wanted + width) if rebalance == "edge" else wanted
+        bought = np.where(abs(wanted - held) > width, goal / now, units)
+        if np.any(lot):
+            bought = np.where(lot, np.round(bought / np.where(lot, lot, 1)) * lot, bought)
+        trade, units = (bought - units) * now, bought
+        cash = (cash - (cost * abs(trade) + (0 if futures else trade)).sum(axis=1)) * interest[date] + paid[:, date + 1]
+        if futures:
+            cash = cash + (units * (prices[:, date + 1] - now)).sum(axis=1)
+        turnover = turnover + abs(trade).sum(axis=1)
+        holdings.append(units * now)
+    sold = units * prices[:, -1]
+    wealth = cash + ((0 if futures else sold) - cost * abs(sold)).sum(axis=1)
+    return wealth, turnover + abs(sold).sum(axis=1), np.stack(holdings, axis=1)
+
+
+def replay(claim, market, gamma, *, spots, hedge_prices, strategy="exact", speculate=True, band=0.0, **desk):
+    """`books` for a claim of one date that cost nothing, on even dates."""
+    times, prices = np.linspace(0, claim.maturity, spots.shape[1]), hedge_prices.reshape(*spots.shape, -1)
+    shape, is_rule = hedge_prices[:, 0].shape, isinstance(strategy, Rule)
+
+    def plain(date, seen):
+        return target(claim, market, gamma, "exact" if is_rule else strategy, speculate, times[date], seen)
+
+    def aim(date, held):
+        wanted = plain(date, spots[:, date])
+        if not is_rule:
+            return wanted
+        state = State(times[date], spots[:, date], hedge_prices[:, date], held.reshape(shape), wanted.reshape(shape))
+        return strategy.function(state).reshape(held.shape)
+
+    def auto(date):
+        return half_width(claim, market, gamma, desk["cost"], partial(plain, date), times[date], spots[:, date])
+
+    if band == "auto":
+        band, desk["rebalance"] = auto, "edge"
+    interest = [math.exp(integral(market, *step, lambda m: m.rate)) for step in pairwise(times)]
+    paid = np.zeros(spots.shape)
+    paid[:, -1] = claim.payoff(spots[:, -1])
+    return books(aim, prices, interest, paid=paid, band=band, **desk)

@@ -1,0 +1,125 @@
+"""From a policy to a strategy's targets, along whole paths.
+
+Arrays here have their dates first and then their paths, so that a date broadcasts with a position that has an element
+for each path. What all paths share has a length of 1 on that axis.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._base.numbers import Array
+from lambertprice._engines import supports, value
+from lambertprice._engines.base import PolicyMethod
+from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
+from lambertprice._model.coefficients import averages, growth
+from lambertprice._model.hedge import hedge_loading, merton_term, offsetting_hedge
+from lambertprice._model.position import Position
+from lambertprice._trading.strategy import Strategy, policy_for
+from lambertprice.claims import American, Average
+from lambertprice.market import is_used
+
+_NUDGE = 1e-4  # in ln(price). A slope is then off by (nudge/smoothness)²/6, and by 1e4 times the exposure's own error
+_UNSCALED = np.ones((1, 1))
+
+
+class Aim(NamedTuple):
+    """What a strategy wants on a run of dates."""
+
+    targets: Array
+    """(dates, paths, assets)"""
+    half_widths: Array
+    """(dates, paths): of the automatic band, at a cost of 1."""
+    exercised: Array | None
+    """(dates, paths): what exercise pays. The last run of dates has a further row, for maturity."""
+    blocks: Integers | None
+    doubtful: int
+
+
+def _best_hedge(held: Position) -> tuple[Position, PolicyMethod]:
+    """The exact hedge where there is one, and else that of least variance."""
+    if not supports(held, "exact"):
+        return held, "mean_variance"
+    if all(not isinstance(leg, Average) and np.all(leg._quantity >= 0) for leg in held.claim.legs):
+        return held, "exact"
+    gamma = held.risk_aversion * (value(held).price != -np.inf)
+    return held._replace(risk_aversion=gamma if held.shape else float(gamma)), "exact"
+
+
+class Hedger:
+    """A strategy for a position whose shape is ``()`` or ``(paths,)``. ``times`` is ``(dates, 1)`` or that of paths."""
+
+    def __init__(self, held: Position, strategy: Strategy, times: Array) -> None:
+        self.held, self.strategy, self.times = held, strategy, times
+        self.exercises = isinstance(held.claim, American)
+        self.policy: Policy | None = None
+        if strategy.name == "rule" and not self.exercises:
+            hedged, method = _best_hedge(held)
+            self.policy = policy_for(hedged, times, method)
+        elif strategy.method or self.exercises:
+            self.policy = policy_for(held, times, strategy.method or "exact")
+
+    def loadings(self, dates: slice) -> Array:
+        """The hedge in each asset for each unit of exposure."""
+        if self.strategy.name == "one_for_one":
+            return np.array([-1.0])
+        return hedge_loading(self.held.market, self.times[dates])
+
+    def _hedge(self, followed: Followed, dates: slice) -> Array:
+        count = dates.stop - dates.start
+        exposure = followed.exposure.T[:count]
+        if followed.gap_exposure is None or self.strategy.name == "one_for_one":
+            return self.loadings(dates) * exposure[..., None]
+        return offsetting_hedge(self.held.market, self.times[dates], exposure, followed.gap_exposure.T[:count])
+
+    def aim(self, paths: Paths, dates: slice, auto: bool) -> Aim:
+        """The half-widths are worked out only for ``auto``."""
+        nothing = np.zeros((dates.stop - dates.start, 1, 1))
+        if self.policy is None:
+            return Aim(nothing, _UNSCALED, None, None, 0)
+        to_maturity = self.exercises and dates.stop == len(self.times) - 1
+        followed = self.policy.follow(paths, slice(dates.start, dates.stop + to_maturity))
+        targets, half_widths = nothing, _UNSCALED
+        if self.strategy.method:
+            targets = self._hedge(followed, dates)
+            if self.strategy.speculates:
+                targets = targets + merton_term(self.held, self.times[dates])
+            if auto:
+                half_widths = self._half_widths(self.policy, paths, dates, targets[..., 0])
+        exercised = None if followed.exercised is None else followed.exercised.T
+        return Aim(targets, half_widths, exercised, followed.blocks, followed.doubtful)
+
+    def _slope(self, policy: Policy, paths: Paths, dates: slice, spot: float, hedge: float) -> Array:
+        """Of the target, along a direction in (ln spot, ln hedge price), by a central difference."""
+
+        def nudged(step: float) -> Array:
+            if isinstance(policy, SpotPolicy):
+                moved = paths._replace(spots=paths.spots * math.exp(step * spot))
+            else:
+                moved = paths._replace(nudge=(step * spot, step * hedge))
+            return self._hedge(policy.follow(moved, dates), dates)[..., 0]
+
+        return (nudged(_NUDGE) - nudged(-_NUDGE)) / (2 * _NUDGE)
+
+    def _half_widths(self, policy: Policy, paths: Paths, dates: slice, target: Array) -> Array:
+        """(3A/(2γe^(rτ)σ²))^(1/3), where A is the variance rate at which the holding strays from its target Π.
+
+        With Π′ the slope in ln(spot) and Πₚ that in ln(hedge price), A = (ρηΠ′ + σΠₚ − σΠ)² + (1 − ρ²)η²Π′².
+        """
+        market, times = self.held.market, self.times[dates]
+        slope = self._slope(policy, paths, dates, 1, 0)
+        own_slope: Any = 0.0
+        if is_used(market._raw["reversion"]) or is_used(market._raw["drift_sd"]):
+            own_slope = self._slope(policy, paths, dates, 0, 1)
+        ratio, unhedged = (
+            mean[..., 0]
+            for mean in averages(
+                market, times, times, lambda now: (now.hedge_ratio, now.unhedged_share * (now.vol / now.hedge_vol) ** 2)
+            )
+        )
+        straying = (ratio * slope + own_slope - target) ** 2 + unhedged * slope**2  # A/σ²
+        to_maturity = growth(market, times, self.held.claim._maturity)
+        return np.asarray(np.cbrt(1.5 * straying / (self.held.risk_aversion * to_maturity)))

@@ -1,0 +1,172 @@
+"""Hedging a claim along windows of one history: the loop inside `backtest`, `sweep` and `ledger`.
+
+It reads the series themselves. Only the batch of windows in hand is ever laid out, and that stays in cache.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lambertprice._base.numbers import Array
+from lambertprice._base.tasks import checkpoint, spans
+from lambertprice._engines.policy import Integers
+from lambertprice._model.coefficients import growth
+from lambertprice._model.position import Position, picked
+from lambertprice._trading.books import Course, Record, hedge_paths
+from lambertprice._trading.desk import Desk
+from lambertprice._trading.given import BATCH
+from lambertprice._trading.hedger import Hedger
+from lambertprice._trading.payments import Payments
+from lambertprice._trading.strategy import Strategy, policy_for, require_tradable
+from lambertprice.claims import Cash, Claim
+from lambertprice.market import AnyMarket, is_used
+
+_FUNCTION_BATCH = 2**21  # path-steps. A user's function is called once a date for each batch
+
+
+class Windows(NamedTuple):
+    """A history, and the stretches of it on which a claim is held. Places count the history's dates."""
+
+    prices: Array
+    """(instruments, dates): the asset, and then the traded ones. With none of those, it stands in for one."""
+    elapsed: Array
+    """(dates,): a clock in any unit. Each window's times are scaled to end at the claim's maturity."""
+    starts: Integers
+    ends: Integers
+    first_fit: Integers
+    """For each window, the element of the market that it starts with. Its spot and gap are those of that date."""
+    refit: int | None = None
+    """After each so many steps, the market's element that is so many further on takes over."""
+    rates: Array | None = None
+    """(dates,): the yearly rate that is paid over the step from each date. By default, the first fit's."""
+
+
+class Diary(NamedTuple):
+    """The windows' dates, for a ledger. A short window repeats its last date."""
+
+    books: Record
+    growth: Array
+    """(dates, windows): what money grows to by maturity."""
+    marks: Array
+    """(dates, windows): the value at zero risk aversion of what the claim has yet to pay, by the fit in force."""
+    stale_marks: Array
+    """The same, but on the date of a refit by the fit that ends there."""
+
+
+class Hedged(NamedTuple):
+    """The first five are as in `Booked`, with a path for each window."""
+
+    gains: Array
+    traded: Array
+    turnover: Array
+    payments: Array
+    doubtful: int
+    growth: Array
+    """(windows,): what money at the start grows to by maturity."""
+    diary: Diary | None
+
+
+def _laid_out(series: Array, starts: Integers, steps: Integers) -> Array:
+    """(dates, windows). A short window repeats its last value."""
+    least, most = int(steps.min()), int(steps.max())
+    windows = sliding_window_view(series, least + 1).T
+    in_a_row = np.array_equal(starts, np.arange(starts[0], starts[0] + len(starts)))
+    common = windows[:, starts[0] : starts[-1] + 1] if in_a_row else windows[:, starts]
+    if least == most:
+        return common
+    return np.concatenate([common, series[starts + np.minimum(np.arange(least + 1, most + 1)[:, None], steps)]])
+
+
+class _Batch:
+    """Some of the windows."""
+
+    def __init__(self, claim: Claim, fits: Position, windows: Windows, rows: slice, count: int) -> None:
+        picks = np.arange(rows.start, rows.stop)
+        self.fits, self.windows, self.first_fit = fits, windows, windows.first_fit[rows]
+        self.claim = claim._selected(lambda values, tail: picked(values, (count,), picks, tail))
+        starts = windows.starts[rows]
+        self.steps = windows.ends[rows] - starts
+        spots, *traded = (_laid_out(series, starts, self.steps) for series in windows.prices)
+        prices = np.stack(traded, axis=-1) if len(traded) > 1 else (traded[0] if traded else spots)[..., None]
+
+        times = _laid_out(windows.elapsed, starts, self.steps) - windows.elapsed[starts]
+        times /= times[-1].copy()
+        times *= self.claim._maturity
+        self.first = self._position(0, spots, prices)
+        if windows.rates is None:
+            money = growth(self.first.market, times, self.claim._maturity)
+        else:
+            interest = _laid_out(windows.rates, starts, self.steps)[:-1] * np.diff(times, axis=0)
+            money = np.ones(times.shape)
+            money[-2::-1] = np.exp(np.cumsum(interest[::-1], axis=0))
+        self.course = Course(spots, prices, times, money, Payments(self.claim, self.first.market, times))
+
+    def _position(self, date: int, spots: Array, prices: Array) -> Position:
+        """With the fit that takes over on a date. A window that has ended by then keeps its last."""
+        refit = self.windows.refit or 1
+        fitted = np.minimum(date, (self.steps - 1) // refit * refit)
+        held = self.fits.take(self.first_fit + fitted)
+        if date and is_used(held.market._raw["reversion"]):  # a policy wants the gap of the first date
+            each = np.arange(len(fitted))
+            moved = np.log(spots[fitted, each] / spots[0] * (prices[0, :, 0] / prices[fitted, each, 0]))
+            held = held._replace(market=held.market.replace(gap=held.market._raw["gap"] - moved))
+        return held._replace(claim=self.claim)
+
+    def stretches(self) -> Iterator[tuple[slice, Position]]:
+        steps = len(self.course.times) - 1
+        for start, stop in spans(steps, self.windows.refit or steps):
+            yield slice(start, stop), self._position(start, *self.course[:2]) if start else self.first
+
+    def diary(self, books: Record) -> Diary:
+        paths, times = self.course.paths, self.course.times
+        marks, stale = np.zeros((2, *times.shape))
+        for dates, held in self.stretches():
+            policy = policy_for(held, times, "mean_variance")
+            followed = policy.follow(paths, dates, marks=True)
+            paths = paths._replace(blocks=followed.blocks)
+            ending = policy.follow(paths, slice(dates.stop, dates.stop + 1), marks=True)
+            assert followed.marks is not None
+            assert ending.marks is not None
+            marks[dates] = followed.marks.T
+            stale[dates.start + 1 : dates.stop + 1] = np.concatenate([followed.marks.T[1:], ending.marks.T])
+        stale[0] = marks[0]
+        return Diary(books, self.course.growth, marks, stale)
+
+
+def hedge_windows(
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: float,
+    strategy: Strategy,
+    windows: Windows,
+    desk: Desk,
+    *,
+    diary: bool = False,
+) -> Hedged:
+    """Hedge each window. No one leaves, nothing is warned of, and a window's bits do not depend on the others.
+
+    ``claim`` is in its simplest form, as `position` gives it, with a shape of ``()`` or ``(windows,)``. ``market`` has
+    an element for each fit, and ``desk`` is the same for all windows. Each window counts 1 at a `checkpoint`.
+    """
+    count, dates = len(windows.starts), int((windows.ends - windows.starts).max()) + 1
+    # Only its market is drawn on: each batch puts its own claims in.
+    fits = Position(Cash(maturity=0.0), market, risk_aversion, market._shape or (1,), None)
+    require_tradable(fits, strategy, bool(desk.auto.any()))
+    # A refit costs a batch the same Python as the first fit, so more windows must share it.
+    budget = BATCH * min(-(-dates // (windows.refit or dates)), 8) if strategy.function is None else _FUNCTION_BATCH
+    size = count if diary else max(budget // dates // 8, 1) * 8
+    parts = []
+    for start, stop in spans(count, size):
+        batch = _Batch(claim, fits, windows, slice(start, stop), count)
+        stretches = ((run, Hedger(held, strategy, batch.course.times)) for run, held in batch.stretches())
+        booked = hedge_paths(stretches, batch.course, desk, diary)
+        record = None if booked.record is None else batch.diary(booked.record)
+        parts.append((*booked[:5], batch.course.growth[0].copy(), record))
+        checkpoint(stop - start)
+    gains, traded, turnover, payments, doubtful, money, records = zip(*parts, strict=True)
+    gains, traded, turnover = (np.concatenate(values, axis=1) for values in (gains, traded, turnover))
+    return Hedged(gains, traded, turnover, np.concatenate(payments), sum(doubtful), np.concatenate(money), records[0])
