@@ -1,0 +1,330 @@
+# cython: boundscheck=False, wraparound=False
+"""Claims on several dates: copies each position for the kernels of csrc/dates/, and lends them memory.
+
+Arrays have a row for each date or leg, and a column for each position.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN, isfinite, isnan
+from libc.stdlib cimport free, malloc
+
+from .dispatch cimport LP_PAD, aligned, doubles, rank
+
+NODES, CUSTOM = LP_NODES, LP_CUSTOM
+SOUND, DOUBTFUL, UNBOUNDED = LP_SOUND, LP_DOUBTFUL, LP_UNBOUNDED
+
+
+def _lobatto_rule():
+    """An lp_rule. With P the last Legendre polynomial, the nodes are the roots of (1 − x²)·P′."""
+    nodes = -np.cos(np.linspace(0, np.pi, NODES))
+    for _ in range(8):
+        before, last = np.ones(NODES), nodes
+        for degree in range(2, NODES):
+            before, last = last, ((2 * degree - 1) * nodes * last - (degree - 1) * before) / degree
+        nodes = nodes - (nodes * last - before) / (NODES * last)
+    weights = 2 / (NODES * (NODES - 1) * last**2)
+    return np.vstack([nodes, weights, np.linalg.inv(np.cos(np.outer(np.arange(NODES), np.arccos(nodes))))])
+
+
+RULE = _lobatto_rule()
+RULE.flags.writeable = False
+cdef const lp_rule *rule = <const lp_rule *>doubles(RULE, sizeof(lp_rule) // sizeof(double))
+
+
+cdef class Memory:
+    """A block that is replaced by a larger one whenever a kernel finds it too small."""
+
+    cdef void *block
+    cdef void *start
+    cdef size_t bytes, most
+
+    def __cinit__(self, size_t bytes):
+        self.most = (1 << 27) + 32 * bytes  # linear in the dates, as `bytes` is
+        if not self.resize(bytes):
+            raise MemoryError("no room to value a claim on several dates")
+
+    def __dealloc__(self):
+        free(self.block)
+
+    cdef bint resize(self, size_t bytes) noexcept nogil:
+        cdef void *block = malloc(bytes + 64) if bytes <= self.most else NULL
+        if block == NULL:
+            return False
+        free(self.block)
+        self.block, self.start, self.bytes = block, aligned(block), bytes
+        return True
+
+    cdef bint grown_for(self, int status) noexcept nogil:
+        """Whether a kernel that returned `status` should be called again."""
+        return status == LP_NO_ROOM and self.resize(3 * self.bytes)
+
+
+cdef class Strips:
+    """Some positions. `functions` has None for each leg, or for a Custom its (pieces, bounded, line, slope)."""
+
+    cdef const double[:, :] variances, kappas, medians, quantities, strikes
+    cdef const Py_ssize_t[:, :] date_of
+    cdef const unsigned char[::1] kinds
+    cdef object pieces
+    cdef Memory tables
+    cdef int dates, legs
+    cdef Py_ssize_t count
+
+    def __init__(self, variances, kappas, medians, bytes kinds, date_of, quantities, strikes, functions):
+        self.dates, self.count = medians.shape
+        self.kinds, self.legs, self.pieces = kinds, len(kinds), list(functions)
+        if len(functions) != self.legs or not 0 <= date_of.min(initial=0) <= date_of.max(initial=0) < self.dates:
+            raise ValueError("the legs do not match the dates")
+        by_date, by_leg = medians.shape, (self.legs, self.count)
+        self.variances, self.kappas = _spread(variances, by_date), _spread(kappas, by_date)
+        self.medians, self.date_of = medians, _spread(date_of, by_leg)
+        self.quantities, self.strikes = _spread(quantities, by_leg), _spread(strikes, by_leg)
+        self.tables = Memory(self.legs * sizeof(lp_function))
+        cdef lp_function *table = <lp_function *>self.tables.start
+        cdef int leg
+        for leg in range(self.legs):
+            if self.kinds[leg] == LP_CUSTOM:
+                pieces, table[leg].bounded, table[leg].line, table[leg].slope = functions[leg]
+                table[leg].count = max(len(pieces), 1)
+                table[leg].pieces = <lp_piece *>doubles(pieces, table[leg].count * sizeof(lp_piece) // sizeof(double))
+
+    def value(self, bint exact, int wanted):
+        """The figures of every position. `wanted` is 0 for the value, 1 for its slope too, and 2 for all."""
+        cdef Figures out = Figures(self.dates, self.legs, self.count, wanted, exact)
+        cdef Workspace work = Workspace(self)
+        cdef bint may_be_stock = exact and max(bytes(self.kinds)) <= LP_CASH
+        cdef Py_ssize_t start = 0
+        cdef int lane, lanes
+        with nogil:
+            while start < self.count:
+                lanes = min(self.count - start, <Py_ssize_t>LP_PAD)
+                if may_be_stock:
+                    work.value_tranches(start, lanes, wanted)
+                for lane in range(lanes):
+                    if may_be_stock and not work.job.declined[lane]:
+                        work.read_lane(start + lane, lane, wanted)
+                        out.record(start + lane, LP_SOUND, &work.figures)
+                    else:
+                        out.record(start + lane, work.value(start + lane, exact, wanted), &work.figures)
+                start += lanes
+        return out
+
+    def solve(self, Py_ssize_t position, double low, double high):
+        """One position, for walks that may be anywhere from `low` to `high` at any time."""
+        if not 0 <= position < self.count:
+            raise IndexError(position)
+        cdef Solution found = Solution.__new__(Solution)
+        cdef Workspace work = Workspace(self)
+        found.work, found.low, found.high, found.kernels = work, low, high, work.kernels
+        with nogil:
+            found.status = work.load(position)
+            while found.status == LP_SOUND and found.solution == NULL:
+                work.lend_memory()
+                found.status = work.kernels.solve(&work.strip, low, high, &found.solution)
+                if work.memory.grown_for(found.status):
+                    found.status = LP_SOUND
+        return found
+
+
+def _spread(values, shape):
+    return values if values.shape == shape else np.broadcast_to(values, shape)
+
+
+cdef enum:
+    MISSING = LP_NO_ROOM + 1  # a status: some input is NaN, and so is the result
+
+
+cdef class Workspace:
+    """One position at a time, as the kernels read it. For one thread."""
+
+    cdef Strips strips
+    cdef Memory memory, arrays
+    cdef const lp_dates_kernels *kernels
+    cdef lp_strip strip
+    cdef lp_figures figures
+    cdef lp_tranches job
+
+    def __cinit__(self, Strips strips not None):
+        cdef int dates = strips.dates, legs = strips.legs
+        self.strips, self.kernels = strips, lp_dates_at(rank())
+        self.memory = Memory((1 << 18) + (1 << 13) * dates + 256 * legs)
+        self.arrays = Memory(((8 + 4 * LP_PAD) * dates + legs) * sizeof(double) + legs * sizeof(lp_leg))
+        self.strip.dates, self.strip.legs, self.strip.rule, self.job.dates = dates, legs, rule, dates
+        cdef double *row = <double *>self.arrays.start
+        self.job.variance, self.job.payment = row, row + LP_PAD * dates
+        self.job.mean, self.job.square = row + 2 * LP_PAD * dates, row + 3 * LP_PAD * dates
+        row += 4 * LP_PAD * dates
+        self.strip.variance, self.strip.kappa, self.strip.median = row, row + dates, row + 2 * dates
+        self.figures.by_mean, self.figures.by_variance = row + 3 * dates, row + 4 * dates
+        self.figures.by_kappa, self.figures.squared_slope = row + 5 * dates, row + 6 * dates
+        self.figures.path, self.figures.paid = row + 7 * dates, row + 8 * dates
+        self.strip.leg = <lp_leg *>(row + 8 * dates + legs)
+
+    cdef void lend_memory(self) noexcept nogil:
+        self.strip.memory = self.job.memory = self.memory.start
+        self.strip.bytes = self.job.bytes = self.memory.bytes
+
+    cdef int load(self, Py_ssize_t at) noexcept nogil:
+        """LP_SOUND if the position can be valued; MISSING; or LP_NO_ROOM where a double has overflowed."""
+        cdef double total = 0, least = INFINITY
+        cdef lp_leg *leg
+        cdef int i
+        for i in range(self.strip.dates):
+            self.strip.variance[i], self.strip.kappa[i] = self.strips.variances[i, at], self.strips.kappas[i, at]
+            self.strip.median[i] = self.strips.medians[i, at]
+            total += self.strip.variance[i] + self.strip.median[i] + 0 * self.strip.kappa[i]
+            least = min(least, self.strip.median[i])
+        for i in range(self.strip.legs):
+            leg = self.strip.leg + i
+            leg.kind, leg.date = self.strips.kinds[i], self.strips.date_of[i, at]
+            leg.quantity, leg.strike = self.strips.quantities[i, at], self.strips.strikes[i, at]
+            leg.function = <lp_function *>self.strips.tables.start + i
+            total += abs(leg.quantity) + 0 * leg.strike
+        return MISSING if isnan(total) else LP_SOUND if isfinite(total) and least > 1e-300 else LP_NO_ROOM
+
+    cdef int value(self, Py_ssize_t at, bint exact, int wanted) noexcept nogil:
+        cdef int status = self.load(at)
+        while status == LP_SOUND:
+            self.lend_memory()
+            status = (self.kernels.value if exact else self.kernels.deterministic)(&self.strip, wanted, &self.figures)
+            if not self.memory.grown_for(status):
+                break
+            status = LP_SOUND
+        return status
+
+    cdef void value_tranches(self, Py_ssize_t start, int lanes, int wanted) noexcept nogil:
+        """Try some positions of stock and cash by the quick way. The last is repeated to fill the vector."""
+        cdef int lane, i, date, status = LP_NO_ROOM
+        cdef Py_ssize_t at
+        for lane in range(LP_PAD):
+            at = start + min(lane, lanes - 1)
+            self.job.kappa[lane] = self.strips.kappas[0, at]
+            for i in range(self.job.dates):
+                self.job.variance[i * LP_PAD + lane] = self.strips.variances[i, at]
+                # A NaN makes the kernel decline the lane.
+                self.job.payment[i * LP_PAD + lane] = 0 if self.strips.kappas[i, at] == self.job.kappa[lane] else NAN
+            for i in range(self.strip.legs):
+                date = self.strips.date_of[i, at]
+                self.job.payment[date * LP_PAD + lane] += (
+                    (self.strips.kinds[i] == LP_STOCK) * self.strips.quantities[i, at] * self.strips.medians[date, at]
+                )
+        self.job.wanted = wanted
+        while True:
+            self.lend_memory()
+            status = self.kernels.tranches(&self.job)
+            if not self.memory.grown_for(status):
+                break
+        if status != LP_SOUND:
+            for lane in range(LP_PAD):
+                self.job.declined[lane] = 1
+
+    cdef void read_lane(self, Py_ssize_t at, int lane, int wanted) noexcept nogil:
+        """Moving a step's mean scales R, all that is still to be paid: by_mean = E R, by_variance = E(R − κR²)/2."""
+        cdef lp_figures *out = &self.figures
+        cdef double left = 0, square = 0, kappa = self.job.kappa[lane]
+        cdef int i, date
+        out.value, out.slope = self.job.value[lane], self.job.slope[lane]
+        for i in range(self.strip.legs):
+            if self.strips.kinds[i] == LP_CASH:
+                out.paid[i] = self.strips.quantities[i, at]
+                out.value += out.paid[i]
+            elif wanted == LP_WANT_GREEKS:
+                date = self.strips.date_of[i, at]
+                out.paid[i] = (
+                    self.strips.quantities[i, at] * self.strips.medians[date, at] * self.job.mean[date * LP_PAD + lane]
+                )
+        if wanted < LP_WANT_GREEKS:
+            return
+        for i in reversed(range(self.job.dates)):
+            left += self.job.payment[i * LP_PAD + lane] * self.job.mean[i * LP_PAD + lane]
+            square += self.job.square[i * LP_PAD + lane]
+            out.by_mean[i], out.by_variance[i] = left, (left - kappa * square) / 2
+            out.by_kappa[i] = out.squared_slope[i] = 0
+        out.by_kappa[0], out.curvature = self.job.by_kappa[lane], left - kappa * (square - left * left)
+
+
+cdef class Figures:
+    """The fields of lp_figures as arrays, and each position's status. What was not wanted has no rows."""
+
+    cdef readonly object value, slope, curvature, by_mean, by_variance, by_kappa, squared_slope, paid, path
+    cdef readonly object status, loses_on
+    cdef double[:, ::1] rows
+    cdef int[:, ::1] marks
+    cdef int periods, legs, steps
+
+    def __init__(self, int dates, int legs, Py_ssize_t count, int wanted, bint exact):
+        self.periods = dates if wanted == LP_WANT_GREEKS else 0
+        self.legs = legs if wanted == LP_WANT_GREEKS else 0
+        self.steps = 0 if exact else dates
+        cdef int paid = 3 + 4 * self.periods
+        self.rows = rows = np.empty((paid + self.legs + self.steps, count))
+        self.marks = marks = np.empty((2, count), dtype=np.intc)
+        self.value, self.slope, self.curvature = rows[0], rows[1], rows[2]
+        self.by_mean, self.by_variance, self.by_kappa, self.squared_slope = rows[3:paid].reshape(4, self.periods, count)
+        self.paid, self.path = rows[paid : paid + self.legs], rows[paid + self.legs :]
+        self.status, self.loses_on = marks
+
+    cdef void record(self, Py_ssize_t at, int status, const lp_figures *found) noexcept nogil:
+        cdef int i, paid = 3 + 4 * self.periods
+        if status == LP_SOUND and not isfinite(found.value):
+            status = LP_DOUBTFUL
+        self.marks[0, at] = LP_SOUND if status == MISSING else LP_DOUBTFUL if status == LP_NO_ROOM else status
+        self.marks[1, at] = found.loses_on if status == LP_UNBOUNDED else -1
+        if status > LP_DOUBTFUL:
+            for i in range(self.rows.shape[0]):
+                self.rows[i, at] = NAN
+            self.rows[0, at] = -INFINITY if status == LP_UNBOUNDED else NAN
+            return
+        self.rows[0, at], self.rows[1, at] = found.value, found.slope
+        self.rows[2, at] = found.curvature if self.periods else NAN
+        for i in range(self.periods):
+            self.rows[3 + i, at] = found.by_mean[i]
+            self.rows[3 + self.periods + i, at] = found.by_variance[i]
+            self.rows[3 + 2 * self.periods + i, at] = found.by_kappa[i]
+            self.rows[3 + 3 * self.periods + i, at] = found.squared_slope[i]
+        for i in range(self.legs):
+            self.rows[paid + i, at] = found.paid[i]
+        for i in range(self.steps):
+            self.rows[paid + self.legs + i, at] = found.path[i]
+
+
+cdef class Solution:
+    """What `Strips.solve` returns. Several threads may read it at once."""
+
+    cdef Workspace work
+    cdef const lp_dates_kernels *kernels
+    cdef const void *solution
+    cdef double low, high
+    cdef int status
+
+    def read(self, const int[::1] dates, const double[::1] y, const double[::1] left, double[::1] values,
+             double[::1] slopes):
+        """Fill `values` and `slopes`, with NaN if there is no solution. Returns whether they are in doubt.
+
+        Each place has the first date still to pay, which must end a period with some variance, and the variance left
+        until then. It is quickest if equal dates, and then like values of y, are together.
+        """
+        cdef Py_ssize_t i, count = len(dates)
+        if not count == len(y) == len(left) == len(values) == len(slopes) > 0:
+            raise ValueError("the places do not match")
+        if self.solution == NULL:
+            values[:], slopes[:] = -INFINITY if self.status == LP_UNBOUNDED else NAN, NAN
+            return self.status == LP_NO_ROOM
+        for i in range(count):
+            if not (0 <= dates[i] < self.work.strip.dates and self.work.strip.variance[dates[i]] > 1e-200):
+                raise ValueError("a place has no period")
+            if not (self.low <= y[i] <= self.high and left[i] > 0):
+                raise ValueError("a place lies outside the solution")
+        cdef Memory memory = Memory(1 << 18)
+        cdef lp_places places = lp_places(count, &dates[0], &y[0], &left[0], &values[0], &slopes[0], NULL, 0)
+        cdef int status
+        with nogil:
+            while True:
+                places.memory, places.bytes = memory.start, memory.bytes
+                status = self.kernels.read(self.solution, &places)
+                if not memory.grown_for(status):
+                    break
+        if status != LP_SOUND:
+            values[:], slopes[:] = NAN, NAN
+        return status != LP_SOUND or self.status != LP_SOUND

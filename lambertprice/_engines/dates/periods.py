@@ -1,0 +1,153 @@
+"""From a claim and a market to periods: the dates in order, the walk of ln(spot) between them, and what each pays.
+
+The spot on date i is medians[i]·e^(y_i), where y is a driftless Gaussian walk. Arrays have a row for each date or leg,
+and a column for each position, or one column that all share.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._engines.legs import kind_of
+from lambertprice._engines.policy import Integers
+from lambertprice._model.coefficients import Terms, averages, growth
+from lambertprice._model.dividends import reinvested
+from lambertprice._model.position import Position
+from lambertprice.claims import SAME_DATE, Call, Claim, DigitalPut, Put, Stock
+from lambertprice.market import AnyMarket, Curve
+
+
+class Pieces(NamedTuple):
+    """What a date pays: levels[k] + slopes[k]·S where strikes[k − 1] < S ≤ strikes[k]."""
+
+    strikes: Array
+    levels: Array
+    slopes: Array
+
+
+class Periods(NamedTuple):
+    """A period ends on each date. One may have no length, or no variance."""
+
+    starts: Array
+    dates: Array
+    """The legs' maturities, and the knots of a Curve for corr."""
+    variances: Array
+    kappas: Array
+    medians: Array
+    """Under the minimal martingale measure."""
+    legs: tuple[Claim, ...]
+    date_of: Integers
+    """The number of each leg's date."""
+    quantities: Array
+    """With dividends reinvested, grown at the rate to the claim's maturity; zero for a payment already made."""
+    strikes: Array
+    discount: Array
+    """From the claim's maturity back to the first start, for each position."""
+
+    def pieces(self, at: int = 0) -> list[Pieces]:
+        """One position's payoff on each date, but for Custom legs."""
+        date_of, quantities, strikes = (column(rows, at) for rows in (self.date_of, self.quantities, self.strikes))
+        linear = np.array([kind_of(leg) is not None for leg in self.legs])
+        found = []
+        for date in range(len(self.dates)):
+            (own,) = np.nonzero(linear & (date_of == date))
+            breaks = np.unique(strikes[own][strikes[own] > 0])
+            levels, slopes, gross = np.zeros((3, breaks.size + 1))
+            for number in own:
+                leg, above = self.legs[number], np.append(0, breaks) >= strikes[number]
+                paid = quantities[number] * (~above if isinstance(leg, Put | DigitalPut) else above)
+                slope = paid if isinstance(leg, Stock | Call) else -paid if isinstance(leg, Put) else 0
+                levels += -slope * strikes[number] if isinstance(leg, Stock | Call | Put) else paid
+                slopes += slope
+                gross += abs(slope)
+            found.append(Pieces(breaks, levels, np.where(abs(slopes) <= 2.0**-48 * gross, 0, slopes)))
+        return found
+
+
+def column(rows: Any, at: Any) -> Any:
+    """One position's column, or some."""
+    return rows[:, at if rows.shape[1] > 1 else 0 * at]
+
+
+def stacked(numbers: Sequence[Raw]) -> Array:
+    """A row for each of some floats and arrays of one axis."""
+    if all(type(number) is float for number in numbers):
+        return np.array(numbers)[:, None]
+    rows = np.empty((len(numbers), max(map(np.size, numbers))))
+    for row, number in zip(rows, numbers, strict=True):
+        row[...] = number
+    return rows
+
+
+def means(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Array]:
+    """`averages` of terms that no asset has to itself."""
+    return [mean[..., 0] for mean in averages(market, start, end, terms)]
+
+
+def spot_of(market: AnyMarket) -> Any:
+    return market._raw["spot"]
+
+
+def step_between(market: AnyMarket, start: Raw, end: Raw) -> tuple[Any, Any]:
+    """The mean and the variance of the change in ln(spot), under the minimal martingale measure."""
+    drift, variance = means(market, start, end, lambda now: (now.adjusted_drift, now.vol**2))
+    return (drift - variance / 2) * (end - start), variance * (end - start)
+
+
+def _running_sum(rows: Array) -> Array:
+    """Down each column. NumPy's own is slow across many columns."""
+    if rows.shape[1] < 64:
+        return np.cumsum(rows, axis=0)
+    sums = rows.copy()
+    for row in range(1, len(sums)):
+        sums[row] += sums[row - 1]
+    return sums
+
+
+def _in_order(times: Array) -> tuple[Array, Integers]:
+    """Each column's distinct times, rising and padded with the last; and the place among them of each one given."""
+    order, positions = np.argsort(times, axis=0, kind="stable"), np.arange(times.shape[1])
+    rising = times[order, positions]
+    places = np.zeros(times.shape, dtype=np.intp)
+    np.cumsum(rising[:-1] < rising[1:] * (1 - SAME_DATE), axis=0, out=places[1:])
+    dates = np.repeat(rising[-1:], places[-1].max() + 1, axis=0)
+    dates[places, positions] = rising
+    place_of = np.empty_like(places)
+    place_of[order, positions] = places
+    return dates, place_of
+
+
+def periods_of(held: Position, time: Raw = 0.0, paid_until: Raw | None = None) -> Periods:
+    """The periods from ``time`` on, of a position of shape () or (positions,).
+
+    Legs that mature up to ``paid_until`` are gone, unless they mature with the claim.
+    """
+    market, end, legs = held.market, held.claim._maturity, reinvested(held.claim, held.market).legs
+    corr = market._raw["corr"]
+    knots = [np.minimum(knot, end) for knot in corr.times[:-1]] if isinstance(corr, Curve) else []
+    times = stacked([*(leg._maturity for leg in legs), *knots])
+    dates, place_of = _in_order(np.maximum(times, time))
+    starts = np.empty_like(dates)
+    starts[0], starts[1:] = time, dates[:-1]
+
+    (steps, variances), middles = step_between(market, starts, dates), (starts + dates) / 2
+    (share,) = means(market, middles, middles, lambda now: (now.unhedged_share,))
+    medians = np.empty((len(dates), math.prod(held.shape)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        np.multiply(np.exp(_running_sum(steps)), spot_of(market), out=medians)
+        paid_at = np.maximum(stacked([leg._paid_at for leg in legs]), time)
+        quantities = stacked([leg._quantity for leg in legs]) * growth(market, paid_at, end)
+        discount = np.atleast_1d(1 / growth(market, time, end))
+    if paid_until is not None:
+        maturities = times[: len(legs)]
+        quantities = quantities * ((maturities * (1 - SAME_DATE) > paid_until) | (maturities >= end * (1 - SAME_DATE)))
+    kappas = np.atleast_2d(held.risk_aversion * share)
+    kappas = np.broadcast_to(kappas, (len(dates), kappas.shape[1]))
+    strikes = stacked([leg._strike for leg in legs])
+    date_of = place_of[: len(legs)]
+    return Periods(starts, dates, variances, kappas, medians, legs, date_of, quantities, strikes, discount)

@@ -1,0 +1,102 @@
+"""The figures of some positions that lie in a line, through the kernels."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._core.dates import CUSTOM, DOUBTFUL, UNBOUNDED, Strips
+from lambertprice._engines.dates.functions import Functions, fitted_functions
+from lambertprice._engines.dates.greeks import all_greeks, stands_still
+from lambertprice._engines.dates.periods import Periods, column, periods_of, spot_of
+from lambertprice._engines.legs import kind_of
+from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Wanted
+from lambertprice._model.position import Position
+from lambertprice.claims import Cash, Custom, DigitalCall, DigitalPut, Stock
+from lambertprice.market import Curve
+
+_LEVELS = {PRICE: 0, DELTA: 1, GREEKS: 2}
+_TASK = 2**21  # stocks, or their like in effort: some tens of milliseconds
+
+
+class Part(NamedTuple):
+    figures: dict[str, Array]
+    unbounded: int
+    doubtful: Any
+    """For each position."""
+    loses_on: float | None
+    """The date of the first loss that has no bound."""
+
+
+def effort_of(held: Position) -> int:
+    """A long stock's grid grows with the root of the dates. Any other claim takes some microseconds a date."""
+    legs, corr = held.claim.legs, held.market._raw["corr"]
+    if isinstance(corr, Curve):
+        return 300 * (len(legs) + len(corr.times))
+    if all(isinstance(leg, Stock | Cash) for leg in legs):
+        return int(len(legs) * (4 + math.sqrt(len(legs))))
+    return 300 * len(legs)
+
+
+def part_size(held: Position, workers: int = 1) -> int:
+    """How many positions to value at once.
+
+    A stock that the quick way declines costs some 30 times its effort, so a part is still done within a second.
+    """
+    most = max(_TASK // effort_of(held) // (4 if effort_of(held) < 300 * len(held.claim.legs) else 1), 1)
+    return min(most, max(-(-math.prod(held.shape) // workers), most // 16, 1))
+
+
+def strips_of(periods: Periods, functions: Functions) -> Strips:
+    kinds = bytes(CUSTOM if (kind := kind_of(leg)) is None else kind for leg in periods.legs)
+    tables = [fit and (fit.pieces, fit.bounded, fit.line, fit.slope) for fit in functions]
+    walk = periods.variances, periods.kappas, periods.medians
+    return Strips(*walk, kinds, periods.date_of, periods.quantities, periods.strikes, tables)
+
+
+def is_rough(functions: Functions) -> bool:
+    return any(fit and fit.rough for fit in functions)
+
+
+def value_part(
+    held: Position, wanted: Wanted, exact: bool, functions: Functions, time: Raw, paid_until: Raw | None
+) -> Part:
+    """``time`` and ``paid_until`` are those of `periods_of`."""
+    periods = periods_of(held, time, paid_until)
+    found = strips_of(periods, functions).value(exact, _LEVELS[wanted])
+    doubtful, (unbounded,) = found.status == DOUBTFUL, np.nonzero(found.status == UNBOUNDED)
+    with np.errstate(all="ignore"):
+        figures = {"price": periods.discount * found.value}
+        if wanted is not PRICE:
+            figures["d_spot"] = periods.discount * found.slope / spot_of(held.market)
+        if wanted is GREEKS:
+            figures |= all_greeks(held, periods, found)
+            jumps = any(isinstance(leg, DigitalPut | DigitalCall | Custom) for leg in periods.legs)
+            doubtful |= stands_still(held, periods, jumps) & np.isfinite(found.value)
+    if is_rough(functions):
+        doubtful |= np.isfinite(found.value)
+    loses_on = float(column(periods.dates, unbounded[0])[found.loses_on[unbounded[0]]]) if unbounded.size else None
+    return Part(figures, unbounded.size, doubtful, loses_on)
+
+
+def saddle_path(held: Position) -> Array:
+    """y on each date of `periods_of`, along the lowest path: (dates, positions). NaN where the loss has no bound."""
+    return strips_of(periods_of(held), fitted_functions(held)).value(False, _LEVELS[PRICE]).path
+
+
+def bounds_part(held: Position) -> tuple[Array, Array]:
+    """D, and G = D + discount·Σ Pᵢ·(e^(Vᵢ/2) − 1): Pᵢ is a payment on the saddle path, and Vᵢ the variance until it.
+
+    G is Jensen's bound on the random part.
+    """
+    periods = periods_of(held)
+    assert all(isinstance(leg, Stock) for leg in periods.legs), "the bounds are a long stock's"
+    found = strips_of(periods, [None] * len(periods.legs)).value(False, _LEVELS[GREEKS])
+    totals = np.broadcast_to(np.cumsum(periods.variances, axis=0), periods.medians.shape)
+    with np.errstate(all="ignore"):
+        spread = np.expm1(totals[periods.date_of, np.arange(totals.shape[1])] / 2)
+        lower = periods.discount * found.value
+        return lower, lower + periods.discount * np.cumsum(found.paid * spread, axis=0)[-1]
