@@ -1,0 +1,70 @@
+"""The engine for claims on averages.
+
+One average has an exact price at any risk aversion: `terms` lays it out for csrc/average/, `fitting` puts a Custom's
+function in a form that C can read, `valuing` gives the price and Greeks, and `following` the policy. A sum that holds
+options on averages would need a second state, so it is valued only at zero risk aversion, where its legs add.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.progress import Progress
+from lambertprice._engines import engine_for
+from lambertprice._engines.average import valuing
+from lambertprice._engines.average.following import AveragePolicy, SumPolicy
+from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._engines.policy import Policy
+from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
+from lambertprice._model.position import Position
+from lambertprice.claims import Average, Cash, Portfolio
+
+
+def _parts(held: Position) -> list[Position]:
+    """Each average of a sum by itself, and all its other legs together, at zero risk aversion."""
+    claim = held.claim
+    parts = [leg for leg in claim.legs if isinstance(leg, Average)]
+    neutral = [held._replace(claim=part, risk_aversion=0.0) for part in parts]
+    if plain := [leg for leg in claim.legs if not isinstance(leg, Average)]:
+        # No cash on the last date makes them last as long as the sum, which is how long their policy is followed.
+        together = Portfolio(parts=(*plain, Cash(maturity=claim._maturity, quantity=0.0)))
+        neutral.append(held._replace(claim=together, risk_aversion=0.0))
+    return neutral
+
+
+class AverageEngine(Engine):
+    def effort(self, held: Position) -> int:
+        return sum(valuing.effort(leg) if isinstance(leg, Average) else 100 for leg in held.claim.legs)
+
+    def value(
+        self,
+        held: Position,
+        wanted: Wanted = PRICE,
+        *,
+        method: EngineMethod = "exact",
+        time: Raw = 0.0,
+        workers: int = 1,
+        progress: bool = False,
+    ) -> Valuation:
+        if len(held.claim.legs) == 1:
+            return valuing.value(held._replace(claim=held.claim.legs[0]), wanted, time, workers, progress)
+        assert wanted is not GREEKS and not np.any(held.risk_aversion), "only a price and a delta add, and only then"
+        parts, found = _parts(held), []
+        with Progress("price", len(parts), progress) as bar:
+            for part in parts:
+                found.append(engine_for(part, "neutral").value(part, wanted, time=time, workers=workers))
+                bar.advance(1)
+        figures = {name: sum(one.figures[name] for one in found) for name in found[0].figures}
+        worst = max(found, key=lambda one: one.doubtful)
+        return Valuation(figures, doubtful=worst.doubtful, tested_for=worst.tested_for)
+
+    def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
+        if len(held.claim.legs) == 1:
+            risk_aversion = 0.0 if method == "mean_variance" else held.risk_aversion
+            return AveragePolicy(held._replace(claim=held.claim.legs[0], risk_aversion=risk_aversion), times)
+        assert method == "mean_variance", "only exposures at zero risk aversion add"
+        return SumPolicy([engine_for(part, "neutral").policy(part, times, method) for part in _parts(held)])
+
+
+ENGINE = AverageEngine()

@@ -1,0 +1,148 @@
+"""The price and Greeks of a claim on one average."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lambertprice._base.memory import make_room
+from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import Array, Raw, nan_where_missing, refuse
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import Task, run, spans
+from lambertprice._core.average import Averages
+from lambertprice._engines import value as value_through_seam
+from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, count_of, terms_of
+from lambertprice._engines.valuation import DELTA, GREEKS, Valuation, Wanted
+from lambertprice._engines.walk import totals, unhedged_share
+from lambertprice._model.coefficients import ON_A_KNOT, Coefficients, asset_count, averages, last_axis
+from lambertprice._model.position import Position, picked
+from lambertprice.claims import SAME_DATE, Average, Custom
+
+_TESTED_FOR = (
+    "vol·√(last fixing) up to 8, risk_aversion × size up to 1e9, sizes from 1e-50 to 1e50, and Custom functions that "
+    "are smooth between their breaks. Many fixings that are minutes apart, or a large risk with little variance, can "
+    "need a finer grid than fits in memory"
+)
+_MOST_RISK = 1e9
+_MOST_SIZE = 1e50
+_TASK = 2**20  # stocks, or their like in effort: some tens of milliseconds
+
+
+def effort(claim: Average) -> int:
+    """The grid of a step has about √(fixings left) times as many nodes as the last one's."""
+    has_function = any(isinstance(leg, Custom) for leg in claim.claim.legs)
+    return int(200 + 12 * claim._fixings.shape[-1] ** 1.5 + 100 * len(claim.claim.legs) + 10_000 * has_function)
+
+
+def _require_before_fixings(claim: Average, held: Position, time: Raw) -> None:
+    first = claim._fixings[..., 0]
+    message = Argument("time") + " must not lie beyond an Average's first fixing, got {} with a first fixing at {}"
+    message += "{where}. Later, the hedge depends on the prices so far: make the Average as it then stands, with "
+    message += "those in " + Argument("fixed") + " and all times counted from that day"
+    refuse(time > first * (1 + SAME_DATE), message, time, first, index=held.labels)
+
+
+def _greeks(held: Position, fixings: Array, price: Array, by_kappa: Array, by_step: Array) -> dict[str, Any]:
+    """The chain rule, from the price's derivatives by κ, by each fixing's ln(forward) and by each step's variance."""
+
+    def terms(now: Coefficients) -> tuple[Any, ...]:
+        return now.vol, now.premium, now.vol * now.merton, now.hedge_ratio, now.hedge_ratio * now.sharpe
+
+    def at(times: Raw) -> list[Array]:
+        just_before = times * (1 - 2 * ON_A_KNOT)
+        return averages(
+            held.market, just_before, just_before, lambda now: (now.adjusted_drift, now.vol**2, now.rate, now.beta)
+        )
+
+    by_forward, by_variance, times = last_axis(by_step[0].T), last_axis(by_step[1].T), last_axis(fixings)
+
+    def through_forwards(change: Any) -> Any:
+        return (by_forward * change).sum(axis=0)
+
+    def through_variances(change: Any) -> Any:
+        return (by_variance * np.diff(change + np.zeros_like(times), axis=0, prepend=0)).sum(axis=0)
+
+    vol, premium, by_corr, hedge_ratio, by_hedge_vol = (
+        mean * times for mean in averages(held.market, 0.0, fixings, terms)
+    )
+    (drift, variance, _, _), (_, _, rate, beta) = at(fixings), at(held.claim._maturity)
+    d_drift, d_hedge_drift = through_forwards(times)[..., 0], -through_forwards(hedge_ratio)
+    return {
+        "d_vol": (2 * through_variances(vol) - through_forwards(premium))[..., 0],
+        "d_corr": -2 * beta * last_axis(held.risk_aversion * by_kappa) - through_forwards(by_corr),
+        "d_drift": d_drift,
+        "d_dividend_yield": -d_drift,
+        "d_hedge_drift": d_hedge_drift,
+        "d_hedge_vol": through_forwards(by_hedge_vol),
+        "d_rate": -held.claim._maturity * price - d_hedge_drift.sum(axis=-1),
+        "d_maturity": (through_forwards(drift) + through_variances(variance))[..., 0] - rate[..., 0] * price,
+    }
+
+
+def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuation:
+    """For a position of shape (rows,), or of shape () as one row."""
+    claim, market = held.claim, held.market
+    assert isinstance(claim, Average)
+    fixings = np.maximum(by_fixing(claim._fixings), time)
+    share, spot = unhedged_share(market), market._raw["spot"] + np.zeros(rows)  # type: ignore[operator]
+    kappa, known = held.risk_aversion * share, claim._fixed.sum(axis=-1) / count_of(claim) + np.zeros(rows)
+    discount = np.exp(-totals(market, time, claim._maturity).interest)
+    missing = nan_where_missing(spot + known + discount)
+    # A price includes the move of a spot that is fixed at this moment. Whoever hedges is no longer exposed to it.
+    fixed_now = (fixings <= time * (1 + SAME_DATE)).sum(axis=0) * (wanted is DELTA)
+    known += spot * fixed_now / count_of(claim)
+    terms = terms_of(claim, rows, kappa + missing, totals(market, time, fixings), [fixed_now], [0.0])
+    valid, deviation = ~np.isnan(terms.kappa), np.sqrt(terms.variances[:, -1])
+
+    # The loss has a bound if it has one on the final spot. That engine also refuses functions that have no floor.
+    no_dividends = market.replace(dividend_yield=0.0) if market._pays_dividends else market
+    on_one_date = value_through_seam(held._replace(claim=claim.claim, market=no_dividends), method="lambert", time=time)
+    unbounded = (on_one_date.price == -np.inf) & (deviation > 0) & valid
+    terms.kappa[unbounded] = np.nan
+    terms, too_rough = terms.with_functions(claim, spot, np.r_[spot, known])
+    found, by_step, short_of_room = Averages(terms).value(known, spot, wanted is GREEKS)
+
+    price, delta, curvature, by_kappa = discount * found.T
+    figures = {"price": np.where(unbounded, -np.inf, price)}
+    if wanted in (DELTA, GREEKS):
+        figures["d_spot"] = delta / spot
+    if wanted is GREEKS:
+        figures |= _greeks(held, fixings, price, by_kappa, by_step * last_axis(discount))
+        figures |= {"d2_spot": curvature / spot / spot, "d_risk_aversion": share * by_kappa}
+        figures["d_scale"] = price + kappa * by_kappa
+    size = abs(terms.quantities).sum(axis=1) * np.maximum(spot + known, terms.strikes.max(axis=1, initial=0))
+    untested = (deviation > MOST_DEVIATION) | (kappa * size > _MOST_RISK) | (size > _MOST_SIZE) | too_rough
+    untested |= (size > 0) & (size < 1 / _MOST_SIZE)
+    doubtful = max(int(np.count_nonzero(untested & valid & ~unbounded)), short_of_room)
+    return Valuation(figures, int(np.count_nonzero(unbounded)), doubtful)
+
+
+def _value_range(held: Position, wanted: Wanted, time: Raw, start: int, stop: int) -> Valuation:
+    if held.shape not in ((), (stop - start,)):
+        picks = np.arange(start, stop)
+        held, time = held.take(picks), picked(time, held.shape, picks)
+    return _value_rows(held, stop - start, wanted, time)
+
+
+def value(held: Position, wanted: Wanted, time: Raw, workers: int, progress: bool) -> Valuation:
+    """`Engine.value`, for a claim that is one Average."""
+    claim, size = held.claim, math.prod(held.shape)
+    assert isinstance(claim, Average)
+    _require_before_fixings(claim, held, time)
+    make_room(
+        2 * size * (10 + 3 * asset_count(held.market) if wanted is GREEKS else 2),
+        f"{size:,} positions",
+        "price them in parts",
+    )
+    ranges = list(spans(size, max(_TASK // effort(claim), 1))) or [(0, 0)]
+    tasks = (Task(stop - start, _value_range, (held, wanted, time, start, stop)) for start, stop in ranges)
+    with Progress("price", size, progress) as bar:
+        parts = list(run(tasks, workers, bar))
+    figures = {
+        name: np.concatenate([part.figures[name] for part in parts]).reshape(held.shape + first.shape[1:])
+        for name, first in parts[0].figures.items()
+    }
+    return Valuation(figures, sum(part.unbounded for part in parts), sum(part.doubtful for part in parts), _TESTED_FOR)
