@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import POSITIVE, PROBABILITY, Numbers, checked, scalar, whole
-from lambertprice._base.progress import Progress
-from lambertprice._base.tasks import check_executor, spans, worker_count
+from lambertprice._base.tasks import check_executor, worker_count
 from lambertprice._base.warnings import SamplingWarning, warn
-from lambertprice._engines import engine_for
-from lambertprice._model.position import Position, counted, position
-from lambertprice._sampling.runs import FIRST_CHECK, Run, Sampler
+from lambertprice._engines import supports
+from lambertprice._model.position import counted, position
+from lambertprice._sampling.calm import one_calm
+from lambertprice._sampling.elements import Estimates, Request
 from lambertprice._sampling.seeds import Seed, new_key
 from lambertprice.claims import Claim
 from lambertprice.estimate import CONFIDENCE, Estimate, critical_value, normal_estimate
@@ -27,11 +26,10 @@ DEFAULT_SAMPLES = 10_000
 DEFAULT_CAP = 10**9
 MOST_SAMPLES = 10**13
 
-_CERTAIN = 1e-60  # a variance below this is none
-_POSITIONS_AT_ONCE = 256
+_half_width = functools.lru_cache(maxsize=16)(critical_value)
 
 
-def _warn(name: str, untrusted: int, capped: int, cap: int, total: int) -> None:
+def _warn(name: str, untrusted: int, capped: int, cap: int, total: int, has_exact: bool) -> None:
     problems = []
     if untrusted:
         problems.append(
@@ -42,13 +40,15 @@ def _warn(name: str, untrusted: int, capped: int, cap: int, total: int) -> None:
         problems.append(f"stopped at {cap:,} samples with an interval wider than the tolerance{counted(capped, total)}")
     if problems:
         instead = "more " + Argument("samples") if name == "lmc" else Argument("lmc()")
-        cure = ". Use " + instead + ", or " + Argument("price()") + ", which is exact"
+        cure = ". Use " + instead + (", or " + Argument("price()") + ", which is exact" if has_exact else "")
         warn(f"{name} {'. It '.join(problems)}" + cure, SamplingWarning)
 
 
 def _estimate(
     name: str,
-    held: Position,
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: Numbers,
     samples: int | None,
     tolerance: Numbers | None,
     confidence: float,
@@ -57,41 +57,23 @@ def _estimate(
     executor: Executor | None,
     progress: bool,
 ) -> Estimate:
-    default = DEFAULT_SAMPLES if tolerance is None else DEFAULT_CAP
-    cap = whole("samples", default if samples is None else samples, 2, MOST_SAMPLES)
+    cap = (DEFAULT_SAMPLES if tolerance is None else DEFAULT_CAP) if samples is None else samples
+    if type(cap) is not int or not 2 <= cap <= MOST_SAMPLES:
+        cap = whole("samples", cap, 2, MOST_SAMPLES)
     widths = math.inf if tolerance is None else checked("tolerance", tolerance, POSITIVE, copy=False)
-    level, threads = scalar("confidence", confidence, PROBABILITY), worker_count(workers)
+    level = scalar("confidence", confidence, PROBABILITY)
+    threads = 1 if type(workers) is int and workers == 1 else worker_count(workers)
     check_executor(executor, threads)
-    engine = engine_for(held, "sampling")
-    flat, key, lambert = held.flat, new_key(rng), name == "lmc"
+    key, lambert, reach = new_key(rng), name == "lmc", _half_width(level)
+    is_plain = lambert and tolerance is None and executor is None and not progress
+    if is_plain and (quick := one_calm(claim, market, risk_aversion, key, cap)):
+        bid, error, effective = quick
+        return Estimate(bid, error, (bid - reach * error, bid + reach * error), cap, effective)
 
-    # D settles what needs no samples: a missing input, an unbounded loss, and a certain final spot.
-    known = engine.value(held, method="lambert").warn().price
-    values = np.where(np.isnan(widths), np.nan, known)
-    errors, effective = (np.where(np.isnan(values), np.nan, 0.0) for _ in range(2))
-    counts = np.zeros(held.shape, dtype=np.int64)
-    places = np.argwhere(np.isfinite(values) & (flat.vol**2 * flat.maturity > _CERTAIN))
-
-    def start(at: tuple[int, ...]) -> Run:
-        one = held.at(at)
-        integrand = engine.integrand(one, centred=lambert)
-        started = Run(integrand, lambert, min(cap, FIRST_CHECK), held.pick(widths, at))
-        kappa = one.risk_aversion * one.flat.unhedged_share
-        if not kappa and not integrand.is_linear_at(started.proposal.components[:, 0]):
-            started.proposal = started.proposal._replace(complete=False)
-        return started
-
-    untrusted = capped = 0
-    with Progress(name, len(places), progress) as bar:
-        sampler = Sampler(key, cap, 2 * critical_value(level), threads, executor, bar)
-        for first, last in spans(len(places), _POSITIONS_AT_ONCE):
-            runs = {at: start(at) for at in map(tuple, places[first:last].tolist())}
-            sampler.finish(list(runs.values()))
-            for at, one in runs.items():
-                values[at], errors[at], effective[at], counts[at] = one.value, one.error, one.effective, one.samples
-                untrusted, capped = untrusted + (not one.trusted), capped + (not sampler.is_narrow(one))
-    _warn(name, untrusted, capped, cap, values.size)
-    return normal_estimate(values, errors, counts, effective, held.labels, level)
+    held = position(claim, market, risk_aversion, tolerance=tolerance)
+    found = Estimates(held, Request(lambert, cap, widths, 2 * reach, key, threads, executor, progress))
+    _warn(name, found.untrusted, found.capped, cap, found.values.size, supports(held, "exact"))
+    return normal_estimate(found.values, found.errors, found.samples, found.effective, held.labels, level)
 
 
 def lmc(
@@ -111,6 +93,7 @@ def lmc(
 
     It samples around the lowest minimum of the exponent, as the paper does. Where that alone would miss a second
     minimum, a narrow peak or a far strike, it samples from a mixture that covers them. It never calls the quadrature.
+    On several dates and on averages the minima are whole paths, and the normals' means are shifted to them.
 
     Parameters
     ----------
@@ -142,8 +125,9 @@ def lmc(
     >>> round(lmc(*situation(1, corr=0.8), 0.5, rng=0).value, 2)
     154.34
     """
-    held = position(claim, market, risk_aversion, tolerance=tolerance)
-    return _estimate("lmc", held, samples, tolerance, confidence, rng, workers, executor, progress)
+    return _estimate(
+        "lmc", claim, market, risk_aversion, samples, tolerance, confidence, rng, workers, executor, progress
+    )
 
 
 def dmc(
@@ -180,5 +164,6 @@ def dmc(
     >>> round(high - low, 1)
     1.5
     """
-    held = position(claim, market, risk_aversion, tolerance=tolerance)
-    return _estimate("dmc", held, samples, tolerance, confidence, rng, workers, executor, progress)
+    return _estimate(
+        "dmc", claim, market, risk_aversion, samples, tolerance, confidence, rng, workers, executor, progress
+    )

@@ -19,8 +19,6 @@ from lambertprice._base.tasks import Task, run, spans, worker_count
 from lambertprice._core.ziggurat import Cursor
 from lambertprice._sampling.seeds import Key, Seed, new_key
 
-__all__ = ["Key", "Ziggurat", "new_key"]
-
 _TASK = 2**21  # normals that a thread draws at a time
 
 

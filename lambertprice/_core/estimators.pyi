@@ -1,6 +1,7 @@
 from collections.abc import Sequence
 
 from lambertprice._base.numbers import Array
+from lambertprice._core.reduction import Contracts
 from lambertprice._sampling.proposal import Proposal
 
 CHUNK: int
@@ -9,3 +10,6 @@ MOST_COMPONENTS: int
 def pool(totals: Array, parts: Array) -> None: ...
 def align(totals: Array) -> None: ...
 def sample(proposal: Proposal, key: Sequence[int], start: int, stop: int) -> Array: ...
+def sample_calm(
+    contracts: Contracts, calm_s: float, key: Sequence[int], samples: int, first: int, last: int
+) -> list[list[float]]: ...

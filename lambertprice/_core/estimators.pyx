@@ -6,7 +6,8 @@ of samples from a stream of its own, so any range of chunks can be drawn anywher
 
 import numpy as np
 
-from libc.math cimport exp, expm1
+from libc.math cimport exp, expm1, isfinite
+from libc.string cimport memcpy
 
 from .dispatch cimport (
     LP_BLOCK,
@@ -14,13 +15,15 @@ from .dispatch cimport (
     doubles,
     kernels,
     lp_component,
+    lp_hump,
     lp_moments,
     lp_proposal,
     lp_segment,
     padded,
     readable,
 )
-from .ziggurat cimport Key, Stream, as_key, fill, open_stream
+from .reduction cimport Contracts, Workspace
+from .ziggurat cimport as_key, fill, open_stream
 
 cdef enum:
     FIRST_CHUNK = 1024  # chunks double from this size
@@ -92,6 +95,35 @@ cdef inline long long chunk_of(long long sample, long long *stop) noexcept nogil
     return number
 
 
+cdef int open_blocks(Blocks *blocks, object key, object shares, long long start, long long stop) except -1:
+    """`start` is a chunk's first sample. `shares` must outlive the blocks."""
+    if not 0 < len(shares) <= COMPONENTS:
+        raise ValueError(f"a proposal needs from 1 to {COMPONENTS} components")
+    blocks.key, blocks.components, blocks.shares = as_key(key), len(shares), doubles(shares, len(shares))
+    blocks.start, blocks.stop, blocks.size, blocks.left, blocks.component = start, stop, 0, 0, blocks.components - 1
+    return 0
+
+
+cdef int next_block(Blocks *b) noexcept nogil:
+    """Move on, and return the block's count of samples: 0 at the end."""
+    cdef long long end
+    while b.left == 0:
+        b.component += 1
+        if b.component == b.components:
+            b.start += b.size
+            if b.start >= b.stop:
+                return 0
+            b.chunk = chunk_of(b.start, &end)
+            b.size, b.component, b.dealt, b.reached = min(end, b.stop) - b.start, 0, 0, 0
+        b.reached += b.shares[b.component]
+        b.left = (b.size if b.component == b.components - 1 else <long long>(b.reached * b.size + 0.5)) - b.dealt
+        b.dealt += b.left
+        open_stream(&b.stream, &b.key, b.chunk * COMPONENTS + b.component)
+    cdef int count = min(b.left, <long long>LP_BLOCK)
+    b.left -= count
+    return count
+
+
 cdef int ask_python(object exponent, const lp_component *own, int count, const double *normals, double *out) except -1:
     cdef int i
     shifts = np.empty(count)
@@ -115,41 +147,96 @@ def sample(proposal, key, long long start, long long stop):
     segments, components = readable(proposal.segments), readable(proposal.components)
     p.s, p.pull, p.offset, p.excess = proposal.s, proposal.pull, proposal.offset, proposal.excess
     p.segments, p.components = 0 if exponent else len(segments), len(components)
-    if not 0 < p.components <= COMPONENTS or not (exponent or p.segments):
-        raise ValueError("a proposal needs a payoff, and from 1 to 64 components")
+    if len(shares) != p.components or not (exponent or p.segments):
+        raise ValueError("a proposal needs a payoff, and a share for each component")
     p.segment = <const lp_segment *>doubles(segments, 4 * p.segments)
     p.component = <const lp_component *>doubles(components, 3 * p.components)
-    cdef const double *share = doubles(shares, p.components)
     records = np.zeros((p.components, 5))
     cdef lp_moments *totals = <lp_moments *>doubles(records, 0)
 
-    cdef Key seed = as_key(key)
-    cdef Stream stream
+    cdef Blocks blocks
     cdef lp_moments part
     cdef double room[2 * LP_BLOCK + 8]
     cdef double *values = <double *>aligned(room)
     cdef double *given = values + LP_BLOCK
-    cdef double reached
-    cdef long long chunk, end, size, dealt, left
-    cdef int j, count
+    cdef int count
+    open_blocks(&blocks, key, shares, start, stop)
     with nogil:
-        while start < stop:
-            chunk = chunk_of(start, &end)
-            size, dealt, reached = min(end, stop) - start, 0, 0
-            for j in range(p.components):
-                reached += share[j]
-                left = (size if j == p.components - 1 else <long long>(reached * size + 0.5)) - dealt
-                dealt += left
-                open_stream(&stream, &seed, chunk * COMPONENTS + j)
-                while left > 0:
-                    count = min(left, <long long>LP_BLOCK)
-                    fill(&stream, values)
-                    if not p.segments:
-                        with gil:
-                            ask_python(exponent, p.component + j, padded(count), values, given)
-                    kernels().weigh(&p, j, padded(count), given, values)
-                    kernels().moments(count, values, not p.excess, &part)
-                    absorb(totals + j, part)
-                    left -= count
-            start += size
+        while count := next_block(&blocks):
+            fill(&blocks.stream, values)
+            if not p.segments:
+                with gil:
+                    ask_python(exponent, p.component + blocks.component, padded(count), values, given)
+            kernels().weigh(&p, blocks.component, padded(count), given, values)
+            kernels().moments(count, values, not p.excess, &part)
+            absorb(totals + blocks.component, part)
     return records
+
+
+cdef struct Calm:
+    # A row of what `sample_calm` returns. A count of 0 marks a contract that is not calm.
+    double kappa, discount, origin, level, slope, s
+    lp_moments moments
+
+
+cdef void find_peak(Workspace work, double calm_s, Calm *out) noexcept nogil:
+    """Leave `s` at 0 unless the block's one contract is calm, with a finite price and nothing to warn of."""
+    cdef double hump[5]  # the columns of Integrand.humps
+    cdef double scales[3]
+    work.block.unbounded = work.block.doubtful = 0
+    kernels().reduce(&work.block)
+    kernels().saddle(&work.block)
+    kernels().humps(&work.block, <lp_hump *>hump, scales)
+    kernels().report(&work.block)
+    if 1e-20 < scales[0] <= calm_s and isfinite(work.outputs[0]) and not (work.block.unbounded or work.block.doubtful):
+        out.s, out.kappa, out.discount = scales[0], scales[1], scales[2]
+        out.origin, out.level, out.slope = hump[2], hump[3], hump[4]
+
+
+ONE_SHARE = np.ones(1)
+
+
+def sample_calm(Contracts contracts not None, double calm_s, key, long long samples, Py_ssize_t first, Py_ssize_t last):
+    """The paper's estimator for a range of linear contracts, with no Python for each, and one draw for all.
+
+    Returns a Calm for each, as a list. Its moments are those that `sample` gives for the plain proposal, to the bit.
+    """
+    if not 0 <= first <= last <= contracts.size or contracts.kinds.strip(b"\0\1"):
+        raise ValueError("the range lies outside the contracts, or a leg has a strike")
+    rows = np.zeros((last - first, sizeof(Calm) // sizeof(double)))
+    cdef Calm *calm = <Calm *>doubles(rows, 0)
+    cdef Workspace work = contracts.workspace()
+    cdef double segment[4]  # an lp_segment
+    cdef double standard[3]  # an lp_component
+    cdef lp_proposal p
+    p.segment, p.component = <lp_segment *>segment, <lp_component *>standard
+    p.segments, p.components, p.excess, p.offset = 1, 1, False, 0
+    segment[:], standard[:] = [0, 0, 0, -0.0], [0, 1, 0]
+
+    cdef Blocks blocks
+    cdef lp_moments part
+    cdef double room[2 * LP_BLOCK + 8]
+    cdef double *normals = <double *>aligned(room)
+    cdef double *values
+    cdef Py_ssize_t i, size = last - first
+    cdef int count
+    cdef bint any_calm = False
+    open_blocks(&blocks, key, ONE_SHARE, 0, samples)
+    work.block.wanted = 1
+    with nogil:
+        for i in range(size):
+            contracts.load(work, first + i, 1)
+            find_peak(work, calm_s, calm + i)
+            any_calm |= calm[i].s != 0
+        while any_calm and (count := next_block(&blocks)):
+            fill(&blocks.stream, normals)
+            for i in range(size):
+                if calm[i].s:
+                    values = normals
+                    if i < size - 1:
+                        values = <double *>memcpy(normals + LP_BLOCK, normals, LP_BLOCK * sizeof(double))
+                    p.s, p.pull, segment[2] = calm[i].s, -calm[i].origin, calm[i].slope * calm[i].kappa
+                    kernels().weigh(&p, 0, padded(count), NULL, values)
+                    kernels().moments(count, values, True, &part)
+                    absorb(&calm[i].moments, part)
+    return rows.tolist()

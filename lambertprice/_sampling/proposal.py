@@ -25,7 +25,7 @@ _NEGLIGIBLE = 1e-8  # a lobe (one side of a hump) with this share of the mass is
 _DEPTH = 20.0  # a component's tails lie above its lobe until that has fallen by e^_DEPTH
 _MOST_KURTOSIS = 150.0  # of weights that need no mixture: 1,024 of them then give their variance to 40%
 _MOST_VARIANCE = 10.0  # of the same, over their squared mean
-_CALM_S = 0.5  # up to here the paper's estimator is sound for a stock at every risk aversion
+CALM_S = 0.5  # up to here the paper's estimator is sound for a stock at every risk aversion
 _LEAST_LOBE_SAMPLES = 16
 
 
@@ -73,7 +73,7 @@ def _log_sum(logs: Any, axis: int | None = None) -> Any:
     return np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
 
 
-def _log_excess(x: Any) -> Any:
+def log_excess(x: Any) -> Any:
     """ln|e^x − 1|"""
     return np.maximum(x, 0) + np.log(-np.expm1(-abs(x)))
 
@@ -82,7 +82,7 @@ def _log_mean(grid: _Grid, gaussian: Array, log_total: float) -> float:
     """Roughly ln E e^x, with its digits kept near 0."""
     if abs(log_total) > 0.3:
         return log_total
-    return math.log1p(float((np.sign(grid.x) * np.exp(_log_excess(grid.x) + gaussian)).sum()))
+    return math.log1p(float((np.sign(grid.x) * np.exp(log_excess(grid.x) + gaussian)).sum()))
 
 
 def plain(integrand: Integrand) -> Proposal:
@@ -96,11 +96,11 @@ def plain(integrand: Integrand) -> Proposal:
 def design(integrand: Integrand, samples: int) -> Proposal:
     """The proposal of `lmc`, for a run of at least ``samples``."""
     simple = plain(integrand)
-    if len(integrand.humps) == 1 and integrand.custom is None and integrand.s <= _CALM_S:
+    if len(integrand.humps) == 1 and integrand.custom is None and integrand.s <= CALM_S:
         return simple
     grid = _grid(integrand)
     bell = -(grid.y**2) / 2
-    whole, excess = grid.x + bell, _log_excess(grid.x) + bell
+    whole, excess = grid.x + bell, log_excess(grid.x) + bell
     whole_masses, excess_masses = (_log_sum(height + grid.log_width, axis=1) for height in (whole, excess))
     whole_total, excess_total = _log_sum(whole_masses), _log_sum(excess_masses)
     if not excess_total > -700:
@@ -111,22 +111,29 @@ def design(integrand: Integrand, samples: int) -> Proposal:
     material = masses > total + math.log(_NEGLIGIBLE)
 
     gaussian = bell + grid.log_width
-    deviation = _log_excess(grid.x - _log_mean(grid, gaussian, whole_total))
+    deviation = log_excess(grid.x - _log_mean(grid, gaussian, whole_total))
     # Beyond the Gaussian's reach a lobe without mass has huge weights, but is neither met nor missed.
     counts = (height > total - _DEPTH) & material[:, None] | (abs(grid.y) < 5)
     second, fourth = (_log_sum((power * deviation + gaussian)[counts]) for power in (2, 4))
     if second < math.log(_MOST_VARIANCE) and fourth - 2 * second < math.log(_MOST_KURTOSIS):
         return simple
 
-    room = min(MOST_COMPONENTS, max(samples // _LEAST_LOBE_SAMPLES, 1))
-    components, shares = _components(grid.y[material], height[material], np.exp(masses[material] - total))
-    chosen = np.argsort(-shares)[:room]
-    complete = bool(shares[chosen].sum() > 1 - 1e-3)
-    components, shares = components[chosen], np.sqrt(shares[chosen])
-    shares = 0.8 * shares / shares.sum() + 0.2 / len(shares)
+    components, masses = _components(grid.y[material], height[material], np.exp(masses[material] - total))
+    chosen, shares, complete = chosen_shares(masses, samples)
+    components = components[chosen]
     components = np.column_stack([components, np.log(shares / components[:, 1])])
     offset = -float(total) if use_excess else 0.0
     return simple._replace(components=components, shares=shares, excess=use_excess, offset=offset, complete=complete)
+
+
+def chosen_shares(masses: Array, samples: int) -> tuple[Any, Array, bool]:
+    """Which components there are samples for, their shares of the samples, and whether they hold all of a mass of 1.
+
+    The root of a mass, and an even fifth, keep a light component from having too few samples to show its variance.
+    """
+    chosen = np.argsort(-masses)[: min(MOST_COMPONENTS, max(samples // _LEAST_LOBE_SAMPLES, 1))]
+    roots = np.sqrt(masses[chosen])
+    return chosen, 0.8 * roots / roots.sum() + 0.2 / len(roots), bool(masses[chosen].sum() > 1 - 1e-3)
 
 
 def _components(y: Array, height: Array, masses: Array) -> tuple[Array, Array]:
@@ -157,4 +164,4 @@ def unseen(integrand: Integrand, samples: int, log_mean: float) -> float:
     beyond = -(grid.y**2) / 2 - np.log(math.sqrt(2 * math.pi) * np.maximum(abs(grid.y), 1))
     anywhere = _log_sum(gaussian, axis=1)[:, None]
     missed = np.minimum(beyond, anywhere) < -math.log(samples)
-    return float(np.exp(_log_excess(grid.x - log_mean) + gaussian)[missed].sum())
+    return float(np.exp(log_excess(grid.x - log_mean) + gaussian)[missed].sum())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,29 +12,25 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, checkpoint, run, spans
 from lambertprice._core import estimators
-from lambertprice._engines.integrand import PEAK, SLOPE, Integrand
-from lambertprice._sampling.proposal import Proposal, design, plain, unseen
+from lambertprice._sampling.plans import Plan, conclusion
 from lambertprice._sampling.seeds import Key
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 FIRST_CHECK = 1024  # samples drawn before a tolerance is first checked
-_PART = 16 * estimators.CHUNK  # samples whose moments are pooled as one, wherever they are drawn
+
 _MOST_PARTS = 16  # in a task. An executor, whose tasks cost far more than a thread's, always gets so many
 _TASKS_EACH = 32  # for a thread, before tasks grow past one part
-_LEAST_EFFECTIVE = 100  # samples that carry the mean
-_LEAST_CARRIERS = 20  # samples that carry the variance
-_ROUNDING = 2e-15  # of the terms of the price: no interval is narrower
 _IMMATERIAL = 1e-3  # of a tolerance
 
 
-def _draw(proposal: Proposal, key: Key, start: int, stop: int) -> list[Array]:
+def _draw(draw: Callable[[Key, int, int], Array], part: int, key: Key, start: int, stop: int) -> list[Array]:
     """The moments of each part. ``start`` is a chunk's first sample."""
     parts = []
-    for low, high in spans(stop - start, _PART):
+    for low, high in spans(stop - start, part):
         checkpoint(0)
-        parts.append(estimators.sample(proposal, key, start + low, start + high))
+        parts.append(draw(key, start + low, start + high))
     return parts
 
 
@@ -48,35 +44,27 @@ def _next_check(count: int) -> int:
 class Run:
     """The estimate of one position, as it grows."""
 
-    def __init__(self, integrand: Integrand, lambert: bool, least_samples: int, tolerance: float) -> None:
-        self.integrand, self.lambert, self.tolerance = integrand, lambert, tolerance
-        self.proposal = design(integrand, least_samples) if lambert else plain(integrand)
-        self.totals = np.zeros((len(self.proposal.shares), 5))
+    def __init__(self, plan: Plan, lambert: bool, tolerance: float) -> None:
+        self.plan, self.lambert, self.tolerance = plan, lambert, tolerance
+        self.totals = np.zeros((len(plan.shares), 5))
         self.value = self.error = self.effective = math.nan
         self.samples, self.share_done, self.trusted = 0, 0.0, False
 
     def conclude(self, samples: int) -> None:
-        _, _, kappa, discount, origin, level, _ = self.integrand
-        rows, shares = self.totals.copy(), self.proposal.shares
+        """Each component is a stratum: its mean counts by its share, and its variance by the square of that."""
+        plan, rows = self.plan, self.totals.copy()
         estimators.align(rows)
-        count, reference, mean, second, fourth = rows.T
-        scale = math.exp(-self.proposal.offset)
-        weight = shares**2 / np.maximum(count * (count - 1), 1)
-        excess, variance = scale * float(shares @ mean), float(weight @ second)
-        relative = scale * math.sqrt(variance) / (1 + excess)
-        log_mean = float(reference[0]) + math.log1p(excess)
-
-        terms = (level, origin**2 / (2 * kappa), -log_mean / kappa)
-        slope = self.integrand.humps[np.argmin(abs(self.integrand.humps[:, PEAK])), SLOPE]
-        self.samples, self.value = samples, discount * math.fsum(terms)
-        self.error = discount * math.hypot(relative / kappa, _ROUNDING * (sum(map(abs, terms)) + abs(slope)))
-        self.effective = samples / (1 + (samples - 1) * relative**2)
-        few_carry = variance**2 < _LEAST_CARRIERS * float(weight**2 @ fourth)
-        self.trusted = (
-            self.proposal.complete and count.min() > 1 and self.effective >= _LEAST_EFFECTIVE and not few_carry
+        count, references, mean, second, fourth = rows.T
+        scale, reference = math.exp(-plan.offset), float(references[0])
+        weight = plan.shares**2 / np.maximum(count * (count - 1), 1)
+        excess, variance = scale * float(plan.shares @ mean), float(weight @ second)
+        self.samples = samples
+        self.value, self.error, self.effective, carried = conclusion(
+            plan.scales, samples, reference, excess, scale * math.sqrt(variance), variance, float(weight**2 @ fourth)
         )
+        self.trusted = plan.complete and count.min() > 1 and carried
         if self.trusted and not (self.lambert and variance):
-            missed = unseen(self.integrand, samples, log_mean) * discount / kappa
+            missed = plan.unseen(samples, reference + math.log1p(excess)) * plan.scales.discount / plan.scales.kappa
             if missed < _IMMATERIAL * self.tolerance < math.inf:
                 self.error = max(self.error, missed)
             self.trusted = missed <= self.error
@@ -91,21 +79,21 @@ class Sampler:
         self.key, self.cap, self.reach, self.workers, self.executor, self.bar = key, cap, reach, workers, executor, bar
 
     def _tasks(self, runs: list[Run], start: int, stop: int) -> Iterator[Task]:
-        parts = min(max((stop - start) // (_PART * _TASKS_EACH * self.workers), 1), _MOST_PARTS)
-        size = _PART * (parts if self.executor is None else _MOST_PARTS)
         for one in runs:
-            for low, high in spans(stop - start, size):
+            part = one.plan.part
+            parts = min(max((stop - start) // (part * _TASKS_EACH * self.workers), 1), _MOST_PARTS)
+            for low, high in spans(stop - start, part * (parts if self.executor is None else _MOST_PARTS)):
                 share = (high - low) / self.cap if one.tolerance == math.inf else 0.0
-                yield Task(share, _draw, (one.proposal, self.key, start + low, start + high))
+                yield Task(share, _draw, (one.plan.draw, part, self.key, start + low, start + high))
 
     def finish(self, runs: list[Run]) -> None:
         drawn = 0
         while runs:
             target = self.cap if runs[0].tolerance == math.inf else min(_next_check(drawn), self.cap)
             results = run(self._tasks(runs, drawn, target), self.workers, self.bar, self.executor)
-            parts_each = -(-(target - drawn) // _PART)
-            for number, part in enumerate(part for result in results for part in result):
-                estimators.pool(runs[number // parts_each].totals, part)
+            owners = (one for one in runs for _ in range(drawn, target, one.plan.part))
+            for one, part in zip(owners, (part for result in results for part in result), strict=True):
+                estimators.pool(one.totals, part)
             drawn = target
             for one in runs:
                 one.conclude(drawn)

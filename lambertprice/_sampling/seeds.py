@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import struct
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -24,6 +26,10 @@ Key: TypeAlias = tuple[int, ...]
 
 def new_key(rng: Seed) -> Key:
     """The first 256 bits of the generator that ``rng`` stands for. A Generator is advanced."""
+    if type(rng) is int and rng >= 0:
+        return tuple(np.random.PCG64(rng).random_raw(4).tolist())  # the same words, without a Generator to build
+    if rng is None:
+        return struct.unpack("4Q", os.urandom(32))
     try:
         generator = np.random.default_rng(rng)  # type: ignore[arg-type]
     except (TypeError, ValueError) as error:
