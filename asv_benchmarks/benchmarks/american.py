@@ -1,0 +1,47 @@
+"""Early exercise: one option, a book of graded grants, their Greeks, and the holder's behaviour."""
+
+import lambertprice as lp
+
+from .common import require, timer, unit  # noqa: F401 (timer)
+
+
+class OneOption:
+    def setup(self):
+        require("American")
+        from grants import reference
+
+        self.rows = reference()
+
+    def time_price(self):
+        lp.price(*self.rows[0].inputs)
+
+    def time_greeks(self):
+        lp.greeks(*self.rows[0].inputs)
+
+    @unit("share of the error allowed")
+    def track_error(self):
+        return max(abs(lp.price(*row.inputs) - row.price) / row.allowed for row in self.rows)
+
+
+class GradedGrants:
+    def setup(self):
+        require("American", "exercise")
+        from tools.speed.rows_american import book
+
+        self.book, self.few = book(20), book(2)
+
+    def time_price(self):
+        lp.price(*self.book)
+
+    def peakmem_price(self):
+        lp.price(*self.book)
+
+    def time_exercise(self):
+        lp.exercise(*self.few)
+
+    @unit("relative error")
+    def track_cost_error(self):
+        """With neutral drifts and no risk aversion, the issuer's cost is the holder's price."""
+        claim, market, _ = self.few
+        neutral = market.replace(drift=market.rate, hedge_drift=market.rate)
+        return float(abs(lp.exercise(claim, neutral, 0).issuer_cost / lp.price(claim, neutral, 0) - 1).max())

@@ -1,0 +1,132 @@
+/* Exercise at any time: one step's equations, with the values held at or above a floor.
+ *
+ * A node starts pinned to the floor if holding on would lose there even with its neighbours on the floor. That is every
+ * node of the exercise regions and some more. Sweeps up and down then free each outermost pinned node that gains by
+ * it, so values only rise, and they end at the exact solution for any number of regions. One region takes one sweep. */
+#pragma once
+#include "equations.h"
+
+#define ROUNDING 2e-14 /* a loss that is less than this share of a row's terms is none */
+
+INLINE vd row_residual(const solver *s, const double *c, int i) {
+    return v_load(s->diagonal + i) * v_load(c + i) - v_load(s->lower + i) * v_load(c + i - 1) -
+           v_load(s->upper + i) * v_load(c + i + 1) - v_load(s->known + i);
+}
+
+/* The root of stiffness t^2 - (1 - t)^2 + ratio = 0 near 0, but no further back than the node before would put it. */
+INLINE double offset_of(double stiffness, double ratio) {
+    double t = (1 - ratio) / (1 + sqrt(larger(1 + (stiffness - 1) * (1 - ratio), 0)));
+    return between(t, 1 / (1 + sqrt(smaller(stiffness, 6))) - 1, 1);
+}
+
+/* Places the boundary between nodes, which makes the error a smooth function of the cell, fit for extrapolation.
+ * Node i is a region's outermost, and its row has been reduced to  pivot w[i] - ahead w[i + side] = -pivot loss,
+ * where w is the value less the floor. Returns w[i].
+ *
+ * The value meets the floor smoothly. At u cells past the boundary, which lies t cells past this node, w = a(u) u^2.
+ * The equation says that w'' + peclet w' is in proportion to the floor's own residual, which the next two nodes give,
+ * and that fixes a(u) to first order in u. Putting w(-t), and w(1 - t) continued past the boundary, into the row
+ * gives a quadratic in t.
+ *
+ * A pivot far above `ahead` says that diffusion covers less than a cell in a step. No parabola is resolved then. */
+static double lift(solver *s, int i, int side, double pivot, double ahead, double loss) {
+    /* The floor holds the value with a block less, whose own residual is no part of w's. */
+    const double next = s->excess[i + side] - s->residual[i + side], stiffness = pivot / ahead;
+    s->offsets[i] = 0;
+    if (s->pinned[i + side] == 0 || !(next > 0 && stiffness < 6 && s->stretch->variance > 0)) return 0;
+    const double after = s->pinned[i + 2 * side] != 0 ? s->excess[i + 2 * side] - s->residual[i + 2 * side] : next;
+    const double cell = side * (s->nodes[i + side] - s->nodes[i]), diffusion = s->stretch->variance / 2;
+    const double rise = between(after / next - 1, -0.3, 0.3);
+    const double peclet = between(side * s->velocity[i] * cell / diffusion, -1, 1);
+    const double flat = next * cell * cell / (2 * s->weight * diffusion);
+
+    const double residual = pivot * loss - s->residual[i];
+    double t = offset_of(stiffness, 2 * residual / next), on_boundary = 1 - rise * (1 - t);
+    double here = flat * larger(on_boundary - t * (rise - peclet) / 3, 0.25);
+    double beyond = flat * larger(on_boundary + (1 - t) * (rise - peclet) / 3, 0.25);
+    t = offset_of(stiffness * here / beyond, residual / (ahead * beyond)) * smaller(2 - stiffness / 3, 1);
+    s->offsets[i] = t;
+    return smaller(here, next / ahead) * t * t;
+}
+
+/* out[i] = intercepts[i] + gradients[i] * out[i - way] from i = way on, after `value`. Two at a time halve the wait. */
+INLINE void substitute(const double *intercepts, const double *gradients, double value, int count, int way,
+                       double *out) {
+    int i = way;
+    for (; count >= 2; count -= 2, i += 2 * way) {
+        const double a = intercepts[i], b = gradients[i], next_a = intercepts[i + way], next_b = gradients[i + way];
+        out[i] = a + b * value;
+        out[i + way] = value = (next_a + next_b * a) + (next_b * b) * value;
+    }
+    if (count) out[i] = intercepts[i] + gradients[i] * value;
+}
+
+/* Eliminates toward `side`, so that c[i] = intercept + gradient * c[i + side], and substitutes back into `fresh`.
+ * Both are carried as fractions over one `bottom`, so that no node waits for the division of the one before.
+ * Returns how many nodes it freed. `open_ended` says whether a region ends before the grid does. */
+INLINE int sweep(solver *s, const int side, int *open_ended) {
+    const double *behind = side > 0 ? s->lower : s->upper, *ahead = side > 0 ? s->upper : s->lower;
+    const double *diagonal = s->diagonal, *known = s->known, *floor = s->floor;
+    double *c = s->fresh, *pinned = s->pinned, *intercepts = s->intercept, *gradients = s->gradient;
+    const int first = side > 0 ? 0 : s->count - 1, past = side > 0 ? s->count : -1;
+    int freed = 0;
+    for (int i = first; i != past;) {
+        const int start = i;
+        double top = c[i - side], carried = 0, bottom = 1;
+        for (; i != past; i += side) {
+            const double before = bottom;
+            bottom = diagonal[i] * before - behind[i] * carried;
+            top = known[i] * before + behind[i] * top, carried = ahead[i] * before;
+            const double inverse = 1 / bottom, intercept = top * inverse, gradient = carried * inverse;
+            if (pinned[i] != 0) {
+                double loss = floor[i] - intercept - gradient * (pinned[i + side] != 0 ? floor : c)[i + side];
+                if (i == first || loss >= 0) {
+                    c[i] = floor[i] + (i == first ? 0 : lift(s, i, side, bottom / before, ahead[i], loss));
+                    break;
+                }
+                pinned[i] = 0, freed++;
+            }
+            intercepts[i] = intercept, gradients[i] = gradient;
+            if (UNLIKELY(bottom > 1e100)) top = intercept, carried = gradient, bottom = 1;
+        }
+        substitute(intercepts + i, gradients + i, c[i], side * (i - start), -side, c + i);
+        const int stopped = i;
+        while (i != past && pinned[i] != 0) i += side;
+        if (i != past && i != stopped) *open_ended = 1;
+    }
+    return freed;
+}
+
+static void find_edges(const solver *s, boundary *bound) {
+    bound->count = 0, bound->starts_exercised = s->pinned[0] != 0;
+    EACH_VECTOR(s, i) {
+        if (!m_any(v_ne(v_load(s->pinned + i), v_load(s->pinned + i + 1)))) continue;
+        for (int j = i; j < i + LANES && j + 1 < s->count; j++) {
+            if (s->pinned[j] < s->pinned[j + 1]) add_edge(s, bound, j + 1, 1, s->offsets[j + 1]);
+            if (s->pinned[j] > s->pinned[j + 1]) add_edge(s, bound, j, -1, s->offsets[j]);
+        }
+    }
+}
+
+/* Solves the equations into `fresh`. `fewer` is the value with one block less, or null if none may be exercised. */
+static void settle(solver *s, const double *fewer, boundary *bound) {
+    int open_ended = 0;
+    if (!fewer) {
+        memset(s->pinned, 0, sizeof(double) * (s->count + PADDING));
+        sweep(s, 1, &open_ended);
+        bound->count = bound->starts_exercised = 0;
+        return;
+    }
+    EACH_VECTOR(s, i) v_store(s->floor + i, v_load(fewer + i) + v_at_least(v_load(s->payoff + i), 0));
+    EACH_VECTOR(s, i) {
+        vd excess = row_residual(s, s->floor, i), floor = v_load(s->floor + i);
+        vm loses = v_lt(ROUNDING * v_load(s->diagonal + i) * (floor + s->growth * s->grant->strike), excess);
+        v_store(s->pinned + i, v_keep(loses & v_lt(ZERO, v_load(s->payoff + i)), ONE));
+        v_store(s->excess + i, excess), v_store(s->fresh + i, floor), v_store(s->offsets + i, ZERO);
+    }
+    s->pinned[0] = s->pinned[1] * (s->payoff[0] > 0), s->pinned[s->count - 1] = s->pinned[s->count - 2];
+    s->pinned[s->count] = 0;
+    sweep(s, 1, &open_ended);
+    while (open_ended && sweep(s, -1, &open_ended) && sweep(s, 1, &open_ended)) {}
+    find_edges(s, bound);
+}

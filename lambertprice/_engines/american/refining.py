@@ -1,0 +1,94 @@
+"""Solves on finer and finer grids, and extrapolates, until each figure has settled.
+
+A grid's error is a/level² + b/level³ and smaller terms, so three grids give an extrapolation. Its change from the one
+before estimates that one's error, and is several times its own. Two extrapolations may agree by chance, so the part
+that removing b contributes must be small too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._base.numbers import Array
+from lambertprice._core.american import Solver
+from lambertprice._engines.american.grants import EXIT_RATE, GAMMA, KAPPA, STRIKE, VARIANCE, Grants
+
+LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
+PRICE_ERROR = 1e-6
+"""As a share of the notional."""
+OTHER_ERROR = 1e-4
+"""For Greeks, the issuer's cost and the expected life: as a share of each one's size, plus its natural unit."""
+MOST_RISK, MOST_DEVIATION = 1e6, 3.0
+TESTED_FOR = (
+    "vol·√maturity up to 3 and risk_aversion × quantity × strike up to 1e6, where finer and finer grids come to agree. "
+    "They may not if vol is close to zero for some of the time"
+)
+
+_AIM = 0.3  # refinement goes on until the estimated error is this share of the allowed one
+_MOST_WORK = 1e8  # nodes × steps × blocks: no further grid is begun that would take more
+_ALWAYS_TRIED = 8
+_RELATIVE = 300  # at a large risk the price is far below the notional, and this many times it takes that one's place
+
+
+def _weights(levels: tuple[int, ...]) -> Array:
+    """Of the values on these grids, for their extrapolation."""
+    powers = np.array([0, -2, -3][: len(levels)], dtype=float)
+    return np.linalg.solve(np.array(levels) ** powers[:, None], np.eye(len(levels))[0])
+
+
+def _rules(levels: tuple[int, ...]) -> Array:
+    """From the values on four grids: the extrapolation, its change from the one before, and b's contribution."""
+    latest, earlier = np.r_[0, _weights(levels[1:])], np.r_[_weights(levels[:3]), 0]
+    return np.array([latest, latest - earlier, latest - np.r_[0, 0, _weights(levels[2:])]])
+
+
+_RULES = {LEVELS[last]: _rules(LEVELS[last - 3 : last + 1])[..., None] for last in range(3, len(LEVELS))}
+
+
+class Refined(NamedTuple):
+    figures: Array
+    """Each is from the first level at which it settled, so it does not depend on which others were wanted."""
+    level: int
+    settled: bool
+
+
+def refine(solver: Solver, allowed: Callable[[Array], Array]) -> Refined:
+    """``allowed`` gives the error that each figure may have, from the figures."""
+    found = [solver.figures(level) for level in LEVELS[:3]]
+    figures, shares = found[0].copy(), np.full(len(found[0]), np.inf)
+    for level, rules in _RULES.items():
+        if level > _ALWAYS_TRIED and solver.work(level) > _MOST_WORK:
+            break
+        found.append(solver.figures(level))
+        sums, open_ = (rules * found[-4:]).sum(axis=1), ~(shares <= _AIM)
+        np.copyto(figures, sums[0], where=open_)
+        np.copyto(shares, abs(sums[1:]).max(axis=0) / allowed(sums[0]), where=open_)
+        if (shares <= _AIM).all():
+            break
+    return Refined(figures, LEVELS[len(found) - 1], bool((shares <= 1).all()))
+
+
+def aversion(grants: Grants) -> Array:
+    """The larger of the two that count: an exit cannot be hedged at all."""
+    return np.where(grants.stretches[:, 0, EXIT_RATE] > 0, grants.terms[:, GAMMA], grants.terms[:, KAPPA])
+
+
+def allowance(units: Array, risk_aversion: float) -> Callable[[Array], Array]:
+    """For figures with these natural units, of which the first is the price and the notional. inf asks for nothing."""
+
+    def allowed(figures: Array) -> Array:
+        errors = OTHER_ERROR * (abs(figures) + units)
+        relative = _RELATIVE * (abs(figures[0]) + 1 / max(risk_aversion, 1e-100))
+        errors[0] = PRICE_ERROR * min(max(units[0], figures[0]), relative)
+        return errors
+
+    return allowed
+
+
+def untested(grants: Grants) -> Any:
+    """Where an element with some time left lies outside the tested range."""
+    risk = aversion(grants) * grants.terms[:, STRIKE]
+    return ((risk > MOST_RISK * (1 + 1e-9)) | (grants.total(VARIANCE) > MOST_DEVIATION**2)) & (grants.life > 0)
