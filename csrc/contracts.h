@@ -10,6 +10,7 @@
  * its neighbours, to the last bit. */
 #pragma once
 #include "kernels.h"
+#include "scalar.h"
 #include "vmath.h"
 
 #define VECTORS (LP_CONTRACTS / LANES)
@@ -64,6 +65,9 @@ typedef struct {
     piece *pieces;          /* strikes + 1 for each vector */
     hump *humps;
 } workspace;
+
+/* One leg makes two pieces, and each of those at most two humps. */
+_Static_assert(sizeof(workspace) + 2 * (sizeof(piece) + 2 * sizeof(hump)) <= LP_ONE_CONTRACT_BYTES, "no room for one");
 
 static size_t work_size(int legs) {
     return sizeof(workspace) + (size_t)(legs + 1) * VECTORS * (sizeof(piece) + 2 * sizeof(hump));

@@ -92,7 +92,7 @@ static void reduce(lp_block *block) {
     work->strikes = strikes;
     work->vectors = (block->count + LANES - 1) / LANES;
     work->pieces = (piece *)(work + 1);
-    work->humps = (hump *)(work->pieces + (strikes + 1) * VECTORS);
+    work->humps = (hump *)(work->pieces + (strikes + 1) * work->vectors);
 
     vd growths[VECTORS];
     vm certain[VECTORS];

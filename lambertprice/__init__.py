@@ -17,8 +17,9 @@ __version__ = "0.1.0"
 _MODULES = {
     "_base.warnings": "AccuracyWarning DataWarning LambertPriceWarning SamplingWarning UnboundedLossWarning",
     "claims": "American Average Call Cash Claim Custom DigitalCall DigitalPut Put Stock",
-    "config": "show_config simd_level",
+    "config": "get_include show_config simd_level",
     "estimate": "Estimate",
+    "exercising": "Exercise exercise",
     "hedging": "Holding hedge",
     "implied": (
         "cheapest_correlation risk_aversion_from_correlation risk_aversion_from_price risk_aversion_from_relative"
@@ -30,16 +31,20 @@ _MODULES = {
     "outcomes": "Comparison Simulation Summary",
     "pricing": "Bounds ask bounds price value_function",
     "replaying": "replay",
+    "rules": "Rule State",
     "sensitivities": "Greeks greeks",
     "simulation": "simulate",
     "situations": "situation",
     "special": "lambertw",
+    "wealth": "PowerValue power_utility",
     "history.backtesting": "backtest backtest_summary",
     "history.calibration": "Calibration calibrate",
+    "history.ledgers": "ledger",
     "history.ranking": "rank_hedges",
     "history.read": "read_prices",
+    "history.sweeping": "sweep",
 }
-_SUBMODULES = ("dlom", "paper", "plot", "series")
+_SUBMODULES = ("compiled", "dlom", "paper", "plot", "series")
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 # A star import must work on a plain install, so it leaves out what needs an extra.

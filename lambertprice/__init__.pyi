@@ -1,3 +1,4 @@
+from lambertprice import compiled as compiled
 from lambertprice import dlom as dlom
 from lambertprice import paper as paper
 from lambertprice import plot as plot
@@ -17,17 +18,22 @@ from lambertprice.claims import DigitalCall as DigitalCall
 from lambertprice.claims import DigitalPut as DigitalPut
 from lambertprice.claims import Put as Put
 from lambertprice.claims import Stock as Stock
+from lambertprice.config import get_include as get_include
 from lambertprice.config import show_config as show_config
 from lambertprice.config import simd_level as simd_level
 from lambertprice.estimate import Estimate as Estimate
+from lambertprice.exercising import Exercise as Exercise
+from lambertprice.exercising import exercise as exercise
 from lambertprice.hedging import Holding as Holding
 from lambertprice.hedging import hedge as hedge
 from lambertprice.history.backtesting import backtest as backtest
 from lambertprice.history.backtesting import backtest_summary as backtest_summary
 from lambertprice.history.calibration import Calibration as Calibration
 from lambertprice.history.calibration import calibrate as calibrate
+from lambertprice.history.ledgers import ledger as ledger
 from lambertprice.history.ranking import rank_hedges as rank_hedges
 from lambertprice.history.read import read_prices as read_prices
+from lambertprice.history.sweeping import sweep as sweep
 from lambertprice.implied import cheapest_correlation as cheapest_correlation
 from lambertprice.implied import risk_aversion_from_correlation as risk_aversion_from_correlation
 from lambertprice.implied import risk_aversion_from_price as risk_aversion_from_price
@@ -48,10 +54,14 @@ from lambertprice.pricing import bounds as bounds
 from lambertprice.pricing import price as price
 from lambertprice.pricing import value_function as value_function
 from lambertprice.replaying import replay as replay
+from lambertprice.rules import Rule as Rule
+from lambertprice.rules import State as State
 from lambertprice.sensitivities import Greeks as Greeks
 from lambertprice.sensitivities import greeks as greeks
 from lambertprice.simulation import simulate as simulate
 from lambertprice.situations import situation as situation
 from lambertprice.special import lambertw as lambertw
+from lambertprice.wealth import PowerValue as PowerValue
+from lambertprice.wealth import power_utility as power_utility
 
 __version__: str

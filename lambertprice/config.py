@@ -1,5 +1,6 @@
 """What this installation is."""
 
+import os
 import platform
 
 import numpy as np
@@ -21,6 +22,21 @@ def simd_level() -> str:
     True
     """
     return dispatch.level()
+
+
+def get_include() -> str:
+    """The folder of ``lambertprice.h``, through which C reaches `lambertprice.compiled`.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> os.listdir(get_include())
+    ['lambertprice.h']
+    """
+    return os.path.join(os.path.dirname(__file__), "include")
 
 
 def configuration() -> dict[str, str | list[str]]:
