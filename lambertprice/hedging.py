@@ -11,14 +11,14 @@ from lambertprice._base.display import Tabular
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, Kind, Numbers, checked, nan_where_missing, one_of, refuse
 from lambertprice._base.tasks import worker_count
-from lambertprice._engines import engine_for, quick_value
+from lambertprice._engines import engine_for, quick_holding
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.hedge import hedge_loading as hedge_loading
 from lambertprice._model.hedge import merton_term as merton_term
-from lambertprice._model.hedge import offsetting_hedge, plain_holding
+from lambertprice._model.hedge import offsetting_hedge
 from lambertprice._model.position import PRICE_METHODS, Options, PriceMethod, position
 from lambertprice.claims import Claim
-from lambertprice.market import AnyMarket, Market
+from lambertprice.market import AnyMarket, BasketMarket, Market
 
 SAME_TIME = 2e-7  # a time this close to the maturity, as a share of it, is the maturity: a float32 does no better
 
@@ -90,10 +90,11 @@ def hedge(
     method, threads = one_of("method", method, PRICE_METHODS), worker_count(workers)
     when = checked("time", time, NON_NEGATIVE, copy=False)
     if not progress and isinstance(when, float) and method != "mean_variance":
-        found = quick_value(claim, market, risk_aversion, method == "exact", 2, when)
-        if found is not None and risk_aversion and when <= claim._maturity:
-            cash, bet = plain_holding(market, risk_aversion, claim._maturity - when, found[1])  # type: ignore[arg-type]
-            return Holding(cash, bet, cash + bet)
+        parts = quick_holding(claim, market, risk_aversion, method == "exact", when)
+        if parts is not None and not market._shows_assets:
+            return Holding(parts[0], parts[1], parts[0] + parts[1])
+        if parts is not None and isinstance(market, BasketMarket):
+            return Holding(*(market._by_asset(cash, None) for cash in (*parts, parts[0] + parts[1])))
     held = position(claim, market, risk_aversion, time=time)
     maturity = held.claim._maturity
     message = Argument("time") + " must not lie beyond maturity, got {} with a maturity of {}{where}"

@@ -285,7 +285,7 @@ class Market(_AnyMarket, Generic[_Kind]):
 
     def __post_init__(self) -> None:
         fields = self.__dict__
-        if not _SINGLE.issuperset(map(type, fields.values())):
+        if "xarray" in sys.modules and not _SINGLE.issuperset(map(type, fields.values())):
             self._align(list(_ALL_DOMAINS))
         raw, kinds = fields.copy(), set()
         for name, domain in _ALL_DOMAINS.items():

@@ -13,7 +13,7 @@ from lambertprice._base.display import Tabular
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import EXTENDED, Kind, Numbers, Values, checked, nan_where_missing, one_of
 from lambertprice._base.tasks import worker_count
-from lambertprice._engines import engine_for, mean_variance_bid, quick_value, value
+from lambertprice._engines import engine_for, mean_variance_bid, quick_price, value
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import averages
 from lambertprice._model.position import (
@@ -95,7 +95,7 @@ def price(
     if method == "mean_variance":
         held = position(claim, market, risk_aversion)
         return held.result(mean_variance_bid(held, workers=threads, progress=progress))
-    if not progress and (bid := quick_value(claim, market, risk_aversion, method == "exact", 1)) is not None:
+    if not progress and (bid := quick_price(claim, market, risk_aversion, method == "exact")) is not None:
         return bid
     held = position(claim, market, risk_aversion)
     return held.result(value(held, method=method, workers=threads, progress=progress).warn().price)

@@ -42,6 +42,8 @@ class _Abandoned(Exception):
 
 def worker_count(workers: int) -> int:
     """The one reading of ``workers``: -1 is every CPU that this process may use."""
+    if type(workers) is int and workers == 1:
+        return 1
     count = whole("workers", workers, -1, MOST_WORKERS)
     if count == 0:
         raise ValueError(Argument("workers") + " must be at least 1, or -1 for all CPUs, got 0")

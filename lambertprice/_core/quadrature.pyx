@@ -3,11 +3,14 @@
 `wanted` is 1 for the price, 2 for d_spot too, and 12 for every Greek.
 """
 
+cimport numpy as cnp
 from libc.float cimport DBL_MAX
 from libc.string cimport memcpy
 
 from .dispatch cimport LP_CONTRACTS, LP_LEGS, LP_OUTPUTS, LP_RISK_AVERSION, doubles, kernels, padded
 from .reduction cimport Contracts, Workspace
+
+cnp.import_array()
 
 
 cdef void value_block(lp_block *block, bint exact) noexcept nogil:
@@ -70,3 +73,53 @@ def value_one(bytes kinds, tuple market, maturity, risk_aversion, tuple legs, bi
     if work.block.unbounded or work.block.doubtful:
         return None
     return work.outputs[0] if wanted == 1 else [work.block.outputs[row][0] for row in range(wanted)]
+
+
+def price_few(bytes kinds, tuple columns, tuple shape, bint exact):
+    """The same for the prices of one block of contracts, whose columns are floats or plain arrays of one shape.
+
+    That is `shape`, unless it is empty. None for any other columns.
+    """
+    cdef cnp.ndarray array, model = None
+    if isinstance(columns[LP_RISK_AVERSION], list) and 0 < len(columns[LP_RISK_AVERSION]) <= LP_CONTRACTS:
+        if all([type(value) is float for value in columns[LP_RISK_AVERSION]]):
+            array = cnp.PyArray_FROM_OTF(columns[LP_RISK_AVERSION], cnp.NPY_DOUBLE, 0)
+            columns = (*columns[:LP_RISK_AVERSION], array, *columns[LP_LEGS:])
+    for column in columns:
+        if isinstance(column, float):
+            continue
+        if not cnp.PyArray_CheckExact(column):
+            return None
+        array = column
+        model = array if model is None else model
+        if cnp.PyArray_TYPE(array) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(array):
+            return None
+        if not cnp.PyArray_SAMESHAPE(array, model):
+            return None
+    if model is None or not cnp.PyArray_NDIM(model) or not 0 < cnp.PyArray_SIZE(model) <= LP_CONTRACTS:
+        return None
+    if shape and (<object>model).shape != shape:
+        return None
+
+    cdef int i, number, count = cnp.PyArray_SIZE(model)
+    cdef Workspace work = Workspace.__new__(Workspace, kinds, count)
+    cdef const double *values
+    if len(columns) != work.columns:
+        raise ValueError("the columns do not match the legs")
+    for number, column in enumerate(columns):
+        if isinstance(column, float):
+            work.hold(number, column)
+            continue
+        values = doubles(column, count)
+        for i in range(work.width):
+            work.inputs[number * work.width + i] = values[min(i, count - 1)]
+    for i in range(count):
+        if not 0 <= work.inputs[LP_RISK_AVERSION * work.width + i] <= DBL_MAX:
+            return None
+    work.block.count, work.block.wanted = count, 1
+    value_block(&work.block, exact)
+    if work.block.unbounded or work.block.doubtful:
+        return None
+    out = cnp.PyArray_EMPTY(cnp.PyArray_NDIM(model), cnp.PyArray_DIMS(model), cnp.NPY_DOUBLE, 0)
+    memcpy(doubles(out, count), work.outputs, count * sizeof(double))
+    return out

@@ -8,10 +8,11 @@ import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.base import Engine, EngineMethod
-from lambertprice._engines.lambert import quick_greeks as quick_greeks
-from lambertprice._engines.lambert import quick_value as quick_value
 from lambertprice._engines.mean_variance import first_order_bid
 from lambertprice._engines.mixed import MixedEngine, as_lognormal, lognormal_elements
+from lambertprice._engines.quick import quick_greeks as quick_greeks
+from lambertprice._engines.quick import quick_holding as quick_holding
+from lambertprice._engines.quick import quick_price as quick_price
 from lambertprice._engines.support import Job as Job
 from lambertprice._engines.support import engine_name
 from lambertprice._engines.support import supports as supports

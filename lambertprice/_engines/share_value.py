@@ -34,7 +34,8 @@ def _share_value(flat: Flat, risk_aversion: Any, price: Any, d_spot: Any, exact:
         return mean * np.exp(-variance * (0.5 + kappa * flat.spot * d_spot))
     weighted = flat.spot * np.exp(variance)
     change = reprice(weighted, None) - price
-    if np.any(large := np.isfinite(price) & (kappa * abs(price) > MOST_EXPONENT)):
+    large = np.greater(kappa * abs(price), MOST_EXPONENT) & (price > -np.inf)
+    if np.count_nonzero(large):
         # With the price itself taken out as cash, what is left of both is small, and keeps its digits.
         cash = np.where(large, -price * growth, 0)
         change = np.where(large, reprice(weighted, cash) - reprice(flat.spot, cash), change)

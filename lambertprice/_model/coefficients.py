@@ -79,6 +79,11 @@ class Coefficients(NamedTuple):
         return self.solve(self.sharpe)
 
     @property
+    def appetite(self) -> Any:
+        """The speculation in each asset, at a risk aversion of 1 and in money at maturity."""
+        return self.merton / self.hedge_vol
+
+    @property
     def premium(self) -> Any:
         """c'C⁻¹q: the Sharpe ratio that the spot owes to the traded assets. No term has both rates and assets."""
         weights = self.beta / self.hedge_vol
@@ -129,7 +134,8 @@ def by_asset(market: AnyMarket, values: Array) -> Array:
     return values if isinstance(market, BasketMarket) else values[..., 0]
 
 
-def _on_stretch(market: AnyMarket, end: float) -> Coefficients:
+def on_stretch(market: AnyMarket, end: float) -> Coefficients:
+    """The coefficients that hold up to ``end``."""
     raw: dict[str, Any] = {
         name: value.values[np.searchsorted(value.times[:-1], end)] if isinstance(value, Curve) else value
         for name, value in market._raw.items()
@@ -154,13 +160,13 @@ def averages(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Arra
     """The mean of each of ``terms`` from ``start`` to ``end``; where those are equal, its value just after them."""
     knots = knots_of(market)
     if not knots:
-        return list(terms(_on_stretch(market, np.inf)))
+        return list(terms(on_stretch(market, np.inf)))
     first, last = last_axis(start), last_axis(end)
     shape = np.broadcast_shapes(first.shape, last.shape)[:-1]
     if not shape or shape[0] <= _AT_ONCE:
         return _weighted(market, knots, first, last, terms)
     # Many times, a slice of them at once, since the weights take more room than the means.
-    shapes = [np.shape(term) for term in terms(_on_stretch(market, np.inf))]
+    shapes = [np.shape(term) for term in terms(on_stretch(market, np.inf))]
     if max(map(len, shapes)) > len(shape):
         return _weighted(market, knots, first, last, terms)
     first, last = np.broadcast_arrays(first, last)
@@ -183,7 +189,7 @@ def _weighted(market: AnyMarket, knots: list[float], first: Array, last: Array, 
         np.copyto(weight, (low <= just_after) & (just_after < high), where=instant)
         if totals and not weight.any():
             continue
-        for number, value in enumerate(terms(_on_stretch(market, high))):
+        for number, value in enumerate(terms(on_stretch(market, high))):
             part = weight * value
             np.copyto(part, 0, where=weight == 0)  # a missing value counts only where its stretch does
             if number < len(totals):

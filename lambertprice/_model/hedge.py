@@ -17,6 +17,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw, refuse
 from lambertprice._model.coefficients import averages, growth, hedge_ratio, last_axis
 from lambertprice._model.position import Position
+from lambertprice._model.schedule import Schedule
 from lambertprice.market import AnyMarket, Market
 
 
@@ -37,7 +38,7 @@ def offsetting_hedge(market: AnyMarket, time: Raw, exposure: Any, gap_exposure: 
 
 
 def _appetite(market: AnyMarket, time: Raw) -> Array:
-    return averages(market, time, time, lambda now: (now.merton / now.hedge_vol,))[0]
+    return averages(market, time, time, lambda now: (now.appetite,))[0]
 
 
 def require_finite_speculation(held: Position, time: Raw = 0.0) -> None:
@@ -62,3 +63,12 @@ def plain_holding(market: Market, risk_aversion: float, time_left: float, d_spot
     spot, _, vol, hedge_drift, hedge_vol, corr, rate = columns
     hedge = 0.0 - hedge_ratio(vol, corr, hedge_vol) * spot * d_spot
     return hedge, (hedge_drift - rate) / hedge_vol**2 / risk_aversion / math.exp(rate * time_left)
+
+
+def scheduled_holding(
+    schedule: Schedule, time: float, risk_aversion: float, to_maturity: float, d_spot: float
+) -> tuple[Any, Any]:
+    """The same for one market with curves, or one basket."""
+    now = schedule.stretch(time)
+    hedge = schedule.loadings[now] * (schedule.spot * d_spot) + 0.0
+    return hedge, schedule.appetites[now] / risk_aversion / to_maturity

@@ -15,7 +15,7 @@ from lambertprice._base.tasks import worker_count
 GB = 10**9
 VERSION_2 = {
     "proc/self/cgroup": "0::/batch/job/step",
-    "proc/self/mountinfo": "22 1 8:1 / / rw - ext4 /dev/a rw\n30 22 0:26 / /sys/fs/cgroup rw shared:9 - cgroup2 none rw",
+    "proc/self/mountinfo": "22 1 8:1 / / rw - ext4 a rw\n30 22 0:26 / /sys/fs/cgroup rw shared:9 - cgroup2 none rw",
     "sys/fs/cgroup/batch/memory.max": 64 * GB,
     "sys/fs/cgroup/batch/cpu.max": "max 100000",
     "sys/fs/cgroup/batch/job/memory.max": 2 * GB,

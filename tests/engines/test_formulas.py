@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from markets import BASKET, CURVED, CURVED_BASKET
 
 import lambertprice as lp
 from lambertprice._engines.chain_rule import ROWS, from_moments
@@ -58,3 +59,29 @@ def test_the_hedge_of_one_position_is_that_of_an_array():
     for at in range(50):
         alone = lp.hedge(STOCK, lp.Market(**{name: getattr(MARKET, name)[at] for name in LOW_AND_HIGH}), 0.02, time=0.2)
         assert (alone.hedge, alone.speculation) == pytest.approx((together.hedge[at], together.speculation[at]), 1e-14)
+
+
+@pytest.mark.parametrize("market", [CURVED, BASKET, CURVED_BASKET, CURVED.replace(dividend_yield=0.03)])
+def test_one_position_with_curves_or_a_basket_has_the_bits_of_an_array(market):
+    for maturity, time in (0.3, 0.0), (0.3, 0.06), (0.3, 0.1), (0.06, 0.0), (0.3, 0.3), (2.0, 0.2):
+        claim = STOCK.replace(maturity=maturity)
+        alone, among = lp.hedge(claim, market, 0.1, time=time), lp.hedge(claim, market, 0.1, time=[time])
+        np.testing.assert_array_equal([alone.hedge, alone.speculation], [among.hedge[0], among.speculation[0]])
+        assert lp.price(claim, market, 0.1) == lp.price(claim, market, np.full(200, 0.1))[0]
+
+
+def test_a_few_positions_have_the_bits_of_many():
+    many = lp.price(STOCK, MARKET, np.full((3, 1), 0.02))[0]
+    for gamma in 0.02, [0.02] * 50, np.full(50, 0.02):
+        np.testing.assert_array_equal(lp.price(STOCK, MARKET, gamma), many)
+    with pytest.raises(ValueError, match="risk_aversion must be finite and at least 0"):
+        lp.price(STOCK, MARKET, np.full(50, -1.0))
+
+
+@pytest.mark.parametrize("name", ["dividend_yield", "drift_sd", "reversion", "gap"])
+def test_a_further_field_at_zero_changes_the_shape_and_no_bit(name):
+    block, market = lp.situation(1, corr=0.8)
+    for job in lp.price, lambda *held: lp.greeks(*held).d_vol, lambda *held: lp.hedge(*held, time=[0.0]).hedge[0]:
+        found, expected = job(block, market.replace(**{name: [0, 0]}), 0.5), job(block, market, 0.5)
+        assert np.all(found == expected)
+    assert lp.price(block, market.replace(**{name: [0, 0]}), 0.5).shape == (2,)
