@@ -1,5 +1,6 @@
 /* The kernels of average.h. This file is compiled once for each instruction set. */
 #include "integral.h"
+#include "neutral.h"
 
 /* What lies beyond a reach of r deviations has mass e^(-r^2/2), and e^(-kappa H) is at most e^(-kappa least) there. So
  * a result stands if r^2/2 >= UNSEEN + kappa (F - least). Otherwise it is found again with a longer reach. */
@@ -120,6 +121,7 @@ static int64_t follow_date(const lp_average *a, const problem *p, int64_t date, 
                            lp_room room) {
     view v = view_from(a, &p->law, date);
     density d = {0, NULL};
+    mixture m = {0};
     int64_t unsettled = 0;
     for (int64_t i = 0; i < paths; i++) {
         if (settled[i]) continue;
@@ -129,6 +131,11 @@ static int64_t follow_date(const lp_average *a, const problem *p, int64_t date, 
         if (!v.next || !(spots[i] > 0)) {
             paid_with_slopes(&p->payoff, known[i] + sure, figures);
             values[i] = figures[0], deltas[i] = figures[1] * sure;
+            continue;
+        }
+        if (a->kappa == 0 && !a->fitted.functions) {
+            if (!m.count && !make_mixture(&v, padded_reach(a, reach), &m, &room)) return -1;
+            neutral_value(&m, &p->payoff, known[i], sure, spots[i], values + i, deltas + i);
             continue;
         }
         if (!d.panels && !make_density(&v, p->chebyshev, padded_reach(a, reach), &d, &room)) return -1;

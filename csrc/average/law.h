@@ -170,6 +170,14 @@ static int make_law(law *l, double reach, lp_room *room) {
     return 1;
 }
 
+/* A date part of the way through a step may need finer atoms than the step's own. A tenth more bend costs the
+ * rule a factor of 40. */
+static int atoms_for(const view *v, double reach, group *g, lp_room *room) {
+    *g = *v->next;
+    double more_bend = (1 / v->variance - 1 / g->variance) * g->spacing * g->spacing / (SPACING * SPACING);
+    return g->count == 1 || more_bend < 0.1 || make_atoms(g, v->next + 1, v->variance, reach, room);
+}
+
 /* A stretch of x, with series for the logarithm of the density and for its derivative. */
 typedef struct { double low, high, log_density[LP_SERIES], slope[LP_SERIES]; } panel;
 typedef struct { int64_t panels; panel *panel; } density;
@@ -185,9 +193,8 @@ INLINE int is_gentle(const double *f, int count, double change) {
 
 /* The density that a view sees, but for a factor, on panels that are halved until their series converge. */
 static int make_density(const view *v, const chebyshev *c, double reach, density *d, lp_room *room) {
-    group g = *v->next; /* a date part of the way through a step needs finer atoms */
-    if (g.count > 1 && v->variance < 0.95 * g.variance && !make_atoms(&g, v->next + 1, v->variance, reach, room))
-        return 0;
+    group g;
+    if (!atoms_for(v, reach, &g, room)) return 0;
     double low, high, depth = reach * reach / 2, deviation = sqrt(v->variance), values[LP_SERIES];
     extent(&g, v->variance, depth, &low, &high);
     if (!(d->panel = TAKE(room, panel, 0))) return 0;

@@ -43,8 +43,8 @@ cdef extern from "average/average.h" nogil:
 
 
 cdef enum:
-    FIRST_ROOM = 1 << 18  # bytes
-    MOST_ROOM = 1 << 28
+    FIRST_ROOM = 1 << 19  # bytes
+    MOST_ROOM = 1 << 27
 
 SERIES = LP_SERIES
 

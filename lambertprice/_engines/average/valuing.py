@@ -15,9 +15,11 @@ from lambertprice._base.tasks import Task, run, spans
 from lambertprice._core.average import Averages
 from lambertprice._engines import value as value_through_seam
 from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, count_of, terms_of
+from lambertprice._engines.dates.greeks import through_steps
+from lambertprice._engines.dates.periods import means
 from lambertprice._engines.valuation import DELTA, GREEKS, Valuation, Wanted
 from lambertprice._engines.walk import totals, unhedged_share
-from lambertprice._model.coefficients import ON_A_KNOT, Coefficients, asset_count, averages, last_axis
+from lambertprice._model.coefficients import asset_count, last_axis
 from lambertprice._model.position import Position, picked
 from lambertprice.claims import SAME_DATE, Average, Custom
 
@@ -47,39 +49,23 @@ def _require_before_fixings(claim: Average, held: Position, time: Raw) -> None:
 
 def _greeks(held: Position, fixings: Array, price: Array, by_kappa: Array, by_step: Array) -> dict[str, Any]:
     """The chain rule, from the price's derivatives by κ, by each fixing's ln(forward) and by each step's variance."""
-
-    def terms(now: Coefficients) -> tuple[Any, ...]:
-        return now.vol, now.premium, now.vol * now.merton, now.hedge_ratio, now.hedge_ratio * now.sharpe
-
-    def at(times: Raw) -> list[Array]:
-        just_before = times * (1 - 2 * ON_A_KNOT)
-        return averages(
-            held.market, just_before, just_before, lambda now: (now.adjusted_drift, now.vol**2, now.rate, now.beta)
-        )
-
-    by_forward, by_variance, times = last_axis(by_step[0].T), last_axis(by_step[1].T), last_axis(fixings)
-
-    def through_forwards(change: Any) -> Any:
-        return (by_forward * change).sum(axis=0)
-
-    def through_variances(change: Any) -> Any:
-        return (by_variance * np.diff(change + np.zeros_like(times), axis=0, prepend=0)).sum(axis=0)
-
-    vol, premium, by_corr, hedge_ratio, by_hedge_vol = (
-        mean * times for mean in averages(held.market, 0.0, fixings, terms)
+    market, maturity = held.market, held.claim._maturity
+    by_forward, by_variance = by_step.swapaxes(1, 2)
+    # A step's mean moves every later forward, and at a fixed mean so does half its variance.
+    by_mean, starts = np.cumsum(by_forward[::-1], axis=0)[::-1], np.r_[0 * fixings[:1], fixings[:-1]]
+    in_first_step = by_kappa * (np.arange(len(fixings)) == 0)[:, None]
+    greeks = through_steps(
+        market, held.risk_aversion, starts, fixings, by_mean, by_variance + by_mean / 2, in_first_step
     )
-    (drift, variance, _, _), (_, _, rate, beta) = at(fixings), at(held.claim._maturity)
-    d_drift, d_hedge_drift = through_forwards(times)[..., 0], -through_forwards(hedge_ratio)
-    return {
-        "d_vol": (2 * through_variances(vol) - through_forwards(premium))[..., 0],
-        "d_corr": -2 * beta * last_axis(held.risk_aversion * by_kappa) - through_forwards(by_corr),
-        "d_drift": d_drift,
-        "d_dividend_yield": -d_drift,
-        "d_hedge_drift": d_hedge_drift,
-        "d_hedge_vol": through_forwards(by_hedge_vol),
-        "d_rate": -held.claim._maturity * price - d_hedge_drift.sum(axis=-1),
-        "d_maturity": (through_forwards(drift) + through_variances(variance))[..., 0] - rate[..., 0] * price,
-    }
+
+    # As all dates move together, each step gains an instant at its end and loses one at its start.
+    before, end = fixings * (1 - 2 * SAME_DATE), maturity * (1 - 2 * SAME_DATE)
+    drift, variance = means(market, before, before, lambda now: (now.adjusted_drift, now.vol**2))
+    (rate,) = means(market, end, end, lambda now: (now.rate,))
+    gained = np.diff(variance + np.zeros_like(fixings), axis=0, prepend=0)
+    greeks["d_maturity"] = np.cumsum(by_forward * drift + by_variance * gained, axis=0)[-1] - rate * price
+    greeks["d_rate"] -= maturity * price
+    return greeks
 
 
 def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuation:
@@ -111,8 +97,7 @@ def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuati
         figures["d_spot"] = delta / spot
     if wanted is GREEKS:
         figures |= _greeks(held, fixings, price, by_kappa, by_step * last_axis(discount))
-        figures |= {"d2_spot": curvature / spot / spot, "d_risk_aversion": share * by_kappa}
-        figures["d_scale"] = price + kappa * by_kappa
+        figures |= {"d2_spot": curvature / spot / spot, "d_scale": price + kappa * by_kappa}
     size = abs(terms.quantities).sum(axis=1) * np.maximum(spot + known, terms.strikes.max(axis=1, initial=0))
     untested = (deviation > MOST_DEVIATION) | (kappa * size > _MOST_RISK) | (size > _MOST_SIZE) | too_rough
     untested |= (size > 0) & (size < 1 / _MOST_SIZE)
