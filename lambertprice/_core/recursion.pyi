@@ -6,6 +6,8 @@ import numpy as np
 from lambertprice._base.numbers import Array
 
 SERIES_TERMS: int
+BY_SHARES: int
+BY_DIRECTION: int
 
 class _Payoffs(Protocol):
     @property

@@ -11,7 +11,7 @@ from .dispatch cimport doubles, rank, readable
 
 cdef extern from "recursion/recursion.h" nogil:
     enum:
-        LP_SERIES_TERMS, LP_MOST_DIRECTIONS, LP_BY_DIRECTION
+        LP_SERIES_TERMS, LP_MOST_DIRECTIONS, LP_BY_SHARES, LP_BY_DIRECTION
 
     ctypedef struct lp_payoff:
         int legs, customs, cells
@@ -43,7 +43,7 @@ cdef extern from "recursion/recursion.h" nogil:
     const lp_recursion_kernels *lp_recursion_at(int)
 
 
-SERIES_TERMS = LP_SERIES_TERMS
+SERIES_TERMS, BY_SHARES, BY_DIRECTION = LP_SERIES_TERMS, LP_BY_SHARES, LP_BY_DIRECTION
 
 cdef enum:
     FEWEST_NODES = 2048

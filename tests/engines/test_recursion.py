@@ -210,7 +210,7 @@ def test_an_element_depends_on_no_other(market):
 
 @each_market
 def test_limits_are_values(market):
-    assert lp.price(COLLAR.replace(maturity=0), market, 0.05) == pytest.approx(100)
+    assert lp.price(COLLAR.replace(maturity=0) + lp.DigitalCall(strike=100, maturity=0), market, 0.05) == 100
     assert lp.greeks(0 * COLLAR, market, 0.05).d_vol == 0
     around = lp.price(COLLAR.replace(maturity=0.7 + np.array([-1e-9, 0, 1e-9, 1e-6])), market, 0.05)
     assert np.ptp(around) < 1e-4
@@ -227,6 +227,25 @@ def test_limits_are_values(market):
 def test_beyond_the_tested_range_it_warns(market, risk_aversion):
     with pytest.warns(lp.AccuracyWarning, match="reversion × maturity up to 200"):
         assert lp.price(STOCK, market, risk_aversion) > 0
+
+
+def test_a_drift_that_shows_at_once_has_no_slope_in_corr():
+    market = PLAIN.replace(corr=1.0, drift_sd=0.1)
+    with pytest.warns(lp.AccuracyWarning):
+        found = vars(lp.greeks(STOCK, market, 0.02))
+    assert [name for name, value in found.items() if np.isnan(value)] == ["d_corr"]
+    # All that cannot be hedged is the drift, which moves the forecast by a factor of e^(0.12·N).
+    neutral = lp.greeks(STOCK, market, 0.0)
+    charge = neutral.price**2 * math.exp(0.03 * 1.2) * math.expm1(0.12**2) / 2
+    assert neutral.d_risk_aversion == pytest.approx(-charge, rel=1e-5)
+
+
+def test_too_many_knots_or_dates_are_refused():
+    corr = lp.Curve(times=np.arange(1, 2502) / 2000, values=np.linspace(0, 0.9, 2501))
+    with pytest.raises(ValueError, match="at most 2,000 times in a claim's life, got 2,399"):
+        lp.price(STOCK, PLAIN.replace(corr=corr), 0.01)
+    with pytest.raises(ValueError, match="at most 500 dates, got 501"):
+        lp.price(lp.Stock(maturity=np.arange(1, 502) / 252).sum(), MARKETS["reversion"], 1e-4, method="mean_variance")
 
 
 def test_a_rough_custom_warns():

@@ -124,7 +124,7 @@ def test_a_curves_exposure_by_date_and_spot():
 
 
 @pytest.mark.parametrize("name", ["reversion", "drift_sd"])
-def test_legs_of_several_dates_add_until_each_is_paid(name):
+def test_legs_of_several_dates_add_until_each_is_fixed(name):
     market, paths = MARKETS[name], walks()
     early = lp.Call(strike=100, maturity=0.5, quantity=-1)
     average = lp.Average(claim=lp.Stock(maturity=1.0), fixings=[0.25, 0.75])
@@ -134,7 +134,8 @@ def test_legs_of_several_dates_add_until_each_is_paid(name):
     assert hedges(market, found)[:, :12] == pytest.approx((true + hedges(market, call))[:, :12], abs=1e-7)
     assert hedges(market, found)[:, 12:18] == pytest.approx(true[:, 12:18], abs=1e-7)
     assert not found.exposure[:, 18:].any()
-    assert found.marks[:, 21] == pytest.approx(paths.spots[:, [6, 18]].mean(axis=1) * math.exp(-0.03 / 8))
+    assert found.marks[:, 17].all()
+    assert not found.marks[:, 18:].any()
 
 
 def test_the_filter_is_bayes_rule_under_curves():

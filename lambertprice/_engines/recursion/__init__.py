@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from lambertprice._base.memory import make_room
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
@@ -21,15 +22,32 @@ from lambertprice._engines.recursion.following import CurvePolicy, ForecastPolic
 from lambertprice._engines.recursion.one_date import MOST_DECAY, MOST_DEVIATION, MOST_RISK, value_rows
 from lambertprice._engines.recursion.several_dates import neutral_rows
 from lambertprice._engines.valuation import BY_ASSET, GREEKS, PRICE, Valuation, Wanted
+from lambertprice._model.coefficients import knots_of
 from lambertprice._model.position import Position, picked
 from lambertprice.market import is_used
 
-_ROWS = 128  # in a task
+MOST_KNOTS = 2000
+"""Each is at least one step, and the work grows as the steps to the power 1.5."""
+_ROWS = 128  # in a task, where the curves have few pieces
 _TESTED_FOR = (
     f"risk_aversion × size up to {MOST_RISK:,.0f}, a deviation of ln(spot) up to {MOST_DEVIATION}, reversion × "
     f"maturity up to {MOST_DECAY:.0f}, and Custom functions that are smooth between their breaks; within that range, "
     "it warns where more steps still moved a result"
 )
+
+
+def _require_few_knots(held: Position) -> None:
+    last = np.fmax.reduce(held.claim._maturity, axis=None, initial=0.0)
+    if (count := sum(knot < last for knot in knots_of(held.market))) > MOST_KNOTS:
+        raise ValueError(
+            "with "
+            + Argument("reversion")
+            + ", "
+            + Argument("drift_sd")
+            + " or a Curve for "
+            + Argument("corr")
+            + f", curves may change at most {MOST_KNOTS:,} times in a claim's life, got {count:,}: use longer pieces"
+        )
 
 
 def _value_range(held: Position, wanted: Wanted, exact: bool, time: Raw, start: int, stop: int) -> Valuation:
@@ -56,12 +74,14 @@ class RecursionEngine(Engine):
         progress: bool = False,
     ) -> Valuation:
         assert held.claim._one_date or not np.any(held.risk_aversion > 0), "the support table refuses the rest"
+        _require_few_knots(held)
         size = math.prod(held.shape)
         make_room((32 if wanted is GREEKS else 6) * size, f"{size:,} positions", "price them in parts")
         is_quick = method == "lambert" or not (wanted is GREEKS or np.any(held.risk_aversion))
+        step = (64 * _ROWS if is_quick else _ROWS) // (1 + len(knots_of(held.market)) // 16) + 1
         tasks = (
             Task(stop - start, _value_range, (held, wanted, method == "exact", time, start, stop))
-            for start, stop in (spans(size, 64 * _ROWS if is_quick else _ROWS) if size else [(0, 0)])
+            for start, stop in (spans(size, step) if size else [(0, 0)])
         )
         with Progress("price", size, progress) as bar:
             parts = list(run(tasks, workers, bar))
@@ -73,6 +93,7 @@ class RecursionEngine(Engine):
         return Valuation(figures, unbounded, doubtful, _TESTED_FOR)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
+        _require_few_knots(held)
         has_state = is_used(held.market._raw["reversion"]) or is_used(held.market._raw["drift_sd"])
         kind = ForecastPolicy if has_state or not held.claim._one_date else CurvePolicy
         return kind(held, times, method)

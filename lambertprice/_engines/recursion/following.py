@@ -24,7 +24,8 @@ from lambertprice._model.forecast import Forecast
 from lambertprice._model.position import Position
 from lambertprice.market import is_used
 
-_STEPS = (5, 10)
+_STEPS = (5, 10)  # extrapolated. What is left is the error of a date's own last step, 1e-4 of the notional or so.
+_FINENESS = 0.85  # nodes as sparse as this err by less than so few steps do
 _CONSTANT_FINENESS = 2.0
 _MARGIN = 3.0  # deviations of z that one solution serves on each side. Paths beyond get another.
 _UNSETTLED = 0.02  # a slope that the finer steps move by this share of the notional is doubtful
@@ -38,7 +39,7 @@ class _OneDate:
         rows, market = math.prod(held.shape), held.market
         self.held, self.exact = held._replace(claim=reinvested(held.claim, market)), exact
         claim, gamma = self.held.claim, column(held.risk_aversion, rows)
-        self.forecast = forecast = Forecast.of(market, claim.legs[0]._maturity)
+        self.forecast = forecast = Forecast.of(market, claim._maturity)
         self.times = np.minimum(times, forecast.maturity)
         self.dates = clock_at(forecast, self.times, gamma)
         self.centre = forecast.log_spot(0.0, np.log(column(market._raw["spot"], rows)), last_axis(market._raw["gap"]))
@@ -50,7 +51,7 @@ class _OneDate:
         table = tabulated(claim, self.centre, variance)
         self.payoffs, self.size = Payoffs.of(claim, rows, table), notional(claim, table, self.centre, variance)
         self.untested = is_untested(forecast, gamma * self.size[:, None], variance) | table.is_rough
-        whole = single_step(claim, self.centre[:, 0], variance[:, 0], aversion[:, 0]).figures[0]
+        whole = single_step(claim, np.exp(self.centre[:, 0]), variance[:, 0], aversion[:, 0]).figures[0]
         self.margin = np.where(np.isfinite(whole[:, None]), _MARGIN * np.sqrt(np.maximum(variance, 0)), np.nan)
         counts = _STEPS if np.any(forecast.is_changing & (gamma > 0)) else (1,)
         self.rounds = [(steps, levels(forecast, gamma, steps, not is_linear(claim))) for steps in counts]
@@ -59,7 +60,7 @@ class _OneDate:
         """NaN where next to no variance is left."""
         tiles, clock = np.hstack([centre, self.margin]), self.dates.copy()
         clock[:, 0][clock[:, 0] < LEAST_VARIANCE] = 0
-        fineness = 1.0 if len(self.rounds) > 1 else _CONSTANT_FINENESS
+        fineness = _FINENESS if len(self.rounds) > 1 else _CONSTANT_FINENESS
         found = np.empty((len(self.rounds), len(z), 2, z.shape[1]))
         for low, high in spans(len(z), _POINTS // (z.shape[1] + 200) + 1):
             rows = slice(low, high)
@@ -75,15 +76,14 @@ class _OneDate:
         """u and its slope at ``z``, which is (rows, points), and which points are doubtful. ``dates`` never fall."""
         if not self.rounds:
             variance, aversion = self.dates[:, :, 0, dates].transpose(1, 2, 0)
-            found = single_step(self.held.claim, z.T, variance, aversion, self.exact).figures
+            found = single_step(self.held.claim, np.exp(z.T), variance, aversion, self.exact).figures
             return found.swapaxes(1, 2), np.zeros(z.shape, dtype=bool)
         found, doubtful = self._stepped(dates, z, centre)
         rows, points = np.nonzero(np.isnan(found[0]))
         if rows.size:
             variance, aversion = self.dates[rows, :, 0, dates[points]].T
-            found[:, rows, points] = single_step(
-                self.held.take(rows).claim, z[rows, points], variance, aversion
-            ).figures
+            claim, medians = self.held.take(rows).claim, np.exp(z[rows, points])
+            found[:, rows, points] = single_step(claim, medians, variance, aversion).figures
             doubtful[rows, points] = variance > np.maximum(1e-5 * self.dates[rows, 0, 0, 0], LEAST_VARIANCE)
         return found, doubtful | self.untested[:, None]
 
@@ -138,16 +138,12 @@ class ForecastPolicy(Policy):
 
             paid_at = last_axis(part._maturity if self.whole else part._paid_at)
             discount = np.exp(life.ahead(life.rate, paid_at) - interest)
-            fixed_on, paid_on = (settlement(self.times, np.atleast_2d(at)) for at in (forecast.maturity, paid_at))
-            slope = discount * (slope if self.whole else np.where(numbers < fixed_on, slope, 0))
+            is_pending = numbers < settlement(self.times, np.atleast_2d(forecast.maturity))
+            slope = discount * (slope if self.whole else np.where(is_pending, slope, 0))
             exposure, by_gap = exposure + slope, by_gap + slope * forecast.by_gap(times)
             doubtful |= unsure.any(axis=1)
             if marks:
-                fixing = np.take_along_axis(paths.spots, np.broadcast_to(fixed_on, (len(z), 1)), axis=1)
-                u = np.where(
-                    numbers < fixed_on, u, 0 if self.whole else np.transpose(solved.held.claim._pays(fixing.T))
-                )
-                value = value + np.where(numbers < paid_on, discount * u, 0)
+                value = value + np.where(is_pending, discount * u, 0)
         is_reverting = is_used(market._raw["reversion"])
         found = exposure, by_gap if is_reverting else None, value if marks else None
         return Followed(*found, doubtful=int(np.count_nonzero(doubtful)))

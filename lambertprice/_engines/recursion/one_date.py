@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.numbers import Array, Raw, nan_where_missing
+from lambertprice._core.recursion import BY_DIRECTION, BY_SHARES
 from lambertprice._engines.recursion.clock import DIRECTIONS, TINY, levels
 from lambertprice._engines.recursion.payoffs import Payoffs, is_linear, notional, tabulated
 from lambertprice._engines.recursion.refining import refined
@@ -39,19 +40,22 @@ def is_untested(forecast: Forecast, risk: Array, variance: Array) -> Any:
 
 
 def _at_maturity(
-    claim: Claim, forecast: Forecast, gamma: Array, z: Array, exact: bool, greeks: bool
+    claim: Claim, forecast: Forecast, gamma: Array, median: Array, exact: bool, greeks: bool
 ) -> tuple[Array, int, int]:
     """The kernels' figures as (figures, rows), how many rows have no bound on their loss, and how many are doubtful."""
     clock = levels(forecast, gamma, 1, False, greeks)[..., -1].transpose(1, 2, 0)
     variance, aversion = clock[:, 0]
     if greeks:
-        figures, unbounded, doubtful = single_step_greeks(claim, z[:, 0], clock, exact)
+        figures, unbounded, doubtful = single_step_greeks(claim, median[:, 0], clock, exact)
     else:
-        figures, unbounded, doubtful = single_step(claim, z[:, 0], variance, aversion, exact)
-    # Without K, one step is exact, though not for the derivatives that make some.
-    needs_steps = exact & np.isfinite(figures[0]) & (variance > LEAST_VARIANCE) & ((aversion > 0) | greeks)
+        figures, unbounded, doubtful = single_step(claim, median[:, 0], variance, aversion, exact)
+    # Without K, one step is exact, but for the derivatives in directions that make some.
+    makes_aversion = np.repeat([aversion > 0], len(figures), axis=0)
+    makes_aversion[BY_DIRECTION:] |= clock[1, 1:] != 0
+    needs_steps = exact & np.isfinite(figures[0]) & (variance > LEAST_VARIANCE) & makes_aversion.any(axis=0)
     if not needs_steps.any():
         return figures, unbounded, doubtful
+    z = np.log(median)
     table = tabulated(claim, z[needs_steps], variance[needs_steps, None])
     payoffs, size = Payoffs.of(claim, len(z), table), notional(claim, table, z, variance[:, None])
     unsure = is_untested(forecast, gamma * size[:, None], variance[:, None]) | table.is_rough
@@ -62,9 +66,10 @@ def _at_maturity(
             own = payoffs.take(rows), forecast.take(rows), gamma[rows], z[rows], size[rows]
             found, unsettled = refined(*own, graded=not is_linear(claim), greeks=greeks)
             if greeks:
-                found[:, 3] *= column(sum(leg._quantity for leg in claim.legs if earns_dividends(leg)), len(z))[rows, 0]
-            first = np.where(aversion[rows] > 0, found[:, :2].T, figures[:2, rows])
-            figures[:, rows], figures[:2, rows] = found.T, first
+                found[:, BY_SHARES] *= column(sum(leg._quantity for leg in claim.legs if earns_dividends(leg)), len(z))[
+                    rows, 0
+                ]
+            figures[:, rows] = np.where(makes_aversion[:, rows], found.T, figures[:, rows])
             unsure[rows] |= unsettled
     return figures, unbounded, max(doubtful, int(np.count_nonzero(unsure & needs_steps)))
 
@@ -73,17 +78,19 @@ def value_rows(held: Position, wanted: Wanted, exact: bool, time: Raw, paid_at: 
     """For a position whose shape has at most one axis. Each figure has one axis, and no axis for the assets."""
     rows, market = math.prod(held.shape), held.market
     claim, gamma = reinvested(held.claim, market), column(held.risk_aversion, rows)
-    forecast = Forecast.of(market, held.claim.legs[0]._maturity, time)
+    forecast = Forecast.of(market, held.claim._maturity, time)
     paying = Forecast.of(market, paid_at, time)
     spot, gap = column(market._raw["spot"], rows), last_axis(market._raw["gap"])
 
-    def forecast_of(forecast: Forecast) -> Any:
-        return forecast.log_spot(forecast.start, np.log(spot), gap) + 0 * gamma
+    def log_growth(forecast: Forecast) -> Any:
+        """z less ln(spot)"""
+        return forecast.log_spot(forecast.start, 0.0, gap) + nan_where_missing(gamma)
 
     def interest(paying: Forecast) -> Any:
         return paying.ahead(paying.rate, paying.start)[..., 0]
 
-    found, unbounded, doubtful = _at_maturity(claim, forecast, gamma, forecast_of(forecast), exact, wanted is GREEKS)
+    median = spot * np.exp(log_growth(forecast))
+    found, unbounded, doubtful = _at_maturity(claim, forecast, gamma, median, exact, wanted is GREEKS)
     price, by_z, *others = found * np.exp(-interest(paying))
     figures = {"price": price}
     if wanted is not PRICE:
@@ -97,7 +104,7 @@ def value_rows(held: Position, wanted: Wanted, exact: bool, time: Raw, paid_at: 
     for name in _FIELDS:
         moved = forecast.shifted(name, TINY * 1j)
         reinvesting = moved.ahead(moved.dividend_yield, moved.start)[..., 0]
-        change = by_z * forecast_of(moved)[:, 0].imag + by_shares * reinvesting.imag
+        change = by_z * log_growth(moved)[:, 0].imag + by_shares * reinvesting.imag
         change -= finite_price * interest(paying.shifted(name, TINY * 1j)).imag
         figures[f"d_{name}"] = change / TINY + through_clock.get(name, 0.0)
     figures["d2_spot"] = (curvature - by_z) / spot[:, 0] ** 2

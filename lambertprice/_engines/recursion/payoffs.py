@@ -118,6 +118,8 @@ def notional(claim: Claim, table: Table, z: Array, variance: Array) -> Array:
     for leg in claim.legs:
         if isinstance(leg, Stock | Put | Call):
             total += np.abs(leg._quantity) * np.maximum(forward, leg._strike)
+        elif isinstance(leg, Cash):  # it bears no risk, but its rounding shows in the result
+            total += np.abs(leg._quantity) * 1e-5
         else:
             total += np.abs(leg._quantity) * (next(sizes) if isinstance(leg, Custom) else 1)
     return total

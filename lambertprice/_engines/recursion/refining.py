@@ -9,7 +9,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
-from lambertprice._core.recursion import solve
+from lambertprice._core.recursion import BY_DIRECTION, solve
 from lambertprice._engines.recursion.clock import levels
 from lambertprice._engines.recursion.payoffs import Payoffs
 from lambertprice._model.forecast import Forecast
@@ -25,6 +25,7 @@ _SETTLED = {_CHANGING: 3e-8, _CONSTANT: 1e-10}
 _PROMISED = {_CHANGING: 1e-6, _CONSTANT: 1e-8}
 _SLOPE_SLACK = 10.0
 _GREEK_SLACK = 1e3
+_NO_DIGIT = 0.1  # a Greek that still moves by this is NaN. With a drift_sd, the slope at corr = ±1 is infinite.
 _WORK = 2e4  # rows × levels^1.5 × fineness² in a call of the kernels: some tens of milliseconds
 
 
@@ -50,7 +51,7 @@ def refined(
     """The kernels' figures, as (rows, figures), and which rows are doubtful. ``size`` is each row's notional.
 
     In all rows k changes within the pieces, or in none. The Greeks have no say in when to stop, so that the price has
-    the same bits with them as without.
+    the same bits with them as without; but at zero risk aversion all that is wanted is the slope in it.
     """
     rounds = _CHANGING if forecast.is_changing.any() else _CONSTANT
     waiting, history = np.arange(len(z)), list[Array]()
@@ -69,6 +70,7 @@ def refined(
         rows = waiting[fitted]
         changes[rows], figures[rows] = abs(found[fitted] - figures[rows]) / size[rows, None], found[fitted]
         change = np.maximum(changes[:, 0], changes[:, 1] * deviation / _SLOPE_SLACK)
+        change = np.where(risk_aversion[:, 0] == 0, changes[:, -1] / (size + abs(figures[:, -1]) / size), change)
         if rounds is _CONSTANT or number >= _FIRST_JUDGED:
             left = fitted & (change[waiting] > _SETTLED[rounds])
             waiting, history = waiting[left], [past[left] for past in history]
@@ -76,5 +78,7 @@ def refined(
             break
     doubtful = ~(change <= _PROMISED[rounds])
     if greeks:  # the last direction, risk aversion, is in other units
-        doubtful |= ~(changes[:, 4:-1].max(axis=1) * deviation**2 <= _GREEK_SLACK * _PROMISED[rounds])
+        moved = changes[:, BY_DIRECTION:-1] * np.where(risk_aversion > 0, deviation[:, None] ** 2, 0)
+        doubtful |= ~(moved.max(axis=1) <= _GREEK_SLACK * _PROMISED[rounds])
+        figures[:, BY_DIRECTION:-1][moved > _NO_DIGIT] = np.nan
     return figures, doubtful

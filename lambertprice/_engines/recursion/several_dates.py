@@ -14,17 +14,18 @@ from typing import Any
 
 import numpy as np
 
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._engines.recursion.clock import step_times
 from lambertprice._engines.recursion.one_date import value_rows
 from lambertprice._engines.recursion.payoffs import is_linear
 from lambertprice._engines.recursion.refining import extrapolation
-from lambertprice._engines.valuation import GREEKS, Valuation, Wanted
+from lambertprice._engines.valuation import DELTA, GREEKS, Valuation, Wanted
 from lambertprice._model.coefficients import growth
 from lambertprice._model.forecast import Forecast
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE, Stock
+from lambertprice.claims import SAME_DATE, Claim, Stock
 
 MOST_DATES = 500
 """The work grows with the cube of their number."""
@@ -58,11 +59,6 @@ def _by_risk_aversion(held: Position, dates: Array, values: Array) -> Array:
     dates, values = np.take_along_axis(dates, order, axis=0), np.take_along_axis(values, order, axis=0)
     firsts = np.flatnonzero(np.diff(dates, axis=0, prepend=-1).any(axis=1))
     dates, values = dates[firsts], np.add.reduceat(values, firsts, axis=0)
-    if len(dates) > MOST_DATES:
-        raise ValueError(
-            f"with reversion or drift_sd, the price's slope in risk aversion takes at most {MOST_DATES} dates, got "
-            f"{len(dates):,}: pay or fix less often"
-        )
     total = np.zeros(dates.shape[1])
     for low, high in spans(total.size, _AT_ONCE // (16 * len(dates) ** 2) + 1):
         market = held.take(np.arange(low, high)).market
@@ -75,15 +71,31 @@ def _by_risk_aversion(held: Position, dates: Array, values: Array) -> Array:
     return np.asarray(-growth(held.market, 0.0, held.claim._maturity) * total / 2)
 
 
+def _require_few_dates(claim: Claim) -> None:
+    count = len({np.asarray(leg._maturity).tobytes() for leg in claim.legs if isinstance(leg, Stock)})
+    if count > MOST_DATES:
+        raise ValueError(
+            "with "
+            + Argument("reversion")
+            + " or "
+            + Argument("drift_sd")
+            + ", "
+            + Argument("method", "mean_variance")
+            + f" takes at most {MOST_DATES} dates, got {count:,}: pay or fix less often"
+        )
+
+
 def neutral_rows(held: Position, wanted: Wanted, time: Raw) -> Valuation:
-    """As `value_rows`. A leg is left out from its own date on, unless that is the last."""
+    """As `value_rows`. A hedge leaves a leg out from its own date on, unless that is the last."""
     rows, figures, doubtful = math.prod(held.shape), dict[str, Any](), 0
+    if wanted is GREEKS:
+        _require_few_dates(held.claim)
     dates, values = [], []
     for leg in held.claim.legs:
         checkpoint(0)
         own = value_rows(held._replace(claim=leg), wanted, True, np.minimum(time, leg._maturity), leg._paid_at)
         is_last = leg._maturity >= held.claim._maturity * (1 - SAME_DATE)
-        is_past = (time > 0) & (time >= leg._maturity * (1 - SAME_DATE)) & np.logical_not(is_last)
+        is_past = (wanted is DELTA) & (time >= leg._maturity * (1 - SAME_DATE)) & np.logical_not(is_last)
         for name, figure in own.figures.items():
             figures[name] = figures.get(name, 0.0) + np.where(is_past, 0 * figure, figure)
         doubtful = max(doubtful, own.doubtful)

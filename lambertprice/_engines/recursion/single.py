@@ -31,26 +31,26 @@ def _engine_of(claim: Claim) -> OneDateEngine:
     return adaptive.ENGINE if kernel_legs(claim) is None else lambert.ENGINE
 
 
-def _flat(z: Array, variance: Any, aversion: Any) -> tuple[Flat, Any]:
-    """A market whose time is V and whose median final spot is e^z, and k as its risk aversion."""
+def _flat(median: Array, variance: Any, aversion: Any) -> tuple[Flat, Any]:
+    """A market whose time is V and whose final spot has this median, e^z; and k as its risk aversion."""
     variance = np.maximum(variance, 0)
     k = np.maximum(aversion, 0) / np.where(variance == 0, np.inf, variance)
-    return Flat(np.exp(z), 0.5, 1.0, 0.0, 1.0, 0.0, 0.0, variance), k
+    return Flat(median, 0.5, 1.0, 0.0, 1.0, 0.0, 0.0, variance), k
 
 
-def single_step(claim: Claim, z: Array, variance: Any, aversion: Any, exact: bool = True) -> Single:
-    """u and its slope. The claim, V and K broadcast to the shape of ``z``."""
-    flat, k = _flat(z, variance, aversion)
-    figures, unbounded, doubtful = _engine_of(claim).rows(claim, flat, k, z.shape, 2, exact)
+def single_step(claim: Claim, median: Array, variance: Any, aversion: Any, exact: bool = True) -> Single:
+    """u and its slope. The claim, V and K broadcast to the shape of ``median``."""
+    flat, k = _flat(median, variance, aversion)
+    figures, unbounded, doubtful = _engine_of(claim).rows(claim, flat, k, median.shape, 2, exact)
     figures[1] *= flat.spot
     return Single(figures, unbounded, doubtful)
 
 
-def single_step_greeks(claim: Claim, z: Array, clock: Array, exact: bool = True) -> Single:
+def single_step_greeks(claim: Claim, median: Array, clock: Array, exact: bool = True) -> Single:
     """Every figure of the kernels. ``clock`` is (2, layers, rows): V and K, and their derivatives by direction."""
     (variance, *d_variance), (aversion, *d_aversion) = clock
-    engine, (flat, k) = _engine_of(claim), _flat(z, variance, aversion)
-    rows, unbounded, doubtful = engine.rows(claim, flat, k, z.shape, len(ROWS), exact)
+    engine, (flat, k) = _engine_of(claim), _flat(median, variance, aversion)
+    rows, unbounded, doubtful = engine.rows(claim, flat, k, median.shape, len(ROWS), exact)
     own, spot = dict(zip(ROWS, rows, strict=True)), flat.spot
     slope, certain = spot * own["d_spot"], variance <= 0
     by_aversion = np.where(certain, -(slope**2) / 2, own["d_risk_aversion"] / np.where(certain, 1, variance))
@@ -59,7 +59,7 @@ def single_step_greeks(claim: Claim, z: Array, clock: Array, exact: bool = True)
 
     def reprice(spot: Any, cash: Any) -> Any:
         paid = claim if cash is None else claim + Cash(maturity=claim._maturity, quantity=cash)
-        return engine.rows(paid, flat._replace(spot=spot), k, z.shape, 1).rows[0]
+        return engine.rows(paid, flat._replace(spot=spot), k, median.shape, 1).rows[0]
 
     by_shares = dividend_exposure(claim, flat, k, own["price"], own["d_spot"], exact, reprice)
     by_shares = 0 * slope if by_shares is None else by_shares
