@@ -153,11 +153,12 @@ def uncertain_drift() -> Study:
         "in the place of γ(1 − ρ²). It is exact at ρ = 0, where no risk can be hedged at any time. Elsewhere it is "
         "only a lower bound: the holder learns the drift, so the share of risk that she cannot hedge falls with time, "
         "and one integral takes that share as constant.",
-        "Here v = 0.1, γ = 0.1, and the claims are situation 2's stock, and as many calls struck at its spot.",
+        "Here v = 0.2 and γ = 0.1, in situation 2 with T = 3. The calls are as many as the shares, struck at the spot.",
     )
     correlations = np.array([-0.8, 0, 0.4, 0.8, 0.95])
     stock, market = lp.situation(2, correlations)
-    prior, gamma, names = 0.1, 0.1, cases("ρ", correlations)
+    stock = stock.replace(maturity=3.0)
+    prior, gamma, names = 0.2, 0.1, cases("ρ", correlations)
     vol, learnt = market.vol, prior**2 * stock.maturity
     variance = vol**2 + learnt
     drift = market.drift - correlations * vol * market.sharpe + learnt / 2
@@ -167,7 +168,9 @@ def uncertain_drift() -> Study:
         exact = lp.price(claim, market.replace(drift_sd=prior), gamma)
         bound = lp.price(claim, single, gamma * (1 - (correlations * vol) ** 2 / variance))
         study.add(f"Exact bid for the {name}", names, exact)
-        study.add(f"The single integral's shortfall for the {name} (%)", names, np.round(100 * (1 - bound / exact), 5))
+        study.add(
+            f"The single integral's shortfall for the {name} (%)", names, np.round(100 * (1 - bound / exact), 5) + 0.0
+        )
     return study
 
 

@@ -9,11 +9,12 @@ import numpy as np
 
 import lambertprice as lp
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import Numbers, Values, refuse, whole
+from lambertprice._base.numbers import Numbers, Values, nan_where_missing, refuse, whole
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._engines import value
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
+from lambertprice._model.dividends import earns_dividends
 from lambertprice._model.position import (
     Position,
     counted,
@@ -99,10 +100,23 @@ def random_factor(claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, lo
     return held.result(factor)
 
 
-def _exposure(held: Position, what: str) -> Any:
-    """vol·spot·quantity·risk_aversion, for a long stock in a market with constant coefficients."""
+def _long_stock(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> Position:
+    """A long stock in a market with constant coefficients. Dividends that it earns are no yield at all."""
+    held = position(claim, market, risk_aversion)
     require_plain(held, what)
     require_long_stock(held, what)
+    earning = {earns_dividends(leg) for leg in held.claim.legs}
+    if not (held.market._pays_dividends and any(earning)):
+        return held
+    if not all(earning):
+        raise ValueError(f"{what} needs all of the stock to earn its " + Argument("dividends") + ", or none of it")
+    return held._replace(
+        market=held.market.replace(dividend_yield=nan_where_missing(held.market._raw["dividend_yield"]))
+    )
+
+
+def _exposure(held: Position) -> Any:
+    """vol·spot·quantity·risk_aversion"""
     return held.flat.vol * held.flat.spot * stock_quantity(held) * held.risk_aversion
 
 
@@ -132,8 +146,8 @@ def short_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numb
     >>> round(short_maturity_correlation(stock, market, 0.1, order=0), 5)
     0.61875
     """
-    degree, held = whole("order", order, 0, 1), position(claim, market, risk_aversion)
-    scale = _exposure(held, "short_maturity_correlation")
+    degree, held = whole("order", order, 0, 1), _long_stock(claim, market, risk_aversion, "short_maturity_correlation")
+    scale = _exposure(held)
     refuse(scale == 0, _NO_LIMIT, index=held.labels)
     _, drift, vol, hedge_drift, hedge_vol, _, rate, maturity = held.flat
     slope = vol - (drift - vol**2 / 2) / scale
@@ -164,8 +178,8 @@ def long_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbe
     >>> round(long_maturity_correlation(*lp.situation(1, corr=0), 0.5), 4)
     0.9581
     """
-    held = position(claim, market, risk_aversion)
-    scale = _exposure(held, "long_maturity_correlation")
+    held = _long_stock(claim, market, risk_aversion, "long_maturity_correlation")
+    scale = _exposure(held)
     refuse(scale == 0, _NO_LIMIT, index=held.labels)
     _, drift, vol, hedge_drift, hedge_vol, _, rate, _ = held.flat
     message = "ρ* has a long-maturity limit only if drift > vol²/2, got a " + Argument("drift") + " of {} and a "
@@ -175,8 +189,8 @@ def long_maturity_correlation(claim: Claim, market: Market, risk_aversion: Numbe
 
 
 def _floor(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> Values:
-    held = position(claim, market, risk_aversion)
-    scale, flat = _exposure(held, what), held.flat
+    held = _long_stock(claim, market, risk_aversion, what)
+    scale, flat = _exposure(held), held.flat
     # Without exposure ρ* is infinite, on the side of the Sharpe ratio. A NaN keeps those elements out of its way.
     riskless = scale < _LEAST_EXPOSURE
     cheapest = lp.cheapest_correlation(

@@ -10,6 +10,7 @@ import pytest
 
 import lambertprice as lp
 from lambertprice import paper
+from lambertprice.paper._exact_studies import uncertain_drift
 
 STOCK, MARKET = lp.situation(1, 0.8)
 PUT, CALL = (kind(strike=100, quantity=2, maturity=0.25) for kind in (lp.Put, lp.Call))
@@ -170,3 +171,26 @@ CURVED = MARKET.replace(vol=lp.Curve(times=[0.1, 1], values=[0.2, 0.4]))
 def test_bad_input_is_named(function, arguments, error, words):
     with pytest.raises(error, match=words):
         function(*arguments)
+
+
+def test_the_closing_remark_is_exact_only_without_correlation():
+    shortfalls = [check for check in uncertain_drift().checks if "shortfall" in check.quantity]
+    assert len(shortfalls) == 10
+    assert all(check.ours == 0 if check.case == "ρ = 0" else 0.1 < check.ours < 10 for check in shortfalls)
+
+
+def test_strikes_of_the_decomposition_follow_the_price_and_need_a_flat_market():
+    market, terms = lp.situation(1, 0.5)[1], {"strike": 100, "quantity": 2, "maturity": 0.25}
+    paying, slower = market.replace(dividend_yield=0.05), market.replace(drift=0.15)
+    for function, claim in (lp.paper.minimum_strike, lp.Put(**terms)), (lp.paper.call_thresholds, lp.Call(**terms)):
+        found, true = (function(claim, each, 0.5) for each in (paying, slower))
+        assert getattr(found, "lower", found) == pytest.approx(getattr(true, "lower", true))
+        with pytest.raises(ValueError, match="a known drift"):
+            function(claim, market.replace(drift_sd=0.1), 0.5)
+
+
+@pytest.mark.parametrize("function", ["short_maturity_correlation", "long_maturity_correlation", "price_floor"])
+def test_a_stocks_closed_forms_ignore_the_dividends_that_it_earns(function):
+    stock, market = lp.situation(1, 0.5)
+    found, true = (getattr(lp.paper, function)(stock, market.replace(dividend_yield=y), 0.5) for y in (0.05, 0.0))
+    assert found == pytest.approx(true)
