@@ -1,0 +1,3 @@
+from lambertprice._base.numbers import Array
+
+def go_back(locked: Array, liquid: Array, terms: Array, gains: Array, steps: int) -> Array: ...
