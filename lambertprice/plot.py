@@ -6,9 +6,8 @@ matplotlib's settings alone, so it can draw on a bare `matplotlib.figure.Figure`
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -28,6 +27,8 @@ from lambertprice._base.numbers import (
     whole,
 )
 from lambertprice._model.position import Method, Position, position
+from lambertprice._plots.axes import DASHES, as_money, axes_of, by_strategy, legend
+from lambertprice._plots.backtests import backtest_pnl, ledger_holdings, ledger_pnl, sweep_grid
 from lambertprice.claims import Claim, Stock
 from lambertprice.hedging import hedge
 from lambertprice.market import AnyMarket, BasketMarket, Curve
@@ -37,12 +38,19 @@ from lambertprice.pricing import bounds, price
 require("matplotlib", "plot")
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
     from pandas import DataFrame
 
-__all__ = ["backtest_pnl", "hedge_paths", "hedge_surface", "pnl_distribution", "price_curve"]
+__all__ = [
+    "backtest_pnl",
+    "hedge_paths",
+    "hedge_surface",
+    "ledger_holdings",
+    "ledger_pnl",
+    "pnl_distribution",
+    "price_curve",
+    "sweep_grid",
+]
 
 _MarketInput: TypeAlias = Literal["spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate"]
 Against: TypeAlias = Literal[_MarketInput, "risk_aversion", "maturity", "quantity", "strike"]
@@ -50,50 +58,8 @@ _Results: TypeAlias = "Simulation | Iterable[Simulation] | Mapping[str, Simulati
 
 _MARKET_INPUTS = get_args(_MarketInput)
 _TITLES = {"corr": "Correlation", "maturity": "Maturity (years)"}
-# Strategies often nearly coincide, so they differ in dashes as well as in colour.
-_DASHES = ("solid", "dashed", "dotted", "dashdot")
-_UNITS = ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (2e4, 1e3, "k"))  # from what size, the unit, its suffix
 _POINTS = 201
 _TAIL = 0.001
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
-    if not hasattr(ax, "plot"):
-        raise TypeError(Argument("ax") + f" must be one matplotlib Axes, got {type(ax).__name__}")
-    return ax
-
-
-def _money_label(axis: Axis, value: float, _: object) -> str:
-    low, high = axis.get_view_interval()
-    unit, suffix = next(((unit, word) for least, unit, word in _UNITS if max(abs(low), abs(high)) >= least), (1, ""))
-    rounded = round(value / unit, 6 - math.floor(math.log10(abs(high - low) / unit)))
-    return f"{rounded:,.15g}{suffix}".replace("-", "−") if rounded else "0"
-
-
-def _as_money(axis: Axis) -> None:
-    """Labels such as 2.5M, in place of an exponent in the corner."""
-    axis.set_major_formatter(functools.partial(_money_label, axis))
-
-
-def _legend(ax: Axes, handles: Sequence[Artist]) -> None:
-    """Labels are shown as they are, with dollar signs and leading underscores."""
-    legend = ax.legend(handles, ["."] * len(handles), loc="best")
-    for text, handle in zip(legend.get_texts(), handles, strict=True):
-        text.set(text=handle.get_label(), parse_math=False, usetex=False)
-
-
-def _by_strategy(table: Any, columns: list[str]) -> list[tuple[str, Any]]:
-    if not hasattr(table, "groupby") or not {"strategy", *columns} <= set(getattr(table, "columns", ())):
-        raise TypeError(
-            Argument("table") + f" must be a DataFrame from backtest, with the columns strategy, {', '.join(columns)}"
-        )
-    if table.empty:
-        raise ValueError(Argument("table") + " has no rows to draw")
-    return [(str(name), rows) for name, rows in table.groupby("strategy", sort=False, observed=True)]
 
 
 def _one_simulation(name: str, simulation: object) -> Simulation:
@@ -106,7 +72,7 @@ def _one_simulation(name: str, simulation: object) -> Simulation:
 
 def _samples(results: Any) -> list[tuple[str, Array]]:
     if hasattr(results, "columns"):
-        found = [(name, as_floats("pnl", rows["pnl"])) for name, rows in _by_strategy(results, ["pnl"])]
+        found = [(name, as_floats("pnl", rows["pnl"])) for name, rows in by_strategy(results, ["pnl"])]
     elif isinstance(results, Mapping):
         found = [(str(name), _one_simulation("each of results", each).pnl) for name, each in results.items()]
     else:
@@ -147,16 +113,16 @@ def pnl_distribution(results: _Results, *, bins: int | None = None, ax: Axes | N
     count = usual if bins is None else whole("bins", bins, 1, 10_000)
     margin = 0.0 if high - low > 1e-9 * abs(high) else max(abs(high) / 100, 0.5)
     edges = np.linspace(low - margin, high + margin, count + 1)
-    ax, handles = _axes(ax), []
+    ax, handles = axes_of(ax), []
     for at, (name, pnl) in enumerate(samples):
         shares = 100 * np.histogram(np.clip(pnl, low, high), edges)[0] / pnl.size
         ax.stairs(shares, edges, fill=True, alpha=0.12, color=f"C{at}")
-        handles.append(ax.stairs(shares, edges, label=name, color=f"C{at}", linestyle=_DASHES[at % 4], linewidth=1.5))
+        handles.append(ax.stairs(shares, edges, label=name, color=f"C{at}", linestyle=DASHES[at % 4], linewidth=1.5))
     if edges[0] < 0 < edges[-1]:
         ax.axvline(0, color="grey", linewidth=0.8, zorder=0)
     ax.set(xlabel="P&L at maturity", ylabel="Share of outcomes (%)")
-    _as_money(ax.xaxis)
-    _legend(ax, handles)
+    as_money(ax.xaxis)
+    legend(ax, handles)
     return ax
 
 
@@ -199,11 +165,11 @@ def hedge_paths(simulation: Simulation, *, paths: int = 20, asset: int | None = 
     if run.holdings is None:
         raise ValueError("the simulation kept no paths: call simulate with " + Argument("keep_paths", 20))
     cash, label = _cash(run.holdings[: whole("paths", paths, 1)], run.holdings.ndim == 3, asset)
-    ax = _axes(ax)
+    ax = axes_of(ax)
     ax.plot(run.times, np.column_stack([cash, cash[:, -1]]).T, drawstyle="steps-post", linewidth=0.8, alpha=0.8)
     ax.set(xlabel="Time (years)", ylabel=label)
     ax.margins(x=0)
-    _as_money(ax.yaxis)
+    as_money(ax.yaxis)
     return ax
 
 
@@ -273,14 +239,14 @@ def hedge_surface(
     where = _likely_spots(held) if spots is None else _grid("spots", spots, POSITIVE)
     holding = hedge(claim, market.replace(spot=where[:, None]), risk_aversion, method=method, time=when)
     cash, label = _cash(holding.total if speculate else holding.hedge, isinstance(market, BasketMarket), asset)
-    ax = _axes(ax)
+    ax = axes_of(ax)
     low, high = float(cash.min()), float(cash.max())
     level = high - low <= 1e-9 * max(-low, high)
     levels = low + max(abs(low) / 100, 1) * np.array([-1, -0.01, 0.01, 1]) if level else 14
     bar = ax.figure.colorbar(ax.contourf(when, where, cash, levels=levels, cmap="viridis"), ax=ax, label=label)
     ax.set(xlabel="Time (years)", ylabel="Spot")
-    _as_money(ax.yaxis)
-    _as_money(bar.ax.yaxis)
+    as_money(ax.yaxis)
+    as_money(bar.ax.yaxis)
     return ax
 
 
@@ -371,59 +337,20 @@ def price_curve(
     bids = price(*inputs)
     if not np.isfinite(bids).any():
         raise ValueError("the bid is -inf at every value, so there is nothing to draw: cap the claim's loss")
-    ax = _axes(ax)
+    ax = axes_of(ax)
     handles = ax.plot(grid, bids, color="C0", linewidth=2, label="Bid")
     if all(isinstance(leg, Stock) for leg in claim.legs) and np.all(inputs[0]._pays(1.0) >= 0):
         around = bounds(*inputs)
         handles += ax.plot(grid, around.upper, color="C1", linestyle="dashed", linewidth=1.2, label="Upper bound")
         handles += ax.plot(grid, around.lower, color="C2", linestyle="dotted", linewidth=1.5, label="Lower bound")
-        _legend(ax, handles)
+        legend(ax, handles)
     if marked:
         ax.plot(now, bids[np.searchsorted(grid, now)], "o", color="C0")
     if against == "risk_aversion" and grid[-1] > 50 * grid[0] > 0:
         ax.set_xscale("log")
     elif against in ("spot", "strike", "quantity"):
-        _as_money(ax.xaxis)
+        as_money(ax.xaxis)
     name = "multiple of the claim" if against == "quantity" and not hasattr(claim, against) else against
     ax.set(xlabel=_TITLES.get(name, name.replace("_", " ").capitalize()), ylabel="Bid")
-    _as_money(ax.yaxis)
-    return ax
-
-
-def backtest_pnl(table: DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Each strategy's P&L by start date. Neighbouring points share most of their days.
-
-    Parameters
-    ----------
-    table : DataFrame
-        From `backtest`.
-    ax : Axes, optional
-
-    Returns
-    -------
-    Axes
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> from lambertprice import Stock, backtest, examples, read_prices
-    >>> jet_fuel, diesel = read_prices(examples.path("jet_fuel")), read_prices(examples.path("diesel"))
-    >>> table = backtest(Stock(quantity=5e6, maturity=0.25), jet_fuel, diesel, 3e-7)
-    >>> backtest_pnl(table, ax=Figure().subplots()).get_xlabel()
-    'Start date'
-    """
-    from matplotlib import dates
-
-    strategies = _by_strategy(table, ["start", "pnl"])
-    ax, handles = _axes(ax), []
-    for at, (name, rows) in enumerate(strategies):
-        ordered = rows.sort_values("start")
-        days, pnl, marker = ordered["start"].to_numpy(), ordered["pnl"].to_numpy(), "o" if len(rows) < 30 else ""
-        handles += ax.plot(days, pnl, label=name, color=f"C{at}", linestyle=_DASHES[at % 4], marker=marker, lw=1.2)
-    ax.axhline(0, color="grey", linewidth=0.8, zorder=0)
-    concise = dates.ConciseDateFormatter(ax.xaxis.get_major_locator())  # type: ignore[no-untyped-call]
-    ax.xaxis.set_major_formatter(concise)
-    ax.set(xlabel="Start date", ylabel="P&L at maturity")
-    _as_money(ax.yaxis)
-    _legend(ax, handles)
+    as_money(ax.yaxis)
     return ax

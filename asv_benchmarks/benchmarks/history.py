@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import lambertprice as lp
 
 from .common import require, timer, unit  # noqa: F401 (timer)
 
-CORR = 0.8
+CORR, REVERSION = 0.8, 10
 
 
 def closes(days):
@@ -103,3 +104,76 @@ class Backtest:
     def track_residual_risk(self):
         deviations = lp.backtest(*self.inputs).groupby("strategy", observed=True)["pnl"].std()
         return float(deviations["exact"] / deviations["none"])
+
+
+class ManyCandidates:
+    params = (200, 1000)
+    param_names = ("candidates",)
+
+    def setup(self, candidates):
+        import pandas as pd
+
+        history = closes(250)
+        noise = np.exp(0.01 * np.random.default_rng(1).standard_normal((250, candidates)).cumsum(axis=0))
+        prices = pd.DataFrame(noise * history[["hedge"]].to_numpy(), history.index)
+        self.inputs = lp.Stock(maturity=0.25), history["asset"], prices, 0.01
+
+    def time_rank(self, candidates):
+        lp.rank_hedges(*self.inputs, basket=False)
+
+
+class _Quiet:
+    """Its warnings, such as that the best of a sweep flatters itself, are expected."""
+
+    def setup(self):
+        require("sweep")
+        self.catcher = warnings.catch_warnings(action="ignore", category=lp.LambertPriceWarning)
+        self.catcher.__enter__()
+
+    def teardown(self):
+        if hasattr(self, "catcher"):
+            self.catcher.__exit__(None, None, None)
+
+
+class RevertingBasis(_Quiet):
+    """An asset whose basis is an autoregression that reverts at REVERSION a year."""
+
+    def setup(self):
+        from scipy.signal import lfilter
+
+        super().setup()
+        self.hedge = closes(5000)["hedge"]
+        noise = 0.01 * np.random.default_rng(1).standard_normal(5000)
+        self.asset = self.hedge * np.exp(lfilter([1], [1, -math.exp(-REVERSION / 252)], noise))
+        self.inputs = lp.Stock(maturity=0.25), self.asset[:1000], self.hedge, 0.01
+
+    def time_calibrate(self):
+        lp.calibrate(self.asset, self.hedge, basis="reverting")
+
+    def time_backtest(self):
+        lp.backtest(*self.inputs, strategies="exact", basis="reverting")
+
+    @unit("relative error of the rate")
+    def track_error(self):
+        return abs(lp.calibrate(self.asset, self.hedge, basis="reverting").market.reversion / REVERSION - 1)
+
+
+class Desk(_Quiet):
+    def setup(self):
+        super().setup()
+        history = closes(1500)
+        self.inputs = lp.Stock(maturity=0.25), history["asset"], history["hedge"]
+        self.grid = {"window": [126, 252], "cost": np.linspace(0, 0.002, 5), "band": np.linspace(0, 8, 5)}
+        self.rules = {"refit": 21, "halflife": 63, "cost": 0.001, "band": "auto", "lot": 0.01}
+
+    def time_sweep(self):
+        lp.sweep(*self.inputs, [0.003, 0.01, 0.03], **self.grid)
+
+    def peakmem_sweep(self):
+        lp.sweep(*self.inputs, [0.003, 0.01, 0.03], **self.grid)
+
+    def time_backtest_with_rules(self):
+        lp.backtest(*self.inputs, 0.01, strategies="exact", **self.rules)
+
+    def time_ledger(self):
+        lp.ledger(*self.inputs, 0.01, start="1988", **self.rules)

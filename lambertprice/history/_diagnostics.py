@@ -9,10 +9,12 @@ import numpy as np
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io.fields import field_of, split_header
 from lambertprice._io.sheet import shown
 from lambertprice.history._clock import YEAR, Clock, days_between, read_clock
 from lambertprice.history._fitting import Fit, unexplained_shares
-from lambertprice.history._joining import History
+from lambertprice.history._joining import History, Instrument
+from lambertprice.history._reversion import WEAK, evidence
 
 _FEW_RETURNS = 60
 _RETURNS_A_HEDGE = 10
@@ -22,6 +24,12 @@ _NEIGHBOURS = 10  # returns on each side that a jump is compared with
 _STALE_RUN = 5  # unchanged prices in a row
 _STALE_SHARE = 0.25
 _LITTLE_NEW = 1e-3  # of a hedge's variance
+_BEYOND_CHANCE = 4.0  # standard errors, for one hedge: chance goes further once in 30,000 times
+_LEAST_LAGGED = 0.07  # by how much a correlation with the step before must pass that with the step after
+_RISE_VARIANCE = 2.4  # times the count, of Fisher's z over five steps less that over one: 2·(4² + 3² + 2² + 1²)/5²
+_SUM_DEVIATION = 1.7  # of the two standard scores below, measured on normal returns: 1.6 to 1.8
+_LEAST_CAUGHT_UP = 0.3  # a correlation with what the other did while a price stood still
+_LEAST_CARRIED = 0.02  # of the returns
 _NAMED = 3  # findings that one warning lists
 
 
@@ -44,20 +52,21 @@ def warn_of_prices(history: History, clock: Clock, every: int) -> None:
         + " and "
         + Argument("end"),
     )
+    stale = _stale_series(history, returns, every) or (_carried_forward(history, returns) if every == 1 else [])
     _report(
-        _stale_series(history, returns, every),
+        stale,
         "Stale prices hide the correlation: drop the dates that were filled in, or take longer returns with "
         + Argument("every"),
     )
     _report(_gaps(history, clock), "A return across a gap is weighted by its length; check that no prices were lost")
     _report(
-        _mixed_frequencies(history, clock),
+        slower := _mixed_frequencies(history, clock),
         "Only shared dates are used, so check that the prices on them are those days' closes, and not the averages "
         "or the last closes of longer periods",
     )
     if every == 1:
         _report(
-            _shifted_dates(history, scaled),
+            _shifted_dates(history, scaled) or ([] if stale or slower else _different_hours(history, scaled)),
             "Their dates may be shifted, or their markets close at different hours, and either hides the correlation: "
             "align the dates, or take longer returns, as with " + Argument("every", 5),
         )
@@ -136,27 +145,141 @@ def _shifted_dates(history: History, scaled: Array) -> list[str]:
     return found
 
 
-def warn_of_fit(history: History, found: Fit, returns: int, cure: str, basket: bool = True) -> None:
-    """Estimates that the returns cannot carry. ``cure`` is for too few of them."""
-    hedges, shares = len(history.instruments) - 1, np.atleast_2d(unexplained_shares(found))
+def _tamed(returns: Array) -> Array:
+    """Each row cut off at twice its mean size, so that no few large returns decide a correlation."""
+    limit = 2 * abs(returns).mean(axis=-1, keepdims=True)
+    return np.clip(returns, -limit, limit)
+
+
+def _follows(follower: Array, same: Array, earlier: Array) -> tuple[float, float]:
+    """How returns move with another series' ``earlier`` ones, beyond what its ``same`` ones explain.
+
+    It is the partial correlation, positive if it has the sign of the plain one, and that over its standard error.
+    """
+    rows = np.array([follower, earlier, same])
+    rows -= rows.mean(axis=1, keepdims=True)
+    slopes = rows[:2] @ rows[2] / (rows[2] @ rows[2] or 1)
+    left, before = rows[:2] - slopes[:, None] * rows[2]
+    if not (size := math.sqrt((left @ left) * (before @ before))):
+        return 0.0, 0.0
+    corr = float(np.sign(slopes[0]) * (left @ before) / size)
+    return corr, corr * math.sqrt((len(left) - 3) / max(1 - corr**2, 1e-12))
+
+
+def _beyond_chance(history: History) -> float:
+    """The more hedges are looked at, the further chance goes in one of them."""
+    return math.sqrt(_BEYOND_CHANCE**2 + 2 * math.log(max(len(history.instruments) - 1, 1)))
+
+
+def _pairs(history: History) -> list[tuple[int, int]]:
+    """The rows of the asset and of each hedge, both ways round."""
+    return [pair for row in range(1, len(history.instruments)) for pair in ((0, row), (row, 0))]
+
+
+def _correlation(one: Array, other: Array) -> float:
+    one, other = one - one.mean(), other - other.mean()
+    return float(one @ other / (math.sqrt((one @ one) * (other @ other)) or 1))
+
+
+def _different_hours(history: History, scaled: Array) -> list[str]:
+    """The market that closes earlier makes up on the next date for what the other did after its close.
+
+    That shows twice: in a correlation with the other's previous return, and in a closer one over longer returns.
+    """
+    if (count := scaled.shape[-1]) < _FEW_RETURNS:
+        return []
+    tamed, names, least, found = _tamed(scaled), history.names, _beyond_chance(history), []
+    for early, late in _pairs(history):
+        # A trend that both share, or noise in one's closes, would show both ways round.
+        lag, lead = (_correlation(tamed[one, 1:], tamed[other, :-1]) for one, other in ((early, late), (late, early)))
+        if (lag - lead) * np.sign(tamed[early] @ tamed[late]) < _LEAST_LAGGED:
+            continue
+        logs = np.log(history.prices[[early, late]])
+        daily, weekly = (_correlation(*(logs[:, span:] - logs[:, :-span])) for span in (1, 5))
+        rise = np.diff(np.arctanh(np.minimum(np.abs([daily, weekly]), 0.999)))[0] / math.sqrt(_RISE_VARIANCE / count)
+        score = _follows(tamed[early, 1:], tamed[late, 1:], tamed[late, :-1])[1]
+        if min(score, rise) > 2 and (score + rise) / _SUM_DEVIATION > least:
+            found.append(
+                f"{shown(names[early])} also moves with the previous return of {shown(names[late])}, so their "
+                f"correlation is {daily:.2f} over one date and {weekly:.2f} over five"
+            )
+    return found
+
+
+def _carried_forward(history: History, returns: Array) -> list[str]:
+    """Series that catch up after standing still. A price that truly did not move has nothing to make up for."""
+    tamed, names, least, found = _tamed(returns), history.names, _beyond_chance(history), {}
+    still = returns == 0
+    resumes = still[:, :-1] & ~still[:, 1:]
+    often = resumes.sum(axis=1) >= max(_LEAST_CARRIED * returns.shape[-1], 10)
+    for row, other in _pairs(history):
+        if often[row] and row not in found:
+            at = np.flatnonzero(resumes[row])
+            corr, score = _follows(tamed[row, at + 1], tamed[other, at + 1], tamed[other, at])
+            if corr > _LEAST_CAUGHT_UP and score > least:
+                found[row] = (
+                    f"{shown(names[row])} seems to be carried forward: it repeats its price on {still[row].mean():.0%} "
+                    f"of the dates, and then catches up with {shown(names[other])}"
+                )
+    return list(found.values())
+
+
+def reversion_p_values(history: History, every: int) -> list[float]:
+    """For a basis that was fitted as reverting: each hedge's p-value, with a warning where the evidence is weak."""
+    p_values = [evidence(history.basis(row, every)).p_value() for row in range(1, len(history.instruments))]
+    findings = [
+        f"the evidence that {shown(history.names[0])} reverts to {shown(name)} is weak (p = {p:.2g})"
+        for name, p in zip(history.names[1:], p_values, strict=True)
+        if p > WEAK
+    ]
+    advice = "Prices that drift apart can look like this by chance, and a reverting basis then understates the risk: "
+    _report(findings, advice + "use " + Argument("basis", "constant") + ", or a longer history")
+    return p_values
+
+
+def warn_of_strong_reversion(history: History, row: int, every: int) -> None:
+    """For a basis that was fitted as constant, to the hedge in ``row``."""
+    if evidence(history.basis(row, every)).is_strong():
+        warn(
+            f"there is strong evidence that {shown(history.names[0])} reverts to {shown(history.names[row])}. A "
+            "constant basis then hedges too little and charges too much at long maturities: try "
+            + Argument("basis", "reverting"),
+            DataWarning,
+        )
+
+
+def warn_of_fit(history: History, basket: Fit | None, returns: int, cure: str) -> None:
+    """Estimates that the returns cannot carry. ``cure`` is for too few of them, and ``basket`` fits all the hedges."""
+    hedges = len(history.instruments) - 1
     if returns < _FEW_RETURNS:
         warn(
             f"the estimates rest on only {returns} returns, so a vol is uncertain by {1 / math.sqrt(2 * returns):.0%} "
             f"of itself or more: use at least {_FEW_RETURNS}; " + cure,
             DataWarning,
         )
-    elif basket and hedges + 1 < returns < _RETURNS_A_HEDGE * hedges:
+    elif basket is not None and hedges + 1 < returns < _RETURNS_A_HEDGE * hedges:
         warn(
             f"a basket of {hedges} hedges fitted to {returns:,} returns looks better than it is, since chance alone "
             f"explains {hedges / returns:.0%} of the variance: use {_RETURNS_A_HEDGE} returns a hedge, or fewer hedges",
             DataWarning,
         )
-    elif basket and hedges + 1 < returns:
+    elif basket is not None and hedges + 1 < returns:
+        shares = np.atleast_2d(unexplained_shares(basket))
         near = np.flatnonzero(((shares > 0) & (shares < _LITTLE_NEW)).any(axis=0))
         _report(
             [f"{shown(history.names[row + 1])} nearly repeats the other hedges" for row in near],
             "A basket then takes large opposite positions that rest on noise: leave one out",
         )
+
+
+def _may_be_adjusted(asset: Instrument, day: np.datetime64, price: float) -> bool:
+    """Many files hold adjusted prices under a plain "Close". Only the last of those is sure to be as it was traded."""
+    if "source" not in asset.notes or asset.notes.get("adjusted") or asset.dates[-1] - day <= np.timedelta64(7, "D"):
+        return False
+    header = str(asset.notes.get("field"))
+    field = field_of(header) or field_of((split_header(header) or ("", ""))[1])
+    off_the_ticks = abs(price - round(price, 4)) > 1e-7 * price  # a float32 is within 6e-8 of its decimal
+    return field in ("close", "last") or bool(off_the_ticks)
 
 
 def warn_of_spot(history: History, clock: Clock, last: np.datetime64 | None) -> None:
@@ -170,6 +293,11 @@ def warn_of_spot(history: History, clock: Clock, last: np.datetime64 | None) -> 
         )
     if asset.is_adjusted(as_of):
         faults.append("is an adjusted close, which later dividends and splits move away from the traded price")
+    elif _may_be_adjusted(asset, as_of, history.prices[0, -1]):
+        faults.append(
+            f"is from before its file's last date, {asset.dates[-1]}, and may have been adjusted for the dividends "
+            "and splits since"
+        )
     if faults:
         warn(
             f"the spot, {history.prices[0, -1]:.6g} for {shown(asset.name)} on {as_of}, {', and '.join(faults)}: "

@@ -5,56 +5,31 @@ Arrays end in an axis that counts the instruments, the asset first; where there 
 
 from __future__ import annotations
 
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import Array, Numbers, Values, checked, index_of, labelled, one_of, whole
+from lambertprice._base.numbers import Array, Numbers
 from lambertprice._io.sheet import shown
 from lambertprice._model.coefficients import last_axis
-from lambertprice.claims import Claim
-from lambertprice.history._joining import Dates
+from lambertprice.history._clock import Clock
+from lambertprice.history._joining import Dates, History
+from lambertprice.history._moments import (
+    Moments,
+    Places,
+    Returns,
+    effective_count,
+    moments,
+    trailing_moments,
+    weights_of,
+)
+from lambertprice.history._reversion import fit_reversion, instantaneous, regression_rows
+from lambertprice.history._settings import Settings
 from lambertprice.market import AnyMarket, BasketMarket, Market
-
-DriftModel: TypeAlias = Literal["neutral", "historical"]
 
 _STILL = 1e-10  # a yearly vol below this is rounding
 _REPEATS = 1e-9  # a hedge with less of its variance unexplained by the others repeats them
-
-
-class Settings(NamedTuple):
-    """The arguments of `calibrate` that `rank_hedges` and `backtest` share with it."""
-
-    rate: Values
-    historical: bool
-    carry: Values
-    every: int
-    futures: bool
-
-
-def check_settings(*, rate: Numbers, drift_model: DriftModel, carry: Numbers, every: int, futures: bool) -> Settings:
-    historical = one_of("drift_model", drift_model, get_args(DriftModel)) == "historical"
-    rate, carry = (labelled(checked(name, x), index_of(x)) for name, x in (("rate", rate), ("carry", carry)))
-    if historical and np.any(carry):
-        raise ValueError(
-            Argument("carry")
-            + " is for "
-            + Argument("drift_model", "neutral")
-            + ": a historical drift has the carry in it already"
-        )
-    if not isinstance(futures, bool | np.bool_):
-        raise TypeError(Argument("futures") + f" must be True or False, got {futures!r}")
-    return Settings(rate, historical, carry, whole("every", every, 1), bool(futures))
-
-
-def one_claim(claim: object, cure: str = "") -> Claim:
-    """``claim``, if it is one position: a table has no room for arrays."""
-    if not isinstance(claim, Claim):
-        raise TypeError(Argument("claim") + f" must be a claim, such as Stock or Put, got {type(claim).__name__}")
-    if claim._shape:
-        raise ValueError(Argument("claim") + f" must be one position, got an array of shape {claim._shape}{cure}")
-    return claim
 
 
 class Fit(NamedTuple):
@@ -63,33 +38,72 @@ class Fit(NamedTuple):
     vol: Array
     corr: Array
     """The matrix."""
+    reversion: Array | float = 0.0
+    gap: Array | float = 0.0
 
     def of(self, groups: list[list[int]]) -> Fit:
-        """From one window's fit, that of each group of instruments."""
+        """From one window's fit with a constant basis, that of each group of instruments."""
         rows = np.array(groups)
         return Fit(self.drift[rows], self.vol[rows], self.corr[rows[:, :, None], rows[:, None, :]])
 
 
-def sampled(prices: Array, elapsed: Array, every: int) -> tuple[Array, Array]:
-    """Log returns between every ``every``-th date, counted back from the last, and their lengths."""
-    kept = slice((prices.shape[-1] - 1) % every, None, every)
-    return np.diff(np.log(prices[..., kept])), np.diff(elapsed[..., kept])[..., None, :]
+class Sampled(NamedTuple):
+    """Returns over ``every`` steps of a history."""
+
+    returns: Returns
+    basis: Array
+    """ln(asset/last instrument) on the date on which each return opens."""
+    closing_basis: Array
+    """The same where each closes."""
+    step: float
+    """The usual length of a return, in years."""
+
+    def regression_rows(self) -> Returns:
+        return regression_rows(self.returns, self.basis, self.step)
 
 
-def shocks(returns: Array, years: Array) -> tuple[Array, Array]:
-    """The mean log return a year, and what is left of each return, scaled to a year's length."""
-    mean = returns.sum(axis=-1) / years.sum(axis=-1)
-    return mean, (returns - mean[..., None] * years) / np.sqrt(years)
+def _sampled(prices: Array, clock: Clock, every: int, opens: slice, closes: slice) -> Sampled:
+    logs, elapsed = np.log(prices), clock.elapsed
+    returns = Returns(logs[..., closes] - logs[..., opens], (elapsed[closes] - elapsed[opens]) / clock.per_year)
+    basis = logs[..., 0, :] - logs[..., -1, :]
+    return Sampled(returns, basis[..., opens], basis[..., closes], every / clock.per_year)
 
 
-def fit(returns: Array, years: Array) -> Fit:
-    """Sample moments. Weighting a return by its length is what makes them unbiased across gaps."""
-    mean, noise = shocks(returns, years)
-    covariance = noise @ noise.swapaxes(-1, -2) / (returns.shape[-1] - 1)
-    vol = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+def successive(prices: Array, clock: Clock, every: int) -> Sampled:
+    """Between every ``every``-th date, counted back from the last."""
+    first = (prices.shape[-1] - 1) % every
+    return _sampled(prices, clock, every, slice(first, -every, every), slice(first + every, None, every))
+
+
+def _fit(sampled: Sampled, reverting: bool, today: Array, count: float, average: Callable[[Returns], Moments]) -> Fit:
+    """``average`` takes moments over the window or windows, whose latest basis is ``today``."""
+    found = average(sampled.returns)
+    basis: tuple[Array, ...] = ()
+    if reverting and np.all(found.covariance[..., 1, 1] > _STILL**2):  # a still hedge is refused, with its dates
+        reversion = fit_reversion(average(sampled.regression_rows()), today, sampled.step, count)
+        found, basis = instantaneous(found, reversion.step_share), (reversion.rate, reversion.gap)
+    vol = np.sqrt(np.diagonal(found.covariance, axis1=-2, axis2=-1))
     scale = np.maximum(vol, _STILL)
-    corr = np.clip(covariance / (scale[..., None] * scale[..., None, :]), -1, 1)
-    return Fit(mean + vol**2 / 2, vol, np.where(np.eye(vol.shape[-1], dtype=bool), 1.0, corr))
+    corr = np.clip(found.covariance / (scale[..., None] * scale[..., None, :]), -1, 1)
+    return Fit(found.mean + vol**2 / 2, vol, np.where(np.eye(vol.shape[-1], dtype=bool), 1.0, corr), *basis)
+
+
+def fit(sampled: Sampled, weights: Array, reverting: bool) -> Fit:
+    """To all of some `successive` returns."""
+    today, count = sampled.closing_basis[..., -1], effective_count(weights)
+    return _fit(sampled, reverting, today, count, lambda returns: moments(returns, weights))
+
+
+def trailing_fits(history: History, clock: Clock, places: Places, window: int, settings: Settings) -> Fit:
+    """For each of ``places``, the `fit` to the ``window`` steps that end on it."""
+    every = settings.every
+    sampled = _sampled(history.prices, clock, every, slice(None, -every), slice(every, None))
+    weights, lasts = weights_of(window // every, settings.halflife, every), places - every
+    today, count = sampled.closing_basis[lasts], effective_count(weights)
+    found = _fit(sampled, settings.reverting, today, count, lambda rows: trailing_moments(rows, weights, every, lasts))
+    for refuse in (refuse_still, refuse_repeats):
+        refuse(found, history.names, history.dates[places - window], history.dates[places])
+    return found
 
 
 def refuse_still(found: Fit, names: list[str], first: Dates, last: Dates) -> None:
@@ -122,11 +136,16 @@ def refuse_repeats(found: Fit, names: list[str], first: Dates, last: Dates) -> N
         )
 
 
-def market_of(found: Fit, spot: Numbers, settings: Settings) -> AnyMarket:
-    """A `Market` for one hedge or none, and a `BasketMarket` for several."""
+def market_of(found: Fit, spot: Numbers, settings: Settings, adjusted: bool) -> AnyMarket:
+    """A `Market` for one hedge or none, and a `BasketMarket` for several. Drifts are total returns.
+
+    ``adjusted`` says that the asset's prices have its dividends in them.
+    """
     rate, hedges = settings.rate, found.vol.shape[-1] - 1
-    drift = found.drift[..., 0] if settings.historical else rate - settings.carry
-    own = {"spot": spot, "drift": drift, "vol": found.vol[..., 0], "rate": rate}
+    paid_out = 0.0 if adjusted else settings.dividend_yield
+    drift = found.drift[..., 0] + paid_out if settings.historical else rate - settings.carry
+    own: dict[str, Any] = {"spot": spot, "drift": drift, "vol": found.vol[..., 0], "rate": rate}
+    own["dividend_yield"] = settings.dividend_yield
     if not hedges:
         return Market(**own, hedge_drift=rate, hedge_vol=own["vol"], corr=0.0)
     # A future's price leaves out the interest on its notional, which a total return has.
@@ -134,17 +153,18 @@ def market_of(found: Fit, spot: Numbers, settings: Settings) -> AnyMarket:
     financed = settings.futures or not settings.historical
     if hedges == 1:
         hedge_drift = excess[..., 0] + rate if financed else excess[..., 0]
+        own |= {"reversion": found.reversion, "gap": found.gap}
         return Market(**own, hedge_drift=hedge_drift, hedge_vol=found.vol[..., 1], corr=found.corr[..., 0, 1])
     return BasketMarket(
         **own,
         hedge_drift=excess + last_axis(rate) if financed else excess,
         hedge_vol=found.vol[..., 1:],
-        corr=_attainable(found.corr[..., 0, 1:], found.corr[..., 1:, 1:]),
+        corr=attainable(found.corr[..., 0, 1:], found.corr[..., 1:, 1:]),
         hedge_corr=found.corr[..., 1:, 1:],
     )
 
 
-def _attainable(corr: Array, among: Array) -> Any:
+def attainable(corr: Array, among: Array) -> Any:
     """Where the hedges span the asset, rounding can take the multiple correlation past 1. This takes it back."""
     explained = (corr * np.linalg.solve(among, corr[..., None])[..., 0]).sum(axis=-1, keepdims=True)
     return corr / np.sqrt(np.maximum(explained, 1))

@@ -5,18 +5,21 @@ from __future__ import annotations
 import datetime
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from lambertprice._base.messages import Argument, named
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, as_floats
 from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io.dates import local_days
 from lambertprice._io.sheet import listed, shown
+from lambertprice.history._frames import MOST_CANDIDATES, ArrowTable, Column, columns_of, is_written_date, require_few
+from lambertprice.market import MOST_ASSETS
 
-Prices: TypeAlias = "pd.Series[Any] | pd.DataFrame"
+Prices: TypeAlias = "pd.Series[Any] | pd.DataFrame | ArrowTable"
 Hedges: TypeAlias = "Prices | Sequence[Prices] | Mapping[str, Prices]"
 Day: TypeAlias = "str | int | datetime.date | np.datetime64 | pd.Period"
 Dates: TypeAlias = "np.ndarray[Any, np.dtype[np.datetime64]]"
@@ -54,6 +57,16 @@ class History(NamedTuple):
     @property
     def span(self) -> str:
         return f"from {self.dates[0]} to {self.dates[-1]}"
+
+    @property
+    def adjusted(self) -> bool:
+        """Whether the asset's prices are known to have its dividends in them."""
+        return bool(self.instruments[0].notes.get("adjusted"))
+
+    def basis(self, row: int, every: int) -> Array:
+        """ln(asset/the instrument in ``row``), on every ``every``-th date counted back from the last."""
+        asset, hedge = self.prices[[0, row], (len(self.dates) - 1) % every :: every]
+        return np.asarray(np.log(asset / hedge))
 
     def part(self, run: slice) -> History:
         return History(self.instruments, self.dates[run], self.prices[:, run])
@@ -97,29 +110,49 @@ def _day(name: str, value: Any, *, last: bool) -> np.datetime64 | None:
     )
 
 
-def _moments(index: pd.Index[Any], name: str) -> Dates:
+def _has_own_zone(labels: Iterable[Any]) -> bool:
+    """Whether the times are in a zone other than UTC, which may well be the exchange's."""
+    return any(pd.Timestamp(label).utcoffset() for label in labels)
+
+
+def moments_of(index: pd.Index[Any], name: str) -> Dates:
     """An index as local times without a zone. A period stands for its last day."""
     if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end")
-    elif not isinstance(index, pd.DatetimeIndex):
-        kind = index.inferred_type
-        written = kind == "string" and all(re.match(r"\d{4}-\d\d-\d\d", str(label)) for label in index)
-        if not written and kind not in ("date", "datetime"):
+        return np.asarray(index.to_timestamp(how="end"))
+    given = index
+    if not isinstance(index, pd.DatetimeIndex):
+        labels = index.dropna().astype(object)  # Arrow's dates and times become Python's
+        kind = labels.inferred_type
+        if kind not in ("date", "datetime", "datetime64") and not (
+            kind == "string" and all(map(is_written_date, labels))
+        ):
             example = f", such as {index[0]}" if len(index) else ""
             raise TypeError(
                 f"{shown(name)} must be indexed by dates, got {kind} labels{example}: "
                 "read the file with read_prices, or give it a DatetimeIndex"
             )
-        index = pd.DatetimeIndex([pd.Timestamp(label).tz_localize(None) for label in index])
-    return np.asarray(index.tz_localize(None))
+        given, index = (
+            labels,
+            pd.DatetimeIndex([pd.NaT if pd.isna(label) else pd.Timestamp(label).tz_localize(None) for label in index]),
+        )
+    moments = np.asarray(index.tz_localize(None))
+    days = moments.astype("datetime64[D]")
+    if (timed := ~np.isnat(moments) & (moments != days)).any():
+        seconds = (moments[timed] - days[timed]).astype("timedelta64[s]").astype(np.int64)
+        stamped = days[timed].astype(np.int64)
+        moments, zoned = moments.copy(), _has_own_zone(given.dropna()[:1])
+        moments[timed] += (local_days(stamped, seconds, zoned, shown(name)) - stamped).astype("timedelta64[D]")
+    return moments
 
 
-def _instrument(series: pd.Series[Any], name: str, notes: Notes, intraday: list[str]) -> Instrument:
+def instrument_of(column: Column, moments: Dates, intraday: list[str]) -> Instrument:
+    """``moments`` are those of the column's index. Its name joins ``intraday`` if a day has several prices."""
+    series, name, notes = column
     prices = as_floats(f"the prices of {shown(name)}", series)
     priced = ~np.isnan(prices)
     if not priced.any():
         raise ValueError(f"{shown(name)} has no prices")
-    moments, prices = _moments(series.index, name)[priced], prices[priced]
+    moments, prices = moments[priced], prices[priced]
     if np.isnat(moments).any():
         raise ValueError(f"{shown(name)} has a price without a date, {prices[np.isnat(moments)][0]}: drop that row")
     order = np.argsort(moments, kind="stable")
@@ -135,28 +168,17 @@ def _instrument(series: pd.Series[Any], name: str, notes: Notes, intraday: list[
     return Instrument(name, dates[last], prices[last], notes)
 
 
-def _columns(role: str, given: Any, name: object = None) -> list[tuple[pd.Series[Any], str, Notes]]:
-    """Each series in ``given``, with its name and notes."""
-    if not isinstance(given, pd.Series | pd.DataFrame):
-        cure = ": read a file with read_prices" if isinstance(given, str) or hasattr(given, "__fspath__") else ""
-        raise TypeError(
-            named(role) + f" must be a Series or DataFrame of prices by date, got {type(given).__name__}{cure}"
-        )
-    if isinstance(given, pd.Series):
-        return [(given, str(next(each for each in (name, given.name, role) if each is not None)), given.attrs)]
-    labels = [name] if name is not None and given.shape[1] == 1 else list(given.columns)
-    return [(given.iloc[:, at], str(label), given.attrs) for at, label in enumerate(labels)]
-
-
-def _hedge_columns(role: str, hedges: Any) -> list[tuple[pd.Series[Any], str, Notes]]:
+def _hedge_columns(role: str, hedges: Any, together: bool) -> list[Column]:
     if isinstance(hedges, Mapping):
-        found = [column for name, each in hedges.items() for column in _columns(f"each of {role}", each, name)]
+        found = [column for name, each in hedges.items() for column in columns_of(f"each of {role}", each, name)]
     elif isinstance(hedges, list | tuple):
-        found = [column for at, each in enumerate(hedges, 1) for column in _columns(f"{role} {at}", each)]
+        found = [column for at, each in enumerate(hedges, 1) for column in columns_of(f"{role} {at}", each)]
     else:
-        found = _columns(role, hedges)
+        found = columns_of(role, hedges)
     if not found:
         raise ValueError(Argument(role) + " holds no series")
+    cure = ": leave out the basket with " + Argument("basket", False) if together and role == "candidates" else ""
+    require_few(role, len(found), MOST_ASSETS if together else MOST_CANDIDATES, cure)
     name, count = Counter(name for _, name, _ in found).most_common(1)[0]
     if count > 1:
         raise ValueError(Argument(role) + f" has {count} series named {shown(name)}: give each a name of its own")
@@ -169,22 +191,31 @@ def join(
     first: np.datetime64 | None,
     last: np.datetime64 | None,
     role: str = "hedge",
+    together: bool = True,
 ) -> History:
-    """The shared dates from ``first`` to ``last``. ``role`` is the name of the argument that held ``hedges``."""
-    columns = _columns("asset", asset)
+    """The shared dates from ``first`` to ``last``.
+
+    ``role`` is the name of the argument that held ``hedges``, and ``together`` says that they will make a basket.
+    """
+    columns = columns_of("asset", asset)
     if len(columns) != 1:
         names = listed([name for _, name, _ in columns])
-        numbered = isinstance(asset.index, pd.RangeIndex)
+        numbered = isinstance(getattr(asset, "index", None), pd.RangeIndex)
         cure = "make the dates its index, or use read_prices" if numbered else "choose one with " + Argument("column")
         raise ValueError(Argument("asset") + f" must be one series, got {len(columns)} ({names}): " + cure)
     intraday: list[str] = []
-    columns += [] if hedges is None else _hedge_columns(role, hedges)
-    instruments = [_instrument(*column, intraday) for column in columns]
+    columns += [] if hedges is None else _hedge_columns(role, hedges, together)
+    instruments, index = [], None
+    for column in columns:
+        if index is None or not column.series.index.is_(index):  # the columns of a frame share theirs
+            index = column.series.index
+            moments = moments_of(index, column.name)
+        instruments.append(instrument_of(column, moments, intraday))
     if intraday:
         warn(f"{listed(intraday)}: some days have prices at several times, and the last of each was kept", DataWarning)
     dates = instruments[0].dates
     for other in instruments[1:]:
-        dates = np.intersect1d(dates, other.dates, assume_unique=True)
+        dates = dates[np.isin(dates.view(np.int64), other.dates.view(np.int64), assume_unique=True)]
     dates = dates if first is None else dates[dates >= first]
     dates = dates if last is None else dates[dates <= last]
     prices = np.array([own.prices[np.searchsorted(own.dates, dates)] for own in instruments])

@@ -2,48 +2,30 @@
 
 from __future__ import annotations
 
-import functools
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lambertprice._base.numbers import Array, Numbers, Values
-from lambertprice.history._clock import Clock, read_clock
-from lambertprice.history._diagnostics import warn_of_fit, warn_of_prices, warn_of_spot
-from lambertprice.history._fitting import (
-    DriftModel,
-    Fit,
-    check_settings,
-    fit,
-    market_of,
-    refuse_repeats,
-    refuse_still,
-    sampled,
-    shocks,
-)
-from lambertprice.history._joining import (
-    Day,
-    Hedges,
-    History,
-    Prices,
-    coverage,
-    join,
-    read_span,
-    refuse_bad_prices,
-    span_words,
-    stamps,
-)
-from lambertprice.market import AnyMarket
+from lambertprice._base.display import Tabular
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import Numbers, Values, whole
+from lambertprice._sampling.seeds import Seed, new_key
+from lambertprice.history._diagnostics import reversion_p_values, warn_of_strong_reversion
+from lambertprice.history._fitting import fit, market_of, refuse_repeats, refuse_still
+from lambertprice.history._joining import Day, Hedges, Prices, stamps
+from lambertprice.history._sample import take_sample
+from lambertprice.history._settings import Basis, DriftModel, check_settings, require_one_hedge
+from lambertprice.history._uncertainty import draw_markets, standard_errors
+from lambertprice.market import AnyMarket, BasketMarket
 
 __all__ = ["Calibration", "calibrate"]
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    """A market, and the data that it rests on."""
+class Calibration(Tabular):
+    """A market, and the data that it rests on. ``to_frame()`` has each estimate beside its standard error."""
 
     market: AnyMarket
     standard_errors: dict[str, Values]
@@ -60,84 +42,50 @@ class Calibration:
     """The number of returns in a year, as inferred from the dates and ``every``."""
     hedges: tuple[str, ...]
     """The hedges' names, in the order of a basket's last axis."""
+    reversion_p_value: float | None = None
+    """Under ``basis="reverting"``, the share of pairs that do not revert and yet would seem to as much as this one."""
 
+    def _laid_out(self) -> tuple[dict[str, Any], list[Any]]:
+        """A row for each estimate. A basket has one for each hedge, and for each pair of them."""
+        rows = {}
+        for field, errors in self.standard_errors.items():
+            # An array of rates gives the market further axes. The drifts shown are those at the first.
+            estimates = np.asarray(getattr(self.market, field)).reshape(-1, *np.shape(errors))[0]
+            for at in np.ndindex(np.shape(errors)):
+                if len(at) < 2 or at[0] < at[1]:
+                    name = f"{field}[{', '.join(self.hedges[each] for each in at)}]" if at else field
+                    rows[name] = estimates[at], np.asarray(errors)[at]
+        estimate, error = np.array(list(rows.values())).T
+        return {"estimate": estimate, "standard_error": error}, [list(rows)]
 
-class Sample(NamedTuple):
-    """A history that has been checked and fitted."""
+    def sample(self, n: int, rng: Seed = None) -> AnyMarket:
+        """Markets that the data could as well have come from, to see what the errors mean for a price.
 
-    history: History
-    clock: Clock
-    returns: Array
-    years: Array
-    fit: Fit
-    last: np.datetime64 | None
-    """The last date that was asked for."""
+        Each estimated field scatters about its estimate by its standard error, vols and correlations err together as
+        their estimates do, and every draw is a valid market. A ``reversion`` below zero is taken as zero.
 
-    def warn(self, every: int, has_spot: bool, basket: bool = True) -> None:
-        warn_of_prices(self.history, self.clock, every)
-        warn_of_fit(self.history, self.fit, self.returns.shape[-1], coverage(self.history), basket)
-        if not has_spot:
-            warn_of_spot(self.history, self.clock, self.last)
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng
+            Whatever `numpy.random.default_rng` takes.
 
+        Returns
+        -------
+        Market or BasketMarket
+            With a first axis of length ``n``.
 
-def _misdated(history: History) -> str:
-    """Advice for series that span the same time and yet share no date, as weekly and monthly ones often do."""
-    own = [each.dates for each in history.instruments]
-    opens, closes = max(dates[0] for dates in own), min(dates[-1] for dates in own)
-    overlap = all(np.count_nonzero((opens <= dates) & (dates <= closes)) > 3 for dates in own)
-    if not overlap or len(functools.reduce(np.intersect1d, own)) > 3:
-        return ""
-    return ". They overlap but are dated differently: date each week or month by the day of its close in all of them"
-
-
-def take_sample(
-    asset: Prices, hedges: Hedges | None, start: Day | None, end: Day | None, every: int, *, role: str, together: bool
-) -> Sample:
-    """``role`` names the argument that held ``hedges``; ``together`` says that they must make a basket."""
-    first, last = read_span(start, end)
-    history = join(asset, hedges, first, last, role)
-    dates = history.dates
-    needed = max(len(history.instruments) + 1 if together else 0, 3) * every + 1
-    if len(dates) < needed:
-        raise ValueError(
-            f"at least {needed:,} dates with a price in every series are needed, got {len(dates):,}"
-            f"{span_words(first, last)}: {coverage(history)}{_misdated(history)}"
-        )
-    refuse_bad_prices(history)
-    clock = read_clock(dates)
-    returns, periods = sampled(history.prices, clock.elapsed, every)
-    years = periods / clock.per_year
-    found = fit(returns, years)
-    refuse_still(found, history.names, dates[:1], dates[-1:])
-    if together:
-        refuse_repeats(found, history.names, dates[:1], dates[-1:])
-    return Sample(history, clock, returns, years, found, last)
-
-
-def _standard_errors(sample: Sample, historical: bool) -> dict[str, Values]:
-    """From each return's influence on an estimate, which allows for fat tails.
-
-    A small sample has thin tails by chance, so no error is put below the one that normal returns would give.
-    """
-    found, count = sample.fit, sample.returns.shape[-1]
-    z = shocks(sample.returns, sample.years)[1] / found.vol[:, None]
-
-    def error(influence: Array, if_normal: Values) -> Values:
-        return np.maximum(influence.std(axis=-1, ddof=1), if_normal) / math.sqrt(count - 1)
-
-    def corr_error(row: int) -> Values:
-        corr = found.corr[row, 1:]
-        return error(z[row] * z[1:] - corr[:, None] * (z[row] ** 2 + z[1:] ** 2) / 2, 1 - corr**2)
-
-    vol = found.vol * error(z**2 / 2, math.sqrt(0.5))
-    drift = found.vol * np.hypot(1 / math.sqrt(sample.years.sum()), vol)
-    errors: dict[str, Values] = {"vol": float(vol[0])} | ({"drift": float(drift[0])} if historical else {})
-    by_hedge = {"hedge_vol": vol[1:], "corr": corr_error(0)} | ({"hedge_drift": drift[1:]} if historical else {})
-    if len(z) == 2:
-        errors |= {name: float(values[0]) for name, values in by_hedge.items()}
-    elif len(z) > 2:
-        errors |= by_hedge | {"hedge_corr": np.array([corr_error(row) for row in range(1, len(z))])}
-    return errors
+        Examples
+        --------
+        >>> from lambertprice import Stock, examples, price, read_prices
+        >>> found = calibrate(read_prices(examples.path("share")), read_prices(examples.path("index")))
+        >>> bids = price(Stock(quantity=200_000, maturity=1.5), found.sample(1000, rng=0), 3e-7)
+        >>> low, high = np.quantile(bids, [0.05, 0.95])
+        """
+        count = whole("n", n, 1)
+        make_room(8 * count * (len(self.hedges) + 1) ** 2, f"{count:,} draws", "take fewer")
+        return draw_markets(self.market, self.standard_errors, count, np.random.default_rng(new_key(rng)))
 
 
 def calibrate(
@@ -152,6 +100,9 @@ def calibrate(
     end: Day | None = None,
     every: int = 1,
     futures: bool = False,
+    halflife: float | None = None,
+    basis: Basis = "constant",
+    dividend_yield: Numbers = 0.0,
 ) -> Calibration:
     """Estimate a market from the closing prices of the asset and of what can hedge it.
 
@@ -162,9 +113,11 @@ def calibrate(
     Parameters
     ----------
     asset : Series or one-column DataFrame
-        Prices by date, as from `read_prices`.
+        Prices by date, as from `read_prices`. A frame of polars or Arrow has its dates in a column. Of a frame of
+        bars, the adjusted close is used, or else the close.
     hedge : Series, DataFrame, list or dict of them, or None
-        Several series give a `BasketMarket`. None gives the market of a holder who may not hedge.
+        Several series give a `BasketMarket`. None gives the market of a holder who may not hedge, with the drift
+        taken as it is: a historical one keeps any premium that the traded assets would pay too.
     rate : float
         Continuously compounded.
     drift_model : {"neutral", "historical"}
@@ -179,7 +132,15 @@ def calibrate(
     every : int
         Use every so-manyth shared date, counted back from the last. For markets that close at different hours.
     futures : bool
-        The hedges are futures, roll-adjusted by ratio, so ``rate`` is added to their historical drifts.
+        The hedges are futures, roll-adjusted by ratio. A market's ``hedge_drift`` is always a total return, which for
+        a future is the drift of its price plus ``rate``. So ``rate`` is added to their historical drifts.
+    halflife : float, optional
+        A return so many dates old counts half as much as the latest. By default all count alike.
+    basis : {"constant", "reverting"}
+        ``"reverting"`` also fits ``reversion`` and ``gap``, for one hedge. The usual level of ln(asset/hedge) is its
+        mean over the dates in use.
+    dividend_yield : float
+        The asset's, for the market. It is added to a historical drift unless the prices are marked as adjusted.
 
     Returns
     -------
@@ -194,7 +155,8 @@ def calibrate(
     Warns
     -----
     DataWarning
-        Of a jump like a missed split, stale prices, gaps, shifted dates, a short overlap, and an old or adjusted spot.
+        Of a jump like a missed split, stale prices, gaps, closes at different hours, a short overlap, an old or
+        adjusted spot, and a ``basis`` that goes against the evidence.
 
     Examples
     --------
@@ -203,19 +165,38 @@ def calibrate(
     >>> round(found.market.corr, 2), round(found.standard_errors["corr"], 2), found.periods_per_year
     (0.73, 0.02, 252.0)
     """
-    settings = check_settings(rate=rate, drift_model=drift_model, carry=carry, every=every, futures=futures)
-    sample = take_sample(asset, hedge, start, end, settings.every, role="hedge", together=True)
-    history = sample.history
-    market = market_of(sample.fit, history.prices[0, -1] if spot is None else spot, settings)
-    sample.warn(settings.every, spot is not None)
+    settings = check_settings(
+        rate=rate,
+        drift_model=drift_model,
+        carry=carry,
+        dividend_yield=dividend_yield,
+        every=every,
+        futures=futures,
+        halflife=halflife,
+        basis=basis,
+    )
+    sample = take_sample(asset, hedge, start, end, settings)
+    history, hedges = sample.history, tuple(sample.history.names[1:])
+    require_one_hedge(settings, len(hedges))
+    found = fit(sample.sampled, sample.weights, settings.reverting)
+    for refuse in (refuse_still, refuse_repeats):
+        refuse(found, history.names, history.dates[:1], history.dates[-1:])
+    market = market_of(found, history.prices[0, -1] if spot is None else spot, settings, history.adjusted)
+    sample.warn(settings, found, has_spot=spot is not None)
+    p_value = None
+    if settings.reverting:
+        (p_value,) = reversion_p_values(history, settings.every)
+    elif len(hedges) == 1:
+        warn_of_strong_reversion(history, 1, settings.every)
     first, last = stamps(history.dates[[0, -1]])
     return Calibration(
-        market=market,
-        standard_errors=_standard_errors(sample, settings.historical),
-        observations=sample.returns.shape[-1],
+        market=market._with_assets(pd.Index(hedges)) if isinstance(market, BasketMarket) else market,
+        standard_errors=standard_errors(sample.sampled, sample.weights, found, settings),
+        observations=len(sample.weights),
         dropped=history.dropped(),
         as_of=last,
         start=first,
         periods_per_year=sample.clock.per_year / settings.every,
-        hedges=tuple(history.names[1:]),
+        hedges=hedges,
+        reversion_p_value=p_value,
     )

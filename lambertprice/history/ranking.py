@@ -11,44 +11,67 @@ import pandas as pd
 
 from lambertprice._base.clusters import k_means
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, scalar, whole
+from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, one_of, scalar, whole
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._engines import value
+from lambertprice._engines import engine_for, mean_variance_bid, supports
 from lambertprice._engines.valuation import DELTA, Valuation
 from lambertprice._io.sheet import listed
 from lambertprice._model.coefficients import multiple_correlation
+from lambertprice._model.forecast import Forecast
 from lambertprice._model.hedge import offsetting_hedge
-from lambertprice._model.position import position
+from lambertprice._model.position import PRICE_METHODS, Position, PriceMethod, position
 from lambertprice.claims import Claim
-from lambertprice.history._fitting import DriftModel, check_settings, market_of, one_claim, unexplained_shares
+from lambertprice.history._diagnostics import reversion_p_values, warn_of_strong_reversion
+from lambertprice.history._fitting import Fit, fit, market_of, refuse_still, successive, unexplained_shares
 from lambertprice.history._joining import Day, Hedges, Prices
-from lambertprice.history.calibration import Sample, take_sample
+from lambertprice.history._sample import Sample, take_sample
+from lambertprice.history._settings import Basis, DriftModel, check_settings, one_claim
 from lambertprice.implied import cheapest_correlation, risk_aversion_from_correlation
-from lambertprice.market import AnyMarket
 
 __all__ = ["rank_hedges"]
 
 _BASKET = "basket"
 
 
-def _basket_members(sample: Sample) -> list[int]:
+def _fit_in_pairs(sample: Sample, every: int, reverting: bool) -> Fit:
+    """The asset with each candidate, without the candidates' correlations with each other."""
+    history = sample.history
+    pairs = np.stack(np.broadcast_arrays(history.prices[0], history.prices[1:]), axis=1)
+    found = fit(successive(pairs, sample.clock, every), sample.weights, reverting)
+    vols = np.append(found.vol[0, 0], found.vol[:, 1])
+    refuse_still(found._replace(vol=vols), history.names, history.dates[:1], history.dates[-1:])
+    return found
+
+
+def _basket_members(sample: Sample, together: Fit) -> list[int]:
     """The rows of the candidates that add something to those before them; none if there are too few returns."""
-    names, returns = sample.history.names, sample.returns.shape[-1]
+    names, returns = sample.history.names, len(sample.weights)
     if returns <= len(names):
         warn(f"{returns} returns are too few to fit a basket of {len(names) - 1}, so its row is empty", DataWarning)
         return []
-    repeated = unexplained_shares(sample.fit) == 0
+    repeated = unexplained_shares(together) == 0
     if repeated.any():
         left_out = listed([names[row + 1] for row in np.flatnonzero(repeated)])
         warn(f"the basket leaves out {left_out}, whose returns are a mix of the other candidates'", DataWarning)
     return [int(row) + 1 for row in np.flatnonzero(~repeated)]
 
 
-def _valued(claim: Claim, market: AnyMarket, risk_aversion: float) -> tuple[Valuation, Any]:
-    """The valuation, and the cash in each traded asset that offsets the claim."""
-    held = position(claim, market, risk_aversion)
-    valuation = value(held, DELTA)
-    return valuation, offsetting_hedge(market, 0.0, market.spot * valuation.d_spot)
+def _valued(held: Position, method: PriceMethod) -> Valuation:
+    """Its figures are the bid, and the cash in each traded asset that offsets the claim."""
+    priced = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
+    found = engine_for(priced, method).value(priced, DELTA, method="lambert" if method == "lambert" else "exact")
+    cash = offsetting_hedge(held.market, 0.0, held.market.spot * found.d_spot, found.figures.get("d_gap"))
+    return found._replace(
+        figures={"price": mean_variance_bid(held) if priced is not held else found.price, "cash": cash}
+    )
+
+
+def _residual_risk(held: Position) -> Array:
+    """The yearly vol of what no hedge removes from ln(spot) by the maturity."""
+    corr, maturity = multiple_correlation(held.market), held.claim._maturity
+    if held.market._lognormal or not maturity:
+        return np.asarray(held.market.vol * np.sqrt((1 - corr) * (1 + corr)))
+    return np.asarray(np.sqrt(Forecast.of(held.market, maturity).variances(0.0).unhedgeable[..., 0] / maturity))
 
 
 def _historical_columns(claim: Claim, market: Any, risk_aversion: float, clusters: int) -> pd.DataFrame:
@@ -58,7 +81,7 @@ def _historical_columns(claim: Claim, market: Any, risk_aversion: float, cluster
     # Both are refused, with a reason, exactly where they do not exist.
     with contextlib.suppress(ValueError):
         cheapest[:] = cheapest_correlation(claim, market, risk_aversion)
-    for at in range(len(implied)):
+    for at in range(len(implied) if supports(held, "implied") else 0):
         with contextlib.suppress(ValueError):
             implied[at] = risk_aversion_from_correlation(claim, held.market_at(market, (at,)))  # type: ignore[arg-type]
     return pd.DataFrame(
@@ -87,6 +110,10 @@ def rank_hedges(
     carry: float = 0.0,
     every: int = 1,
     futures: bool = False,
+    halflife: float | None = None,
+    basis: Basis = "constant",
+    dividend_yield: float = 0.0,
+    method: PriceMethod = "exact",
 ) -> pd.DataFrame:
     """Compare hedges for a claim, on the dates that they all share: each alone, and all as a basket.
 
@@ -101,12 +128,17 @@ def rank_hedges(
         One position, without arrays.
     asset : Series or one-column DataFrame
     candidates : DataFrame, or a list or dict of Series or DataFrames
+        Up to 10,000, or 1,000 with a basket.
     basket : bool
         Whether to add the row for all candidates together. Many candidates need a long history for it.
     clusters : int, optional
         How many k-means clusters of Sharpe ratios to form. By default √(candidates/2), rounded up.
-    spot, start, end, rate, drift_model, carry, every, futures
-        As for `calibrate`.
+    basis : {"constant", "reverting"}
+        ``"reverting"`` fits each candidate's own ``reversion`` and ``gap``, and has no basket.
+    spot, start, end, rate, drift_model, carry, every, futures, halflife, dividend_yield
+        As for `calibrate`. A future's fitted ``hedge_drift`` is the drift of its price plus ``rate``.
+    method
+        As for `price`. ``"mean_variance"`` serves a buyer, and several dates under a reverting basis.
 
     Returns
     -------
@@ -115,7 +147,8 @@ def rank_hedges(
         ``bid`` and ``hedge`` are those of `price` and `hedge`; a loss without bound gives ``-inf`` and NaN. The
         basket has its multiple correlation and its net cash, and ``attrs["basket"]`` has the cash in each member.
         ``sharpe``, ``cluster``, ``cheapest_corr`` and ``implied_risk_aversion`` always rest on historical drifts.
-        They are missing where they do not exist, as for the basket.
+        They are missing where they do not exist, as for the basket. Under a reverting basis ``residual_risk`` is the
+        yearly rate of what is left at maturity, and there are ``reversion``, ``gap`` and ``reversion_p_value`` too.
 
     Examples
     --------
@@ -125,49 +158,63 @@ def rank_hedges(
     ['basket', 'diesel', 'wti']
     """
     settings = check_settings(
-        rate=scalar("rate", rate), drift_model=drift_model, carry=scalar("carry", carry), every=every, futures=futures
+        rate=scalar("rate", rate),
+        drift_model=drift_model,
+        carry=scalar("carry", carry),
+        dividend_yield=scalar("dividend_yield", dividend_yield),
+        every=every,
+        futures=futures,
+        halflife=halflife,
+        basis=basis,
     )
-    gamma = scalar("risk_aversion", risk_aversion, NON_NEGATIVE)
-    claim = one_claim(claim)
+    gamma, method = scalar("risk_aversion", risk_aversion, NON_NEGATIVE), one_of("method", method, PRICE_METHODS)
+    claim, basket = one_claim(claim), bool(basket) and not settings.reverting
     if candidates is None:
         raise TypeError(Argument("candidates") + " must be a Series or DataFrame of prices by date, got None")
-    sample = take_sample(asset, candidates, start, end, settings.every, role="candidates", together=False)
-    names = sample.history.names[1:]
+    sample = take_sample(asset, candidates, start, end, settings, "candidates", basket)
+    history, names = sample.history, sample.history.names[1:]
     if basket and _BASKET in names:
         raise ValueError(f"no candidate may be named {_BASKET!r}, which is the row for all together: rename it")
     count = math.ceil(math.sqrt(len(names) / 2)) if clusters is None else whole("clusters", clusters, 1)
-    today = float(sample.history.prices[0, -1]) if spot is None else scalar("spot", spot, POSITIVE)
-    sample.warn(settings.every, spot is not None, basket)
-    members = _basket_members(sample) if basket else []
-    labels = [*names, _BASKET] if basket else names
+    today = float(history.prices[0, -1]) if spot is None else scalar("spot", spot, POSITIVE)
+    alone, together = _fit_in_pairs(sample, settings.every, False), None
+    if basket:  # the members' rows then come from the basket's own matrix, so that rounding cannot rank one above it
+        together = fit(sample.sampled, sample.weights, False)
+        alone = together.of([[0, row + 1] for row in range(len(names))])
+    fits = [_fit_in_pairs(sample, settings.every, True) if settings.reverting else alone]
+    sample.warn(settings, together, has_spot=spot is not None)
+    members = [] if together is None else _basket_members(sample, together)
+    if together is not None and members:
+        fits.append(together.of([[0, *members]]))
 
-    alone = sample.fit.of([[0, row + 1] for row in range(len(names))])
-    fits = [alone, sample.fit.of([[0, *members]])] if members else [alone]
-    markets = [market_of(each, today, settings) for each in fits]
-    valuations, holdings = zip(*(_valued(claim, market, gamma) for market in markets), strict=True)
+    positions = [position(claim, market_of(each, today, settings, history.adjusted), gamma) for each in fits]
+    valuations = [_valued(held, method) for held in positions]
     bids = np.hstack([each.price for each in valuations])
     unbounded, doubtful = sum(each.unbounded for each in valuations), sum(each.doubtful for each in valuations)
     valuations[0]._replace(figures={"price": bids}, unbounded=unbounded, doubtful=doubtful).warn()
-    corr = np.hstack([multiple_correlation(market) for market in markets])
     table = pd.DataFrame(
         {
-            "corr": corr,
-            "residual_risk": sample.fit.vol[0] * np.sqrt((1 - corr) * (1 + corr)),
+            "corr": np.hstack([multiple_correlation(held.market) for held in positions]),
+            "residual_risk": np.hstack([_residual_risk(held) for held in positions]),
             "bid": bids,
-            "hedge": np.hstack([cash.sum(axis=-1) for cash in holdings]),
+            "hedge": np.hstack([each.figures["cash"].sum(axis=-1) for each in valuations]),
         }
-    ).reindex(range(len(labels)))
-    table = table.join(
-        _historical_columns(claim, market_of(alone, today, settings._replace(historical=True)), gamma, count)
-    )
-    table.index = pd.Index(labels, name="candidate")
+    ).reindex(range(len(names) + basket))
+    past = market_of(alone, today, settings._replace(historical=True), history.adjusted)
+    table = table.join(_historical_columns(claim, past, gamma, count))
+    if settings.reverting:
+        p_values = reversion_p_values(history, settings.every)
+        table = table.assign(reversion=fits[0].reversion, gap=fits[0].gap, reversion_p_value=p_values)
+    else:
+        warn_of_strong_reversion(history, int(abs(alone.corr[:, 0, 1]).argmax()) + 1, settings.every)
+    table.index = pd.Index([*names, _BASKET] if basket else names, name="candidate")
     table = table.sort_values("residual_risk", kind="stable")
     table.attrs = {
-        _BASKET: {names[row - 1]: float(holdings[-1][0, at]) for at, row in enumerate(members)},
-        "observations": sample.returns.shape[-1],
-        "start": str(sample.history.dates[0]),
-        "as_of": str(sample.history.dates[-1]),
+        _BASKET: {names[row - 1]: float(valuations[-1].figures["cash"][0, at]) for at, row in enumerate(members)},
+        "observations": len(sample.weights),
+        "start": str(history.dates[0]),
+        "as_of": str(history.dates[-1]),
         "spot": today,
-        "vol": float(sample.fit.vol[0]),
+        "vol": float(alone.vol[0, 0]),
     }
     return table

@@ -18,6 +18,7 @@ FAULTY = {
     "yfinance_bad_split.csv": ["4151 on 2023-03-29", "only 21 returns"],
     "bloomberg_excel_handmade.csv": ["only 22 returns"],
 }
+reverts = pytest.mark.filterwarnings("ignore:there is strong evidence")
 
 
 def read(name):
@@ -30,18 +31,21 @@ def figures(claim, market):
 
 
 def test_locked_shares():
-    market = lp.calibrate(read("cac40/CS.PA"), read("cac40/FCHI"), rate=0.03, start="2021", end="2023").market
+    with pytest.warns(lp.DataWarning, match="before its file's last date, 2026-03-03"):
+        market = lp.calibrate(read("cac40/CS.PA"), read("cac40/FCHI"), rate=0.03, start="2021", end="2023").market
     assert figures(SHARES, market) == [0.222207, 0.171858, 0.732496, 5_117_261.50, -4_715_624]
     assert figures(SHARES, market.unhedged())[3:] == [4_966_440.10, 0]
-    alone = lp.calibrate(read("cac40/CS.PA"), None, rate=0.03, start="2021", end="2023-12-28").market
+    alone = lp.calibrate(read("cac40/CS.PA"), None, rate=0.03, start="2021", end="2023-12-28", spot=market.spot).market
     assert figures(SHARES, alone)[3:] == [4_966_440.10, 0]
 
 
+@reverts
 def test_jet_fuel():
     market = lp.calibrate(read("oil/DJFUELUSGULF"), read("oil/DDFUELUSGULF"), rate=0.04, start="2021").market
     assert figures(FUEL, market) == [0.505734, 0.443197, 0.863427, 10_841_043.34, -10_402_248]
 
 
+@reverts
 def test_jet_fuel_backtest():
     table = lp.backtest(FUEL, read("oil/DJFUELUSGULF")["2021":], read("oil/DDFUELUSGULF"), 3e-7, rate=0.04, cost=0.0005)
     summary = backtest_summary(table)
@@ -50,12 +54,34 @@ def test_jet_fuel_backtest():
     assert (summary["deviation"][["none", "min_variance"]] / 1e6).round(2).tolist() == [3.11, 0.88]
 
 
+@reverts
 def test_oil_ranking_refuses_the_negative_price_and_works_after_it():
     jet_fuel, *others = (read(f"oil/{name}") for name in ("DJFUELUSGULF", "DCOILBRENTEU", "DCOILWTICO", "DDFUELUSGULF"))
     with pytest.raises(ValueError, match=r"'DCOILWTICO' is -36.98 on 2020-04-20.*Start on 2020-04-21"):
         lp.rank_hedges(FUEL, jet_fuel, others, 3e-7)
     table = lp.rank_hedges(FUEL, jet_fuel, others, 3e-7, start="2020-04-21")
     assert list(table.index[:2]) == ["basket", "DDFUELUSGULF"]
+
+
+def warnings_of(*prices, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        lp.calibrate(*prices, spot=1, **options)
+    return " ".join(str(each.message) for each in caught)
+
+
+def test_oil_reverts_and_shares_do_not():
+    wti, brent, heating_oil, jet_fuel = (each for _, each in read("oil/eia_spot_wide_1986_2022")["1994":].items())
+    for pair in ((jet_fuel, heating_oil), (jet_fuel, brent), (jet_fuel, wti[wti > 0]), (heating_oil, brent)):
+        assert "strong evidence" in warnings_of(*pair) and "evidence" not in warnings_of(*pair, basis="reverting")
+    index, members = read("cac40/FCHI"), read("cac40/wide_40_members_2021_R")
+    assert not any(warnings_of(members[name], index) for name in members)
+    assert sum("is weak" in warnings_of(members[name], index, basis="reverting") for name in members) >= 36
+
+
+def test_frankfurt_closes_before_new_york_and_with_paris():
+    dax, new_york, paris = map(read, ("formats/wsj_style_two_digit_year", "formats/stooq_en", "cac40/FCHI"))
+    assert "previous return of 'stooq_en'" in warnings_of(dax, new_york, start="2015")
+    assert not warnings_of(dax, new_york, start="2015", every=5) + warnings_of(dax, paris)
 
 
 @pytest.mark.parametrize("file", sorted(FOLDER.glob("*/*")), ids=lambda file: file.name)

@@ -16,3 +16,16 @@ def walks(dates=600, vols=(0.3, 0.2), corr=0.7, seed=0, per_year=252, drift=0.0)
 
 def log_returns(prices):
     return np.log(prices).diff().dropna()
+
+
+def reverting(dates=1500, reversion=8.0, vols=(0.35, 0.3), corr=0.75, seed=0, every=1):
+    """An asset that is pulled toward its hedge, by small Euler steps, and seen on every so-manyth working day."""
+    from scipy.signal import lfilter
+
+    parts, count = 4 * every, dates * 4 * every
+    step, (one, two) = 1 / 252 / 4, np.random.default_rng(seed).standard_normal((2, count)) / np.sqrt(252 * 4)
+    hedge, asset = vols[1] * one, vols[0] * (corr * one + np.sqrt(1 - corr**2) * two)
+    basis = lfilter([1], [1, reversion * step - 1], asset - hedge)
+    logs = np.column_stack([hedge.cumsum() + basis, hedge.cumsum()])[parts - 1 :: parts]
+    index = pd.bdate_range("1990-01-01", periods=dates * every)[::every]
+    return pd.DataFrame([2.0, 80.0] * np.exp(logs), index=index, columns=["asset", "hedge"])

@@ -1,0 +1,1 @@
+"""What `lambertprice.plot` draws with, and its pictures of backtests."""

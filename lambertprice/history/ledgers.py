@@ -1,0 +1,199 @@
+"""One start date of a backtest, day by day: what was held and traded, and why the P&L moved."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import NON_NEGATIVE, Array, scalar, whole
+from lambertprice._trading.desk import Lot, Rebalance
+from lambertprice._trading.strategy import AnyStrategy, read_strategy, warn_of_paths
+from lambertprice._trading.windows import Diary
+from lambertprice.history._joining import Day, Hedges, History, Prices, join, read_span, stamps
+from lambertprice.history._rates import split_rate
+from lambertprice.history._settings import Basis, DriftModel, check_settings
+from lambertprice.history._trial import (
+    Cost,
+    Trial,
+    exact_bids,
+    one_desk,
+    read_costs,
+    read_refit,
+    traded_names,
+    warn_of_history,
+    warn_of_lambert,
+)
+from lambertprice.history._windows import Claims, Timetable, timetable
+
+__all__ = ["ledger"]
+
+_BY_ASSET = ("hedge_price", "hedge_drift", "hedge_vol", "corr", "target", "holding", "trade")
+_NO_TRADE = 1e-13  # of a holding: a change this small is rounding
+
+
+def _one_start(claim: Claims, history: History, start: Day, end: Day | None, window: int, every: int) -> Timetable:
+    """The first start of `backtest` from ``start`` on, with no more of the history than it uses."""
+    first, last = read_span(start, end)
+    if first is None:
+        raise TypeError(Argument("start") + " must be a date, got None")
+    # A bad price long after this claim's life is no reason to refuse it, so the history may end before one.
+    bad = ~((history.prices > 0) & np.isfinite(history.prices)).all(axis=0) & (history.dates > first)
+    try:
+        dates = timetable(claim, history.part(slice(bad.argmax() if bad.any() else None)), first, last, window, every)
+    except ValueError:
+        dates = timetable(claim, history, first, last, window, every)
+    asked, found = history.dates[history.dates >= first][0], dates.start_dates[0]
+    if asked != found:
+        cause = f"has fewer than {window:,} returns before it" if dates.starts[0] == window else "would end in a gap"
+        raise ValueError(Argument("start") + f" is {asked}, and a claim from then {cause}: the next start is {found}")
+    steps = dates.ends[0]
+    used, clock = dates.history.part(slice(steps + 1)), dates.clock._replace(steps=dates.clock.steps[:steps])
+    return dates.only(asked)._replace(history=used, clock=clock, left_out=0)
+
+
+def _fitted_columns(trial: Trial, reverting: bool) -> dict[str, Any]:
+    """The prices, and the market in force after each date's refit. The last date keeps that of the one before."""
+    start, end, refit = trial.dates.starts[0], trial.dates.ends[0], trial.windows.refit or len(trial.windows.elapsed)
+    dates = np.arange(end - start + 1)
+    fit = np.minimum(dates, dates[-2]) // refit * refit
+    prices, assets = trial.windows.prices[:, start : end + 1], len(traded_names(trial.dates.history))
+
+    def field(name: str) -> Any:
+        values = np.asarray(trial.market._raw[name])
+        if name not in _BY_ASSET:
+            return np.broadcast_to(values, trial.market._shape)[fit]
+        return np.broadcast_to(values if assets > 1 else values[..., None], (*trial.market._shape, assets))[fit]
+
+    columns = {"spot": prices[0], "hedge_price": prices[-assets:].T}
+    columns |= {name: field(name) for name in ("drift", "vol", "hedge_drift", "hedge_vol", "corr")}
+    if reverting:
+        basis = np.log(prices[0] / prices[1])
+        columns |= {"reversion": np.take(trial.fits.reversion, fit), "gap": field("gap") + (basis - basis[fit])}
+    return columns | {"rate": field("rate") if trial.windows.rates is None else trial.windows.rates[start : end + 1]}
+
+
+def _before(values: Array, first: float = 0.0) -> Array:
+    """Each date's value on the date before."""
+    return np.concatenate([np.full_like(values[:1], first), values[:-1]])
+
+
+def _booked_columns(diary: Diary, prices: Array, costs: Array, paid: float, futures: bool) -> dict[str, Any]:
+    """In the money of each date. ``prices`` are the traded assets', shaped (dates, assets)."""
+    books, (growth, mark, stale) = diary.books, (each[:, 0] for each in (diary.growth, diary.marks, diary.stale_marks))
+    target, holding = (np.vstack([each[:, 0, 0], 0 * prices[-1]]) for each in (books.targets, books.holdings))
+    carried = _before(holding) * (prices / _before(prices, 1.0))
+    trade = np.where(abs(holding - carried) > _NO_TRADE * abs(holding), holding - carried, 0.0)
+    cost, payment = (costs * abs(trade)).sum(axis=1), books.payments[:, 0]
+    # Everything but the mark, which the books keep in money at maturity.
+    realised = (np.append(0.0, books.gains[:, 0, 0]) + np.cumsum((payment - cost) * growth) - paid * growth[0]) / growth
+    cash = realised if futures else realised - holding.sum(axis=1)
+    return {
+        "target": target,
+        "holding": holding,
+        "trade": trade,
+        "payment": payment,
+        "mark": mark,
+        "cash": cash,
+        "claim_pnl": stale + payment - _before(mark, paid),
+        "refit_pnl": mark - stale,
+        "hedge_pnl": (carried - _before(holding)).sum(axis=1),
+        "interest": _before(cash) * (_before(growth, growth[0]) / growth - 1) + 0.0,
+        "cost": cost,
+        "pnl": realised + mark,
+    }
+
+
+def ledger(
+    claim: Claims,
+    asset: Prices,
+    hedge: Hedges | None,
+    risk_aversion: float,
+    *,
+    start: Day,
+    strategy: AnyStrategy = "exact",
+    window: int = 252,
+    end: Day | None = None,
+    speculate: bool = False,
+    cost: Cost = 0.0,
+    band: float | Literal["auto"] = 0.0,
+    rebalance: Rebalance = "target",
+    lot: Lot = 0.0,
+    refit: int | None = None,
+    halflife: float | None = None,
+    basis: Basis = "constant",
+    rate: float | Prices = 0.0,
+    drift_model: DriftModel = "neutral",
+    carry: float = 0.0,
+    dividend_yield: float = 0.0,
+    every: int = 1,
+    futures: bool = False,
+) -> pd.DataFrame:
+    """One start date of `backtest`, with a row for each day of the claim's life.
+
+    Each day, ``pnl`` moves by ``claim_pnl + refit_pnl + hedge_pnl + interest - cost``. It always equals
+    ``cash + mark + holding``, without the holding for futures, and on the last day it is `backtest`'s.
+
+    Parameters
+    ----------
+    start : date or str
+        The claim starts on the first shared date from this one on.
+    strategy : str, function or Rule
+        One of those of `simulate`.
+    claim, asset, hedge, risk_aversion, window, end, speculate, cost, band, rebalance, lot, refit, halflife, basis
+        As for `backtest`.
+    rate, drift_model, carry, dividend_yield, every, futures
+        The same.
+
+    Returns
+    -------
+    DataFrame
+        By date, in that date's money: the prices ``spot`` and ``hedge_price``, and the market in force. ``target`` is
+        the cash that the strategy wants in the traded asset, ``holding`` what is held after the day's ``trade``.
+        ``payment`` is what the claim pays, ``mark`` the value of the rest at zero risk aversion, and ``cash`` the bank
+        account from which it was bought. Then come the causes of the day's P&L, and ``pnl`` so far. A basket has a
+        column such as ``holding:diesel`` for each asset.
+
+    Examples
+    --------
+    >>> from lambertprice import Stock, examples, read_prices
+    >>> jet_fuel, diesel = read_prices(examples.path("jet_fuel")), read_prices(examples.path("diesel"))
+    >>> days = ledger(Stock(quantity=5e6, maturity=0.25), jet_fuel, diesel, 3e-7, start="2024-03-01", lot=42_000)
+    >>> len(days), str(days.index[-1].date())
+    (64, '2024-05-30')
+    """
+    one_rate, rates = split_rate(rate)
+    settings = check_settings(
+        rate=one_rate,
+        drift_model=drift_model,
+        carry=scalar("carry", carry),
+        dividend_yield=scalar("dividend_yield", dividend_yield),
+        every=every,
+        futures=futures,
+        halflife=halflife,
+        basis=basis,
+    )
+    gamma, plan = scalar("risk_aversion", risk_aversion, NON_NEGATIVE), read_strategy(strategy, speculate)
+    history = join(asset, hedge, None, read_span(start, end)[1])
+    costs, names = read_costs(cost, history), traded_names(history)
+    desk = one_desk(history, costs, band, rebalance, lot, settings.futures)
+    dates = _one_start(claim, history, start, end, whole("window", window, 3), settings.every)
+    trial = Trial.of(claim, dates, settings, rates, read_refit(refit), 1)
+    (task,) = trial.tasks(gamma, plan, desk, split=False)
+    bids = exact_bids(trial.at(gamma), [plan], 1)
+    warn_of_history(dates, trial.fits, dates.window, settings, rates)
+    bids._replace(unbounded=0).warn()  # no bid is shown
+    warn_of_lambert(trial.at(gamma), [plan])
+
+    hedged = task.function(*task.arguments, diary=True)
+    columns = _fitted_columns(trial, settings.reverting)
+    columns |= _booked_columns(hedged.diary, columns["hedge_price"], costs, trial.paid[0], settings.futures)
+    columns["pnl"][-1] = trial.pnl(hedged, 0, costs)[0]  # the same sum in backtest's order, so that it has its bits
+    warn_of_paths(columns["pnl"][-1:], True, 0 if bids.doubtful else hedged.doubtful)
+    table: dict[str, Array] = {}
+    for name, values in columns.items():
+        labels = [f"{name}:{each}" for each in names] if name in _BY_ASSET and len(names) > 1 else [name]
+        table |= dict(zip(labels, values.reshape(len(values), -1).T, strict=True))
+    return pd.DataFrame(table, index=stamps(dates.history.dates[dates.starts[0] :]).rename("date"))

@@ -1,0 +1,298 @@
+"""Backtests of many settings at once, which share all the work that their settings leave alike."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import NON_NEGATIVE, Array, HasArray, scalar, whole
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import Task, check_executor, run, spans, worker_count
+from lambertprice._base.warnings import SamplingWarning, warn
+from lambertprice._model.position import Position
+from lambertprice._trading.desk import Desk, Lot, Rebalance, costless_desk
+from lambertprice._trading.strategy import Strategy, warn_of_paths
+from lambertprice._trading.windows import Hedged
+from lambertprice.claims import American
+from lambertprice.history._fitting import trailing_fits
+from lambertprice.history._joining import Day, Hedges, Prices, join, read_span
+from lambertprice.history._rates import split_rate
+from lambertprice.history._settings import Basis, DriftModel, check_settings, require_one_hedge
+from lambertprice.history._summary import FIGURES, Overlap, warn_of_overlap
+from lambertprice.history._trial import (
+    Cost,
+    Strategies,
+    Trial,
+    exact_bids,
+    joined_up,
+    one_desk,
+    read_band,
+    read_costs,
+    read_refit,
+    read_strategies,
+    warn_of_history,
+    warn_of_lambert,
+)
+from lambertprice.history._windows import Claims, timetable
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+__all__ = ["sweep"]
+
+_Value = TypeVar("_Value")
+_OneOrMore: TypeAlias = _Value | Sequence[_Value] | HasArray
+
+MOST_ROWS = 100_000
+_BOOKS_AT_ONCE = 128  # bands for which one pass computes the hedges
+_COSTS_AT_ONCE = 16  # whose P&Ls are summarised together, which keeps them in cache
+
+
+class _Books(NamedTuple):
+    """A desk with some of the bands."""
+
+    desk: Desk
+    serves: list[tuple[int, Sequence[int]]]
+    """For each of its bands, its place among the sweep's, and the places of the costs that it is for."""
+
+
+class _Pass(NamedTuple):
+    """One strategy's way through the history, and the rows that come of it."""
+
+    trial: Trial
+    risk_aversion: float
+    overlap: Overlap
+    tasks: int
+    books: _Books
+    figures: Array
+    """A view to fill, shaped (risk aversions, costs, bands, figures)."""
+
+
+def _listed(name: str, given: Any) -> list[Any]:
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
+        return [given]
+    if not (values := list(itertools.islice(given, MOST_ROWS + 1))):
+        raise ValueError(Argument(name) + " must have at least one value, got none")
+    return values
+
+
+def _all_books(desk: Desk, costs: Array, bands: list[float | None]) -> list[_Books]:
+    """P&L is linear in the cost, so a fixed band serves every cost. An automatic one is made for its own."""
+    fixed = [(band, (at, range(len(costs)))) for at, band in enumerate(bands) if band is not None]
+    auto = [(cost[0], (at, [row])) for at, band in enumerate(bands) if band is None for row, cost in enumerate(costs)]
+    found = []
+    for low, high in spans(len(fixed) + len(auto), _BOOKS_AT_ONCE):
+        parts = fixed[low:high], auto[max(low - len(fixed), 0) : max(high - len(fixed), 0)]
+        numbers = ([number for number, _ in part] for part in parts)
+        made = costless_desk(*numbers, edge=desk.edge, lots=desk.lots, futures=desk.futures)
+        found.append(_Books(made, [places for part in parts for _, places in part]))
+    return found
+
+
+def _ignores_risk_aversion(trial: Trial, strategy: Strategy, desk: Desk) -> bool:
+    chooses = isinstance(trial.held.claim, American)  # when to exercise
+    neutral = strategy.name in ("min_variance", "one_for_one", "none")
+    return neutral and not (strategy.speculates or chooses or desk.auto.any())
+
+
+def _refuse_unbounded(held: Position, strategies: list[Strategy]) -> None:
+    """A sweep shows no bids, so it prices only where a strategy needs a finite one."""
+    if any(each.name in ("exact", "lambert") for each in strategies):
+        exact_bids(held, strategies, 1)
+
+
+class _Sweep:
+    """The passes of a sweep. They are made as they are needed, and summarised and dropped as they end."""
+
+    def __init__(
+        self, gammas: list[float], costs: Array, books: list[_Books], plans: list[Strategy], split: bool
+    ) -> None:
+        self.gammas, self.costs, self.books, self.plans, self.split = gammas, costs, books, plans, split
+        self.waiting: collections.deque[_Pass] = collections.deque()
+        self.passes = self.doubtful = 0
+        self.gains = np.zeros(1)
+        """For each start, summed over the passes, to tell whether any overflowed."""
+
+    def tasks(self, trial: Trial, overlap: Overlap, figures: Array) -> Iterator[Task]:
+        """``figures`` is shaped (risk aversions, costs, bands, strategies, figures)."""
+        first = trial.at(max(self.gammas)).take(np.arange(1))
+        _refuse_unbounded(first, self.plans)
+        if not self.passes:
+            warn_of_lambert(first, self.plans)
+        for (at, plan), books in itertools.product(enumerate(self.plans), self.books):
+            alike = len(self.gammas) if _ignores_risk_aversion(trial, plan, books.desk) else 1
+            for low, high in spans(len(self.gammas), alike):
+                tasks = trial.tasks(self.gammas[low], plan, books.desk, split=self.split)
+                self.waiting.append(
+                    _Pass(trial, self.gammas[low], overlap, len(tasks), books, figures[low:high, :, :, at])
+                )
+                self.passes += 1
+                yield from (task._replace(work=task.work * alike) for task in tasks)
+
+    def summarise(self, results: Iterator[Hedged]) -> None:
+        for first in results:
+            trial, gamma, overlap, tasks, books, figures = self.waiting.popleft()
+            hedged = joined_up([first, *itertools.islice(results, tasks - 1)])
+            if not np.isfinite(hedged.gains[0]).all():
+                _refuse_unbounded(trial.at(gamma), self.plans)  # it may be so from a later start only
+            self.gains = self.gains + hedged.gains[0]
+            self.doubtful = max(self.doubtful, hedged.doubtful)
+            for book, (band, costs) in enumerate(books.serves):
+                for low, high in spans(len(costs), _COSTS_AT_ONCE):
+                    rows = list(costs[low:high])
+                    pnl = trial.pnl(hedged, book, self.costs[rows])
+                    figures[:, rows, band] = overlap.figures(pnl, hedged.turnover[book])
+
+
+def _table(grid: dict[str, list[Any]], starts: int, independent: Array, figures: Array) -> pd.DataFrame:
+    """A row for each combination of ``grid``'s values, of which the last varies fastest."""
+    places = np.indices(figures.shape[:-1]).reshape(len(grid), -1)
+    columns = {
+        name: pd.Series(values).to_numpy()[rows] for (name, values), rows in zip(grid.items(), places, strict=True)
+    }
+    table = pd.DataFrame(columns).astype({"halflife": float, "refit": float})
+    table = table.assign(starts=starts, independent=independent[places[1]])
+    return table.join(pd.DataFrame(figures.reshape(len(table), -1), columns=FIGURES))
+
+
+def sweep(
+    claim: Claims,
+    asset: Prices,
+    hedge: Hedges | None,
+    risk_aversion: _OneOrMore[float],
+    *,
+    strategies: Strategies = ("exact", "min_variance", "none"),
+    window: _OneOrMore[int] = 252,
+    start: Day | None = None,
+    end: Day | None = None,
+    speculate: bool = False,
+    cost: _OneOrMore[Cost] = 0.0,
+    band: _OneOrMore[float | Literal["auto"]] = 0.0,
+    rebalance: Rebalance = "target",
+    lot: Lot = 0.0,
+    refit: _OneOrMore[int | None] = None,
+    halflife: _OneOrMore[float | None] = None,
+    basis: _OneOrMore[Basis] = "constant",
+    rate: float | Prices = 0.0,
+    drift_model: DriftModel = "neutral",
+    carry: float = 0.0,
+    dividend_yield: float = 0.0,
+    every: int = 1,
+    futures: bool = False,
+    workers: int = 1,
+    progress: bool = False,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """`backtest_summary` of a `backtest` for every combination of some settings, on the same start dates.
+
+    Each hedge is computed once for all costs and bands, and memory does not grow with the combinations. The starts are
+    those that the longest window leaves.
+
+    Parameters
+    ----------
+    risk_aversion, window, halflife, refit, basis, cost, band
+        Each is one value as for `backtest`, or a list of them. With the strategies they may make 100,000 rows.
+    executor : concurrent.futures.Executor, optional
+        Runs the work in place of threads, with the same bits. For Dask, pass ``client.get_executor()``.
+    claim, asset, hedge, strategies, start, end, speculate, rebalance, lot, workers, progress
+        As for `backtest`. With several workers, a strategy of your own may be called from several threads at once.
+    rate, drift_model, carry, dividend_yield, every, futures
+        The same. A future's fitted ``hedge_drift`` is the drift of its price plus ``rate``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each combination and strategy: the seven settings, with NaN for None, then ``strategy``, then the
+        columns of `backtest_summary`.
+
+    Warns
+    -----
+    SamplingWarning
+        That the best of several settings flatters itself.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from lambertprice import Stock, examples, read_prices
+    >>> jet_fuel, diesel = read_prices(examples.path("jet_fuel")), read_prices(examples.path("diesel"))
+    >>> fuel = Stock(quantity=5e6, maturity=0.25)
+    >>> with warnings.catch_warnings(action="ignore", category=SamplingWarning):
+    ...     table = sweep(fuel, jet_fuel, diesel, [1e-7, 3e-7], strategies="exact", cost=5e-4, band=[0, 2e5, "auto"])
+    >>> len(table), int(table["starts"][0])
+    (6, 449)
+    """
+    plans, threads = read_strategies(strategies, speculate), worker_count(workers)
+    check_executor(executor, workers)
+    given = {"risk_aversion": risk_aversion, "window": window, "halflife": halflife, "refit": refit, "basis": basis}
+    grid = {name: _listed(name, values) for name, values in (given | {"cost": cost, "band": band}).items()}
+    if (combinations := math.prod(map(len, grid.values()))) * len(plans) > MOST_ROWS:
+        counts = " × ".join(f"{len(values):,}" for values in (*grid.values(), plans) if len(values) > 1)
+        raise ValueError(f"a sweep may have at most {MOST_ROWS:,} rows, got {counts}: take a coarser grid, or split it")
+
+    one_rate, rates = split_rate(rate)
+    calibration = functools.partial(
+        check_settings,
+        rate=one_rate,
+        drift_model=drift_model,
+        carry=scalar("carry", carry),
+        dividend_yield=scalar("dividend_yield", dividend_yield),
+        every=every,
+        futures=futures,
+    )
+    settings = [[calibration(halflife=life, basis=kind) for kind in grid["basis"]] for life in grid["halflife"]]
+    first, last = read_span(start, end)
+    history = join(asset, hedge, None, last)
+    for each in settings[0]:
+        require_one_hedge(each, len(history.instruments) - 1)
+    gammas = grid["risk_aversion"] = [scalar("risk_aversion", each, NON_NEGATIVE) for each in grid["risk_aversion"]]
+    windows = grid["window"] = [whole("window", each, 3) for each in grid["window"]]
+    refits = [read_refit(each) for each in grid["refit"]]
+    costs = np.array([read_costs(each, history) for each in grid["cost"]])
+    bands = [read_band(each) for each in grid["band"]]
+    grid["band"] = ["auto" if each is None else each for each in bands]
+    grid["cost"] = [dict(each) if np.ndim(each) or isinstance(each, Mapping) else float(each) for each in grid["cost"]]
+    books = _all_books(one_desk(history, costs[0], 0, rebalance, lot, settings[0][0].futures), costs, bands)
+
+    longest = timetable(claim, history, first, last, max(windows), settings[0][0].every)
+    dates_of = functools.partial(timetable, claim, history, longest.start_dates[0], last, every=settings[0][0].every)
+    shared = functools.reduce(np.intersect1d, (dates_of(each).start_dates for each in set(windows)))
+    work = _Sweep(gammas, costs, books, list(plans.values()), threads > 1 or executor is not None)
+    figures, independent = np.empty((*map(len, grid.values()), len(plans), len(FIGURES))), np.empty(len(windows), int)
+    # The longest window reaches furthest back, and the shortest has the least to go on.
+    shortest = min(itertools.chain(*settings), key=lambda each: (each.halflife or math.inf, not each.reverting))
+    fits = trailing_fits(longest.history, longest.clock, longest.starts, min(windows), shortest)
+    warn_of_history(longest, fits, min(windows), shortest, rates)
+
+    def tasks() -> Iterator[Task]:
+        for at, length in enumerate(windows):
+            dates = dates_of(length).only(shared)
+            overlap = Overlap.of(dates.start_dates, dates.end_dates)
+            independent[at] = overlap.independent
+            for life, again, kind in np.ndindex(figures.shape[2:5]):
+                trial = Trial.of(claim, dates, settings[life][kind], rates, refits[again], threads)
+                yield from work.tasks(trial, overlap, figures[:, at, life, again, kind])
+
+    passes = math.prod(figures.shape[:5]) * len(plans) * len(books)
+    with Progress("sweep", passes * len(shared), progress) as bar:
+        results: Any = run(tasks(), threads, bar, executor)
+        with contextlib.closing(results):  # after an error or Ctrl-C, this stops the other tasks
+            work.summarise(results)
+    warn_of_paths(work.gains, True, work.doubtful)
+    warn_of_overlap(int(independent.min()))
+    if combinations > 1:
+        warn(
+            f"the best of {combinations:,} settings flatters itself, since it is chosen on the dates on which it is "
+            f"judged, and those hold only {independent.min():,} independent windows. Prefer a broad region of good "
+            "settings, and check it on later dates with " + Argument("start"),
+            SamplingWarning,
+        )
+    return _table(grid | {"strategy": list(plans)}, len(shared), independent, figures)
