@@ -17,6 +17,8 @@ typedef struct {
     int held;
 } knot;
 
+typedef struct { double value, rounding; } cost;
+
 INLINE jet pays_at(const stage *s, double side, double y) { return stage_jet(s, side, y, s_expm1(y)); }
 
 /* Puts a knot on the stretch that starts at its y and lies to one side of it. */
@@ -29,25 +31,12 @@ INLINE void enter_stretch(const stage *s, knot *k, int way) {
 INLINE int is_break(const stage *s, double y) { return next_break(s, next_break(s, y, -1), 1) == y; }
 
 static void place_knot(const stage *s, knot *k, double y) {
-    k->y = y, k->compliance = s->kappa * s->variance;
+    k->y = y, k->step = 0, k->compliance = s->kappa * s->variance;
     knot left = *k;
     enter_stretch(s, &left, -1);
     enter_stretch(s, k, 1);
     if (!is_break(s, y)) k->low = left.low;
     else if (pays_at(s, left.side, y).value <= pays_at(s, k->side, y).value) *k = left;
-}
-
-/* The cost with each knot at its `tried`, and in *gross the size of its terms. */
-static double try_path(const chain *c, knot *path, double *gross) {
-    double cost = *gross = 0;
-    for (int i = 1; i <= c->last; i++) {
-        knot *k = path + i;
-        double step = k->tried - k[-1].tried, action = step * step / (2 * k->compliance);
-        k->pays = pays_at(c->stages + i, k->side, k->tried);
-        cost += k->pays.value + action;
-        *gross += magnitude(k->pays.value) + action + magnitude(k->pays.slope * k->tried);
-    }
-    return cost;
 }
 
 /* Sets a knot's gradient. One that presses on the end of its stretch is held there, unless the cost goes on falling. */
@@ -66,73 +55,108 @@ static void press(const chain *c, knot *path, int i) {
     if (jump < -rounding || (jump <= rounding && !across.held)) *k = across;
 }
 
-/* Newton's step for the knots that are not held. If the cost is not convex there, concave payoffs count as straight. */
-static void newton_step(const chain *c, knot *path) {
-    for (int convex = 0, i = c->last; i > 0;) {
+/* Newton's step for the knots that are not held. Returns whether the cost is convex there; if it is not, concave
+ * payoffs count as straight. */
+static int newton_step(const chain *c, knot *path) {
+    int convex = 1;
+    for (int i = c->last; i > 0;) {
         knot *k = path + i;
-        k->stiffness = convex ? greater(k->pays.curvature, 0) : k->pays.curvature;
+        k->stiffness = convex ? k->pays.curvature : greater(k->pays.curvature, 0);
         k->step = k->gradient;
         if (i < c->last) {
             double damping = k[1].held ? 0 : 1 / (1 + k[1].compliance * k[1].stiffness);
             k->stiffness += k[1].held ? 1 / k[1].compliance : k[1].stiffness * damping;
             k->step += k[1].step * damping;
         }
-        if (!convex && !k->held && 1 + k->compliance * k->stiffness <= 0) convex = 1, i = c->last;
+        if (convex && !k->held && 1 + k->compliance * k->stiffness <= 0) convex = 0, i = c->last;
         else i--;
     }
     for (knot *k = path + 1; k <= path + c->last; k++)
         k->step = k->held ? 0 : (k[-1].step - k->compliance * k->step) / (1 + k->compliance * k->stiffness);
+    return convex;
+}
+
+/* Holds the knots that the others would drag past the end of their stretch. Returns whether there were any. */
+static int hold_dragged(const chain *c, knot *path) {
+    int any = 0;
+    for (knot *k = path + 1; k <= path + c->last; k++)
+        if (k->step && k->y == (k->step > 0 ? k->high : k->low)) any = k->held = 1;
+    return any;
+}
+
+/* The cost after a share of the step, with each knot stopped at the end of its stretch. */
+static cost try_step(const chain *c, knot *path, double share) {
+    cost found = {0};
+    for (int i = 1; i <= c->last; i++) {
+        knot *k = path + i;
+        k->tried = within(k->y + share * k->step, k->low, k->high);
+        k->pays = pays_at(c->stages + i, k->side, k->tried);
+        double step = k->tried - k[-1].tried, action = step * step / (2 * k->compliance);
+        found.value += k->pays.value + action;
+        found.rounding += 1e-14 * (magnitude(k->pays.value) + action + magnitude(k->pays.slope * k->tried));
+    }
+    if (c->has_functions) found.rounding += 1e-14 * c->size;
+    return found;
+}
+
+/* Tries shares of the step until the cost falls. Where it is not convex, the step may be far too short. */
+static cost search_line(const chain *c, knot *path, cost now, int convex) {
+    double share = 1, first_stop = 1;
+    for (const knot *k = path + 1; k <= path + c->last; k++)
+        if (k->step) first_stop = lesser(first_stop, ((k->step > 0 ? k->high : k->low) - k->y) / k->step * (1 + 1e-12));
+    cost best = try_step(c, path, share);
+    if (!convex && best.value < now.value) {
+        for (cost further; (further = try_step(c, path, 2 * share)).value < best.value; share *= 2) best = further;
+        return try_step(c, path, share);
+    }
+    for (int tries = 0; best.value > now.value + now.rounding && share; tries++) {
+        share = tries == 40 ? 0 : tries == 2 ? lesser(share / 2, first_stop) : share / 2;
+        best = try_step(c, path, share);
+    }
+    return best;
 }
 
 /* Moves a path to the floor of its valley, and returns its cost. path[0] is the start. */
 static double descend(chain *c, knot *path) {
-    double gross, unused;
-    for (int i = 0; i <= c->last; i++) path[i].tried = path[i].y;
-    double cost = try_path(c, path, &gross), moved = INFINITE, extent = 0;
-    for (int iteration = 0; iteration < 100 + 4 * c->last; iteration++) {
-        int changed = 0;
+    cost now = try_step(c, path, 0);
+    for (int iteration = 0, settled = 0; iteration < 100 + 4 * c->last; iteration++) {
         for (int i = 1; i <= c->last; i++) {
             knot before = path[i];
             press(c, path, i);
-            changed |= path[i].held != before.held || path[i].side != before.side;
-            cost += path[i].pays.value - before.pays.value;
+            settled &= path[i].held == before.held && path[i].side == before.side;
+            now.value += path[i].pays.value - before.pays.value;
         }
-        newton_step(c, path);
-        if (!changed && moved <= 1e-9 * extent) return cost;
-        for (double share = 1;; share /= 2) {
-            for (knot *k = path + 1; k <= path + c->last; k++)
-                k->tried = share < 1e-12 ? k->y : within(k->y + share * k->step, k->low, k->high);
-            double tried = try_path(c, path, &unused);
-            if (tried > cost + 1e-14 * gross + (c->power > 2 ? 1e-14 * c->size : 0) && share >= 1e-12) continue;
-            cost = tried, gross = unused;
-            break;
-        }
-        moved = extent = 0;
+        int convex = newton_step(c, path);
+        if (settled) return now.value;
+        while (hold_dragged(c, path)) convex = newton_step(c, path);
+        double before = now.value, moved = 0, extent = 0;
+        now = search_line(c, path, now, convex);
         for (knot *k = path + 1; k <= path + c->last; k++) {
-            moved = greater(moved, magnitude(k->tried - k->y));
+            moved = greater(moved, magnitude(k->step));
             extent = greater(extent, magnitude(k->y = k->tried));
         }
+        settled = moved <= 1e-9 * extent || (iteration > 30 && before - now.value <= now.rounding);
     }
     c->doubtful = 1;
-    return cost;
+    return now.value;
 }
 
 /* A stage's nodes; for each, the least cost up to it and after it, and its neighbours on the path that has both. */
 typedef struct { int count, *before, *after; double *y, *pays, *so_far, *to_come; } column;
 
-/* For each target, the least of cost[k] + (target - y[k])^2/(2 compliance), and its k. The best k rises with the
+/* For each target, the least of costs[k] + (target - y[k])^2/(2 compliance), and its k. The best k rises with the
  * target, so the middle target splits the search for the others. */
-static void cheapest(const double *target, int first, int end, const double *y, const double *cost, int low, int high,
+static void cheapest(const double *target, int first, int end, const double *y, const double *costs, int low, int high,
                      double compliance, double *least, int *from) {
     while (first < end) {
         int j = (first + end) / 2, best = low;
         double found = INFINITE, stiffness = 0.5 / compliance;
         for (int k = low; k <= high; k++) {
-            double tried = cost[k] + (target[j] - y[k]) * (target[j] - y[k]) * stiffness;
+            double tried = costs[k] + (target[j] - y[k]) * (target[j] - y[k]) * stiffness;
             if (tried < found) found = tried, best = k;
         }
         least[j] = found, from[j] = best;
-        cheapest(target, first, j, y, cost, low, best, compliance, least, from);
+        cheapest(target, first, j, y, costs, low, best, compliance, least, from);
         first = j + 1, low = best;
     }
 }

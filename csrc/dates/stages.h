@@ -60,7 +60,7 @@ typedef struct {
     const lp_strip *strip;
     arena room;
     stage *stages;
-    int last, doubtful, *stage_of;
+    int last, doubtful, has_functions, *stage_of;
     double size, scale; /* the notional, and what one deviation moves of it */
     double most_kappa;
     double power;       /* the payoff and its square grow no faster than S^power */
@@ -197,7 +197,7 @@ static void add_leg(chain *c, int number) {
         }
         c->size += most + magnitude(t->at_zero);
         c->scale += most;
-        c->power = 6;
+        c->has_functions = 1, c->power = 6;
         if (f->line) *++t = linear_term(LP_CALL, leg->quantity * f->line, s_exp(f->pieces[f->count - 1].high), median);
     } else {
         *t = linear_term(leg->kind, leg->quantity, leg->strike, median);
