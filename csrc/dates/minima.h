@@ -119,15 +119,14 @@ static cost search_line(const chain *c, knot *path, cost now, int convex) {
 /* Moves a path to the floor of its valley, and returns its cost. path[0] is the start. */
 static double descend(chain *c, knot *path) {
     cost now = try_step(c, path, 0);
-    for (int iteration = 0, settled = 0; iteration < 100 + 4 * c->last; iteration++) {
+    for (int iteration = 0, calm = 0; iteration < 100 + 4 * c->last; iteration++) {
         for (int i = 1; i <= c->last; i++) {
-            knot before = path[i];
+            double before = path[i].pays.value;
             press(c, path, i);
-            settled &= path[i].held == before.held && path[i].side == before.side;
-            now.value += path[i].pays.value - before.pays.value;
+            now.value += path[i].pays.value - before;
         }
         int convex = newton_step(c, path);
-        if (settled) return now.value;
+        if (calm == 2) return now.value; /* twice, since one short step may have freed a knot */
         while (hold_dragged(c, path)) convex = newton_step(c, path);
         double before = now.value, moved = 0, extent = 0;
         now = search_line(c, path, now, convex);
@@ -135,7 +134,7 @@ static double descend(chain *c, knot *path) {
             moved = greater(moved, magnitude(k->step));
             extent = greater(extent, magnitude(k->y = k->tried));
         }
-        settled = moved <= 1e-9 * extent || (iteration > 30 && before - now.value <= now.rounding);
+        calm = moved <= 1e-7 * extent || (iteration > 30 && before - now.value <= now.rounding) ? calm + 1 : 0;
     }
     c->doubtful = 1;
     return now.value;

@@ -41,6 +41,8 @@ def _count_up_to(rising: Array, times: Array) -> Integers:
 class DatesPolicy(SpotPolicy):
     """Its arrays have a row for each position and a column for each date of trading."""
 
+    noise = 1e-11
+
     def __init__(self, held: Position, times: Array, method: PolicyMethod) -> None:
         self.held = held = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
         self.exact, self.functions = method != "lambert", fitted_functions(held)
@@ -160,7 +162,20 @@ class DatesPolicy(SpotPolicy):
         in_doubt = len(spots) if is_rough(self.functions) else int(np.count_nonzero(doubtful.any(axis=1)))
         return Followed(found[1], marks=found[0] if marks else None, doubtful=in_doubt)
 
+    def _stray(self, date: int, spot: float) -> float | None:
+        """The short way for one spot in the middle window: a simulation asks for hundreds, one at a time."""
+        if not (spot > 0 and self.is_read[0, date]):
+            return None
+        y, at = np.log([spot]) - self.log_medians[0, date], (0, slice(date, date + 1))
+        if not abs(y[0]) < self.windows[0] / 2:
+            return None
+        value, slope = np.empty(1), np.empty(1)
+        self._solution(0, 0.0).read(self.next_date[at], y, self.left[at], value, slope)
+        return float(slope[0] * self.discounts[0, date])
+
     def exposure(self, dates: Integers, spots: Array) -> Array:
+        if dates.size == spots.size == 1 and (stray := self._stray(dates.item(), spots.item())) is not None:
+            return np.full(spots.shape, stray)
         numbers = np.broadcast_to(dates, spots.shape).ravel()
         return self._at(np.zeros_like(numbers), numbers, spots.ravel())[1].reshape(spots.shape)
 
