@@ -61,7 +61,10 @@ class Followed(NamedTuple):
     gap_exposure: Array | None = None
     """∂price/∂gap, in a reverting market."""
     marks: Array | None = None
-    """That price itself, if it was asked for. It is zero once nothing is left, and so on the last date."""
+    """That price itself, if it was asked for. It is zero once nothing is left, and so on the last date.
+
+    A fixing of a stock leaves it on the date that fixes it, although it is paid later.
+    """
     exercised: Array | None = None
     """What exercise pays, at an exit and at maturity too. None for a claim that leaves its holder no choice."""
     blocks: Integers | None = None

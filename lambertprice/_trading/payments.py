@@ -10,7 +10,8 @@ import numpy as np
 from lambertprice._base.inputs import Shape
 from lambertprice._base.numbers import Array, without_rounding
 from lambertprice._engines.policy import Integers, settlement
-from lambertprice._model.coefficients import last_axis
+from lambertprice._model.averages import Fixing
+from lambertprice._model.coefficients import growth, last_axis
 from lambertprice._model.dividends import reinvested
 from lambertprice.claims import SAME_DATE, American, Average, Claim
 from lambertprice.market import AnyMarket
@@ -96,9 +97,9 @@ class Payments:
             price = spots[0] if count == 1 else (np.cumsum(spots, axis=0)[-1] + fixed.sum(axis=-1)) / count
             yield date, claim._pays(price)
 
-    def at_maturity(self, read: Reader, growth: Array) -> Any:
-        """Their sum, each grown from its date. ``growth`` is shaped like the times."""
-        return sum((amount * on_dates(growth, date)[0] for date, amount in self._amounts(read)), 0.0)
+    def at_maturity(self, read: Reader, money: Array) -> Any:
+        """Their sum, each grown from its date. ``money`` is `Course.growth`."""
+        return sum((amount * on_dates(money, date)[0] for date, amount in self._amounts(read)), 0.0)
 
     def lose_without_bound(self, dates: int, paths: int) -> Any:
         """Whether a spike of the spot on some one date loses more the higher it goes. No other date can offset it."""
@@ -109,6 +110,17 @@ class Payments:
             np.add.at(slopes, (fixings, np.arange(paths)), slope)
             np.add.at(sizes, (fixings, np.arange(paths)), abs(slope))
         return (without_rounding(slopes, sizes, len(self.dues)) < 0).any(axis=0)
+
+    def awaited(self, spots: Array, times: Array, market: AnyMarket) -> Array:
+        """On each date, the value of what a single earlier spot has fixed, and is yet to be paid. No policy marks that."""
+        value, numbers = np.zeros(spots.shape), np.arange(len(spots))[:, None]
+        for claim, fixings, _, date in self.dues:
+            if isinstance(claim, Fixing):
+                amount = claim._pays(on_dates(spots, fixings)[0]) / growth(
+                    market, times, np.maximum(times, claim._paid_at)
+                )
+                value += np.where((fixings <= numbers) & (numbers < date), amount, 0.0)
+        return value
 
     def by_date(self, spots: Array) -> Array:
         """Shaped like ``spots``, which is ``(dates, paths)``."""

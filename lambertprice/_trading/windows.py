@@ -131,8 +131,10 @@ class _Batch:
             ending = policy.follow(paths, slice(dates.stop, dates.stop + 1), marks=True)
             assert followed.marks is not None
             assert ending.marks is not None
-            marks[dates] = followed.marks.T
-            stale[dates.start + 1 : dates.stop + 1] = np.concatenate([followed.marks.T[1:], ending.marks.T])
+            through = slice(dates.start, dates.stop + 1)
+            found = np.concatenate([followed.marks.T, ending.marks.T])
+            found += self.course.payments.awaited(self.course.spots, times, held.market)[through]
+            marks[dates], stale[through][1:] = found[:-1], found[1:]
         stale[0] = marks[0]
         return Diary(books, self.course.growth, marks, stale)
 

@@ -174,3 +174,80 @@ def replay(claim, market, gamma, *, spots, hedge_prices, strategy="exact", specu
     paid = np.zeros(spots.shape)
     paid[:, -1] = claim.payoff(spots[:, -1])
     return books(aim, prices, interest, paid=paid, band=band, **desk)
+
+
+# Claims of several dates, in markets whose coefficients are constant.
+
+
+def nearest(times, event):
+    return len(times) - 1 - np.argmin(abs(times[::-1] - event))
+
+
+def payments(claim, market, times, spots):
+    """What is paid on each date, shaped like ``spots``."""
+    paid = np.zeros(spots.shape)
+    for leg in claim.legs:
+        date = nearest(times, leg.maturity)
+        if isinstance(leg, lp.Average):
+            fixed = np.tile(np.asarray(leg.fixed, dtype=float), (len(spots), 1))
+            prices = np.hstack([fixed, spots[:, [nearest(times, fixing) for fixing in leg.fixings]]])
+            paid[:, date] += leg.claim.payoff(prices.mean(axis=1))
+        else:
+            shares = math.exp(market.dividend_yield * leg.maturity) if getattr(leg, "dividends", False) else 1
+            paid[:, date] += shares * leg.payoff(spots[:, date])
+    return paid
+
+
+def what_is_left(claim, market, times, spots, date):
+    """The claim as one would write it down on a date, for each path."""
+    now, legs = times[date], []
+    for leg in claim.legs:
+        if nearest(times, leg.maturity) <= date:
+            continue
+        if isinstance(leg, lp.Average):
+            past = [nearest(times, fixing) for fixing in leg.fixings if nearest(times, fixing) <= date]
+            fixed = np.hstack([np.tile(np.asarray(leg.fixed, dtype=float), (len(spots), 1)), spots[:, past]])
+            inner, ahead = leg.claim.replace(maturity=leg.maturity - now), np.asarray(leg.fixings)[len(past) :] - now
+            legs.append(lp.Average(claim=inner, fixings=ahead, fixed=fixed))
+        else:
+            shares = math.exp(market.dividend_yield * now) if getattr(leg, "dividends", False) else 1
+            legs.append(shares * leg.replace(maturity=leg.maturity - now))
+    return sum(legs)
+
+
+def market_then(market, time, spots, hedge_prices, first_spots):
+    """The market as it is seen at a time: with that day's spot, gap and estimate of the drift."""
+    own, traded = np.log(spots / first_spots), np.log(hedge_prices)
+    changes = {"spot": spots}
+    if market.reversion:
+        changes["gap"] = market.gap + own - traded
+    if market.drift_sd:
+        noise, ratio = market.vol**2 * (1 - market.corr**2), market.corr * market.vol / market.hedge_vol
+        expected = market.drift - market.dividend_yield - market.vol**2 / 2
+        surprise = own - expected * time - ratio * (traded - (market.hedge_drift - market.hedge_vol**2 / 2) * time)
+        gain = market.drift_sd**2 / (noise + market.drift_sd**2 * time)
+        changes |= {"drift": market.drift + gain * surprise, "drift_sd": math.sqrt(gain * noise)}
+    return market.replace(**changes)
+
+
+def replay_dated(claim, market, gamma, *, spots, hedge_prices, times, strategy="exact", band=0.0, **desk):
+    """`books`, with each date's target from `lp.hedge` of what is left, and no speculation."""
+
+    def hedge(date, own=1.0, traded=1.0):
+        prices = traded * hedge_prices[:, date] / hedge_prices[:, 0]
+        then = market_then(market, times[date], own * spots[:, date], prices, spots[:, 0])
+        method = "mean_variance" if strategy == "min_variance" else strategy
+        return lp.hedge(what_is_left(claim, market, times, spots, date), then, gamma, method=method).hedge[:, None]
+
+    def auto(date):
+        up, down, m = math.exp(2e-3), math.exp(-2e-3), market
+        slope = (hedge(date, own=up) - hedge(date, own=down)) / 4e-3
+        own_slope = (hedge(date, traded=up) - hedge(date, traded=down)) / 4e-3
+        shared = m.corr * m.vol * slope + m.hedge_vol * (own_slope - hedge(date))
+        straying, left = shared**2 + (1 - m.corr**2) * (m.vol * slope) ** 2, times[-1] - times[date]
+        return (3 * desk["cost"] * straying / (2 * gamma * math.exp(m.rate * left) * m.hedge_vol**2)) ** (1 / 3)
+
+    if band == "auto":
+        band, desk["rebalance"] = auto, "edge"
+    interest, paid = np.exp(market.rate * np.diff(times)), payments(claim, market, times, spots)
+    return books(lambda date, held: hedge(date), hedge_prices[..., None], interest, paid=paid, band=band, **desk)
