@@ -112,7 +112,7 @@ class Payments:
         return (without_rounding(slopes, sizes, len(self.dues)) < 0).any(axis=0)
 
     def awaited(self, spots: Array, times: Array, market: AnyMarket) -> Array:
-        """On each date, the value of what a single earlier spot has fixed, and is yet to be paid. No policy marks that."""
+        """On each date, the value of a stock's fixings that are past and not yet paid. No policy marks those."""
         value, numbers = np.zeros(spots.shape), np.arange(len(spots))[:, None]
         for claim, fixings, _, date in self.dues:
             if isinstance(claim, Fixing):
