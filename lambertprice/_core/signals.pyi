@@ -4,6 +4,10 @@ from typing import Any
 from lambertprice._base.numbers import Array
 
 CELL: int
+SERIES_NODES: int
+
+def series_nodes(centres: Array, edges: Array, cosines: Array) -> Array: ...
+def fit_series(values: Array, to_chebyshev: Array, to_powers: Array, noise: float) -> Array: ...
 
 class Pricer: ...
 

@@ -9,11 +9,56 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from .dispatch cimport LP_BLOCK, LP_CELL, LP_CONTRACTS, LP_D_SPOT, LP_SPOT, doubles, kernels, lp_table, padded, readable
+from .dispatch cimport (
+    LP_BLOCK,
+    LP_CELL,
+    LP_CONTRACTS,
+    LP_D_SPOT,
+    LP_SPOT,
+    doubles,
+    kernels,
+    lp_table,
+    padded,
+    rank,
+    readable,
+)
 from .quadrature cimport value_block
 from .reduction cimport Workspace
 
+
+cdef extern from "signals/signals.h" nogil:
+    enum:
+        LP_NODES
+
+    ctypedef struct lp_signals_kernels:
+        void (*nodes)(int64_t, const double *, const double *, const double *, double *) noexcept nogil
+        void (*fit)(int64_t, const double *, const double *, double, double *, double *) noexcept nogil
+
+    const lp_signals_kernels *lp_signals_at(int rank)
+
 CELL = LP_CELL
+SERIES_NODES = LP_NODES
+
+
+def series_nodes(centres, edges, cosines):
+    """A row of spots for each centre. See csrc/signals/signals.h."""
+    cdef Py_ssize_t rows = len(centres)
+    spots = np.empty((rows, LP_NODES))
+    lp_signals_at(rank()).nodes(
+        rows, doubles(centres, rows), doubles(edges, rows), doubles(cosines, LP_NODES), doubles(spots, 0)
+    )
+    return spots
+
+
+def fit_series(values, to_chebyshev, to_powers, double noise):
+    """Turn rows of values at the nodes into powers, in place. Returns how many terms each has."""
+    cdef Py_ssize_t rows = len(values), square = LP_NODES * LP_NODES
+    cdef double *data = doubles(values, rows * LP_NODES, True)
+    terms = np.empty(rows)
+    lp_signals_at(rank()).fit(
+        rows, doubles(to_chebyshev, square), doubles(to_powers, square), noise, data, doubles(terms, 0)
+    )
+    return terms
 
 
 cdef class Pricer:

@@ -22,6 +22,9 @@ from lambertprice.claims import Cash, Claim, Stock
 class OneDatePolicy(SpotPolicy):
     """``rows`` is `OneDateEngine.rows` of the engine for this claim."""
 
+    noise = 2e-13
+    reach = 4.5  # one spot in 150,000 lies beyond, and costs little
+
     def __init__(
         self, rows: Callable[..., Any], effort: float, held: Position, times: Array, method: PolicyMethod
     ) -> None:

@@ -99,6 +99,10 @@ class SpotPolicy(Policy):
 
     stacks: bool = False
     """Whether they also serve a shape of ``(n,)``, with date d of element e numbered d·n + e."""
+    noise: float = 1e-11
+    """How rough `exposure` is, as a share of itself. A table's series drops the terms below that."""
+    reach: float = 5.5
+    """The deviations of ln(spot) that a table covers on each side. One spot in 26 million lies beyond."""
 
     @abstractmethod
     def exposure(self, dates: Integers, spots: Array) -> Array:

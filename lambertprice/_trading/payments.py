@@ -88,7 +88,7 @@ class Payments:
     @property
     def watched(self) -> Integers:
         """The dates whose spots are needed."""
-        return np.unique(np.concatenate([due.fixings.ravel() for due in self.dues]))
+        return np.array(sorted({date for due in self.dues for date in due.fixings.ravel().tolist()}), dtype=np.intp)
 
     def _amounts(self, read: Reader) -> Iterator[tuple[Integers, Any]]:
         for claim, fixings, fixed, date in self.dues:
@@ -99,7 +99,8 @@ class Payments:
 
     def at_maturity(self, read: Reader, money: Array) -> Any:
         """Their sum, each grown from its date. ``money`` is `Course.growth`."""
-        return sum((amount * on_dates(money, date)[0] for date, amount in self._amounts(read)), 0.0)
+        amounts = (amount * on_dates(money, date)[0] for date, amount in self._amounts(read))
+        return sum(amounts, next(amounts, 0.0))
 
     def lose_without_bound(self, dates: int, paths: int) -> Any:
         """Whether a spike of the spot on some one date loses more the higher it goes. No other date can offset it."""

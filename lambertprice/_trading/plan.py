@@ -30,6 +30,8 @@ from lambertprice._trading.tables import HedgeTables, TabledPolicy
 from lambertprice._trading.world import World, draw_exits, draw_paths
 from lambertprice.claims import American
 
+MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache and within the memory promised
+
 _RUN = 2**22  # path-steps of a plain stock between two checkpoints
 _STEPS_IN_A_PRICE = 20  # of a plain stock, in time
 _WHOLE_STEP = 8  # the time of a step of a whole path, in fused ones
@@ -58,8 +60,8 @@ class Outcome(NamedTuple):
     """(positions, paths): trading gains plus the claim's payments, at maturity."""
     turnover: Array
     floored: int
-    kept: tuple[Array, Array, Array]
-    """Spots, hedge prices and holdings, paths first."""
+    kept: tuple[Array, ...] = ()
+    """Spots, hedge prices and holdings, paths first, if any were recorded."""
     doubtful: int = 0
 
 
@@ -88,12 +90,12 @@ class Plan(ABC):
         """What a task holds for each of its paths."""
         return 2 + 2 * self.assets
 
-    def _runs(self, paths: int) -> Iterator[slice]:
-        """Runs of dates that take some milliseconds each, and whose tables stay small."""
+    def _runs(self, paths: int) -> list[slice]:
+        """Runs of dates that take so many paths some milliseconds each, and whose tables stay small."""
         pricing = np.zeros(self.steps) if self.tables is None else self.pricing_effort * self.tables.prices(paths)
         work = np.cumsum(self.positions * max(paths, BLOCK) * self.step_effort + pricing) // _RUN
         edges = [0, *(np.flatnonzero(work[1:] > work[:-1]) + 1).tolist(), self.steps]
-        return map(slice, edges[:-1], edges[1:])
+        return list(map(slice, edges[:-1], edges[1:]))
 
     @abstractmethod
     def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
@@ -116,14 +118,15 @@ class FusedPlan(Plan):
             self.tables = HedgeTables(hedger.policy, world, self.trading, paths)
         else:
             self.pricing_effort = 0.0
+        self.runs = self._runs(min(paths, MOST_BLOCKS * BLOCK))  # the same in every task, so that they share tables
 
     @property
     def numbers_a_path(self) -> int:
         return super().numbers_a_path + len(self.watched) // 8  # those are written once, and so need no cache
 
-    def _signals(self, walk: HedgedWalk, paths: int) -> Iterator[tuple[slice, Signal]]:
+    def _signals(self, walk: HedgedWalk) -> Iterator[tuple[slice, Signal]]:
         if (function := self.hedger.strategy.function) is None:
-            for dates in self._runs(paths):
+            for dates in self.runs:
                 yield dates, Signal() if self.tables is None else self.tables.signal(dates)
             return
         caller = Caller(function, self.hedger.held.market)
@@ -133,7 +136,7 @@ class FusedPlan(Plan):
     def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
         count = stop - start
         walk = HedgedWalk(self.world, key, start // BLOCK, count, self.orders, self.watched, max(keep - start, 0))
-        for dates, signal in self._signals(walk, count):
+        for dates, signal in self._signals(walk):
             length = dates.stop - dates.start
             # At worst no table serves a block's paths.
             at_once = int(4 * _RUN // (self.positions * BLOCK * length * (self.step_effort + self.pricing_effort)))
@@ -143,10 +146,13 @@ class FusedPlan(Plan):
 
         def observed(dates: Integers) -> Array:
             """With the positions last, so that they broadcast with their claims."""
-            return walk.observed[np.searchsorted(self.watched, dates[:, 0])].swapaxes(1, 2)
+            slots = self.watched.searchsorted(dates[:, 0])
+            return (walk.observed[slots[0], None] if len(slots) == 1 else walk.observed[slots]).swapaxes(1, 2)
 
         gains, turnover = closed(walk.gains, walk.turnover, walk.held, self.desk.costs[:, None])
         wealth = gains + self.payments.at_maturity(observed, self.world.growth).T
+        if keep <= start:
+            return Outcome(wealth, turnover, walk.floored)
         prices = np.cumprod(np.concatenate([np.ones_like(walk.kept_ratios[:1]), walk.kept_ratios]), axis=0)
         kept = walk.kept_spots.T, prices.transpose(2, 0, 1), walk.kept_holdings.transpose(2, 0, 1)
         return Outcome(wealth, turnover, walk.floored, kept)
@@ -166,7 +172,7 @@ class WholePlan(Plan):
         if isinstance(hedger.policy, SpotPolicy):
             readings = 3 if desk.auto.any() else 1
             self.tables = HedgeTables(hedger.policy, world, self.trading, readings * paths, _TABLE_ROOM)
-            self.runs = list(self._runs(min(self.batch, paths)))
+            self.runs = self._runs(min(self.batch, paths))
             hedger.policy = TabledPolicy(self.tables)
 
     def _batch(self, key: Key, start: int, count: int, keep: int) -> Outcome:
@@ -175,11 +181,11 @@ class WholePlan(Plan):
         exits = draw_exits(float(leaves), key, start, count) if leaves else None
         course = Course(drawn.spots, drawn.hedge_prices, hedger.times, self.world.growth, self.payments, exits)
         booked = hedge_paths([(dates, hedger) for dates in self.runs], course, self.desk, keep > 0)
-        holdings = np.empty((self.steps, 0, self.assets)) if booked.record is None else booked.record.holdings[:, 0]
-        spots, prices, holdings = (each[:, :keep].swapaxes(0, 1).copy() for each in (*drawn[:2], holdings))
+        recorded = () if booked.record is None else (drawn.spots, drawn.hedge_prices, booked.record.holdings[:, 0])
+        kept = tuple(values[:, :keep].swapaxes(0, 1).copy() for values in recorded)
         checkpoint(count * self.steps)
         wealth = booked.gains + booked.payments
-        return Outcome(wealth, booked.turnover, drawn.floored, (spots, prices, holdings), booked.doubtful)
+        return Outcome(wealth, booked.turnover, drawn.floored, kept, booked.doubtful)
 
     def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
         parts = [
@@ -187,8 +193,8 @@ class WholePlan(Plan):
             for first, last in spans(stop - start, self.batch)
         ]
         wealth, turnover, floored, kept, doubtful = zip(*parts, strict=True)
-        spots, prices, holdings = map(np.concatenate, zip(*kept, strict=True))
-        return Outcome(np.hstack(wealth), np.hstack(turnover), sum(floored), (spots, prices, holdings), sum(doubtful))
+        joined = tuple(map(np.concatenate, zip(*filter(None, kept), strict=True)))
+        return Outcome(np.hstack(wealth), np.hstack(turnover), sum(floored), joined, sum(doubtful))
 
 
 def plan_for(hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> Plan:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from lambertprice._sampling.seeds import Key
 from lambertprice._trading.desk import Desk
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
-from lambertprice._trading.plan import Outcome, Plan, plan_for
+from lambertprice._trading.plan import MOST_BLOCKS, Outcome, Plan, plan_for
 from lambertprice._trading.strategy import Strategy
 from lambertprice._trading.world import world_of
 from lambertprice.market import AnyMarket, Market
@@ -27,7 +27,6 @@ from lambertprice.market import AnyMarket, Market
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache and within the memory promised
 _FUNCTION_BLOCKS = 32  # in a task with a callable strategy, which must see the same batches for any number of workers
 _MOST_ROWS = 2**16  # dates times positions in a plan of several positions
 _REMOTE_EFFORT = 2**27  # in a task for an executor, which Ctrl-C cannot reach once it runs: under a second
@@ -64,7 +63,7 @@ def _hedger(request: Request, picks: Integers) -> Hedger:
 
 def _together(request: Request, known: Integers, workers: int) -> int:
     """How many positions share a plan. With few paths, making one for each would take longer than running it."""
-    most = min(_MOST_BLOCKS // -(-request.paths // BLOCK), _MOST_ROWS // request.times.shape[1])
+    most = min(MOST_BLOCKS // -(-request.paths // BLOCK), _MOST_ROWS // request.times.shape[1])
     if min(most, len(known)) < 2 or request.keep or request.auto or request.strategy.function is not None:
         return 1
     markets = request.held.market, request.world
@@ -102,7 +101,7 @@ def _ranges(plan: Plan, paths: int, keep: int, workers: int, remote: bool) -> It
     if plan.hedger.strategy.function is not None:
         size = max(4 * _FUNCTION_BLOCKS // plan.numbers_a_path, 1) * BLOCK
     else:
-        most = 4 * _MOST_BLOCKS // plan.numbers_a_path
+        most = 4 * MOST_BLOCKS // plan.numbers_a_path
         if remote:
             most = min(most // 2, int(_REMOTE_EFFORT // (BLOCK * plan.path_effort)))
         size = _even_share(-(-paths // BLOCK), most, workers if plan.positions == 1 else 1) * BLOCK
@@ -137,9 +136,9 @@ def simulated(
     with Progress("simulate", len(known) * paths * (dates - 1), progress) as bar:
         for outcome in run(tasks(), workers, bar, executor):
             picks, start, stop = started.popleft()
-            pnl[picks, start:stop] = outcome.wealth - owed[picks, None]
-            turnover[picks, start:stop] = outcome.turnover
+            rows: Any = slice(picks[0], picks[-1] + 1) if picks[-1] - picks[0] < len(picks) else picks
+            pnl[rows, start:stop], turnover[rows, start:stop] = outcome.wealth - owed[rows, None], outcome.turnover
             floored, doubtful = floored + outcome.floored, doubtful + outcome.doubtful
-            for record, part in zip((spots, prices, holdings), outcome.kept, strict=True) if start < keep else ():
+            for record, part in zip((spots, prices, holdings), outcome.kept, strict=False):
                 record[picks[0], start : start + len(part)] = part
     return Outcome(pnl, turnover, floored, (spots, prices, holdings), doubtful)

@@ -15,27 +15,28 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._core.signals import CELL, TableSignal
+from lambertprice._core.signals import CELL, SERIES_NODES, TableSignal, fit_series, series_nodes
 from lambertprice._engines.policy import Followed, Paths, Policy, SpotPolicy
 from lambertprice._trading.world import World
 
-SERIES_NODES = 4 * CELL
 SERIES_REACH = 1.5  # in ln(spot) on each side; beyond this so many terms do not converge
 
 Signal: TypeAlias = Callable[[Any, Array], Array]
 """Takes the numbers of dates, and spots."""
 
-_TABLE_REACH = 4.5  # deviations of ln(spot) on each side: one path in 150,000 lies beyond
+_LEAST_REACH = 4.5  # deviations of ln(spot): a series that covers so many is better than cells that cover more
 _CELL_WIDTH = 0.4  # of the policy's smoothness
 _WIDEST_CELL = 0.25
 _MOST_CELLS = 8192
 _SHARED_BYTES = 2**21  # of tables that a task leaves for later ones in the same process
 _ARRAYS_OVERHEAD = 512  # bytes that even an empty entry takes, so that their number is bounded too
-_SERIES_TOLERANCE = 2e-13  # of the mean signal: a term below this is dropped
+_SERIES_CELLS = SERIES_NODES // CELL  # that its powers fill
+_SETTLED_TERMS = 3  # a series has converged if so many of its last terms are noise
 _CELL_TOLERANCE = 1e-10  # of the largest signal within a date's table
 _CELL_NODES = -0.5 * np.cos(np.pi * np.arange(CELL) / (CELL - 1))
 _CELL_TO_POWERS = np.linalg.inv(np.vander(_CELL_NODES, increasing=True))
 _ANGLES = np.pi * (np.arange(SERIES_NODES) + 0.5) / SERIES_NODES
+_COSINES = np.cos(_ANGLES)
 _TO_CHEBYSHEV = (
     np.cos(np.outer(_ANGLES, np.arange(SERIES_NODES))) * np.append(1, [2] * (SERIES_NODES - 1)) / SERIES_NODES
 )
@@ -58,21 +59,15 @@ class Tables(NamedTuple):
     """A row for each cell. A series fills several."""
 
 
-def _series(signal: Signal, dates: Any, middle: Array, reach: Array) -> tuple[Any, Tables]:
-    """The dates on which a series converges, and their tables."""
+def _series(signal: Signal, dates: Any, middle: Array, reach: Array, noise: float) -> Tables:
+    """A series for each of some dates. One that does not converge has no cells."""
     centre, edge = np.exp(middle), np.tanh(np.maximum(reach, 1e-3) / 2)
-    ratio = edge[:, None] * np.cos(_ANGLES)
-    chebyshev = np.einsum(
-        "dn,nk->dk", signal(dates[:, None], centre[:, None] * (1 + ratio) / (1 - ratio)), _TO_CHEBYSHEV
-    )
-    small = abs(chebyshev) <= _SERIES_TOLERANCE * abs(chebyshev[:, :1])
-    dropped = np.logical_and.accumulate(small[:, ::-1], axis=1)[:, ::-1]
-    good = dropped[:, -3]
-    powers = np.einsum("dk,kp->dp", np.where(dropped, 0, chebyshev)[good], _TO_POWERS)
-    cells = np.full(len(dates), SERIES_NODES // CELL)
-    terms = np.maximum(SERIES_NODES - dropped.sum(axis=1), 1)
-    headers = np.column_stack([centre, 1 / edge, cells, cells * (np.cumsum(good) - 1), terms])
-    return dates[good], Tables(headers[good], powers.reshape(-1, CELL))
+    powers = np.require(signal(dates[:, None], series_nodes(centre, edge, _COSINES)), np.float64, "CW")
+    headers = np.empty((5, len(dates)))
+    headers[4] = terms = fit_series(powers, _TO_CHEBYSHEV, _TO_POWERS, noise)
+    headers[0], headers[1], headers[2] = centre, 1 / edge, _SERIES_CELLS * (terms <= SERIES_NODES - _SETTLED_TERMS)
+    headers[3] = np.arange(0, _SERIES_CELLS * len(dates), _SERIES_CELLS)
+    return Tables(headers.T, powers.reshape(-1, CELL))
 
 
 def _cells(signal: Signal, middle: Array, width: Array, cells: Any) -> Tables:
@@ -92,16 +87,22 @@ def _cells(signal: Signal, middle: Array, width: Array, cells: Any) -> Tables:
     return Tables(headers, powers)
 
 
-def tabulate(signal: Signal, middle: Array, reach: Array, tries_series: Any, width: Array, cells: Any) -> Tables:
+def tabulate(
+    signal: Signal, noise: float, middle: Array, reach: Array, tries_series: Any, width: Array, cells: Any
+) -> Tables:
     """A table for each date, around ln(spot) = ``middle``: a series out to ``reach``, or ``cells`` of one ``width``."""
-    if not tries_series.any():
+    (dates,) = tries_series.nonzero()
+    if not len(dates):
         return _cells(signal, middle, width, cells)
-    dates, series = _series(signal, np.flatnonzero(tries_series), middle[tries_series], reach[tries_series])
+    series = _series(signal, dates, middle[dates], reach[dates], noise)
+    converged = series.headers[:, 2] > 0
+    if len(dates) == len(middle) and converged.all():
+        return series
     cells = cells.copy()
-    cells[dates] = 0
+    cells[dates[converged]] = 0
     headers, powers = _cells(signal, middle, width, cells)
     headers[:, 3] += len(series.powers)
-    headers[dates] = series.headers
+    headers[dates[converged]] = series.headers[converged]
     return Tables(headers, np.concatenate([series.powers, powers]))
 
 
@@ -120,14 +121,17 @@ class HedgeTables:
         variances = world.spot_variances
         drifts = world.drifts[..., -1] - (0 if world.lognormal else variances / 2)
         self.middle = (np.log(world.spot) + np.cumsum(drifts, axis=0) - drifts).ravel()
-        self.reach = _TABLE_REACH * np.sqrt(np.cumsum(variances, axis=0) - variances).ravel()
-        smoothness = policy.smoothness()
+        deviation, smoothness = np.sqrt(np.cumsum(variances, axis=0) - variances).ravel(), policy.smoothness()
+        self.reach, linear = policy.reach * deviation, smoothness == np.inf
+        if policy.reach > _LEAST_REACH:
+            shortened = linear & (_LEAST_REACH * deviation <= SERIES_REACH)
+            self.reach[shortened] = np.minimum(self.reach[shortened], SERIES_REACH)
         self.width = np.clip(_CELL_WIDTH * smoothness, 1e-12, _WIDEST_CELL)
         cells = np.floor(2 * self.reach / self.width) + 1
         usable = trading.ravel() & (smoothness > 0) & (abs(self.middle) + self.reach < 300)
         worthwhile = usable & (cells <= _MOST_CELLS) & (2 * (CELL + 1) * cells < paths)
         self.cells = np.where(worthwhile, cells, 0).astype(np.intp)
-        self.tries_series = usable & (smoothness == np.inf) & (self.reach <= SERIES_REACH) & (paths > 2 * SERIES_NODES)
+        self.tries_series = usable & linear & (self.reach <= SERIES_REACH) & (paths > 2 * SERIES_NODES)
         self.kept: dict[tuple[int, int], Tables] = {}
         self.spare_bytes = room * _SHARED_BYTES
 
@@ -145,7 +149,7 @@ class HedgeTables:
         tables = self.kept.get((rows.start, rows.stop))
         if tables is None:
             layout: tuple[Any, ...] = self.middle, self.reach, self.tries_series, self.width, self.cells
-            tables = tabulate(exposure, *(values[rows] for values in layout))
+            tables = tabulate(exposure, self.policy.noise, *(values[rows] for values in layout))
             if (size := _ARRAYS_OVERHEAD + tables.headers.nbytes + tables.powers.nbytes) <= self.spare_bytes:
                 self.spare_bytes -= size
                 self.kept[rows.start, rows.stop] = tables

@@ -10,7 +10,6 @@ from scipy.special import lambertw
 import lambertprice as lp
 from lambertprice._core.ziggurat import stream_normals
 from lambertprice._sampling.seeds import new_key
-from lambertprice.rules import Rule, State
 
 TICK = 0.001  # every knot of the test markets is a multiple of this
 
@@ -153,7 +152,7 @@ def books(aim, prices, interest, *, paid=0.0, cost=0.0, band=0.0, rebalance="tar
 def replay(claim, market, gamma, *, spots, hedge_prices, strategy="exact", speculate=True, band=0.0, **desk):
     """`books` for a claim of one date that cost nothing, on even dates."""
     times, prices = np.linspace(0, claim.maturity, spots.shape[1]), hedge_prices.reshape(*spots.shape, -1)
-    shape, is_rule = hedge_prices[:, 0].shape, isinstance(strategy, Rule)
+    shape, is_rule = hedge_prices[:, 0].shape, isinstance(strategy, lp.Rule)
 
     def plain(date, seen):
         return target(claim, market, gamma, "exact" if is_rule else strategy, speculate, times[date], seen)
@@ -162,7 +161,7 @@ def replay(claim, market, gamma, *, spots, hedge_prices, strategy="exact", specu
         wanted = plain(date, spots[:, date])
         if not is_rule:
             return wanted
-        state = State(times[date], spots[:, date], hedge_prices[:, date], held.reshape(shape), wanted.reshape(shape))
+        state = lp.State(times[date], spots[:, date], hedge_prices[:, date], held.reshape(shape), wanted.reshape(shape))
         return strategy.function(state).reshape(held.shape)
 
     def auto(date):

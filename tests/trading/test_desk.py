@@ -11,7 +11,6 @@ import twin
 from markets import BASKET, COLLAR, CURVED, PLAIN, PUT, STOCK
 
 import lambertprice as lp
-from lambertprice.rules import Rule
 
 NAMED = BASKET.replace(corr=pd.Series(BASKET.corr, list("xyz")))
 with (Path(__file__).parents[1] / "reference" / "cost_band.csv").open() as file:
@@ -36,9 +35,9 @@ DESKS = {
     "auto": (PLAIN, {"band": "auto", "cost": 0.003}),
     "auto on curves": (CURVED, {"band": "auto", "cost": 0.001, "strategy": "min_variance", "speculate": False}),
     "one for one": (CURVED, {"strategy": "one_for_one", "cost": 0.001, "band": 0.2}),
-    "rule": (PLAIN, {"strategy": Rule(halfway), "cost": 0.001, "band": 0.2}),
-    "rule with auto": (PLAIN, {"strategy": Rule(halfway), "cost": 0.001, "band": "auto", "speculate": False}),
-    "rule in a basket": (BASKET, {"strategy": Rule(halfway), "lot": 0.05}),
+    "rule": (PLAIN, {"strategy": lp.Rule(halfway), "cost": 0.001, "band": 0.2}),
+    "rule with auto": (PLAIN, {"strategy": lp.Rule(halfway), "cost": 0.001, "band": "auto", "speculate": False}),
+    "rule in a basket": (BASKET, {"strategy": lp.Rule(halfway), "lot": 0.05}),
 }
 each_desk = pytest.mark.parametrize(("market", "desk"), DESKS.values(), ids=DESKS)
 
@@ -96,7 +95,7 @@ def test_the_first_automatic_band_is_the_tables(row):
     """A rule that asks for far more than the band is left one half-width short."""
     claim, market, gamma, number = position_of(row)
     far, spots = 10 * number["notional"], [market.spot] * 2
-    desk = {"strategy": Rule(lambda state: far + 0 * state.spots), "band": "auto", "cost": number["cost"]}
+    desk = {"strategy": lp.Rule(lambda state: far + 0 * state.spots), "band": "auto", "cost": number["cost"]}
     found = lp.replay(claim, market, gamma, spots=spots, hedge_prices=[1, 1], keep_paths=1, **desk)
     assert far - found.holdings[0, 0] == pytest.approx(number["first_half_width"], rel=1e-3)
 
@@ -115,7 +114,7 @@ def test_the_automatic_band_attains_the_tables_value_and_beats_no_band(row):
     assert banded.compare(bare).certainty_equivalent.confidence_interval[0] > 0
 
 
-@pytest.mark.parametrize("strategy", ["exact", Rule(halfway), lambda time, spots: -9 * spots])
+@pytest.mark.parametrize("strategy", ["exact", lp.Rule(halfway), lambda time, spots: -9 * spots])
 def test_costs_and_bands_broadcast_to_what_each_gives_alone(strategy):
     paths, gamma, cost, band = paths_in(PLAIN, 9), [0.1, 0.2], [0, 0.001, 0.01], [0, 0.5, 2, 4]
     grid = {"band": np.reshape(band, (4, 1, 1, 1)), "cost": np.reshape(cost, (3, 1))}
@@ -216,7 +215,7 @@ def test_a_strategy_shares_no_array_with_the_books():
         lambda time, spots: -spots.mean(),
         lambda time, spots: -float(spots[0]),
         lambda time, spots: spots[:1],
-        Rule(lambda state: state.target.max()),
+        lp.Rule(lambda state: state.target.max()),
     ],
 )
 def test_a_strategy_that_reduces_its_input_is_refused(strategy):
@@ -249,7 +248,7 @@ def test_a_schedule_is_no_reduction():
         (NAMED, {"cost": {"x": 0, "y": 2, "z": 0}}, "cost must be a fraction"),
         (NAMED, {"strategy": lambda time, spots: -spots}, "which could be either"),
         (NAMED, {"strategy": lambda time, spots: pd.DataFrame(dict.fromkeys("zyx", spots))}, "different indexes"),
-        (PLAIN, {"strategy": Rule(lambda state: state.target * math.inf)}, "finite cash"),
+        (PLAIN, {"strategy": lp.Rule(lambda state: state.target * math.inf)}, "finite cash"),
     ],
 )
 def test_refusals(market, changes, message):

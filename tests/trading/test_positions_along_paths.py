@@ -7,7 +7,6 @@ import pytest
 import twin
 
 import lambertprice as lp
-from lambertprice.rules import Rule
 
 MARKET = lp.Market(spot=1, drift=0.12, vol=0.35, hedge_drift=0.08, hedge_vol=0.25, corr=0.7, rate=0.05)
 PAYING = MARKET.replace(dividend_yield=0.06)
@@ -60,7 +59,7 @@ def test_simulate_and_replay_match_the_twin(claim, market, strategy, slack, band
             np.testing.assert_allclose(found.pnl[:4], pnl, rtol=0, atol=slack)
 
 
-@pytest.mark.parametrize("strategy", ["none", lambda time, spots: 0 * spots, Rule(lambda state: 0 * state.target)])
+@pytest.mark.parametrize("strategy", ["none", lambda time, spots: 0 * spots, lp.Rule(lambda state: 0 * state.target)])
 def test_a_sum_of_averages_is_paid_under_any_strategy(strategy):
     options = {"paths": 1100, "steps": 4, "keep_paths": True, "rng": 0, "price": 0}
     found = lp.simulate(CAPS, MARKET, 0.1, strategy=strategy, world=PAYING, **options)
@@ -108,7 +107,7 @@ def test_the_exact_strategy_attains_the_value_and_scaling_its_hedge_loses(claim,
             speculation = 0.03 / 0.25**2 / 0.1 * math.exp(-0.05 * (1 - state.time))
             return speculation + factor * (state.target - speculation)
 
-        return Rule(hold)
+        return lp.Rule(hold)
 
     best = run("exact")
     utility = best.expected_utility()
@@ -195,7 +194,7 @@ def test_without_an_exact_price_the_neutral_one_stands_in_and_an_unbounded_loss_
 def test_a_grant_is_exercised_alike_under_every_strategy():
     """With no correlation and no speculation nothing is traded, so only exercise and exits are left."""
     options = {"paths": 1100, "steps": 10, "speculate": False, "rng": 0}
-    strategies = "exact", "min_variance", "none", Rule(lambda state: state.target), lambda time, spots: 0 * spots
+    strategies = "exact", "min_variance", "none", lp.Rule(lambda state: state.target), lambda time, spots: 0 * spots
     first, *others = (
         lp.simulate(GRANT, MARKET.replace(corr=0), 0.1, strategy=each, **options).pnl for each in strategies
     )
