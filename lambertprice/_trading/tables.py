@@ -62,7 +62,7 @@ class Tables(NamedTuple):
 def _series(signal: Signal, dates: Any, middle: Array, reach: Array, noise: float) -> Tables:
     """A series for each of some dates. One that does not converge has no cells."""
     centre, edge = np.exp(middle), np.tanh(np.maximum(reach, 1e-3) / 2)
-    powers = np.require(signal(dates[:, None], series_nodes(centre, edge, _COSINES)), np.float64, "CW")
+    powers = np.require(signal(dates[:, None], series_nodes(centre, edge, _COSINES)), np.float64, ["C", "W"])
     headers = np.empty((5, len(dates)))
     headers[4] = terms = fit_series(powers, _TO_CHEBYSHEV, _TO_POWERS, noise)
     headers[0], headers[1], headers[2] = centre, 1 / edge, _SERIES_CELLS * (terms <= SERIES_NODES - _SETTLED_TERMS)

@@ -75,7 +75,7 @@ def test_simulate_keeps_the_same_books_as_replay(level, name):
 def test_whole_paths_are_those_of_the_fused_loop_for_any_workers():
     options = {"paths": 3000, "steps": 120, "keep_paths": 2600, "rng": 4, "cost": 0.001}
     fused = lp.simulate(STOCK, PLAIN, 0.1, **options)
-    whole = lp.simulate(STOCK, PLAIN, 0.1, strategy=Rule(lambda state: state.target), **options)
+    whole = lp.simulate(STOCK, PLAIN, 0.1, strategy=lp.Rule(lambda state: state.target), **options)
     np.testing.assert_array_equal([fused.spots, fused.hedge_prices], [whole.spots, whole.hedge_prices])
     np.testing.assert_allclose(fused.pnl, whole.pnl, rtol=0, atol=1e-10)
     one, three = (lp.simulate(PUT, PLAIN, 0.1, band="auto", workers=count, **options) for count in (1, 3))
@@ -184,7 +184,7 @@ def test_costs_go_by_name_or_position():
 
 def test_a_rules_target_is_the_least_variance_hedge_where_the_loss_has_no_bound():
     options = {"paths": 40, "steps": 5, "rng": 0}
-    found = lp.simulate(STOCK * [1, -1], PLAIN, 0.1, strategy=Rule(lambda state: state.target), **options)
+    found = lp.simulate(STOCK * [1, -1], PLAIN, 0.1, strategy=lp.Rule(lambda state: state.target), **options)
     expected = [
         lp.simulate(STOCK, PLAIN, 0.1, **options),
         lp.simulate(-STOCK, PLAIN, 0.1, strategy="min_variance", **options),
@@ -203,7 +203,7 @@ def test_a_strategy_shares_no_array_with_the_books():
         return reused
 
     before = paths["spots"].copy()
-    found = lp.replay(STOCK, PLAIN, 0.1, **paths, strategy=Rule(careless), keep_paths=True)
+    found = lp.replay(STOCK, PLAIN, 0.1, **paths, strategy=lp.Rule(careless), keep_paths=True)
     np.testing.assert_array_equal(found.pnl, lp.replay(STOCK, PLAIN, 0.1, **paths).pnl)
     np.testing.assert_array_equal(paths["spots"], before)
     assert not any(np.shares_memory(kept, given) for kept in (found.spots, *seen) for given in paths.values())
