@@ -78,7 +78,7 @@ INLINE int sweep(solver *s, const int side, int *open_ended) {
             bottom = diagonal[i] * before - behind[i] * carried;
             top = known[i] * before + behind[i] * top, carried = ahead[i] * before;
             const double inverse = 1 / bottom, intercept = top * inverse, gradient = carried * inverse;
-            if (pinned[i] != 0) {
+            if (UNLIKELY(pinned[i] > 0)) {
                 double loss = floor[i] - intercept - gradient * (pinned[i + side] != 0 ? floor : c)[i + side];
                 if (i == first || loss >= 0) {
                     c[i] = floor[i] + (i == first ? 0 : lift(s, i, side, bottom / before, ahead[i], loss));
@@ -91,6 +91,7 @@ INLINE int sweep(solver *s, const int side, int *open_ended) {
         }
         substitute(intercepts + i, gradients + i, c[i], side * (i - start), -side, c + i);
         const int stopped = i;
+        while (side > 0 && i + LANES <= past && !m_any(v_eq(v_load(pinned + i), ZERO))) i += LANES;
         while (i != past && pinned[i] != 0) i += side;
         if (i != past && i != stopped) *open_ended = 1;
     }

@@ -1,8 +1,8 @@
 """Solves on finer and finer grids, and extrapolates, until each figure has settled.
 
 A grid's error is a/level² + b/level³ and smaller terms, so three grids give an extrapolation. Its change from the one
-before estimates that one's error, and is several times its own. Two extrapolations may agree by chance, so the part
-that removing b contributes must be small too.
+before estimates that one's error, and is several times its own. Two extrapolations may agree by chance, so either the
+change before that or the part that removing b contributes must be small too.
 """
 
 from __future__ import annotations
@@ -59,13 +59,16 @@ def refine(solver: Solver, allowed: Callable[[Array], Array]) -> Refined:
     """``allowed`` gives the error that each figure may have, from the figures."""
     found = [solver.figures(level) for level in LEVELS[:3]]
     figures, shares = found[0].copy(), np.full(len(found[0]), np.inf)
+    last_change = shares.copy()
     for level, rules in _RULES.items():
         if level > _ALWAYS_TRIED and solver.work(level) > _MOST_WORK:
             break
         found.append(solver.figures(level))
-        sums, open_ = (rules * found[-4:]).sum(axis=1), ~(shares <= _AIM)
-        np.copyto(figures, sums[0], where=open_)
-        np.copyto(shares, abs(sums[1:]).max(axis=0) / allowed(sums[0]), where=open_)
+        sums, unsettled = (rules * found[-4:]).sum(axis=1), ~(shares <= _AIM)
+        change, third_order = abs(sums[1:])
+        error, last_change = np.maximum(change, np.minimum(third_order, last_change / 4)), change
+        np.copyto(figures, sums[0], where=unsettled)
+        np.copyto(shares, error / allowed(sums[0]), where=unsettled)
         if (shares <= _AIM).all():
             break
     return Refined(figures, LEVELS[len(found) - 1], bool((shares <= 1).all()))
