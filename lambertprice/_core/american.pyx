@@ -127,11 +127,11 @@ cdef class Solver:
         return figures
 
     def work(self, int level):
-        """Nodes times steps times blocks."""
+        """Nodes times steps times blocks times equations."""
         cdef lp_request request
         cdef lp_size size
         self.plan(&request, level, &size)
-        return request.node_count * size.steps * self.grant.blocks
+        return request.node_count * size.steps * self.grant.blocks * (1 + request.tangents + request.tallies)
 
     def figures(self, int level):
         """Today's value, its two derivatives in y, the tangents and the tallies."""

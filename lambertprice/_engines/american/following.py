@@ -15,8 +15,8 @@ from lambertprice._engines.policy import Followed, Paths, Policy, settlement
 from lambertprice._model.position import Position
 from lambertprice.claims import American
 
-# One grid serves, with no extrapolation: trading on dates costs far more than these grids' errors, which are about 1e-5
-# of the notional for one position, and 1e-4 where every path needs its own solution.
+# One grid serves, with no extrapolation: trading on dates costs far more than these grids' errors, which are within 5e-5
+# of the notional for one position, and 5e-4 where every path needs its own solution.
 _SHARED_LEVEL, _OWN_LEVEL = 12, 4
 _NO_TIMES = np.empty(0)
 

@@ -58,7 +58,7 @@ class Grants(NamedTuple):
     @property
     def notional(self) -> Array:
         """The larger of the forward and the strike."""
-        return np.asarray(np.maximum(np.exp(self.total(DRIFT)), self.terms[:, STRIKE]))
+        return np.asarray(np.maximum(np.exp(np.minimum(self.total(DRIFT), 200)), self.terms[:, STRIKE]))
 
     @property
     def known(self) -> Any:

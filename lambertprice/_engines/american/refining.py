@@ -28,7 +28,7 @@ TESTED_FOR = (
 )
 
 _AIM = 0.3  # refinement goes on until the estimated error is this share of the allowed one
-_MOST_WORK = 1e8  # nodes × steps × blocks: no further grid is begun that would take more
+_MOST_WORK = 2e8  # see `Solver.work`: no further grid is begun that would take more
 _ALWAYS_TRIED = 8
 _RELATIVE = 300  # at a large risk the price is far below the notional, and this many times it takes that one's place
 
@@ -69,7 +69,7 @@ def refine(solver: Solver, allowed: Callable[[Array], Array]) -> Refined:
         error, last_change = np.maximum(change, np.minimum(third_order, last_change / 4)), change
         np.copyto(figures, sums[0], where=unsettled)
         np.copyto(shares, error / allowed(sums[0]), where=unsettled)
-        if (shares <= _AIM).all():
+        if (shares <= _AIM).all() or not np.isfinite(sums).all():
             break
     return Refined(figures, LEVELS[len(found) - 1], bool((shares <= 1).all()))
 

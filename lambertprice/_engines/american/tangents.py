@@ -22,6 +22,7 @@ _DRIFT, _VARIANCE, _RATE, _EXIT_RATE, _KAPPA, _GAMMA = range(6)
 """The columns of a shift: `lp_shift` in csrc/american/american.h."""
 BY_DRIFT, BY_VOL, BY_RATE, BY_MATURITY, BY_KAPPA, BY_GAMMA, _OWN = range(7)
 """The equations. With curves, one for each of `drift_weights` follows."""
+_AT_A_KINK = 30  # where a date lies on a knot, the derivative in maturity is one-sided, and converges at first order
 
 
 def _terms(now: Coefficients) -> tuple[Any, ...]:
@@ -47,6 +48,7 @@ class Tangents(NamedTuple):
         units[...] = (notional * life)[:, None]
         units[:, BY_VOL] = notional * np.sqrt(life)
         units[:, BY_MATURITY] = notional * np.sqrt(variance) / np.where(life > 0, life, 1)
+        units[grants.slivers.any(axis=1), BY_MATURITY] *= _AT_A_KINK
         units[:, BY_KAPPA] = units[:, BY_GAMMA] = notional / (1 / (notional * variance) + aversion(grants))
         return units
 

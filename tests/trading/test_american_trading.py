@@ -1,0 +1,61 @@
+"""A holder who follows the solution's boundary and hedge gets the utility that it promises."""
+
+import numpy as np
+import pytest
+
+import lambertprice as lp
+from lambertprice._engines import engine_for
+from lambertprice._engines.policy import Paths
+from lambertprice._model.position import position
+
+MARKET = lp.Market(
+    spot=50, drift=0.07, vol=0.35, hedge_drift=0.06, hedge_vol=0.2, corr=0.7, rate=0.04, dividend_yield=0.02
+)
+GRANT = lp.American(option=lp.Call(strike=45, quantity=100, maturity=2), vesting=[0.5, 1], exit_rate=0.15)
+PUT = lp.American(option=lp.Put(strike=55, quantity=100, maturity=2), exercise_times=[0.5, 1, 1.5])
+AVERSION = 1.5e-3
+
+
+@pytest.mark.parametrize("claim", [GRANT, PUT], ids=["graded", "dated"])
+def test_the_simulated_utility_converges_to_the_value_function(claim):
+    promised = lp.value_function(claim, MARKET, AVERSION)
+
+    def shortfall(steps, paths):
+        """In standard errors."""
+        run = lp.simulate(claim, MARKET, AVERSION, steps=steps, paths=paths, scheme="lognormal", rng=0)
+        utility = run.expected_utility()
+        assert utility.standard_error < 0.005 * abs(promised)
+        return (promised - utility.value) / utility.standard_error
+
+    assert shortfall(4, 200_000) > 5
+    assert abs(shortfall(160, 50_000)) < 3
+
+
+def test_a_policy_reads_off_the_price_and_the_hedge_of_what_is_left(level):
+    """The same for one position as for a backtest's, in which each path has a market of its own."""
+    times, spots = np.array([0, 0.25, 0.75, 1, 1.5, 2, 2]), np.array([[50, 90, 52, 48, 40, 46, 46.0]] * 2)
+    spots[1, 2] = 75
+    paths = Paths(spots, np.ones((*spots.shape, 1)))
+    for market, dates, error in (MARKET, times, 5e-5), (MARKET.replace(spot=[50, 60]), np.array([times] * 2), 5e-4):
+        held = position(GRANT, market, AVERSION)
+        found = engine_for(held).policy(held, dates, "exact").follow(paths, slice(0, 7), marks=True)
+        np.testing.assert_allclose(found.exercised, [[0, 0, 0, 0, 0, 0, 100], [0, 0, 1500, 0, 0, 0, 50]])
+        for path, date, vesting in (0, 0, [0.5, 1]), (0, 1, [0.25, 0.75]), (1, 2, [0.25]), (0, 4, [0, 0]), (1, 3, [0]):
+            option = GRANT.option.replace(maturity=2 - times[date], quantity=50 * len(vesting))
+            spot = spots[path, date]
+            true = lp.greeks(GRANT.replace(option=option, vesting=vesting), MARKET.replace(spot=spot), AVERSION)
+            assert found.marks[path, date] == pytest.approx(true.price, abs=error * 100 * spot)
+            assert found.exposure[path, date] == pytest.approx(spot * true.d_spot, abs=error * 100 * spot)
+        assert not found.marks[:, -1].any() and not found.blocks.any()
+
+
+def test_an_exit_pays_the_blocks_that_had_vested_by_its_own_time():
+    held, times = position(GRANT, MARKET, AVERSION), np.linspace(0, 2, 5)
+    paths = Paths(np.full((4, 5), 46.0), np.ones((4, 5, 1)), exits=np.array([0.49, 0.51, 1.6, 9]))
+    policy = engine_for(held).policy(held, times, "exact")
+    found = policy.follow(paths, slice(0, 5))
+    np.testing.assert_allclose(found.exercised, [[0] * 5, [0, 50, 0, 0, 0], [0, 0, 0, 100, 0], [0, 0, 0, 0, 100]])
+    early = policy.follow(paths, slice(0, 2))
+    late = policy.follow(paths._replace(blocks=early.blocks), slice(2, 5))
+    np.testing.assert_array_equal(np.hstack([early.exposure, late.exposure]), found.exposure)
+    np.testing.assert_array_equal(np.hstack([early.exercised, late.exercised]), found.exercised)
