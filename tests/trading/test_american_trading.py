@@ -19,16 +19,13 @@ AVERSION = 1.5e-3
 @pytest.mark.parametrize("claim", [GRANT, PUT], ids=["graded", "dated"])
 def test_the_simulated_utility_converges_to_the_value_function(claim):
     promised = lp.value_function(claim, MARKET, AVERSION)
-
-    def shortfall(steps, paths):
-        """In standard errors."""
-        run = lp.simulate(claim, MARKET, AVERSION, steps=steps, paths=paths, scheme="lognormal", rng=0)
-        utility = run.expected_utility()
-        assert utility.standard_error < 0.005 * abs(promised)
-        return (promised - utility.value) / utility.standard_error
-
-    assert shortfall(4, 200_000) > 5
-    assert abs(shortfall(160, 50_000)) < 3
+    runs = (lp.simulate(claim, MARKET, AVERSION, steps=n, paths=80_000, scheme="lognormal", rng=0) for n in (4, 16, 64))
+    utilities = [run.expected_utility() for run in runs]
+    coarse, middling, fine = (promised - utility.value for utility in utilities)
+    error = np.hypot(4 * utilities[2].standard_error, utilities[1].standard_error) / 3
+    assert error < 0.006 * abs(promised)
+    assert coarse > 2 * middling > 0 and coarse > 5 * abs(fine)
+    assert abs(4 * fine - middling) / 3 < 3 * error  # the shortfall is in proportion to the step
 
 
 def test_a_policy_reads_off_the_price_and_the_hedge_of_what_is_left(level):

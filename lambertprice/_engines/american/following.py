@@ -15,9 +15,9 @@ from lambertprice._engines.policy import Followed, Paths, Policy, settlement
 from lambertprice._model.position import Position
 from lambertprice.claims import American
 
-# One grid serves, with no extrapolation: trading on dates costs far more than these grids' errors, which are within 5e-5
-# of the notional for one position, and 5e-4 where every path needs its own solution.
-_SHARED_LEVEL, _OWN_LEVEL = 12, 4
+# One grid serves, with no extrapolation: trading on dates costs far more than these grids' errors. In the tests those
+# are within 5e-5 of the notional for one position, and 5e-4 where every path needs its own solution.
+_SHARED_LEVEL, _OWN_LEVEL = 24, 8
 _NO_TIMES = np.empty(0)
 
 
@@ -62,7 +62,7 @@ class AmericanPolicy(Policy):
             self._choose_at, self._may_choose = np.maximum.accumulate(np.maximum(choice, 0), 1), choice >= 0
 
         self._shared = None if held.shape else self._solve(0, slice(None), _SHARED_LEVEL)
-        self.effort = 2.0 + (15_000 * grants.blocks / times.shape[-1] if held.shape else 0)
+        self.effort = 2.0 + (50_000 * grants.blocks / times.shape[-1] if held.shape else 0)
 
     def _solve(self, element: int, dates: slice, level: int) -> _Solution:
         grants, times = self._grants, self._times[element, dates]

@@ -24,7 +24,7 @@ OTHER_ERROR = 1e-4
 MOST_RISK, MOST_DEVIATION = 1e6, 3.0
 TESTED_FOR = (
     "vol·√maturity up to 3 and risk_aversion × quantity × strike up to 1e6, where finer and finer grids come to agree. "
-    "They may not if vol is close to zero for some of the time"
+    "They may not if vol is close to zero for some of the time, or if a second exercise region opens late"
 )
 
 _AIM = 0.3  # refinement goes on until the estimated error is this share of the allowed one
