@@ -106,8 +106,9 @@ static int lay_panels(level *to, const lp_payoff *payoff, layout where, double k
         double falling = high < where.high ? STEEPEST / (k * steepness(payoff, high, -1) + slope) : widest;
         rising = larger(rising, 1e-12), falling = larger(falling, 1e-12);
         for (double y = low, end; y < high; y = end) {
-            double left = high - y, width = smaller(widest, larger(rising, 3 * (y - low)));
+            double left = high - y, width = smaller(smaller(widest, left), larger(rising, 3 * (y - low)));
             if (falling < smaller(left, widest)) width = smaller(width, 0.75 * left);
+            while (payoff->customs && width > 1e-6 && has_narrow_peak(payoff, k, slope, y, y + width)) width /= 2;
             end = left <= width ? high : y + width;
             if (!(end > y)) end = high;
             if (add_panel(to, y, end, nodes)) return 1;

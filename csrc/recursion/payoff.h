@@ -78,6 +78,24 @@ static double steepness(const lp_payoff *payoff, double y, double side) {
     return __builtin_fabs(paid[1] - paid[0]) * 1e9;
 }
 
+/* Whether e^(-k H) has a peak between `low` and `high` that is too narrow for one panel, as at a smooth minimum of a
+ * Custom. Nine samples show it: a second difference of k H above 1.2^2, which is that of a normal over 9.6
+ * deviations, beside a first difference that is small enough for the step's normal's `slope` to balance. */
+static int has_narrow_peak(const lp_payoff *payoff, double k, double slope, double low, double high) {
+    double gap = (high - low) / 8, samples[8 + LANES];
+    for (int i = 0; i <= 8; i += LANES) {
+        vd y = ZERO;
+        for (int lane = 0; lane < LANES; lane++) y[lane] = low + gap * (i + lane);
+        v_store(samples + i, k * payoff_at(payoff, v_clamp(y, v_set(low + 1e-3 * gap), v_set(high - 1e-3 * gap))));
+    }
+    for (int i = 1; i < 8; i++) {
+        double before = samples[i] - samples[i - 1], after = samples[i + 1] - samples[i], bend = after - before;
+        double flattest = __builtin_fabs(before + after) / 2 - bend / 2;
+        if (bend > 1.2 * 1.2 && flattest <= bend + slope * gap) return 1;
+    }
+    return 0;
+}
+
 /* Without its noise, the tilted z goes from a start to the y that minimises K H(y) + (y - start)^2/2. The search below
  * tries STARTS starts, against a grid of y that widens with the distance and against both sides of every edge. */
 enum { STARTS = 16, START_VECTORS = STARTS / LANES };
