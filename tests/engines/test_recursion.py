@@ -95,12 +95,21 @@ def test_drawn_positions_against_the_twin(number):
     assert abs(lp.price(claim, market, risk_aversion) - true) <= error + (1e-6 if error else 1e-8)
 
 
+@pytest.mark.parametrize("number", [23, 26, 27])
+def test_drawn_options_at_the_largest_risks(number):
+    claim, market, _ = drawn(number)
+    true, error = twin.bid(claim, market, 2000.0, counts=(6, 10, 16, 24))
+    assert error < 1e-5
+    assert abs(lp.price(claim, market, 2000.0) - true) <= error + 1e-6
+
+
 @each_market
-@pytest.mark.parametrize("risk_aversion", [0.0, 1e-7, 1.0, 100.0])
+@pytest.mark.parametrize("risk_aversion", [0.0, 1e-7, 1.0, 5000.0])
 def test_a_custom_parabola_against_its_riccati_equation(market, risk_aversion):
     claim = lp.Custom(function=lambda spot: np.log(spot / 120) ** 2, maturity=1.2)
     true = twin.squared_log_bid(market, 1.2, risk_aversion, math.log(120))
-    assert lp.price(claim, market, risk_aversion) == pytest.approx(true, abs=3e-8)
+    allowed = 1e-9 if market is MARKETS["corr"] else 3e-8 if risk_aversion <= 1 else 3e-7  # the notional is about 0.5
+    assert lp.price(claim, market, risk_aversion) == pytest.approx(true, abs=allowed)
 
 
 @pytest.mark.parametrize("breaks", [(), (90, 125)])
@@ -206,6 +215,7 @@ def test_an_element_depends_on_no_other(market):
     assert np.array_equal(np.isnan(found), np.isnan([spots, spots]))
     assert ([lp.price(STOCK, market, 0.0), lp.price(STOCK, market, 0.05)] == found[:, 2::4].T).all()
     assert lp.greeks(STOCK, market.replace(spot=np.zeros(0)), 0.05).d_corr.shape == (0,)
+    assert lp.hedge(STOCK.replace(maturity=np.zeros((2, 0))), market, 0.05).hedge.shape == (2, 0)
 
 
 @each_market
@@ -240,12 +250,27 @@ def test_a_drift_that_shows_at_once_has_no_slope_in_corr():
     assert neutral.d_risk_aversion == pytest.approx(-charge, rel=1e-5)
 
 
-def test_too_many_knots_or_dates_are_refused():
+def test_too_many_knots_are_refused():
     corr = lp.Curve(times=np.arange(1, 2502) / 2000, values=np.linspace(0, 0.9, 2501))
     with pytest.raises(ValueError, match="at most 2,000 times in a claim's life, got 2,399"):
         lp.price(STOCK, PLAIN.replace(corr=corr), 0.01)
-    with pytest.raises(ValueError, match="at most 500 dates, got 501"):
-        lp.price(lp.Stock(maturity=np.arange(1, 502) / 252).sum(), MARKETS["reversion"], 1e-4, method="mean_variance")
+
+
+@pytest.mark.parametrize("name", ["reversion", "drift_sd"])
+def test_many_dates_are_the_sum_over_their_pairs(name):
+    """The charge is a quadratic form in the quantities, whose entries come from claims of one date and of two."""
+    dates, market = np.linspace(0.1, 3, 16), MARKETS[name].replace(rate=0.0)
+
+    def charge(claim):
+        return lp.price(claim, market, 0.0, method="mean_variance") - lp.price(
+            claim, market, 1e-5, method="mean_variance"
+        )
+
+    quantities, (first, second) = np.cos(dates), np.triu_indices(16, 1)
+    legs = lp.Stock(maturity=dates, quantity=quantities)
+    pairs = lp.Stock(maturity=dates[first], quantity=quantities[first])
+    pairs += lp.Stock(maturity=dates[second], quantity=quantities[second])
+    assert charge(legs.sum()) == pytest.approx(charge(pairs).sum() - 14 * charge(legs).sum(), rel=1e-5)
 
 
 def test_a_rough_custom_warns():

@@ -138,6 +138,21 @@ def test_legs_of_several_dates_add_until_each_is_fixed(name):
     assert not found.marks[:, 18:].any()
 
 
+@pytest.mark.parametrize("name", ["reversion", "drift_sd"])
+def test_many_stocks_in_each_paths_own_market_are_followed_as_their_sum(name):
+    paths, times = walks(3), np.tile(TIMES, (3, 1))
+    market = MARKETS[name].replace(vol=[0.3, 0.35, 0.5], rate=lp.Curve(times=[0.4, 1], values=[0.01, 0.06]))
+    legs = [lp.Stock(maturity=date, quantity=[1, -2, date]) for date in TIMES[1:]]
+    found = policy_of(sum(legs), market, method="mean_variance", times=times).follow(paths, slice(2, 25), marks=True)
+    marks = by_gap = 0
+    for leg in legs:
+        own = policy_of(leg, market, method="mean_variance", times=times).follow(paths, slice(2, 25), marks=True)
+        marks, by_gap = marks + own.marks, by_gap + (own.gap_exposure * (own.marks != 0) if market.reversion else 0)
+    assert found.marks == pytest.approx(marks, rel=1e-9)
+    assert found.exposure == pytest.approx(marks, rel=1e-9)
+    assert found.gap_exposure == (pytest.approx(by_gap, rel=1e-8) if market.reversion else None)
+
+
 def test_the_filter_is_bayes_rule_under_curves():
     """Against the normal law of the drift and of both returns, with a knot inside a period."""
     vol, corr = lp.Curve(times=[0.3, 1], values=[0.5, 0.2]), lp.Curve(times=[0.6, 1], values=[0.9, 0.1])

@@ -2,7 +2,8 @@
 
 Those have a ``reversion``, a ``drift_sd``, or a curve for ``corr``. `lambertprice._model.forecast` reduces each to one
 state z, and csrc/recursion/ steps back in it. `clock` chooses the steps, `refining` extrapolates over their number, and
-`one_date` turns the result into a price and Greeks. `following` reads hedges off along paths.
+`one_date` turns the result into a price and Greeks. `following` reads hedges off along paths. Several dates are
+valued at zero risk aversion only, by `several_dates` and `stocks`.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from lambertprice._base.numbers import Array, Raw
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
 from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._engines.chain_rule import ROWS
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.recursion.following import CurvePolicy, ForecastPolicy
 from lambertprice._engines.recursion.one_date import MOST_DECAY, MOST_DEVIATION, MOST_RISK, value_rows
@@ -28,7 +30,7 @@ from lambertprice.market import is_used
 
 MOST_KNOTS = 2000
 """Each is at least one step, and the work grows as the steps to the power 1.5."""
-_ROWS = 128  # in a task, where the curves have few pieces
+_TASK = 128  # positions in a task, where the curves have few pieces
 _TESTED_FOR = (
     f"risk_aversion × size up to {MOST_RISK:,.0f}, a deviation of ln(spot) up to {MOST_DEVIATION}, reversion × "
     f"maturity up to {MOST_DECAY:.0f}, and Custom functions that are smooth between their breaks; within that range, "
@@ -78,17 +80,17 @@ class RecursionEngine(Engine):
         size = math.prod(held.shape)
         make_room((32 if wanted is GREEKS else 6) * size, f"{size:,} positions", "price them in parts")
         is_quick = method == "lambert" or not (wanted is GREEKS or np.any(held.risk_aversion))
-        step = (64 * _ROWS if is_quick else _ROWS) // (1 + len(knots_of(held.market)) // 16) + 1
+        step = (64 * _TASK if is_quick else _TASK) // (1 + len(knots_of(held.market)) // 16) + 1
         tasks = (
             Task(stop - start, _value_range, (held, wanted, method == "exact", time, start, stop))
-            for start, stop in (spans(size, step) if size else [(0, 0)])
+            for start, stop in spans(size, step)
         )
         with Progress("price", size, progress) as bar:
             parts = list(run(tasks, workers, bar))
         figures = {}
-        for name in parts[0].figures:
+        for name in parts[0].figures if parts else (*ROWS, "d_dividend_yield"):
             shape = (*held.shape, 1) if name in BY_ASSET else held.shape
-            figures[name] = np.concatenate([part.figures[name] for part in parts]).reshape(shape)
+            figures[name] = np.concatenate([[], *(part.figures[name] for part in parts)]).reshape(shape)
         unbounded, doubtful = sum(part.unbounded for part in parts), sum(part.doubtful for part in parts)
         return Valuation(figures, unbounded, doubtful, _TESTED_FOR)
 

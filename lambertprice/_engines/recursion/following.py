@@ -16,15 +16,17 @@ from lambertprice._engines.policy import Followed, Integers, Paths, Policy, Spot
 from lambertprice._engines.recursion.clock import clock_at, levels
 from lambertprice._engines.recursion.one_date import LEAST_VARIANCE, column, is_untested
 from lambertprice._engines.recursion.payoffs import Payoffs, is_linear, notional, tabulated
-from lambertprice._engines.recursion.refining import extrapolation
+from lambertprice._engines.recursion.several_dates import stocks_of
 from lambertprice._engines.recursion.single import single_step
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.forecast import Forecast
 from lambertprice._model.position import Position
+from lambertprice.claims import Stock
 from lambertprice.market import is_used
 
-_STEPS = (5, 10)  # extrapolated. What is left is the error of a date's own last step, 1e-4 of the notional or so.
+# Two solutions are extrapolated. What is left is the error of a date's own last step, which a kink makes larger.
+_LINEAR_STEPS, _STEPS = (5, 10), (10, 20)
 _FINENESS = 0.85  # nodes as sparse as this err by less than so few steps do
 _CONSTANT_FINENESS = 2.0
 _MARGIN = 3.0  # deviations of z that one solution serves on each side. Paths beyond get another.
@@ -53,7 +55,8 @@ class _OneDate:
         self.untested = is_untested(forecast, gamma * self.size[:, None], variance) | table.is_rough
         whole = single_step(claim, np.exp(self.centre[:, 0]), variance[:, 0], aversion[:, 0]).figures[0]
         self.margin = np.where(np.isfinite(whole[:, None]), _MARGIN * np.sqrt(np.maximum(variance, 0)), np.nan)
-        counts = _STEPS if np.any(forecast.is_changing & (gamma > 0)) else (1,)
+        is_stepped = np.any(forecast.is_changing & (gamma > 0))
+        counts = (1,) if not is_stepped else _LINEAR_STEPS if is_linear(claim) else _STEPS
         self.rounds = [(steps, levels(forecast, gamma, steps, not is_linear(claim))) for steps in counts]
 
     def _stepped(self, dates: Integers, z: Array, centre: Array) -> tuple[Array, Any]:
@@ -68,9 +71,9 @@ class _OneDate:
                 checkpoint(0)
                 problem = self.payoffs.take(rows), own[rows], steps, clock[rows], tiles[rows]
                 found[number, rows] = solve(*problem, dates, z[rows], fineness)
-        change = found[0] - found[-1]
+        change = found[0] - found[-1]  # half the steps have four times the error
         unsettled = abs(change[:, 1]) > _UNSETTLED * (self.size[:, None] + abs(found[-1, :, 1]))
-        return (found[-1] + extrapolation(_STEPS)[0] * change).swapaxes(0, 1), unsettled
+        return (found[-1] - change / 3).swapaxes(0, 1), unsettled
 
     def read(self, dates: Integers, z: Array, centre: Array) -> tuple[Array, Any]:
         """u and its slope at ``z``, which is (rows, points), and which points are doubtful. ``dates`` never fall."""
@@ -104,7 +107,9 @@ class ForecastPolicy(Policy):
         self.times, self.exact = np.atleast_2d(times), method != "lambert"
         with np.errstate(all="ignore"):
             self.whole = _OneDate(self.held, self.times, self.exact) if held.claim._one_date else None
-        self.effort = 8.0 * (1 if self.whole else len(held.claim.legs))
+            self.stocks = None if self.whole else stocks_of(self.held)
+        self.parts = [held.claim] if self.whole else [leg for leg in held.claim.legs if not isinstance(leg, Stock)]
+        self.effort = 8.0 * (len(self.parts) + (self.stocks is not None))
 
     def _states(self, paths: Paths, life: Forecast) -> tuple[Array, Any, Any]:
         """ln S, the gap and the estimate of the drift, on every date."""
@@ -128,7 +133,10 @@ class ForecastPolicy(Policy):
         interest = life.ahead(life.rate, now)
         exposure = by_gap = value = np.zeros((1, 1))
         doubtful = np.zeros(len(paths.spots), dtype=bool)
-        for part in [claim] if self.whole else claim.legs:
+        if self.stocks is not None:
+            value, by_gap = self.stocks.along(market, self.times, dates, [state[:, dates] for state in states])
+            exposure = value
+        for part in self.parts:
             checkpoint(0)
             solved = self.whole or _OneDate(self.held._replace(claim=part), self.times, self.exact)
             forecast, times = solved.forecast, solved.times[:, dates]
@@ -136,8 +144,7 @@ class ForecastPolicy(Policy):
             first_z = forecast.log_spot(0.0, *(state[:, :1] for state in states))
             (u, slope), unsure = solved.along(dates, z, first_z)
 
-            paid_at = last_axis(part._maturity if self.whole else part._paid_at)
-            discount = np.exp(life.ahead(life.rate, paid_at) - interest)
+            discount = np.exp(life.ahead(life.rate, forecast.maturity) - interest)
             is_pending = numbers < settlement(self.times, np.atleast_2d(forecast.maturity))
             slope = discount * (slope if self.whole else np.where(is_pending, slope, 0))
             exposure, by_gap = exposure + slope, by_gap + slope * forecast.by_gap(times)

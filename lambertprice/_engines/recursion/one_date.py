@@ -40,7 +40,7 @@ def is_untested(forecast: Forecast, risk: Array, variance: Array) -> Any:
 
 
 def _at_maturity(
-    claim: Claim, forecast: Forecast, gamma: Array, median: Array, exact: bool, greeks: bool
+    claim: Claim, forecast: Forecast, gamma: Array, median: Array, exact: bool, greeks: bool, stepping: bool
 ) -> tuple[Array, int, int]:
     """The kernels' figures as (figures, rows), how many rows have no bound on their loss, and how many are doubtful."""
     clock = levels(forecast, gamma, 1, False, greeks)[..., -1].transpose(1, 2, 0)
@@ -52,7 +52,9 @@ def _at_maturity(
     # Without K, one step is exact, but for the derivatives in directions that make some.
     makes_aversion = np.repeat([aversion > 0], len(figures), axis=0)
     makes_aversion[BY_DIRECTION:] |= clock[1, 1:] != 0
-    needs_steps = exact & np.isfinite(figures[0]) & (variance > LEAST_VARIANCE) & makes_aversion.any(axis=0)
+    needs_steps = (
+        (exact and stepping) & np.isfinite(figures[0]) & (variance > LEAST_VARIANCE) & makes_aversion.any(axis=0)
+    )
     if not needs_steps.any():
         return figures, unbounded, doubtful
     z = np.log(median)
@@ -74,8 +76,13 @@ def _at_maturity(
     return figures, unbounded, max(doubtful, int(np.count_nonzero(unsure & needs_steps)))
 
 
-def value_rows(held: Position, wanted: Wanted, exact: bool, time: Raw, paid_at: Raw) -> Valuation:
-    """For a position whose shape has at most one axis. Each figure has one axis, and no axis for the assets."""
+def value_rows(
+    held: Position, wanted: Wanted, exact: bool, time: Raw, paid_at: Raw, stepping: bool = True
+) -> Valuation:
+    """For a position whose shape has at most one axis. Each figure has one axis, and no axis for the assets.
+
+    Without ``stepping``, which is for zero risk aversion, ``d_risk_aversion`` is only that of a single step.
+    """
     rows, market = math.prod(held.shape), held.market
     claim, gamma = reinvested(held.claim, market), column(held.risk_aversion, rows)
     forecast = Forecast.of(market, held.claim._maturity, time)
@@ -90,7 +97,7 @@ def value_rows(held: Position, wanted: Wanted, exact: bool, time: Raw, paid_at: 
         return paying.ahead(paying.rate, paying.start)[..., 0]
 
     median = spot * np.exp(log_growth(forecast))
-    found, unbounded, doubtful = _at_maturity(claim, forecast, gamma, median, exact, wanted is GREEKS)
+    found, unbounded, doubtful = _at_maturity(claim, forecast, gamma, median, exact, wanted is GREEKS, stepping)
     price, by_z, *others = found * np.exp(-interest(paying))
     figures = {"price": price}
     if wanted is not PRICE:
