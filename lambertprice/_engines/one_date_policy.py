@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
+from lambertprice._core.exposure import of_stock
 from lambertprice._core.signals import KernelPricer, Pricer
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.legs import kernel_legs
-from lambertprice._engines.policy import Followed, Integers, Paths, SpotPolicy
+from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
 from lambertprice._model.coefficients import Flat, flatten
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
@@ -47,6 +48,10 @@ class OneDatePolicy(SpotPolicy):
         price, exposure = self._value(self.held.claim, flat, self.held.risk_aversion, paths.spots.T[dates])
         return Followed(exposure.T, marks=np.where(flat.maturity == 0, 0.0, price).T if marks else None)
 
+    def quicker(self) -> Policy:
+        linear = all(isinstance(leg, Stock | Cash) for leg in self.held.claim.legs)
+        return _StockPolicy(self) if linear and self.exact else self
+
     def _by_number(self, values: Raw) -> Raw:
         """A number for each date but the last and each element, in the order in which they are numbered."""
         return np.broadcast_to(values, self.times[:-1].shape).ravel() if np.ndim(values) else values
@@ -76,6 +81,33 @@ class OneDatePolicy(SpotPolicy):
         for number, values in enumerate(inputs):
             columns[:, number] = _picked(values, dates)
         return KernelPricer(kinds, columns, self.exact)
+
+
+class _StockPolicy(OneDatePolicy):
+    """For stock and cash. It follows paths by a fitted closed form, and by the quadrature outside that fit."""
+
+    def __init__(self, policy: OneDatePolicy) -> None:
+        self.__dict__.update(policy.__dict__)
+        self.shared_times = self.times[:, :1] if self.times.strides[1] == 0 else self.times
+
+    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        if marks:
+            return super().follow(paths, dates, marks)
+        held, spots = self.held, paths.spots.T[dates]
+        flat = flatten(held.market, held.claim._maturity, self.shared_times[dates])
+        quantity = sum((leg._quantity for leg in held.claim.legs if isinstance(leg, Stock)), 0.0)
+        kappa, variance = held.risk_aversion * flat.unhedged_share, flat.vol**2
+        log_drift = flat.adjusted_drift - variance / 2
+        exposure, incomplete = of_stock(spots, flat.maturity, quantity, kappa, log_drift, variance, flat.rate)
+        if incomplete:
+            at = np.nonzero(np.isnan(exposure))
+
+            def there(values: Raw, _: object = ()) -> Any:
+                return np.broadcast_to(values, spots.shape)[at] if np.ndim(values) else values
+
+            inputs = held.claim._selected(there), Flat._make(map(there, flat)), there(held.risk_aversion)
+            exposure[at] = self._value(*inputs, spots[at])[1]
+        return Followed(exposure.T)
 
 
 def _picked(values: Any, dates: Integers | slice) -> Any:

@@ -90,6 +90,10 @@ class Policy(ABC):
         A backtest that calibrates again asks each of its policies for a part of the dates.
         """
 
+    def quicker(self) -> Policy:
+        """A policy that follows paths faster, if there is one, with exposures within 1e-11 of these."""
+        return self
+
 
 class SpotPolicy(Policy):
     """A policy whose exposure depends on date and spot alone, so that `simulate` can put it in tables.

@@ -62,6 +62,11 @@ class Hedger:
         elif strategy.method or self.exercises:
             self.policy = policy_for(held, times, strategy.method or "exact")
 
+    def quickened(self) -> Hedger:
+        """Hedge by `Policy.quicker` from now on."""
+        self.policy = self.policy and self.policy.quicker()
+        return self
+
     def loadings(self, dates: slice) -> Array:
         """The hedge in each asset for each unit of exposure."""
         if self.strategy.name == "one_for_one":

@@ -1,6 +1,6 @@
 """Hedging a claim along windows of one history: the loop inside `backtest`, `sweep` and `ledger`.
 
-It reads the series themselves. Only the batch of windows in hand is ever laid out, and that stays in cache.
+It reads the series themselves. Only the batch of windows in hand is ever laid out.
 """
 
 from __future__ import annotations
@@ -18,13 +18,13 @@ from lambertprice._model.coefficients import growth
 from lambertprice._model.position import Position, picked
 from lambertprice._trading.books import Course, Record, hedge_paths
 from lambertprice._trading.desk import Desk
-from lambertprice._trading.given import BATCH
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
 from lambertprice._trading.strategy import Strategy, policy_for, require_tradable
 from lambertprice.claims import Cash, Claim
 from lambertprice.market import AnyMarket, is_used
 
+_BATCH = 2**18  # path-steps of one traded asset: enough to make a batch's Python a small part of its time
 _FUNCTION_BATCH = 2**21  # path-steps. A user's function is called once a date for each batch
 
 
@@ -84,7 +84,8 @@ def _laid_out(series: Array, starts: Integers, steps: Integers) -> Array:
 class _Batch:
     """Some of the windows."""
 
-    def __init__(self, claim: Claim, fits: Position, windows: Windows, rows: slice, count: int) -> None:
+    def __init__(self, claim: Claim, fits: Position, windows: Windows, rows: slice, count: int, share: bool) -> None:
+        """With ``share``, windows that have the same times get one column of them."""
         picks = np.arange(rows.start, rows.stop)
         self.fits, self.windows, self.first_fit = fits, windows, windows.first_fit[rows]
         self.claim = claim._selected(lambda values, tail: picked(values, (count,), picks, tail))
@@ -93,15 +94,17 @@ class _Batch:
         spots, *traded = (_laid_out(series, starts, self.steps) for series in windows.prices)
         prices = np.stack(traded, axis=-1) if len(traded) > 1 else (traded[0] if traded else spots)[..., None]
 
-        times = _laid_out(windows.elapsed, starts, self.steps) - windows.elapsed[starts]
+        lengths = np.diff(windows.elapsed[starts.min() : windows.ends[rows].max() + 1])
+        timed = slice(1 if share and np.ptp(self.steps) == 0 and (lengths == 1).all() else None)
+        times = _laid_out(windows.elapsed, starts[timed], self.steps[timed]) - windows.elapsed[starts[timed]]
         times /= times[-1].copy()
-        times *= self.claim._maturity
+        times = times * self.claim._maturity
         self.first = self._position(0, spots, prices)
         if windows.rates is None:
             money = growth(self.first.market, times, self.claim._maturity)
         else:
             interest = _laid_out(windows.rates, starts, self.steps)[:-1] * np.diff(times, axis=0)
-            money = np.ones(times.shape)
+            money = np.ones(spots.shape)
             money[-2::-1] = np.exp(np.cumsum(interest[::-1], axis=0))
         self.course = Course(spots, prices, times, money, Payments(self.claim, self.first.market, times))
 
@@ -159,15 +162,16 @@ def hedge_windows(
     fits = Position(Cash(maturity=0.0), market, risk_aversion, market._shape or (1,), None)
     require_tradable(fits, strategy, bool(desk.auto.any()))
     # A refit costs a batch the same Python as the first fit, so more windows must share it.
-    budget = BATCH * min(-(-dates // (windows.refit or dates)), 8) if strategy.function is None else _FUNCTION_BATCH
+    fitted = _BATCH * min(-(-dates // (windows.refit or dates)), 4) // max(len(windows.prices) - 1, 1)
+    budget = fitted if strategy.function is None else _FUNCTION_BATCH
     size = count if diary else max(budget // dates // 8, 1) * 8
     parts = []
     for start, stop in spans(count, size):
-        batch = _Batch(claim, fits, windows, slice(start, stop), count)
-        stretches = ((run, Hedger(held, strategy, batch.course.times)) for run, held in batch.stretches())
+        batch = _Batch(claim, fits, windows, slice(start, stop), count, share=strategy.function is None and not diary)
+        stretches = ((run, Hedger(held, strategy, batch.course.times).quickened()) for run, held in batch.stretches())
         booked = hedge_paths(stretches, batch.course, desk, diary)
         record = None if booked.record is None else batch.diary(booked.record)
-        parts.append((*booked[:5], batch.course.growth[0].copy(), record))
+        parts.append((*booked[:5], np.broadcast_to(batch.course.growth[0], stop - start).copy(), record))
         checkpoint(stop - start)
     gains, traded, turnover, payments, doubtful, money, records = zip(*parts, strict=True)
     gains, traded, turnover = (np.concatenate(values, axis=1) for values in (gains, traded, turnover))
