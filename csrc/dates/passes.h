@@ -12,6 +12,7 @@
  * polynomials, so the next step averages nearly all of it away. A read just before a date does not, and needs more. */
 #define VALUE_TOLERANCE 1e-9
 #define READ_TOLERANCE 1e-11
+#define NEGLIGIBLE 1e-11 /* of the tilted law, in the Greeks */
 
 typedef struct {
     chain chain;
@@ -133,6 +134,14 @@ static int pass_back(solver *it, double low, double high, double tolerance) {
     return !it->mesh.full;
 }
 
+/* v_sum in fewer steps: two lanes at a time. */
+INLINE double sum_lanes(vd x) {
+    typedef double pair __attribute__((vector_size(16)));
+    pair sum = {x[0], x[1]};
+    for (int lane = 2; lane < LANES; lane += 2) sum += (pair){x[lane], x[lane + 1]};
+    return sum[0] + sum[1];
+}
+
 /* From the tilted law on a stage's cells: what each term pays on average, and the load on each panel of its c. */
 static void gather_law(mesh *m, lp_figures *out) {
     const stage *s = m->stage;
@@ -140,7 +149,7 @@ static void gather_law(mesh *m, lp_figures *out) {
     for (const cell *c = m->cells; c < m->cells + m->count; c++) {
         if (!c->loaded) continue;
         double masses[LP_NODES], side = within(c->middle, s->low, s->high);
-        for (int j = 0; j < LP_NODES; j++) masses[j] = v_sum(c->mass[j]);
+        for (int j = 0; j < LP_NODES; j++) masses[j] = sum_lanes(c->mass[j]);
         vd y[NODE_VECTORS], mass[NODE_VECTORS], all = ZERO, grown = ZERO;
         EACH_VECTOR(v) {
             y[v] = v_fma(v_load(m->rule->nodes + v * LANES), v_set(c->half), v_set(c->middle));
@@ -148,11 +157,11 @@ static void gather_law(mesh *m, lp_figures *out) {
             all += mass[v] = v_load(masses + v * LANES);
             grown = v_fma(mass[v], v_load(c->growth + v * LANES), grown);
         }
-        double probability = v_sum(all), growth = v_sum(grown);
+        double probability = sum_lanes(all), growth = sum_lanes(grown);
         for (const term *t = s->term; t < s->term + s->terms; t++) {
             out->paid[t->leg] -= t->at_zero * probability;
             if (t->function) {
-                EACH_VECTOR(v) out->paid[t->leg] += v_sum(mass[v] * function_values(t, side, y[v]));
+                EACH_VECTOR(v) out->paid[t->leg] += sum_lanes(mass[v] * function_values(t, side, y[v]));
             } else if (is_paid(t, side)) {
                 out->paid[t->leg] += t->level * probability + t->slope * growth;
                 if (t->date != s->date) out->by_mean[t->date] += t->slope * (probability + growth);
@@ -175,16 +184,16 @@ static void gather_law(mesh *m, lp_figures *out) {
                     now = next;
                 }
             }
-            for (int degree = 0; degree < LP_NODES; degree++) p->load[degree] += v_sum(sums[degree]);
+            for (int degree = 0; degree < LP_NODES; degree++) p->load[degree] += sum_lanes(sums[degree]);
         }
     }
 }
 
 INLINE void add_moments(lp_figures *out, int date, vd weight, moments found) {
-    out->by_mean[date] += v_sum(weight * found.slope);
-    out->by_variance[date] += v_sum(weight * found.by_variance);
-    out->by_kappa[date] += v_sum(weight * found.by_kappa);
-    out->squared_slope[date] += v_sum(weight * found.slope * found.slope);
+    out->by_mean[date] += sum_lanes(weight * found.slope);
+    out->by_variance[date] += sum_lanes(weight * found.by_variance);
+    out->by_kappa[date] += sum_lanes(weight * found.by_kappa);
+    out->squared_slope[date] += sum_lanes(weight * found.slope * found.slope);
 }
 
 /* Carries the tilted law from the panels of the stage before s over to s. */
@@ -196,13 +205,16 @@ static void pass_forward(solver *it, const stage *s, lp_figures *out) {
         for (int j = 0; j < LP_NODES; j++) {
             vd sum = ZERO;
             EACH_VECTOR(v) sum = v_fma(v_load(m->rule->fit[j] + v * LANES), v_load(p->load + v * LANES), sum);
-            weights[j] = v_sum(sum);
+            weights[j] = sum_lanes(sum);
         }
         EACH_VECTOR(v) {
             vd x = panel_nodes(m->rule, p, v), weight = v_load(weights + v * LANES);
             vd value = sum_series(p->series, p->low, p->high, x), size = 1 + v_abs(value) * (1 / it->chain.scale);
-            if (!m_any(v_lt(v_set(1e-13), v_abs(weight) * size * size))) continue;
-            add_moments(out, s->date, weight, spread_from(m, x, v_set(root(s->variance)), weight, value));
+            /* A light node's step need only be followed until its share of the law is negligible. */
+            vd importance = v_abs(weight) * size * size * (1 / NEGLIGIBLE);
+            if (!m_any(v_lt(ONE, importance))) continue;
+            vd deviations = v_at_most(v_sqrt(2 * v_log_rough(v_at_least(importance, 10))), DEVIATIONS);
+            add_moments(out, s->date, weight, spread_from(m, x, v_set(root(s->variance)), deviations, weight, value));
         }
     }
     gather_law(m, out);
@@ -223,7 +235,7 @@ static int exact_value(const lp_strip *strip, int wanted, lp_figures *out) {
         moments found = slope_at(m, ZERO, sigma);
         out->value = found.value[0], out->slope = found.slope[0];
         if (wanted == LP_WANT_GREEKS) {
-            found = spread_from(m, ZERO, sigma, weight, found.value);
+            found = spread_from(m, ZERO, sigma, v_set(DEVIATIONS), weight, found.value);
             out->curvature = 2 * found.by_variance[0] + s->kappa * out->slope * out->slope; /* the heat equation */
             add_moments(out, s->date, weight, found);
             gather_law(m, out);

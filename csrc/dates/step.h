@@ -132,8 +132,8 @@ static void lay_cells(mesh *m, const stage *s, double margin) {
  * digits however small kappa is. Any other sums e^(g - reference). */
 typedef struct { vd x, inverse, reference; vm gentle; int visits; } survey;
 
-INLINE survey find_cells(mesh *m, vd x, vd sigma) {
-    vd inverse = 1 / sigma, far = v_fma(sigma, v_set(m->chain->power), v_set(DEVIATIONS)), depth = 0.5 * far * far;
+INLINE survey find_cells(mesh *m, vd x, vd sigma, vd deviations) {
+    vd inverse = 1 / sigma, far = v_fma(sigma, v_set(m->chain->power), deviations), depth = 0.5 * far * far;
     vd best = v_set(-INFINITE); /* a lower bound on g's maximum */
     visit *visits = m->visits;
     int count = m->roots;
@@ -257,13 +257,13 @@ INLINE moments sum_cells(mesh *m, survey s, int wanted, const vd *spread, vd kno
 }
 
 static vd value_at(mesh *m, vd x, vd sigma) {
-    return sum_cells(m, find_cells(m, x, sigma), LP_WANT_PRICE, NULL, ZERO).value;
+    return sum_cells(m, find_cells(m, x, sigma, v_set(DEVIATIONS)), LP_WANT_PRICE, NULL, ZERO).value;
 }
 
 static moments slope_at(mesh *m, vd x, vd sigma) {
-    return sum_cells(m, find_cells(m, x, sigma), LP_WANT_DELTA, NULL, ZERO);
+    return sum_cells(m, find_cells(m, x, sigma, v_set(DEVIATIONS)), LP_WANT_DELTA, NULL, ZERO);
 }
 
-static moments spread_from(mesh *m, vd x, vd sigma, vd weight, vd value) {
-    return sum_cells(m, find_cells(m, x, sigma), LP_WANT_GREEKS, &weight, value);
+static moments spread_from(mesh *m, vd x, vd sigma, vd deviations, vd weight, vd value) {
+    return sum_cells(m, find_cells(m, x, sigma, deviations), LP_WANT_GREEKS, &weight, value);
 }
