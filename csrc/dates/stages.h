@@ -189,9 +189,9 @@ static void add_leg(chain *c, int number) {
         const lp_function *f = leg->function;
         *t = (term){.edge = -INFINITE, .function = f, .quantity = leg->quantity, .shift = s_log(median)};
         t->at_zero = function_jet(t, 0, 0).value;
-        static const double tried[] = {-1, 1, -3, 3, -8, 8, -20, 20};
+        static const double tried[] = {-1, 1, -3, 3, -8, 8, -20, 20}; /* deviations: the far ones if need be */
         double most = moved * magnitude(t->at_zero);
-        for (int k = 0; k < LENGTH(tried); k++) {
+        for (int k = 0; k < LENGTH(tried) && (k < 4 || k % 2 || !most); k++) {
             double y = tried[k] * deviation, change = magnitude(function_jet(t, y, y).value - t->at_zero);
             most = greater(most, change * s_exp(-0.25 * tried[k] * tried[k]));
         }

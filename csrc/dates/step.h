@@ -14,7 +14,7 @@
  * slowly than e^b, so that a cell whose peak is e^-d of the highest may have q larger by d/15 of it, and b by d. */
 #define MOST_BEND 3.8
 #define MOST_TILT 14.0
-#define FIRST_WIDTH 5.0 /* of a cell, in deviations: q = 3.1, which leaves some room for f's own bend */
+#define CELL_WIDTH 5.0  /* of a cell, in deviations: q = 3.1, which leaves some room for f's own bend */
 #define MOST_WIDTH 2.5  /* of a cell or a panel, in y: exp(-e^y) is analytic only within pi/2 of the real line */
 #define DEVIATIONS 7.2  /* beyond so many lies 6e-13 of a normal's mass */
 
@@ -103,11 +103,11 @@ INLINE void add_root(mesh *m, double low, double high) {
 }
 
 /* Cells that cover a stage, and `margin` beyond. None crosses a break, or is more than twice as wide as a panel that
- * it meets, since the rule is exact to twice the panels' degree. Halving them leads to FIRST_WIDTH. */
-static void lay_cells(mesh *m, const stage *s, double margin) {
+ * it meets, since the rule is exact to twice the panels' degree. Halving them leads to `first_width`. */
+static void lay_cells(mesh *m, const stage *s, double margin, double first_width) {
     m->stage = s;
     m->count = 0;
-    double unit = FIRST_WIDTH * root(s->variance);
+    double unit = first_width * root(s->variance);
     add_root(m, s->low - margin, s->low);
     int first = 0;
     for (double y = s->low, end = y; y < s->high && !m->full;) {

@@ -16,7 +16,7 @@
 #define MOST_NODES 1024    /* on a side. Past this, or the next two, the general passes are quicker or leaner */
 #define MOST_PRODUCTS 6e4  /* a date */
 #define MOST_STORED 2.5e5
-#define FAINT_RISK 1e-4    /* below this, by_kappa would be a difference of nearly equal numbers */
+#define FAINT_RISK 1e-4    /* below this, or with little variance, by_kappa is a difference of nearly equal numbers */
 #define AT_ONCE 6          /* outputs of a product */
 
 typedef struct {
@@ -40,7 +40,7 @@ INLINE vm find_saddle(tranche *t, int dates, const double *payment, vd kappa, vm
             stiffness *= t[i].damping;
             offset = t[i].offset * t[i].damping;
         }
-        if (!m_any(moving) || iteration == 60) return moving;
+        if (!m_any(moving) || iteration == 300) return moving;
         vd y = ZERO, moved = ZERO;
         for (int i = 0; i < dates; i++) {
             y = v_fma(-t[i].variance, t[i].offset, y) * t[i].damping;
@@ -116,25 +116,25 @@ INLINE int price_lanes(lp_tranches *job, int lane, int wanted) {
     arena room = {job->memory, (int64_t)job->bytes};
     tranche *t = CARVE(&room, dates, tranche);
     if (room.left < 0) return LP_NO_ROOM;
-    vd size = ZERO;
+    vd size = ZERO, total = ZERO;
     vm declined = M_NONE;
     for (int i = 0; i < dates; i++) {
         vd payment = v_load(job->payment + i * LP_PAD + lane);
-        t[i].variance = v_load(job->variance + i * LP_PAD + lane);
+        total += t[i].variance = v_load(job->variance + i * LP_PAD + lane);
         t[i].y = ZERO;
         size += payment;
         declined |= v_lt(payment, ZERO);
     }
     vd kappa = v_max(LEAST_RISK / size, v_load(job->kappa + lane)), risk = kappa * size;
-    declined |= (vm)~(v_le(v_set(1e-100), size) & v_le(size, v_set(1e100)) & v_le(risk, v_set(1e15)));
-    if (wanted == LP_WANT_GREEKS) declined |= v_lt(risk, v_set(FAINT_RISK));
+    declined |= (vm)~(v_le(v_set(1e-100), size) & v_le(size, v_set(1e100)) & v_le(risk, v_set(1e100)));
+    if (wanted == LP_WANT_GREEKS) declined |= v_lt(risk * v_at_most(1e3 * total, 1), v_set(FAINT_RISK));
     declined |= find_saddle(t, dates, job->payment + lane, kappa, (vm)~declined);
     vd spacing = plan_grid(t, dates, wanted, &declined);
     v_store(job->declined + lane, v_keep(declined, ONE));
     if (!m_any((vm)~declined)) return LP_SOUND;
 
     /* By Jensen, ln M is at least minus this. Where it is small a lane carries 1 - M, which keeps its digits. */
-    vd charge = ZERO, total = ZERO;
+    vd charge = total = ZERO;
     for (int i = 0; i < dates; i++) charge = v_fma(t[i].pull, v_expm1(0.5 * (total += t[i].variance)), charge);
     vm gentle = v_lt(charge, v_set(0.5));
     vd is_gentle = v_keep(gentle, ONE), sign = 1 - 2 * is_gentle;

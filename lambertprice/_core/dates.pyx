@@ -4,7 +4,11 @@
 Arrays have a row for each date or leg, and a column for each position.
 """
 
+from time import perf_counter
+
 import numpy as np
+
+from lambertprice._base.tasks import checkpoint
 
 from libc.math cimport INFINITY, NAN, isfinite, isnan
 from libc.stdlib cimport free, malloc
@@ -13,6 +17,11 @@ from .dispatch cimport LP_PAD, aligned, doubles, rank
 
 NODES, CUSTOM = LP_NODES, LP_CUSTOM
 SOUND, DOUBTFUL, UNBOUNDED = LP_SOUND, LP_DOUBTFUL, LP_UNBOUNDED
+
+cdef double BATCH_SECONDS = 0.02
+cdef enum:
+    GENERAL_EFFORT = 64  # long stocks that are valued in the time of any other position
+    MISSING = LP_NO_ROOM + 1  # a status: some input is NaN, and so is the result
 
 
 def _lobatto_rule():
@@ -94,20 +103,26 @@ cdef class Strips:
         cdef Figures out = Figures(self.dates, self.legs, self.count, wanted, exact)
         cdef Workspace work = Workspace(self)
         cdef bint may_be_stock = exact and max(bytes(self.kinds)) <= LP_CASH
-        cdef Py_ssize_t start = 0
-        cdef int lane, lanes
-        with nogil:
-            while start < self.count:
-                lanes = min(self.count - start, <Py_ssize_t>LP_PAD)
-                if may_be_stock:
-                    work.value_tranches(start, lanes, wanted)
-                for lane in range(lanes):
-                    if may_be_stock and not work.job.declined[lane]:
-                        work.read_lane(start + lane, lane, wanted)
-                        out.record(start + lane, LP_SOUND, &work.figures)
+        cdef Py_ssize_t at = 0, effort, batch = GENERAL_EFFORT
+        cdef double start, seconds
+        while at < self.count:
+            # A position takes from a microsecond to most of a second, so the clock sizes the batches.
+            effort, start = 0, perf_counter()
+            with nogil:
+                while at < self.count and effort < batch:
+                    if may_be_stock and at % LP_PAD == 0:
+                        work.value_tranches(at, min(self.count - at, <Py_ssize_t>LP_PAD), wanted)
+                    if may_be_stock and not work.job.declined[at % LP_PAD]:
+                        work.read_lane(at, at % LP_PAD, wanted)
+                        out.record(at, LP_SOUND, &work.figures)
+                        effort += 1
                     else:
-                        out.record(start + lane, work.value(start + lane, exact, wanted), &work.figures)
-                start += lanes
+                        out.record(at, work.value(at, exact, wanted), &work.figures)
+                        effort += GENERAL_EFFORT
+                    at += 1
+            checkpoint(0)
+            seconds = perf_counter() - start
+            batch = 1 + <Py_ssize_t>(effort * BATCH_SECONDS / max(seconds, BATCH_SECONDS / 16))
         return out
 
     def solve(self, Py_ssize_t position, double low, double high):
@@ -129,10 +144,6 @@ cdef class Strips:
 
 def _spread(values, shape):
     return values if values.shape == shape else np.broadcast_to(values, shape)
-
-
-cdef enum:
-    MISSING = LP_NO_ROOM + 1  # a status: some input is NaN, and so is the result
 
 
 cdef class Workspace:

@@ -99,7 +99,7 @@ def test_greeks_across_a_stretch_with_no_vol_are_right_or_warn():
     market = PLAIN.replace(vol=lp.Curve(times=[0.4, 1.1, 2], values=[0.3, 0, 0.3]))
     bids = [lp.price(claim, shifted(market, "drift", step), 1e-3) for step in (-1e-4, 1e-4)]
     assert lp.greeks(claim, market, 1e-3).d_drift == pytest.approx((bids[1] - bids[0]) / 2e-4, rel=1e-6)
-    with pytest.warns(lp.AccuracyWarning, match="a vol that is not zero"):
+    with pytest.warns(lp.AccuracyWarning, match="a vol that is not all but zero"):
         lp.greeks(claim + lp.DigitalCall(strike=30, maturity=1), market, 1e-3)
 
 

@@ -28,7 +28,7 @@ from lambertprice._model.position import Position, picked
 
 _TESTED_FOR = (
     "risk_aversion × size up to 1e8, vol·√maturity up to 5, sizes from 1e-100 to 1e100, Custom functions that are "
-    "smooth between their breaks, and, in the Greeks, a vol that is not zero from one date to the next"
+    "smooth between their breaks, and, in the Greeks, a vol that is not all but zero from one date to the next"
 )
 
 
@@ -102,10 +102,10 @@ class DatesEngine(Engine):
         """D and G, for a long stock."""
         size = math.prod(held.shape)
         make_room(2 * size, f"{size:,} positions", "price them in parts")
-        found = np.empty((2, size))
-        for start, stop in spans(size, part_size(held)):
-            found[:, start:stop] = bounds_part(_part(held, start, stop, 0.0)[0])
-        return found[0].reshape(held.shape), found[1].reshape(held.shape)
+        if not size:
+            return np.empty(held.shape), np.empty(held.shape)
+        found = _joined((bounds_part(_part(held, *span, 0.0)[0]) for span in spans(size, part_size(held))), held).warn()
+        return found.price, found.figures["upper"]
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         return DatesPolicy(held, times, method)

@@ -17,6 +17,7 @@ from lambertprice.claims import Call, Custom, Stock
 
 _NODES, _FIT = RULE[0], RULE[2:]
 _TOLERANCE = 1e-13  # of the largest value within a factor of e of the spot
+_MOST_GROWTH = 1e3  # within a piece, since a series keeps the digits of its largest values only
 _NARROWEST = 1e-12  # in ln(spot): a break that is this well placed is found
 _MOST_HALVED = 4096  # pieces at once, in all the range where the spot may end; a function that needs more is rough
 _MOST_HALVED_FAR_OUT = 8  # in each stretch beyond that range
@@ -46,24 +47,30 @@ def _series(seen: Profile, edges: Array, likely: tuple[float, float]) -> tuple[A
     low, high = logs[stretch], logs[stretch + 1]
     is_likely = (logs[1:] >= likely[0]) & (logs[:-1] <= likely[1])
     sizes, ends, kept, rough = np.zeros(len(floors)), [], [], False
+    usual = float(abs(seen(np.exp([sum(likely) / 2])))[0]) or np.inf
     while stretch.size:
         spots = np.exp((high + low)[:, None] / 2 + (high - low)[:, None] / 2 * _NODES)
         spots = np.clip(spots, floors[stretch, None], ceilings[stretch, None])
         values = seen(spots)
         if (missing := np.isnan(values) & (likely[0] <= np.log(spots)) & (np.log(spots) <= likely[1])).any():
             seen.leg._unit(spots[missing][:1])  # raises, naming the spot
-        np.fmax.at(sizes, stretch, np.fmax.reduce(abs(values), axis=1))
+        least, most = np.min(abs(values), axis=1), np.max(abs(values), axis=1)
+        np.fmax.at(sizes, stretch, most)
         # The function rounds its own terms, and exp rounds the spot.
         slope = seen.gross * spots[:, -1] + abs(values[:, -1] - values[:, 0]) / (high - low) * (1 + abs(low))
-        allowed = _TOLERANCE * sizes[stretch] + 8 * EPSILON * slope + 1e-290
-        fails = (abs((values - values[:, :1]) @ _FIT[:, -2:]).sum(axis=1) > allowed) & (high - low > _NARROWEST)
-        failures = np.bincount(stretch[fails], minlength=len(floors))
-        rough |= bool(failures[is_likely].sum() > _MOST_HALVED)
-        fails &= np.where(is_likely, not rough, failures <= _MOST_HALVED_FAR_OUT)[stretch]
-        ends.append(np.column_stack([low, high])[~fails])
-        kept.append(values[~fails])
-        middle = (low + high)[fails] / 2
-        low, high, stretch = np.append(low[fails], middle), np.append(middle, high[fails]), np.tile(stretch[fails], 2)
+        allowed = _TOLERANCE * np.minimum(sizes[stretch], most + usual) + 8 * EPSILON * slope + 1e-290
+        fails = abs((values - values[:, :1]) @ _FIT[:, -2:]).sum(axis=1) > allowed
+        fails |= most > _MOST_GROWTH * (least + usual)
+        halved = fails & (high - low > _NARROWEST)
+        counts = np.bincount(stretch[halved], minlength=len(floors))
+        rough |= bool(counts[is_likely].sum() > _MOST_HALVED)
+        halved &= np.where(is_likely, not rough, counts <= _MOST_HALVED_FAR_OUT)[stretch]
+        # A series that has failed may swing far below the function, where a chord cannot.
+        values = np.where(fails[:, None], (values[:, :1] * (1 - _NODES) + values[:, -1:] * (1 + _NODES)) / 2, values)
+        ends.append(np.column_stack([low, high])[~halved])
+        kept.append(values[~halved])
+        middle = (low + high)[halved] / 2
+        low, high, stretch = np.append(low[halved], middle), np.append(middle, high[halved]), np.tile(stretch[halved], 2)
     order = np.argsort(np.concatenate(ends)[:, 0])
     return np.concatenate(ends)[order], np.concatenate(kept)[order], rough
 

@@ -19,7 +19,7 @@ from lambertprice.claims import Cash, Custom, DigitalCall, DigitalPut, Stock
 from lambertprice.market import Curve
 
 _LEVELS = {PRICE: 0, DELTA: 1, GREEKS: 2}
-_TASK = 2**21  # stocks, or their like in effort: some tens of milliseconds
+_TASK = 2**20  # stocks, or their like in effort: some tens of milliseconds
 
 
 class Part(NamedTuple):
@@ -42,11 +42,8 @@ def effort_of(held: Position) -> int:
 
 
 def part_size(held: Position, workers: int = 1) -> int:
-    """How many positions to value at once.
-
-    A stock that the quick way declines costs some 30 times its effort, so a part is still done within a second.
-    """
-    most = max(_TASK // effort_of(held) // (4 if effort_of(held) < 300 * len(held.claim.legs) else 1), 1)
+    """How many positions to reduce and value at once: few enough to keep their arrays small, and every worker busy."""
+    most = max(_TASK // effort_of(held), 1)
     return min(most, max(-(-math.prod(held.shape) // workers), most // 16, 1))
 
 
@@ -87,7 +84,7 @@ def saddle_path(held: Position) -> Array:
     return strips_of(periods_of(held), fitted_functions(held)).value(False, _LEVELS[PRICE]).path
 
 
-def bounds_part(held: Position) -> tuple[Array, Array]:
+def bounds_part(held: Position) -> Part:
     """D, and G = D + discount·Σ Pᵢ·(e^(Vᵢ/2) − 1): Pᵢ is a payment on the saddle path, and Vᵢ the variance until it.
 
     G is Jensen's bound on the random part.
@@ -99,4 +96,5 @@ def bounds_part(held: Position) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         spread = np.expm1(totals[periods.date_of, np.arange(totals.shape[1])] / 2)
         lower = periods.discount * found.value
-        return lower, lower + periods.discount * np.cumsum(found.paid * spread, axis=0)[-1]
+        upper = lower + periods.discount * np.cumsum(found.paid * spread, axis=0)[-1]
+    return Part({"price": lower, "upper": upper}, 0, found.status == DOUBTFUL, None)
