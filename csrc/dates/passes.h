@@ -92,7 +92,7 @@ INLINE void forget_halves(mesh *m) {
 /* Fits a stage's c from the stage after it, left to right, each panel as wide as the last one's error suggests. */
 static void fit_stage(solver *it, stage *s) {
     mesh *m = &it->mesh;
-    lay_cells(m, s + 1, margin_for(m, s[1].variance), CELL_WIDTH);
+    lay_cells(m, s + 1, margin_for(m, s[1].variance));
     s->panel = it->next_panel;
     s->panels = 0;
     double limit = INFINITE, narrowest = 1e-10 * (s->high - s->low);
@@ -199,7 +199,7 @@ INLINE void add_moments(lp_figures *out, int date, vd weight, moments found) {
 /* Carries the tilted law from the panels of the stage before s over to s. */
 static void pass_forward(solver *it, const stage *s, lp_figures *out) {
     mesh *m = &it->mesh;
-    lay_cells(m, s, margin_for(m, s->variance), CELL_WIDTH);
+    lay_cells(m, s, margin_for(m, s->variance));
     for (const panel *p = s[-1].panel; p < s[-1].panel + s[-1].panels && !m->full; p++) {
         double weights[LP_NODES];
         for (int j = 0; j < LP_NODES; j++) {
@@ -230,14 +230,13 @@ static int exact_value(const lp_strip *strip, int wanted, lp_figures *out) {
     if (c->last) {
         const stage *s = c->stages + 1;
         if (!pass_back(&it, 0, 0, VALUE_TOLERANCE)) return LP_NO_ROOM;
-        /* The curvature is a second moment over the variance, so the first step is taken to the last digit. */
-        lay_cells(m, s, margin_for(m, s->variance), CELL_WIDTH / 2);
+        lay_cells(m, s, margin_for(m, s->variance));
         vd sigma = v_set(root(s->variance)), weight = v_set(1.0 / LANES);
         moments found = slope_at(m, ZERO, sigma);
         out->value = found.value[0], out->slope = found.slope[0];
         if (wanted == LP_WANT_GREEKS) {
-            found = spread_from(m, ZERO, sigma, v_set(DEVIATIONS + 2), weight, found.value);
-            c->doubtful |= s->variance < 1e-16;
+            found = spread_from(m, ZERO, sigma, v_set(DEVIATIONS), weight, found.value);
+            c->doubtful |= s->variance < 1e-12; /* the curvature's error is 1e-11 of the slope over sigma */
             out->curvature = 2 * found.by_variance[0] + s->kappa * out->slope * out->slope; /* the heat equation */
             add_moments(out, s->date, weight, found);
             gather_law(m, out);
@@ -267,7 +266,7 @@ static int read_places(const void *solution, const lp_places *places) {
     if (!make_mesh(m, c, &room, room.left)) return LP_NO_ROOM;
     for (int64_t i = 0, count; i < places->count; i += count) {
         const stage *s = c->stages + c->stage_of[places->date[i]];
-        if (s != m->stage) lay_cells(m, s, margin_for(m, s->total), CELL_WIDTH);
+        if (s != m->stage) lay_cells(m, s, margin_for(m, s->total));
         vd x = v_set(places->y[i]), left = v_set(places->left[i]);
         for (count = 1; count < LANES && i + count < places->count; count++) {
             if (places->date[i + count] != places->date[i]) break;

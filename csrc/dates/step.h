@@ -103,11 +103,11 @@ INLINE void add_root(mesh *m, double low, double high) {
 }
 
 /* Cells that cover a stage, and `margin` beyond. None crosses a break, or is more than twice as wide as a panel that
- * it meets, since the rule is exact to twice the panels' degree. Halving them leads to `first_width`. */
-static void lay_cells(mesh *m, const stage *s, double margin, double first_width) {
+ * it meets, since the rule is exact to twice the panels' degree. Halving them leads to CELL_WIDTH. */
+static void lay_cells(mesh *m, const stage *s, double margin) {
     m->stage = s;
     m->count = 0;
-    double unit = first_width * root(s->variance);
+    double unit = CELL_WIDTH * root(s->variance);
     add_root(m, s->low - margin, s->low);
     int first = 0;
     for (double y = s->low, end = y; y < s->high && !m->full;) {

@@ -1,5 +1,7 @@
 """Prices of claims on several dates, against the reference table, an oracle, and what must hold of any."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import strips
@@ -45,9 +47,29 @@ def test_drawn_positions(shape, risk):
     assert_like_oracle(strips.draw(rng, shape, [first, first + 1 / 365, first + rng.uniform(0.1, 1)], risk))
 
 
-@pytest.mark.parametrize(("shape", "risk"), [("tranches", 100.0), ("capped fuel", 5.0)])
-def test_a_hundred_daily_dates(shape, risk):
-    assert_like_oracle(strips.draw(np.random.default_rng(1), shape, np.arange(1, 101) / 365, risk))
+@pytest.mark.parametrize(
+    ("shape", "risk", "days"),
+    [("tranches", 100.0, 100), ("collars", 1e4, 60), ("digitals", 1e-6, 100), ("capped fuel", 5.0, 500)],
+)
+def test_many_dates_a_day_apart(shape, risk, days):
+    assert_like_oracle(strips.draw(np.random.default_rng(1), shape, np.arange(1, days + 1) / 365, risk))
+
+
+@pytest.mark.parametrize("shape", strips.SHAPES)
+def test_drawn_positions_at_a_risk_of_1e8(shape):
+    assert_like_oracle(strips.draw(np.random.default_rng(9), shape, [0.3, 0.5], 5e7))
+
+
+def test_memory_is_linear_in_the_dates():
+    """A date may have a kilobyte of Python's arrays. The kernels refuse to grow theirs past a multiple of the dates."""
+    peaks = []
+    for dates in 100, 1000:
+        claim = lp.Put(strike=30, quantity=-1, maturity=np.arange(1, dates + 1) / 365).sum()
+        tracemalloc.start()
+        assert np.isfinite(lp.greeks(claim, MARKET, 1e-3).d_vol)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 900 * 1024
 
 
 @pytest.mark.parametrize("risk", [1e-6, 1.0, 1e4])
@@ -257,6 +279,7 @@ def test_the_deterministic_part_is_the_least_cost_of_a_path(shape, risk):
 CUSTOMS = {
     "root": lambda spot, strike: 10 * np.sqrt(spot),
     "square": lambda spot, strike: spot**2 / 100,
+    "soaring": lambda spot, strike: np.exp(np.minimum(spot / strike, 600)),
     "ledge": lambda spot, strike: np.sqrt(spot) * (spot <= strike),
 }
 

@@ -170,3 +170,19 @@ def test_a_policy_is_as_smooth_as_its_next_strike_allows():
     claim = CLAIMS["tranches"](DATES) + lp.Put(strike=30, maturity=1)
     found = policy_of(claim, PLAIN, 1e-3, np.array([0, 0.5, 0.75, 1, 1.5])).smoothness()
     np.testing.assert_allclose(found, 0.35 * np.sqrt([1, 0.5, 0.25, np.inf]))
+
+
+def test_a_first_step_too_short_for_gamma_warns():
+    claim = CLAIMS["options"](DATES)
+    with pytest.warns(lp.AccuracyWarning, match="all but zero"):
+        lp.greeks(claim, PLAIN.replace(vol=1e-9), 1e-3)
+    assert lp.price(claim, PLAIN.replace(vol=1e-9), 1e-3) == pytest.approx(lp.price(claim, PLAIN.replace(vol=0), 1e-3))
+
+
+def test_the_compiled_loop_can_be_interrupted(monkeypatch):
+    def stop(work):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("lambertprice._core.dates.checkpoint", stop)
+    with pytest.raises(KeyboardInterrupt):
+        lp.price(CLAIMS["options"](DATES), PLAIN, np.full(100, 1e-3))

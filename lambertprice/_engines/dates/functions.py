@@ -70,7 +70,11 @@ def _series(seen: Profile, edges: Array, likely: tuple[float, float]) -> tuple[A
         ends.append(np.column_stack([low, high])[~halved])
         kept.append(values[~halved])
         middle = (low + high)[halved] / 2
-        low, high, stretch = np.append(low[halved], middle), np.append(middle, high[halved]), np.tile(stretch[halved], 2)
+        low, high, stretch = (
+            np.append(low[halved], middle),
+            np.append(middle, high[halved]),
+            np.tile(stretch[halved], 2),
+        )
     order = np.argsort(np.concatenate(ends)[:, 0])
     return np.concatenate(ends)[order], np.concatenate(kept)[order], rough
 
