@@ -38,13 +38,6 @@ class Variances(NamedTuple):
     unhedgeable: Any
 
 
-class Loadings(NamedTuple):
-    """The deviation of z a √year, on the hedge's noise and on the rest."""
-
-    hedgeable: Any
-    unhedgeable: Any
-
-
 def _by_piece(field: Any, knots: Array) -> Any:
     if not isinstance(field, Curve):
         return last_axis(field)
@@ -191,15 +184,6 @@ class Forecast:
         decay = np.exp(-self.reversion * abs(self.maturity[:, None] - self.maturity))
         unhedgeable = decay * own + self.drift_variance(times) * memory[:, None] * memory
         return Variances(lasting + (1 + decay) * mixed + decay * fading + unhedgeable, unhedgeable)
-
-    def loadings(self, times: Any) -> Loadings:
-        """Just after ``times``."""
-        times = np.atleast_1d(times)
-        piece, memory = self._piece(times * (1 + ON_A_KNOT) + 1e-300), self.memory(times)
-        decay, hedge_vol = 1 - self.reversion * memory, _at(self.hedge_vol, piece)
-        learning = self.drift_variance(times) / _at(self.noise, piece) * memory
-        hedgeable = hedge_vol + (_at(self.corr * self.vol, piece) - hedge_vol) * decay
-        return Loadings(hedgeable, np.sqrt(_at(self.noise, piece)) * (decay + learning))
 
     def log_spot(self, times: Any, log_spots: Any, gaps: Any = 0.0, estimates: Any = 0.0) -> Any:
         """z, from that day's ln S, gap and m."""
