@@ -69,6 +69,16 @@ class Walk(NamedTuple):
     kappa: float
     discount: float
 
+    @property
+    def has_averages(self) -> bool:
+        return len(self.owners) > len(self.known)
+
+    @property
+    def has_options(self) -> bool:
+        """Whether anything is paid that is not linear. A strike below the known part of an average is out of reach."""
+        _, quantities, strikes = self.legs.T
+        return bool(self.customs or np.any(quantities[strikes > np.repeat(self.known, np.diff(self.first_leg))]))
+
     def paid_by_customs(self, observation: int, observed: Array) -> Array:
         with np.errstate(all="ignore"):
             paid = sum(quantity * leg._unit(observed) for leg, quantity in self.customs[observation])

@@ -15,7 +15,7 @@ from lambertprice._base.numbers import Raw
 from lambertprice._base.progress import Progress
 from lambertprice._engines import engine_for
 from lambertprice._engines.valuation import warn_unbounded
-from lambertprice._engines.walk import CERTAIN, walk_of
+from lambertprice._engines.walk import CERTAIN, Walk, walk_of
 from lambertprice._model.position import Position
 from lambertprice._sampling.calm import every_calm
 from lambertprice._sampling.plans import Plan, plan_one_date, plan_walk
@@ -42,6 +42,14 @@ class Request(NamedTuple):
     workers: int
     executor: Executor | None
     progress: bool
+
+
+def _walk_at(held: Position, at: Shape) -> Walk | None:
+    try:
+        one = held.at(at)
+    except ValueError:  # the inputs have been checked, so this is a missing value, which only an array may hold
+        return None
+    return walk_of(one)
 
 
 class Estimates:
@@ -85,7 +93,7 @@ class Estimates:
     def _walks(self, wanted: np.ndarray, bar: Progress) -> Iterator[tuple[Shape, Plan]]:
         unbounded, loses_at = 0, ""
         for at in map(tuple, np.argwhere(wanted).tolist()):
-            walk = walk_of(self.held.at(at))
+            walk = _walk_at(self.held, at)
             if walk is not None and (date := walk.first_unbounded_loss()) is not None:
                 self.values[at], unbounded, loses_at = -np.inf, unbounded + 1, loses_at or f" on the date {date:.6g}"
             elif walk is not None and not walk.deviations.size:
@@ -98,10 +106,10 @@ class Estimates:
             warn_unbounded(unbounded, self.values.size, loses_at)
 
     def _sample(self, plans: Iterator[tuple[Shape, Plan]], at_once: int, bar: Progress) -> None:
-        lambert, cap, tolerance, width, key, workers, executor, _ = self.request
+        _, cap, tolerance, width, key, workers, executor, _ = self.request
         sampler = Sampler(key, cap, width, workers, executor, bar)
         while batch := list(itertools.islice(plans, at_once)):
-            runs = {at: Run(plan, lambert, self.held.pick(tolerance, at)) for at, plan in batch}
+            runs = {at: Run(plan, self.held.pick(tolerance, at)) for at, plan in batch}
             sampler.finish(list(runs.values()))
             for at, one in runs.items():
                 self.values[at], self.errors[at], self.effective[at] = one.value, one.error, one.effective

@@ -14,8 +14,9 @@ from lambertprice._base.tasks import checkpoint
 from lambertprice._core import estimators, walks
 from lambertprice._engines.integrand import PEAK, SLOPE, Integrand
 from lambertprice._engines.walk import Walk
+from lambertprice._sampling.chain import with_stocks_in_averages
 from lambertprice._sampling.peaks import find_peaks
-from lambertprice._sampling.proposal import design, plain, unseen
+from lambertprice._sampling.proposal import Drawn, design, plain, unseen
 from lambertprice._sampling.seeds import Key
 from lambertprice._sampling.shifts import shifted, unseen_peaks, unshifted
 
@@ -48,8 +49,8 @@ class Plan(NamedTuple):
     complete: bool
     """False if some mass has no component."""
     scales: Scales
-    unseen: Callable[[int, float], float]
-    """From a count of samples and ln(their mean): the share of the mean that they may have missed."""
+    unseen: Callable[[Drawn], float]
+    """The share of the mean that some samples may have missed."""
 
 
 def plan_one_date(integrand: Integrand, lambert: bool, samples: int, riskless: bool) -> Plan:
@@ -59,10 +60,15 @@ def plan_one_date(integrand: Integrand, lambert: bool, samples: int, riskless: b
     slope = integrand.humps[np.argmin(abs(integrand.humps[:, PEAK])), SLOPE]
     scales = Scales(integrand.kappa, integrand.discount, integrand.origin, integrand.level, float(slope))
     draw = partial(estimators.sample, proposal)
-    return Plan(draw, PART, proposal.shares, proposal.offset, complete, scales, partial(unseen, integrand))
+
+    def missed(drawn: Drawn) -> float:
+        return 0.0 if lambert and drawn.varied else unseen(integrand, drawn.samples, drawn.log_mean)
+
+    return Plan(draw, PART, proposal.shares, proposal.offset, complete, scales, missed)
 
 
 def plan_walk(walk: Walk, lambert: bool, samples: int) -> Plan:
+    walk = with_stocks_in_averages(walk)
     peaks = find_peaks(walk)
     proposal = shifted(walk, peaks, samples) if lambert else unshifted(walk, peaks)
     size = float(abs(walk.legs[:, 1]).sum() * np.bincount(walk.owners, walk.weights).max())
@@ -70,7 +76,7 @@ def plan_walk(walk: Walk, lambert: bool, samples: int) -> Plan:
     draw = partial(walks.sample, proposal, checkpoint)
     part = max(PART // estimators.CHUNK // len(walk.weights), 1) * estimators.CHUNK
     return Plan(
-        draw, part, proposal.shares, 0.0, proposal.complete, scales, partial(unseen_peaks, walk, peaks, lambert)
+        draw, part, proposal.shares, 0.0, proposal.complete, scales, partial(unseen_peaks, peaks, proposal, lambert)
     )
 
 

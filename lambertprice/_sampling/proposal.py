@@ -44,6 +44,15 @@ class Proposal(NamedTuple):
     """False if some mass has no component, as when there are too few samples to give each lobe one."""
 
 
+class Drawn(NamedTuple):
+    """What some samples gave."""
+
+    samples: int
+    log_mean: float
+    log_highest: float
+    varied: bool
+
+
 class _Grid(NamedTuple):
     """A row for each lobe: one side of one hump."""
 

@@ -13,6 +13,7 @@ from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, checkpoint, run, spans
 from lambertprice._core import estimators
 from lambertprice._sampling.plans import Plan, conclusion
+from lambertprice._sampling.proposal import Drawn
 from lambertprice._sampling.seeds import Key
 
 if TYPE_CHECKING:
@@ -44,8 +45,8 @@ def _next_check(count: int) -> int:
 class Run:
     """The estimate of one position, as it grows."""
 
-    def __init__(self, plan: Plan, lambert: bool, tolerance: float) -> None:
-        self.plan, self.lambert, self.tolerance = plan, lambert, tolerance
+    def __init__(self, plan: Plan, tolerance: float) -> None:
+        self.plan, self.tolerance = plan, tolerance
         self.totals = np.zeros((len(plan.shares), 5))
         self.value = self.error = self.effective = math.nan
         self.samples, self.share_done, self.trusted = 0, 0.0, False
@@ -63,8 +64,9 @@ class Run:
             plan.scales, samples, reference, excess, scale * math.sqrt(variance), variance, float(weight**2 @ fourth)
         )
         self.trusted = plan.complete and count.min() > 1 and carried
-        if self.trusted and not (self.lambert and variance):
-            missed = plan.unseen(samples, reference + math.log1p(excess)) * plan.scales.discount / plan.scales.kappa
+        if self.trusted:
+            share = plan.unseen(Drawn(samples, reference + math.log1p(excess), reference, variance > 0))
+            missed = share * plan.scales.discount / plan.scales.kappa
             if missed < _IMMATERIAL * self.tolerance < math.inf:
                 self.error = max(self.error, missed)
             self.trusted = missed <= self.error

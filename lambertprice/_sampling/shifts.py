@@ -17,10 +17,12 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._engines.walk import Integers, Walk
-from lambertprice._sampling.peaks import Peaks, paid_on
-from lambertprice._sampling.proposal import chosen_shares
+from lambertprice._sampling.chain import paid_on_path
+from lambertprice._sampling.peaks import Peaks
+from lambertprice._sampling.proposal import Drawn, chosen_shares
 
-_SMALL_SPREAD = 0.5
+_SMALL_SPREAD = 0.5  # below this, the mean is sampled as 1 + E(e^x − 1)
+_NEAR_MISS = 2.0  # plain samples that reach a peak have a weight within e^2 of its own
 
 
 class Schedule(NamedTuple):
@@ -80,7 +82,7 @@ def unshifted(walk: Walk, peaks: Peaks) -> Shifts:
     """The proposal of `dmc`."""
     rest = np.zeros((1, len(walk.deviations)))
     walk = walk._replace(kappa=peaks.kappa)
-    return Shifts(walk, schedule_of(walk), rest, np.ones(1), paid_on(walk, rest[0]), complete=peaks.complete)
+    return Shifts(walk, schedule_of(walk), rest, np.ones(1), paid_on_path(walk, rest[0]), complete=peaks.complete)
 
 
 def shifted(walk: Walk, peaks: Peaks, samples: int) -> Shifts:
@@ -94,19 +96,23 @@ def shifted(walk: Walk, peaks: Peaks, samples: int) -> Shifts:
     origin = 0.0 if excess else math.hypot(*centre)
     walk, complete = walk._replace(kappa=peaks.kappa), peaks.complete and covered
     return Shifts(
-        walk, schedule_of(walk), peaks.shifts[chosen], shares, paid_on(walk, centre), origin, excess, complete
+        walk, schedule_of(walk), peaks.shifts[chosen], shares, paid_on_path(walk, centre), origin, excess, complete
     )
 
 
-def unseen_peaks(walk: Walk, peaks: Peaks, lambert: bool, samples: int, log_mean: float) -> float:
-    """How far, as a share of it, the mean may be off by what so many samples do not reach."""
-    missed = 0.0
+def unseen_peaks(peaks: Peaks, proposal: Shifts, lambert: bool, drawn: Drawn) -> float:
+    """How far, as a share of it, the mean may be off by what the samples did not reach."""
+    # The highest peak may be a narrow wedge. It was missed if one sample on it would have outweighed all the others.
+    log_peak, missed = peaks.kappa * proposal.level + proposal.origin**2 / 2 - peaks.lowest, 0.0
+    if log_peak - drawn.log_mean > math.log(drawn.samples):
+        return math.inf
     if not lambert:
         # Beyond a distance d, a normal has a mass of about e^(−d²/2)/(d√(2π)).
         distances = np.linalg.norm(peaks.shifts, axis=1)
         narrowing = np.log(math.sqrt(2 * math.pi) * np.maximum(distances, 1))
-        beyond = distances**2 / 2 + narrowing > math.log(samples)
-        missed = math.inf if beyond[0] else float(np.exp(peaks.log_heights - narrowing)[beyond].sum())
-    has_options = walk.customs or np.any(walk.legs[:, 1] * walk.legs[:, 2])
+        beyond = distances**2 / 2 + narrowing > math.log(drawn.samples)
+        if beyond[0] or log_peak + distances[0] ** 2 / 2 - drawn.log_highest > _NEAR_MISS:
+            return math.inf
+        missed = float(np.exp(peaks.log_heights - narrowing)[beyond].sum())
     # If all samples paid the same and the search saw nothing else, an option may still pay where neither looked.
-    return math.inf if has_options and not (missed or log_mean) else missed
+    return math.inf if proposal.walk.has_options and not (missed or drawn.varied) else missed

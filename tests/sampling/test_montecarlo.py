@@ -1,6 +1,7 @@
 import collections
 import math
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -173,3 +174,23 @@ def test_two_problems_make_one_warning():
     with pytest.warns(lp.SamplingWarning, match="cannot be trusted.*It stopped at") as caught:
         lp.dmc(STOCK, MARKET, 0.5, tolerance=0.01, samples=2000, rng=0)
     assert len(caught) == 1
+
+
+def test_the_short_way_gives_the_bits_of_the_long_one(level):
+    market = MARKET.replace(
+        corr=[-0.9, 0, 0.8, 1, 0.5, np.nan], vol=[0.3, 0.3, 0.3, 0.3, 1.5, 0.3], dividend_yield=0.02
+    )
+    claim = STOCK + lp.Cash(maturity=0.25, quantity=-30)
+    with ThreadPoolExecutor(1) as executor:
+        long = lp.lmc(claim, market, 0.5, samples=3001, rng=7, executor=executor)
+    short = lp.lmc(claim, market, 0.5, samples=3001, rng=7)
+    one = lp.lmc(claim, MARKET.replace(corr=0.8, dividend_yield=0.02), 0.5, samples=3001, rng=7)
+    for name, figure in vars(long).items():
+        assert np.array_equal(getattr(short, name), figure, equal_nan=True), name
+        assert np.array_equal(getattr(one, name), np.asarray(figure)[..., 2]), name
+
+
+def test_a_whole_number_gives_the_key_of_its_generator():
+    for seed in 0, 5, 2**70:
+        assert new_key(seed) == new_key(np.random.default_rng(seed))
+    assert new_key(None) != new_key(None)
