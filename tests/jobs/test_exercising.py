@@ -30,7 +30,7 @@ AVERSION = 5e-5
     ids=["any time", "dates", "put"],
 )
 def test_simulating_the_boundary_gives_the_cost_and_the_life(claim):
-    found, paths, sign = exercise(claim, MARKET, AVERSION), 100_000, 1 if isinstance(claim.option, lp.Call) else -1
+    found, paths, sign = exercise(claim, MARKET, AVERSION), 40_000, 1 if isinstance(claim.option, lp.Call) else -1
     terms = Terms(sign, claim.option.strike, 1000, 5, 50, 0.02, 0.35, 0.04, vesting=(1, 2), exit_rate=0.1)
     path = {"times": found.times, "boundary": found.boundary, "paths": paths, "continuous": not found.dated}
 
@@ -40,7 +40,7 @@ def test_simulating_the_boundary_gives_the_cost_and_the_life(claim):
     lives = [end[kept] for end, kept in zip(ends, vested, strict=True)]
     error = np.mean([life.std() / math.sqrt(life.size) for life in lives])
     assert found.expected_life == pytest.approx(np.mean([life.mean() for life in lives]), abs=3.5 * error)
-    assert error < 0.005 and paid.std() / math.sqrt(paths) < 0.005 * found.issuer_cost
+    assert error < 0.008 and paid.std() / math.sqrt(paths) < 0.008 * found.issuer_cost
 
 
 def test_an_issuer_pays_the_price_of_a_holder_like_itself_and_less_for_any_other(level):

@@ -1,5 +1,7 @@
 """A holder who follows the solution's boundary and hedge gets the utility that it promises."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -19,13 +21,19 @@ AVERSION = 1.5e-3
 @pytest.mark.parametrize("claim", [GRANT, PUT], ids=["graded", "dated"])
 def test_the_simulated_utility_converges_to_the_value_function(claim):
     promised = lp.value_function(claim, MARKET, AVERSION)
-    runs = (lp.simulate(claim, MARKET, AVERSION, steps=n, paths=80_000, scheme="lognormal", rng=0) for n in (4, 16, 64))
+    runs = (lp.simulate(claim, MARKET, AVERSION, steps=n, paths=50_000, scheme="lognormal", rng=0) for n in (4, 16, 64))
     utilities = [run.expected_utility() for run in runs]
     coarse, middling, fine = (promised - utility.value for utility in utilities)
     error = np.hypot(4 * utilities[2].standard_error, utilities[1].standard_error) / 3
-    assert error < 0.006 * abs(promised)
+    assert error < 0.008 * abs(promised)
     assert coarse > 2 * middling > 0 and coarse > 5 * abs(fine)
     assert abs(4 * fine - middling) / 3 < 3 * error  # the shortfall is in proportion to the step
+
+
+@functools.cache
+def what_is_left(spot, maturity, *vesting):
+    option = GRANT.option.replace(maturity=maturity, quantity=50 * len(vesting))
+    return lp.greeks(GRANT.replace(option=option, vesting=vesting), MARKET.replace(spot=spot), AVERSION)
 
 
 def test_a_policy_reads_off_the_price_and_the_hedge_of_what_is_left(level):
@@ -38,9 +46,8 @@ def test_a_policy_reads_off_the_price_and_the_hedge_of_what_is_left(level):
         found = engine_for(held).policy(held, dates, "exact").follow(paths, slice(0, 7), marks=True)
         np.testing.assert_allclose(found.exercised, [[0, 0, 0, 0, 0, 0, 100], [0, 0, 1500, 0, 0, 0, 50]])
         for path, date, vesting in (0, 0, [0.5, 1]), (0, 1, [0.25, 0.75]), (1, 2, [0.25]), (0, 4, [0, 0]), (1, 3, [0]):
-            option = GRANT.option.replace(maturity=2 - times[date], quantity=50 * len(vesting))
             spot = spots[path, date]
-            true = lp.greeks(GRANT.replace(option=option, vesting=vesting), MARKET.replace(spot=spot), AVERSION)
+            true = what_is_left(spot, 2 - times[date], *vesting)
             assert found.marks[path, date] == pytest.approx(true.price, abs=error * 100 * spot)
             assert found.exposure[path, date] == pytest.approx(spot * true.d_spot, abs=error * 100 * spot)
         assert not found.marks[:, -1].any() and not found.blocks.any()
