@@ -83,6 +83,11 @@ def quote(
         return Quote(bid, offer, neutral, neutral - bid, Holding(offset, speculation, offset + speculation), least)
 
 
+def where_unbounded(claim: Claim, market: AnyMarket, risk_aversion: float) -> str:
+    """For a claim of several dates, words that name the one whose loss has no bound."""
+    return value(position(claim, market, risk_aversion)).loses_at
+
+
 def bid_range(
     claim: Claim, markets: AnyMarket, risk_aversion: float, method: PriceMethod, confidence: float, workers: int
 ) -> tuple[float, float]:
@@ -122,6 +127,17 @@ def black_scholes(claim: Claim, market: AnyMarket, carry: float = 0.0) -> Values
     """What one who can trade the asset would pay."""
     held = position(claim, _dealers_market(market, carry), 0.0)
     return held.result(neutral_value(held).price)
+
+
+def issuers_figures(grant: American, market: AnyMarket, expected_life: Values, carry: float = 0.0) -> dict[str, Values]:
+    """Black–Scholes as accounts use it for a grant: at the expected life, for the options that are expected to vest."""
+    vests = np.exp(-last_axis(grant._exit_rate) * grant._vesting).mean(axis=-1)
+    at_life = black_scholes(grant.option.replace(maturity=expected_life), market, carry)
+    return {
+        "share_that_vests": vests,
+        "black_scholes_at_expected_life": vests * at_life,
+        "black_scholes_at_maturity": black_scholes(grant.option, market, carry),
+    }
 
 
 def costless_strike(options_at: Callable[[float], Claim], market: AnyMarket, carry: float = 0.0) -> float:
@@ -182,3 +198,13 @@ def scheduled_discounts(claim: Claim, market: AnyMarket, carry: Values = 0.0) ->
     total = marketable_value(claim, 1.0)
     by_date = {name: [found[name] for found in each] for name in USUAL_MODELS}
     return weighted_discounts(by_date, [leg._quantity / total for leg in claim.legs])
+
+
+def power_discount(claim: Claim, market: AnyMarket, relative: Values, wealth: Values) -> Values:
+    """The discount to a holder with power utility. ``wealth`` includes the position: where it is less, this is NaN."""
+    from lambertprice.wealth import power_utility
+
+    marketable = marketable_value(claim, market.spot)
+    liquid = np.asarray(wealth - marketable)
+    found = power_utility(claim, market, relative, liquid_wealth=np.maximum(liquid, 0.0))
+    return discount(found.price, marketable) + np.where(liquid < 0, np.nan, 0.0)[()]

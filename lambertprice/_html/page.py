@@ -13,6 +13,7 @@ from importlib import resources
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from lambertprice._base.files import written_whole
+from lambertprice._base.text import inert
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,6 @@ Style: TypeAlias = Literal["", "strong", "muted", "good", "doubtful", "bad"]
 
 # The page runs nothing and fetches nothing, and tells the browser so.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
 _NUMBER = re.compile(r"[-+−±<>≈(\[ ]*(\d|\.\d|inf\b|∞)[^a-df-zA-DF-Z]*( to [^a-df-zA-DF-Z]+)?")
 _BLANKS = ("", "-", "–", "—", "n/a")
 
@@ -44,7 +44,7 @@ def _element(name: str, markup: str, *classes: str) -> str:
 
 
 def _escaped(text: str) -> str:
-    return html.escape(_FORBIDDEN.sub("\ufffd", text))
+    return html.escape("\n".join(map(inert, text.split("\n"))))
 
 
 def _alignment(column: Iterable[Cell]) -> str:

@@ -52,12 +52,12 @@ def _run(arguments: Sequence[str]) -> None:
         answer = importlib.import_module(f"lambertprice.cli.commands.{options.command}").run(options)
         if wants_json or report or case:
             add_provenance(answer, options)
-        if case:
-            save_case(case, answer, options)
         if report:
             from lambertprice.cli.output.report import write_report
 
             write_report(report, answer, messages, arguments)
+        if case:
+            save_case(case, answer, options)
     try:
         _print(as_json(answer, messages) if wants_json else as_text(answer, options.outputs))
     finally:

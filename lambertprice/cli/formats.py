@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import math
-import re
-import unicodedata
 from collections.abc import Callable
 
 MISSING = "-"
-_DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
 def figure(value: float | None, digits: int = 6) -> str:
@@ -45,11 +42,3 @@ def years_words(years: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def plain(text: str) -> str:
-    """Text on one line, with nothing in it that a terminal would obey."""
-    if text.isprintable():
-        return text
-    text = re.sub(r"[\t\n\r\u2028\u2029]+", " ", text)
-    return "".join("\ufffd" if c in _DIRECTION_MARKS or unicodedata.category(c) in ("Cc", "Cs") else c for c in text)

@@ -234,7 +234,7 @@ def test_a_fuel_buyer_is_ranked_and_backtested():
     buyer = PAIR.replace("5e6", "-5e6")
     assert {row["bid"] for row in answer(f"rank {buyer}")["candidates"]} == {"-inf"}
     found = answer(f"backtest {buyer} --out rows.csv")
-    assert (list(found["strategies"]), found["rows"]) == (["min_variance", "none"], None)
+    assert (list(found["strategies"]), found["rows"]) == (["min_variance", "none", "one_for_one"], None)
     assert len(rows_of("rows.csv")) == 2 * found["strategies"]["none"]["starts"]
 
 

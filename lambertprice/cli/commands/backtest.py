@@ -64,7 +64,18 @@ class _Trial:
 
     def with_benchmark(self, job: Any, **changes: Any) -> pd.DataFrame:
         """The strategies' rows, and those of one for one. Of a basket it trades the first hedge alone."""
-        return self.call(job, strategies=self.strategies, **changes)
+        import pandas as pd
+
+        if len(self.histories.hedges) == 1:
+            return self.call(job, strategies=list(dict.fromkeys([*self.strategies, _BENCHMARK])), **changes)
+        table = self.call(job, strategies=self.strategies, **changes)
+        cost = changes.get("cost", self.settings["cost"])
+        alone = {"asset": self.histories.shared(), "hedge": self.histories.series[1].prices, "progress": False}
+        with held_back(LambertPriceWarning):  # The basket's run has said it all.
+            benchmark = self.call(
+                job, strategies=[_BENCHMARK], **changes | alone | {"cost": cost[0] if isinstance(cost, dict) else cost}
+            )
+        return pd.concat([table, benchmark], ignore_index=True)
 
     def data(self) -> dict[str, Any]:
         shown = (
@@ -131,9 +142,14 @@ def _read(options: Options) -> _Trial:
 
 def run(options: Options) -> Answer:
     trial, out = _read(options), options.get("out")
-    running = {"workers": options.get("workers", 1), "progress": options.progress(long=False)}
-    options.finish()
-    answer, rows = _backtest(trial, running, bool(out) or "json" in options)
+    if "ledger" in options:
+        answer, rows = _ledger(trial, options)
+    else:
+        running = {"workers": options.get("workers", 1), "progress": options.progress(long=bool(trial.swept))}
+        options.finish()
+        answer, rows = (
+            _sweep(trial, running) if trial.swept else _backtest(trial, running, bool(out) or "json" in options)
+        )
     if out:
         write_records(out, rows)
     answer.data = trial.data() | {"strategies": None, "one_for_one_won": None, "out": out, "rows": None} | answer.data
@@ -147,7 +163,7 @@ def _backtest(trial: _Trial, running: dict[str, Any], wants_rows: bool) -> tuple
     table = trial.with_benchmark(lp.backtest, **running)
     summary = {row["strategy"]: row for row in records(lp.backtest_summary(table).reset_index())}
     first, model = summary[trial.strategies[0]], trial.model
-    won = None
+    won = model and summary[_BENCHMARK]["deviation"] < summary[model]["deviation"]
 
     def explore(page: Page) -> None:
         from lambertprice.cli.output.report_sections import explore_backtest
@@ -158,11 +174,13 @@ def _backtest(trial: _Trial, running: dict[str, Any], wants_rows: bool) -> tuple
         explore_backtest(page, trial.histories, table, {cost: lp.backtest_summary(x) for cost, x in tried.items()})
 
     span = f"from {table['start'].min():%Y-%m-%d} to {table['start'].max():%Y-%m-%d}"
+    may_revert = len(trial.histories.hedges) == 1 and trial.settings.get("basis") != "reverting"
     answer = Answer(
         f"Backtest of {trial.histories.name}: {trial.contract}",
         {"strategies": summary, "one_for_one_won": won},
         [
             tables.summary_table(summary),
+            tables.verdict(summary, model, list(trial.histories.hedges), may_revert),
             f"The starts overlap, and make only {counted(first['independent'], 'independent window')}. "
             "The standard errors allow for that.",
         ],
@@ -171,3 +189,54 @@ def _backtest(trial: _Trial, running: dict[str, Any], wants_rows: bool) -> tuple
         explore,
     )
     return answer, records(table[table["strategy"].isin(trial.strategies)]) if wants_rows else []
+
+
+def _sweep(trial: _Trial, running: dict[str, Any]) -> tuple[Answer, list[dict[str, Any]]]:
+    table = trial.with_benchmark(lp.sweep, **running)
+    rows = records(table)
+    own, plain = ([row["deviation"] for row in rows if row["strategy"] == name] for name in (trial.model, _BENCHMARK))
+    wins = sum(theirs < ours for ours, theirs in zip(own, plain, strict=False))
+
+    def explore(page: Page) -> None:
+        from lambertprice.cli.output.report_sections import explore_sweep
+
+        explore_sweep(page, trial.histories, table, trial.swept, trial.strategies)
+
+    answer = Answer(
+        f"Sweep of {counted(len(plain), 'setting')} on {trial.histories.name}: {trial.contract}",
+        {"sweep": rows, "one_for_one_won": min(plain) < min(own) if own else None},
+        tables.sweep_blocks(rows, trial.swept, trial.model, wins, list(trial.histories.hedges)),
+        trial.inputs(f"{counted(rows[0]['starts'], 'start date')} for every setting, each"),
+        explore=explore,
+    )
+    return answer, rows
+
+
+def _ledger(trial: _Trial, options: Options) -> tuple[Answer, list[dict[str, Any]]]:
+    options.exclude("ledger", "start")
+    if trial.swept:
+        raise ValueError(f"--ledger shows one run, so give one value of {trial.swept[0].replace('_', ' ')}")
+    if len(options.peek("strategy", [])) > 1:
+        raise ValueError("--ledger shows one run, so give one --strategy")
+    start, strategy, picture = options.get("ledger"), trial.strategies[0], options.get("plot")
+    options.finish(lambda name: "it does not go with --ledger")
+    table = trial.call(lp.ledger, start=start, strategy=strategy)
+    rows = records(table.rename_axis("date").reset_index())
+    if picture:
+        from lambertprice.cli.output.charts import ledger_chart, save_chart
+
+        save_chart(picture, ledger_chart(table))
+
+    def explore(page: Page) -> None:
+        from lambertprice.cli.output.report_sections import explore_ledger
+
+        explore_ledger(page, trial.histories, table)
+
+    answer = Answer(
+        f"Ledger of the {strategy} strategy on {trial.histories.name}: {trial.contract}",
+        {"strategy": strategy, "ledger": rows},
+        tables.ledger_blocks(rows),
+        trial.inputs(f"The start on {rows[0]['date']:%Y-%m-%d} is"),
+        explore=explore,
+    )
+    return answer, rows

@@ -9,12 +9,12 @@ import numpy as np
 
 import lambertprice as lp
 from lambertprice import quotes
-from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
+from lambertprice._base.warnings import AccuracyWarning, LambertPriceWarning, UnboundedLossWarning, warn
 from lambertprice._model.position import PriceMethod
 from lambertprice.cli.formats import figure, money, percent
 from lambertprice.cli.inputs.position import Position, read_position
 from lambertprice.cli.inputs.trading import check_paths, unbounded_advice
-from lambertprice.cli.notes import held_back, note
+from lambertprice.cli.notes import described, held_back, note
 from lambertprice.cli.output import price as tables
 from lambertprice.cli.output.answer import Answer, Table
 from lambertprice.cli.output.inputs import position_blocks
@@ -64,9 +64,8 @@ def run(options: Options) -> Answer:
     sampled = estimators[0] if estimators and "method" not in options and not position.supports("exact") else None
     found = quotes.quote(*position.arguments, method, workers, estimates[sampled].value if sampled else None)
     _remark(position, found, method)
-    bounds = (
-        lp.bounds(*position.arguments) if stock and method != "mean_variance" and position.supports("lambert") else None
-    )
+    has_bounds = stock and method != "mean_variance" and position.market._lognormal
+    bounds = lp.bounds(*position.arguments) if has_bounds else None
 
     data: dict[str, Any] = (
         position.data() | {"method": sampled or method} | _quote_data(position, found) | {"bounds": bounds}
@@ -80,8 +79,12 @@ def run(options: Options) -> Answer:
         valuation_date=position.source.valuation_date,
     )
     is_optimal = found.price > -math.inf and not sampled
+    if is_optimal:
+        _add_range(answer, position, method, rng, workers)
     if wants_discounts:
         _add_discounts(answer, position, found.price, method)
+    if isinstance(position.claim, lp.American):
+        _add_exercise(answer, position, position.claim, found.price)
     if position.hedges:
         answer.results.append(tables.holdings_table(position, found, is_optimal))
         cash = np.sum(found.holding.hedge if is_optimal else found.min_variance_hedge)
@@ -106,9 +109,11 @@ def run(options: Options) -> Answer:
 
 def _remark(position: Position, found: Quote, method: PriceMethod) -> None:
     if found.price == -math.inf:
-        advice = unbounded_advice(position.contract, "Use --method mean_variance for a finite price, or cap")
+        where = quotes.where_unbounded(*position.arguments) if len(position.contract.dates) > 1 else ""
         warn(
-            f"the loss has no bound, so no finite sum makes up for it: the bid is -inf. {advice}", UnboundedLossWarning
+            f"the loss has no bound{where}, so no finite sum makes up for it: the bid is -inf. "
+            f"Use --method mean_variance for a finite price, or {unbounded_advice(position.contract)}",
+            UnboundedLossWarning,
         )
     elif method == "lambert" and not position.contract.is_long_stock:
         exact = figure(lp.price(*position.arguments))
@@ -120,6 +125,33 @@ def _quote_data(position: Position, found: Quote) -> dict[str, Any]:
     return figures | {"price_per_unit": tables.per_unit(position, found.price)}
 
 
+def _add_range(answer: Answer, position: Position, method: PriceMethod, rng: int, workers: int) -> None:
+    """The bid in markets that are drawn from the calibration's errors. What a flag gives is taken as known."""
+    source = position.source
+    if not source.calibration or source.calibration.standard_errors.keys() <= source.overrides.keys():
+        return
+    is_quick = (
+        len(position.claim.legs) <= 12
+        and position.market._lognormal
+        and not (position.contract.periods or position.contract.grant)
+    )
+    draws = _DRAWS if is_quick else _FEW_DRAWS
+    markets = source.calibration.sample(draws, rng=rng)
+    with held_back(LambertPriceWarning):
+        try:
+            markets = markets.replace(**source.overrides)
+        except ValueError as error:  # Given correlations may not fit some of the drawn ones.
+            note("the bid has no range, since in a drawn market " + described(error))
+            return
+        markets = markets if position.may_hedge else markets.unhedged()
+        low, high = quotes.bid_range(
+            position.claim, markets, position.risk_aversion, method, _RANGE_CONFIDENCE, workers
+        )
+    answer.data["bid_range"] = {"low": low, "high": high, "confidence": _RANGE_CONFIDENCE, "draws": draws}
+    if low < high:
+        answer.results.append(tables.range_words(position, answer.data["bid_range"]))
+
+
 def _add_discounts(answer: Answer, position: Position, bid: float, method: PriceMethod) -> None:
     claim, market, risk_aversion = position.arguments
     marketable = float(quotes.marketable_value(claim, market.spot))
@@ -129,8 +161,7 @@ def _add_discounts(answer: Answer, position: Position, bid: float, method: Price
         "hedged": own if position.hedges else None,
         "unhedged": quotes.discount(unhedged, marketable),
         "forgone_yield": quotes.forgone_share(claim, market, position.carry),
-        "power_utility": None,
-        "power_utility_unhedged": None,
+        **_power_discounts(position, own, marketable),
         **quotes.scheduled_discounts(claim, market, position.carry),
         "marketable_value": marketable,
         "unhedged_price": unhedged,
@@ -139,6 +170,38 @@ def _add_discounts(answer: Answer, position: Position, bid: float, method: Price
     answer.highlights.append(("Discount", percent(own)))
     if max(bid, unhedged) > marketable * (1 + _RISKLESS):
         note("a discount is negative because the drifts expect the asset to beat the rate; neutral drifts do not")
+
+
+def _power_discounts(position: Position, exponential: float, marketable: float) -> dict[str, float | None]:
+    """For the holder as she is, and with hedging forbidden."""
+    missing: dict[str, float | None] = {"power_utility": None, "power_utility_unhedged": None}
+    relative, wealth = position.relative_risk_aversion, position.wealth
+    if not relative or not wealth or wealth < marketable:
+        return missing
+    try:
+        own = float(quotes.power_discount(position.claim, position.market, relative, wealth))
+        unhedged = own
+        if position.may_hedge:
+            unhedged = float(quotes.power_discount(position.claim, position.market.unhedged(), relative, wealth))
+    except ValueError as error:
+        note("there is no discount with power utility: " + described(error))
+        return missing
+    if abs(own - exponential) > _POWER_DIFFERS:
+        note(
+            f"with power utility the discount is {percent(own)}, not {percent(exponential)}. The position is "
+            f"{marketable / wealth:.0%} of the wealth, and the bid keeps the risk aversion fixed however that wealth "
+            "moves. Power utility lets it rise as wealth falls, which suits a holder so concentrated"
+        )
+    return {"power_utility": own, "power_utility_unhedged": unhedged}
+
+
+def _add_exercise(answer: Answer, position: Position, grant: lp.American, bid: float) -> None:
+    found = lp.exercise(*position.arguments)
+    figures = {name: getattr(found, name) for name in ("issuer_cost", "expected_life", "times", "boundary")}
+    figures |= quotes.issuers_figures(grant, position.market, found.expected_life, position.carry)
+    answer.data["exercise"] = figures
+    answer.results += [*tables.grant_blocks(position, bid, figures), *tables.boundary_blocks(position, found)]
+    answer.highlights.append(("Cost to the issuer", money(found.issuer_cost)(found.issuer_cost)))
 
 
 def _add_superhedging(

@@ -11,7 +11,6 @@ from lambertprice.cli.formats import MISSING, figure, money, percent
 from lambertprice.cli.inputs.contract import read_contract
 from lambertprice.cli.inputs.histories import estimation, note_futures, read_histories
 from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
-from lambertprice.cli.inputs.market import valuation_date
 from lambertprice.cli.inputs.trading import unbounded_advice
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Answer, Block, Table
@@ -33,10 +32,10 @@ _HISTORICAL = (
 
 
 def run(options: Options) -> Answer:
-    settings, out = estimation(options) | options.pick("spot", "clusters"), options.get("out")
+    settings, out = estimation(options) | options.pick("spot", "clusters", "method"), options.get("out")
     histories = read_histories(options, missing="--candidates is missing: give it")
     last_date, last_price = histories.last_shared(settings.get("end"))
-    date = valuation_date(options, last_date)
+    date = options.get("valuation_date", last_date)
     contract, (risk_aversion,) = read_contract(options, date, histories), read_risk_aversions(options)
     options.finish()
     note_percentages(options)
@@ -57,7 +56,8 @@ def run(options: Options) -> Answer:
         for row in rows:
             row["min_variance_hedge"] = float(shown["hedge"][row["candidate"]])
         warn(
-            f"the loss has no bound, so the bids are -inf; the order holds all the same. {unbounded_advice(contract)}",
+            f"the loss has no bound, so the bids are -inf; the order holds all the same. "
+            f"For bids, use --method mean_variance, or {unbounded_advice(contract)}",
             UnboundedLossWarning,
         )
     if out:

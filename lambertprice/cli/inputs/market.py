@@ -118,18 +118,6 @@ def _from_flags(options: Options, base: Market | None, traded: bool) -> MarketSo
     return MarketSource(basket, [f"hedge {number + 1}" for number in range(assets)], date)
 
 
-def valuation_date(options: Options, last_price: datetime.date) -> datetime.date:
-    """The day that was asked for, or else that of the last price."""
-    date: datetime.date = options.get("valuation_date", last_price)
-    if date - last_price > _STALE and "spot" not in options:
-        warn(
-            f"the spot is that of {last_price}, {(date - last_price).days:,} days before the valuation date: bring the "
-            f"price files {'and --end ' * ('end' in options)}up to date, or give --spot",
-            DataWarning,
-        )
-    return date
-
-
 def _overrides(options: Options, assets: int) -> dict[str, Any]:
     given = given_fields(options, assets)
     if assets and options.peek("drift_model") != "historical":
@@ -142,7 +130,7 @@ def _from_files(options: Options, traded: bool) -> MarketSource:
     histories = read_histories(options, hedged=traded, missing="--hedge is missing: give it or --no-hedge")
     note_futures(settings, "figure")
     found = lp.calibrate(histories.asset, histories.hedges or None, **settings)
-    given, date = _overrides(options, len(found.hedges)), valuation_date(options, found.as_of.date())
+    given, date = _overrides(options, len(found.hedges)), options.get("valuation_date", found.as_of.date())
     return MarketSource(found.market.replace(**given), list(found.hedges), date, histories, found, given)
 
 
@@ -160,7 +148,7 @@ def _from_peers(options: Options, traded: bool) -> MarketSource:
     last = max(found.as_of for found in peers.values()).date()
     if old := [name for name, found in peers.items() if last - found.as_of.date() > _STALE]:
         note(f"the prices of {', '.join(old)} end before those of the other peers, which run to {last}")
-    given, date = _overrides(options, len(histories.hedges)), valuation_date(options, last)
+    given, date = _overrides(options, len(histories.hedges)), options.get("valuation_date", last)
     return MarketSource(market.replace(**given), list(histories.hedges), date, histories, None, given, peers)
 
 

@@ -47,8 +47,10 @@ def usual_strategies(bid: float | None, stock: bool) -> list[StrategyName]:
     return ["exact", "lambert", "min_variance", "none"] if stock else ["exact", "min_variance", "none"]
 
 
-def unbounded_advice(contract: Contract, opening: str = "Cap") -> str:
-    cap = f"{opening} the loss with a distant option, as in --claim 'stock - call:200%' with a negative --quantity"
+def unbounded_advice(contract: Contract) -> str:
+    if contract.quantity > 0 and len(contract.dates) > 1 and any(part.dates for part in contract.parts):
+        return "cap it with a distant call on the same date: stock that is due on another date does not cover it"
+    cap = "cap the loss with a distant option, as in --claim 'stock - call:200%' with a negative --quantity"
     return cap + (" and --lmc" if contract.periods and len(contract.dates) > 1 else "")
 
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from lambertprice.cli.formats import plain
+from lambertprice._base.text import inert
 from lambertprice.cli.output.messages import Messages
 
 if TYPE_CHECKING:
@@ -61,8 +61,8 @@ def _width(text: str) -> int:
 
 def _drawn(block: Block) -> str:
     if isinstance(block, str):
-        return textwrap.fill(plain(block), _WIDTH, break_long_words=False, break_on_hyphens=False)
-    rows = [list(map(plain, row)) for row in (block.header, *(["  " + row[0], *row[1:]] for row in block.rows))]
+        return textwrap.fill(inert(block), _WIDTH, break_long_words=False, break_on_hyphens=False)
+    rows = [list(map(inert, row)) for row in (block.header, *(["  " + row[0], *row[1:]] for row in block.rows))]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
 
     def padded(text: str, width: int, side: str) -> str:

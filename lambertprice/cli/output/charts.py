@@ -11,11 +11,14 @@ from matplotlib.figure import Figure
 import lambertprice as lp
 from lambertprice import plot
 from lambertprice._base.files import written_whole
+from lambertprice._base.text import inert
 from lambertprice._html.page import Page
-from lambertprice.cli.formats import figure, plain
+from lambertprice.cli.formats import figure
 from lambertprice.cli.notes import blaming
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from lambertprice.cli.inputs.histories import Histories
 
 _MOST_LINES = 8
@@ -28,7 +31,7 @@ def new_canvas(panels: int = 1, height: float = 3.8) -> tuple[Figure, list[Axes]
 
 def _label(name: str) -> str:
     """A name from a file, kept from being read as mathematics and from crowding out the chart."""
-    return plain(name if len(name) <= 40 else name[:39] + "…").replace("$", r"\$")
+    return inert(name if len(name) <= 40 else name[:39] + "…").replace("$", r"\$")
 
 
 def bar_chart(page: Page, names: Sequence[str], values: Iterable[float], axis: str, caption: str) -> None:
@@ -55,6 +58,13 @@ def price_chart(page: Page, histories: Histories, start: Any = None, end: Any = 
 def pnl_chart(results: dict[str, lp.Simulation]) -> Figure:
     canvas, (ax,) = new_canvas(height=5)
     plot.pnl_distribution(results, ax=ax)
+    return canvas
+
+
+def ledger_chart(table: pd.DataFrame) -> Figure:
+    canvas, (left, right) = new_canvas(2)
+    plot.ledger_pnl(table, ax=left)
+    plot.ledger_holdings(table, ax=right)
     return canvas
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Self
 
 from lambertprice._base.messages import Argument, Message
-from lambertprice.cli.formats import plain
+from lambertprice._base.text import inert
 from lambertprice.cli.notes import Note, described, said
 from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
 
@@ -34,7 +34,7 @@ def worded(message: Message, command: str) -> str:
             return _as_flag(argument, flags[argument.name])
         return _CALLS.get(argument.name, argument)
 
-    return plain(message.worded(word))
+    return inert(message.worded(word))
 
 
 def _tell(line: str) -> None:

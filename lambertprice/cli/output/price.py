@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import lambertprice as lp
-from lambertprice.cli.formats import figure, money, percent
+from lambertprice.cli.formats import MISSING, figure, money, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.quotes import USUAL_MODELS, Quote
+
+if TYPE_CHECKING:
+    from lambertprice.exercising import Exercise
 
 _MOST_BLOCKS, _BOUNDARY_ROWS = 6, 11
 
@@ -95,14 +98,34 @@ def holdings_table(position: Position, found: Quote, is_optimal: bool) -> Table:
 def grant_blocks(position: Position, bid: float, found: dict[str, Any]) -> list[Block]:
     lines = [
         ("Value to the holder: the bid", bid),
-        ("Cost to the issuer, given this holder's exercise", found["issuer_cost"]),
-        (
-            f"Black-Scholes at the expected life, {found['expected_life']:.2f} years",
-            found["black_scholes_at_expected_life"],
-        ),
+        ("Cost to the issuer, of this holder's exercise", found["issuer_cost"]),
+        ("Black-Scholes at the expected life", found["black_scholes_at_expected_life"]),
         ("Black-Scholes at the maturity", found["black_scholes_at_maturity"]),
     ]
-    return [_amounts_table("Early exercise", position, lines)]
+    words = f"The expected life is {found['expected_life']:.2f} years."
+    if found["share_that_vests"] < 1:
+        words += (
+            f" That is for the {percent(found['share_that_vests'])} of the options that are expected to vest. "
+            "The last line alone counts those that are forfeited too."
+        )
+    return [_amounts_table("Early exercise", position, lines), words]
+
+
+def boundary_blocks(position: Position, found: Exercise) -> list[Block]:
+    """A few dates of the first and the last blocks."""
+    spots = np.reshape(found.boundary, (-1, len(found.times)))
+    if not (np.isfinite(spots) & (spots > 0))[:, :-1].any():
+        return ["This holder never exercises early, unless she leaves."]
+    dates = np.unique(abs(found.times - np.linspace(0, found.times[-1], _BOUNDARY_ROWS)[:, None]).argmin(axis=1))
+    blocks = np.unique(np.linspace(0, len(spots) - 1, _MOST_BLOCKS).round().astype(int))
+    written = money(position.market.spot, digits=4)
+    rows = [
+        [figure(float(found.times[at]), 4), *(written(x) if 0 < x < math.inf else MISSING for x in spots[blocks, at])]
+        for at in dates
+    ]
+    side = "above" if position.contract.parts[0].kind == "call" else "below"
+    names = [f"block {block + 1}" for block in blocks] if len(spots) > 1 else ["spot"]
+    return [Table([f"Exercise at or {side}, by year", *names], rows)]
 
 
 def greeks_table(position: Position, greeks: lp.Greeks) -> Table:

@@ -13,12 +13,13 @@ from lambertprice import plot
 from lambertprice._base.numbers import Array
 from lambertprice._html.page import Cell, Page
 from lambertprice._model.position import PriceMethod
+from lambertprice._plots.boundaries import exercise_boundary
 from lambertprice._trading.strategy import StrategyName
 from lambertprice.cli.formats import figure, money, percent
 from lambertprice.cli.inputs.book import Positions
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.book import rows_table
-from lambertprice.cli.output.charts import bar_chart, new_canvas, price_chart
+from lambertprice.cli.output.charts import bar_chart, ledger_chart, new_canvas, price_chart
 from lambertprice.cli.output.report import add_blocks
 from lambertprice.quotes import discount, marketable_value
 
@@ -107,6 +108,10 @@ def explore_position(page: Page, position: Position, method: PriceMethod, data: 
     what = "The exact bid" if is_exact else "The value at zero risk aversion"
     if position.supports("exact"):
         _bid_chart(page, position, position.risk_aversion if is_exact else 0.0, what)
+    if data["exercise"]:
+        canvas, (ax,) = new_canvas()
+        exercise_boundary(lp.exercise(*position.arguments), ax=ax)
+        page.figure(canvas, "The spot at which this holder exercises.")
     if position.contract.maturity:
         hedged: StrategyName = "exact" if is_exact else "min_variance"
         strategies: list[StrategyName] = [hedged, "none"] if position.hedges else ["none"]
@@ -198,3 +203,23 @@ def explore_backtest(page: Page, histories: Histories, table: pd.DataFrame, by_c
         draw(table, ax=ax)
         page.figure(canvas, caption)
     price_chart(page, histories, table["start"].min(), table["end"].max())
+
+
+def explore_sweep(
+    page: Page, histories: Histories, table: pd.DataFrame, swept: list[Any], strategies: Sequence[str]
+) -> None:
+    page.heading("Charts")
+    captions: dict[Any, str] = {"deviation": "The deviation of P&L", "mean": "The mean P&L"}
+    for value, words in captions.items():
+        canvas, (ax,) = new_canvas(height=4.5)
+        plot.sweep_grid(
+            table, x=swept[0], y=swept[1] if swept[1:] else None, value=value, strategy=strategies[0], ax=ax
+        )
+        page.figure(canvas, f"{words} of the {strategies[0]} strategy, by setting.")
+    price_chart(page, histories)
+
+
+def explore_ledger(page: Page, histories: Histories, table: pd.DataFrame) -> None:
+    page.heading("Charts")
+    page.figure(ledger_chart(table), "The P&L so far, by its causes; and the holding beside its target.")
+    price_chart(page, histories, table.index[0], table.index[-1])

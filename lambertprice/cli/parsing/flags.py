@@ -379,7 +379,15 @@ COMMANDS = {
             "holder": _HOLDER,
             "market": [_SPOT, _RATE, _CARRY, _YIELD],
             "price files": _files(_HEDGE._replace(alias="candidates", help="prices of the candidates")),
-            "ranking": [Flag("clusters", "how many clusters of Sharpe ratios to form", count(1), "N")],
+            "ranking": [
+                Flag(
+                    "method",
+                    "exact (the default), or mean_variance: finite for any loss",
+                    word("exact", "mean_variance"),
+                    "METHOD",
+                ),
+                Flag("clusters", "how many clusters of Sharpe ratios to form", count(1), "N"),
+            ],
             "output": [_JSON, _out("the ranking"), _REPORT, *_CASE],
         },
     ),

@@ -1,0 +1,116 @@
+"""The command's backtests: one for one, a desk's rules, sweeps and ledgers."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from command import answer, refusal, run
+
+import lambertprice as lp
+from lambertprice import examples
+
+PAIR = "backtest --asset jet_fuel.csv --hedge diesel.csv --quantity 5e6 --maturity 2m --rate 4%"
+LINE = f"{PAIR} --risk-aversion 3e-7"
+FUEL = lp.Stock(quantity=5e6, maturity=2 / 12)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    for name in examples.NAMES:
+        shutil.copy(examples.path(name), tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def tested(*hedges, **settings):
+    asset, *others = (lp.read_prices(f"{name}.csv") for name in ("jet_fuel", *hedges))
+    return lp.backtest(FUEL, asset, others, 3e-7, rate=0.04, **settings)
+
+
+tested.__test__ = False
+
+
+def test_one_for_one_is_always_reported_and_adds_no_rows():
+    found = answer(f"{LINE} --strategy exact")
+    deviation = tested("diesel", strategies=["one_for_one"])["pnl"].std()
+    assert found["strategies"]["one_for_one"]["deviation"] == pytest.approx(deviation)
+    assert {row["strategy"] for row in found["rows"]} == {"exact"}
+
+
+def test_it_is_said_plainly_when_one_for_one_wins():
+    """A hedge that is the asset times a noise that does not build up: daily returns call for too small a hedge."""
+    jet = lp.read_prices("jet_fuel.csv").iloc[:, 0]
+    (jet * (1 + 0.01 * (-1) ** pd.Series(range(len(jet)), jet.index))).rename("noisy").to_csv("noisy.csv")
+    (jet**2).rename("geared").to_csv("geared.csv")
+    for name, won in (("noisy", True), ("geared", False)):
+        line = f"{LINE.replace('diesel', name)} --strategy exact"
+        assert answer(line)["one_for_one_won"] is won
+        assert ("beat the model" in " ".join(run(line).out.split())) is won
+
+
+def test_a_basket_is_set_against_its_first_hedge():
+    found = answer(f"{LINE} --hedge wti.csv --hedge-cost 5bp 1% --start 2024")["strategies"]
+    own = tested("diesel", "wti", cost={"diesel": 5e-4, "wti": 0.01}, start="2024", strategies=["exact"])
+    assert found["exact"]["mean"] == pytest.approx(own["pnl"].mean())
+    assert found["one_for_one"]["starts"] == found["exact"]["starts"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "settings"),
+    [
+        ("--refit 5 --halflife 60 --lot 42k", {"refit": 5, "halflife": 60, "lot": 42e3}),
+        ("--band 2e5 --rebalance edge --cost 5bp", {"band": 2e5, "rebalance": "edge", "cost": 5e-4}),
+        ("--band auto --cost 5bp", {"band": "auto", "cost": 5e-4}),
+        ("--basis reverting", {"basis": "reverting"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::lambertprice.DataWarning")
+def test_a_desks_rules_are_passed_on(flags, settings):
+    rows = answer(f"{LINE} --strategy exact --start 2024-09 {flags}")["rows"]
+    assert [row["pnl"] for row in rows] == tested("diesel", strategies=["exact"], start="2024-09", **settings)[
+        "pnl"
+    ].tolist()
+
+
+def test_several_values_make_a_sweep():
+    line = f"{PAIR} --start 2024 --relative-risk-aversion 3 --wealth 10m"
+    found = answer(f"{line} --window 100 200 --refit none 10 --band 0 auto --cost 5bp --out sweep.csv")
+    assert len(found["sweep"]) == len(pd.read_csv("sweep.csv")) == 8 * 4 and found["window"] == [100, 200]
+    (row,) = (
+        x for x in found["sweep"] if (x["window"], x["refit"], x["band"], x["strategy"]) == (200, 10, "auto", "exact")
+    )
+    alone = answer(f"{line} --window 200 --refit 10 --band auto --cost 5bp")["strategies"]["exact"]
+    assert {key: row[key] for key in alone} == pytest.approx(alone)
+    assert any("flatter" in text for text in found["warnings"])
+    assert run(f"{line} --window 100 200 --cost 0 5bp --report sweep.html").status == 0
+
+
+def test_a_ledger_ends_on_the_backtests_pnl():
+    line = f"{LINE} --cost 5bp --refit 10"
+    days = answer(f"{line} --ledger 2024-03-01 --plot days.svg --out days.xlsx --report days.html")["ledger"]
+    (row,) = (x for x in answer(line)["rows"] if (x["start"], x["strategy"]) == ("2024-03-01", "exact"))
+    assert (days[0]["date"], days[-1]["date"], days[-1]["pnl"]) == (row["start"], row["end"], pytest.approx(row["pnl"]))
+    assert Path("days.svg").exists() and len(pd.read_excel("days.xlsx", engine="openpyxl")) == len(days)
+    *causes, total = (
+        float(text.split()[-1].replace(",", ""))
+        for text in run(f"{line} --ledger 2024-03-01").out.split("comes from\n")[1].splitlines()
+    )
+    assert sum(causes) == pytest.approx(total, abs=3) and total == pytest.approx(row["pnl"], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--maturity 2026-01-01", "a backtest starts on many days"),
+        ("--average 3m", "has begun before the start"),
+        ("--claim collar:90%:costless", "cannot solve a costless strike"),
+        ("--ledger 2024-03-01 --window 100 200", "give one value of window"),
+        ("--ledger 2024-03-01 --strategy exact none", "give one --strategy"),
+        ("--plot days.png", "--plot would be ignored"),
+        ("--rebalance edge", "--rebalance would be ignored"),
+        ("--hedge-cost 1bp 2bp", "2 values for 1 hedge"),
+        ("--band wide", "It may also be 'auto'"),
+    ],
+)
+def test_bad_backtests(flags, words):
+    assert words in refusal(f"{LINE} {flags}")
