@@ -47,6 +47,29 @@ def may_be_prices(values: Array) -> bool:
     return bool(values.size and np.mean(values > 0) >= _NEARLY_ALL and varied and not jumpy)
 
 
+def wanders(values: Array) -> bool:
+    """Whether enough of them move by small steps both ways, as even prices in whole yen do, and counts do not."""
+    (positive,) = _known(values)
+    steps = np.diff(positive)
+    return len(positive) >= _ENOUGH and _move(positive) < 0.04 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.15
+
+
+def is_change(values: Array, prices: Array) -> bool:
+    """Whether they are the changes of ``prices``, in money or in percent, whichever way the dates run."""
+    if len(values) < _ENOUGH or not np.any(values < 0):
+        return False
+    signs = np.sign(np.diff(prices))
+    return bool(max(np.mean(np.sign(values[1:]) == signs), np.mean(np.sign(values[:-1]) == -signs)) > _NEARLY_ALL)
+
+
+def are_locked(one: Array, other: Array) -> bool:
+    """Whether two prices are near each other and move as one, more closely than any two instruments do."""
+    one, other = _known(one, other)
+    if len(one) < _ENOUGH:
+        return False
+    return _move(one / other) < 0.03 * _move(other) and bool(np.min(np.abs(np.log(one / other))) < 0.03)
+
+
 def follows(values: Array, close: Array) -> bool:
     """Whether they are the close in another guise: near it, as an average price is, or in step, as a market value."""
     one, other = _known(values, close)
@@ -106,8 +129,8 @@ def _wanders_inside(table: Array, suspected: bool) -> bool:
     low, close, high = bars
     place = (close - low) / np.where(high > low, high - low, np.inf)
     touches = np.any((close == low) & (low < high)) and np.any(place == 1)
-    wanders = len(place) >= 3 * _ENOUGH and np.median(np.log(high / low)) < 5 * _move(close)
-    return suspected or bool((touches or wanders) and np.median(np.abs(np.diff(place))) > 0.2)
+    is_tight = len(place) >= 3 * _ENOUGH and np.median(np.log(high / low)) < 5 * _move(close)
+    return suspected or bool((touches or is_tight) and np.median(np.abs(np.diff(place))) > 0.2)
 
 
 def _are_paired(table: Array, suspected: bool) -> bool:

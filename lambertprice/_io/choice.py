@@ -16,7 +16,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.amounts import amount, bare_numbers
-from lambertprice._io.bars import find_bars, follows, is_volume, is_whole, may_be_prices
+from lambertprice._io.bars import are_locked, find_bars, follows, is_change, is_volume, is_whole, may_be_prices
 from lambertprice._io.dates import stamp, time_of_day
 from lambertprice._io.fields import CLOSES, FOREIGN_DATES, RANGE, TICKERS, date_rank, field_of, split_header
 from lambertprice._io.layout import Column, Table
@@ -180,13 +180,13 @@ def _instruments(table: Table, filled: list[Column], rows: list[int]) -> list[Co
     found = [column for column in found if not is_no_price(table, column)] or found
     if 1 < len(found) <= 12:
         values = [sample(table, column, rows) for column in found]
-        prices = next((each for each in values if not is_whole(each)), values[0])
+        prices = next((each for each in values if not is_whole(each) and not np.any(each < 0)), values[0])
         foreign = _is_foreign(table) and not is_whole(prices)
         found = [
             column
             for column, own in zip(found, values, strict=True)
             if (column.titled and _is_ticker(column.title))
-            or not is_volume(own, prices, suspected=foreign or not column.titled)
+            or not (is_volume(own, prices, suspected=foreign or not column.titled) or is_change(own, prices))
         ]
     return found
 
@@ -229,10 +229,14 @@ def is_no_price(table: Table, column: Column) -> bool:
 def _has_bars(table: Table, candidates: list[Column], filled: list[Column], rows: list[int]) -> bool:
     """Whether some columns are one instrument's fields, under headers that do not say so."""
     titles = [column.title for column in candidates]
-    # A volume or a change beside the prices speaks for one instrument, and so does a language that is not known.
+    if len(titles) > 12 and (len(rows) < 60 or all(map(_is_ticker, titles[:12]))):
+        return False  # Among so many, some fit by chance.
+    ends = rows if len(rows) <= 100 else rows[:50] + rows[-50:]
+    values = np.array([sample(table, column, ends) for column in candidates[:24]])
+    # A volume or a change beside the prices speaks for one instrument, as do an unknown language and prices in step.
     hinted = len(filled) > len(candidates) > 2 or _is_foreign(table) or any(each.field in RANGE for each in candidates)
+    hinted = hinted or (len(values) <= 6 and all(are_locked(values[0], each) for each in values[1:]))
     suspected = (hinted and not any(map(_is_ticker, titles))) or {"h", "l", "c"} <= set(map(key_of, titles[:8]))
-    values = np.array([sample(table, column, rows) for column in candidates[:24]])
     return bool(find_bars(values, suspected=suspected and len(candidates) <= 12))
 
 

@@ -47,6 +47,7 @@ WRITTEN_DATE = (
 )
 WRITTEN_TIME = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?"
 """Patterns that find a date and a time in a line that has not been split into cells."""
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _UNIX = datetime(1970, 1, 1)
 _YEAR_FIRST, _DAY_FIRST, _MONTH_FIRST = (0, 1, 2), (2, 1, 0), (2, 0, 1)  # where year, month and day stand
@@ -106,6 +107,8 @@ def time_of_day(cell: Cell) -> int:
 
 def stamp(cell: Cell) -> Stamp | None:
     """The date in a cell."""
+    if type(cell) is str and (iso := _ISO.fullmatch(cell)):
+        return Stamp("ymd", (int(iso[1]), int(iso[2]), int(iso[3])))  # By far the most dates need nothing of what follows.
     if isinstance(cell, datetime):
         east = (cell.utcoffset() or timedelta()).total_seconds()
         parts = cell.year, cell.month, cell.day

@@ -9,7 +9,7 @@ import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._io.amounts import is_amount, is_missing
-from lambertprice._io.bars import find_bars, follows, is_whole, may_be_prices
+from lambertprice._io.bars import find_bars, follows, is_whole, may_be_prices, wanders
 from lambertprice._io.choice import Pick, is_no_price, sample
 from lambertprice._io.dates import WRITTEN_DATE, WRITTEN_TIME, stamp, time_of_day
 from lambertprice._io.fields import CLOSES, RANGE, date_rank, field_of
@@ -90,8 +90,11 @@ def short_rows(table: Table) -> list[int]:
     return [sheet.lines[row] for row in table.stamps if len(sheet.rows[row]) < needed] if min(lengths) < needed else []
 
 
-def is_cut(sheet: Sheet, rows: list[int], used: list[int]) -> bool:
-    """Whether a file with no last line end stops within a value of the ``used`` columns, judged by those above."""
+def is_cut(sheet: Sheet, rows: list[int], used: list[int], by_size: bool = True) -> bool:
+    """Whether a file with no last line end stops within a value of the ``used`` columns, judged by those above.
+
+    Their decimals tell, and in a history of prices also their size.
+    """
     last = len(sheet.rows) - 1
     if sheet.ended or len(rows) < 2:
         return False
@@ -108,7 +111,7 @@ def is_cut(sheet: Sheet, rows: list[int], used: list[int]) -> bool:
     fixed = len(above) >= 5 and len({len(each) for each in decimals[:-1]}) == 1
     # From 100.2 to 99 is a price that fell; from 100.2 to 10 is one that lost a digit.
     shrunk = len(whole[-1]) < len(whole[-2]) and not decimals[-1] and not (cell[0] in "89" and whole[-2][0] == "1")
-    return shrunk or (fixed and len(decimals[-1]) < len(decimals[0])) or cell[-1] in ".,"
+    return (by_size and shrunk) or (fixed and len(decimals[-1]) < len(decimals[0])) or cell[-1] in ".,"
 
 
 def unread_series(table: Table, picks: list[Pick]) -> str:
@@ -135,14 +138,17 @@ def unread_series(table: Table, picks: list[Pick]) -> str:
     def is_series(column: Column) -> bool:
         if not column.numeric:
             return wide and _has_units(table, column)
-        if is_no_price(table, column) or (not wide and _INDICATOR.match(column.title)):
+        if not wide and _INDICATOR.match(column.title):
             return False
         values = sample(table, column, rows)
+        if is_no_price(table, column):
+            return wide and column.field is None and not is_whole(values) and wanders(values)  # a yield in percent
         if column.field is None and wide:
             return column.titled or not is_whole(values)
         if np.isnan(values).all():
             values = sample(table, column, [row for row in rows if is_amount(table.sheet.cell(row, column.at))])
-        if not may_be_prices(values) or (is_whole(values) and not is_whole(prices[0])):
+        is_count = is_whole(values) and (has_bars or column.field == "volume" or not wanders(values))
+        if not may_be_prices(values) or (is_count and (column.field == "volume" or not is_whole(prices[0]))):
             return False
         if column.field is None and any(map(field_of, words_of(column.title))) and has_bars:
             return False
