@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime, time
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -39,12 +41,16 @@ def write_table(
     separator: str = ",",
     decimal: str = ".",
     numeric: Collection[int] = (),
+    formats: Mapping[str, str] | None = None,
+    remarks: Sequence[Sequence[Cell]] = (),
 ) -> None:
     """Write ``rows`` under ``header``, followed by one column for each of ``results``.
 
     A result whose name is taken gets a number: ``price_2``. NaN is left blank and infinities are the text ``inf``
     and ``-inf``. ``separator`` and ``decimal`` apply to CSV. In a workbook all text is stored as text, except
     that in the columns whose places are in ``numeric`` it is stored as the number it spells under ``decimal``.
+    Only a workbook shows ``formats``, which by header or result are "money", "price", "count", "decimal", "tiny" or
+    "percent", and ``remarks``, which are rows of a label and a text for a second sheet.
     """
     suffix = check_table_path(path)
     titles, added = list(header), []
@@ -59,27 +65,46 @@ def write_table(
         added.append(values if isinstance(values, np.ndarray) else list(values))
     if any(len(row) != len(header) for row in rows):
         raise ValueError(f"every row must have {len(header)} cells, as the header has")
-    blocks = _blocks(titles, rows, added)
+    blocks = _blocks(rows, added)
 
     if suffix == ".xlsx":
         if len(rows) >= 1_048_576 or len(titles) > 16_384:
             raise ValueError(f"{len(rows):,} rows by {len(titles):,} columns do not fit in a worksheet: write .csv")
-        with written_whole(path, "wb") as file:
-            write_workbook(file, blocks, (len(rows) + 1, len(titles)), numeric, decimal)
+        with _opened(path, "wb") as file:
+            styles = {
+                at: formats[name] for at, name in enumerate([*header, *(results or ())]) if formats and name in formats
+            }
+            write_workbook(
+                file, titles, blocks, len(rows), numeric=numeric, decimal=decimal, formats=styles, remarks=remarks
+            )
         return
     parts = []
-    for block in blocks:
+    top: list[Sequence[Cell]] = [[title] for title in titles]
+    for block in itertools.chain([top], blocks):
         columns = [_csv_column(column, separator, decimal) for column in block]
         lines = map(separator.join, zip(*columns, strict=True))
         parts.append("".join([(line or '""') + "\r\n" for line in lines]))
     # Without a byte-order mark Excel garbles accents; with one, some programs garble the first name.
-    with written_whole(path, encoding="utf-8" if all(map(str.isascii, parts)) else "utf-8-sig") as file:
+    with _opened(path, encoding="utf-8" if all(map(str.isascii, parts)) else "utf-8-sig") as file:
         file.writelines(parts)
 
 
-def _blocks(titles: list[str], rows: Sequence[Sequence[Cell]], added: list[Any]) -> Iterator[list[Sequence[Cell]]]:
-    """The header and then runs of rows, each as columns."""
-    yield [[title] for title in titles]
+@contextmanager
+def _opened(path: str | os.PathLike[str], mode: str = "w", encoding: str = "utf-8") -> Iterator[IO[Any]]:
+    """As `written_whole`. On Windows a file cannot be replaced while a spreadsheet has it open."""
+    try:
+        with written_whole(path, mode, encoding=encoding) as file:
+            yield file
+    except PermissionError as error:
+        name = os.path.abspath(os.path.expanduser(path))
+        if not (os.path.isfile(name) and os.access(name, os.W_OK) and os.access(os.path.dirname(name), os.W_OK)):
+            raise
+        cause = "It seems to be open in Excel or another program: close it there, or choose another name"
+        raise PermissionError(error.errno, cause, os.fspath(path)) from error
+
+
+def _blocks(rows: Sequence[Sequence[Cell]], added: list[Any]) -> Iterator[list[Sequence[Cell]]]:
+    """Runs of rows, each as columns."""
     for start in range(0, len(rows), BLOCK):
         run = slice(start, start + BLOCK)
         results = (values[run].tolist() if isinstance(values, np.ndarray) else values[run] for values in added)

@@ -1,4 +1,4 @@
-"""The command on price files and books, and the files that it writes."""
+"""The command on price files, and the files that it writes."""
 
 import csv
 import shutil
@@ -17,7 +17,6 @@ from lambertprice import examples
 from lambertprice._html.page import Cell, Page, Row
 
 PRICES = Path(__file__).parents[3] / "shared" / "prices"
-REFERENCE = Path(__file__).parents[1] / "reference" / "prices.csv"
 downloads = pytest.mark.skipif(not PRICES.is_dir(), reason="the downloaded price files are absent")
 
 FUEL = "--quantity 5e6 --maturity 3m --rate 4% --risk-aversion 3e-7"
@@ -238,65 +237,6 @@ def test_a_fuel_buyer_is_ranked_and_backtested():
     assert len(rows_of("rows.csv")) == 2 * found["strategies"]["none"]["starts"]
 
 
-def test_the_reference_table_as_a_book():
-    assert run("price --greeks --out priced.csv --book", REFERENCE).status == 0
-    table = pd.read_csv("priced.csv")
-    assert table["claim"].nunique() >= 8
-    assert (abs(table["price_2"] - table["price"]) <= 1e-12 * abs(table["price"]) + 1e-14 * table["notional"]).all()
-    scale = table["notional"] / (table["spot"] * table["vol"] * np.sqrt(table["maturity"]))
-    loading = -table["corr"] * table["vol"] / table["hedge_vol"] * table["spot"]
-    allowed = abs(loading) * (1e-9 * abs(table["delta"]) + 1e-11 * scale)
-    assert (abs(table["hedge"] - loading * table["delta"]) <= allowed).all()
-
-
-def test_a_cell_comes_before_a_flag():
-    Path("b.csv").write_text(
-        "claim,strike,spot,vol,corr,hedge_vol,risk_aversion,relative_risk_aversion\n"
-        "stock,,50,20%,0.5,25%,0.1,\nput,,80,,0.5,25%,,4\n,45,50,20%,0,,,\n"
-    )
-    flags = "--claim call --strike 90% --vol 35% --maturity 6m --rate 2% --relative-risk-aversion 2 --wealth 100"
-    found = answer(f"price --book b.csv {flags}")["positions"]
-    market = lp.Market(spot=50, drift=0.02, vol=0.2, hedge_drift=0.02, hedge_vol=0.25, corr=0.5, rate=0.02)
-    expected = [
-        lp.price(lp.Stock(maturity=0.5), market, 0.1),
-        lp.price(lp.Put(strike=72, maturity=0.5), market.replace(spot=80, vol=0.35), 0.04),
-        lp.price(lp.Call(strike=45, maturity=0.5), market.unhedged(), 0.02),
-    ]
-    assert [row["price"] for row in found] == pytest.approx(expected, rel=1e-13)
-    assert [row["line"] for row in found] == [2, 3, 4]
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("spot,quantity\n5,1\n5,\n", "line 3, column 'quantity': a blank cannot be priced"),
-        ("spot,claim\n5,stock\n5,put\n", "line 3: strike is missing"),
-        ("spot,claim,strike\n5,put,4\n5,stock,4\n", "line 3, column 'strike': '4' would be ignored"),
-        ("spot,drift\n5,0.1\n", "--hedge-drift is missing"),
-        ("spot,risk_aversion,rra\n5,1,1\n", "line 2, column 'rra'"),
-        ("spot,rra\n5,1\n", "wealth is missing"),
-        ("spot,rate\n5,1%\n5,one\n", "line 3, column 'rate'"),
-    ],
-)
-def test_a_bad_row_is_named_and_nothing_is_written(text, words):
-    Path("b.csv").write_text(text)
-    Path("priced.csv").write_text("earlier")
-    flags = "--vol .3 --corr .5 --hedge-vol .2 --maturity 1 --risk-aversion 0.1"
-    assert words in refusal(f"price --book b.csv {flags} --out priced.csv")
-    assert Path("priced.csv").read_text() == "earlier"
-
-
-def test_odd_rows_do_not_stop_a_book():
-    Path("b.csv").write_text("quantity,risk_aversion\n2,0.5\n-2,0.5\n2,0\n0,0.5\n1e6,3\n")
-    market = "--spot 100 --drift .2 --vol .3 --hedge-drift .1 --hedge-vol .2 --corr .8 --rate .001 --maturity .25"
-    found = answer(f"price --book b.csv {market}")
-    usual, short, neutral, empty, _ = found["positions"]
-    assert usual["price"] == pytest.approx(154.3556, abs=1e-4)
-    assert (short["price"], short["hedge"], short["min_variance_hedge"]) == ("-inf", None, -neutral["hedge"])
-    assert (neutral["speculation"], empty["price_per_unit"], found["totals"]["all"]["unbounded"]) == ("inf", None, 1)
-    assert [text[:13] for text in found["warnings"] + found["notes"]] == ["b.csv, line 3", "b.csv, line 6"]
-
-
 @pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
 def test_an_input_is_safe_under_another_name(link):
     link(Path("other.csv"), "book.csv")
@@ -353,30 +293,6 @@ def test_every_part_of_a_page_is_escaped():
     parsed = Parsed(page.html())
     assert "b" not in parsed.tags and "x" not in parsed.links and parsed.texts.count(text) == 16
     assert page.html().count('class="number"') == 3
-
-
-def test_a_flag_that_no_row_needs_gets_a_note():
-    found = answer("price --book book.csv --rate 9% --claim put")
-    assert found["totals"] == answer("price --book book.csv")["totals"]
-    assert [text.partition(":")[0] for text in found["notes"]] == ["--claim is not used", "--rate is not used"]
-
-
-BARE_BOOK = "price --book b.csv --spot 100 --vol 0.3 --no-hedge --risk-aversion 0"
-
-
-def test_a_book_has_carries_and_days():
-    Path("b.csv").write_text("carry,maturity\n4%,73d\n,26 weeks\n")
-    bids = [row["price"] for row in answer(f"{BARE_BOOK} --carry 1%")["positions"]]
-    assert bids == pytest.approx(100 * np.exp([-0.04 * 0.2, -0.01 * 182 / 365]), rel=1e-12)
-    assert "line 3, column 'carry': a blank" in refusal(BARE_BOOK)
-    assert "line 2, column 'carry': '4%' stands beside a drift" in refusal(f"{BARE_BOOK} --drift 5%")
-
-
-@pytest.mark.parametrize("title", ["Dividend yield", "Div Yield (%)", "Multiplier", "contract_size"])
-def test_a_column_that_seems_to_count_is_warned_of(title):
-    Path("b.csv").write_text(f"quantity,maturity,{title}\n1,1,4\n")
-    (warning,) = answer(BARE_BOOK)["warnings"]
-    assert f"the column {title!r} is not read" in warning
 
 
 @pytest.mark.parametrize(

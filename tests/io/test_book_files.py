@@ -1,8 +1,10 @@
 """Books in and out, and files written whole. Every number here is made up."""
 
 import csv
+import datetime
 import io
 import os
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -10,9 +12,12 @@ import pytest
 
 from lambertprice._base.files import written_whole
 from lambertprice._base.warnings import DataWarning
-from lambertprice._io import book as book_module
-from lambertprice._io.book import read_book, write_table
+from lambertprice._io.book import rows as rows_module
+from lambertprice._io.book import words
+from lambertprice._io.book.read import read_book
+from lambertprice._io.write import write_table
 
+FILES = Path(__file__).with_name("files")
 PLAIN = "id,claim,strike,vol,quantity\n007,Put,90.5,0.071,-1500\n\n008,,,0.3,20000\n"
 
 
@@ -50,8 +55,8 @@ def test_units_and_all_columns():
     book = parse("vol %,Maturity (months),Hedge-Vol,riskAversion,Strike 2\n30,18,20%,1e-6,5\n25%,2y,0.1,0,6\n")
     expected = {"vol": [0.3, 0.25], "maturity": [1.5, 2], "hedge_vol": [0.2, 0.1], "risk_aversion": [1e-6, 0]}
     np.testing.assert_equal(book.numbers, expected | {"strike2": [5, 6]})
-    names = list(book_module.NUMBERS)
-    rows = "".join(f"{claim}{',1' * len(names)}\n" for claim in book_module.CLAIMS)
+    names = [name for name in words.NUMBERS if name != "carry"]
+    rows = "".join(f"{claim}{',1' * len(names)}\n" for claim in words.CLAIMS)
     book = parse(f"claim,{','.join(names)}\n{rows}")
     assert (list(book.numbers), len(set(book.claims))) == (names, 9)
     assert parse("strike\n90\n", claim="put").claims.tolist() == ["put"]
@@ -76,7 +81,7 @@ def test_units_and_all_columns():
         (PLAIN.replace("strike", "strkie"), "'strkie' nearly matches 'strike'"),
         (PLAIN.replace("claim", "what"), "'what' seems to hold claims"),
         ("id,qty,shares\na,1,2\n", "both give quantity"),
-        ("spot,expiry\n5,2030-01-15\n", "is a date: give the years"),
+        ("spot,expiry\n5,2030-01-15\n", "needs a day to count from"),
         ("spot,rate (%)\n5,0.5\n", "fraction or a percentage"),
         ("spot;quantity\n5;1.500\n", "decimal="),
         ("side,quantity\nsell,15\n", "line 2.*negative quantity"),
@@ -94,6 +99,11 @@ def test_refusals_name_the_cause(text, message):
     [
         (PLAIN + "Total,,,,18500\nChecked in March\n", "not positions: line 5, 6"),
         (PLAIN.replace("\n\n", "\nSubtotal,,,,-1500\n"), "not positions: line 3"),
+        (PLAIN + ",,,,18500\n", "not positions: line 5"),
+        (
+            "quantity,claim,strike,vol,id\n-1500,put,90.5,0.071,a\n20000,,,0.3,b\n18500,,,,Total\n",
+            "not positions: line 4",
+        ),
         ("rate,0.03\n" + PLAIN, "line 1 has figures but stands above the header"),
         (PLAIN.replace("id", "maturity (days)"), r"'maturity \(days\)' is not read as maturity"),
         (PLAIN.replace("id", "price"), "'price' is not read as spot"),
@@ -114,7 +124,7 @@ def test_a_percentage_without_its_sign_is_warned_of():
 
 
 def test_limit(monkeypatch):
-    monkeypatch.setattr(book_module, "MAX_POSITIONS", 2)
+    monkeypatch.setattr(rows_module, "MAX_POSITIONS", 2)
     with pytest.raises(ValueError, match="3 rows, more than the limit of 2"):
         parse("spot\n1\n2\n3\n")
 
@@ -192,3 +202,87 @@ def test_permissions_links_and_pipes_survive(tmp_path):
         with written_whole(pipe, "wb") as file:
             file.write(b"all")
         assert reader.read() == b"all"
+
+
+@pytest.mark.parametrize(
+    ("cell", "days"),
+    [
+        ("2027-03-14", [73]),
+        ("14/03/2027", [73]),
+        ("3/14/27", [73]),
+        ("Mar 14, 2027", [73]),
+        ("14-Mar-29", [804]),
+        ("20270314", [73]),
+        ("46460", [73]),
+        ("Mar 2027", [90]),
+        ("73d, 146d", [73, 146]),
+        ("2027-03-14 2027-12-31", [73, 365]),
+        ("Mar 14, 2027, Dec 31, 2027", [73, 365]),
+        ("2027-01-31..2027-03-31:1m", [31, 59, 90]),
+    ],
+)
+def test_dates_in_cells(cell, days):
+    book = parse(f'Positions as of 31 December 2026\nspot,Release date\n5,"{cell}"\n')
+    times = book.schedules["maturity"].get(0, book.numbers["maturity"])
+    assert [round(365 * time, 9) for time in times] == days
+
+
+def test_one_date_settles_the_order_of_all():
+    book = parse("Valuation date,31/12/2026\nspot,expiry\n5,01/02/2027\n")
+    assert book.numbers["maturity"].tolist() == [32 / 365]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ((FILES / "book_premium_as_spot.csv").read_text("utf-8"), "'CurrentPrice' is read as spot, but .* premium"),
+        ("Underlying,Current price\n62.5,2.15\n", "'Underlying', which is not read, may be that instead"),
+        ("spot,Shares,Position\n5,9e8,100\n", "'Shares' is read as quantity, but 'Position'"),
+        ("spot,delta,rho\n5,0.5,0.1\n", "'rho' is read as corr, but it stands among Greeks"),
+        ("spot,Currency,Rate\n5,EUR,0.92\n", "'Rate' is read as rate, but in line 2 it is 92% a year"),
+        ("spot,quantity,id\n5,1,a\n6,7\n", "line 3 has fewer cells"),
+        ("id,spot\n" + "a,10.25\n" * 6 + "b,1", "line 8 ends the file with '1', and may be cut"),
+        ("spot,maturity,vest date\n5,1,2020-01-01\n", "'vest date' is not used"),
+    ],
+)
+def test_guesses_and_short_rows_are_doubted(text, message):
+    with pytest.warns(DataWarning, match=message):
+        parse(text)
+
+
+def test_vague_headers_count_where_their_cells_fit():
+    assert read_book(FILES / "book_holding_ignored.csv").numbers["quantity"].tolist() == [400, -400]
+    book = parse("Type,Option type,strike,Style,Net worth ($m)\nRSU,,,,1.5\nOption,put,5,American,250k\n")
+    assert (book.claims.tolist(), book.numbers["wealth"].tolist()) == (["stock", "put"], [1.5e6, 250e3])
+    assert (book.switches["dividends"][0], book.switches["early_exercise"].tolist()) == (0, [0, 1])
+    assert list(parse("spot,Style,Weights\n5,Growth,0.4\n").columns) == ["spot"]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_random_book_is_read_back_whole(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    count, today = int(rng.integers(2, 9)), datetime.date(2026, 12, 31)
+    truth = {
+        "spot": rng.integers(100, 500_000, count) / 100 + 0.005,
+        "quantity": rng.integers(-9000, 900_000, count) * 1.0,
+        "vol": rng.integers(5, 90, count) / 100,
+        "maturity": rng.integers(0, 2000, count) / 365,
+    }
+    spelling = rng.choice(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d.%m.%y"])
+    separator, marks = [(",", ".,"), (";", ",."), ("\t", ". ")][seed % 3]
+    texts = {
+        rng.choice(["spot", "Share price"]): [f"{x:,.4f}".translate(str.maketrans(".,", marks)) for x in truth["spot"]],
+        rng.choice(["Qty", "Shares"]): [f"{x:,.0f}".replace(",", marks[1]) for x in truth["quantity"]],
+        rng.choice(["Vol (%)", "Volatility"]): [f"{x:.0%}" for x in truth["vol"]],
+        rng.choice(["Expiry", "Release date"]): [
+            f"{today + datetime.timedelta(round(365 * x)):{spelling}}" for x in truth["maturity"]
+        ],
+        "Note": rng.choice(["", "Société, A", "two\nlines"], count),
+    }
+    titles = list(rng.permutation(list(texts)))
+    with (path := tmp_path / "b.csv").open("w", newline="", encoding=rng.choice(["utf-8", "utf-16", "cp1252"])) as file:
+        rows = [["Valuation date", f"{today:{spelling}}"], [], titles, *zip(*map(texts.get, titles), strict=True)]
+        csv.writer(file, delimiter=separator).writerows(rows)
+    read_book(path).write(tmp_path / "b.xlsx", {})
+    for book in (read_book(path), read_book(tmp_path / "b.xlsx", valuation_date=today)):
+        assert book.numbers == {name: pytest.approx(values, rel=1e-15) for name, values in truth.items()}

@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from lambertprice._io.book import read_book
+from lambertprice._io.book.read import read_book
 from lambertprice._io.sheet import BLOCK, Percent
 from lambertprice._io.workbooks import workbook_sheets
 from lambertprice._io.write import _csv_text, write_table
@@ -60,7 +60,7 @@ def test_numeric_columns_are_stored_as_numbers(tmp_path, decimal):
 def sheet_with(xml):
     """What is read from a sheet with these rows. Styles 1 and 2 are a percentage and a date, and text 0 is 'name'."""
     plain, edited = io.BytesIO(), io.BytesIO()
-    write_workbook(plain, [[["name"]]], (1, 1), (), ".")
+    write_workbook(plain, ["name"], [], 0, numeric=(), decimal=".", formats={}, remarks=())
     with zipfile.ZipFile(plain) as old, zipfile.ZipFile(edited, "w") as new:
         for name in old.namelist():
             new.writestr(name, old.read(name).decode().replace("</sheetData>", xml + "</sheetData>"))

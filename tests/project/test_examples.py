@@ -5,7 +5,7 @@ import pytest
 
 import lambertprice as lp
 from lambertprice import examples
-from lambertprice._io.book import read_book
+from lambertprice._io.book.read import read_book
 
 TOOL = Path(__file__).parents[2] / "tools" / "make_examples.py"
 

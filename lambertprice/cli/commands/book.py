@@ -1,140 +1,171 @@
-"""``lambertprice price --book``: a table of positions, priced a kind of claim at a time."""
+"""``lambertprice price --book``: a table of positions."""
 
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
-from lambertprice.cli.formats import counted, money
-from lambertprice.cli.inputs.book import Filler, Positions, lines_of, read_book_file
-from lambertprice.cli.inputs.position import looks_relative, note_percentages
-from lambertprice.cli.notes import blaming, held_back, note
+from lambertprice._base.warnings import UnboundedLossWarning, warn
+from lambertprice._io.daycount import DAY_COUNT
+from lambertprice._model.position import PriceMethod
+from lambertprice.cli.formats import counted, money, percent
+from lambertprice.cli.inputs.book import INPUT_FLAGS, Filler, columns_are_noted, read_book_file, unread_titles
+from lambertprice.cli.inputs.holder import looks_relative, note_percentages
+from lambertprice.cli.notes import Note, blaming, note, said
+from lambertprice.cli.output import book as output
 from lambertprice.cli.output.answer import Answer, Block, Table
-from lambertprice.cli.output.book import rows_table
-from lambertprice.cli.parsing.claims import STRIKES
+from lambertprice.cli.output.messages import worded
 from lambertprice.cli.parsing.options import Options
-from lambertprice.quotes import quote
-from lambertprice.sensitivities import greeks
+from lambertprice.history.book import Positions, kinship, long_stock, priced
 
 if TYPE_CHECKING:
     from lambertprice._html.page import Page
 
 _SHOWN = 20
-_TOTALS = {"value_at_zero_risk_aversion": "at zero risk aversion", "risk_charge": "risk charge", "price": "bid"}
-_LIMITS = (
-    "Each position is priced as if it were the holder's only one. Risks that offset or add to each other are not "
-    "counted, so a sum of bids is not the bid for the whole book; it also assumes one currency."
-)
-
-
-def _results(positions: Positions, method: str, workers: int, wants_greeks: bool) -> dict[str, Array]:
-    results: dict[str, Array] = {}
-    for kind, rows, arguments in positions.by_kind():
-        with held_back(AccuracyWarning) as doubts, held_back(UnboundedLossWarning):
-            found = quote(*arguments, method, workers)
-            slopes = vars(greeks(*arguments, method=method, workers=workers)) if wants_greeks else {}
-        if doubts:
-            warn(f"among the {kind} rows, {doubts[0]}", AccuracyWarning)
-        quantity = positions.terms["quantity"][rows]
-        columns = {"price": found.price, "price_per_unit": found.price / np.where(quantity == 0, np.nan, quantity)}
-        for name, values in (columns | found._asdict() | vars(found.holding) | slopes).items():
-            if name != "holding":
-                results.setdefault(name, np.empty(len(positions.book)))[rows] = values
-    return results
-
-
-def _remark(positions: Positions, results: dict[str, Array], absolute: Any, method: str) -> None:
-    if (endless := results["price"] == -np.inf).any():
-        warn(
-            f"{lines_of(positions.book, endless)}: the loss has no bound, so the bid is -inf and no hedge is optimal. "
-            "See value_at_zero_risk_aversion and min_variance_hedge, or cap the loss, as a call_spread does",
-            UnboundedLossWarning,
-        )
-    suspects = np.zeros(len(positions.book), dtype=bool)
-    for _, rows, (claim, market, risk_aversion) in positions.by_kind():
-        suspects[rows] = looks_relative(risk_aversion, claim, market.spot) & absolute[rows]
-    if suspects.any():
-        note(
-            f"{lines_of(positions.book, suspects)}: the risk aversion looks like a relative one, but is taken as "
-            "absolute, per unit of money. Give relative_risk_aversion and wealth instead, as columns or as flags"
-        )
-    if method == "lambert" and np.any(positions.book.claims != "stock"):
-        note("--method lambert can be far off for a claim that is not a long stock")
-
-
-def _totals(positions: Positions, results: dict[str, Array]) -> dict[str, dict[str, Any]]:
-    groups = {kind: positions.book.claims == kind for kind in STRIKES} | {
-        "all": np.ones(len(positions.book), dtype=bool)
-    }
-    finite = np.isfinite(results["price"])
-    return {
-        kind: {"positions": int(rows.sum()), "unbounded": int((rows & ~finite).sum())}
-        | {name: results[name][rows & finite].sum() for name in _TOTALS}
-        for kind, rows in groups.items()
-        if rows.any()
-    }
-
-
-def _totals_blocks(totals: dict[str, dict[str, Any]]) -> list[Block]:
-    written = money(*(totals["all"][name] for name in _TOTALS))
-    rows = [[kind, f"{x['positions']:,}", *(written(x[name]) for name in _TOTALS)] for kind, x in totals.items()]
-    words = "Each position is priced on its own."
-    if endless := totals["all"]["unbounded"]:
-        words += f" The sums leave out {counted(endless, 'position')} whose loss has no bound."
-    return [Table(["Sums", "positions", *_TOTALS.values()], rows), words]
+_SHOWN_GROUPS = 5
+_MOST_POWER_ROWS = 1000  # Each takes milliseconds, where a bid takes microseconds.
+_POWER_DIFFERS = 0.02  # of the marketable value
 
 
 def run(options: Options) -> Answer:
     options.exclude("book", "asset", "hedge", "situation")
-    method, workers = options.get("method", "exact"), options.get("workers", 1)
-    wants_greeks, out = options.get("greeks", False), options.get("out")
-    book = read_book_file(options)
-    filler = Filler(book, options)
-    market = filler.market()
-    risk_aversion, absolute = filler.risk_aversion()
-    terms = {"quantity": filler.column("quantity", 1.0), "maturity": filler.column("maturity")}
-    positions = Positions(book, market, terms | filler.strikes(market["spot"]) | {"risk_aversion": risk_aversion})
-    inputs = (*positions.market, *positions.terms, "relative_risk_aversion", "wealth", "carry")
-    for name in options.spare(*inputs):
-        note(f"{options.flag(name)} is not used: cells come first, and no row of the book leaves it to a flag")
-    options.finish(lambda name: "it does not go with --book")
-    note_percentages(options)
+    method, out = options.get("method", "exact"), options.get("out")
+    # The workbook lists the warnings, so they are gathered here and then passed on.
+    with warnings.catch_warnings(record=True) as caught:
+        filler = Filler(read_book_file(options), options)
+        positions = filler.positions()
+        results = _results(positions, filler, options, method)
+    for each in caught:
+        warnings.warn(each.message, stacklevel=1)
 
-    results = _results(positions, method, workers, wants_greeks)
-    _remark(positions, results, absolute, method)
-    totals = _totals(positions, results)
-    blocks = _totals_blocks(totals)
-    listing = None
+    book, rows = positions.book, output.leading_rows(positions)
+    totals, columns = output.totals_of(positions, results), output.with_inputs_used(positions, results)
+    blocks: list[Block] = output.totals_blocks(positions, totals)
     if out:
+        told = [("Note" if x.category is Note else "Warning", worded(said(x), options.command)) for x in caught]
+        remarks = output.assumptions(positions, columns, options, filler.filled, list(dict.fromkeys(told)))
         with blaming("--out"):
-            book.write(out, results)
+            output.write_book(out, positions, columns, remarks)
     else:
-        blocks.insert(0, rows_table("Positions", positions, results, range(min(len(book), _SHOWN))))
-        if len(book) > _SHOWN:
-            blocks.insert(1, f"These are the first {_SHOWN} of {len(book):,}: --out writes them all.")
-        if "json" in options:
-            columns = {"line": book.lines, "claim": book.claims} | results
-            listing = [
-                dict(zip(columns, row, strict=True))
-                for row in zip(*(x.tolist() for x in columns.values()), strict=True)
-            ]
+        tables = [output.rows_table("Positions", positions, results, rows[:_SHOWN])]
+        more = [f"These are the first {_SHOWN} of {len(rows):,}: --out writes them all."] * (len(rows) > _SHOWN)
+        blocks[:0] = [*tables, *output.discounts_table(positions, results, rows[:_SHOWN]), *more]
 
     def explore(page: Page) -> None:
         from lambertprice.cli.output.report_sections import explore_book
 
         explore_book(page, positions, results, method)
 
-    everything = totals["all"]
-    written = money(*(everything[key] for key in _TOTALS))
+    data = {"source": book.source, "method": method, "out": out, "totals": totals}
+    written = money(*(totals["all"][key] for key in output.TOTALS))
     return Answer(
-        f"{book.source}: {counted(len(book), 'position')}",
-        {"source": book.source, "method": method, "out": out, "totals": totals, "positions": listing},
+        f"{book.source}: {counted(len(rows), 'position')}",
+        data
+        | {"columns": {name: book.title(at) for name, at in book.columns.items()}, "unread": unread_titles(book)}
+        | {"positions": output.listing(positions, columns) if "json" in options and not out else None},
         blocks,
-        [Table(["Filled in", "rows", "with"], filler.filled, "lrl")] if filler.filled else [],
-        [(f"Sum of {name}s", written(everything[key])) for key, name in list(_TOTALS.items())[:0:-1]],
+        _inputs(filler),
+        [(f"Sum of {name}s", written(totals["all"][key])) for key, name in list(output.TOTALS.items())[:0:-1]],
         explore,
-        [_LIMITS],
+        [output.limits(positions)],
+        valuation_date=book.valuation_date,
+    )
+
+
+def _inputs(filler: Filler) -> list[Block]:
+    book, sentences = filler.book, []
+    if book.valuation_date:
+        sentences.append(f"Valued on {book.valuation_date}, with years counted {DAY_COUNT}.")
+    if book.unread and not columns_are_noted(book):
+        sentences.append(f"Not read: {', '.join(unread_titles(book))}.")
+    filled = [Table(["Filled in", "rows", "with"], filler.filled, "lrl")] * bool(filler.filled)
+    return [*[" ".join(sentences)] * bool(sentences), *filled]
+
+
+def _results(positions: Positions, filler: Filler, options: Options, method: PriceMethod) -> dict[str, Array]:
+    workers, with_greeks, always = options.get("workers", 1), options.get("greeks", False), options.get("dlom", False)
+    if method == "mean_variance":
+        options.exclude("method", "greeks")
+    for name in options.spare(*INPUT_FLAGS):
+        note(f"{options.flag(name)} is not used: cells come first, and no row of the book leaves it to a flag")
+    options.finish(lambda name: "it does not go with --book")
+    note_percentages(options)
+
+    wealthy = int(np.sum(long_stock(positions) & (positions.terms["wealth"] > 0)))
+    if not (with_power := always or wealthy <= _MOST_POWER_ROWS):
+        note(f"the discount with power utility is left out, as it would be slow for {wealthy:,} rows: --dlom adds it")
+    results = priced(positions, method, workers, with_greeks=with_greeks, with_power=with_power)
+    _remark(positions, results, filler.absolute, method)
+    _remark_on_wealth(positions, results)
+    if "together" not in options:
+        _remark_on_kinship(positions, results["price"], method, workers)
+    elif not positions.groups:
+        note("--together joins nothing: no two rows that can be one claim agree in those columns")
+    return results
+
+
+def _remark(positions: Positions, results: dict[str, Array], absolute: Any, method: PriceMethod) -> None:
+    book = positions.book
+    if (endless := results["price"] == -np.inf).any():
+        warn(
+            f"{book.where(endless)}: the loss has no bound, so the bid is -inf and no hedge is optimal. See "
+            "value_at_zero_risk_aversion and min_variance_hedge, use --method mean_variance, or cap the loss, as a "
+            "call_spread does",
+            UnboundedLossWarning,
+        )
+    suspects = np.zeros(len(book), dtype=bool)
+    for _, rows, (claim, market, risk_aversion) in positions.by_kind(absolute):
+        suspects[rows] = looks_relative(risk_aversion, claim, market.spot)
+    if suspects.any():
+        note(
+            f"{book.where(suspects)}: the risk aversion looks like a relative one, but is taken as "
+            "absolute, per unit of money. Give relative_risk_aversion and wealth instead, as columns or as flags"
+        )
+    if method == "lambert" and np.any(book.claims != "stock"):
+        note("--method lambert can be far off for a claim that is not a long stock")
+
+
+def _remark_on_wealth(positions: Positions, results: dict[str, Array]) -> None:
+    book = positions.book
+    if (poor := positions.terms["wealth"] < results.get("marketable_value", np.nan)).any():
+        note(f"{book.where(poor)}: the wealth is less than the position, which it should include")
+    if "discount_power_utility" in results:
+        own, power = results["discount"], results["discount_power_utility"]
+        if (apart := np.abs(own - power) > _POWER_DIFFERS).any():
+            row = int(np.nanargmax(np.abs(own - power)))
+            note(
+                f"{book.where(apart)}: the discount with power utility differs by more than two points; in line "
+                f"{book.lines[row]} it is {percent(power[row])}, not {percent(own[row])}. The bid keeps the risk "
+                "aversion fixed. Power utility lets it rise as wealth falls, which suits a holder who is concentrated"
+            )
+
+
+def _remark_on_kinship(positions: Positions, bids: Array, method: PriceMethod, workers: int) -> None:
+    if (found := kinship(positions, bids, method, workers)) is None:
+        return
+    book, sentences = positions.book, []
+    gaps = np.nan_to_num(np.abs(np.nan_to_num(found.alone, neginf=-1e300) - found.together), nan=-1.0)
+    for at in np.argsort(-gaps, kind="stable")[:_SHOWN_GROUPS].tolist():
+        alone, together = found.alone[at], found.together[at]
+        lines = book.where(found.groups[at]).removeprefix(f"{book.source}, ")
+        written = money(alone, together, digits=4, cents=False)
+        if np.isnan(together):
+            sentences.append(f"{lines} cannot be one claim, so what they add to each other's risk is not known")
+        else:
+            share = (
+                f", {abs(alone / together - 1):.1%} {'less' if together > alone else 'more'}"
+                if together and np.isfinite(alone - together)
+                else ""
+            )
+            sentences.append(
+                f"{lines} are worth {written(together)} together, and their bids add up to {written(alone)}{share}"
+            )
+    more = f" Of {len(found.groups):,} such groups, these are {len(sentences)}." * (len(found.groups) > len(sentences))
+    titles = " ".join(title if title.isalnum() else repr(title) for title in found.titles)
+    note(
+        f"{book.source}: some rows look like one holder's stake in one asset, and the sum of their bids may mislead: "
+        f"{'; '.join(sentences)}.{more} Price them jointly with --together {titles}"
     )

@@ -13,12 +13,13 @@ from lambertprice import claims
 from lambertprice._base.messages import message_of
 from lambertprice._base.numbers import Values
 from lambertprice._io.daycount import daily_fixings, years_until
+from lambertprice._io.kinds import STRIKES, claim_of, name_of
 from lambertprice._io.tenors import MOST_DATES, When
 from lambertprice.claims import Claim
 from lambertprice.cli.formats import counted, figure, years_words
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.notes import blaming, note
-from lambertprice.cli.parsing.claims import STRIKES, Term, claim_of, name_of, spelled
+from lambertprice.cli.parsing.claims import Term, spelled
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.parsing.values import COSTLESS, Level

@@ -16,7 +16,6 @@ from lambertprice._model.position import PriceMethod
 from lambertprice._plots.boundaries import exercise_boundary
 from lambertprice._trading.strategy import StrategyName
 from lambertprice.cli.formats import figure, money, percent
-from lambertprice.cli.inputs.book import Positions
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.book import rows_table
 from lambertprice.cli.output.charts import bar_chart, ledger_chart, new_canvas, price_chart
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from lambertprice.cli.inputs.histories import Histories
+    from lambertprice.history.book import Positions
 
 _AVERSIONS = (1 / 4, 1 / 2, 1, 2, 4)
 _MOST_BARS = 25

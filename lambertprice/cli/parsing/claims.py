@@ -4,31 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from lambertprice._base.numbers import Values
+from lambertprice._io.kinds import STRIKES
 from lambertprice._io.tenors import When, read_schedule
-from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put, Stock
 from lambertprice.cli.parsing.values import UNSIGNED, Level, level, number, word
-
-_SIMPLE: dict[str, Any] = {
-    "stock": Stock,
-    "cash": Cash,
-    "put": Put,
-    "call": Call,
-    "digital_put": DigitalPut,
-    "digital_call": DigitalCall,
-}
-# Each leg is its class, its sign, and which of the claim's strikes it takes, counted from 1.
-_LEGS: dict[str, list[tuple[Any, int, int]]] = {
-    **{name: [(kind, 1, 0 if kind in (Stock, Cash) else 1)] for name, kind in _SIMPLE.items()},
-    "call_spread": [(Call, 1, 1), (Call, -1, 2)],
-    "collar": [(Stock, 1, 0), (Put, 1, 1), (Call, -1, 2)],
-    "straddle": [(Put, 1, 1), (Call, 1, 1)],
-}
-STRIKE_NAMES = ("strike", "strike2")
-STRIKES = {name: STRIKE_NAMES[: max(strike for _, _, strike in legs)] for name, legs in _LEGS.items()}
-"""The strikes that each kind of claim takes."""
 
 _WHEN = r"(?:\d{4}-\d\d?-\d\d?|\d*\.?\d+(?:e[-+]?\d+)?[a-z]*)"
 _TERM = re.compile(
@@ -55,7 +35,7 @@ def terms(text: str) -> list[Term]:
         match = _TERM.match(rest)
         if match is None or (found and not match["sign"]):
             raise ValueError(f"must be a claim or a sum such as 'stock + put:90 - 2*call:120', but has {rest!r}")
-        kind = word(*_LEGS)(match["kind"])
+        kind = word(*STRIKES)(match["kind"])
         strikes = tuple(level(strike.strip()) for strike in match["strikes"].split(":")[1:])
         if strikes and len(strikes) != len(STRIKES[kind]):
             takes = ("no strike", "one strike", "two strikes")[len(STRIKES[kind])]
@@ -73,15 +53,3 @@ def spelled(parts: Sequence[Term]) -> str:
         factor = "" if abs(weight) == 1 else f"{abs(weight):.12g}*"
         text += f" {'-' if weight < 0 else '+'} {factor}{':'.join([kind, *map(str, strikes)])}{when and '@' + when}"
     return text[3:] if text[1] == "+" else "-" + text[3:]
-
-
-def claim_of(kind: str, strikes: Sequence[Values], quantity: Values, maturity: Values) -> Claim:
-    legs: list[Claim] = [
-        leg(maturity=maturity, quantity=sign * quantity, **({"strike": strikes[at - 1]} if at else {}))
-        for leg, sign, at in _LEGS[kind]
-    ]
-    return sum(legs[1:], legs[0])
-
-
-def name_of(leg: Claim) -> str:
-    return next(name for name, kind in _SIMPLE.items() if type(leg) is kind)

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from lambertprice._base.numbers import CORRELATION, NON_NEGATIVE, POSITIVE, PROBABILITY, Domain
 from lambertprice._base.tasks import MOST_WORKERS
+from lambertprice._io.kinds import STRIKES
 from lambertprice._io.tenors import read_schedule
 from lambertprice._model.position import PRICE_METHODS
 from lambertprice._trading.strategy import BAND, COST, STRATEGIES
-from lambertprice.cli.parsing.claims import STRIKES, terms
+from lambertprice.cli.parsing.claims import terms
 from lambertprice.cli.parsing.values import (
     count,
     date,

@@ -1,0 +1,115 @@
+"""Which rows of a book are positions."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+
+from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io.amounts import amount, is_amount
+from lambertprice._io.book.header import Header
+from lambertprice._io.book.times import TENOR
+from lambertprice._io.book.words import kind_of
+from lambertprice._io.dates import WRITTEN_DATE, stamp
+from lambertprice._io.omissions import is_cut
+from lambertprice._io.sheet import filled_width, listed, shown, text_of
+
+MAX_POSITIONS = 1_000_000
+_LAST = 5  # rows in which a total's label is sought in every column
+_TIME = re.compile(rf"(?:{TENOR.pattern}|{WRITTEN_DATE})(?:$|[;,|]|\.\.| \d)", re.IGNORECASE)
+_TOTAL = re.compile(r"\s*((grand |sub-?)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
+
+
+def position_rows(header: Header) -> list[int]:
+    """The rows below the header, less totals, comments, repeated headers and the notes at the end."""
+    table, known = header.sheet, list(header.columns.values())
+    rows = range(header.first, len(table.rows))
+    if len(rows) > MAX_POSITIONS:
+        raise ValueError(f"{table.source} has {len(rows):,} rows, more than the limit of {MAX_POSITIONS:,}: split it")
+
+    def is_note(row: int) -> bool:
+        cells = table.rows[row]
+        inputs = [table.cell(row, at) for at in known]
+        has_input = any(
+            is_amount(cell) or kind_of(cell) or stamp(cell) or _TIME.match(text_of(cell)) for cell in inputs
+        )
+        return not has_input and (filled_width(cells) <= 2 or not any(map(text_of, inputs)))
+
+    end = len(table.rows)
+    while end > header.first and is_note(end - 1):
+        end -= 1
+    skipped = set(range(end, len(table.rows)))
+    titles, totals = table.rows[header.row], []
+    for row in rows[: end - header.first]:
+        cells = table.rows[row]
+        label = str(cells[0] or next((cell for cell in cells if cell), ""))
+        if cells == titles or (label.startswith("#") and is_note(row)):
+            skipped.add(row)
+        elif _TOTAL.match(label) or (row >= end - _LAST and any(_TOTAL.match(str(cell)) for cell in cells)):
+            totals.append(row)
+    if totals:
+        skipped.update(row for row in range(totals[0], end) if is_note(row) and filled_width(table.rows[row]) == 1)
+        skipped.update(_true_totals(header, totals, sorted(set(rows) - skipped - set(totals))))
+    if not totals and _is_bare_total(header, [row for row in rows if row not in skipped]):
+        skipped.add(max(set(rows) - skipped))
+    if skipped:
+        places = listed([table.lines[row] for row in sorted(skipped)])
+        first = shown(next(cell for cell in table.rows[min(skipped)] if text_of(cell)))
+        warn(f"{table.source}: left out as totals or notes, not positions: line {places} ({first})", DataWarning)
+    if len(skipped) == len(rows):
+        raise ValueError(f"{table.source} has a header but no positions")
+    return [row for row in rows if row not in skipped]
+
+
+def _true_totals(header: Header, suspects: list[int], others: list[int]) -> list[int]:
+    """Total is a company too: a total lacks an input that all positions have, or holds the sum of their quantities."""
+    table = header.sheet
+    if not others:
+        return []
+    full = [at for at in header.columns.values() if all(str(cell).strip() for cell in table.column(at, others))]
+    total = sum(_quantity(header, row) for row in others) if len(others) > 1 else math.nan
+    return [
+        row
+        for row in suspects
+        if math.isclose(_quantity(header, row), total)
+        or any(not text_of(cell := table.cell(row, column)) or _TOTAL.match(str(cell)) for column in full)
+    ]
+
+
+def _quantity(header: Header, row: int) -> float:
+    cell = header.sheet.cell(row, header.columns["quantity"]) if "quantity" in header.columns else ""
+    return found.value if (found := amount(cell, ".") or amount(cell, ",")) else math.nan
+
+
+def _is_bare_total(header: Header, rows: list[int]) -> bool:
+    """Whether the last row, with no label, holds the sum of the quantities and lacks most of what the others have."""
+    table, above = header.sheet, rows[:-1]
+    if len(above) < 2:
+        return False
+    full = [at for at in range(len(table.rows[above[0]])) if all(map(text_of, table.column(at, above[:50])))]
+    if 2 * sum(not text_of(table.cell(rows[-1], at)) for at in full) < max(len(full), 1):
+        return False
+    return math.isclose(_quantity(header, rows[-1]), sum(_quantity(header, row) for row in above))
+
+
+def check_lengths(header: Header, rows: list[int]) -> None:
+    """A line that ends before the last input has lost a cell, and there is no telling which. Any short one may have."""
+    table, needed = header.sheet, max(header.columns.values()) + 1
+    if not table.separator:
+        return
+    table.refuse_overflow(rows, len(table.rows[header.row]))
+    lengths = Counter(len(table.rows[row]) for row in rows)
+    if min(lengths) < needed:
+        row = next(row for row in rows if len(table.rows[row]) < needed)
+        raise ValueError(
+            f"{table.where(row)} has {len(table.rows[row])} cells where the inputs take {needed} columns: "
+            f"keep a {table.separator!r} for each blank cell. It starts with {shown(table.rows[row][0])}"
+        )
+    full = min(max(lengths), filled_width(table.rows[header.row]))
+    if min(lengths) < full or (len(rows) == 1 and max(lengths) < filled_width(table.rows[header.row])):
+        short = [table.lines[row] for row in rows if len(table.rows[row]) < full or len(rows) == 1]
+        problem = f"line {listed(short)} has fewer cells than the table: check that none is cut or has shifted"
+        warn(f"{table.source}: {problem}", DataWarning)
+    elif rows[-1] == len(table.rows) - 1 and len(rows) > 5 and is_cut(table, rows, [needed - 1], by_size=False):
+        warn(f"{table.where(rows[-1])} ends the file with {shown(table.rows[-1][-1])}, and may be cut", DataWarning)
