@@ -108,7 +108,7 @@ def time_of_day(cell: Cell) -> int:
 def stamp(cell: Cell) -> Stamp | None:
     """The date in a cell."""
     if type(cell) is str and (iso := _ISO.fullmatch(cell)):
-        return Stamp("ymd", (int(iso[1]), int(iso[2]), int(iso[3])))  # By far the most dates need nothing of what follows.
+        return Stamp("ymd", (int(iso[1]), int(iso[2]), int(iso[3])))  # the usual case, for speed
     if isinstance(cell, datetime):
         east = (cell.utcoffset() or timedelta()).total_seconds()
         parts = cell.year, cell.month, cell.day
