@@ -19,11 +19,15 @@ INLINE vd exponent_at(const lp_proposal *p, double centre, vd shift) {
 
 #define FOUR _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++)
 
-/* exponent_at for one segment, in stages over `vectors` at once, which the CPU overlaps. */
-INLINE void weigh_segment(double s, double pull, lp_segment g, int vectors, double *values) {
+#define LARGEST_NORMAL 14.0 /* the Ziggurat's tail ends at 4.04 - ln(2^-53)/4.04 */
+
+/* exponent_at for one segment, in stages over `vectors` at once, which the CPU overlaps. If `at_peak`, the normals lie
+ * around the segment's peak, and s times one is in the range of the exponential. */
+INLINE void weigh_segment(double s, double pull, lp_segment g, int at_peak, int vectors, double *values) {
     vd em[4];
     FOUR if (j < vectors) {
-        em[j] = v_clamp(s * (v_load(values + j * LANES) - g.peak), v_set(EXP_FLOOR), v_set(EXP_CEILING));
+        vd y = v_load(values + j * LANES);
+        em[j] = at_peak ? s * y : v_clamp(s * (y - g.peak), v_set(EXP_FLOOR), v_set(EXP_CEILING));
     }
     v_expm1_quick(vectors, em);
     FOUR if (j < vectors) {
@@ -40,8 +44,10 @@ INLINE void weigh_plainly(const lp_proposal *proposal, int count, double *restri
         for (; i < count; i += LANES) v_store(values + i, exponent_at(&p, 0, v_load(values + i)));
         return;
     }
-    for (; i + 4 * LANES <= count; i += 4 * LANES) weigh_segment(p.s, p.pull, g, 4, values + i);
-    for (; i < count; i += LANES) weigh_segment(p.s, p.pull, g, 1, values + i);
+    if (g.peak == 0 && p.s * LARGEST_NORMAL < -EXP_FLOOR)
+        for (; i + 4 * LANES <= count; i += 4 * LANES) weigh_segment(p.s, p.pull, g, 1, 4, values + i);
+    for (; i + 4 * LANES <= count; i += 4 * LANES) weigh_segment(p.s, p.pull, g, 0, 4, values + i);
+    for (; i < count; i += LANES) weigh_segment(p.s, p.pull, g, 0, 1, values + i);
 }
 
 static void weigh(const lp_proposal *p, int component, int count, const double *given, double *values) {
