@@ -100,3 +100,13 @@ def test_a_programme_adds_up_at_zero_risk_aversion():
     assert found.exposure[:, 6] == pytest.approx(true, rel=1e-7)
     with pytest.raises(ValueError, match=r"no engine .* use lmc"):
         lp.price(programme, MARKET, 0.1)
+
+
+def test_the_exact_hedge_earns_the_value_function():
+    claim = lp.Average(claim=-lp.Put(strike=100, maturity=1), fixings=[0.25, 0.5, 0.75, 1], fixed=[98])
+    market, options = MARKET.replace(corr=0.9, hedge_drift=0.03), {"paths": 10_000, "steps": 48, "rng": 0}
+    best = lp.value_function(claim, market, 0.1, wealth=-lp.price(claim, market, 0.1))
+    hedged, bare = (lp.simulate(claim, market, 0.1, strategy=name, **options) for name in ("exact", "none"))
+    utilities = -np.exp(-0.1 * hedged.pnl) / 0.1
+    assert abs(utilities.mean() - best) < 4 * utilities.std() / 100 < 0.02 * abs(best)
+    assert np.mean(-np.exp(-0.1 * bare.pnl) / 0.1) < 1.2 * best

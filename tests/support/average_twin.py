@@ -6,18 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
+from strips import CLAIMS, FIELDS
 
 import lambertprice as lp
-
-KINDS = {
-    "stock": lp.Stock,
-    "cash": lp.Cash,
-    "put": lp.Put,
-    "call": lp.Call,
-    "digital_put": lp.DigitalPut,
-    "digital_call": lp.DigitalCall,
-}
-FIELDS = ("spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate")
 
 
 class Row(NamedTuple):
@@ -29,7 +20,7 @@ class Row(NamedTuple):
 
 
 def leg(kind, quantity, maturity, strike=""):
-    return KINDS[kind](
+    return CLAIMS[kind](
         quantity=float(quantity), maturity=float(maturity), **{"strike": float(strike)} if strike else {}
     )
 
