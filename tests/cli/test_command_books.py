@@ -81,15 +81,15 @@ def test_a_cell_comes_before_a_flag():
     ],
 )
 def test_a_bad_row_is_named_and_nothing_is_written(text, words):
-    Path("b.csv").write_text(text)
-    Path("priced.csv").write_text("earlier")
+    Path("b.csv").write_text(text, "utf-8")
+    Path("priced.csv").write_text("earlier", "utf-8")
     flags = "--vol .3 --corr .5 --hedge-vol .2 --maturity 1 --risk-aversion 0.1"
     assert words in refusal(f"price --book b.csv {flags} --out priced.csv")
-    assert Path("priced.csv").read_text() == "earlier"
+    assert Path("priced.csv").read_text("utf-8") == "earlier"
 
 
 def test_odd_rows_do_not_stop_a_book():
-    Path("b.csv").write_text("quantity,risk_aversion\n2,0.5\n-2,0.5\n2,0\n0,0.5\n1e6,3\n")
+    Path("b.csv").write_text("quantity,risk_aversion\n2,0.5\n-2,0.5\n2,0\n0,0.5\n1e6,3\n", "utf-8")
     market = "--spot 100 --drift .2 --vol .3 --hedge-drift .1 --hedge-vol .2 --corr .8 --rate .001 --maturity .25"
     found = answer(f"price --book b.csv {market}")
     usual, short, neutral, empty, _ = found["positions"]
@@ -106,7 +106,7 @@ def test_a_flag_that_no_row_needs_gets_a_note():
 
 
 def test_a_book_has_carries_and_days():
-    Path("b.csv").write_text("carry,maturity\n4%,73d\n,26 weeks\n")
+    Path("b.csv").write_text("carry,maturity\n4%,73d\n,26 weeks\n", "utf-8")
     bids = [row["price"] for row in answer(f"{BARE_BOOK} --carry 1%")["positions"]]
     assert bids == pytest.approx(100 * np.exp([-0.04 * 0.2, -0.01 * 182 / 365]), rel=1e-12)
     assert "line 3, column 'carry': a blank" in refusal(BARE_BOOK)
@@ -115,7 +115,7 @@ def test_a_book_has_carries_and_days():
 
 @pytest.mark.parametrize("title", ["Yield", "Convenience yield (%)", "Multiplier", "contract_size"])
 def test_a_column_that_seems_to_count_is_warned_of(title):
-    Path("b.csv").write_text(f"quantity,maturity,{title}\n1,1,4\n")
+    Path("b.csv").write_text(f"quantity,maturity,{title}\n1,1,4\n", "utf-8")
     (warning,) = answer(BARE_BOOK)["warnings"]
     assert f"the column {title!r} is not read" in warning
 

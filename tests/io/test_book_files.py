@@ -158,7 +158,7 @@ def test_text_stays_text(tmp_path):
     rows = [[text] for text in risky + safe]
     results = {"bid": np.array([-np.inf, np.nan] + [-1.5] * 8)}
     write_table(tmp_path / "t.csv", ["=id"], rows, results)
-    with (tmp_path / "t.csv").open(newline="") as file:
+    with (tmp_path / "t.csv").open(newline="", encoding="utf-8") as file:
         texts, bids = zip(*csv.reader(file), strict=True)
     assert list(texts) == ["'" + text for text in ["=id", *risky]] + safe
     assert bids[:4] == ("bid", "-inf", "", "-1.5")
@@ -170,7 +170,7 @@ def test_text_stays_text(tmp_path):
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "out.xlsx"
-    path.write_text("old")
+    path.write_text("old", "utf-8")
     with pytest.raises(ValueError, match="longer than"):
         write_table(path, ["a"], [["fine"], ["x" * 40_000]])
     with pytest.raises(KeyboardInterrupt), written_whole(path) as file:
@@ -178,7 +178,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         raise KeyboardInterrupt
     with pytest.raises(ValueError, match=r"\.csv or \.xlsx"):
         write_table(tmp_path / "out.xls", ["a"], [])
-    assert (path.read_text(), os.listdir(tmp_path)) == ("old", ["out.xlsx"])
+    assert (path.read_text("utf-8"), os.listdir(tmp_path)) == ("old", ["out.xlsx"])
 
 
 def test_errors_name_the_target(tmp_path):
@@ -191,12 +191,12 @@ def test_errors_name_the_target(tmp_path):
 @pytest.mark.skipif(os.name != "posix", reason="POSIX permissions, links and pipes")
 def test_permissions_links_and_pipes_survive(tmp_path):
     real, link, pipe = tmp_path / "real", tmp_path / "link", tmp_path / "pipe"
-    real.write_text("old")
+    real.write_text("old", "utf-8")
     real.chmod(0o600)
     link.symlink_to(real)
     with written_whole(link) as file:
         file.write("new")
-    assert (link.is_symlink(), real.read_text(), real.stat().st_mode & 0o777) == (True, "new", 0o600)
+    assert (link.is_symlink(), real.read_text("utf-8"), real.stat().st_mode & 0o777) == (True, "new", 0o600)
     os.mkfifo(pipe)
     with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
         with written_whole(pipe, "wb") as file:

@@ -364,10 +364,10 @@ def test_old_code_pages(header, encoding):
 
 def test_sources(tmp_path):
     path = tmp_path / "CS.PA.csv"
-    path.write_text(lines(PLAIN))
+    path.write_text(lines(PLAIN), "utf-8")
     packed = tmp_path / "CS.PA.csv.gz"
     packed.write_bytes(gzip.compress(path.read_bytes()))
-    with path.open() as text, path.open("rb") as binary:
+    with path.open(encoding="utf-8") as text, path.open("rb") as binary:
         for source in (path, str(path), text, binary, packed):
             assert content(read_prices(source)) == {"CS.PA": ONE}
         assert not text.closed

@@ -19,10 +19,10 @@ from lambertprice.cli.output import book as output
 from lambertprice.cli.output.answer import Answer, Block, Table
 from lambertprice.cli.output.messages import worded
 from lambertprice.cli.parsing.options import Options
-from lambertprice.history.book import Positions, kinship, long_stock, priced
 
 if TYPE_CHECKING:
     from lambertprice._html.page import Page
+    from lambertprice.history.book import Positions
 
 _SHOWN = 20
 _SHOWN_GROUPS = 5
@@ -86,6 +86,8 @@ def _inputs(filler: Filler) -> list[Block]:
 
 
 def _results(positions: Positions, filler: Filler, options: Options, method: PriceMethod) -> dict[str, Array]:
+    from lambertprice.history.book import long_stock, priced
+
     workers, with_greeks, always = options.get("workers", 1), options.get("greeks", False), options.get("dlom", False)
     if method == "mean_variance":
         options.exclude("method", "greeks")
@@ -144,6 +146,8 @@ def _remark_on_wealth(positions: Positions, results: dict[str, Array]) -> None:
 
 
 def _remark_on_kinship(positions: Positions, bids: Array, method: PriceMethod, workers: int) -> None:
+    from lambertprice.history.book import kinship
+
     if (found := kinship(positions, bids, method, workers)) is None:
         return
     book, sentences = positions.book, []

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lambertprice._base.extras import require
 from lambertprice._base.numbers import Array
 from lambertprice._io.book.read import read_book
 from lambertprice._io.book.table import Book
@@ -20,7 +21,9 @@ from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.parsing.values import COSTLESS
-from lambertprice.history.book import Positions, joined
+
+if TYPE_CHECKING:
+    from lambertprice.history.book import Positions
 
 INPUT_FLAGS = (
     *("spot", "drift", "vol", "rate", "dividend_yield", "carry", *HEDGE_FIELDS, *STRIKE_NAMES, "quantity", "maturity"),
@@ -201,6 +204,8 @@ class Filler:
         return (said != 0) | ~holds_stock
 
     def positions(self) -> Positions:
+        from lambertprice.history.book import Positions, joined
+
         hedging, early = self.hedging(), self.book.switches["early_exercise"] == 1
         market, carry = self.market(hedging)
         terms = self.holder() | {"quantity": self.column("quantity", 1.0), "carry": carry}
@@ -244,6 +249,7 @@ def read_book_file(options: Options) -> Book:
     )
     early = options.get("early_exercise", False) or any(name in options for name in _GRANT_FLAGS)
     with blaming("--book"):
+        require("pandas", "history")
         book = read_book(options.get("book"), early_exercise=early, **settings)
     if parts and "claim" in book.columns and all(str(cell).strip() for cell in book.cells("claim")):
         note("--claim is not used: every row of the book names its claim")

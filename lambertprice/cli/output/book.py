@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,8 +18,10 @@ from lambertprice.cli.formats import counted, figure, money, percent
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
-from lambertprice.history.book import Positions
 from lambertprice.quotes import USUAL_MODELS
+
+if TYPE_CHECKING:
+    from lambertprice.history.book import Positions
 
 TOTALS = {"value_at_zero_risk_aversion": "at zero risk aversion", "risk_charge": "risk charge", "price": "bid"}
 _KINDS = (*STRIKES, "american_put", "american_call", "mixed")
