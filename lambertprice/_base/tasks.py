@@ -7,11 +7,11 @@ milliseconds or calls `checkpoint` that often, which is what lets Ctrl-C through
 from __future__ import annotations
 
 import collections
+import contextlib
 import functools
 import itertools
 import math
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -101,12 +101,10 @@ def _sent(call: bytes, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _awaited(future: Future[Any]) -> Any:
-    """On Windows, Ctrl-C does not end a wait, so there it is cut into short ones."""
-    if sys.platform == "win32":
-        from concurrent.futures import wait
-
-        while not wait([future], timeout=0.1).done:
-            pass
+    """Ctrl-C does not end a wait on Windows, nor under the signal handler of polars, so it is cut into short ones."""
+    while not future.done():
+        with contextlib.suppress(TimeoutError):
+            future.exception(timeout=0.1)
     return future.result()
 
 

@@ -216,7 +216,7 @@ class Forecast:
         slope = covariance / hedge_variance
         # Where the slope changes within a period, the one slope that is used leaves more than ∫c dt.
         missed = np.maximum(by_period((self.corr * self.vol) ** 2) - slope * covariance, 0) if self.knots.size else 0
-        noise = np.maximum(by_period(self.noise) + missed, length * np.nanmin(self.noise, axis=-1, keepdims=True))
+        noise = np.maximum(by_period(self.noise) + missed, length * np.fmin.reduce(self.noise, axis=-1, keepdims=True))
         gain = self.drift_sd**2 * length / np.where(length > 0, noise, 1)
         own = np.diff(log_spots) - by_period(self.drift - self.dividend_yield - self.vol**2 / 2)
         surprise = own - slope * (np.diff(log_hedges) - by_period(self.hedge_drift - self.hedge_vol**2 / 2))

@@ -119,3 +119,13 @@ def test_the_implied_calls_on_tranches():
         bids = lp.price(tranches, PLAIN.replace(corr=corr + np.array([-1e-3, 0, 1e-3])), 0.01, method=method)
         assert np.argmin(bids) == 1
     assert lp.risk_aversion_from_correlation(tranches, PLAIN.replace(corr=corr)) == pytest.approx(0.01, rel=1e-8)
+
+
+@pytest.mark.parametrize("row", MARKETS)
+def test_a_missing_number_spoils_its_own_path_without_a_warning(row):
+    market = MARKETS[row][0]
+    kept = lp.simulate(STOCK, market, GAMMA, paths=3, steps=4, keep_paths=3, rng=0)
+    kept.spots[1, 2] = np.nan
+    prices = {"spots": kept.spots, "hedge_prices": kept.hedge_prices}
+    replayed = lp.replay(STOCK, market.replace(vol=[0.3, 0.3, np.nan]), GAMMA, **prices)
+    assert np.isnan(replayed.pnl).tolist() == [False, True, True]

@@ -153,7 +153,8 @@ class ForecastPolicy(Policy):
                 value = value + np.where(is_pending, discount * u, 0)
         is_reverting = is_used(market._raw["reversion"])
         found = exposure, by_gap if is_reverting else None, value if marks else None
-        return Followed(*found, doubtful=int(np.count_nonzero(doubtful)))
+        missing = np.isnan(paths.spots[:, dates]).any(axis=1) | np.isnan(paths.hedge_prices[:, dates]).any(axis=(1, 2))
+        return Followed(*found, doubtful=int(np.count_nonzero(doubtful & ~missing)))
 
 
 class CurvePolicy(ForecastPolicy, SpotPolicy):
