@@ -1,6 +1,15 @@
-"""Builds the Cython modules, and the C kernels once for each instruction set of the target."""
+"""Builds the Cython modules, and the C kernels once for each instruction set of the target.
+
+The kernels need GCC's or Clang's vector types, which MSVC lacks. So on Windows the compiler is the Clang of the ziglang
+package, which pip installs for the build. The same Clang builds for other platforms: tools/wheels.py then sets
+
+    LAMBERTPRICE_TARGET    the target, as Zig names it
+    LAMBERTPRICE_HEADERS   the folders of that platform's Python and NumPy headers
+    LAMBERTPRICE_LIBS      for Windows, the folder of python3.lib
+"""
 
 import os
+import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -10,7 +19,6 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import PlatformError
 from setuptools.modified import newer_group
 
 # A user's CFLAGS replace Python's, so everything that speed or accuracy needs is passed here, after them.
@@ -23,10 +31,18 @@ X86_LEVELS = {
 ARM_LEVELS = {"neon": ["-DLP_NEON"]}
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 
+WINDOWS_TARGETS = {"win-amd64": "x86_64-windows-gnu", "win-arm64": "aarch64-windows-gnu"}
+ZIG_TARGET = os.environ.get("LAMBERTPRICE_TARGET") or WINDOWS_TARGETS.get(sysconfig.get_platform(), "")
+FOREIGN_HEADERS = [folder for folder in os.environ.get("LAMBERTPRICE_HEADERS", "").split(os.pathsep) if folder]
+FOR_WINDOWS = "windows" in ZIG_TARGET
+
+if sys.platform == "win32" and not ZIG_TARGET:
+    sys.exit("lambertprice needs a 64-bit Python on Windows")
+
 
 def levels() -> dict[str, list[str]]:
     """The compiler flags of each instruction set that the target may have."""
-    target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
+    target = ZIG_TARGET or os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
     x86 = "x86_64" in target or "universal2" in target
     arm = "aarch64" in target or "arm64" in target or "universal2" in target
     if x86 and arm:
@@ -52,9 +68,27 @@ class BuildKernels(build_ext):
         self.parallel = self.parallel or os.cpu_count()
 
     def build_extensions(self) -> None:
-        if self.compiler.compiler_type == "msvc":
-            raise PlatformError("lambertprice needs GCC or Clang for its vector kernels; on Windows, build it in WSL")
+        if ZIG_TARGET:
+            self.use_zig()
         super().build_extensions()
+
+    def use_zig(self) -> None:
+        from distutils.unixccompiler import UnixCCompiler  # setuptools' own copy
+
+        command = [sys.executable, "-m", "ziglang", "cc", "-target", ZIG_TARGET]
+        compiling = [*command, "-DNDEBUG", "-fwrapv", "-DMS_WIN64" if FOR_WINDOWS else "-fPIC"]
+        linking = [*command, "-shared", "-s", *(["-undefined", "dynamic_lookup"] if "macos" in ZIG_TARGET else [])]
+        self.compiler = UnixCCompiler()
+        self.compiler.set_executables(compiler=compiling, compiler_so=compiling, linker_so=linking, linker_exe=command)
+        self.compiler.set_include_dirs(FOREIGN_HEADERS or self.include_dirs)
+
+    def get_libraries(self, extension: Extension) -> list[str]:
+        return [] if FOR_WINDOWS else ["m"]
+
+    def get_ext_filename(self, name: str) -> str:
+        if FOR_WINDOWS and STABLE_ABI:
+            return os.path.join(*name.split(".")) + ".pyd"
+        return super().get_ext_filename(name)
 
     def build_extension(self, extension: Extension) -> None:
         kernels = kernels_of(extension.name.rpartition(".")[2])
@@ -70,28 +104,39 @@ class BuildKernels(build_ext):
         return self.compiler.compile([str(kernels)], folder, include_dirs=["csrc"], extra_postargs=arguments)[0]
 
 
+def python_library() -> list[str]:
+    """What a module is linked against, which only Windows needs."""
+    if not FOR_WINDOWS:
+        return []
+    folder = os.environ.get("LAMBERTPRICE_LIBS") or os.path.join(sys.base_prefix, "libs")
+    return [os.path.join(folder, "python3.lib" if STABLE_ABI else f"python3{sys.version_info.minor}t.lib")]
+
+
 def extension(source: Path) -> Extension:
     kernels = kernels_of(source.stem)
-    depends = {*Path("csrc").glob("*.h"), *kernels.parent.glob("*.[ch]")} if kernels else {Path("csrc/kernels.h")}
+    headers = Path("csrc").glob("*.h") if kernels else map(Path, ["csrc/kernels.h", "csrc/scalar.h"])
+    depends = {*headers, *(kernels.parent.glob("*.[ch]") if kernels else ())}
     macros = [("NPY_NO_DEPRECATED_API", "NPY_1_25_API_VERSION"), ("NPY_TARGET_VERSION", "NPY_1_25_API_VERSION")]
     return Extension(
         f"lambertprice._core.{source.stem}",
-        [str(source), "csrc/dispatch.c"] if source.stem == "dispatch" else [str(source)],
-        depends=sorted(map(str, depends)),
-        include_dirs=["csrc", numpy.get_include()],
-        libraries=["m"],
-        define_macros=[*macros, ("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else macros,
+        [source.as_posix(), "csrc/dispatch.c"] if source.stem == "dispatch" else [source.as_posix()],
+        depends=sorted(path.as_posix() for path in depends),
+        include_dirs=["csrc"] if FOREIGN_HEADERS else ["csrc", numpy.get_include()],
+        define_macros=[*macros, ("Py_LIMITED_API", "0x030B0000") if STABLE_ABI else ("Py_GIL_DISABLED", "1")],
         py_limited_api=STABLE_ABI,
         extra_compile_args=FLAGS,
-        extra_link_args=FLAGS,
+        extra_link_args=[*FLAGS, *python_library()],
     )
 
+
+# No module has state that threads share, so a free-threaded Python need not turn its GIL on.
+DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False, "freethreading_compatible": True}
 
 setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("lambertprice/_core").glob("*.pyx"))],
         build_dir="build/cython",
-        compiler_directives={"language_level": 3, "cdivision": True, "auto_pickle": False},
+        compiler_directives=DIRECTIVES,
     ),
     cmdclass={"build_ext": BuildKernels},
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},

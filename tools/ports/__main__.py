@@ -4,14 +4,15 @@ import tempfile
 import time
 from pathlib import Path
 
-from tools.ports import kernels, suites, wheels
+from tools.ports import foreign, kernels, suites, wheels
 from tools.ports.common import Failure
 
 CHECKS = {
     check.__name__.replace("_", "-"): check
     for check in (
         *(kernels.native, kernels.sanitized, kernels.neon),
-        *(wheels.wheel, wheels.sources),
+        *(wheels.wheel, wheels.from_sdist, wheels.sources),
+        *(foreign.windows, foreign.windows_build, foreign.arm, foreign.free_threaded),
         *(suites.suite_avx512, suites.suite_clang, suites.suite_sanitized, wheels.suite_oldest, wheels.suite_newest),
     )
 }

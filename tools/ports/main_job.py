@@ -1,4 +1,7 @@
-"""What a new user does first, on an installed copy, checked against the true values."""
+"""What a new user does first, and one job of each engine, on an installed copy, checked against true values.
+
+The first is mpmath's, and the others are the first rows of the tables in tests/reference/.
+"""
 
 import json
 import sys
@@ -9,10 +12,12 @@ import numpy as np
 import lambertprice as lp
 from lambertprice.config import configuration
 
-TRUE_PRICE = float(sys.argv[1])
+TRUE_PRICE = 154.3556319005428
 
-assert Path(lp.__file__).is_relative_to(sys.prefix), f"{lp.__file__} is not the installed copy"
-assert float.fromhex("0x1p-1022") / len(sys.argv) > 0, "the import made the process flush subnormal numbers to zero"
+assert "site-packages" in Path(lp.__file__).parts, f"{lp.__file__} is not the installed copy"
+assert float.fromhex("0x1p-1022") / (1 + len(sys.argv)) > 0, (
+    "the import made the process flush subnormal numbers to zero"
+)
 assert np.isnan(lp.lambertw(-1.0))
 assert lp.lambertw(5e-324) > 0
 assert abs(lp.lambertw(np.e * np.ones(99)) - 1).max() < 1e-15
@@ -35,5 +40,31 @@ for strategy in ("lambert", "exact"):
     simulation = lp.simulate(*lp.situation(2, corr=0.8), 0.1, strategy=strategy, steps=50, rng=0)
     assert abs(simulation.superhedging_probability.value - 0.595) < 0.03
 
+FIELDS = ("spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate")
+
+
+def market_of(*values: float, **further: float) -> lp.Market:
+    return lp.Market(**dict(zip(FIELDS, values, strict=True)), **further)
+
+
+tranches = (
+    lp.Stock(quantity=1540, maturity=[1, 2]).sum(),
+    market_of(12.975, 0.0431, 0.178, 0.0827, 0.303, -0.114, 0.0518),
+)
+assert abs(lp.price(*tranches, 0.00062944) - 28360.561570926064) < 4e-5
+sampled = lp.lmc(*tranches, 0.00062944, rng=0)
+assert abs(sampled.value - 28360.56) < 4 * sampled.standard_error < 20
+one_fixing = lp.Average(claim=lp.Call(strike=1e-9, quantity=2, maturity=0.25), fixings=[0.25 - 1e-9, 0.25])
+assert abs(lp.price(one_fixing, market, 0.5) - TRUE_PRICE) < 1e-6
+assert abs(lp.price(block, market.replace(drift_sd=0.05), 0.5) - 153.7698694281) < 2e-4
+american = lp.American(option=lp.Put(strike=40, maturity=1))
+assert abs(lp.price(american, market_of(36, 0.06, 0.2, 0.06, 0.2, 0, 0.06), 0) - 4.486674356674974) < 4e-5
+founder = lp.Stock(quantity=1e4, maturity=1), market_of(100, 0.03, 0.3, 0.03, 0.2, 0, 0.03)
+assert abs(lp.power_utility(*founder, 2, liquid_wealth=9e6).price - 990827.4967297) < 10
+kept = lp.simulate(*inputs, paths=9, steps=5, keep_paths=9, rng=0)
+assert abs(lp.replay(*inputs, spots=kept.spots, hedge_prices=kept.hedge_prices).pnl - kept.pnl).max() < 1e-8
+assert lp.compiled.price(lp.compiled.STOCK, 2, 0, 0.25, 100, 0.2, 0.3, 0.1, 0.2, 0.8, 0.001, 0.5) == lp.price(*inputs)
+
 # The digits, so that two builds can be compared.
-print(json.dumps(configuration() | {"digits": [lp.price(*inputs), estimate.value, simulation.pnl.std()]}))
+digits = [lp.price(*inputs), estimate.value, simulation.pnl.std()]
+print(json.dumps(configuration() | {"digits": digits, "gil": getattr(sys, "_is_gil_enabled", lambda: True)()}))

@@ -7,13 +7,12 @@ import platform
 import re
 import shutil
 import sys
-import tempfile
 import tomllib
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from tools.ports.common import HERE, ROOT, copy_of_repository, expect, need, run
+from tools.wheels import built_wheel, sdist
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 OLDEST_PYTHON = PROJECT["requires-python"].removeprefix(">=")
@@ -51,13 +50,10 @@ def installed(folder: Path, python: object, *requirements: object, **environment
 
 def main_job(title: str, python: Path, *emulator: str) -> dict[str, Any]:
     """Run main_job.py and the command outside the checkout."""
-    import oracle
-
-    market = {"spot": 100, "drift": 0.2, "vol": 0.3, "hedge_drift": 0.1, "hedge_vol": 0.2, "corr": 0.8, "rate": 0.001}
-    true = oracle.price(SimpleNamespace(**market, maturity=0.25, risk_aversion=0.5), [("stock", None, 2)])
     script = shutil.copy(HERE / "main_job.py", python.parents[1])
     start = functools.partial(run, *emulator, python, "-I", cwd=python.parents[1])
-    found = json.loads(start("-Werror", script, true).splitlines()[-1])
+    found = json.loads(start("-Werror", script).splitlines()[-1])
+    true = found["digits"][0]
     flags = ["--situation", 1, "--corr", 0.8, "--risk-aversion", 0.5, "--json"]
     printed = start(python.with_name("lambertprice"), "price", *flags)
     numbers = map(float, re.findall(r"\d+\.\d+", printed))
@@ -66,25 +62,16 @@ def main_job(title: str, python: Path, *emulator: str) -> dict[str, Any]:
     return found
 
 
-@functools.cache
-def repaired_wheel() -> Path:
-    """Built from the sdist, and left in wheelhouse/."""
-    with tempfile.TemporaryDirectory() as scratch:
-        tree = copy_of_repository(Path(scratch))
-        run(sys.executable, "-m", "build", cwd=tree)
-        tools = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        run(sys.executable, "-m", "auditwheel", "repair", *tree.glob("dist/*.whl"), cwd=tree, PATH=tools)
-        (wheel,) = tree.glob("wheelhouse/*-abi3-manylinux*.whl")
-        print(f"{wheel.name}: {wheel.stat().st_size / 1e6:.1f} MB", flush=True)
-        (ROOT / "wheelhouse").mkdir(exist_ok=True)
-        return Path(shutil.copy(wheel, ROOT / "wheelhouse"))
+def portable_wheel() -> Path:
+    """The manylinux wheel for this CPU."""
+    return built_wheel(f"manylinux-{platform.machine()}")
 
 
 def wheel(scratch: Path) -> None:
     """One wheel, on the oldest Python and NumPy, on the newest, and on x86-64 CPUs as old as each NumPy accepts."""
     for title, python in [
-        ("oldest", installed(scratch / "oldest", pythons()[OLDEST_PYTHON], repaired_wheel(), *oldest())),
-        ("newest", installed(scratch / "newest", [*pythons().values()][-1], repaired_wheel())),
+        ("oldest", installed(scratch / "oldest", pythons()[OLDEST_PYTHON], portable_wheel(), *oldest())),
+        ("newest", installed(scratch / "newest", [*pythons().values()][-1], portable_wheel())),
     ]:
         main_job(title, python)
         if platform.machine() != "x86_64":
@@ -96,6 +83,14 @@ def wheel(scratch: Path) -> None:
         first = next(e for e in emulators if "accepted" in run(*e, python, "-c", probe, cwd=scratch, status=None))
         found = main_job(f"{title} on {first[-1]}", python, *first)
         expect(found["simd_available"] == ["baseline"], f"{first[-1]} should offer the baseline alone: {found}")
+
+
+def from_sdist(scratch: Path) -> None:
+    """The main job after an install from the sdist, built by this machine's compiler, with NumPy and SciPy alone."""
+    python = installed(scratch / "venv", sys.executable, sdist())
+    present = {line.split()[0].split("==")[0].lower() for line in run(python, "-m", "pip", "freeze").splitlines()}
+    expect(present == {"lambertprice", "numpy", "scipy"}, f"only numpy and scipy should come with it: {present}")
+    main_job("sdist", python)
 
 
 def sources(scratch: Path) -> None:
@@ -127,7 +122,7 @@ def suite_newest(scratch: Path) -> None:
 
 
 def suite_on_wheel(scratch: Path, interpreter: Path, *pins: str) -> None:
-    python = installed(scratch / "venv", interpreter, f"{repaired_wheel()}[test]", *pins)
+    python = installed(scratch / "venv", interpreter, f"{portable_wheel()}[test]", *pins)
     tree = copy_of_repository(scratch / "clone")
     shutil.rmtree(tree / "lambertprice")
     print(
