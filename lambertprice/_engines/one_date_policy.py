@@ -54,7 +54,7 @@ class OneDatePolicy(SpotPolicy):
 
     def _by_number(self, values: Raw) -> Raw:
         """A number for each date but the last and each element, in the order in which they are numbered."""
-        return np.broadcast_to(values, self.times[:-1].shape).ravel() if np.ndim(values) else values
+        return np.broadcast_to(values, self.times[:-1].shape).ravel() if isinstance(values, np.ndarray) else values
 
     @cached_property
     def _numbered(self) -> Flat:
@@ -111,4 +111,4 @@ class _StockPolicy(OneDatePolicy):
 
 
 def _picked(values: Any, dates: Integers | slice) -> Any:
-    return values[dates] if np.ndim(values) else values
+    return values[dates] if isinstance(values, np.ndarray) else values
