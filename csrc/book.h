@@ -3,7 +3,7 @@
 #include "simd.h"
 
 /* `now` and `next` are what money grows to by maturity, from this date and from the next.
- * `financed` is what a unit of holding owes then: `now` for cash, and `next` for a future, whose notional is not lent. */
+ * `financed` is what a unit of holding owes then: `now` for cash, and `next` for a future's notional. */
 typedef struct { vd cost, now, next, financed; } dealing;
 
 /* The holding after the trade: unchanged within `band` of the target, else the target or the band's nearer edge. */

@@ -131,6 +131,7 @@ INLINE int fused(int count, int lognormal, int frictions, const double *normals,
 static int step_and_trade(int count, const double *normals, const lp_moves *moves, const lp_trade *terms,
                           const double *signal, double *held, double *gains, double *turnover, double *spots) {
     if (moves->lognormal) return fused(count, 1, 1, normals, moves, terms, signal, held, gains, turnover, spots);
-    if (terms->cost || terms->band) return fused(count, 0, 1, normals, moves, terms, signal, held, gains, turnover, spots);
+    if (terms->cost || terms->band)
+        return fused(count, 0, 1, normals, moves, terms, signal, held, gains, turnover, spots);
     return fused(count, 0, 0, normals, moves, terms, signal, held, gains, turnover, spots);
 }

@@ -5,6 +5,8 @@
 /* Paths that go through the dates together: enough to hide the chain from one holding to the next, and few enough
  * for the accounts of a dozen bands to stay in the first cache. */
 enum { GROUP = 64 };
+/* Bands whose accounts fit in the registers together, and the dates that they go through before they are stored. */
+enum { TOGETHER = LANES == 8 ? 5 : 2, SHARED_DATES = 16 };
 
 /* A vector of paths from `path` on. Lanes beyond the `left` real ones repeat the last. */
 INLINE vd across(const lp_grid *g, int64_t date, int64_t band, int64_t path, int64_t asset, int64_t left) {
@@ -28,16 +30,25 @@ INLINE vd in_lots(vd holding, vd wanted, vd lot) {
     return v_select(v_eq(lots, nearest_whole(holding / lot)), holding, lots * lot);
 }
 
+INLINE dealing terms_on(const lp_books *b, int64_t date, int64_t path, int64_t asset) {
+    const int64_t left = b->paths - path;
+    vd now = across(&b->growth, date, 0, path, 0, left), next = across(&b->growth, date + 1, 0, path, 0, left);
+    return (dealing){across(&b->costs, 0, 0, path, asset, left), now, next, b->futures ? next : now};
+}
+
+INLINE vd ratio_over(const lp_books *b, int64_t date, int64_t path, int64_t asset) {
+    const int64_t left = b->paths - path;
+    return across(&b->prices, date + 1, 0, path, asset, left) / across(&b->prices, date, 0, path, asset, left);
+}
+
 /* One date and asset of a vector of paths, under every band. With `plain`, all bands share the target, and there are
  * no lots, no scaled bands, no idle paths and no record. */
 INLINE void trade(const lp_books *b, int64_t date, int64_t ahead, int64_t path, int64_t asset, const lp_grid *targets,
                   const lp_grid *scales, vm idle, int plain) {
     const int64_t left = b->paths - path, lane = path % LP_PAD, size = (2 + 2 * b->assets) * LP_PAD;
     const int64_t width = (b->paths + LP_PAD - 1) / LP_PAD * LP_PAD;
-    vd now = across(&b->growth, date, 0, path, 0, left), next = across(&b->growth, date + 1, 0, path, 0, left);
-    dealing d = {across(&b->costs, 0, 0, path, asset, left), now, next, b->futures ? next : now};
-    vd price = across(&b->prices, date, 0, path, asset, left);
-    vd ratio = across(&b->prices, date + 1, 0, path, asset, left) / price;
+    const dealing d = terms_on(b, date, path, asset);
+    vd price = across(&b->prices, date, 0, path, asset, left), ratio = ratio_over(b, date, path, asset);
     vd target = across(targets, ahead, 0, path, asset, left);
     const double *half_widths = b->half_widths + (path - lane) * b->bands + lane;
     double *account = b->accounts + path / LP_PAD * b->bands * size + lane;
@@ -54,7 +65,7 @@ INLINE void trade(const lp_books *b, int64_t date, int64_t ahead, int64_t path, 
         vd gains = charged(d, earned(d, v_load(account + LP_GAINS * LP_PAD), after, ratio), size_of_trade);
         v_store(account + LP_GAINS * LP_PAD, gains);
         v_store(account + LP_TURNOVER * LP_PAD, v_load(account + LP_TURNOVER * LP_PAD) + size_of_trade);
-        v_store(traded, v_fma(size_of_trade, now, v_load(traded)));
+        v_store(traded, v_fma(size_of_trade, d.now, v_load(traded)));
         v_store(held, after * ratio);
         if (!plain && b->record) {
             double *row = b->record + (date * b->bands + band) * (1 + b->assets) * width + path;
@@ -64,17 +75,79 @@ INLINE void trade(const lp_books *b, int64_t date, int64_t ahead, int64_t path, 
     }
 }
 
+INLINE vm is_idle(const lp_books *b, int64_t date, int64_t path) {
+    const int64_t left = b->paths - path;
+    return v_eq(across(&b->times, date, 0, path, 0, left), across(&b->times, date + 1, 0, path, 0, left));
+}
+
+/* What all the bands share on one date. */
+typedef struct { vd target, ratio; dealing terms; } shared_date;
+
+/* `trade` for TOGETHER bands from `first` on, through several dates, with their accounts in registers.
+ * There is one asset, and no cost. Past the last band, that one is repeated. */
+INLINE void trade_together(const lp_books *b, int64_t path, int64_t first, int dates, const shared_date *shared,
+                           int edge) {
+    const int64_t lane = path % LP_PAD;
+    vd slots[TOGETHER][4], half_widths[TOGETHER];
+    double *accounts[TOGETHER];
+#define EACH_BAND _Pragma("GCC unroll 8") for (int k = 0; k < TOGETHER; k++)
+#define EACH_SLOT _Pragma("GCC unroll 4") for (int slot = 0; slot < 4; slot++)
+    EACH_BAND {
+        int64_t place = path / LP_PAD * b->bands + (first + k < b->bands ? first + k : b->bands - 1);
+        accounts[k] = b->accounts + place * 4 * LP_PAD + lane;
+        half_widths[k] = v_load(b->half_widths + place * LP_PAD + lane);
+        EACH_SLOT slots[k][slot] = v_load(accounts[k] + slot * LP_PAD);
+    }
+    for (const shared_date *today = shared; today < shared + dates; today++) EACH_BAND {
+        vd before = slots[k][LP_HELD], after = rebalanced(before, today->target, half_widths[k], edge);
+        vd size_of_trade = v_abs(after - before);
+        slots[k][LP_GAINS] = earned(today->terms, slots[k][LP_GAINS], after, today->ratio);
+        slots[k][LP_TURNOVER] += size_of_trade;
+        slots[k][LP_TRADED] = v_fma(size_of_trade, today->terms.now, slots[k][LP_TRADED]);
+        slots[k][LP_HELD] = after * today->ratio;
+    }
+    EACH_BAND EACH_SLOT v_store(accounts[k] + slot * LP_PAD, slots[k][slot]);
+#undef EACH_BAND
+#undef EACH_SLOT
+}
+
+/* A backtest's case: plain bands of one asset, at no cost. It gives the bits of `follow`'s own loop. */
+static void follow_bands(const lp_books *b, int64_t first, int64_t dates, const lp_grid *targets,
+                         const lp_grid *scales) {
+    shared_date shared[SHARED_DATES];
+    for (int64_t path = 0; path < b->paths; path += LANES)
+        for (int64_t ahead = 0, left = b->paths - path; ahead < dates;) {
+            int count = 0;
+            for (; count < SHARED_DATES && ahead < dates && !m_any(is_idle(b, first + ahead, path)); count++, ahead++) {
+                shared[count].target = across(targets, ahead, 0, path, 0, left);
+                shared[count].ratio = ratio_over(b, first + ahead, path, 0);
+                shared[count].terms = terms_on(b, first + ahead, path, 0);
+            }
+            for (int64_t band = 0; count && band < b->bands; band += TOGETHER) {
+                if (b->edge) trade_together(b, path, band, count, shared, 1);
+                else trade_together(b, path, band, count, shared, 0);
+            }
+            if (!count) { /* some path is idle */
+                trade(b, first + ahead, ahead, path, 0, targets, scales, is_idle(b, first + ahead, path), 0);
+                ahead++;
+            }
+        }
+}
+
 static void follow(const lp_books *books, int64_t first, int64_t dates, const lp_grid *targets, const lp_grid *scales) {
     const lp_books b = *books;
     const lp_grid aims = *targets;
     int plain = !b.record && !aims.band;
     for (int64_t band = 0; band < b.bands; band++) plain &= !b.scaled[band];
     for (int64_t asset = 0; asset < b.assets; asset++) plain &= !b.lots[asset];
+    if (plain && b.assets == 1 && !b.costs.path && !*b.costs.data) {
+        follow_bands(&b, first, dates, &aims, scales);
+        return;
+    }
     for (int64_t group = 0; group < b.paths; group += GROUP)
         for (int64_t ahead = 0, date = first; ahead < dates; ahead++, date++)
             for (int64_t path = group; path < group + GROUP && path < b.paths; path += LANES) {
-                const int64_t left = b.paths - path;
-                vm idle = v_eq(across(&b.times, date, 0, path, 0, left), across(&b.times, date + 1, 0, path, 0, left));
+                vm idle = is_idle(&b, date, path);
                 for (int64_t asset = 0; asset < b.assets; asset++) {
                     if (plain && !m_any(idle)) trade(&b, date, ahead, path, asset, &aims, scales, idle, 1);
                     else trade(&b, date, ahead, path, asset, &aims, scales, idle, 0);

@@ -54,7 +54,7 @@ def for_each_asset(name: str, given: Any, names: Sequence[Hashable] | None, coun
     """
     labels = [] if names is None else list(names)
     if not isinstance(given, Mapping):
-        index = getattr(given, "axes", [None])[0] if np.ndim(given) == 1 else None
+        index = given.index if getattr(given, "ndim", 0) == 1 and hasattr(given, "index") else None
         if index is None or index.dtype.kind == "i" or not labels or set(index) != set(labels):
             return None
     known = (f"{', '.join(map(repr, labels))}, or " if labels else "") + f"positions from 0 to {count - 1}"

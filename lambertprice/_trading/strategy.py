@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from inspect import CO_VARARGS
+from types import FunctionType
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -17,7 +19,7 @@ from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import asset_count
 from lambertprice._model.hedge import hedge_loading, require_finite_speculation
-from lambertprice._model.position import Position, counted
+from lambertprice._model.position import NotBuilt, Position, counted
 from lambertprice._trading.desk import BAND as BAND
 from lambertprice._trading.desk import COST as COST
 from lambertprice._trading.payments import Payments, trading_times
@@ -55,6 +57,10 @@ def read_strategy(strategy: str | Function | Rule, speculate: bool) -> Strategy:
     if isinstance(strategy, Rule):
         return Strategy("rule", strategy, speculate, "exact")
     if callable(strategy):
+        code = strategy.__code__ if isinstance(strategy, FunctionType) else None
+        if code and code.co_argcount == 1 and not code.co_flags & CO_VARARGS:
+            cure = "for one that takes a State, pass Rule(function)"
+            raise TypeError(Argument("strategy") + f" must be a function of two arguments, (time, spots); {cure}")
         return Strategy("callable", strategy, False, None)
     try:
         name = one_of("strategy", strategy, STRATEGIES)
@@ -106,6 +112,9 @@ def starting_price(held: Position, strategy: Strategy, price: Numbers | None, fi
     """
     lambert, as_held = strategy.name == "lambert", first_spot is held.market._raw["spot"]
     optimal = lambert or strategy.name == "exact"
+    if lambert and not supports(held, "lambert") and supports(held, "exact"):
+        cure = " is not built for this claim in this market: use " + Argument("strategy", "exact")
+        raise NotBuilt(Argument("strategy", "lambert") + cure)
     if not (optimal or supports(held, "exact")):
         return _paid(price, neutral_value(held).warn().price), _loses_without_bound(held)
     exact = value(held, DELTA) if lambert and as_held else value(held)

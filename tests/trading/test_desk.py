@@ -290,3 +290,22 @@ def test_a_summary_and_a_comparison_are_tables():
     assert table["certainty_equivalent_error"].equals(summary.certainty_equivalent.standard_error)
     assert difference.to_frame().loc["bold", "deviation"] == difference.deviation.value["bold"]
     assert "<th>shy</th><td>exact</td>" in summary._repr_html_()
+
+
+@pytest.mark.parametrize("desk", [{}, {"rebalance": "edge", "futures": True}])
+def test_many_bands_at_no_cost_give_the_bits_of_each_alone(level, desk):
+    """Unless they are recorded they take a loop of their own, which hands back the dates on which a path is idle."""
+    paths, bands = paths_in(CURVED, 13, 40), np.linspace(0, 3, 7)
+    times = np.tile(np.linspace(0, 0.3, 41), (13, 1))
+    times[3, 20], times[12, -3:] = times[3, 21], 0.3
+    options = {**paths, "times": times, **desk}
+    together = lp.replay(STOCK, CURVED, 0.1, band=bands[:, None], cost=[[[0]], [[0.01]]], **options)
+    for row, band in enumerate(bands):
+        alone = lp.replay(STOCK, CURVED, 0.1, band=band, cost=[[0], [0.01]], **options, keep_paths=True)
+        np.testing.assert_array_equal([together.pnl[:, row], together.turnover[:, row]], [alone.pnl, alone.turnover])
+
+
+def test_a_function_of_a_state_is_pointed_to_rule():
+    with pytest.raises(TypeError, match=r"pass Rule\(function\)"):
+        lp.simulate(STOCK, PLAIN, 0.1, strategy=halfway)
+    assert lp.simulate(STOCK, PLAIN, 0.1, strategy=lambda time, *rest: 0, paths=1).turnover == 0

@@ -189,6 +189,8 @@ def test_without_an_exact_price_the_neutral_one_stands_in_and_an_unbounded_loss_
     assert lp.simulate(CAPS * [1, -1], MARKET, 0.1, **options).unbounded.tolist() == [False, True]
     with pytest.raises(ValueError, match="min_variance"):
         lp.simulate(BOUGHT, REVERTING, 0.1)
+    with pytest.raises(ValueError, match="use strategy='exact'"):
+        lp.simulate(ASIAN, MARKET, 0.1, strategy="lambert")
 
 
 def test_a_grant_is_exercised_alike_under_every_strategy():
