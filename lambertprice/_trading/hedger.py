@@ -59,6 +59,9 @@ class Hedger:
         if strategy.name == "rule" and not self.exercises:
             hedged, method = _best_hedge(held)
             self.policy = policy_for(hedged, times, method)
+        elif strategy.name == "one_for_one" and not held.market._lognormal:  # a desk with no model forecasts nothing
+            plain = held._replace(market=held.market.replace(reversion=0.0, gap=0.0, drift_sd=0.0))
+            self.policy = policy_for(plain, times, "mean_variance")
         elif strategy.method or self.exercises:
             self.policy = policy_for(held, times, strategy.method or "exact")
 
@@ -76,7 +79,7 @@ class Hedger:
     def _hedge(self, followed: Followed, dates: slice) -> Array:
         count = dates.stop - dates.start
         exposure = followed.exposure.T[:count]
-        if followed.gap_exposure is None or self.strategy.name == "one_for_one":
+        if followed.gap_exposure is None:
             return self.loadings(dates) * exposure[..., None]
         return offsetting_hedge(self.held.market, self.times[dates], exposure, followed.gap_exposure.T[:count])
 

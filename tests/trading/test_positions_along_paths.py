@@ -210,3 +210,10 @@ def test_holders_leave_at_the_exit_rate_in_simulate_and_never_in_replay():
     assert (found.pnl > 0).mean() == pytest.approx(math.exp(-0.7), abs=0.012)
     again = lp.replay(cliff, MARKET, 0.1, spots=found.spots, hedge_prices=found.hedge_prices, **options)
     np.testing.assert_allclose(again.pnl, found.spots[:, -1] - 0.01)
+
+
+@pytest.mark.parametrize("believed", [REVERTING, UNCERTAIN])
+def test_one_for_one_shorts_the_spot_whatever_the_model_forecasts(believed):
+    neutral = believed.replace(drift=0.05, hedge_drift=0.05)
+    found = lp.simulate(BLOCK, neutral, 0.1, strategy="one_for_one", paths=5, steps=4, keep_paths=True, rng=0)
+    np.testing.assert_allclose(found.holdings, -20 * found.spots[:, :-1], rtol=1e-10)
