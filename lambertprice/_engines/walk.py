@@ -25,6 +25,7 @@ from lambertprice.market import AnyMarket
 Integers: TypeAlias = NDArray[np.intp]
 
 CERTAIN = 1e-60  # a variance below this is none
+LOG_LARGEST = 230.0  # a median, or a path from it, is cut off at this growth of ln(spot): 1e±100
 _CANCELLED = 1e-12  # slopes that sum to less than this share of their sizes sum to zero
 
 
@@ -133,7 +134,7 @@ def walk_of(held: Position) -> Walk | None:
     counts = np.array([len(one.times) + len(one.fixed) for one in observations])
 
     growth, variances, _ = totals(market, 0.0, times)
-    weights = spot * np.exp(growth - variances / 2) / counts[owners]
+    weights = spot * np.exp(np.clip(growth - variances / 2, -LOG_LARGEST, LOG_LARGEST)) / counts[owners]
     interest = totals(market, np.array([0.0, *(paid_at for _, _, paid_at in legs)]), maturity).interest
     quantities = np.array([leg._quantity for _, leg, _ in legs]) * np.exp(interest[1:])
     strikes = np.array([leg._strike for _, leg, _ in legs], dtype=np.float64)

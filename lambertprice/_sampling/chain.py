@@ -11,13 +11,12 @@ import numpy as np
 from lambertprice._base.numbers import Array
 from lambertprice._core.walks import PAD, Payments, cheapest_paths
 from lambertprice._engines.legs import KINDS
-from lambertprice._engines.walk import Integers, Walk
+from lambertprice._engines.walk import LOG_LARGEST, Integers, Walk
 from lambertprice.claims import Stock
 
 _DATES = 64  # with more observations than this, those within 1/_DATES of the largest variance share a date,
 _RATIO = 1.25  # unless their variances differ by this factor
 _SAME = 1e-6  # with fewer, only those this close do
-_LOG_LARGEST = 230.0
 
 
 def _sums_by(groups: Integers, values: Array) -> Array:
@@ -26,7 +25,7 @@ def _sums_by(groups: Integers, values: Array) -> Array:
 
 def _random_parts(walk: Walk, z: Array) -> tuple[Array, Array]:
     """On the path of z: each observation less its known part, and each fixing's share of that."""
-    y = np.clip(np.cumsum(walk.deviations * z), -_LOG_LARGEST, _LOG_LARGEST)
+    y = np.clip(np.cumsum(walk.deviations * z), -LOG_LARGEST, LOG_LARGEST)
     parts = walk.weights * np.exp(y[walk.steps])
     sums = _sums_by(walk.owners, parts)
     return sums, parts / sums[walk.owners]
@@ -138,7 +137,7 @@ class Chain:
 
         ``offsets`` is one row for all dates, or a row for each.
         """
-        growth = np.exp(np.clip(self.deviations[:, None] * offsets, -_LOG_LARGEST, _LOG_LARGEST))
+        growth = np.exp(np.clip(self.deviations[:, None] * offsets, -LOG_LARGEST, LOG_LARGEST))
         return np.asarray(self.walk.known[:, None] + self.sums[:, None] * growth[self.date_of])
 
     def offsets_to(self, logs: Array) -> Array:

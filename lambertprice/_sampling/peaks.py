@@ -22,6 +22,7 @@ from lambertprice._sampling.chain import Chain, Search, paid_on_path
 from lambertprice._sampling.proposal import log_excess
 
 _REACH, _MOST_REACH = 8.0, 200.0  # of the grid, in deviations
+_MOST_DEVIATION = 8.0  # of the last ln(spot): much beyond, a mean lies where paths are cut off
 _CELL = 0.5  # deviations in which the grid may have one peak: its rounding makes ripples on a smaller scale
 _MOST_POINTS = 2**21  # observations times places
 _LEAST_RISK = 1e-20  # κ times the payoff's range on the grid: this stands in for less
@@ -170,6 +171,7 @@ class _Survey:
         self.excess = self.search.least - self.search.least[0].min()  # k, over its lowest
         view = chain, self.kappa, self.offsets, self.excess
         self.complete = not walk.has_options or not (_hides_a_dip(*view) or _hides_a_spike(*view, self.each))
+        self.complete &= math.hypot(*walk.deviations) <= _MOST_DEVIATION
 
     def _distinct(self, heights: Array, floor: float, known: list[Array]) -> list[_Candidate]:
         """The paths through the local maxima of ``heights``, but for those that lie near another."""

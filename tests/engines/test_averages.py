@@ -189,6 +189,14 @@ def test_a_smooth_custom_and_a_rough_one():
         lp.price(lp.Average(claim=lp.Custom(function=lambda a: a.round(3), maturity=1), fixings=[0.5, 1]), MARKET, 0.1)
 
 
+def test_a_custom_that_grows_too_fast_warns_unless_risk_aversion_tames_it():
+    explosive = monthly(lp.Custom(function=lambda mean: np.exp(np.minimum(mean, 2000) / 10 - 10), maturity=1))
+    with pytest.warns(lp.AccuracyWarning, match="low power"):
+        lp.price(explosive, MARKET, 0)
+    estimate = lp.lmc(explosive, MARKET, 0.5, samples=10**5, rng=0)
+    assert abs(lp.price(explosive, MARKET, 0.5) - estimate.value) < 4 * estimate.standard_error
+
+
 def test_everything_broadcasts_and_a_missing_value_spoils_its_own_element():
     fixings = np.array([[0.2, 0.5, 0.8], [0.6, 0.7, 1.0]])[:, None, :]
     strikes, fixed, vols = np.array([90, np.nan, 110]), np.array([[95.0], [99], [120]]), np.array([[0.2], [0.5]])

@@ -227,3 +227,9 @@ def test_instruction_sets_agree_up_to_rounding(level):
     found = lp.lmc(PROGRAMME, MARKET, 0.2, rng=0).value
     dispatch.use("baseline")
     assert found == pytest.approx(lp.lmc(PROGRAMME, MARKET, 0.2, rng=0).value, rel=1e-11)
+
+
+def test_a_vol_in_points_by_mistake_warns():
+    for claim in TRANCHES, PROGRAMME:
+        with pytest.warns(lp.SamplingWarning, match="cannot be trusted"):
+            assert math.isfinite(lp.lmc(claim, MARKET.replace(vol=30), 0.1, rng=0).value)

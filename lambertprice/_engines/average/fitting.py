@@ -22,6 +22,8 @@ _NARROWEST = 1e-14  # of the average: a panel that still holds a jump is then gi
 _MOST_AT_ONCE = 4096  # panels that are halved in one round, those nearest to the spot first
 _MANY_PANELS, _FEW_AT_ONCE = 2**14, 128  # the same, once there are so many
 _LARGEST = 1e100  # of an average and of a payment
+_SURE_REACH = 8.6  # FIRST_REACH of csrc/average/kernels.c
+_NEGLIGIBLE = 1e-11
 _INSIDE = 1e-15  # a panel's ends are read this far inside it, on its own side of a jump
 
 _ANGLES = np.pi * (np.arange(SERIES) + 0.5) / SERIES
@@ -35,6 +37,13 @@ class Fitted(NamedTuple):
     """(panels, functions, SERIES)"""
     nearest_misfit: float = math.inf
     """How far from the spot, in ln(average), lies the nearest panel on which a function is too rough to fit."""
+
+    def outgrows(self, spot: float, deviation: float, caps: Array) -> bool:
+        """Whether some function, cut off at its cap, has some of its mean beyond where the kernels surely look."""
+        z = abs(np.log(self.edges[:-1] / spot)) / deviation
+        parts = np.log(np.minimum(abs(self.series[..., 0]), caps) + 1e-300) - z[:, None] ** 2 / 2
+        far = parts[z > _SURE_REACH + 2 * deviation].max(axis=0, initial=-np.inf)
+        return bool(np.any(far > parts.max(axis=0, initial=0) + math.log(_NEGLIGIBLE)))
 
 
 NOTHING: Fitted = Fitted(np.zeros(1), np.zeros((0, 0, SERIES)))

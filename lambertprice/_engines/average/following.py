@@ -58,7 +58,7 @@ class AveragePolicy(Policy):
         live = slice(first, max(min(stop, self.end), first))
         spots = paths.spots[..., None] if self.by_path else paths.spots.T[None]
         known, scaled = self._known(spots, live), spots[:, live] * math.exp(paths.nudge[0]) / self.growth[:, live]
-        terms, too_rough = self.terms.with_functions(self.claim, self.spot, np.r_[scaled.ravel(), known.ravel()])
+        terms, too_wild = self.terms.with_functions(self.claim, self.spot, np.r_[scaled.ravel(), known.ravel()])
         rows, count, width = scaled.shape
         found, short_of_room = np.zeros((2, rows, stop - first, width)), 0
         for low, high in spans(rows, max(_AT_ONCE // (_OWN_LAW * max(count, 1)), 1)):
@@ -70,7 +70,7 @@ class AveragePolicy(Policy):
                 short_of_room += short
         found *= self.discount[:, first:stop]
         values, exposure = found[..., 0] if self.by_path else found[:, 0].swapaxes(1, 2)
-        untested = int(np.count_nonzero(too_rough | (terms.variances[:, -1] > MOST_DEVIATION**2))) * width
+        untested = int(np.count_nonzero(too_wild | (terms.variances[:, -1] > MOST_DEVIATION**2))) * width
         doubtful = min(max(untested, short_of_room), rows * width)
         return Followed(exposure, marks=values if marks else None, doubtful=doubtful)
 

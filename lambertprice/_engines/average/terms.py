@@ -36,7 +36,7 @@ class Terms(NamedTuple):
         return Terms._make(field[rows] if isinstance(field, np.ndarray) else field for field in self)
 
     def with_functions(self, claim: Average, spot: Any, met: Array) -> tuple[Terms, bool]:
-        """With the Custom legs fitted, around ``spot`` and every price in ``met``; and whether they are too rough."""
+        """With the Custom legs fitted, around ``spot`` and every price in ``met``; and whether they are too wild."""
         customs = [leg for leg in claim.claim.legs if isinstance(leg, Custom)]
         if not customs:
             return self, False
@@ -49,7 +49,10 @@ class Terms(NamedTuple):
         centre = float(np.median(known)) if (known := np.ravel(spot)[np.ravel(spot) > 0]).size else 1.0
         fitted = fit(customs, centre, logs.min() - reach, logs.max() + reach)
         felt = abs(logs - math.log(centre)).max() + trend + deviation * (7 + deviation)
-        return self._replace(fitted=fitted), fitted.nearest_misfit <= felt
+        # Risk aversion counts no gain for much more than 1/κ, which tames a function that grows too fast.
+        least_risk = abs(self.kappa[valid, None] * self.quantities[valid, len(self.kinds) :]).min(axis=0, initial=1e100)
+        is_wild = deviation > 0 and fitted.outgrows(centre, deviation, 1 / np.maximum(least_risk, 1e-300))
+        return self._replace(fitted=fitted), is_wild or fitted.nearest_misfit <= felt
 
 
 def by_fixing(values: Array) -> Array:

@@ -25,8 +25,8 @@ from lambertprice.claims import SAME_DATE, Average, Custom
 
 _TESTED_FOR = (
     "vol·√(last fixing) up to 8, risk_aversion × size up to 1e9, sizes from 1e-50 to 1e50, and Custom functions that "
-    "are smooth between their breaks. Many fixings that are minutes apart, or a large risk with little variance, can "
-    "need a finer grid than fits in memory"
+    "are smooth between their breaks and grow like a low power. Many fixings that are minutes apart, or a large risk "
+    "with little variance, can need a finer grid than fits in memory"
 )
 _MOST_RISK = 1e9
 _MOST_SIZE = 1e50
@@ -88,7 +88,7 @@ def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuati
     on_one_date = value_through_seam(held._replace(claim=claim.claim, market=no_dividends), method="lambert", time=time)
     unbounded = (on_one_date.price == -np.inf) & (deviation > 0) & valid
     terms.kappa[unbounded] = np.nan
-    terms, too_rough = terms.with_functions(claim, spot, np.r_[spot, known])
+    terms, too_wild = terms.with_functions(claim, spot, np.r_[spot, known])
     found, by_step, short_of_room = Averages(terms).value(known, spot, wanted is GREEKS)
 
     price, delta, curvature, by_kappa = discount * found.T
@@ -99,7 +99,7 @@ def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuati
         figures |= _greeks(held, fixings, price, by_kappa, by_step * last_axis(discount))
         figures |= {"d2_spot": curvature / spot / spot, "d_scale": price + kappa * by_kappa}
     size = abs(terms.quantities).sum(axis=1) * np.maximum(spot + known, terms.strikes.max(axis=1, initial=0))
-    untested = (deviation > MOST_DEVIATION) | (kappa * size > _MOST_RISK) | (size > _MOST_SIZE) | too_rough
+    untested = (deviation > MOST_DEVIATION) | (kappa * size > _MOST_RISK) | (size > _MOST_SIZE) | too_wild
     untested |= (size > 0) & (size < 1 / _MOST_SIZE)
     doubtful = max(int(np.count_nonzero(untested & valid & ~unbounded)), short_of_room)
     return Valuation(figures, int(np.count_nonzero(unbounded)), doubtful)
