@@ -60,6 +60,24 @@ def test_drawn_positions_at_a_risk_of_1e8(shape):
     assert_like_oracle(strips.draw(np.random.default_rng(9), shape, [0.3, 0.5], 5e7))
 
 
+@pytest.mark.parametrize("shape", strips.SHAPES)
+@pytest.mark.parametrize("corr", [0.5, [0.99, -0.3, 0.9, 0.0]])
+def test_curves(shape, corr):
+    rng = np.random.default_rng(len(shape))
+    strip = strips.draw(rng, shape, [0.2, 0.3, 0.7, 1], 10 ** rng.uniform(0, 3))
+    curves = {name: strip.fields[name] * rng.uniform(0.5, 1.5, 4) for name in ("drift", "vol", "hedge_vol", "rate")}
+    assert_like_oracle(strip._replace(fields=strip.fields | curves | {"corr": corr}))
+
+
+@pytest.mark.parametrize("claim", [TRANCHES, FUEL])
+def test_a_basket_with_an_asset_of_no_use_is_the_plain_market(claim):
+    hedges = {"hedge_drift": [0.07, 0.03 + 0.5 * 0.3 * MARKET.sharpe], "hedge_vol": [0.18, 0.3], "corr": [0.6, 0.3]}
+    basket = lp.BasketMarket(spot=30, drift=0.08, vol=0.35, rate=0.03, hedge_corr=[[1, 0.5], [0.5, 1]], **hedges)
+    assert lp.price(claim, basket, 1e-3) == pytest.approx(lp.price(claim, MARKET, 1e-3), rel=1e-11)
+    plain = lp.hedge(claim, MARKET, 1e-3, time=0.3).hedge
+    assert lp.hedge(claim, basket, 1e-3, time=0.3).hedge == pytest.approx([plain, 0], rel=1e-9, abs=1e-9)
+
+
 def test_memory_is_linear_in_the_dates():
     """A date may have a kilobyte of Python's arrays. The kernels refuse to grow theirs past a multiple of the dates."""
     peaks = []

@@ -52,7 +52,8 @@ class Leg(NamedTuple):
 
 class Strip(NamedTuple):
     legs: tuple[Leg, ...]
-    fields: dict[str, float]
+    fields: dict
+    """Of the market. A list has a value for each period."""
     risk_aversion: float
 
     @property
@@ -65,7 +66,9 @@ class Strip(NamedTuple):
 
     @property
     def inputs(self):
-        return self.claim, lp.Market(**self.fields), self.risk_aversion
+        dates = np.unique([leg.maturity for leg in self.legs])
+        curves = {name: lp.Curve(times=dates, values=own) for name, own in self.fields.items() if np.ndim(own)}
+        return self.claim, lp.Market(**self.fields | curves), self.risk_aversion
 
     @property
     def notional(self):
@@ -126,49 +129,57 @@ def _step_back(starts, nodes, weights, worth, variance, kappa, is_gentle):
     return np.concatenate(found) / -kappa
 
 
+def _walk(strip):
+    """Each date with its period's variance and κ, its median spot, and what money grows by until the last date."""
+    spot, drift, vol, hedge_drift, hedge_vol, corr, rate = (np.asarray(strip.fields[name]) for name in FIELDS)
+    dates = np.unique([leg.maturity for leg in strip.legs])
+    lengths = np.diff(dates, prepend=0)
+    medians = spot * np.exp(np.cumsum((drift - corr * vol * (hedge_drift - rate) / hedge_vol - vol**2 / 2) * lengths))
+    interest = np.cumsum(rate * lengths)
+    kappas = strip.risk_aversion * (1 - corr**2) + 0 * dates
+    return dates, vol**2 * lengths, kappas, medians, np.exp(interest[-1] - interest), math.exp(-interest[-1])
+
+
 def oracle(strip, pays=PAYS):
-    """The bid and its derivative by the spot, for a positive risk aversion and a loss with a bound."""
-    spot, drift, vol, hedge_drift, hedge_vol, corr, rate = (strip.fields[name] for name in FIELDS)
-    kappa, dates = strip.risk_aversion * (1 - corr**2), np.unique([leg.maturity for leg in strip.legs])
-    growth = drift - corr * vol * (hedge_drift - rate) / hedge_vol - vol**2 / 2
-    variances, risk = vol**2 * np.diff(dates, prepend=0), kappa * strip.notional
-    places = [math.log(leg.strike / spot) - growth * leg.maturity for leg in strip.legs if leg.strike]
+    """The bid and its derivative by the spot, for a positive κ and a loss with a bound."""
+    dates, variances, kappas, medians, growths, discount = _walk(strip)
+    spot, risk, totals = strip.fields["spot"], kappas.max() * strip.notional, np.cumsum(variances)
+    places = [math.log(leg.strike / medians[dates == leg.maturity][0]) for leg in strip.legs if leg.strike]
     nodes = weights = worth = None
+
+    def back_from(number, starts):
+        return _step_back(starts, nodes, weights, worth, variances[number], kappas[number], risk < 0.3)
+
     for number in reversed(range(len(dates))):
-        date, total = dates[number], vol**2 * dates[number]
-        own = [leg for leg in strip.legs if leg.maturity == date]
+        own, total = [leg for leg in strip.legs if leg.maturity == dates[number]], totals[number]
         # A walk is drawn no further than the strikes, or than where a share's value stops counting.
         drawn, spread = math.sqrt(4 * total * risk), 8.5 * math.sqrt(total)
-        low = max(min([-math.log1p(risk * vol**2 * dates[-1]), *places]), -drawn) - spread
+        low = max(min([-math.log1p(risk * totals[-1]), *places]), -drawn) - spread
         high = min(max([0, *places]), drawn) + spread + total
         deviation = math.sqrt(variances[number : number + 2].min())
-        steepest = kappa * sum(abs(leg.quantity) * max(spot, leg.strike) for leg in own if "digital" not in leg.kind)
-        width = min(2 * deviation / math.sqrt(1 + math.log1p(steepest * variances[number])), 0.5)
-        strikes = [math.log(leg.strike / spot) - growth * date for leg in own if leg.strike]
-        starts, own_weights = _nodes(low, high, width, strikes, 2 / (steepest + math.sqrt(1 + 2 * risk) / deviation))
-        later = (
-            0 if nodes is None else _step_back(starts, nodes, weights, worth, variances[number + 1], kappa, risk < 0.3)
-        )
-        spots = spot * np.exp(growth * date + starts)
-        paid = sum(leg.quantity * pays[leg.kind](spots, leg.strike) for leg in own)
-        nodes, weights, worth = starts, own_weights, later + paid * math.exp(rate * (dates[-1] - date))
+        size = sum(abs(leg.quantity) * max(spot, leg.strike) for leg in own if "digital" not in leg.kind)
+        width = min(2 * deviation / math.sqrt(1 + math.log1p(kappas.max() * size * variances[number])), 0.5)
+        width *= math.sqrt(kappas.min() / kappas.max())  # one period's κ may sharpen what another's left smooth
+        strikes = [math.log(leg.strike / medians[number]) for leg in own if leg.strike]
+        finest = 2 / (kappas.max() * size + math.sqrt(1 + 2 * risk) / deviation)
+        starts, own_weights = _nodes(low, high, width, strikes, finest)
+        later = 0 if nodes is None else back_from(number + 1, starts)
+        paid = sum(leg.quantity * pays[leg.kind](medians[number] * np.exp(starts), leg.strike) for leg in own)
+        nodes, weights, worth = starts, own_weights, later + paid * growths[number]
     step = 2e-3 * math.sqrt(variances[0]) / (1 + risk) ** 0.25
-    values = _step_back(step * np.arange(-2.0, 3), nodes, weights, worth, variances[0], kappa, risk < 0.3)
-    return np.array([values[2], values @ [1, -8, 0, 8, -1] / (12 * step * spot)]) * math.exp(-rate * dates[-1])
+    values = back_from(0, step * np.arange(-2.0, 3))
+    return np.array([values[2], values @ [1, -8, 0, 8, -1] / (12 * step * spot)]) * discount
 
 
 def least_cost(strip, nodes=900):
     """The deterministic part, from above: the least of payments plus Σ step²/(2κ·variance), over paths on a grid."""
-    spot, drift, vol, hedge_drift, hedge_vol, corr, rate = (strip.fields[name] for name in FIELDS)
-    kappa, dates = strip.risk_aversion * (1 - corr**2), np.unique([leg.maturity for leg in strip.legs])
-    growth = drift - corr * vol * (hedge_drift - rate) / hedge_vol - vol**2 / 2
-    reach = min(math.sqrt(2 * kappa * strip.notional * dates[-1]) * vol, 3)
+    *walk, discount = _walk(strip)
+    reach = min(math.sqrt(2 * strip.notional * (walk[1] * walk[2]).sum()), 3)
     before, costs = np.zeros(1), np.zeros(1)
-    for date, length in zip(dates, np.diff(dates, prepend=0), strict=True):
+    for date, variance, kappa, median, growth in zip(*walk, strict=True):
         own = [leg for leg in strip.legs if leg.maturity == date]
-        strikes = np.array([math.log(leg.strike / spot) - growth * date for leg in own if leg.strike])
+        strikes = np.array([math.log(leg.strike / median) for leg in own if leg.strike])
         y = np.concatenate([np.linspace(-reach, reach, nodes), strikes - 1e-13, strikes + 1e-13])
-        paid = sum(leg.quantity * PAYS[leg.kind](spot * np.exp(growth * date + y), leg.strike) for leg in own)
-        costs = np.min(costs + (y[:, None] - before) ** 2 / (2 * kappa * vol**2 * length), axis=1)
-        before, costs = y, costs + paid * math.exp(rate * (dates[-1] - date))
-    return costs.min() * math.exp(-rate * dates[-1])
+        paid = sum(leg.quantity * PAYS[leg.kind](median * np.exp(y), leg.strike) for leg in own)
+        before, costs = y, paid * growth + np.min(costs + (y[:, None] - before) ** 2 / (2 * kappa * variance), axis=1)
+    return costs.min() * discount

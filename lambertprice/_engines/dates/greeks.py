@@ -21,12 +21,14 @@ from lambertprice.claims import SAME_DATE, Cash
 from lambertprice.market import AnyMarket, Curve
 
 
+def _sum(rows: Array) -> Any:
+    """Down each column, in an order that no other column changes: NumPy would sum a lone column pairwise."""
+    return np.add.reduce(rows) if rows.shape[1] > 1 else np.cumsum(rows, axis=0)[-1]
+
+
 def _total(rows: Array, factor: Any) -> Any:
-    """The sum down each column of ``rows`` times ``factor``, in an order that no other column changes."""
-    if np.ndim(factor) < 2 or len(factor) == 1:
-        return _total(rows, np.ones((len(rows), 1))) * np.reshape(factor, -1) if len(rows) > 1 else (rows * factor)[0]
-    products = rows * factor
-    return np.add.reduce(products) if products.shape[1] > 1 else np.cumsum(products, axis=0)[-1]
+    """The sum of ``rows`` times ``factor``, which may have a row for each."""
+    return _sum(rows * factor) if np.ndim(factor) == 2 else _sum(rows) * factor
 
 
 def _by_asset(rows: Array, factor: Array) -> Any:
@@ -53,8 +55,9 @@ def through_steps(
         return *shared, now.beta, now.vol * now.merton, now.hedge_ratio, now.hedge_ratio * now.sharpe
 
     vol, premium, share, beta, by_corr, hedge_ratio, by_hedge_vol = averages(market, starts, dates, terms)
-    by_drift, lengths = by_mean * (dates - starts), dates - starts
-    d_drift, d_hedge_drift = _total(by_drift, 1.0), -_by_asset(by_drift, hedge_ratio)
+    lengths = dates - starts
+    by_drift = by_mean * lengths
+    d_drift, d_hedge_drift = _sum(by_drift), -_by_asset(by_drift, hedge_ratio)
     return {
         "d_vol": _total(2 * by_variance * lengths - by_drift, vol[..., 0]) - _total(by_drift, premium[..., 0]),
         "d_corr": -_by_asset(by_drift, by_corr) - 2 * last_axis(risk_aversion) * _by_asset(by_kappa, beta),
@@ -103,16 +106,17 @@ def all_greeks(held: Position, periods: Periods, found: Figures) -> dict[str, An
     )
     (rate,), (last_rate,) = (_just_before(market, date, lambda now: (now.rate,)) for date in (paid_at, end))
     greeks["d2_spot"] = (found.curvature - found.slope) / spot / spot
-    greeks["d_scale"] = _total(found.paid, 1.0)
+    greeks["d_scale"] = _sum(found.paid)
     greeks["d_rate"] += _total(found.paid, end - paid_at) - end * value
     greeks["d_maturity"] = (
         _by_later_dates(held, periods, found) + _total(found.paid, last_rate - rate) - last_rate * value
     )
     earns = np.array([[earns_dividends(leg)] for leg in periods.legs])
     if earns.any():
-        greeks["d_dividend_yield"] += _total(found.paid, paid_at * earns)
         if all(earns_dividends(leg) or isinstance(leg, Cash) for leg in periods.legs):
-            greeks["d_dividend_yield"] = nan_where_missing(value) + 0.0  # the two terms cancel
+            greeks["d_dividend_yield"] = nan_where_missing(value)  # more shares make up for the lower price
+        else:
+            greeks["d_dividend_yield"] += _total(found.paid, paid_at * earns)
         if market._pays_dividends:
             (paid_out,) = _just_before(market, paid_at, lambda now: (now.dividend_yield,))
             greeks["d_maturity"] += _total(found.paid, paid_out * earns)
