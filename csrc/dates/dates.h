@@ -41,7 +41,6 @@ typedef struct {
     /* For the Greeks. By period: derivatives by the mean of its step, its variance and its kappa, and the tilted mean
      * of the squared slope at its start. By leg: the tilted mean of what it pays. */
     double *by_mean, *by_variance, *by_kappa, *squared_slope, *paid;
-    double *path; /* from `deterministic`: y on each date */
     int loses_on; /* the first date on which the loss has no bound */
 } lp_figures;
 

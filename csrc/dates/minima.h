@@ -285,7 +285,6 @@ static int deterministic_value(const lp_strip *strip, int wanted, lp_figures *ou
     const knot *path = paths + lowest * (c.last + 1);
     clear_figures(strip, wanted, out);
     out->value = costs[lowest];
-    for (int i = 0; i < strip->dates; i++) out->path[i] = path[c.stage_of[i]].y;
     double slope = 0;
     for (int i = c.last; i > 0; i--) {
         const stage *s = c.stages + i;

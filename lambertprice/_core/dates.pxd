@@ -41,7 +41,6 @@ cdef extern from "dates/dates.h" nogil:
         double *by_kappa
         double *squared_slope
         double *paid
-        double *path
         int loses_on
 
     ctypedef struct lp_tranches:

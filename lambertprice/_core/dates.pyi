@@ -7,7 +7,6 @@ from lambertprice._base.numbers import Array
 
 NODES: int
 CUSTOM: int
-SOUND: int
 DOUBTFUL: int
 UNBOUNDED: int
 RULE: Array
@@ -21,7 +20,6 @@ class Figures:
     by_kappa: Array
     squared_slope: Array
     paid: Array
-    path: Array
     status: NDArray[np.intc]
     loses_on: NDArray[np.intc]
 

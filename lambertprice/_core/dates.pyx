@@ -16,7 +16,7 @@ from libc.stdlib cimport free, malloc
 from .dispatch cimport LP_PAD, aligned, doubles, rank
 
 NODES, CUSTOM = LP_NODES, LP_CUSTOM
-SOUND, DOUBTFUL, UNBOUNDED = LP_SOUND, LP_DOUBTFUL, LP_UNBOUNDED
+DOUBTFUL, UNBOUNDED = LP_DOUBTFUL, LP_UNBOUNDED
 
 cdef double BATCH_SECONDS = 0.02
 cdef enum:
@@ -100,7 +100,7 @@ cdef class Strips:
 
     def value(self, bint exact, int wanted):
         """The figures of every position. `wanted` is 0 for the value, 1 for its slope too, and 2 for all."""
-        cdef Figures out = Figures(self.dates, self.legs, self.count, wanted, exact)
+        cdef Figures out = Figures(self.dates, self.legs, self.count, wanted)
         cdef Workspace work = Workspace(self)
         cdef bint may_be_stock = exact and max(bytes(self.kinds)) <= LP_CASH
         cdef Py_ssize_t at = 0, effort, batch = GENERAL_EFFORT
@@ -160,7 +160,7 @@ cdef class Workspace:
         cdef int dates = strips.dates, legs = strips.legs
         self.strips, self.kernels = strips, lp_dates_at(rank())
         self.memory = Memory((1 << 18) + (1 << 13) * dates + 256 * legs)
-        self.arrays = Memory(((8 + 4 * LP_PAD) * dates + legs) * sizeof(double) + legs * sizeof(lp_leg))
+        self.arrays = Memory(((7 + 4 * LP_PAD) * dates + legs) * sizeof(double) + legs * sizeof(lp_leg))
         self.strip.dates, self.strip.legs, self.strip.rule, self.job.dates = dates, legs, rule, dates
         cdef double *row = <double *>self.arrays.start
         self.job.variance, self.job.payment = row, row + LP_PAD * dates
@@ -169,8 +169,8 @@ cdef class Workspace:
         self.strip.variance, self.strip.kappa, self.strip.median = row, row + dates, row + 2 * dates
         self.figures.by_mean, self.figures.by_variance = row + 3 * dates, row + 4 * dates
         self.figures.by_kappa, self.figures.squared_slope = row + 5 * dates, row + 6 * dates
-        self.figures.path, self.figures.paid = row + 7 * dates, row + 8 * dates
-        self.strip.leg = <lp_leg *>(row + 8 * dates + legs)
+        self.figures.paid = row + 7 * dates
+        self.strip.leg = <lp_leg *>(row + 7 * dates + legs)
 
     cdef void lend_memory(self) noexcept nogil:
         self.strip.memory = self.job.memory = self.memory.start
@@ -258,22 +258,21 @@ cdef class Workspace:
 cdef class Figures:
     """The fields of lp_figures as arrays, and each position's status. What was not wanted has no rows."""
 
-    cdef readonly object value, slope, curvature, by_mean, by_variance, by_kappa, squared_slope, paid, path
+    cdef readonly object value, slope, curvature, by_mean, by_variance, by_kappa, squared_slope, paid
     cdef readonly object status, loses_on
     cdef double[:, ::1] rows
     cdef int[:, ::1] marks
-    cdef int periods, legs, steps
+    cdef int periods, legs
 
-    def __init__(self, int dates, int legs, Py_ssize_t count, int wanted, bint exact):
+    def __init__(self, int dates, int legs, Py_ssize_t count, int wanted):
         self.periods = dates if wanted == LP_WANT_GREEKS else 0
         self.legs = legs if wanted == LP_WANT_GREEKS else 0
-        self.steps = 0 if exact else dates
         cdef int paid = 3 + 4 * self.periods
-        self.rows = rows = np.empty((paid + self.legs + self.steps, count))
+        self.rows = rows = np.empty((paid + self.legs, count))
         self.marks = marks = np.empty((2, count), dtype=np.intc)
         self.value, self.slope, self.curvature = rows[0], rows[1], rows[2]
         self.by_mean, self.by_variance, self.by_kappa, self.squared_slope = rows[3:paid].reshape(4, self.periods, count)
-        self.paid, self.path = rows[paid : paid + self.legs], rows[paid + self.legs :]
+        self.paid = rows[paid:]
         self.status, self.loses_on = marks
 
     cdef void record(self, Py_ssize_t at, int status, const lp_figures *found) noexcept nogil:
@@ -296,8 +295,6 @@ cdef class Figures:
             self.rows[3 + 3 * self.periods + i, at] = found.squared_slope[i]
         for i in range(self.legs):
             self.rows[paid + i, at] = found.paid[i]
-        for i in range(self.steps):
-            self.rows[paid + self.legs + i, at] = found.path[i]
 
 
 cdef class Solution:

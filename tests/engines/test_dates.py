@@ -79,7 +79,7 @@ def test_a_basket_with_an_asset_of_no_use_is_the_plain_market(claim):
 
 
 def test_memory_is_linear_in_the_dates():
-    """A date may have a kilobyte of Python's arrays. The kernels refuse to grow theirs past a multiple of the dates."""
+    """Python's arrays. The kernels' memory is capped at a multiple of the dates, past which the result is NaN."""
     peaks = []
     for dates in 100, 1000:
         claim = lp.Put(strike=30, quantity=-1, maturity=np.arange(1, dates + 1) / 365).sum()

@@ -13,21 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.legs import kind_of
 from lambertprice._engines.policy import Integers
 from lambertprice._model.coefficients import Terms, averages, growth
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE, Call, Claim, DigitalPut, Put, Stock
+from lambertprice.claims import SAME_DATE, Claim
 from lambertprice.market import AnyMarket, Curve
-
-
-class Pieces(NamedTuple):
-    """What a date pays: levels[k] + slopes[k]·S where strikes[k − 1] < S ≤ strikes[k]."""
-
-    strikes: Array
-    levels: Array
-    slopes: Array
 
 
 class Periods(NamedTuple):
@@ -48,30 +39,6 @@ class Periods(NamedTuple):
     strikes: Array
     discount: Array
     """From the claim's maturity back to the first start, for each position."""
-
-    def pieces(self, at: int = 0) -> list[Pieces]:
-        """One position's payoff on each date, but for Custom legs."""
-        date_of, quantities, strikes = (column(rows, at) for rows in (self.date_of, self.quantities, self.strikes))
-        linear = np.array([kind_of(leg) is not None for leg in self.legs])
-        found = []
-        for date in range(len(self.dates)):
-            (own,) = np.nonzero(linear & (date_of == date))
-            breaks = np.unique(strikes[own][strikes[own] > 0])
-            levels, slopes, gross = np.zeros((3, breaks.size + 1))
-            for number in own:
-                leg, above = self.legs[number], np.append(0, breaks) >= strikes[number]
-                paid = quantities[number] * (~above if isinstance(leg, Put | DigitalPut) else above)
-                slope = paid if isinstance(leg, Stock | Call) else -paid if isinstance(leg, Put) else 0
-                levels += -slope * strikes[number] if isinstance(leg, Stock | Call | Put) else paid
-                slopes += slope
-                gross += abs(slope)
-            found.append(Pieces(breaks, levels, np.where(abs(slopes) <= 2.0**-48 * gross, 0, slopes)))
-        return found
-
-
-def column(rows: Any, at: Any) -> Any:
-    """One position's column, or some."""
-    return rows[:, at if rows.shape[1] > 1 else 0 * at]
 
 
 def stacked(numbers: Sequence[Raw]) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._core.dates import CUSTOM, DOUBTFUL, UNBOUNDED, Strips
-from lambertprice._engines.dates.functions import Functions, fitted_functions
+from lambertprice._engines.dates.functions import Functions
 from lambertprice._engines.dates.greeks import all_greeks, stands_still
-from lambertprice._engines.dates.periods import Periods, column, periods_of, spot_of
+from lambertprice._engines.dates.periods import Periods, periods_of, spot_of
 from lambertprice._engines.legs import kind_of
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Wanted
 from lambertprice._model.position import Position
@@ -75,13 +75,11 @@ def value_part(
             doubtful |= stands_still(held, periods, jumps) & np.isfinite(found.value)
     if is_rough(functions):
         doubtful |= np.isfinite(found.value)
-    loses_on = float(column(periods.dates, unbounded[0])[found.loses_on[unbounded[0]]]) if unbounded.size else None
+    loses_on = None
+    if unbounded.size:
+        dates = np.broadcast_to(periods.dates, periods.medians.shape)
+        loses_on = float(dates[found.loses_on[unbounded[0]], unbounded[0]])
     return Part(figures, unbounded.size, doubtful, loses_on)
-
-
-def saddle_path(held: Position) -> Array:
-    """y on each date of `periods_of`, along the lowest path: (dates, positions). NaN where the loss has no bound."""
-    return strips_of(periods_of(held), fitted_functions(held)).value(False, _LEVELS[PRICE]).path
 
 
 def bounds_part(held: Position) -> Part:
