@@ -18,6 +18,7 @@ _MODULES = {
     "_base.warnings": "AccuracyWarning DataWarning LambertPriceWarning SamplingWarning UnboundedLossWarning",
     "claims": "American Average Call Cash Claim Custom DigitalCall DigitalPut Put Stock",
     "config": "get_include show_config simd_level",
+    "curves": "Curve",
     "estimate": "Estimate",
     "exercising": "Exercise exercise",
     "hedging": "Holding hedge",
@@ -25,7 +26,7 @@ _MODULES = {
         "cheapest_correlation risk_aversion_from_correlation risk_aversion_from_price risk_aversion_from_relative"
     ),
     "laplace": "lognormal_laplace",
-    "market": "BasketMarket Curve Market",
+    "market": "BasketMarket Market",
     "montecarlo": "dmc lmc",
     "normals": "Ziggurat",
     "outcomes": "Comparison Simulation Summary",

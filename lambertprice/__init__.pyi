@@ -21,6 +21,7 @@ from lambertprice.claims import Stock as Stock
 from lambertprice.config import get_include as get_include
 from lambertprice.config import show_config as show_config
 from lambertprice.config import simd_level as simd_level
+from lambertprice.curves import Curve as Curve
 from lambertprice.estimate import Estimate as Estimate
 from lambertprice.exercising import Exercise as Exercise
 from lambertprice.exercising import exercise as exercise
@@ -40,7 +41,6 @@ from lambertprice.implied import risk_aversion_from_price as risk_aversion_from_
 from lambertprice.implied import risk_aversion_from_relative as risk_aversion_from_relative
 from lambertprice.laplace import lognormal_laplace as lognormal_laplace
 from lambertprice.market import BasketMarket as BasketMarket
-from lambertprice.market import Curve as Curve
 from lambertprice.market import Market as Market
 from lambertprice.montecarlo import dmc as dmc
 from lambertprice.montecarlo import lmc as lmc

@@ -9,29 +9,30 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypedDict, Type
 
 import numpy as np
 
+from lambertprice._base import correlations
+from lambertprice._base.correlations import MOST_ASSETS as MOST_ASSETS
 from lambertprice._base.inputs import Input, Select, Shape, frozen_input
-from lambertprice._base.labels import axis_labels, last_axis_only, require_same_labels, with_last_axis, without_axis
+from lambertprice._base.labels import axis_labels, last_axis_only, with_last_axis, without_axis
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     CORRELATION,
     FINITE,
     NON_NEGATIVE,
     POSITIVE,
-    Array,
     Domain,
     Index,
     Numbers,
     Raw,
     Values,
-    checked,
     common_index,
-    first_where,
     index_of,
     labelled,
     nan_where_missing,
     refuse,
     require_within,
 )
+from lambertprice.curves import Curve as Curve
+from lambertprice.curves import pointwise
 
 DOMAINS = {
     "spot": POSITIVE,
@@ -46,8 +47,6 @@ DOMAINS = {
 FURTHER_DOMAINS = {"dividend_yield": FINITE, "drift_sd": NON_NEGATIVE, "reversion": NON_NEGATIVE, "gap": FINITE}
 """The fields that are zero in it."""
 
-MOST_KNOTS = 20_000
-MOST_ASSETS = 1000
 
 _ALL_DOMAINS = DOMAINS | FURTHER_DOMAINS
 _PER_ASSET = ("hedge_drift", "hedge_vol", "corr")
@@ -55,7 +54,6 @@ _CONSTANT = ("spot", "drift_sd", "reversion", "gap")
 _SIDES = {"rows": -2, "columns": -1}
 _SINGLE = frozenset({float, int})
 _PAPERS_FIELDS = operator.itemgetter(*DOMAINS)
-_ROUNDING = 1e-12  # what a computed correlation matrix may be off by
 _NEARLY_SINGULAR = 1e-6  # an eigenvalue this small leaves holdings fewer than ten digits
 
 
@@ -66,66 +64,6 @@ def sharpe_ratio(drift: Any, rate: Any, vol: Any) -> Any:
 def adjusted_drift(drift: Any, loading: Any, sharpe: Any) -> Any:
     """A drift under the minimal martingale measure: less the premium on the noise that can be traded."""
     return drift - loading * sharpe
-
-
-@frozen_input
-class Curve(Input):
-    """A coefficient that changes with time: ``values[i]`` holds up to ``times[i]``, and the last one beyond.
-
-    It stands for a drift, a vol, the correlation, the rate or the yield. The first axis of ``values`` is time; further
-    axes broadcast like any other input, and in a basket the last of them counts the assets.
-
-    >>> Curve(times=[0.5, 1.0], values=[0.45, 0.30])(0.75)
-    0.3
-    """
-
-    times: Values
-    values: Values
-
-    def __post_init__(self) -> None:
-        given_times, given_values = self.times, self.values
-        times, values = checked("times", self.times, POSITIVE), checked("values", self.values)
-        if isinstance(times, float) or times.ndim != 1 or not times.size:
-            raise ValueError(f"times must be a list of at least one time, got shape {np.shape(times)}")
-        if isinstance(values, float) or len(values) != len(times):
-            raise ValueError(f"values must have one entry for each of {len(times)} times, got shape {np.shape(values)}")
-        if len(times) > MOST_KNOTS:
-            raise ValueError(f"a Curve may have at most {MOST_KNOTS:,} times, got {len(times):,}")
-        labels = index_of(given_values)
-        require_same_labels(("times", index_of(given_times)), ("values", axis_labels(labels, -values.ndim)))
-        if isinstance(given_values, list | tuple) and labels is not None:
-            labels = common_index((f"values[{at}]", index_of(row)) for at, row in enumerate(given_values))
-        else:
-            labels = without_axis(labels, -values.ndim)
-        before = np.append(0.0, times[:-1])
-        refuse(~(before < times), "times must rise, got {}{where} after {}", times, before)
-        self.__dict__.update(times=times, values=values, _shape=values.shape[1:], _index=labels)
-
-    def replace(self, **changes: Numbers) -> Curve:
-        """A copy with new ``times`` or ``values``, checked like a new one."""
-        return self._replaced(changes)
-
-    def _arguments(self) -> dict[str, Any]:
-        """The labels of further axes go with the values, so that a copy has them too."""
-        rows = self.values if self._index is None else [labelled(row, self._index) for row in self.values]
-        return {"times": self.times, "values": rows}
-
-    def __eq__(self, other: object) -> bool:
-        if type(other) is not Curve:
-            return NotImplemented
-        return np.array_equal(self.times, other.times) and np.array_equal(self.values, other.values, equal_nan=True)
-
-    __hash__ = Input.__hash__
-
-    def _selected(self, select: Select, tail: Shape = ()) -> Curve:
-        return self.replace(values=[select(row, tail) for row in self.values]) if len(self._shape) > len(tail) else self
-
-    def __call__(self, time: Numbers) -> Values:
-        """The value that holds at ``time``."""
-        when = checked("time", time, NON_NEGATIVE)
-        values = self.values[np.searchsorted(self.times[:-1], when)]
-        values = np.where(np.isnan(when).reshape(np.shape(when) + (1,) * len(self._shape)), np.nan, values)
-        return labelled(values, index_of(time))
 
 
 Field: TypeAlias = "Raw | Curve"
@@ -155,16 +93,6 @@ class _Changes(TypedDict, Generic[_Value], total=False):
 
 class _BasketChanges(_Changes[Numbers | Curve], total=False):
     hedge_corr: Numbers
-
-
-def _pointwise(function: Callable[..., Any], *fields: Any) -> Any:
-    """``function`` of fields, some of which may be curves."""
-    curves = [field for field in fields if isinstance(field, Curve)]
-    if not curves:
-        return function(*fields)
-    times = np.unique(np.concatenate([curve.times for curve in curves]))
-    values = [function(*(field(time) if isinstance(field, Curve) else field for field in fields)) for time in times]
-    return Curve(times=times, values=values)
 
 
 def _shape_of(field: Field) -> Shape:
@@ -235,7 +163,7 @@ class _AnyMarket(Input):
             return adjusted_drift(drift, vol, premium(*terms))
 
         names = ("drift", "vol", "corr", "hedge_drift", "rate", "hedge_vol")
-        return self._with_labels(_pointwise(drift, *(self._raw[name] for name in names)))
+        return self._with_labels(pointwise(drift, *(self._raw[name] for name in names)))
 
     def _with_labels(self, field: Any) -> Any:
         return field if isinstance(field, Curve) else labelled(field, self._index)
@@ -315,7 +243,7 @@ class Market(_AnyMarket, Generic[_Kind]):
     def sharpe(self) -> Values:
         """The traded asset's Sharpe ratio; a `Curve` if any of its terms is one."""
         names = ("hedge_drift", "rate", "hedge_vol")
-        found = _pointwise(sharpe_ratio, *(self._raw[name] for name in names))
+        found = pointwise(sharpe_ratio, *(self._raw[name] for name in names))
         return self._with_labels(found) if self._labelled.keys() & names else found
 
     def unhedged(self) -> Market[_Kind]:
@@ -355,7 +283,7 @@ class BasketMarket(_AnyMarket):
     def __post_init__(self) -> None:
         shared = [name for name in self.__dataclass_fields__ if name not in (*_PER_ASSET, "hedge_corr")]
         self._align(shared)
-        matrix_labels, matrix = index_of(self.hedge_corr), _correlation_matrix(self.hedge_corr)
+        matrix_labels, matrix = index_of(self.hedge_corr), correlations.correlation_matrix(self.hedge_corr)
         raw = {name: self._field(name, domain) for name, domain in _ALL_DOMAINS.items()}
         shapes = {name: _shape_of(raw[name]) for name in shared} | {"hedge_corr": matrix.shape[:-2]}
         indexes = {name: self._index_of(name) for name in shared}
@@ -383,10 +311,10 @@ class BasketMarket(_AnyMarket):
             explained, error = (row * beta).sum(axis=-1), sys.float_info.epsilon * (beta**2).sum(axis=-1)
             message = Argument("corr") + " and " + Argument("hedge_corr") + " imply a multiple correlation of "
             message += "{:.6g}{where}, and it cannot exceed 1: estimate both from the same dates"
-            refuse(explained > 1 + _ROUNDING + error, message, np.sqrt(np.abs(explained)))
-            shaky = shaky | (error > _ROUNDING)
+            refuse(explained > 1 + correlations.ROUNDING + error, message, np.sqrt(np.abs(explained)))
+            shaky = shaky | (error > correlations.ROUNDING)
         self.__dict__["_ill_conditioned"] = bool(
-            np.any(shaky | (_least_eigenvalue(self.hedge_corr) < _NEARLY_SINGULAR))
+            np.any(shaky | (correlations.least_eigenvalue(self.hedge_corr) < _NEARLY_SINGULAR))
         )
 
     def _with_assets(self, assets: Index, shown: bool = False) -> BasketMarket:
@@ -416,12 +344,7 @@ class BasketMarket(_AnyMarket):
 
     def _solve(self, vector: Any) -> Any:
         """hedge_corr⁻¹ times a vector."""
-        known = np.isfinite(self.hedge_corr).all(axis=(-2, -1), keepdims=True)
-        matrix = np.where(known, self.hedge_corr, np.eye(self.hedge_corr.shape[-1]))
-        vectors = np.where(known[..., 0], vector, np.nan) * np.ones(matrix.shape[-1])
-        if matrix.ndim == 2:  # one factorisation serves all
-            return np.linalg.solve(matrix, vectors.reshape(-1, len(matrix)).T).T.reshape(vectors.shape)
-        return np.linalg.solve(matrix, vectors[..., None])[..., 0]
+        return correlations.solve(self.hedge_corr, vector)
 
     def _explained(self) -> Any:
         """The squared multiple correlation, where it is constant."""
@@ -441,13 +364,13 @@ class BasketMarket(_AnyMarket):
     @property
     def sharpe(self) -> Values:
         """The traded assets' Sharpe ratios, on the last axis; a `Curve` if any of their terms is one."""
-        found = _pointwise(self._sharpe, *(self._raw[name] for name in ("hedge_drift", "rate", "hedge_vol")))
+        found = pointwise(self._sharpe, *(self._raw[name] for name in ("hedge_drift", "rate", "hedge_vol")))
         return found if isinstance(found, Curve) else self._by_asset(found, self._index if found.ndim > 1 else None)
 
     def unhedged(self) -> BasketMarket:
         """As `Market.unhedged`, for every asset."""
         drift = self._unhedged_drift(lambda corr, *terms: (self._solve(corr) * self._sharpe(*terms)).sum(axis=-1))
-        neutral = _pointwise(self._per_asset, self._raw["rate"])
+        neutral = pointwise(self._per_asset, self._raw["rate"])
         return self.replace(drift=drift, corr=self._per_asset(0.0), hedge_drift=neutral)
 
 
@@ -456,30 +379,3 @@ def _remade_basket(arguments: dict[str, Any], assets: Index, shown: bool) -> Bas
 
 
 AnyMarket: TypeAlias = "Market | BasketMarket"
-
-
-def _least_eigenvalue(matrix: Array) -> Any:
-    known = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
-    return np.linalg.eigvalsh(np.where(known, matrix, np.eye(matrix.shape[-1])))[..., 0]
-
-
-def _correlation_matrix(value: Any) -> Array:
-    matrix = checked("hedge_corr", value, Domain(-1 - _ROUNDING, 1 + _ROUNDING, CORRELATION.words))
-    if isinstance(matrix, float) or matrix.ndim < 2 or not matrix.shape[-1] == matrix.shape[-2] > 0:
-        raise ValueError(f"hedge_corr must be a square matrix, got shape {np.shape(matrix)}")
-    if matrix.shape[-1] > MOST_ASSETS:
-        raise ValueError(f"a basket may have at most {MOST_ASSETS:,} assets, got {matrix.shape[-1]:,}")
-    identity, mirrored = np.eye(matrix.shape[-1]), np.swapaxes(matrix, -1, -2)
-    refuse(identity * abs(matrix - 1) > _ROUNDING, "hedge_corr must have 1 on its diagonal, got {}{where}", matrix)
-    message = "hedge_corr must be symmetric, got {}{where} and {} across the diagonal"
-    refuse(abs(matrix - mirrored) > _ROUNDING, message, matrix, mirrored)
-    least = _least_eigenvalue(matrix)
-    if np.any(least <= _ROUNDING):
-        at, where = first_where(least <= _ROUNDING)
-        cause = (
-            "no assets can have these correlations" if least[at] < -_ROUNDING else "drop an asset that repeats others"
-        )
-        raise ValueError(
-            f"hedge_corr must be positive definite, but its smallest eigenvalue is {least[at]:.3g}{where}: {cause}"
-        )
-    return matrix

@@ -10,14 +10,15 @@ _ALWAYS_FITS = 2**27
 _MEMORY_STATUS = struct.Struct("<2I7Q")  # Windows's MEMORYSTATUSEX
 
 
-def _on_windows() -> Iterator[int]:
+def _on_windows() -> list[int]:
     """The free physical memory, and what may still be committed."""
     import ctypes
 
     status = ctypes.create_string_buffer(_MEMORY_STATUS.pack(_MEMORY_STATUS.size, *[0] * 8))
-    if sys.platform == "win32" and ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
-        _, _, _, physical, _, committable, *_ = _MEMORY_STATUS.unpack_from(status)
-        yield from (physical, committable)
+    if not getattr(ctypes, "windll").kernel32.GlobalMemoryStatusEx(status):  # noqa: B009 (it exists on Windows only)
+        return []
+    _, _, _, physical, _, committable, *_ = _MEMORY_STATUS.unpack_from(status)
+    return [physical, committable]
 
 
 def _limits() -> Iterator[int]:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import functools
 import itertools
 import math
 import os
@@ -126,8 +125,9 @@ def run(tasks: Iterable[Task], workers: int, progress: Progress, executor: Execu
     """Each task's result, in order. ``workers`` has been through `worker_count`."""
     queue, abandoned = iter(tasks), threading.Event()
     if executor is not None:
-        submit = functools.partial(executor.submit, _sent, os.urandom(16))
-        for task, result in _in_order(queue, lambda task: submit(task.function, *task.arguments), _REMOTE_WINDOW):
+        call, submit = os.urandom(16), executor.submit
+        sent = _in_order(queue, lambda task: submit(_sent, call, task.function, *task.arguments), _REMOTE_WINDOW)
+        for task, result in sent:
             progress.advance(task.work)
             yield result
         return

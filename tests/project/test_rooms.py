@@ -12,7 +12,7 @@ JOBS = "the public jobs"
 ROOMS = [
     ["_base"],
     ["_core"],
-    ["claims", "market", "rules"],
+    ["claims", "curves", "market", "rules"],
     ["_model"],
     ["_engines"],
     ["_sampling"],
