@@ -26,14 +26,17 @@ from lambertprice._base.numbers import (
     one_of,
     whole,
 )
-from lambertprice._model.position import Method, Position, position
+from lambertprice._engines import engine_for
+from lambertprice._model.coefficients import averages
+from lambertprice._model.position import PRICE_METHODS, Position, PriceMethod, position
 from lambertprice._plots.axes import DASHES, as_money, axes_of, by_strategy, legend
 from lambertprice._plots.backtests import backtest_pnl, ledger_holdings, ledger_pnl, sweep_grid
-from lambertprice.claims import Claim, Stock
+from lambertprice._plots.boundaries import exercise_boundary
+from lambertprice.claims import American, Average, Claim
 from lambertprice.hedging import hedge
 from lambertprice.market import AnyMarket, BasketMarket, Curve
 from lambertprice.outcomes import Simulation
-from lambertprice.pricing import bounds, price
+from lambertprice.pricing import Bounds, bounds, price
 
 require("matplotlib", "plot")
 
@@ -43,6 +46,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "backtest_pnl",
+    "exercise_boundary",
     "hedge_paths",
     "hedge_surface",
     "ledger_holdings",
@@ -52,13 +56,17 @@ __all__ = [
     "sweep_grid",
 ]
 
-_MarketInput: TypeAlias = Literal["spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate"]
+_MarketInput: TypeAlias = Literal[
+    "spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate", "dividend_yield", "drift_sd", "reversion", "gap"
+]
 Against: TypeAlias = Literal[_MarketInput, "risk_aversion", "maturity", "quantity", "strike"]
 _Results: TypeAlias = "Simulation | Iterable[Simulation] | Mapping[str, Simulation] | DataFrame"
 
 _MARKET_INPUTS = get_args(_MarketInput)
-_TITLES = {"corr": "Correlation", "maturity": "Maturity (years)"}
+_TITLES = {"corr": "Correlation", "maturity": "Maturity (years)", "drift_sd": "Deviation of the drift"}
+_USUAL_MOST = {"dividend_yield": 0.1, "drift_sd": 0.3, "reversion": 20.0}
 _POINTS = 201
+_SLOW = 2000  # plain stocks: a claim that takes longer to price gets a coarser surface
 _TAIL = 0.001
 
 
@@ -187,10 +195,12 @@ def _grid(name: str, values: Any, domain: Domain | None = None) -> Array:
     return np.unique(grid)
 
 
-def _likely_spots(held: Position) -> Array:
+def _likely_spots(held: Position, points: int = _POINTS) -> Array:
     """Two and a half deviations of the final spot on either side of today's, within a factor of 4."""
-    reach = np.clip(2.5 * held.flat.vol * np.sqrt(held.flat.maturity), 0.05, math.log(4))
-    return np.linspace(held.flat.spot * np.exp(-reach), held.flat.spot * np.exp(reach), _POINTS)
+    spot, maturity = held.market.spot, held.claim._maturity
+    (variance,) = averages(held.market, 0.0, maturity, lambda now: (now.vol**2,))
+    reach = np.clip(2.5 * np.sqrt(variance[..., 0] * maturity), 0.05, math.log(4))
+    return np.linspace(spot * np.exp(-reach), spot * np.exp(reach), points)
 
 
 def hedge_surface(
@@ -200,7 +210,7 @@ def hedge_surface(
     *,
     spots: Numbers | None = None,
     times: Numbers | None = None,
-    method: Method = "exact",
+    method: PriceMethod = "exact",
     speculate: bool = False,
     asset: int | None = None,
     ax: Axes | None = None,
@@ -213,7 +223,7 @@ def hedge_surface(
         One position, without arrays.
     spots, times : list of float, optional
         By default ``spots`` span 2.5 deviations of the final spot on either side of today's, and ``times`` stop just
-        short of maturity.
+        short of maturity. A market's ``gap`` stays as it is.
     method
         As for `hedge`.
     speculate : bool
@@ -235,8 +245,10 @@ def hedge_surface(
     held = _one_position(claim, market, risk_aversion)
     if not claim._maturity:
         raise ValueError("a claim with a maturity of 0 has no hedge over time")
-    when = np.linspace(0, 0.99 * claim._maturity, 100) if times is None else _grid("times", times, NON_NEGATIVE)
-    where = _likely_spots(held) if spots is None else _grid("spots", spots, POSITIVE)
+    slow = engine_for(held, one_of("method", method, PRICE_METHODS)).effort(held) > _SLOW
+    columns, rows = (25, 41) if slow else (100, _POINTS)
+    when = np.linspace(0, 0.99 * claim._maturity, columns) if times is None else _grid("times", times, NON_NEGATIVE)
+    where = _likely_spots(held, rows) if spots is None else _grid("spots", spots, POSITIVE)
     holding = hedge(claim, market.replace(spot=where[:, None]), risk_aversion, method=method, time=when)
     cash, label = _cash(holding.total if speculate else holding.hedge, isinstance(market, BasketMarket), asset)
     ax = axes_of(ax)
@@ -250,15 +262,24 @@ def hedge_surface(
     return ax
 
 
+def _wrapped(claim: Claim) -> str | None:
+    """The field in which an `American` or an `Average` holds its option."""
+    return "option" if isinstance(claim, American) else "claim" if isinstance(claim, Average) else None
+
+
 def _present(held: Position, against: str) -> Any:
     """The value that an input has now; None if it is a curve."""
     if against == "risk_aversion":
         return held.risk_aversion
     if against in _MARKET_INPUTS:
+        if not hasattr(held.market, against):
+            raise ValueError(f"a basket has no {against} to plot against")
         now = held.market._raw[against]
         if isinstance(held.market, BasketMarket) and against in ("hedge_drift", "hedge_vol", "corr"):
             raise ValueError(f"a basket has a {against} for each asset, so there is no one to plot against")
         return None if isinstance(now, Curve) else now
+    if against == "strike" and (inner := _wrapped(held.claim)):
+        return _present(held._replace(claim=getattr(held.claim, inner)), against)
     if not hasattr(held.claim, against):
         if against == "strike":
             raise ValueError(
@@ -277,8 +298,10 @@ def _usual_range(held: Position, against: str, now: float | None) -> Array:
         raise ValueError(
             Argument(against) + " is a Curve: give constants to put in its place, with " + Argument("values")
         )
-    if against in ("drift", "hedge_drift", "rate"):
+    if against in ("drift", "hedge_drift", "rate", "gap"):
         return np.linspace(now - 0.1, now + 0.1, _POINTS)
+    if not now and against in _USUAL_MOST:
+        return np.linspace(0, _USUAL_MOST[against], _POINTS)
     if not now:
         raise ValueError(Argument(against) + " is 0, which sets no scale for the axis: give " + Argument("values"))
     if against == "risk_aversion":
@@ -292,7 +315,16 @@ def _varied(held: Position, against: str, values: Any) -> tuple[Claim, AnyMarket
         return claim, market, values
     if against in _MARKET_INPUTS:
         return claim, market.replace(**{against: values}), gamma
+    if against == "strike" and (inner := _wrapped(claim)):
+        return claim.replace(**{inner: getattr(claim, inner).replace(strike=values)}), market, gamma
     return claim.replace(**{against: values}) if hasattr(claim, against) else claim * values, market, gamma
+
+
+def _bounds_if_any(claim: Claim, market: AnyMarket, risk_aversion: Values) -> Bounds | None:
+    try:
+        return bounds(claim, market, risk_aversion)
+    except ValueError:  # they are refused exactly where they do not exist
+        return None
 
 
 def price_curve(
@@ -302,6 +334,7 @@ def price_curve(
     *,
     against: Against = "corr",
     values: Numbers | None = None,
+    method: Literal["exact", "mean_variance"] = "exact",
     ax: Axes | None = None,
 ) -> Axes:
     """The bid against one input, all else equal, with a dot at its present value; for a long stock, `bounds` too.
@@ -315,6 +348,8 @@ def price_curve(
         claims, ``"quantity"`` is a multiplier on the whole.
     values : list of float, optional
         By default, a range around the present value.
+    method
+        As for `price`. Only the exact bid has bounds.
     ax : Axes, optional
 
     Returns
@@ -334,13 +369,12 @@ def price_curve(
     marked = now is not None and grid.min() <= now <= grid.max()
     grid = np.union1d(grid, [now] if marked else [])
     inputs = _varied(held, against, grid)
-    bids = price(*inputs)
+    bids = price(*inputs, method=method)
     if not np.isfinite(bids).any():
         raise ValueError("the bid is -inf at every value, so there is nothing to draw: cap the claim's loss")
     ax = axes_of(ax)
     handles = ax.plot(grid, bids, color="C0", linewidth=2, label="Bid")
-    if all(isinstance(leg, Stock) for leg in claim.legs) and np.all(inputs[0]._pays(1.0) >= 0):
-        around = bounds(*inputs)
+    if method == "exact" and (around := _bounds_if_any(*inputs)):
         handles += ax.plot(grid, around.upper, color="C1", linestyle="dashed", linewidth=1.2, label="Upper bound")
         handles += ax.plot(grid, around.lower, color="C2", linestyle="dotted", linewidth=1.5, label="Lower bound")
         legend(ax, handles)

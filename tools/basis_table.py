@@ -3,7 +3,8 @@
 FILE has the daily spot prices of the U.S. Energy Information Administration for WTI, Brent, New York heating oil and
 Gulf Coast jet fuel, in columns whose names hold wti, brent, heating and jet. A holding of fuel is started on every
 date from 1994, and hedged with a market fitted to the 756 dates before. The table, in Markdown, gives the deviation
-of its P&L over the spot, and in brackets the deviation that the model itself expected.
+of its P&L over the spot, and in brackets the deviation that the model itself expected. Each P&L starts from the
+model's own forecast, so beside each model stands the hedge of one for one in the same run.
 """
 
 from __future__ import annotations
@@ -16,8 +17,9 @@ import pandas as pd
 
 import lambertprice as lp
 
-NAMES = {"jet": "Jet fuel", "heating": "heating oil", "brent": "Brent", "wti": "WTI"}
+NAMES = {"jet": "Jet fuel", "heating": "Heating oil", "brent": "Brent", "wti": "WTI"}
 PAIRS = (("jet", "heating"), ("jet", "brent"), ("jet", "wti"), ("heating", "brent"))
+BASES = ("constant", "reverting")
 MONTHS = (1, 3, 12)
 WINDOW, START = 756, "1994"
 EXPECTED_EVERY = 21  # start dates between two at which the model is asked what it expects
@@ -41,7 +43,7 @@ def rows_of(prices: pd.DataFrame, relative_risk_aversion: float) -> list[dict[st
     asset, hedge = (prices.iloc[:, at] for at in range(2))
     lasts = range(max(prices.index.searchsorted(START), WINDOW), len(prices), EXPECTED_EVERY)
     rows: list[dict[str, float]] = [{"months": months} for months in MONTHS]
-    for basis, strategies in (("constant", ["exact", "one_for_one"]), ("reverting", ["exact"])):
+    for basis in BASES:
         markets = [lp.calibrate(asset.iloc[last - WINDOW : last + 1], hedge, basis=basis).market for last in lasts]
         for row, maturity in zip(rows, np.divide(MONTHS, 12), strict=True):
             table = lp.backtest(
@@ -49,13 +51,13 @@ def rows_of(prices: pd.DataFrame, relative_risk_aversion: float) -> list[dict[st
                 asset,
                 hedge,
                 relative_risk_aversion / asset.median(),
-                strategies=strategies,
+                strategies={basis: "exact", f"one for one, {basis}": "one_for_one"},
                 window=WINDOW,
                 start=START,
                 basis=basis,
                 workers=-1,
             )
-            row |= deviations(table).rename({"exact": basis}).to_dict()
+            row |= deviations(table).to_dict()
             row[f"expected {basis}"] = expected_deviation(markets, maturity)
     return rows
 
@@ -67,21 +69,25 @@ def main() -> None:
     arguments = parser.parse_args()
     prices = lp.read_prices(arguments.file)
     columns = {word: next(name for name in prices if word in name.lower()) for word in NAMES}
-    print("| Asset | Hedge | Months | One for one | Constant basis | Reverting basis |\n|---|---|---|---|---|---|")
+    print(
+        "| Asset | Hedge | Months | Constant basis | One for one | Reverting basis | One for one |\n" + "|---" * 7 + "|"
+    )
     rows = []
     for asset, hedge in PAIRS:
         pair = prices[[columns[asset], columns[hedge]]]
         with warnings.catch_warnings(action="ignore", category=lp.DataWarning):
             found = rows_of(pair[pair > 0].dropna(), arguments.risk)
         for row in found:
-            models = (f"{row[basis]:.1%} ({row[f'expected {basis}']:.1%})" for basis in ("constant", "reverting"))
-            names = NAMES[asset].capitalize(), NAMES[hedge][0].upper() + NAMES[hedge][1:]
-            print("|", " | ".join([*names, str(row["months"]), f"{row['one_for_one']:.1%}", *models]), "|", flush=True)
+            cells = [NAMES[asset], NAMES[hedge], str(row["months"])]
+            for basis in BASES:
+                cells += [f"{row[basis]:.1%} ({row[f'expected {basis}']:.1%})", f"{row[f'one for one, {basis}']:.1%}"]
+            print("|", " | ".join(cells), "|", flush=True)
         rows += found
     means = np.exp(np.log(pd.DataFrame(rows)).mean())
+    shares = means["reverting"] / means[["one for one, reverting", "constant"]]
     print(
-        f"\nIn the geometric mean, the reverting basis left {means['reverting'] / means['one_for_one']:.3f} of the "
-        f"deviation of one for one, and {means['reverting'] / means['constant']:.3f} of the constant basis's."
+        f"\nIn the geometric mean, the reverting basis left {shares.iloc[0]:.3f} of the deviation of one for one in "
+        f"the same run, and {shares.iloc[1]:.3f} of the constant basis's."
     )
 
 

@@ -58,6 +58,8 @@ def _as_pandas(role: str, given: Any) -> pd.Series[Any] | pd.DataFrame:
         return given.set_index(dates) if len(dates) == 1 else given
     if isinstance(given, pd.Series | pd.DataFrame):
         return given
+    if hasattr(given, "dims") and getattr(given, "ndim", 0) in (1, 2):  # xarray's, with the dates first
+        return _as_pandas(role, given.to_pandas())
     if hasattr(given, "to_pydict"):
         return _dated(role, given.to_pydict())
     if hasattr(given, "get_columns"):

@@ -78,6 +78,8 @@ class _Pass(NamedTuple):
 
 
 def _listed(name: str, given: Any) -> list[Any]:
+    if name == "cost" and isinstance(given, pd.Series) and given.index.inferred_type == "string":
+        return [given.to_dict()]  # by the hedges' names, as in a backtest
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
         return [given]
     if not (values := list(itertools.islice(given, MOST_ROWS + 1))):

@@ -219,3 +219,15 @@ def test_samples_keep_the_axes_of_the_market_and_stay_valid_in_a_tiny_history():
     with pytest.warns(lp.DataWarning):
         found = lp.calibrate(prices["asset"], prices.iloc[:, 1:])
     assert np.isfinite(lp.price(lp.Stock(maturity=1), found.sample(5000, 0), 0.1)).all()
+
+
+def test_an_array_of_xarray():
+    pytest.importorskip("xarray")
+    assert lp.calibrate(ASSET.to_xarray(), HEDGE.to_xarray()).market == PLAIN
+
+
+def test_a_backtest_counts_lost_days_and_loses_no_start():
+    prices = walks(2000, per_year=261)[np.random.default_rng(0).random(2000) > 0.095]
+    table = lp.backtest(lp.Stock(maturity=0.5), prices["asset"], prices["hedge"], 0.01, strategies="none")
+    assert table["start"].tolist() == prices.index[252 : 252 + len(table)].tolist()
+    assert (table["end"] - table["start"]).dt.days.mean() == pytest.approx(365.25 / 2, rel=0.01)

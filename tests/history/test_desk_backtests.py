@@ -46,6 +46,7 @@ DESKS = {
     "one for one": {"strategy": "one_for_one", "claim": floor, "refit": 5},
     "reverting": {"basis": "reverting", "refit": 5, "strategy": "min_variance", "rate": 0.03},
     "reverting, exact": {"basis": "reverting", "refit": 5, "claim": floor},
+    "reverting, one for one": {"basis": "reverting", "strategy": "one_for_one", "refit": 5},
     "dividends": {"dividend_yield": 0.2, "rate": 0.03},
     "tranches": {"claim": lp.Stock(quantity=300, maturity=DATES).sum(), "refit": 5, "rate": RATES},
 }
@@ -83,7 +84,7 @@ def by_hand(at, claim=BLOCK, hedge="hedge", strategy="exact", window=WINDOW, rat
         aim = functools.partial(lp.hedge, claim, risk_aversion=GAMMA, time=time, method=method)
         target = np.ravel(aim(now).total if options.get("speculate") else aim(now).hedge)
         if strategy == "one_for_one":
-            target = target * now.hedge_vol / (now.corr * now.vol)
+            target = np.ravel(aim(now.replace(reversion=0)).hedge) * now.hedge_vol / (now.corr * now.vol)
         elif isinstance(strategy, Rule):
             target = (held + target) / 2
         band, edge = options.get("band", 0), options.get("rebalance") == "edge"

@@ -94,3 +94,13 @@ def test_only_faulty_files_are_warned_of(file):
     messages, expected = [str(each.message) for each in caught], FAULTY.get(file.name, [])
     assert len(messages) == len(expected), messages
     assert all(words in message for words, message in zip(expected, messages, strict=True))
+
+
+def test_a_reverting_basis_beats_no_model_out_of_sample():
+    """One cell of tools/basis_table.py: jet fuel against heating oil, for a month."""
+    _, _, heating_oil, jet_fuel = (each for _, each in read("oil/eia_spot_wide_1986_2022").items())
+    options = {"strategies": ["exact", "one_for_one"], "window": 756, "start": "1994", "basis": "reverting"}
+    with warnings.catch_warnings(action="ignore", category=lp.DataWarning):
+        table = lp.backtest(lp.Stock(maturity=1 / 12), jet_fuel, heating_oil, 0.3, **options)
+    deviations = (table["pnl"] / table["spot"]).groupby(table["strategy"]).std()
+    assert deviations["exact"] < deviations["one_for_one"] < 0.06

@@ -100,3 +100,12 @@ def test_ranked_risk_falls_with_the_maturity():
         pd.testing.assert_series_equal(
             table.loc["hedge", list(expected)].astype(float), pd.Series(expected, name="hedge"), rtol=1e-6
         )
+
+
+def test_samples_of_the_basis_are_valid_markets():
+    for prices in (PRICES, walks()):
+        found = quietly(prices)
+        drawn, errors = found.sample(3000, rng=0), found.standard_errors
+        high = found.market.reversion + errors["reversion"]
+        assert drawn.reversion.min() >= 0 and np.mean(drawn.reversion > high) == pytest.approx(0.159, abs=0.02)
+        assert drawn.gap.std() == pytest.approx(errors["gap"], rel=0.05)

@@ -52,6 +52,8 @@ def test_a_basket_with_costs_by_asset_and_strategies_that_speculate():
     options = {"drift_model": "historical", "speculate": True, "band": 20, "rebalance": "edge"}
     table = lp.sweep(BLOCK, ASSET, PRICES.iloc[:, 1:], **grid, **options)
     assert_rows_are_backtests(table, PRICES.iloc[:, 1:], grid, range(4), **options)
+    by_name = lp.sweep(BLOCK, ASSET, PRICES.iloc[:, 1:], **grid | {"cost": pd.Series(grid["cost"][1])}, **options)
+    pd.testing.assert_frame_equal(by_name, table[table["cost"] != 0.001].reset_index(drop=True))
 
 
 def test_it_warns_once_that_the_best_flatters_itself(capsys):

@@ -178,3 +178,26 @@ def test_pyplot_is_loaded_only_without_an_ax_and_needs_no_display():
     bare = {name: value for name, value in os.environ.items() if "DISPLAY" not in name and name != "MPLBACKEND"}
     done = subprocess.run([sys.executable, "-c", code], env=bare, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
+
+
+TRANCHES = lp.Stock(quantity=5, maturity=[0.1, 0.2]).sum()
+PUT = lp.Put(strike=100, maturity=0.2)
+
+
+@pytest.mark.parametrize(
+    ("claim", "changes", "against", "method", "lines"),
+    [
+        (TRANCHES, {}, "dividend_yield", "exact", 4),
+        (-TRANCHES, {"reversion": 5.0}, "gap", "mean_variance", 2),
+        (BLOCK, {}, "reversion", "exact", 2),
+        (BLOCK, {"drift_sd": 0.1}, "spot", "exact", 2),
+        (lp.American(option=PUT), {}, "strike", "exact", 2),
+        (lp.Average(claim=PUT, fixings=[0.1, 0.2]), {}, "strike", "exact", 2),
+    ],
+)
+def test_every_kind_of_position_is_drawn(ax, claim, changes, against, method, lines):
+    held = claim, MARKET.replace(**changes), 0.01
+    values = [0.9 * MARKET.spot, 110] if against in ("spot", "strike") else None
+    drawn = plot.price_curve(*held, against=against, values=values, method=method, ax=ax).lines
+    assert len(drawn) == lines and drawn[-1].get_ydata()[0] == pytest.approx(lp.price(*held, method=method))
+    assert plot.hedge_surface(*held, times=[0, 0.05], method=method, ax=ax).get_ylabel() == "Spot"
