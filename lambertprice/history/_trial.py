@@ -144,6 +144,10 @@ class Trial(NamedTuple):
         """
         held, (prices, elapsed, starts, ends, first_fit, refit, rates) = self.at(risk_aversion), self.windows
         require_tradable(held, strategy, bool(desk.auto.any()))
+        if strategy.name == "one_for_one" and len(prices) == 1:
+            raise ValueError(
+                Argument("strategy", "one_for_one") + " needs a " + Argument("hedge") + " to short, got none"
+            )
         engine = engine_for(held, strategy.method if strategy.method in ("exact", "lambert") else "neutral")
         if not split or strategy.function is not None:
             arguments = held.claim, self.market, risk_aversion, strategy, self.windows, desk

@@ -53,7 +53,7 @@ _Value = TypeVar("_Value")
 _OneOrMore: TypeAlias = _Value | Sequence[_Value] | HasArray
 
 MOST_ROWS = 100_000
-_BOOKS_AT_ONCE = 128  # bands for which one pass computes the hedges
+_BOOKS_AT_ONCE = 64  # bands for which one pass computes the hedges
 _COSTS_AT_ONCE = 16  # whose P&Ls are summarised together, which keeps them in cache
 
 

@@ -169,6 +169,7 @@ def test_named_and_callable_strategies_and_no_hedge():
         ({"strategies": []}, ValueError, "one or more with different names"),
         ({"strategies": ["none", "none"]}, ValueError, "one or more with different names"),
         ({"strategies": ["delta"]}, ValueError, "strategy must be one of"),
+        ({"hedge": None, "strategies": "one_for_one"}, ValueError, "needs a hedge to short"),
         ({"cost": -1}, ValueError, "cost must be a fraction"),
         ({"spot": 100}, TypeError, "keyword argument 'spot'"),
     ],
