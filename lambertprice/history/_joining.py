@@ -123,9 +123,8 @@ def moments_of(index: pd.Index[Any], name: str) -> Dates:
     if not isinstance(index, pd.DatetimeIndex):
         labels = index.dropna().astype(object)  # Arrow's dates and times become Python's
         kind = labels.inferred_type
-        if kind not in ("date", "datetime", "datetime64") and not (
-            kind == "string" and all(map(is_written_date, labels))
-        ):
+        written = kind == "string" and all(map(is_written_date, labels))
+        if not written and kind not in ("date", "datetime", "datetime64"):
             example = f", such as {index[0]}" if len(index) else ""
             raise TypeError(
                 f"{shown(name)} must be indexed by dates, got {kind} labels{example}: "

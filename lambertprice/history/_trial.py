@@ -128,6 +128,8 @@ class Trial(NamedTuple):
         first_fit = np.searchsorted(fitted, starts)
         first_market = market if refit is None else _elements(market, first_fit)
         held = position(claim_at(claim, history.prices[0, starts]), first_market, 0.0)
+        if np.any(held.claim._maturity != dates.maturity):
+            raise ValueError(Argument("claim") + ", as a function of the spots, must keep to one maturity")
         if isinstance(market, Market) and settings.reverting:
             # Starts that all have a rate of 0 would go to another engine, and a hedge then depend on its neighbours.
             market = market.replace(reversion=np.maximum(market.reversion, _AS_GOOD_AS_NONE))

@@ -170,6 +170,7 @@ def test_named_and_callable_strategies_and_no_hedge():
         ({"strategies": ["none", "none"]}, ValueError, "one or more with different names"),
         ({"strategies": ["delta"]}, ValueError, "strategy must be one of"),
         ({"hedge": None, "strategies": "one_for_one"}, ValueError, "needs a hedge to short"),
+        ({"claim": lambda spot: lp.Stock(maturity=len(spot) / 2000)}, ValueError, "must keep to one maturity"),
         ({"cost": -1}, ValueError, "cost must be a fraction"),
         ({"spot": 100}, TypeError, "keyword argument 'spot'"),
     ],
