@@ -207,6 +207,8 @@ def replay(
     dates, size, keep = own.shape[1], math.prod(shape), kept_count(keep_paths, shape[-1])
     when = _times(times, whole, dates)
     kept = math.prod(shape[:-1]) * keep * dates * (1 + 3 * len(lots))
+    if how.name == "rule":  # it sees all the paths at once, so all their targets are laid out together
+        kept += shape[-1] * dates * (6 + 2 * len(lots))
     make_room(size * (12 + 6 * len(lots)) + kept, f"{size:,} paths", "replay them in parts, or keep fewer")
     _warn_of_misreading(given, own, desk.futures and how.method is not None and how.name != "one_for_one")
 
