@@ -89,10 +89,10 @@ def where_unbounded(claim: Claim, market: AnyMarket, risk_aversion: float) -> st
 
 
 def bid_range(
-    claim: Claim, markets: AnyMarket, risk_aversion: float, method: PriceMethod, confidence: float, workers: int
+    claim: Claim, markets: AnyMarket, risk_aversion: float, method: PriceMethod, confidence: float, **running: Any
 ) -> tuple[float, float]:
     """The central interval of one claim's bids over markets that are drawn at random."""
-    bids = price(claim, markets, risk_aversion, method=method, workers=workers)
+    bids = price(claim, markets, risk_aversion, method=method, **running)
     low, high = np.quantile(bids, [(1 - confidence) / 2, (1 + confidence) / 2])
     return float(low), float(high)
 

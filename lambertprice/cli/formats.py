@@ -33,9 +33,9 @@ def money(*amounts: float, digits: int = 7, cents: bool = True) -> Callable[[flo
 
 
 def years_words(years: float) -> str:
-    """A time in months where it is a whole number of them, and not of quarters."""
+    """A time in months where it is a whole number of them, and not of years."""
     months = round(12 * years)
-    if months % 3 and math.isclose(months, 12 * years):
+    if months % 12 and math.isclose(months, 12 * years):
         return counted(months, "month")
     return f"{figure(years)} year{'s' * (years != 1)}"
 

@@ -197,7 +197,7 @@ def test_the_range_of_the_bid_follows_the_standard_errors():
     assert [found["bid_range"][end] for end in ("low", "high")] == pytest.approx(
         [x["price"] for x in ends], abs=0.06 * width
     )
-    assert ends[0]["bid_range"] is None
+    assert ends[0]["bid_range"] is None is answer(f"{line} --draws 0")["bid_range"]
 
 
 def test_peers_give_their_medians():
@@ -264,3 +264,11 @@ def test_bad_positions(flags, words):
 def test_a_loss_with_no_bound_names_its_date():
     (said,) = answer(f"{PRICE} --claim 'stock@2y - call:120%@18m'")["warnings"]
     assert "no bound on the date 1.5" in said and "another date does not cover it" in said
+
+
+def test_a_reverting_basis_from_files_has_no_forbidden_case():
+    found = answer(f"{FILES} --maturity 1 --basis reverting --draws 40")
+    assert found["market"]["reversion"] > 0 and found["dlom"]["unhedged"] is None
+    assert found["bid_range"]["low"] < found["price"] < found["bid_range"]["high"]
+    said = refusal(f"{FILES} --maturity 1 2 --basis reverting")
+    assert "--method mean_variance" in said and "--strategy min_variance" in said

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _RISKLESS = 1e-9  # of the position's size: a P&L that varies by less is rounding
 _POWER_DIFFERS = 0.02  # of the marketable value
 _RANGE_CONFIDENCE = 0.9
-_DRAWS, _FEW_DRAWS = 2000, 200
+_DRAWS, _FEW_DRAWS, _FEWEST_DRAWS = 2000, 200, 40
 _EXTRAS = ("bid_range", "dlom", "exercise", "superhedging_probability", "simulation", "greeks", "lmc", "dmc")
 
 
@@ -50,8 +50,9 @@ def run(options: Options) -> Answer:
         sampling["progress"] = options.progress("tolerance" in sampling or sampling.get("samples", 0) >= 1e8)
     wants_greeks, stock = options.get("greeks", False), position.contract.is_long_stock
     wants_discounts = stock and options.get("dlom", bool(position.source.histories or position.wealth))
-    if method == "mean_variance":
-        options.exclude("method", "greeks")
+    if wants_greeks and method == "mean_variance":
+        raise ValueError("--greeks are not built for --method mean_variance: use the exact method, and cap any loss")
+    draws, progress = _read_draws(options, position)
     options.finish()
     if position.source.histories and "quantity" not in options:
         note("--quantity is 1 by default. The charge for risk grows faster than the position, so give its true size")
@@ -79,8 +80,8 @@ def run(options: Options) -> Answer:
         valuation_date=position.source.valuation_date,
     )
     is_optimal = found.price > -math.inf and not sampled
-    if is_optimal:
-        _add_range(answer, position, method, rng, workers)
+    if is_optimal and draws:
+        _add_range(answer, position, method, draws, rng, workers=workers, progress=progress)
     if wants_discounts:
         _add_discounts(answer, position, found.price, method)
     if isinstance(position.claim, lp.American):
@@ -125,17 +126,24 @@ def _quote_data(position: Position, found: Quote) -> dict[str, Any]:
     return figures | {"price_per_unit": tables.per_unit(position, found.price)}
 
 
-def _add_range(answer: Answer, position: Position, method: PriceMethod, rng: int, workers: int) -> None:
+def _read_draws(options: Options, position: Position) -> tuple[int, bool]:
+    """How many markets to draw for the bid's range, and whether to show progress. There are none without estimates."""
+    source, contract = position.source, position.contract
+    if not source.calibration or source.calibration.standard_errors.keys() <= source.overrides.keys():
+        return 0, False
+    is_quick = (
+        len(position.claim.legs) <= 12 and position.market._lognormal and not (contract.periods or contract.grant)
+    )
+    draws = options.get("draws", _DRAWS if is_quick else _FEW_DRAWS)
+    if 0 < draws < _FEWEST_DRAWS:
+        raise ValueError(f"--draws must be at least {_FEWEST_DRAWS}, or 0 for no range, got {draws}")
+    return draws, bool(draws) and options.progress(long=not is_quick)
+
+
+def _add_range(answer: Answer, position: Position, method: PriceMethod, draws: int, rng: int, **running: Any) -> None:
     """The bid in markets that are drawn from the calibration's errors. What a flag gives is taken as known."""
     source = position.source
-    if not source.calibration or source.calibration.standard_errors.keys() <= source.overrides.keys():
-        return
-    is_quick = (
-        len(position.claim.legs) <= 12
-        and position.market._lognormal
-        and not (position.contract.periods or position.contract.grant)
-    )
-    draws = _DRAWS if is_quick else _FEW_DRAWS
+    assert source.calibration
     markets = source.calibration.sample(draws, rng=rng)
     with held_back(LambertPriceWarning):
         try:
@@ -145,7 +153,7 @@ def _add_range(answer: Answer, position: Position, method: PriceMethod, rng: int
             return
         markets = markets if position.may_hedge else markets.unhedged()
         low, high = quotes.bid_range(
-            position.claim, markets, position.risk_aversion, method, _RANGE_CONFIDENCE, workers
+            position.claim, markets, position.risk_aversion, method, _RANGE_CONFIDENCE, **running
         )
     answer.data["bid_range"] = {"low": low, "high": high, "confidence": _RANGE_CONFIDENCE, "draws": draws}
     if low < high:
@@ -155,44 +163,61 @@ def _add_range(answer: Answer, position: Position, method: PriceMethod, rng: int
 def _add_discounts(answer: Answer, position: Position, bid: float, method: PriceMethod) -> None:
     claim, market, risk_aversion = position.arguments
     marketable = float(quotes.marketable_value(claim, market.spot))
-    unhedged = lp.price(claim, market.unhedged(), risk_aversion, method=method) if position.may_hedge else bid
+    unhedged = None
+    if not position.market_reverts:
+        unhedged = lp.price(claim, market.unhedged(), risk_aversion, method=method) if position.may_hedge else bid
     own = quotes.discount(bid, marketable)
     answer.data["dlom"] = found = {
         "hedged": own if position.hedges else None,
-        "unhedged": quotes.discount(unhedged, marketable),
+        "unhedged": None if unhedged is None else quotes.discount(unhedged, marketable),
         "forgone_yield": quotes.forgone_share(claim, market, position.carry),
-        **_power_discounts(position, own, marketable),
+        **_power_discounts(position, marketable),
         **quotes.scheduled_discounts(claim, market, position.carry),
         "marketable_value": marketable,
         "unhedged_price": unhedged,
     }
     answer.results += tables.discount_blocks(position, found)
+    if position.wealth:
+        _note_power_utility(found, position.wealth)
     answer.highlights.append(("Discount", percent(own)))
-    if max(bid, unhedged) > marketable * (1 + _RISKLESS):
-        note("a discount is negative because the drifts expect the asset to beat the rate; neutral drifts do not")
+    if max(bid, unhedged or bid) > marketable * (1 + _RISKLESS):
+        cause = (
+            "the market expects the asset to catch up with its hedge"
+            if position.market_reverts
+            else "the drifts expect the asset to beat the rate; neutral drifts do not"
+        )
+        note(f"a discount is negative because {cause}")
 
 
-def _power_discounts(position: Position, exponential: float, marketable: float) -> dict[str, float | None]:
-    """For the holder as she is, and with hedging forbidden."""
-    missing: dict[str, float | None] = {"power_utility": None, "power_utility_unhedged": None}
+def _power_discounts(position: Position, marketable: float) -> dict[str, float | None]:
+    """In the holder's own market, and with hedging forbidden."""
+    found: dict[str, float | None] = {"power_utility": None, "power_utility_unhedged": None}
     relative, wealth = position.relative_risk_aversion, position.wealth
     if not relative or not wealth or wealth < marketable:
-        return missing
+        return found
     try:
-        own = float(quotes.power_discount(position.claim, position.market, relative, wealth))
-        unhedged = own
+        own = unhedged = float(quotes.power_discount(position.claim, position.market, relative, wealth))
         if position.may_hedge:
             unhedged = float(quotes.power_discount(position.claim, position.market.unhedged(), relative, wealth))
     except ValueError as error:
         note("there is no discount with power utility: " + described(error))
-        return missing
-    if abs(own - exponential) > _POWER_DIFFERS:
-        note(
-            f"with power utility the discount is {percent(own)}, not {percent(exponential)}. The position is "
-            f"{marketable / wealth:.0%} of the wealth, and the bid keeps the risk aversion fixed however that wealth "
-            "moves. Power utility lets it rise as wealth falls, which suits a holder so concentrated"
-        )
+        return found
     return {"power_utility": own, "power_utility_unhedged": unhedged}
+
+
+def _note_power_utility(found: dict[str, Any], wealth: float) -> None:
+    cases = {"hedged": ("power_utility", "hedged"), "unhedged": ("power_utility_unhedged", "with hedging forbidden")}
+    differences = [
+        f"{percent(found[power])} {words}, not {percent(found[name])}"
+        for name, (power, words) in cases.items()
+        if None not in (found[name], found[power]) and abs(found[power] - found[name]) > _POWER_DIFFERS
+    ]
+    if differences:
+        note(
+            f"with power utility the discount is {', and '.join(differences)}. The position is "
+            f"{found['marketable_value'] / wealth:.0%} of the wealth. The bid keeps the risk aversion fixed however "
+            "that wealth moves; power utility lets it rise as wealth falls, and allows no borrowing"
+        )
 
 
 def _add_exercise(answer: Answer, position: Position, grant: lp.American, bid: float) -> None:

@@ -27,6 +27,10 @@ from lambertprice.market import AnyMarket
 from lambertprice.quotes import costless_strike
 
 _GRANT_FLAGS = ("early_exercise", "exercise_dates", "vesting", "exit_rate")
+_PAST_CURES = {
+    "vesting": "Write 0 for a block that has vested",
+    "maturity": "Leave out a tranche that has been released, and take it off --quantity too",
+}
 
 
 class Tranche(NamedTuple):
@@ -206,7 +210,7 @@ def read_dates(options: Options, name: str, whens: Sequence[When], valuation: da
         try:
             found.append(Tranche(years_until(when, valuation), date, 1 / len(whens)))
         except ValueError as error:
-            cure = "Write 0 for a block that has vested" if name == "vesting" else "Leave out what is over"
+            cure = _PAST_CURES.get(name, "Leave it out")
             raise ValueError(f"{dashed(name)} " + message_of(error) + (f". {cure}" if valuation else "")) from None
     return found
 

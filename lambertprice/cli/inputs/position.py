@@ -9,12 +9,8 @@ from lambertprice._engines import Job, supports
 from lambertprice._model.position import position
 from lambertprice.claims import Claim
 from lambertprice.cli.inputs.contract import Contract, read_contract
-from lambertprice.cli.inputs.holder import looks_relative as looks_relative
-from lambertprice.cli.inputs.holder import note_percentages as note_percentages
-from lambertprice.cli.inputs.holder import note_scale, read_risk_aversions
-from lambertprice.cli.inputs.market import HEDGE_FIELDS as HEDGE_FIELDS
+from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
 from lambertprice.cli.inputs.market import MarketSource, read_market
-from lambertprice.cli.inputs.market import check_drifts as check_drifts
 from lambertprice.cli.parsing.options import Options
 from lambertprice.market import AnyMarket
 from lambertprice.situations import situation
@@ -38,6 +34,10 @@ class Position:
     def hedges(self) -> list[str]:
         """Their names; none if hedging is forbidden."""
         return self.source.traded if self.may_hedge else []
+
+    @property
+    def market_reverts(self) -> bool:
+        return bool(getattr(self.market, "reversion", 0))
 
     @property
     def arguments(self) -> tuple[Claim, AnyMarket, float]:

@@ -9,6 +9,7 @@ from lambertprice.cli.formats import counted, figure, money, percent
 from lambertprice.cli.output.answer import Block, Table
 
 _MOST_SETTINGS, _MOST_DAYS = 30, 70
+_CLEAR_LEAD = 0.1
 _LINES = {
     "mean": "Mean",
     "mean_error": "  standard error",
@@ -56,8 +57,11 @@ def verdict(summary: dict[str, dict[str, Any]], model: str | None, hedges: list[
     figures = f"its P&L had a deviation of {amount(theirs)}, against {amount(ours)} for the {model} strategy."
     if theirs >= ours:
         return f"{_one_for_one(hedges)} did {'worse' if theirs > ours else 'as well'}: {figures}"
-    advice = " If the two prices keep together in the long run, try --basis reverting." * may_revert
-    return f"{_one_for_one(hedges)} beat the model: {figures}{advice}"
+    lead = 1 - theirs / ours
+    advice = " If the two prices keep together in the long run, try --basis reverting." * (
+        may_revert and lead > _CLEAR_LEAD
+    )
+    return f"{_one_for_one(hedges)} beat the model by {lead:.1%}: {figures}{advice}"
 
 
 def _setting(name: str, value: Any) -> str:

@@ -14,6 +14,7 @@ from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
 
 _CALLS = {"lmc()": "--lmc", "dmc()": "--dmc", "price()": "the bid", "exercise()": "--early-exercise"}
 """What stands for a call of the library in the command."""
+_ANY_FLAGS = {name: flag for command in COMMANDS.values() for name, flag in command.flags.items()}
 
 
 def _as_flag(argument: Argument, flag: Flag) -> str:
@@ -32,6 +33,8 @@ def worded(message: Message, command: str) -> str:
     def word(argument: Argument) -> str:
         if argument.name in flags:
             return _as_flag(argument, flags[argument.name])
+        if argument.values and argument.name in _ANY_FLAGS:  # advice on another command
+            return _as_flag(argument, _ANY_FLAGS[argument.name])
         return _CALLS.get(argument.name, argument)
 
     return inert(message.worded(word))

@@ -78,10 +78,10 @@ def discount_blocks(position: Position, found: dict[str, Any]) -> list[Block]:
         words.append(
             "The holder's discounts are for all the tranches together; the usual four are means over the tranches."
         )
+    if position.market_reverts:
+        words.append("With hedging forbidden there is no figure, since the hedge would still steer the asset.")
     if position.carry:
-        words.append(
-            "The holder does not get the --carry. For dividends that she keeps, give --dividend-yield instead."
-        )
+        words.append("The holder does not get the --carry. For dividends that are kept, give --dividend-yield instead.")
     return [Table(["Lack of marketability", "discount", "value"], rows), " ".join(words)]
 
 
@@ -115,7 +115,7 @@ def boundary_blocks(position: Position, found: Exercise) -> list[Block]:
     """A few dates of the first and the last blocks."""
     spots = np.reshape(found.boundary, (-1, len(found.times)))
     if not (np.isfinite(spots) & (spots > 0))[:, :-1].any():
-        return ["This holder never exercises early, unless she leaves."]
+        return ["This holder never exercises early, but on leaving."]
     dates = np.unique(abs(found.times - np.linspace(0, found.times[-1], _BOUNDARY_ROWS)[:, None]).argmin(axis=1))
     blocks = np.unique(np.linspace(0, len(spots) - 1, _MOST_BLOCKS).round().astype(int))
     written = money(position.market.spot, digits=4)

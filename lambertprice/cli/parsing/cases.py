@@ -22,7 +22,7 @@ _SETS_ASIDE = {
     "cost": ("hedge_cost",),
     "hedge_cost": ("cost",),
 }
-_FACTS_OF_THE_DAY = ("spot", "end", "gap", "fixed")
+_FACTS_OF_THE_DAY = ("spot", "end", "gap", "fixed", "wealth")
 
 
 def inherit(options: Options) -> None:

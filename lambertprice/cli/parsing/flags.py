@@ -257,6 +257,13 @@ _ANSWERS = [
     Flag(
         "dlom", "add the discounts for lack of marketability, as price files and --wealth do", needs="to a long stock"
     ),
+    Flag(
+        "draws",
+        "markets drawn for the bid's range; 0 for none (default: 2,000, or 200 if slow)",
+        count(0, 10**6),
+        "N",
+        needs="to a market that is estimated from --asset",
+    ),
     Flag("lmc", "add the Lambert Monte Carlo estimate"),
     Flag("dmc", "add the direct Monte Carlo estimate"),
     *_only(
