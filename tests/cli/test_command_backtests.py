@@ -22,17 +22,14 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def tested(*hedges, **settings):
+def backtested(*hedges, **settings):
     asset, *others = (lp.read_prices(f"{name}.csv") for name in ("jet_fuel", *hedges))
     return lp.backtest(FUEL, asset, others, 3e-7, rate=0.04, **settings)
 
 
-tested.__test__ = False
-
-
 def test_one_for_one_is_always_reported_and_adds_no_rows():
     found = answer(f"{LINE} --strategy exact")
-    deviation = tested("diesel", strategies=["one_for_one"])["pnl"].std()
+    deviation = backtested("diesel", strategies=["one_for_one"])["pnl"].std()
     assert found["strategies"]["one_for_one"]["deviation"] == pytest.approx(deviation)
     assert {row["strategy"] for row in found["rows"]} == {"exact"}
 
@@ -50,7 +47,7 @@ def test_it_is_said_plainly_when_one_for_one_wins():
 
 def test_a_basket_is_set_against_its_first_hedge():
     found = answer(f"{LINE} --hedge wti.csv --hedge-cost 5bp 1% --start 2024")["strategies"]
-    own = tested("diesel", "wti", cost={"diesel": 5e-4, "wti": 0.01}, start="2024", strategies=["exact"])
+    own = backtested("diesel", "wti", cost={"diesel": 5e-4, "wti": 0.01}, start="2024", strategies=["exact"])
     assert found["exact"]["mean"] == pytest.approx(own["pnl"].mean())
     assert found["one_for_one"]["starts"] == found["exact"]["starts"]
 
@@ -67,7 +64,7 @@ def test_a_basket_is_set_against_its_first_hedge():
 @pytest.mark.filterwarnings("ignore::lambertprice.DataWarning")
 def test_a_desks_rules_are_passed_on(flags, settings):
     rows = answer(f"{LINE} --strategy exact --start 2024-09 {flags}")["rows"]
-    assert [row["pnl"] for row in rows] == tested("diesel", strategies=["exact"], start="2024-09", **settings)[
+    assert [row["pnl"] for row in rows] == backtested("diesel", strategies=["exact"], start="2024-09", **settings)[
         "pnl"
     ].tolist()
 

@@ -1,6 +1,7 @@
 """Saved cases, and what the JSON keeps for doing a run again."""
 
 import hashlib
+import os
 import shutil
 import tomllib
 from pathlib import Path
@@ -78,7 +79,7 @@ def test_the_json_has_the_version_the_inputs_as_typed_and_checksums():
 
 
 def test_a_case_moves_with_its_files(monkeypatch):
-    odd = 'pri "ces" é' if Path("/").as_posix() == str(Path("/")) else "pri ces é"
+    odd = 'pri "ces" é' if os.name == "posix" else "pri ces é"
     for place in (f"job/{odd}", "job/cases", "elsewhere"):
         Path(place).mkdir(parents=True)
     shutil.move("share.csv", f"job/{odd}")
@@ -161,3 +162,11 @@ def test_saving_loses_nothing():
     assert "would overwrite an input" in refusal("price --case case.toml --rate 4% --save case.toml")
     assert run(f"{BLOCK} --claim put --save case.toml").status == 2
     assert Path("case.toml").read_bytes() == before
+
+
+def test_a_ban_on_hedging_is_never_lifted_in_silence():
+    answer(f"{BLOCK} --no-hedge --save both.toml")
+    assert answer("price --case both.toml --hedge index.csv")["dlom"]["hedged"] is None
+    answer(f"{BLOCK.replace('--hedge index.csv', '--no-hedge')} --save alone.toml")
+    found = answer("price --case alone.toml --hedge index.csv")
+    assert found["price"] == answer(BLOCK)["price"] and "lifts that" in found["notes"][0]

@@ -16,12 +16,10 @@ _SETS_ASIDE = {
     "asset": ("situation", "peers"),
     "peers": ("situation", "asset"),
     "situation": ("asset", "peers"),
-    "hedge": ("no_hedge",),
-    "hedge_column": ("no_hedge",),
-    "corr": ("no_hedge",),
     "cost": ("hedge_cost",),
     "hedge_cost": ("cost",),
 }
+_TRADED = {"hedge", "hedge_column", "corr"}
 _FACTS_OF_THE_DAY = ("spot", "end", "gap", "fixed", "wealth")
 
 
@@ -32,6 +30,15 @@ def inherit(options: Options) -> None:
         case = read_case(path, FILES)
     flags = COMMANDS[options.command].flags
     overridden = {*options.typed, *(other for name in options.typed for other in _SETS_ASIDE.get(name, ()))}
+    # A case that names a traded asset and forbids hedging keeps that ban when the asset is replaced.
+    if (
+        case.inputs.get("no_hedge")
+        and "no_hedge" not in options
+        and _TRADED & overridden
+        and not _TRADED & set(case.inputs)
+    ):
+        overridden.add("no_hedge")
+        note("the case forbids hedging, but the hedge that is given lifts that. To keep the ban, add --no-hedge")
     foreign = []
     for name, value in case.inputs.items():
         if name in NOT_INPUTS or not any(name in command.flags for command in COMMANDS.values()):
