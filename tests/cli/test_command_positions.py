@@ -249,6 +249,7 @@ def test_duplicate_dates_can_be_settled():
         ("--maturity 1 --gap 5%", "--gap would be ignored"),
         ("--maturity 1m --average 2m", "give the mean of the prices so far with --fixed"),
         ("--maturity 1 --claim call_spread:30:costless", "only the second strike of a collar"),
+        ("--maturity 1 --claim collar:30:costless+collar:35:costless", "only one term"),
         ("--maturity 1 --claim collar:500:costless", "no call is worth just what the put costs"),
         ("--maturity 5 --vesting 1 2", "For shares that vest, give their dates to --maturity"),
         ("--maturity 4 5 --claim call:40 --early-exercise", "needs one --maturity"),

@@ -134,24 +134,17 @@ class Contract:
     def solved(self, market: AnyMarket, carry: float) -> tuple[Contract, float]:
         """The same with the strike at which the calls that are sold pay for the puts; and that strike."""
 
-        def struck(strike: float) -> list[Term]:
-            known = Level(strike, False)
-            return [x._replace(strikes=tuple(known if k == COSTLESS else k for k in x.strikes)) for x in self.parts]
-
         def options_at(strike: float) -> Claim:
-            pairs = zip(struck(strike), self.schedules, self.parts, strict=True)
-            chosen = [(part, schedule) for part, schedule, typed in pairs if COSTLESS in typed.strikes]
-            parts = [
-                Term(sign * part.weight, kind, (level,))
-                for part, _ in chosen
-                for sign, kind, level in zip((1, -1), ("put", "call"), part.strikes, strict=True)
-            ]
-            schedules = [schedule for _, schedule in chosen for _ in range(2)]
-            return dataclasses.replace(self, parts=parts, schedules=schedules, quantity=1.0).at(market.spot)
+            (at,) = (at for at, part in enumerate(self.parts) if COSTLESS in part.strikes)
+            parts = [Term(1.0, "put", self.parts[at].strikes[:1]), Term(-1.0, "call", (Level(strike, False),))]
+            pair = dataclasses.replace(self, parts=parts, schedules=[self.schedules[at]] * 2, quantity=1.0)
+            return pair.at(market.spot)
 
         with blaming("--strike2 costless"):
             strike = costless_strike(options_at, market, carry)
-        return dataclasses.replace(self, parts=struck(strike)), strike
+        known = Level(strike, False)
+        parts = [x._replace(strikes=tuple(known if k == COSTLESS else k for k in x.strikes)) for x in self.parts]
+        return dataclasses.replace(self, parts=parts), strike
 
     def legs(self, spot: float) -> list[dict[str, Any]]:
         return [
@@ -241,6 +234,8 @@ def _read_parts(options: Options) -> list[Term]:
         if len(strikes) == 2 and strikes[0].relative == strikes[1].relative and strikes[0] > strikes[1]:
             note(f"a {kind} usually has its lower strike first, but has {strikes[0]} and then {strikes[1]}")
         parts.append(part._replace(strikes=strikes))
+    if sum(COSTLESS in part.strikes for part in parts) > 1:
+        raise ValueError("only one term of --claim can be costless: solve each by itself, and give the strikes")
     return parts
 
 
