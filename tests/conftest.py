@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from lambertprice._core import dispatch
@@ -10,3 +12,8 @@ def level(request):
     dispatch.use(request.param)
     yield request.param
     dispatch.use(before)
+
+
+def pytest_runtest_setup(item):
+    if sys.platform == "win32" and item.get_closest_marker("posix"):
+        pytest.skip("it forks, sends a signal, or needs POSIX files")

@@ -21,13 +21,13 @@ from tools.wheels import TARGETS, built_wheel, conda_python, install_for, sdist
 Python = Callable[..., str]
 """Runs an interpreter with some arguments, like `run`."""
 
-TESTS_NEED = ("pytest", "mpmath", "pandas", "openpyxl", "xlrd", "matplotlib")
+TESTS_NEED = ("pytest", "mpmath", "pandas", "openpyxl", "xlrd", "matplotlib", "dask[array,distributed]")
 WINDOWS_NEEDS = ("colorama", "tzdata")  # pip leaves out what is asked for on Windows only
 SECONDS = 3000  # that any one call under an emulator may take
 
 
-def exercise(title: str, python: Python, scratch: Path, tests: bool = True) -> dict[str, Any]:
-    """What the main job found."""
+def exercise(title: str, python: Python, scratch: Path, *options: str, tests: bool = True) -> dict[str, Any]:
+    """What the main job found. `options` are pytest's."""
     shutil.copy(HERE / "main_job.py", scratch)
     found: dict[str, Any] = json.loads(python("-Werror", "main_job.py", cwd=scratch).splitlines()[-1])
     flags = ["--situation", 1, "--corr", 0.8, "--risk-aversion", 0.5]
@@ -37,7 +37,9 @@ def exercise(title: str, python: Python, scratch: Path, tests: bool = True) -> d
     if tests:
         tree = copy_of_repository(scratch / "clone")
         shutil.rmtree(tree / "lambertprice")
-        printed = python("-m", "pytest", "-q", "--tb=short", "-rf", "-p", "no:cacheprovider", cwd=tree, status=None)
+        printed = python(
+            "-m", "pytest", "-q", "--tb=short", "-rf", "-p", "no:cacheprovider", *options, cwd=tree, status=None
+        )
         summary = printed.strip().splitlines()[-1]
         expect(" passed" in summary and not {"failed,", "error", "errors"} & set(summary.split()), printed[-30_000:])
         print(f"{title}: {summary}", flush=True)
@@ -69,7 +71,7 @@ def under_wine(scratch: Path, *requirements: object) -> Iterator[Python]:
 def windows(scratch: Path) -> None:
     """The Windows wheel, on Windows Python under Wine."""
     with under_wine(scratch, built_wheel("windows"), *TESTS_NEED) as python:
-        exercise("Wine", python, scratch)
+        exercise("Wine", python, scratch, "-m", "not processes")
 
 
 ZIG_STAND_IN = """
