@@ -56,8 +56,8 @@ def check_settings(
 
 def require_one_hedge(settings: Settings, hedges: int) -> None:
     if settings.reverting and hedges != 1:
-        cure = "choose one, or compare them with rank_hedges" if hedges else "give one"
-        raise ValueError(Argument("basis", "reverting") + f" is for one hedge, got {hedges}: {cure}")
+        cure = "choose one, or compare them with " + Argument("rank_hedges()") if hedges else "give one"
+        raise ValueError(Argument("basis", "reverting") + f" is for one hedge, got {hedges}: " + cure)
 
 
 def one_claim(claim: object, cure: str = "") -> Claim:

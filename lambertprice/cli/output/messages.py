@@ -12,7 +12,13 @@ from lambertprice._base.text import inert
 from lambertprice.cli.notes import Note, described, said
 from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
 
-_CALLS = {"lmc()": "--lmc", "dmc()": "--dmc", "price()": "the bid", "exercise()": "--early-exercise"}
+_CALLS = {
+    "rank_hedges()": "the rank command",
+    "lmc()": "--lmc",
+    "dmc()": "--dmc",
+    "price()": "the bid",
+    "exercise()": "--early-exercise",
+}
 """What stands for a call of the library in the command."""
 _ANY_FLAGS = {name: flag for command in COMMANDS.values() for name, flag in command.flags.items()}
 
