@@ -9,7 +9,7 @@ from typing import Any, Generic, Self, TypeVar, overload
 import numpy as np
 
 from lambertprice._base.inputs import Input, Select, Shape, aligned, frozen_input
-from lambertprice._base.labels import common_index, index_of, labelled, without_axis
+from lambertprice._base.labels import Index, axis_labels, common_index, index_of, labelled, without_axis
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     FINITE,
@@ -126,6 +126,9 @@ class Claim(Input, Generic[Kind]):
 
         parts = tuple(self._selected(functools.partial(part, at)) for at in range(count))
         return Portfolio(parts=parts) if count > 1 else parts[0]
+
+    def _require_own_lists(self, positions: Index) -> None:
+        """Only an average and an American hold lists."""
 
     def _pays(self, spot: Raw) -> Raw:
         raise NotImplementedError
@@ -412,6 +415,18 @@ class _Wrapper(_Composite):
             {self._INNER: inner._shape} | shapes | {name: np.shape(number) for name, number in numbers.items()},
             {self._INNER: inner._index} | indexes | {name: self._index_of(name) for name in numbers},
         )
+        self._require_own_lists(self._index)
+
+    def _require_own_lists(self, positions: Index) -> None:
+        """Refuse a list, such as a book's column of vesting dates, whose labels are those of the positions."""
+        for name in (*self._SCHEDULES, "exercise_times"):
+            labels = self._labelled.get(name, (None, None))[1]
+            if hasattr(labels, "equals") and len(labels) > 1 and labels.equals(axis_labels(positions, -1)):
+                raise ValueError(
+                    Argument(name)
+                    + " has the labels of the positions, but is one list that all of them share. For one "
+                    "entry a position, pass a frame of one column; for a shared list, pass it without labels"
+                )
 
     def _selections(self, select: Select) -> dict[str, Any]:
         schedules = {name: getattr(self, f"_{name}") for name in self._SCHEDULES}

@@ -15,7 +15,7 @@ from lambertprice._base.numbers import EXTENDED, Kind, Numbers, Values, checked,
 from lambertprice._base.tasks import worker_count
 from lambertprice._engines import engine_for, mean_variance_bid, quick_price, value
 from lambertprice._engines.valuation import DELTA
-from lambertprice._model.coefficients import averages
+from lambertprice._model.coefficients import averages, growth
 from lambertprice._model.position import (
     PRICE_METHODS,
     NotBuilt,
@@ -27,7 +27,7 @@ from lambertprice._model.position import (
     require_long_stock,
 )
 from lambertprice._model.utility import from_log, require_risk_aversion
-from lambertprice.claims import American, Claim
+from lambertprice.claims import American, Cash, Claim, Portfolio, Stock
 from lambertprice.estimate import Estimate
 from lambertprice.market import AnyMarket, Market
 
@@ -178,7 +178,12 @@ def _upper_excess(v: Any) -> Any:
 
 def _bounds_on_dates(held: Position) -> Bounds:
     """Each bound is within the other's ratio of the bid, and G − D ≤ D·(e^(v/2) − 1) for the last date's variance v."""
-    lower, upper = engine_for(held, "lambert").bounds(held)
+    legs = (Stock(maturity=leg._maturity, quantity=0.0) if isinstance(leg, Cash) else leg for leg in held.claim.legs)
+    shares = held._replace(claim=Portfolio(parts=tuple(legs)))
+    cash = sum(
+        leg._quantity / growth(held.market, 0.0, leg._maturity) for leg in held.claim.legs if isinstance(leg, Cash)
+    )
+    lower, upper = (bound + cash for bound in engine_for(shares, "lambert").bounds(shares))
     maturity = held.claim._maturity
     (variance,) = averages(held.market, 0.0, maturity, lambda now: (now.vol**2,))
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):

@@ -23,10 +23,10 @@ from lambertprice._base.numbers import (
     without_rounding,
 )
 from lambertprice._base.warnings import AccuracyWarning, warn
-from lambertprice._model.averages import simplest_form
+from lambertprice._model.averages import Fixing, simplest_form
 from lambertprice._model.coefficients import Flat, flatten
 from lambertprice._model.dividends import reinvested
-from lambertprice.claims import SAME_DATE, Claim, Stock
+from lambertprice.claims import SAME_DATE, Cash, Claim, Stock
 from lambertprice.market import AnyMarket, BasketMarket, Curve, Market
 
 Method: TypeAlias = Literal["exact", "lambert"]
@@ -136,6 +136,8 @@ def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: 
     labels = common_index((name, index) for name, _, index in named)
     shape = common_shape((name, shape) for name, shape, _ in named)
     if not (claim._one_date and market._lognormal):
+        for leg in claim.legs if labels is not None else ():
+            leg._require_own_lists(labels)
         claim, market = simplest_form(claim), _flat_corr_as_number(market)
     return Position(claim, market, aversion, shape, labels)
 
@@ -183,6 +185,8 @@ def stock_quantity(held: Position) -> Any:
 def require_long_stock(held: Position, what: str) -> None:
     """Refuse any other leg, and a date on which the stock is short."""
     legs = held.claim.legs
+    if any(isinstance(leg, Fixing) for leg in legs):  # the prices that an average has fixed are cash
+        legs = tuple(leg for leg in legs if not isinstance(leg, Cash) or np.any(leg._quantity < 0))
     if others := [leg for leg in legs if not isinstance(leg, Stock)]:
         raise ValueError(what + f" is for a long Stock only, got a claim with a {type(others[0]).__name__}")
     message = what + " is for a long Stock only, got a quantity of {}{where}"

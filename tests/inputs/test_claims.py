@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lambertprice as lp
@@ -105,3 +106,24 @@ def test_only_an_ill_conditioned_basket_warns():
 def test_refusals_name_their_cause(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+def test_a_column_of_a_book_is_not_taken_for_a_list_that_all_rows_share():
+    book = pd.DataFrame({"strike": [90, 100], "vesting": [0.2, 0.8]}, index=["a", "b"])
+    options = CALL.replace(strike=book.strike)
+    for make in (
+        lambda: lp.American(option=options, vesting=book.vesting),
+        lambda: lp.Average(claim=options, fixings=book.vesting),
+        lambda: lp.price(lp.American(option=CALL, exercise_times=book.vesting), MARKET.replace(spot=book.strike), 0.1),
+    ):
+        with pytest.raises(ValueError, match="has the labels of the positions"):
+            make()
+    by_row = lp.price(lp.American(option=options, vesting=book[["vesting"]]), MARKET, 0.03)
+    assert by_row["b"] == lp.price(lp.American(option=CALL, vesting=0.8), MARKET, 0.03)
+
+
+def test_an_average_of_a_stock_has_bounds_once_some_prices_are_fixed():
+    begun = lp.Average(claim=lp.Stock(maturity=1), fixings=[0.3, 0.9], fixed=[100])
+    bounds = lp.bounds(begun, MARKET, 0.03)
+    assert bounds.lower == pytest.approx(lp.price(begun, MARKET, 0.03, method="lambert"), rel=1e-13)
+    assert bounds.lower < lp.price(begun, MARKET, 0.03) < bounds.upper
