@@ -86,15 +86,18 @@ INLINE double total(const vd *four) { return v_sum((four[0] + four[1]) + (four[2
 #define IN_FOURS for (int i = 0; i < count; i += 4 * LANES)
 #define AT (values + i + j * LANES)
 
-static void moments(int count, double *values, int logarithms, lp_moments *out) {
-    double reference = 0;
-    vd sum[4] = {ZERO, ZERO, ZERO, ZERO}, second[4] = {ZERO, ZERO, ZERO, ZERO}, fourth[4] = {ZERO, ZERO, ZERO, ZERO};
+INLINE double highest(int count, double *values) {
+    pad(count, values, values[0]);
+    vd top[4] = {v_set(values[0]), v_set(values[0]), v_set(values[0]), v_set(values[0])};
+    IN_FOURS FOUR top[j] = v_max(top[j], v_load(AT));
+    return v_largest(v_max(v_max(top[0], top[1]), v_max(top[2], top[3])));
+}
+
+/* Logarithms are first replaced by d = e^(value - reference) - 1. */
+INLINE double mean_of(int count, double *values, int logarithms, double reference) {
+    vd sum[4] = {ZERO, ZERO, ZERO, ZERO};
+    pad(count, values, reference); /* whose d is 0 */
     if (logarithms) {
-        pad(count, values, values[0]);
-        vd top[4] = {v_set(values[0]), v_set(values[0]), v_set(values[0]), v_set(values[0])};
-        IN_FOURS FOUR top[j] = v_max(top[j], v_load(AT));
-        reference = v_largest(v_max(v_max(top[0], top[1]), v_max(top[2], top[3])));
-        pad(count, values, reference); /* whose d is 0 */
         IN_FOURS {
             vd d[4];
             FOUR d[j] = v_at_least(v_load(AT) - reference, EXP_FLOOR);
@@ -103,18 +106,32 @@ static void moments(int count, double *values, int logarithms, lp_moments *out) 
             FOUR sum[j] += d[j];
         }
     } else {
-        pad(count, values, 0);
         IN_FOURS FOUR sum[j] += v_load(AT);
     }
-    double mean = total(sum) / count;
+    return total(sum) / count;
+}
+
+INLINE void powers_about(int count, double *values, double mean, lp_moments *out) {
+    vd second[4] = {ZERO, ZERO, ZERO, ZERO}, fourth[4] = {ZERO, ZERO, ZERO, ZERO};
     pad(count, values, mean);
     IN_FOURS FOUR {
         vd d = v_load(AT) - mean, square = d * d;
         second[j] += square;
         fourth[j] = v_fma(square, square, fourth[j]);
     }
-    *out = (lp_moments){count, reference, mean, total(second), total(fourth)};
+    out->count = count, out->second = total(second), out->fourth = total(fourth);
 }
+
+/* Each pass needs a sum over the pass before. Several blocks take a pass in turn, so that none waits for that sum. */
+static void moments(int count, double *values, int logarithms, lp_moments *out) {
+#define EACH_BLOCK for (int b = 0; b * LP_BLOCK < count; b++)
+#define BLOCK count - b * LP_BLOCK < LP_BLOCK ? count - b * LP_BLOCK : LP_BLOCK, values + b * LP_BLOCK
+    EACH_BLOCK out[b].reference = logarithms ? highest(BLOCK) : 0;
+    EACH_BLOCK out[b].mean = mean_of(BLOCK, logarithms, out[b].reference);
+    EACH_BLOCK powers_about(BLOCK, out[b].mean, out + b);
+}
+#undef EACH_BLOCK
+#undef BLOCK
 #undef FOUR
 #undef IN_FOURS
 #undef AT

@@ -30,6 +30,7 @@ cdef enum:
     DOUBLINGS = 6
     LONG_CHUNK = FIRST_CHUNK << DOUBLINGS
     COMPONENTS = 64
+    TOGETHER = 4  # blocks whose moments are taken in one call, where all have one component
 
 CHUNK = LONG_CHUNK
 MOST_COMPONENTS = COMPONENTS
@@ -105,14 +106,15 @@ cdef int open_blocks(Blocks *blocks, object key, object shares, long long start,
 
 
 cdef int next_block(Blocks *b) noexcept nogil:
-    """Move on, and return the block's count of samples: 0 at the end."""
+    """Move on, and return the block's count of samples: 0 from the end on."""
     cdef long long end
     while b.left == 0:
-        b.component += 1
-        if b.component == b.components:
+        if b.component < b.components - 1:
+            b.component += 1
+        elif b.start + b.size >= b.stop:
+            return 0
+        else:
             b.start += b.size
-            if b.start >= b.stop:
-                return 0
             b.chunk = chunk_of(b.start, &end)
             b.size, b.component, b.dealt, b.reached = min(end, b.stop) - b.start, 0, 0, 0
         b.reached += b.shares[b.component]
@@ -193,6 +195,15 @@ cdef void find_peak(Workspace work, double calm_s, Calm *out) noexcept nogil:
         out.origin, out.level, out.slope = hump[2], hump[3], hump[4]
 
 
+cdef int fill_together(Blocks *blocks, double *normals) noexcept nogil:
+    """Draw the next few blocks of one component, and return their count of samples. Only the very last is not full."""
+    cdef int count, total = 0
+    while total <= (TOGETHER - 1) * LP_BLOCK and (count := next_block(blocks)):
+        fill(&blocks.stream, normals + total)
+        total += count
+    return total
+
+
 ONE_SHARE = np.ones(1)
 
 
@@ -214,12 +225,12 @@ def sample_calm(Contracts contracts not None, double calm_s, key, long long samp
     segment[:], standard[:] = [0, 0, 0, -0.0], [0, 1, 0]
 
     cdef Blocks blocks
-    cdef lp_moments part
-    cdef double room[2 * LP_BLOCK + 8]
+    cdef lp_moments parts[TOGETHER]
+    cdef double room[2 * TOGETHER * LP_BLOCK + 8]
     cdef double *normals = <double *>aligned(room)
     cdef double *values
     cdef Py_ssize_t i, size = last - first
-    cdef int count
+    cdef int block, count
     cdef bint any_calm = False
     open_blocks(&blocks, key, ONE_SHARE, 0, samples)
     work.block.wanted = 1
@@ -228,15 +239,16 @@ def sample_calm(Contracts contracts not None, double calm_s, key, long long samp
             contracts.load(work, first + i, 1)
             find_peak(work, calm_s, calm + i)
             any_calm |= calm[i].s != 0
-        while any_calm and (count := next_block(&blocks)):
-            fill(&blocks.stream, normals)
+        while any_calm and (count := fill_together(&blocks, normals)):
             for i in range(size):
                 if calm[i].s:
                     values = normals
                     if i < size - 1:
-                        values = <double *>memcpy(normals + LP_BLOCK, normals, LP_BLOCK * sizeof(double))
+                        values += TOGETHER * LP_BLOCK
+                        memcpy(values, normals, padded(count) * sizeof(double))
                     p.s, p.pull, segment[2] = calm[i].s, -calm[i].origin, calm[i].slope * calm[i].kappa
                     kernels().weigh(&p, 0, padded(count), NULL, values)
-                    kernels().moments(count, values, True, &part)
-                    absorb(&calm[i].moments, part)
+                    kernels().moments(count, values, True, parts)
+                    for block in range((count + LP_BLOCK - 1) // LP_BLOCK):
+                        absorb(&calm[i].moments, parts[block])
     return rows.tolist()
