@@ -106,10 +106,10 @@ typedef struct {
     /* After `saddle`, of the first contract: its humps in rising order, and {s, kappa, discount}. */
     int (*humps)(const lp_block *, lp_hump *humps, double *scales);
 
-    /* Turn up to LP_BLOCK normals into the weights of one component's samples.
+    /* Turn normals into the weights of one component's samples.
      * With no segments, `given` holds each sample's x. */
     void (*weigh)(const lp_proposal *, int component, int count, const double *given, double *values);
-    /* Any count up to LP_BLOCK. Overwrites `values`, up to the next multiple of 4 LP_PAD. */
+    /* Any count: a row for each LP_BLOCK of values. Overwrites `values`, up to the next multiple of 4 LP_PAD. */
     void (*moments)(int count, double *values, int logarithms, lp_moments *);
 
     /* NaN where the table has no answer. Returns whether there was any such spot. */

@@ -16,4 +16,4 @@ def level(request):
 
 def pytest_runtest_setup(item):
     if sys.platform == "win32" and item.get_closest_marker("posix"):
-        pytest.skip("it forks, sends a signal, or needs POSIX files")
+        pytest.skip("it forks, sends a signal, or needs a POSIX shell, files or display")

@@ -161,6 +161,7 @@ def test_bad_input_draws_nothing(ax, function, arguments, options, pattern):
     assert not ax.has_data()
 
 
+@pytest.mark.posix
 def test_pyplot_is_loaded_only_without_an_ax_and_needs_no_display():
     code = """if True:
         import io, sys

@@ -178,7 +178,11 @@ def test_page(page):
         ("```python\nx = 5\n```\n```python\nprint(x, 6)\n```\n\n```output\n5 ...\n```", ("5 ...", "6 ...")),
         ("```console\n$ lambertprice \\\n  info\n...\nsimd_level ...\n```", ("simd_level", "simd_depth")),
         ("- item\n\n  ```sh\n  lambertprice info  # fine\n  ```", ("info", "price")),
-        ("```sh\nLAMBERTPRICE_SIMD=baseline lambertprice info | grep 'level *baseline'\n```", ("level", "depth")),
+        pytest.param(
+            "```sh\nLAMBERTPRICE_SIMD=baseline lambertprice info | grep 'level *baseline'\n```",
+            ("level", "depth"),
+            marks=pytest.mark.posix,
+        ),
         ("<!-- not run: slow -->\n```python\nassert False\n```", ("not run", "run")),
         ("<!-- not run: slow -->\n```sh\nlambertprice paper --out x\n```", ("--out", "--to")),
         ("Run `lambertprice price --book x`.", ("--book", "--books")),
