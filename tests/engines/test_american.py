@@ -271,6 +271,31 @@ def test_zero_vol_picks_the_best_moment():
     assert lp.price(claim, market.replace(vol=1e-5), 0.3) == pytest.approx(true, abs=1e-6 * 50)
 
 
+@pytest.mark.parametrize(("kind", "rate", "paid"), [(lp.Call, 0.08, 0.04), (lp.Put, 0.04, 0.08)])
+def test_gamma_is_right_or_missing_where_the_spot_is_all_but_certain(kind, rate, paid, monkeypatch):
+    monkeypatch.setattr(refining, "_MOST_WORK", 2e7)
+    best = 4.0
+    claim = lp.American(option=kind(strike=100 * paid / rate * math.exp((rate - paid) * best), maturity=10))
+    true = paid * math.exp(-paid * best) / abs(rate - paid) / 100
+    assert lp.greeks(claim, neutral_market(100, 2e-3, rate, paid), 0).d2_spot == pytest.approx(true, rel=2e-3)
+    with pytest.warns(lp.AccuracyWarning, match="2 of 2"):
+        found = lp.greeks(claim, neutral_market(100, np.array([0, 1e-6]), rate, paid), 0)
+    assert np.isnan(found.d2_spot).all()
+    assert abs(found.d_spot) == pytest.approx(math.exp(-paid * best), rel=5e-3)
+    short = claim.replace(maturity=best / 2)
+    assert lp.greeks(short, neutral_market(100, 0, rate, paid), 0).d2_spot == pytest.approx(0, abs=1e-8)
+
+
+def test_no_greek_is_taken_from_grids_that_are_too_coarse_for_the_price():
+    drift = lp.Curve(times=[3.4435826, 8.1416282, 8.3590432], values=[0.0534228, 0.08075, 0.0016508])
+    market = lp.Market(spot=100, drift=drift, vol=0.377121, hedge_drift=0.086109, hedge_vol=0.2, corr=-0.324351)
+    market, put = market.replace(rate=0.051302, dividend_yield=0.092787), lp.Put(strike=3019.844, maturity=8.204097)
+    found = lp.greeks(lp.American(option=put, vesting=[8.204097] * 2), market, 0.305621)
+    true = lp.greeks(put, market, 0.305621)
+    for name in "d2_spot", "d_vol", "d_corr", "d_hedge_drift", "d_rate":
+        assert getattr(found, name) == pytest.approx(getattr(true, name), rel=1e-4)
+
+
 def test_an_exit_is_a_risk_even_where_the_spot_is_none():
     claim = lp.American(option=CALL, vesting=3, exit_rate=0.1)
     paid, stays = 100 * (52 * math.exp(0.06) - 50), math.exp(-0.3)

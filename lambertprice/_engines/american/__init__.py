@@ -11,7 +11,19 @@ from lambertprice._engines import lambert
 from lambertprice._engines.american.behaviour import behaviour_of
 from lambertprice._engines.american.following import AmericanPolicy
 from lambertprice._engines.american.grants import RATE, SIGN, VARIANCE, Grants, flat, grants_of
-from lambertprice._engines.american.refining import TESTED_FOR, Refined, allowance, aversion, refine, untested
+from lambertprice._engines.american.refining import (
+    COMPANIONS,
+    CURVATURE,
+    SLOPE,
+    TESTED_FOR,
+    VALUE,
+    Refined,
+    allowance,
+    aversion,
+    curvature_levels,
+    refine,
+    untested,
+)
 from lambertprice._engines.american.tangents import greeks_from, tangents_of
 from lambertprice._engines.base import EngineMethod, PolicyMethod
 from lambertprice._engines.choices import Behaviour, ExercisingEngine
@@ -37,25 +49,27 @@ class AmericanEngine(ExercisingEngine):
         units, aversions = _units(grants, wanted), aversion(grants).tolist()
         if tangents is not None:
             units = np.concatenate([units, tangents.units(grants)], axis=1)
+        least_levels = curvature_levels(grants) if wanted is GREEKS else np.zeros(len(units))
 
         def solve(element: int) -> Refined:
             solver = grants.solver(element, None if tangents is None else tangents.shifts[element])
-            return refine(solver, allowance(units[element], aversions[element]))
+            return refine(solver, allowance(units[element], aversions[element]), least_levels[element])
 
         found, doubtful = np.full(units.shape, np.nan), untested(grants)
         for element, refined in grants.each(solve, "price", workers, progress):
             found[element] = refined.figures
             doubtful[element] |= not refined.settled
-        found[:, :2] = np.maximum(found[:, :2], 0)  # extrapolation can take a value that is all but zero below it
+        # Extrapolation can take a value or a slope that is all but zero below it.
+        found[:, :CURVATURE] = np.maximum(found[:, :CURVATURE], 0)
         found *= (grants.size * np.exp(-grants.total(RATE)))[:, None]
 
-        price, slope = found[:, 0], grants.terms[:, SIGN] * found[:, 1]
+        price, slope = found[:, VALUE], grants.terms[:, SIGN] * found[:, SLOPE]
         figures = {"price": price}
         if wanted is not PRICE:
             figures["d_spot"] = slope / grants.spot
         if tangents is not None:
-            figures["d2_spot"] = (found[:, 2] - slope) / grants.spot / grants.spot
-            figures |= greeks_from(grants, tangents, price, found[:, 3:])
+            figures["d2_spot"] = (found[:, CURVATURE] - slope) / grants.spot / grants.spot
+            figures |= greeks_from(grants, tangents, price, found[:, COMPANIONS:])
         if (grants.life == 0).any():
             _put_expiring(held, grants, wanted, time, figures)
         shaped = {name: figure.reshape(held.shape + figure.shape[1:]) for name, figure in figures.items()}
@@ -75,12 +89,12 @@ class AmericanEngine(ExercisingEngine):
 
 def _units(grants: Grants, wanted: Wanted) -> Array:
     """The natural units of the value and of its two derivatives in ln(spot); inf for those that are not wanted."""
-    units, notional = np.full((len(grants.size), 3), np.inf), grants.notional
-    units[:, 0] = notional
+    units, notional = np.full((len(grants.size), COMPANIONS), np.inf), grants.notional
+    units[:, VALUE] = notional
     if wanted is not PRICE:
-        units[:, 1] = notional / 10
+        units[:, SLOPE] = notional / 10
     if wanted is GREEKS:
-        units[:, 2] = notional / np.sqrt(np.clip(grants.total(VARIANCE), 1e-4, 1))
+        units[:, CURVATURE] = notional / np.sqrt(np.clip(grants.total(VARIANCE), 1e-4, 1))
     return units
 
 

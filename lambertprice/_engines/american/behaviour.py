@@ -9,13 +9,23 @@ import numpy as np
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array
 from lambertprice._engines.american.grants import NEUTRAL_DRIFT, RATE, SIGN, STRIKE, flat, grants_of
-from lambertprice._engines.american.refining import TESTED_FOR, Refined, allowance, aversion, refine, untested
+from lambertprice._engines.american.refining import (
+    COMPANIONS,
+    TESTED_FOR,
+    VALUE,
+    Refined,
+    allowance,
+    aversion,
+    refine,
+    untested,
+)
 from lambertprice._engines.choices import Behaviour
 from lambertprice._engines.valuation import Valuation
 from lambertprice._model.position import Position
 from lambertprice.claims import American
 
-_LEAST_LEVEL = 16  # the boundary comes from one grid, with no extrapolation
+_LEAST_LEVEL, _MOST_LEVEL = 16, 96  # the boundary comes from one grid, with no extrapolation
+_COST, _LIFE = COMPANIONS, COMPANIONS + 1
 
 
 def behaviour_of(held: Position, times: Array, workers: int, progress: bool) -> Behaviour:
@@ -24,15 +34,16 @@ def behaviour_of(held: Position, times: Array, workers: int, progress: bool) -> 
     elements, blocks = len(grants.size), grants.blocks
     make_room(8 * elements * blocks * count, f"the boundaries of {elements:,} grants", "ask for fewer times")
     times, sign, strike = flat(times, held.shape, (count,)), grants.terms[:, SIGN], grants.terms[:, STRIKE]
-    units, aversions = np.full((elements, 5), np.inf), aversion(grants).tolist()
-    units[:, 0], units[:, 4] = grants.notional, grants.life
-    units[:, 3] = np.maximum(np.exp(grants.total(NEUTRAL_DRIFT)), strike) / 10
+    units, aversions = np.full((elements, _LIFE + 1), np.inf), aversion(grants).tolist()
+    units[:, VALUE], units[:, _LIFE] = grants.notional, grants.life
+    units[:, _COST] = np.maximum(np.exp(grants.total(NEUTRAL_DRIFT)), strike) / 10
 
     def solve(element: int) -> tuple[Refined, Array]:
         solver = grants.solver(element, tallies=True)
         refined = refine(solver, allowance(units[element], aversions[element]))
         rising, places = np.unique(times[element], return_inverse=True)
-        edges = grants.solver(element, wide=True).record(max(refined.level, _LEAST_LEVEL), rising, np.empty(0))[1]
+        level = min(max(refined.level, _LEAST_LEVEL), _MOST_LEVEL)
+        edges = grants.solver(element, wide=True).record(level, rising, np.empty(0))[1]
         return refined, edges[places]
 
     # With no time left, the option is exercised wherever it is in the money.
@@ -41,7 +52,7 @@ def behaviour_of(held: Position, times: Array, workers: int, progress: bool) -> 
     edges[~grants.known] = tallies[~grants.known] = np.nan
     doubtful = untested(grants)
     for element, (refined, found) in grants.each(solve, "exercise", workers, progress):
-        edges[element], tallies[element] = found, np.maximum(refined.figures[3:], 0)
+        edges[element], tallies[element] = found, np.maximum(refined.figures[_COST:], 0)
         doubtful[element] |= not refined.settled
 
     # The first block to vest is exercised while all are left.

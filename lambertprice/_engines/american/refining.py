@@ -14,8 +14,22 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._core.american import Solver
-from lambertprice._engines.american.grants import EXIT_RATE, GAMMA, KAPPA, STRIKE, VARIANCE, Grants
+from lambertprice._engines.american.grants import (
+    DRIFT,
+    EXIT_RATE,
+    GAMMA,
+    KAPPA,
+    LENGTH,
+    RATE,
+    SIGN,
+    STRIKE,
+    UNVESTED,
+    VARIANCE,
+    Grants,
+)
 
+VALUE, SLOPE, CURVATURE, COMPANIONS = range(4)
+"""The solver's figures: the value and its derivatives in sign × ln(spot), then one for each further equation."""
 LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
 PRICE_ERROR = 1e-6
 """As a share of the notional."""
@@ -30,6 +44,7 @@ TESTED_FOR = (
 _AIM = 0.3  # refinement goes on until the estimated error is this share of the allowed one
 _MOST_WORK = 2e8  # see `Solver.work`: no further grid is begun that would take more
 _ALWAYS_TRIED = 8
+_STEPS_PER_LIFE = 11  # at level 1, as in csrc/american/grid.h
 _RELATIVE = 300  # at a large risk the price is far below the notional, and this many times it takes that one's place
 
 
@@ -50,28 +65,57 @@ _RULES = {LEVELS[last]: _rules(LEVELS[last - 3 : last + 1])[..., None] for last 
 
 class Refined(NamedTuple):
     figures: Array
-    """Each is from the first level at which it settled, so it does not depend on which others were wanted."""
+    """Each is from the first level at which both it and the value settled, whichever others were wanted."""
     level: int
     settled: bool
 
 
-def refine(solver: Solver, allowed: Callable[[Array], Array]) -> Refined:
-    """``allowed`` gives the error that each figure may have, from the figures."""
+def refine(solver: Solver, allowed: Callable[[Array], Array], curvature_level: float = 0.0) -> Refined:
+    """``allowed`` gives the error that each figure may have, from the figures.
+
+    The curvature does not settle below ``curvature_level``. It is NaN if no grid is that fine.
+    """
     found = [solver.figures(level) for level in LEVELS[:3]]
-    figures, shares = found[0].copy(), np.full(len(found[0]), np.inf)
-    last_change = shares.copy()
+    figures, last_change = found[0].copy(), np.full(len(found[0]), np.inf)
+    misses = last_change.copy()  # each figure's estimated error, over the allowed one
     for level, rules in _RULES.items():
         if level > _ALWAYS_TRIED and solver.work(level) > _MOST_WORK:
             break
         found.append(solver.figures(level))
-        sums, unsettled = (rules * found[-4:]).sum(axis=1), ~(shares <= _AIM)
+        # Where the value has not settled the grid is too coarse, and other figures can agree only by chance.
+        unsettled = ~(misses <= _AIM) | (misses[VALUE] > _AIM)
+        sums = (rules * found[-4:]).sum(axis=1)
         change, third_order = abs(sums[1:])
         error, last_change = np.maximum(change, np.minimum(third_order, last_change / 4)), change
+        if level < curvature_level <= LEVELS[-1]:
+            error[CURVATURE] = np.inf
         np.copyto(figures, sums[0], where=unsettled)
-        np.copyto(shares, error / allowed(sums[0]), where=unsettled)
-        if (shares <= _AIM).all() or not np.isfinite(sums).all():
+        np.copyto(misses, error / allowed(sums[0]), where=unsettled)
+        if (misses <= _AIM).all() or not np.isfinite(sums).all():
             break
-    return Refined(figures, LEVELS[len(found) - 1], bool((shares <= 1).all()))
+    level = LEVELS[len(found) - 1]
+    if level < curvature_level:
+        figures[CURVATURE] = misses[CURVATURE] = np.nan
+    return Refined(figures, level, bool((misses <= 1).all()))
+
+
+def curvature_levels(grants: Grants) -> Array:
+    """The least level at which gamma shows, where the spot is all but certain; elsewhere it is far below any level.
+
+    Such a holder exercises as the spot passes rate·strike/(rate − drift), where waiting ceases to pay. All of gamma
+    then comes of how that moment moves with the spot. A grid only has its steps to choose from, so it shows none,
+    unless the spot's deviation by then covers what the drift does in a step.
+    """
+    length, drift, variance, rate = (grants.stretches[..., column] for column in (LENGTH, DRIFT, VARIANCE, RATE))
+    sign, strike = grants.terms[:, [SIGN]], grants.terms[:, [STRIKE]]
+    with np.errstate(all="ignore"):
+        turning = rate * strike / (rate - drift)
+        wait = (np.log(turning) - (np.cumsum(drift * length, axis=1) - drift * length)) / drift
+        deviation = np.sqrt(np.cumsum(variance * length, axis=1) - variance * (length - wait))
+        levels = abs(drift) * grants.life[:, None] / _STEPS_PER_LIFE / deviation
+        is_best = (wait > 0) & (wait < length) & (sign * drift * (rate - drift) > 0) & (sign * (turning - strike) > 0)
+    may_exercise = grants.any_time & (grants.stretches[..., UNVESTED] < grants.blocks)
+    return np.asarray(np.max(levels, axis=1, where=is_best & may_exercise, initial=0.0))
 
 
 def aversion(grants: Grants) -> Array:
@@ -84,8 +128,8 @@ def allowance(units: Array, risk_aversion: float) -> Callable[[Array], Array]:
 
     def allowed(figures: Array) -> Array:
         errors = OTHER_ERROR * (abs(figures) + units)
-        relative = _RELATIVE * (abs(figures[0]) + 1 / max(risk_aversion, 1e-100))
-        errors[0] = PRICE_ERROR * min(max(units[0], figures[0]), relative)
+        relative = _RELATIVE * (abs(figures[VALUE]) + 1 / max(risk_aversion, 1e-100))
+        errors[VALUE] = PRICE_ERROR * min(max(units[VALUE], figures[VALUE]), relative)
         return errors
 
     return allowed
