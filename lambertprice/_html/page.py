@@ -18,12 +18,16 @@ from lambertprice._base.text import inert
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Style: TypeAlias = Literal["", "strong", "muted", "good", "doubtful", "bad"]
+Style: TypeAlias = Literal["", "strong", "muted", "lead", "caveat", "digest", "good", "doubtful", "bad"]
 
 # The page runs nothing and fetches nothing, and tells the browser so.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NUMBER = re.compile(r"[-+−±<>≈(\[ ]*(\d|\.\d|inf\b|∞)[^a-df-zA-DF-Z]*( to [^a-df-zA-DF-Z]+)?")
+_SCRIPT = re.compile(r"([_^])\{([^{}]*)\}")
 _BLANKS = ("", "-", "–", "—", "n/a")
+_WIDE = 10  # columns: a table of so many is printed smaller
+_SHORT = 12  # rows: a table of no more is printed on one page
+_UNBROKEN, _BROKEN = 14, 24  # characters: a cell this short stays on one line, and a word this long may break anywhere
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,28 @@ def _element(name: str, markup: str, *classes: str) -> str:
 
 def _escaped(text: str) -> str:
     return html.escape("\n".join(map(inert, text.split("\n"))))
+
+
+def _with_scripts(text: str) -> str:
+    """Markup in which ``x^{2}`` is raised and ``x_{i}`` lowered."""
+    return _SCRIPT.sub(lambda found: _element("sup" if found[1] == "^" else "sub", found[2]), _escaped(text))
+
+
+def _as_svg(figure: Figure) -> bytes:
+    """Text stays text, so that it prints sharply, can be searched, and falls back on the reader's fonts."""
+    from matplotlib import rc_context
+
+    buffer = io.BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "lambertprice"}):
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return buffer.getvalue()
+
+
+def _wrapping(text: str) -> str:
+    """A browser would break "Client 1" in two, and let a long path push its table off the printed page."""
+    if len(text) <= _UNBROKEN:
+        return "unbroken" * (" " in text or "-" in text)
+    return "broken" * any(len(word) >= _BROKEN for word in text.split())
 
 
 def _alignment(column: Iterable[Cell]) -> str:
@@ -84,6 +110,18 @@ class Page:
     def code(self, text: str) -> None:
         self._parts.append(_element("pre", _escaped(text)))
 
+    def formulas(self, words: str, lines: Iterable[str], *, title: str = "", source: str = "") -> None:
+        """Formulas beneath their explanation, kept on one printed page. Both may have ``x^{2}`` and ``x_{i}``."""
+        parts = [_element("h3", _escaped(title))] if title else []
+        parts += [_element("p", _with_scripts(words)), *(_element("p", _with_scripts(x), "formula") for x in lines)]
+        parts += [_element("p", _escaped(source), "source")] if source else []
+        self._parts.append(_element("section", "".join(parts)))
+
+    def signatures(self, roles: Iterable[str]) -> None:
+        """A line on which each signs and dates the printed page."""
+        lines = (_element("p", _escaped(f"{role} (name, signature and date)")) for role in roles)
+        self._parts.append(_element("div", "".join(lines), "signatures"))
+
     def bullets(self, items: Iterable[str], style: Style = "") -> None:
         self._parts.append(_element("ul", "".join(_element("li", _escaped(item)) for item in items), style))
 
@@ -109,21 +147,20 @@ class Page:
 
         def line(name: str, row: Iterable[Cell], style: Style = "") -> str:
             pairs = zip(row, sides, strict=True)
-            return _element("tr", "".join(_element(name, _escaped(c.text), side, c.style) for c, side in pairs), style)
+            parts = (_element(name, _escaped(c.text), side or _wrapping(c.text), c.style) for c, side in pairs)
+            return _element("tr", "".join(parts), style)
 
         markup = _element("caption", _escaped(caption)) if caption else ""
         if header is not None:
             markup += _element("thead", line("th", map(Cell, header)))
         markup += _element("tbody", "\n".join(line("td", c, row.style) for c, row in zip(cells, body, strict=True)))
-        self._parts.append(_element("div", _element("table", markup), "table"))
+        shapes = "short" * (len(body) <= _SHORT), "wide" * (len(sides) >= _WIDE)
+        self._parts.append(_element("div", _element("table", markup), "table", *shapes))
 
-    def figure(self, figure: Figure | bytes, caption: str, *, dpi: int = 130) -> None:
-        """Embed a matplotlib figure, or the bytes of a PNG file."""
-        if not isinstance(figure, bytes):
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
-            figure = buffer.getvalue()
-        image = f'<img alt="{_escaped(caption)}" src="data:image/png;base64,{base64.b64encode(figure).decode()}">'
+    def figure(self, figure: Figure | bytes, caption: str) -> None:
+        """Embed a matplotlib figure, or the bytes of a PNG file. As an image, an SVG file can run nothing."""
+        kind, content = ("png", figure) if isinstance(figure, bytes) else ("svg+xml", _as_svg(figure))
+        image = f'<img alt="{_escaped(caption)}" src="data:image/{kind};base64,{base64.b64encode(content).decode()}">'
         self._parts.append(_element("figure", image + _element("figcaption", _escaped(caption))))
 
     def html(self) -> str:

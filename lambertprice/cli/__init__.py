@@ -53,9 +53,9 @@ def _run(arguments: Sequence[str]) -> None:
         if wants_json or report or case:
             add_provenance(answer, options)
         if report:
-            from lambertprice.cli.output.report import write_report
+            from lambertprice.cli.output.reports.frame import write_report
 
-            write_report(report, answer, messages, arguments)
+            write_report(report, answer, messages, options)
         if case:
             save_case(case, answer, options)
     try:

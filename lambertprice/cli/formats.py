@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 MISSING = "-"
+Amounts: TypeAlias = Callable[..., Callable[[float | None], str]]
+"""Chooses one format for some amounts, as `money` does."""
 
 
 def figure(value: float | None, digits: int = 6) -> str:

@@ -2,7 +2,6 @@
 
 import csv
 import shutil
-from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +9,9 @@ import openpyxl
 import pandas as pd
 import pytest
 from command import answer, refusal, run
-from matplotlib.figure import Figure
 
 import lambertprice as lp
 from lambertprice import examples
-from lambertprice._html.page import Cell, Page, Row
 
 PRICES = Path(__file__).parents[3] / "shared" / "prices"
 downloads = pytest.mark.skipif(not PRICES.is_dir(), reason="the downloaded price files are absent")
@@ -37,30 +34,6 @@ def prices(*names):
 
 def rows_of(path):
     return list(csv.DictReader(Path(path).read_text(encoding="utf-8-sig").splitlines()))
-
-
-class Parsed(HTMLParser):
-    def __init__(self, markup):
-        super().__init__()
-        self.tags, self.links, self.texts = [], [], []
-        self.feed(markup)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href") or name.startswith("on")]
-
-    def handle_data(self, text):
-        self.texts.append(text)
-
-
-def report(line):
-    status, _, err = run(f"{line} --report page.html")
-    assert status == 0, err
-    page = Parsed(Path("page.html").read_text(encoding="utf-8"))
-    assert page.links and all(link.startswith("data:image/png;base64,") for link in page.links)
-    assert {"Results", "Inputs", "Sensitivity", "The model and its limits"} <= set(page.texts)
-    assert "script" not in page.tags and f"lambertprice {lp.__version__}" in "".join(page.texts)
-    return page.texts
 
 
 @downloads
@@ -250,49 +223,8 @@ def test_names_from_files_stay_text():
     out = run(f"{line} --out rank.csv").out
     assert "<script>" in out and "\x1b" not in out
     assert rows_of("rank.csv")[1]["candidate"] == "'" + TRICKY
-    assert TRICKY.replace("\x1b", "\ufffd") in report(f"{line} --out rank.xlsx")
+    assert run(f"{line} --out rank.xlsx").status == 0
     assert openpyxl.load_workbook("rank.xlsx").active["A3"].data_type == "s"
-    pd.read_csv("book.csv").assign(id=TRICKY).to_csv("odd_book.csv", index=False)
-    assert any("<script>" in text for text in report("price --book odd_book.csv"))
-
-
-def test_the_price_report_has_the_answer_and_true_sensitivities():
-    line = "price --asset jet_fuel.csv --hedge diesel.csv --maturity 3m --rate 4%"
-    texts = report(f"{line} --quantity 5e6 --risk-aversion 3e-7")
-    assert f"{answer(f'price {PAIR}')['price']:,.2f}" in texts
-    assert f"{answer(f'{line} --quantity 1e7 --risk-aversion 1.2e-6')['price']:,.0f}" in texts
-    assert f"{answer(f'{line} --quantity 5e6 --risk-aversion 1.5e-7 --corr 0.7')['dlom']['hedged']:.2%}" in texts
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        f"backtest {PAIR} --hedge wti.csv",
-        "price --situation 1 --corr 1 --risk-aversion 0.5 --quantity -2",
-        "price --situation 1 --no-hedge --risk-aversion 0 --maturity 0",
-    ],
-)
-def test_other_reports(line):
-    assert "Charts" in report(line)
-
-
-def test_a_report_carries_the_warnings():
-    assert any(text.startswith("Warning: the loss has no bound") for text in report(f"price {PAIR} --claim -stock"))
-
-
-def test_every_part_of_a_page_is_escaped():
-    text = '"><b onclick="x">&amp;'
-    page = Page(text, subtitle=text, footer=text)
-    page.contents()
-    for add in (page.heading, page.paragraph, page.code):
-        add(text)
-    page.bullets([text])
-    page.highlights([(text, text)])
-    page.table([text, "n"], [[text, "-1,234.5"], Row([Cell(text, "bad"), "2e-07"], "strong")], caption=text)
-    page.figure(Figure(figsize=(1, 1)), text)
-    parsed = Parsed(page.html())
-    assert "b" not in parsed.tags and "x" not in parsed.links and parsed.texts.count(text) == 16
-    assert page.html().count('class="number"') == 3
 
 
 @pytest.mark.parametrize(

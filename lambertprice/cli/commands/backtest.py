@@ -18,7 +18,7 @@ from lambertprice.cli.inputs.trading import read_trading, trading_words, usual_s
 from lambertprice.cli.notes import held_back, note
 from lambertprice.cli.output import backtest as tables
 from lambertprice.cli.output.answer import Answer, Block
-from lambertprice.cli.output.inputs import contract_blocks, files_table
+from lambertprice.cli.output.inputs import aversion_words, contract_blocks, files_table
 from lambertprice.cli.output.records import records, write_records
 from lambertprice.cli.parsing.flags import SWEPT
 from lambertprice.cli.parsing.options import Options
@@ -27,14 +27,10 @@ from lambertprice.market import Market
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lambertprice._html.page import Page
+    from lambertprice.cli.output.reports.outline import Outline
 
 _BENCHMARK = "one_for_one"
 _MODELS = ("exact", "lambert", "min_variance")
-_LIMITS = (
-    "A backtest is one history. Trades are made at the close on which they are decided, at a cost in proportion to "
-    "their size, with no market impact and no margin calls."
-)
 
 
 @dataclass(frozen=True)
@@ -46,6 +42,7 @@ class _Trial:
     strategies: Sequence[str]
     settings: dict[str, Any]
     """Their arguments, the risk aversion too. Those that are swept are lists."""
+    wealth: float | None
 
     @property
     def swept(self) -> list[str]:
@@ -101,7 +98,7 @@ class _Trial:
         how += [f"with a half-life of {given['halflife']:g} dates"] if given.get("halflife") else []
         basis = "a reverting basis and " if given.get("basis") == "reverting" else ""
         how += [f"with {basis}{given.get('drift_model', 'neutral')} drifts"]
-        holder = f"risk aversion {given['risk_aversion']:g}, " if "risk_aversion" in given else ""
+        holder = f"{aversion_words(given['risk_aversion'], self.wealth)}, " if "risk_aversion" in given else ""
         words = (
             f"{starts} calibrated on {', '.join(how)}. Rate {percent(given.get('rate', 0.0))}, {holder}"
             f"{trading_words(self.settings)}. Every P&L starts from the value at zero risk aversion."
@@ -137,7 +134,7 @@ def _read(options: Options) -> _Trial:
         note("a strike in money is the same on every start date. To follow the spot, give a share of it, such as 90%")
     if trading["speculate"] and settings.get("drift_model") != "historical":
         note("--speculate adds nothing under neutral drifts, which take no view: see --drift-model")
-    return _Trial(contract, histories, strategies, settings)
+    return _Trial(contract, histories, strategies, settings, options.peek("wealth"))
 
 
 def run(options: Options) -> Answer:
@@ -155,7 +152,6 @@ def run(options: Options) -> Answer:
     answer.data = trial.data() | {"strategies": None, "one_for_one_won": None, "out": out, "rows": None} | answer.data
     if not out and not trial.swept and "ledger" not in options:
         answer.data["rows"] = rows
-    answer.limits = [_LIMITS]
     return answer
 
 
@@ -165,13 +161,12 @@ def _backtest(trial: _Trial, running: dict[str, Any], wants_rows: bool) -> tuple
     first, model = summary[trial.strategies[0]], trial.model
     won = model and summary[_BENCHMARK]["deviation"] < summary[model]["deviation"]
 
-    def explore(page: Page) -> None:
-        from lambertprice.cli.output.report_sections import explore_backtest
+    def outline() -> Outline:
+        from lambertprice.cli.output.reports.trading import Replayed
 
-        own = trial.settings["cost"]
-        costs = sorted({0.0, 0.0005, 0.002, 0.01, 0.0 if isinstance(own, dict) else own}) if model else []
-        tried = {cost: trial.with_benchmark(lp.backtest, cost=cost, workers=running["workers"]) for cost in costs}
-        explore_backtest(page, trial.histories, table, {cost: lp.backtest_summary(x) for cost, x in tried.items()})
+        return Replayed(answer, trial.contract, trial.histories, table).backtest(
+            model, lambda costs: trial.with_benchmark(lp.sweep, cost=costs, workers=running["workers"])
+        )
 
     span = f"from {table['start'].min():%Y-%m-%d} to {table['start'].max():%Y-%m-%d}"
     may_revert = len(trial.histories.hedges) == 1 and trial.settings.get("basis") != "reverting"
@@ -185,8 +180,7 @@ def _backtest(trial: _Trial, running: dict[str, Any], wants_rows: bool) -> tuple
             "The standard errors allow for that.",
         ],
         trial.inputs(f"{counted(first['starts'], 'start date')} {span}, each"),
-        tables.deviations(summary),
-        explore,
+        outline,
     )
     return answer, records(table[table["strategy"].isin(trial.strategies)]) if wants_rows else []
 
@@ -197,17 +191,18 @@ def _sweep(trial: _Trial, running: dict[str, Any]) -> tuple[Answer, list[dict[st
     own, plain = ([row["deviation"] for row in rows if row["strategy"] == name] for name in (trial.model, _BENCHMARK))
     wins = sum(theirs < ours for ours, theirs in zip(own, plain, strict=False))
 
-    def explore(page: Page) -> None:
-        from lambertprice.cli.output.report_sections import explore_sweep
+    def outline() -> Outline:
+        from lambertprice.cli.output.reports.trading import Replayed
 
-        explore_sweep(page, trial.histories, table, trial.swept, trial.strategies)
+        replayed = Replayed(answer, trial.contract, trial.histories, table)
+        return replayed.sweep(trial.swept, trial.model, wins, trial.wealth, trial.settings.get("end"))
 
     answer = Answer(
         f"Sweep of {counted(len(plain), 'setting')} on {trial.histories.name}: {trial.contract}",
         {"sweep": rows, "one_for_one_won": min(plain) < min(own) if own else None},
         tables.sweep_blocks(rows, trial.swept, trial.model, wins, list(trial.histories.hedges)),
         trial.inputs(f"{counted(rows[0]['starts'], 'start date')} for every setting, each"),
-        explore=explore,
+        outline,
     )
     return answer, rows
 
@@ -227,16 +222,16 @@ def _ledger(trial: _Trial, options: Options) -> tuple[Answer, list[dict[str, Any
 
         save_chart(picture, ledger_chart(table))
 
-    def explore(page: Page) -> None:
-        from lambertprice.cli.output.report_sections import explore_ledger
+    def outline() -> Outline:
+        from lambertprice.cli.output.reports.trading import Replayed
 
-        explore_ledger(page, trial.histories, table)
+        return Replayed(answer, trial.contract, trial.histories, table).ledger()
 
     answer = Answer(
         f"Ledger of the {strategy} strategy on {trial.histories.name}: {trial.contract}",
         {"strategy": strategy, "ledger": rows},
         tables.ledger_blocks(rows),
         trial.inputs(f"The start on {rows[0]['date']:%Y-%m-%d} is"),
-        explore=explore,
+        outline,
     )
     return answer, rows

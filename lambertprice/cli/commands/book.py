@@ -21,7 +21,7 @@ from lambertprice.cli.output.messages import worded
 from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
-    from lambertprice._html.page import Page
+    from lambertprice.cli.output.reports.outline import Outline
     from lambertprice.history.book import Positions
 
 _SHOWN = 20
@@ -54,13 +54,12 @@ def run(options: Options) -> Answer:
         more = [f"These are the first {_SHOWN} of {len(rows):,}: --out writes them all."] * (len(rows) > _SHOWN)
         blocks[:0] = [*tables, *output.discounts_table(positions, results, rows[:_SHOWN]), *more]
 
-    def explore(page: Page) -> None:
-        from lambertprice.cli.output.report_sections import explore_book
+    def outline() -> Outline:
+        from lambertprice.cli.output.reports.book import PricedBook
 
-        explore_book(page, positions, results, method)
+        return PricedBook(positions, results, method, totals).outline()
 
     data = {"source": book.source, "method": method, "out": out, "totals": totals}
-    written = money(*(totals["all"][key] for key in output.TOTALS))
     return Answer(
         f"{book.source}: {counted(len(rows), 'position')}",
         data
@@ -68,9 +67,7 @@ def run(options: Options) -> Answer:
         | {"positions": output.listing(positions, columns) if "json" in options and not out else None},
         blocks,
         _inputs(filler),
-        [(f"Sum of {name}s", written(totals["all"][key])) for key, name in list(output.TOTALS.items())[:0:-1]],
-        explore,
-        [output.limits(positions)],
+        outline,
         valuation_date=book.valuation_date,
     )
 

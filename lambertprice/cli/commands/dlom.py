@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lambertprice._io.daycount import DAY_COUNT
 from lambertprice.cli.formats import figure, percent
@@ -13,6 +13,9 @@ from lambertprice.cli.output.answer import Answer, Table
 from lambertprice.cli.output.records import write_records
 from lambertprice.cli.parsing.options import Options
 from lambertprice.quotes import USUAL_MODELS, usual_discounts, weighted_discounts
+
+if TYPE_CHECKING:
+    from lambertprice.cli.output.reports.outline import Outline
 
 _READING = (
     "These know nothing of the holder, the size of the block or a hedge: `lambertprice price` does. Longstaff's is an "
@@ -46,10 +49,18 @@ def run(options: Options) -> Answer:
 
     body = [[*line, *(percent(row[name]) for name in USUAL_MODELS)] for line, row in zip(lines, rows, strict=True)]
     words = f"Rate {percent(rate)}, dividend yield {percent(dividend_yield)}."
-    return Answer(
+
+    def outline() -> Outline:
+        from lambertprice.cli.output.reports.dlom import dlom_outline
+
+        return dlom_outline(answer, tranches)
+
+    answer = Answer(
         "Discounts for lack of marketability",
         {"rate": rate, "dividend_yield": dividend_yield, "discounts": rows},
         [Table(["vol", "release", "years", *map(str.capitalize, USUAL_MODELS)], body, "llrrrrr"), _READING],
         [words + (f" Valued on {date}; dates count {DAY_COUNT}." if date else "")],
+        outline,
         valuation_date=date,
     )
+    return answer

@@ -11,7 +11,7 @@ import lambertprice as lp
 from lambertprice import quotes
 from lambertprice._base.warnings import AccuracyWarning, LambertPriceWarning, UnboundedLossWarning, warn
 from lambertprice._model.position import PriceMethod
-from lambertprice.cli.formats import figure, money, percent
+from lambertprice.cli.formats import figure, percent
 from lambertprice.cli.inputs.position import Position, read_position
 from lambertprice.cli.inputs.trading import check_paths, unbounded_advice
 from lambertprice.cli.notes import described, held_back, note
@@ -22,7 +22,7 @@ from lambertprice.cli.parsing.options import Options
 from lambertprice.quotes import Quote
 
 if TYPE_CHECKING:
-    from lambertprice._html.page import Page
+    from lambertprice.cli.output.reports.outline import Outline
 
 _RISKLESS = 1e-9  # of the position's size: a P&L that varies by less is rounding
 _POWER_DIFFERS = 0.02  # of the marketable value
@@ -49,7 +49,9 @@ def run(options: Options) -> Answer:
     if estimators:
         sampling["progress"] = options.progress("tolerance" in sampling or sampling.get("samples", 0) >= 1e8)
     wants_greeks, stock = options.get("greeks", False), position.contract.is_long_stock
-    wants_discounts = stock and options.get("dlom", bool(position.source.histories or position.wealth))
+    wants_discounts = stock and options.get(
+        "dlom", bool(position.source.histories or position.wealth or "report" in options)
+    )
     if wants_greeks and method == "mean_variance":
         raise ValueError("--greeks are not built for --method mean_variance: use the exact method, and cap any loss")
     draws, progress = _read_draws(options, position)
@@ -76,7 +78,6 @@ def run(options: Options) -> Answer:
         data | dict.fromkeys(_EXTRAS) | estimates,
         [tables.price_table(position, found, sampled or method, bounds)],
         position_blocks(position),
-        [("Bid", money(found.price)(found.price)), ("Per unit", figure(data["price_per_unit"]))],
         valuation_date=position.source.valuation_date,
     )
     is_optimal = found.price > -math.inf and not sampled
@@ -88,8 +89,6 @@ def run(options: Options) -> Answer:
         _add_exercise(answer, position, position.claim, found.price)
     if position.hedges:
         answer.results.append(tables.holdings_table(position, found, is_optimal))
-        cash = np.sum(found.holding.hedge if is_optimal else found.min_variance_hedge)
-        answer.highlights.append(("Hedge", money(cash, digits=5, cents=False)(cash)))
     strategy = method if is_optimal and method != "mean_variance" else "min_variance"
     _add_superhedging(answer, position, found, strategy if position.hedges else "none", trial, workers)
     if wants_greeks:
@@ -99,12 +98,12 @@ def run(options: Options) -> Answer:
     if estimates:
         answer.results.append(tables.estimates_table(estimates, sampling.get("confidence", 0.99)))
 
-    def explore(page: Page) -> None:
-        from lambertprice.cli.output.report_sections import explore_position
+    def outline() -> Outline:
+        from lambertprice.cli.output.reports.position import Valuation
 
-        explore_position(page, position, method, answer.data)
+        return Valuation(position, found, method, answer.data, sampling.get("confidence", 0.99)).outline()
 
-    answer.explore = explore
+    answer.outline = outline
     return answer
 
 
@@ -179,7 +178,6 @@ def _add_discounts(answer: Answer, position: Position, bid: float, method: Price
     answer.results += tables.discount_blocks(position, found)
     if position.wealth:
         _note_power_utility(found, position.wealth)
-    answer.highlights.append(("Discount", percent(own)))
     if max(bid, unhedged or bid) > marketable * (1 + _RISKLESS):
         cause = (
             "the market expects the asset to catch up with its hedge"
@@ -226,7 +224,6 @@ def _add_exercise(answer: Answer, position: Position, grant: lp.American, bid: f
     figures |= quotes.issuers_figures(grant, position.market, found.expected_life, position.carry)
     answer.data["exercise"] = figures
     answer.results += [*tables.grant_blocks(position, bid, figures), *tables.boundary_blocks(position, found)]
-    answer.highlights.append(("Cost to the issuer", money(found.issuer_cost)(found.issuer_cost)))
 
 
 def _add_superhedging(

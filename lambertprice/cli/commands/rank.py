@@ -14,12 +14,12 @@ from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_ri
 from lambertprice.cli.inputs.trading import unbounded_advice
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Answer, Block, Table
-from lambertprice.cli.output.inputs import contract_blocks, files_table
+from lambertprice.cli.output.inputs import aversion_words, contract_blocks, files_table
 from lambertprice.cli.output.records import records, write_records
 from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
-    from lambertprice._html.page import Page
+    from lambertprice.cli.output.reports.outline import Outline
 
 _READING = (
     "The residual risk is the volatility that the hedge leaves; for the least risk, take the strongest correlation. "
@@ -63,30 +63,27 @@ def run(options: Options) -> Answer:
     if out:
         write_records(out, rows)
 
-    def explore(page: Page) -> None:
-        from lambertprice.cli.output.report_sections import explore_ranking
+    def outline() -> Outline:
+        from lambertprice.cli.output.reports.ranking import ranking_outline
 
-        explore_ranking(page, histories, table, risk_aversion, lambda value: ranked(spot, value))
+        method = settings.get("method", "exact")
+        return ranking_outline(answer, contract, histories, table, lambda value: ranked(spot, value), method, wealth)
 
+    wealth = options.peek("wealth")
     words = (
         f"Spot {figure(spot, 8)}, vol {percent(facts['vol'])}, rate {percent(settings.get('rate', 0.0))}, "
-        f"risk aversion {risk_aversion:g}, {settings.get('drift_model', 'neutral')} drifts. "
+        f"{aversion_words(risk_aversion, wealth)}, {settings.get('drift_model', 'neutral')} drifts. "
         f"Estimated from {facts['observations']:,} returns between {facts['start']} and {facts['as_of']}."
     )
-    best = next(row for row in rows if row["candidate"] in histories.hedges)
-    return Answer(
+    answer = Answer(
         f"Hedges for {histories.name}: {contract}",
         contract.data() | {"risk_aversion": risk_aversion, "files": histories.data(), **facts, "candidates": rows},
         _results(rows, shown["hedge"], shown.attrs["basket"], title),
         [*contract_blocks(contract, date), files_table(histories), words],
-        [
-            ("Best single hedge", best["candidate"]),
-            ("Volatility that it leaves", percent(best["residual_risk"])),
-            ("Volatility unhedged", percent(facts["vol"])),
-        ],
-        explore,
+        outline,
         valuation_date=date,
     )
+    return answer
 
 
 def _results(rows: list[dict[str, Any]], hedges: Any, basket: dict[str, float], title: str) -> list[Block]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
 from lambertprice._base.warnings import AccuracyWarning, SamplingWarning, UnboundedLossWarning, warn
@@ -17,6 +17,9 @@ from lambertprice.cli.notes import blaming, held_back
 from lambertprice.cli.output.answer import Answer, Table
 from lambertprice.cli.output.inputs import position_blocks
 from lambertprice.cli.parsing.options import Options
+
+if TYPE_CHECKING:
+    from lambertprice.cli.output.reports.outline import Outline
 
 _LABELS = {
     "mean": "Mean",
@@ -82,13 +85,21 @@ def run(options: Options) -> Answer:
         words += f" The paths have {', '.join(f'{name} {value}' for name, value in changes.items())}."
     legend = "After +/- comes half of a 99% interval." + (" A * marks what too few paths carry." if doubtful else "")
     table = _table(found, doubtful, optimum if world is None else None)
-    return Answer(
+
+    def outline() -> Outline:
+        from lambertprice.cli.output.reports.trading import simulation_outline
+
+        return simulation_outline(answer, position, results)
+
+    answer = Answer(
         position.title,
         data | {"strategies": found},
         [words, table, legend],
         position_blocks(position),
+        outline,
         valuation_date=position.source.valuation_date,
     )
+    return answer
 
 
 def _statistics(results: dict[str, lp.Simulation], has_utility: bool) -> tuple[dict[str, dict[str, Any]], list[str]]:

@@ -18,7 +18,7 @@ from lambertprice._base.text import inert
 from lambertprice.cli.output.messages import Messages
 
 if TYPE_CHECKING:
-    from lambertprice._html.page import Page
+    from lambertprice.cli.output.reports.outline import Outline
 
 _WIDTH = 100
 
@@ -45,11 +45,8 @@ class Answer:
     """What --json prints."""
     results: list[Block]
     inputs: list[Block] = field(default_factory=list)
-    highlights: list[tuple[str, str]] = field(default_factory=list)
-    explore: Callable[[Page], None] | None = None
-    """Adds what only a report has room for: sensitivities and charts."""
-    limits: Sequence[str] = ()
-    """What a report says of this command's limits, beside the model's."""
+    outline: Callable[[], Outline] | None = None
+    """Makes what --report shows. It is called only then, since it loads matplotlib and prices other cases."""
     valuation_date: datetime.date | None = None
 
 

@@ -40,11 +40,6 @@ def summary_table(summary: dict[str, dict[str, Any]]) -> Table:
     return Table(["P&L at maturity", *summary], figures)
 
 
-def deviations(summary: dict[str, dict[str, Any]]) -> list[tuple[str, str]]:
-    amount = _amounts(summary.values())
-    return [(f"Deviation of P&L, {name}", amount(row["deviation"])) for name, row in summary.items()]
-
-
 def _one_for_one(hedges: list[str]) -> str:
     return f"Hedging one for one{f' with {hedges[0]} alone' * (len(hedges) > 1)}, which needs no model,"
 

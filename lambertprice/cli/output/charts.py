@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 import lambertprice as lp
 from lambertprice import plot
 from lambertprice._base.files import written_whole
+from lambertprice._base.numbers import Array
 from lambertprice._base.text import inert
 from lambertprice._html.page import Page
+from lambertprice._plots.axes import AS_IT_IS, DASHES, as_dates, as_money, legend
 from lambertprice.cli.formats import figure
 from lambertprice.cli.notes import blaming
 
@@ -21,38 +23,71 @@ if TYPE_CHECKING:
 
     from lambertprice.cli.inputs.histories import Histories
 
-_MOST_LINES = 8
+_MOST_LINES = _MOST_STRIKES = 8
 
 
 def new_canvas(panels: int = 1, height: float = 3.8) -> tuple[Figure, list[Axes]]:
-    canvas = Figure(figsize=(10, height), layout="constrained")
+    canvas = Figure(figsize=(8.5, height), layout="constrained")
     return canvas, [canvas.add_subplot(1, panels, at + 1) for at in range(panels)]
 
 
 def _label(name: str) -> str:
-    """A name from a file, kept from being read as mathematics and from crowding out the chart."""
-    return inert(name if len(name) <= 40 else name[:39] + "…").replace("$", r"\$")
+    """A name from a file, kept from crowding out the chart."""
+    return inert(name if len(name) <= 40 else name[:39] + "…")
 
 
 def bar_chart(page: Page, names: Sequence[str], values: Iterable[float], axis: str, caption: str) -> None:
-    canvas, (ax,) = new_canvas(height=1 + 0.3 * len(names))
-    ax.barh(range(len(names)), list(values), tick_label=list(map(_label, names)))
+    canvas, (ax,) = new_canvas(height=0.8 + 0.25 * len(names))
+    ax.barh(range(len(names)), list(values))
+    ax.set_yticks(range(len(names)), list(map(_label, names)), **AS_IT_IS)
     ax.invert_yaxis()
+    ax.margins(y=0.02)
     ax.set_xlabel(axis)
-    ax.xaxis.set_major_formatter(lambda value, _: figure(value))
+    as_money(ax.xaxis)
     page.figure(canvas, caption)
 
 
 def price_chart(page: Page, histories: Histories, start: Any = None, end: Any = None) -> None:
-    canvas, (ax,) = new_canvas()
+    canvas, (ax,) = new_canvas(height=2.8)
     shown, lines = histories.series[:_MOST_LINES], []
     for each in shown:
         prices = each.prices.loc[start:end]
-        lines += ax.plot(prices.index.to_numpy(), 100 * prices.to_numpy() / prices.iloc[0], linewidth=1)
-    ax.legend(lines, [" " + _label(each.name) for each in shown])
+        scaled = 100 * prices.to_numpy() / prices.iloc[0]
+        lines += ax.plot(prices.index.to_numpy(), scaled, linewidth=1, label=_label(each.name))
+    legend(ax, lines)
+    as_dates(ax.xaxis)
     ax.set_ylabel("Price, from 100")
     some = f": the first {len(shown)} of {len(histories.series)} series" if len(histories.series) > len(shown) else ""
-    page.figure(canvas, f"The prices that were used{some}.")
+    page.figure(canvas, f"The prices, each scaled to start at 100{some}.")
+
+
+def payoff_chart(
+    ax: Axes, prices: Array, paid: Array, legs: Sequence[Mapping[str, Any]], spot: float, axis: str
+) -> None:
+    """``legs`` are those of the JSON. Of many strikes, the first are marked."""
+    handles = ax.plot(prices, paid, linewidth=2, label="The position")
+    strikes = dict.fromkeys((x["strike"], x["claim"], x["quantity"] < 0) for x in legs if x["strike"] is not None)
+    for at, (strike, kind, is_short) in enumerate(list(strikes)[:_MOST_STRIKES], 1):
+        label = f"Strike of the {kind.replace('_', ' ')} {'sold' if is_short else 'held'}: {figure(strike, 5)}"
+        handles.append(ax.axvline(strike, color=f"C{at}", linestyle="dashed", linewidth=1, label=label))
+    handles.append(ax.axvline(spot, color="grey", linestyle="dotted", label=f"Spot price: {figure(spot, 5)}"))
+    ax.set(xlabel=axis, ylabel="Received (negative is paid)")
+    ax.margins(x=0)
+    as_money(ax.xaxis)
+    as_money(ax.yaxis)
+    legend(ax, handles)
+
+
+def discount_chart(ax: Axes, years: Any, curves: Mapping[str, Any], marker: str = "") -> None:
+    """The holder's own curve stands out, if it is among them. The axis stops at 100%."""
+    handles = []
+    for at, (name, discounts) in enumerate(curves.items()):
+        style: dict[str, Any] = {"color": "black", "lw": 2} if name == "This holder" else {"ls": DASHES[at % 4]}
+        label = name + " (upper bound)" * (name == "Longstaff")
+        handles += ax.plot(years, 100 * discounts, label=label, marker=marker, markersize=4, **style)
+    ax.set(xlabel="Years to the last release", ylabel="Discount (%)")
+    ax.set_ylim(top=min(ax.get_ylim()[1], 100))
+    legend(ax, handles)
 
 
 def pnl_chart(results: dict[str, lp.Simulation]) -> Figure:

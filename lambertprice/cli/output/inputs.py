@@ -19,6 +19,13 @@ from lambertprice.quotes import median_market
 _MOST_DATES = 12
 
 
+def aversion_words(absolute: float, wealth: float | None) -> str:
+    """A risk aversion on the scale on which it was given."""
+    if wealth:
+        return f"relative risk aversion {absolute * wealth:g} on a wealth of {figure(wealth)}"
+    return f"risk aversion {absolute:g}"
+
+
 def files_table(histories: Histories) -> Table:
     rows = [
         [x["name"], x["source"], x["field"], f"{x['prices']:,}", f"{x['start']:%Y-%m-%d}", f"{x['end']:%Y-%m-%d}"]
@@ -102,11 +109,7 @@ def _market_words(position: Position) -> str:
         "gap": "gap",
     }
     figures += [f"{words} {_cell(source, name)}" for name, words in names.items() if getattr(market, name, 0)]
-    if position.wealth:
-        figures.append(
-            f"relative risk aversion {position.relative_risk_aversion:g} on a wealth of {figure(position.wealth)}"
-        )
-    words = [", ".join([*figures, f"{'so ' * bool(position.wealth)}risk aversion {position.risk_aversion:g}."])]
+    words = [", ".join([*figures, aversion_words(position.risk_aversion, position.wealth)]) + "."]
     if not position.may_hedge:
         words.append("Hedging is forbidden.")
         if position.market.drift != market.drift:

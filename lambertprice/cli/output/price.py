@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import lambertprice as lp
-from lambertprice.cli.formats import MISSING, figure, money, percent
+from lambertprice.cli.formats import MISSING, Amounts, figure, money, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.quotes import USUAL_MODELS, Quote
@@ -23,8 +23,8 @@ def per_unit(position: Position, amount: float) -> float:
     return amount / position.contract.quantity if position.contract.quantity else math.nan
 
 
-def _amounts_table(title: str, position: Position, lines: list[tuple[str, float]]) -> Table:
-    whole = money(*(amount for _, amount in lines))
+def _amounts_table(title: str, position: Position, lines: list[tuple[str, float]], amounts: Amounts = money) -> Table:
+    whole = amounts(*(amount for _, amount in lines))
     each = money(*(per_unit(position, amount) for _, amount in lines), digits=6)
     return Table(
         [title, "position", "per unit"], [[label, whole(x), each(per_unit(position, x))] for label, x in lines]
@@ -56,7 +56,7 @@ def range_words(position: Position, found: dict[str, Any]) -> str:
     )
 
 
-def discount_blocks(position: Position, found: dict[str, Any]) -> list[Block]:
+def discount_blocks(position: Position, found: dict[str, Any], amounts: Amounts = money) -> list[Block]:
     marketable, both = found["marketable_value"], bool(position.hedges)
     labels = {
         "hedged": "This holder, hedged",
@@ -66,7 +66,7 @@ def discount_blocks(position: Position, found: dict[str, Any]) -> list[Block]:
         **({"power_utility_unhedged": "With power utility, hedging forbidden"} if both else {}),
         **{name: name.capitalize() for name in USUAL_MODELS},
     }
-    written = money(marketable)
+    written = amounts(marketable)
     rows = [["At the spot", "", written(marketable)]]
     for name, label in labels.items():
         if name == "forgone_yield":
@@ -95,7 +95,7 @@ def holdings_table(position: Position, found: Quote, is_optimal: bool) -> Table:
     return Table(["Cash to hold (negative is short)", *columns], rows)
 
 
-def grant_blocks(position: Position, bid: float, found: dict[str, Any]) -> list[Block]:
+def grant_blocks(position: Position, bid: float, found: dict[str, Any], amounts: Amounts = money) -> list[Block]:
     lines = [
         ("Value to the holder: the bid", bid),
         ("Cost to the issuer, of this holder's exercise", found["issuer_cost"]),
@@ -108,7 +108,7 @@ def grant_blocks(position: Position, bid: float, found: dict[str, Any]) -> list[
             f" That is for the {percent(found['share_that_vests'])} of the options that are expected to vest. "
             "The last line alone counts those that are forfeited too."
         )
-    return [_amounts_table("Early exercise", position, lines), words]
+    return [_amounts_table("Early exercise", position, lines, amounts), words]
 
 
 def boundary_blocks(position: Position, found: Exercise) -> list[Block]:
@@ -140,8 +140,8 @@ def greeks_table(position: Position, greeks: lp.Greeks) -> Table:
     return Table(["Greeks", "per unit of the input"], rows)
 
 
-def estimates_table(estimates: dict[str, lp.Estimate], confidence: float) -> Table:
-    written = money(*(each.value for each in estimates.values()))
+def estimates_table(estimates: dict[str, lp.Estimate], confidence: float, amounts: Amounts = money) -> Table:
+    written = amounts(*(each.value for each in estimates.values()))
     rows = [
         [
             name,

@@ -255,7 +255,9 @@ _ANSWERS = [
     ),
     Flag("greeks", "add the bid's partial derivatives"),
     Flag(
-        "dlom", "add the discounts for lack of marketability, as price files and --wealth do", needs="to a long stock"
+        "dlom",
+        "add the discounts for lack of marketability, as price files, --wealth and --report do",
+        needs="to a long stock",
     ),
     Flag(
         "draws",
@@ -337,7 +339,7 @@ COMMANDS = {
                 _RNG,
                 _WORKERS,
             ],
-            "output": [_JSON, _PLOT, _PROGRESS, *_CASE],
+            "output": [_JSON, _REPORT, _PLOT, _PROGRESS, *_CASE],
         },
     ),
     "backtest": Command(
@@ -413,7 +415,7 @@ COMMANDS = {
                 _RATE,
                 _YIELD._replace(help="continuous (default: 0)"),
             ],
-            "output": [_JSON, _out("the table"), *_CASE],
+            "output": [_JSON, _out("the table"), _REPORT, *_CASE],
         },
     ),
     "paper": Command(

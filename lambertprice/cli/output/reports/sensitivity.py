@@ -1,0 +1,116 @@
+"""How the value of one position moves with its inputs."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lambertprice import exhibits, quotes
+from lambertprice._base.numbers import Array
+from lambertprice._html.page import Page, Row
+from lambertprice._model.position import PriceMethod
+from lambertprice.claims import Claim
+from lambertprice.cli.formats import figure, percent
+from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.output.charts import discount_chart
+from lambertprice.cli.output.reports.parts import add_grid, chart, doubts_noted
+from lambertprice.cli.output.reports.words import AVERSIONS, amounts, aversion_as_typed, term
+from lambertprice.exhibits import Pricer
+from lambertprice.market import AnyMarket
+
+BUDGET = 60_000_000
+"""The work that a report may spend on pricing again, in plain stocks: a few seconds."""
+_FEWEST_CASES = 4
+_FIELDS = {"vol": "Volatility", "corr": "Correlation", "spot": "Spot price", "drift": "Expected return"}
+
+
+def _stretched(position: Position, years: float) -> Claim:
+    contract = position.contract
+    return contract.stretched(years / contract.maturity).at(position.market.spot)
+
+
+def add_sensitivity(page: Page, position: Position, method: PriceMethod | None, with_usual: bool) -> None:
+    """Without a ``method`` the values are those at zero risk aversion."""
+    pricer = Pricer(method, position.may_hedge)
+    room = max(BUDGET // pricer.effort(position.claim, position.market), _FEWEST_CASES)
+    page.heading("Sensitivity")
+    if method is None:
+        page.paragraph("For want of a finite, exact bid, these are values before any charge for risk.")
+    with doubts_noted(page):
+        _add_changes(page, position, pricer, room)
+    if position.contract.is_long_stock and position.contract.maturity:
+        with doubts_noted(page):
+            _add_discounts(page, position, pricer, with_usual)
+
+
+def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> None:
+    """``room`` is how many cases there is time for."""
+    claim, market, aversion, contract = (
+        position.claim,
+        position.source.market,
+        position.risk_aversion,
+        position.contract,
+    )
+    multiples = [1.0]
+    if pricer.method and aversion:
+        multiples += [k for k in AVERSIONS if k != 1] if room > _FEWEST_CASES + 2 else [0.5, 2]
+    present, *others = pricer.bids(claim, market, aversion * np.array(multiples))
+    name, typed = aversion_as_typed(aversion, position.wealth)
+    lines: list[Any] = [
+        (name, f"{typed:.4g}", f"{typed * k:.4g}", bid, claim, market)
+        for k, bid in zip(multiples[1:], others, strict=True)
+    ]
+
+    cases = []
+    for field, values in exhibits.steps_from(market, len(position.hedges) == 1).items():
+        text = percent if field in ("vol", "drift") else partial(figure, digits=5 if field == "spot" else 3)
+        label = _FIELDS.get(field, field.capitalize())
+        cases += [(label, text(getattr(market, field)), text(x), claim, market.replace(**{field: x})) for x in values]
+    for k in (0.5, 2) if contract.maturity else ():
+        years = contract.maturity * k
+        label = "Term" if len(contract.dates) == 1 and not contract.grant else "Term, all dates in proportion"
+        cases.append((label, term(contract.maturity), term(years), _stretched(position, years), market))
+    for k in (0.5, 2):
+        cases.append(("Quantity", figure(contract.quantity, 9), figure(contract.quantity * k, 9), claim * k, market))
+    tried = cases[: room - len(lines)]
+    lines += [(*texts, float(pricer.bids(held, at, aversion)), held, at) for *texts, held, at in tried]
+
+    written, is_stock = amounts(present), contract.is_long_stock
+
+    def figures(bid: float, held: Claim, at: AnyMarket) -> list[str]:
+        discount = [percent(quotes.discount(bid, quotes.marketable_value(held, at.spot)))] if is_stock else []
+        return [written(bid), written(bid - present), *discount]
+
+    value, _, *discount = figures(present, claim, market)
+    first = "As valued" if pricer.method else "Before any charge for risk"
+    rows: list[Row | list[str]] = [Row([first, "", "", value, "", *discount], "strong")]
+    rows += [[label, before, after, *figures(*case)] for label, before, after, *case in lines]
+    header = ["Input", "from", "to", "value", "change", *["discount"] * is_stock]
+    page.table(header, rows, caption="The value when one input changes", align="l" + "r" * (len(header) - 1))
+    fixed = "Strikes stay as they are in money. " * any(part.strikes for part in contract.parts)
+    fixed += "The wealth stays as it is. " * bool(position.wealth)
+    if left := dict.fromkeys(case[0].lower() for case in cases[len(tried) :]):
+        fixed += f"Each case of this position is slow to price, so these are left out: {'; '.join(left)}."
+    if fixed:
+        page.paragraph(fixed.strip(), "muted")
+
+
+def _add_discounts(page: Page, position: Position, pricer: Pricer, with_usual: bool) -> None:
+    market, contract = position.source.market, position.contract
+    vols, terms = exhibits.vols_around(float(market.vol)), exhibits.terms_around(contract.maturity)
+    claims = [_stretched(position, years) for years in terms]
+    markets, marketable = market.replace(vol=np.array(vols)), quotes.marketable_value(position.claim, market.spot)
+    bids = np.transpose([pricer.bids(claim, markets, position.risk_aversion) for claim in claims])
+    discounts: Array = np.asarray(quotes.discount(bids, marketable))
+    here = vols.index(market.vol), terms.index(contract.maturity)
+    rows = [(percent(vol), map(percent, row)) for vol, row in zip(vols, discounts, strict=True)]
+    across = "term" if len(contract.dates) == 1 else "last release, with the earlier ones moved in proportion"
+    add_grid(page, f"This holder's discount, by volatility and {across}", ["Volatility", *map(term, terms)], rows, here)
+    if with_usual:
+        usual = [quotes.scheduled_discounts(claim, market, position.carry) for claim in claims]
+        curves = {"This holder": discounts[here[0]]}
+        curves |= {name.capitalize(): np.array([each[name] for each in usual]) for name in quotes.USUAL_MODELS}
+        with chart(page, f"The discounts by term, at a volatility of {percent(market.vol)}.") as ax:
+            discount_chart(ax, terms, curves, marker="o")
