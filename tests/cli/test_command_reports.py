@@ -205,7 +205,8 @@ def test_a_loss_with_no_bound_and_a_purchase_are_put_in_words():
     page, _ = report(f"{BLOCK} --claim -stock")
     assert "has no finite value to this holder" in page.conclusion
     assert any(text.startswith("Warning: the loss has no bound") for text in page.texts)
-    page, found = report(f"{BLOCK} --claim -stock --average 5d --method mean_variance")
+    page, found = report(f"{BLOCK.replace('1m ', '-1m ')} --average 5d --method mean_variance")
+    assert number(page.table("", "position", "cost per unit")[3][2]) == pytest.approx(-found["price"] / 1e6, abs=5e-4)
     assert f"a sure cost of {-found['price']:,.0f} (" in page.conclusion
 
 

@@ -189,7 +189,9 @@ class Valuation:
             Row([label, whole(x), each(tables.per_unit(position, x))], "strong" if at == 2 else "")
             for at, (label, x) in enumerate(lines)
         ]
-        page.table(["", "position", "per unit"], rows, align="lrr")
+        page.table(
+            ["", "position", "cost per unit" if position.contract.quantity < 0 else "per unit"], rows, align="lrr"
+        )
         if (found := self.data["bid_range"]) and found["low"] < found["high"]:
             page.paragraph(tables.range_words(position, found))
 
