@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "kernels.h"
+#include "rounding.h"
 #include "series.h"
 
 /* For low < A <= the next piece's low, H = cash + slope A + a series in (A - middle)/half. */
@@ -34,8 +35,9 @@ static int by_size(const void *a, const void *b) {
 }
 
 static void add_legs(const lp_average *a, piece *p) {
+    double gross = 0;
     for (int64_t leg = 0; leg < a->legs; leg++) {
-        double quantity = a->quantities[leg], strike = a->strikes[leg];
+        double quantity = a->quantities[leg], strike = a->strikes[leg], before = p->slope;
         int above = p->low >= strike;
         switch (a->kinds[leg]) {
         case LP_STOCK: p->slope += quantity; break;
@@ -45,7 +47,9 @@ static void add_legs(const lp_average *a, piece *p) {
         case LP_DIGITAL_PUT: if (!above) p->cash += quantity; break;
         default: if (above) p->cash += quantity;
         }
+        gross += __builtin_fabs(p->slope - before);
     }
+    p->slope = without_rounding(p->slope, gross, a->legs);
 }
 
 static void add_functions(const lp_average *a, int64_t panel, piece *p) {

@@ -1,5 +1,6 @@
 /* A position as the passes see it: stages of the walk, the terms that each pays, and how far the walk can be drawn. */
 #pragma once
+#include "../rounding.h"
 #include "../vmath.h"
 #include "dates.h"
 
@@ -9,7 +10,7 @@
 #define SOUND_RISK 1e8   /* accuracy is tested up to here, and up to the next */
 #define SOUND_VARIANCE 25.0
 #define FARTHEST 300.0   /* in y, so that e^y times any size is a double */
-#define CANCELLED 0x1p-48 /* a sum this small beside its terms is zero: rounding must not make a loss unbounded */
+#define OWN_ROUNDINGS 16 /* what a slope has had before it is summed, from the growth of its leg and of the spot */
 
 INLINE double lesser(double a, double b) { return a < b ? a : b; }
 INLINE double greater(double a, double b) { return a > b ? a : b; }
@@ -19,7 +20,6 @@ INLINE double root(double x) { return __builtin_sqrt(x); }
 INLINE double s_exp(double x) { return v_exp(v_set(x))[0]; }
 INLINE double s_expm1(double x) { return v_expm1(v_set(x))[0]; }
 INLINE double s_log(double x) { return v_log(v_set(x))[0]; }
-INLINE double snapped(double sum, double gross) { return magnitude(sum) <= CANCELLED * gross ? 0 : sum; }
 
 /* Hands out the caller's memory. Once it has run out, `left` is negative and the pointers must not be used. */
 typedef struct { char *next; int64_t left; } arena;
@@ -136,7 +136,7 @@ INLINE jet stage_line(const stage *s, double side) {
         slope += paid ? t->slope : 0;
         gross += paid ? magnitude(t->slope) : 0;
     }
-    return (jet){level, snapped(slope, gross), 0};
+    return (jet){level, without_rounding(slope, gross, OWN_ROUNDINGS + s->terms), 0};
 }
 
 INLINE jet stage_jet(const stage *s, double side, double y, double growth) {
@@ -252,19 +252,20 @@ INLINE double last_slope(const term *t) {
 /* The first date whose loss has no bound, or -1. A lognormal has no exponential moments, so any kappa makes a falling
  * line infinite, and flattens a rising one. Only across periods with no kappa can dates offset each other. */
 static int losing_date(const chain *c) {
-    int found = -1, falling = -1;
+    int found = -1, falling = -1, terms = 0;
     double slope = 0, gross = 0;
     for (const stage *s = c->stages + c->last; s > c->stages; s--) {
         for (const term *t = s->term; t < s->term + s->terms; t++) {
             double own = last_slope(t);
-            slope += own;
+            slope += own, terms++;
             if (own > -INFINITE) gross += magnitude(own);
             if (own < 0) falling = t->date;
         }
         int averse = c->strip->kappa[s->date] > 0;
-        if (averse && snapped(slope, gross) < 0) found = falling;
+        if (averse && without_rounding(slope, gross, OWN_ROUNDINGS + terms) < 0) found = falling;
         slope = averse ? 0 : slope * s_exp(s->variance / 2);
         gross = averse ? 0 : gross * s_exp(s->variance / 2);
+        terms = averse ? 0 : terms;
     }
     return found;
 }

@@ -2,6 +2,7 @@
 #pragma once
 #include "kernels.h"
 #include "recursion.h"
+#include "rounding.h"
 #include "vmath.h"
 
 #define FARTHEST_PULL 50.0 /* in ln S: a stock pulls that far at a risk of 1e23 */
@@ -51,8 +52,7 @@ static vd payoff_at(const lp_payoff *payoff, vd y) {
             cash += quantity;
         }
     }
-    /* Quantities that cancel but for rounding leave no shares, which a distant spot would magnify. */
-    vd paid = v_fma(v_keep(v_lt(0x1p-50 * gross, v_abs(shares)), shares), spot_at(y), cash);
+    vd paid = v_fma(v_keep(v_lt(rounding_of(payoff->legs) * gross, v_abs(shares)), shares), spot_at(y), cash);
     for (int lane = 0; payoff->customs && lane < LANES; lane++) paid[lane] += customs_at(payoff, y[lane]);
     return paid;
 }

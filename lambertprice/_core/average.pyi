@@ -1,8 +1,6 @@
 from lambertprice._base.numbers import Array
 from lambertprice._engines.average.terms import Terms
 
-SERIES: int
-
 class Averages:
     def __init__(self, terms: Terms) -> None: ...
     def value(self, known: Array, spots: Array, greeks: bool) -> tuple[Array, Array, int]: ...

@@ -46,8 +46,6 @@ cdef enum:
     FIRST_ROOM = 1 << 19  # bytes
     MOST_ROOM = 1 << 27
 
-SERIES = LP_SERIES
-
 
 cdef class Averages:
     """Rows of positions, from a lambertprice._engines.average.terms.Terms. For one thread at a time."""

@@ -5,7 +5,6 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 
-SERIES_TERMS: int
 BY_SHARES: int
 BY_DIRECTION: int
 

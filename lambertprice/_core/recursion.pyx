@@ -43,7 +43,7 @@ cdef extern from "recursion/recursion.h" nogil:
     const lp_recursion_kernels *lp_recursion_at(int)
 
 
-SERIES_TERMS, BY_SHARES, BY_DIRECTION = LP_SERIES_TERMS, LP_BY_SHARES, LP_BY_DIRECTION
+BY_SHARES, BY_DIRECTION = LP_BY_SHARES, LP_BY_DIRECTION
 
 cdef enum:
     FEWEST_NODES = 2048

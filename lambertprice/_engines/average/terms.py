@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from lambertprice._base.numbers import Array, nan_where_missing
-from lambertprice._engines.average.fitting import NOTHING, Fitted, fit
+from lambertprice._engines.adaptive.payoff import CORE
+from lambertprice._engines.average.fitting import NOTHING, Fitted, on_panels
+from lambertprice._engines.functions import fits_of, likely_range
 from lambertprice._engines.legs import kind_of
 from lambertprice._engines.policy import Integers
 from lambertprice._engines.walk import Totals
-from lambertprice.claims import Average, Custom
+from lambertprice.claims import Average, Call, Custom
 
 MOST_DEVIATION = 8.0  # of ln(spot) at the last fixing: accuracy is tested up to here
 
@@ -35,24 +37,37 @@ class Terms(NamedTuple):
     def only(self, rows: slice) -> Terms:
         return Terms._make(field[rows] if isinstance(field, np.ndarray) else field for field in self)
 
-    def with_functions(self, claim: Average, spot: Any, met: Array) -> tuple[Terms, bool]:
+    def with_functions(self, claim: Average, spot: Any, met: Array, greeks: bool = False) -> tuple[Terms, bool]:
         """With the Custom legs fitted, around ``spot`` and every price in ``met``; and whether they are too wild."""
-        customs = [leg for leg in claim.claim.legs if isinstance(leg, Custom)]
-        if not customs:
+        if not any(isinstance(leg, Custom) for leg in claim.claim.legs):
             return self, False
         valid = ~np.isnan(self.kappa)
         deviation = math.sqrt(self.variances[valid].max(initial=0))
+        fixed, to_come = claim._fixed.sum(axis=-1) / count_of(claim), spot * self.weights.sum(axis=1)
+        spread = np.exp(CORE * np.sqrt(self.variances[:, -1]) * [[-1], [1]])
+        fits = fits_of(claim.claim, likely_range(np.log(fixed + to_come * spread), 0.0))
+
         trend = abs(np.log(self.weights[valid] * self.weights.shape[1])).max(initial=0)
         logs = np.log(met[(met > 0) & (met < math.inf)])
         logs = logs if logs.size else np.zeros(1)
         reach = _FITTED_REACH + trend + deviation * (40 + deviation)
-        centre = float(np.median(known)) if (known := np.ravel(spot)[np.ravel(spot) > 0]).size else 1.0
-        fitted = fit(customs, centre, logs.min() - reach, logs.max() + reach)
-        felt = abs(logs - math.log(centre)).max() + trend + deviation * (7 + deviation)
-        # Risk aversion counts no gain for much more than 1/κ, which tames a function that grows too fast.
-        least_risk = abs(self.kappa[valid, None] * self.quantities[valid, len(self.kinds) :]).min(axis=0, initial=1e100)
-        is_wild = deviation > 0 and fitted.outgrows(centre, deviation, 1 / np.maximum(least_risk, 1e-300))
-        return self._replace(fitted=fitted), is_wild or fitted.nearest_misfit <= felt
+        fitted = on_panels(fits, logs.min() - reach, logs.max() + reach)
+        aversions = (self.kappa[:, None] * self.quantities[:, len(self.kinds) :]).T
+        is_wild = any(
+            own.rough or own.outgrows(np.log(fixed + to_come), deviation**2, aversion, squared=greeks)
+            for own, aversion in zip(fits, aversions, strict=True)
+        )
+        terms = self._with_calls([leg for own in fits for leg in own.tail()])
+        return terms._replace(fitted=fitted), is_wild
+
+    def _with_calls(self, calls: list[Call]) -> Terms:
+        """They go first, since the functions' quantities are last."""
+        kinds, quantities, strikes, rows = self.kinds, self.quantities, self.strikes, np.zeros(len(self.kappa))
+        for call in calls:
+            kinds = bytes([cast(int, kind_of(call))]) + kinds
+            quantities = np.column_stack([rows + call._quantity, quantities])
+            strikes = np.column_stack([rows + call._strike, strikes])
+        return self._replace(kinds=kinds, quantities=quantities, strikes=strikes)
 
 
 def by_fixing(values: Array) -> Array:

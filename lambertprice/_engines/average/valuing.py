@@ -21,7 +21,7 @@ from lambertprice._engines.valuation import DELTA, GREEKS, Valuation, Wanted
 from lambertprice._engines.walk import totals, unhedged_share
 from lambertprice._model.coefficients import asset_count, last_axis
 from lambertprice._model.position import Position, picked
-from lambertprice.claims import SAME_DATE, Average, Custom
+from lambertprice.claims import SAME_DATE, Average, Cash, Custom, DigitalCall, DigitalPut
 
 _TESTED_FOR = (
     "vol·√(last fixing) up to 8, risk_aversion × size up to 1e9, sizes from 1e-50 to 1e50, and Custom functions that "
@@ -68,6 +68,15 @@ def _greeks(held: Position, fixings: Array, price: Array, by_kappa: Array, by_st
     return greeks
 
 
+def _size(claim: Average, price: Array) -> Any:
+    """In money, as cash and digitals already are."""
+    return sum(
+        np.abs(leg._quantity)
+        * (1 if isinstance(leg, Cash | DigitalPut | DigitalCall) else np.maximum(price, leg._strike))
+        for leg in claim.claim.legs
+    )
+
+
 def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuation:
     """For a position of shape (rows,), or of shape () as one row."""
     claim, market = held.claim, held.market
@@ -88,7 +97,8 @@ def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuati
     on_one_date = value_through_seam(held._replace(claim=claim.claim, market=no_dividends), method="lambert", time=time)
     unbounded = (on_one_date.price == -np.inf) & (deviation > 0) & valid
     terms.kappa[unbounded] = np.nan
-    terms, too_wild = terms.with_functions(claim, spot, np.r_[spot, known])
+    size = _size(claim, spot + known)
+    terms, too_wild = terms.with_functions(claim, spot, np.r_[spot, known], wanted is GREEKS)
     found, by_step, short_of_room = Averages(terms).value(known, spot, wanted is GREEKS)
 
     price, delta, curvature, by_kappa = discount * found.T
@@ -98,7 +108,6 @@ def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuati
     if wanted is GREEKS:
         figures |= _greeks(held, fixings, price, by_kappa, by_step * last_axis(discount))
         figures |= {"d2_spot": curvature / spot / spot, "d_scale": price + kappa * by_kappa}
-    size = abs(terms.quantities).sum(axis=1) * np.maximum(spot + known, terms.strikes.max(axis=1, initial=0))
     untested = (deviation > MOST_DEVIATION) | (kappa * size > _MOST_RISK) | (size > _MOST_SIZE) | too_wild
     untested |= (size > 0) & (size < 1 / _MOST_SIZE)
     doubtful = max(int(np.count_nonzero(untested & valid & ~unbounded)), short_of_room)

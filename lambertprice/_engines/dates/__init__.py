@@ -1,6 +1,6 @@
 """The engine for claims on several dates, in any market whose only state is the spot.
 
-`periods` reduces a position to a walk and its payments, `functions` fits a Custom's function, csrc/dates/ values the
+`periods` reduces a position to a walk and its payments, `functions` lays out a Custom's fit, csrc/dates/ values the
 result, `greeks` takes its derivatives back to the market's terms, and `policy` reads one solution along many paths.
 """
 
@@ -28,7 +28,8 @@ from lambertprice._model.position import Position, picked
 
 _TESTED_FOR = (
     "risk_aversion × size up to 1e8, vol·√maturity up to 5, sizes from 1e-100 to 1e100, Custom functions that are "
-    "smooth between their breaks, and, in the Greeks, a vol that is not all but zero from one date to the next"
+    "smooth between their breaks and grow like a low power, and, in the Greeks, a vol that is not all but zero from "
+    "one date to the next"
 )
 
 
@@ -90,7 +91,7 @@ class DatesEngine(Engine):
             return _nothing(held, wanted)
         rows = 13 + 3 * asset_count(held.market) if wanted is GREEKS else 2
         make_room(rows * size, f"{size:,} positions", "price them in parts")
-        job = held, wanted, method == "exact", fitted_functions(held, time), time
+        job = held, wanted, method == "exact", fitted_functions(held, time, wanted is GREEKS), time
         step = part_size(held, workers)
         if size <= step and not progress:
             return _joined(iter([_value_span(*job, 0, size)]), held)

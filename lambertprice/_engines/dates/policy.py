@@ -18,7 +18,7 @@ from lambertprice._core.dates import Solution
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.dates.functions import fitted_functions
 from lambertprice._engines.dates.periods import periods_of, spot_of, step_between
-from lambertprice._engines.dates.valuing import effort_of, is_rough, part_size, strips_of, value_part
+from lambertprice._engines.dates.valuing import effort_of, is_wild, part_size, strips_of, value_part
 from lambertprice._engines.policy import Followed, Integers, Paths, SpotPolicy, settlement
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
@@ -159,7 +159,7 @@ class DatesPolicy(SpotPolicy):
         at = rows, numbers - dates.start
         found, doubtful = np.empty((2, *spots.shape)), np.empty(spots.shape, dtype=bool)
         found[0][at], found[1][at], doubtful[at] = self._at(rows if self.held.shape else 0 * rows, numbers, spots[at])
-        in_doubt = len(spots) if is_rough(self.functions) else int(np.count_nonzero(doubtful.any(axis=1)))
+        in_doubt = len(spots) if is_wild(self.functions) else int(np.count_nonzero(doubtful.any(axis=1)))
         return Followed(found[1], marks=found[0] if marks else None, doubtful=in_doubt)
 
     def _stray(self, date: int, spot: float) -> float | None:

@@ -54,8 +54,8 @@ def strips_of(periods: Periods, functions: Functions) -> Strips:
     return Strips(*walk, kinds, periods.date_of, periods.quantities, periods.strikes, tables)
 
 
-def is_rough(functions: Functions) -> bool:
-    return any(fit and fit.rough for fit in functions)
+def is_wild(functions: Functions) -> bool:
+    return any(fit and fit.wild for fit in functions)
 
 
 def value_part(
@@ -73,7 +73,7 @@ def value_part(
             figures |= all_greeks(held, periods, found)
             jumps = any(isinstance(leg, DigitalPut | DigitalCall | Custom) for leg in periods.legs)
             doubtful |= stands_still(held, periods, jumps) & np.isfinite(found.value)
-    if is_rough(functions):
+    if is_wild(functions):
         doubtful |= np.isfinite(found.value)
     loses_on = None
     if unbounded.size:

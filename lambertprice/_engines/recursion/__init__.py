@@ -33,8 +33,8 @@ MOST_KNOTS = 2000
 _TASK = 128  # positions in a task, where the curves have few pieces
 _TESTED_FOR = (
     f"risk_aversion × size up to {MOST_RISK:,.0f}, a deviation of ln(spot) up to {MOST_DEVIATION}, reversion × "
-    f"maturity up to {MOST_DECAY:.0f}, and Custom functions that are smooth between their breaks; within that range, "
-    "it warns where more steps still moved a result"
+    f"maturity up to {MOST_DECAY:.0f}, and Custom functions that are smooth between their breaks and grow like a low "
+    "power; within that range, it warns where more steps still moved a result"
 )
 
 

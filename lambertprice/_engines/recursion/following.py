@@ -50,9 +50,9 @@ class _OneDate:
         if not exact or (kernel_legs(claim) is not None and not np.any(gamma)):
             return
         variance, aversion = self.dates[:, :, 0, :1].swapaxes(0, 1)
-        table = tabulated(claim, self.centre, variance)
+        table = tabulated(claim, self.centre, variance, aversion / variance)
         self.payoffs, self.size = Payoffs.of(claim, rows, table), notional(claim, table, self.centre, variance)
-        self.untested = is_untested(forecast, gamma * self.size[:, None], variance) | table.is_rough
+        self.untested = is_untested(forecast, gamma * self.size[:, None], variance) | table.is_wild
         whole = single_step(claim, np.exp(self.centre[:, 0]), variance[:, 0], aversion[:, 0]).figures[0]
         self.margin = np.where(np.isfinite(whole[:, None]), _MARGIN * np.sqrt(np.maximum(variance, 0)), np.nan)
         is_stepped = np.any(forecast.is_changing & (gamma > 0))

@@ -58,9 +58,10 @@ def _at_maturity(
     if not needs_steps.any():
         return figures, unbounded, doubtful
     z = np.log(median)
-    table = tabulated(claim, z[needs_steps], variance[needs_steps, None])
+    stepped = np.where(needs_steps, variance, np.nan)[:, None]
+    table = tabulated(claim, z, stepped, aversion[:, None] / stepped, greeks)
     payoffs, size = Payoffs.of(claim, len(z), table), notional(claim, table, z, variance[:, None])
-    unsure = is_untested(forecast, gamma * size[:, None], variance[:, None]) | table.is_rough
+    unsure = is_untested(forecast, gamma * size[:, None], variance[:, None]) | table.is_wild
     needs_steps &= size > 0
     changing = np.broadcast_to(forecast.is_changing, z.shape)[:, 0]
     for rows in (np.flatnonzero(needs_steps & changing), np.flatnonzero(needs_steps & ~changing)):

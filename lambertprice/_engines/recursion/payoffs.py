@@ -7,19 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._core.recursion import SERIES_TERMS
-from lambertprice._engines.adaptive.profile import LEAST_SPOT, MOST_SPOT, Profile, hidden_breaks, profile
+from lambertprice._engines.functions import TERMS, fits_of, likely_range, table
 from lambertprice._engines.legs import kind_of
 from lambertprice.claims import Call, Cash, Claim, Custom, Put, Stock
 
-_ANGLES = np.pi * (np.arange(SERIES_TERMS) + 0.5) / SERIES_TERMS
-_TO_SERIES = np.cos(np.outer(np.arange(SERIES_TERMS), _ANGLES)) * (2 / SERIES_TERMS)
-_TO_SERIES[0] /= 2
-_TOLERANCE = 1e-11
-_NEAR = 8.0  # in ln(spot): cells are split within this distance of where the spot may end
-_FAR = 50.0  # and the table ends this far out, as does the kernels' search for mass
-_NARROWEST = 1e-9
-_MOST_CELLS = 2048
+_FAR = 50.0  # in ln(spot): the table goes this far beyond where the spot may end, as does the kernels' search for mass
 
 
 class Table(NamedTuple):
@@ -28,8 +20,10 @@ class Table(NamedTuple):
     edges: Array
     series: Array
     """(cells, functions, terms)"""
-    is_rough: bool = False
-    """Whether some function could not be resolved where the spot may end."""
+    is_wild: bool = False
+    """Whether some function is too rough to fit where the spot may end, or grows too fast."""
+    tails: tuple[Call, ...] = ()
+    """Legs that carry on where the table is constant."""
 
     def size_near(self, z: Array, deviation: Array) -> Array:
         """(rows, functions): about the largest absolute value within two deviations of z."""
@@ -38,47 +32,20 @@ class Table(NamedTuple):
         return np.asarray(abs(self.series[cells, :, 0]).max(axis=1))
 
 
-_NO_TABLE = Table(np.zeros(1), np.zeros((0, 0, SERIES_TERMS)))
+_NO_TABLE = Table(np.zeros(1), np.zeros((0, 0, TERMS)))
 
 
-def _series(profiles: list[Profile], low: Array, high: Array) -> Array:
-    spots = np.exp((low + high)[:, None] / 2 + (high - low)[:, None] / 2 * np.cos(_ANGLES))
-    return np.asarray(np.einsum("fcn,tn->cft", np.array([seen(spots) for seen in profiles]), _TO_SERIES))
-
-
-def tabulated(claim: Claim, z: Array, variance: Array) -> Table:
-    """The claim's Custom legs, for forecasts ``z`` with so much variance. Cells are halved until their series end."""
-    profiles = [profile(leg, False) for leg in claim.legs if isinstance(leg, Custom)]
-    if not profiles:
+def tabulated(claim: Claim, z: Array, variance: Array, k: Array, greeks: bool = False) -> Table:
+    """The claim's Custom legs, for forecasts ``z`` with so much variance, and k on average. They are (rows, 1)."""
+    if not any(isinstance(leg, Custom) for leg in claim.legs):
         return _NO_TABLE
-    reach, limits = 10 * np.sqrt(abs(variance)) + 2 * variance + 1, np.log([LEAST_SPOT, MOST_SPOT])
-    ends = np.fmin.reduce(z - reach, axis=None, initial=np.inf), np.fmax.reduce(z + reach, axis=None, initial=-np.inf)
-    least, most = np.clip(ends if ends[0] < ends[1] else (0, 0), limits[0] + 1, limits[1] - 1)
-    breaks = [np.log([*seen.leg.breaks, *hidden_breaks(seen, least, most)]) for seen in profiles]
-    lattice = np.arange(np.floor(least - _FAR), most + _FAR)
-    edges = np.unique(np.clip(np.concatenate([lattice, *breaks]), *limits))
-    low, high = edges[:-1], edges[1:]
-    series = _series(profiles, low, high)
-    typical = np.nanmedian(abs(series[(least <= high) & (low <= most), :, 0]), axis=0)
-    while True:
-        allowed = _TOLERANCE * (abs(series).sum(axis=-1) + typical)
-        unresolved = (abs(series[..., -2:]).sum(axis=-1) > allowed).any(axis=-1)
-        split = unresolved & (high - low > _NARROWEST) & (least - _NEAR <= high) & (low <= most + _NEAR)
-        if low.size + split.sum() > _MOST_CELLS:
-            split &= (least <= high) & (low <= most)
-        if not split.any() or low.size + split.sum() > 2 * _MOST_CELLS:
-            break
-        middle = (low[split] + high[split]) / 2
-        halves = np.concatenate([low[split], middle]), np.concatenate([middle, high[split]])
-        low, high = np.concatenate([low[~split], halves[0]]), np.concatenate([high[~split], halves[1]])
-        series = np.concatenate([series[~split], _series(profiles, *halves)])
-    series[unresolved, :, 1:] = 0  # such a series may swing far below the function's least value: keep its mean
-    order = np.argsort(low)
-    series, known = series[order], np.flatnonzero(np.isfinite(series[order]).all(axis=(1, 2)))
-    if known.size < len(series):  # no value, where the spot cannot end: the nearest cell stands in
-        nearest = known[np.minimum(np.searchsorted(known, np.arange(len(series))), known.size - 1)]
-        series = series[nearest] if known.size else series
-    return Table(np.append(low[order], high.max()), series, bool(split.any()))
+    least, most = likely = likely_range(z, variance)
+    fits = fits_of(claim, likely)
+    edges, series = table(fits, np.array([np.floor(least - _FAR), np.ceil(most + _FAR)]), in_logs=True)
+    is_wild = any(
+        own.rough or own.outgrows(z, variance, k[:, 0] * own.seen.leg._quantity, squared=greeks) for own in fits
+    )
+    return Table(edges, series, is_wild, tuple(leg for own in fits for leg in own.tail()))
 
 
 class Payoffs(NamedTuple):
@@ -92,7 +59,7 @@ class Payoffs(NamedTuple):
 
     @classmethod
     def of(cls, claim: Claim, rows: int, table: Table) -> Payoffs:
-        plain = [(kind, leg) for leg in claim.legs if (kind := kind_of(leg)) is not None]
+        plain = [(kind, leg) for leg in (*claim.legs, *table.tails) if (kind := kind_of(leg)) is not None]
         customs = [leg for leg in claim.legs if isinstance(leg, Custom)]
         terms, quantities = np.empty((rows, len(plain), 3)), np.empty((rows, len(customs)))
         for number, (_, leg) in enumerate(plain):
