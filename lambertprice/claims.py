@@ -420,7 +420,7 @@ class _Wrapper(_Composite):
     def _require_own_lists(self, positions: Index) -> None:
         """Refuse a list, such as a book's column of vesting dates, whose labels are those of the positions."""
         for name in (*self._SCHEDULES, "exercise_times"):
-            labels = self._labelled.get(name, (None, None))[1]
+            labels: Any = self._labelled.get(name, (None, None))[1]
             if hasattr(labels, "equals") and len(labels) > 1 and labels.equals(axis_labels(positions, -1)):
                 raise ValueError(
                     Argument(name)

@@ -111,6 +111,8 @@ def engine_name(held: Position, job: Job) -> str:
     claim, market = kind_of_claim(held.claim), kind_of_market(held.market)
     entry = TABLE.get((claim, market))
     if entry is not None and job in entry.jobs:
+        if (claim, entry.engine, job) == (LINEAR_DATES, "dates", "mean_variance"):
+            return "linear"
         return "adaptive" if entry.engine == "lambert" and kernel_legs(held.claim) is None else entry.engine
     where = claim if market == CONSTANT else f"{claim} in a market with {market}"
     if entry is None:

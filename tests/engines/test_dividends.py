@@ -1,4 +1,4 @@
-"""Dividends, the unhedged holder and the mean-variance bid, for claims of one date."""
+"""Dividends, the unhedged holder and the mean-variance bid, and the closed form of that for several dates."""
 
 import numpy as np
 import pytest
@@ -125,3 +125,20 @@ def test_mean_variance_is_finite_for_a_short_stock():
         lp.price(-STOCK, PLAIN, 0.001)
     with pytest.warns(lp.AccuracyWarning, match=r"charges up to 49% of the notional for risk \(1 of 2"):
         lp.price(-STOCK, PLAIN, [0.01, 0.1], method="mean_variance")
+
+
+@pytest.mark.parametrize("market", [*MARKETS.values(), PLAIN.replace(corr=lp.Curve(times=[0.7, 2], values=[0.9, 0.2]))])
+def test_the_closed_form_for_several_dates_is_the_recursion_at_zero_risk_aversion(market):
+    market = market.replace(dividend_yield=0.03, spot=[[90], [110]])
+    fuel = lp.Average(claim=-FORGONE, fixings=[0.9, 1, 1.2], fixed=[95])
+    claim = fuel + lp.Stock(maturity=[0, 0.5, 3], quantity=0.5) + lp.Cash(maturity=0.25, quantity=7)
+    neutral = lp.greeks(claim, market, 0.0)
+    first_order = neutral.price + 0.001 * neutral.d_risk_aversion
+    np.testing.assert_allclose(lp.price(claim, market, 0.001, method="mean_variance"), first_order, rtol=1e-9)
+    riskless = market.replace(hedge_drift=market.rate)
+    for time in 0.0, 0.5, 1.1:
+        found, expected = (
+            lp.hedge(claim, riskless, 0.001, method="mean_variance", time=time),
+            lp.hedge(claim, riskless, 0, time=time),
+        )
+        np.testing.assert_allclose(found.hedge, expected.hedge, rtol=1e-9, atol=1e-9)
