@@ -25,6 +25,7 @@ _FILLERS = ".…‥·•-‐‑‒–—―−－ー_:?*/ \u200b"
 _MISSING = frozenset(
     {"na", "n/a", "n.a.", "n.a", "n. a.", "nan", "nat", "null", "(null)", "none", "nil", "missing", "<na>", "\\n"}
     | {"nd", "n.d.", "n/d", "k.a.", "k. a.", "n.v.", "s/d", "b.d.", "н/д", "#na", "#n/a", "#n/a n/a", "#nv", "#n/d"}
+    | {"nc", "n.c.", "n/c", "n.b.", "(na)", "#n/b", "#н/д", "not available", "no data"}
 )
 
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(

@@ -12,6 +12,11 @@ _ENOUGH = 8  # rows, below which a pattern may be chance
 _NEARLY_ALL = 0.9  # of the rows: real bars have a few closes outside their own range
 _REACH = 6  # columns within which an instrument's open, high, low and close stand
 _SEARCHED = 24  # columns: the bars of several instruments repeat, so the first few tell
+# The log odds that two, three or four columns must pass, and what a suspicion is worth. Of random walks that start
+# at one level, which are the hardest to tell from bars, a few short files in a hundred pass.
+_ODDS = {2: 4.0, 3: 4.5, 4: 4.5}
+_SUSPICION = 3.5
+_CROSSING = 2.5  # for a price that touches both edges of a band, or two that cross in rows too few to show more
 
 
 def _known(*columns: Array) -> Array:
@@ -27,6 +32,11 @@ def _move(values: Array) -> float:
 
 def is_whole(values: Array) -> bool:
     return bool(np.all(np.nan_to_num(values) % 1 == 0))
+
+
+def is_constant(values: Array) -> bool:
+    """Whether they are one whole number throughout."""
+    return len(values) > 2 and is_whole(values) and bool(np.all(values == values[0]))
 
 
 def is_volume(values: Array, prices: Array, *, suspected: bool) -> bool:
@@ -62,10 +72,10 @@ def is_change(values: Array, prices: Array) -> bool:
     return bool(max(np.mean(np.sign(values[1:]) == signs), np.mean(np.sign(values[:-1]) == -signs)) > _NEARLY_ALL)
 
 
-def are_locked(one: Array, other: Array) -> bool:
+def are_locked(one: Array, other: Array, fewest: int = _ENOUGH) -> bool:
     """Whether two prices are near each other and move as one, more closely than any two instruments do."""
     one, other = _known(one, other)
-    if len(one) < _ENOUGH:
+    if len(one) < fewest:
         return False
     return _move(one / other) < 0.03 * _move(other) and bool(np.min(np.abs(np.log(one / other))) < 0.03)
 
@@ -81,66 +91,90 @@ def follows(values: Array, close: Array) -> bool:
 def find_bars(columns: Array, *, suspected: bool = False) -> list[int]:
     """The places of columns that are fields of one instrument; none if there is no sign of that.
 
-    ``columns`` has a row of values for each column, with NaN for a blank. Beyond doubt are a high and a low around two
-    prices that cross, or around one that touches both; and an open that takes up the last close. Where the headers
-    are ``suspected`` to name fields, any narrow band counts, and so does a close with its adjusted twin.
+    ``columns`` has a row of values for each column, with NaN for a blank. The gap between two instruments drifts as a
+    random walk does, while that between two fields starts afresh each day. Each set of neighbours gets the log of the
+    odds that its gaps are of the second kind. It needs less where the headers are ``suspected`` to name fields, and
+    more the more sets there are to fit by chance.
     """
     columns = np.asarray(columns, dtype=np.float64)[:_SEARCHED]
-    for size, test in ((4, _cross_inside), (3, _wanders_inside), (2, _are_paired)):
-        # Among many columns and few rows, some two or three fit by chance.
-        if size < 4 and not suspected and len(columns) > size + 1 and (size == 2 or columns.shape[1] < 60):
-            continue
-        for first in range(len(columns)):
-            reach = _REACH if suspected or columns.shape[1] >= 3 * _ENOUGH else size
-            for rest in combinations(range(first + 1, min(first + reach, len(columns))), size - 1):
-                table = _known(*columns[[first, *rest]])
-                fewest = 2 if size == 4 and len(columns) <= 12 else 3 if suspected else _ENOUGH
-                if table.shape[1] >= fewest and test(table, suspected):
-                    return [first, *rest]
+    for size in (4, 3, 2):
+        sets = [
+            [first, *rest]
+            for first in range(len(columns))
+            for rest in combinations(range(first + 1, min(first + _REACH, len(columns))), size - 1)
+        ]
+        for places in sets:
+            table = _known(*columns[places])
+            if table.shape[1] < 2 or _is_rebased(table):
+                continue
+            odds = _pair_odds(table, suspected) if size == 2 else _band_odds(table, suspected)
+            if odds > _ODDS[size] + 1.5 * np.log(len(sets)) - _SUSPICION * suspected:
+                return places
     return []
 
 
-def _enclosed(table: Array) -> Array | None:
-    """The rows from low to high, if the outer two enclose the others in a band as narrow as a bar's."""
-    table = table[np.argsort(table.sum(axis=1))]
-    low, high = table[0], table[-1]
+def _is_rebased(table: Array) -> bool:
+    """Whether on some date they are all 1, or all 100, or the like."""
+    return bool(np.any((table == table[0]).all(axis=0) & (np.log10(table[0]) % 1 == 0)))
+
+
+def _log_odds(walk_errors: Array, field_errors: Array) -> float:
+    """The log of the likelihood ratio of two forecasts with Laplace errors, each at its best scale."""
+    sizes = [np.abs(errors).mean() + 1e-5 for errors in (walk_errors, field_errors)]
+    return float(len(walk_errors) * np.log(sizes[0] / sizes[1]))
+
+
+def _afresh(gap: Array) -> float:
+    """The log odds that a gap is better told by its usual size than by its last."""
+    return _log_odds(np.diff(gap), (gap - np.median(gap)) * len(gap) / (len(gap) - 1))
+
+
+def _cross(one: Array, other: Array) -> bool:
+    return bool(np.any(one > other) and np.any(one < other))
+
+
+def _takes_up(one: Array, other: Array) -> float:
+    """The log odds that one of two log prices opens where the other closed, whichever way the dates run."""
+    if not _cross(one, other):
+        return -np.inf
+    steps = min(np.diff([one, other, one - other]), key=lambda each: np.abs(each).sum())
+    return max(_log_odds(steps, one[1:] - other[:-1]), _log_odds(steps, other[1:] - one[:-1]))
+
+
+def _band_odds(table: Array, suspected: bool) -> float:
+    """For a high and a low around one price or two, in a band as narrow as a bar's."""
+    table = np.log(table[np.argsort(table.sum(axis=1))])
+    low, *inner, high = table
     if np.mean((table >= low).all(axis=0) & (table <= high).all(axis=0)) < _NEARLY_ALL:
-        return None
-    width = np.median(np.log(high / low))
-    widest = max(0.1, 4 * _move(table[1])) if len(low) >= _ENOUGH else 0.1
-    return table if 0 < width < widest else None
+        return -np.inf
+    width, move = np.median(high - low), _move(np.exp(inner[0]))
+    if not 0 < width < (max(0.1, 4 * move) if len(low) >= _ENOUGH else 0.1):
+        return -np.inf
+    if all(are_locked(np.exp(low), np.exp(each), fewest=3) for each in table[1:]):
+        return np.inf if suspected else -np.inf
+    # A close is now near the high and now near the low. Grades of one fuel keep their places.
+    if not suspected and np.abs(np.diff(inner[0] - (high + low) / 2)).mean() < 0.07 * width:
+        return -np.inf
+    odds = _afresh(high - np.max(inner, axis=0)) + _afresh(np.min(inner, axis=0) - low)
+    if len(inner) == 1:
+        odds += _CROSSING * bool(np.any(inner[0] == low) and np.any(inner[0] == high))
+    else:
+        odds += max(_afresh(inner[0] - inner[1]), _takes_up(*inner))
+        odds += _CROSSING * (len(low) < _ENOUGH and _cross(*inner))
+    # Three or four instruments seldom keep an order so close together.
+    return odds + (len(table) - 2) * float(np.log(min(len(low), _ENOUGH)))
 
 
-def _cross_inside(table: Array, suspected: bool) -> bool:
-    if (bars := _enclosed(table)) is None:
-        return False
-    return suspected or _changes_sides(bars[1], bars[2])
-
-
-def _changes_sides(one: Array, other: Array) -> bool:
-    """An open and a close change places every other day; two instruments at the same level do so seldom."""
-    sides = np.sign(one - other)
-    return bool(np.count_nonzero(np.diff(sides[sides != 0])) >= max(1, len(sides) / 4))
-
-
-def _wanders_inside(table: Array, suspected: bool) -> bool:
-    if (bars := _enclosed(table)) is None:
-        return False
-    low, close, high = bars
-    place = (close - low) / np.where(high > low, high - low, np.inf)
-    touches = np.any((close == low) & (low < high)) and np.any(place == 1)
-    is_tight = len(place) >= 3 * _ENOUGH and np.median(np.log(high / low)) < 5 * _move(close)
-    return suspected or bool((touches or is_tight) and np.median(np.abs(np.diff(place))) > 0.2)
-
-
-def _are_paired(table: Array, suspected: bool) -> bool:
-    """An open and a close; if suspected, also a bid and an ask, a high and a low, or a close and its adjusted twin."""
+def _pair_odds(table: Array, suspected: bool) -> float:
+    """For an open and a close; if suspected, also a bid and an ask, a high and a low, or an adjusted twin."""
     one, other = np.log(table)
-    gap = np.median(np.abs(one - other))
-    lagged = min(np.median(np.abs(one[1:] - other[:-1])), np.median(np.abs(one[:-1] - other[1:])))
-    crossing = np.any(one > other) and np.any(one < other)
-    if _changes_sides(one, other) and (suspected or (lagged < 0.85 * gap and len(one) >= 3 * _ENOUGH)):
-        return True
+    if len(one) < 3 or (len(one) < _ENOUGH and not suspected):
+        return -np.inf
+    odds = _takes_up(one, other)
+    if not suspected:
+        return odds
     move = _move(table[0])
     adjusted = (one[0] == other[0] or one[-1] == other[-1]) and _move(table[0] / table[1]) < 0.1 * move
-    return suspected and bool(adjusted or (not crossing and gap < min(3 * move, 0.05)))
+    if adjusted or are_locked(table[0], table[1], fewest=3):
+        return np.inf
+    return max(odds, _afresh(one - other)) if np.median(np.abs(one - other)) < min(3 * move, 0.05) else odds

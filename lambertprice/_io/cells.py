@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import csv
+import functools
 import io
 import os
 import re
@@ -38,6 +39,7 @@ _CODE_PAGES = {
     "cp1250": ("Zamknięcie",),
 }
 _SEPARATORS = "\t;|,"
+_RARE_SEPARATOR = re.compile(r"\d{4}(?:[-/.]?\d\d){0,2}q?([~^:#\x01\x1f])(?!\d\d:)")
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMA_OUTSIDE_NUMBER = re.compile(r"(?<!\d),|,(?! ?\d)")
 
@@ -136,7 +138,10 @@ def _separator(text: str) -> str:
     aligned = count_aligned([line[:1000] for line in lines[:200]])
     if aligned > min(votes[best], 100) or (aligned and best == "," and aligned >= votes[best] - 1):
         return " "
-    return best if votes[best] else ""
+    if votes[best]:
+        return best
+    rare = Counter(found[1] for line in lines if (found := _RARE_SEPARATOR.search(line)))
+    return next((separator for separator, count in rare.items() if 2 * count >= len(lines)), "")
 
 
 def _split(text: str, name: str) -> Sheet:
@@ -174,14 +179,15 @@ def _is_open(line: str, separator: str) -> bool:
 def _rows(text: str, name: str, separator: str) -> tuple[list[tuple[str, ...]], list[int]]:
     physical = io.StringIO(text, newline="").readlines()
     padded = f'{separator} "' in text
-    reader = csv.reader(physical, delimiter=separator, skipinitialspace=padded)
+    quote = "'" if re.match(rf"'[^'\r\n]*'{re.escape(separator)}'", text) else '"'
+    records = functools.partial(csv.reader, delimiter=separator, skipinitialspace=padded, quotechar=quote)
+    reader = records(physical)
     rows, lines, done = [], [], 0
     try:
         for row in reader:
             if reader.line_num > done + 1 or (reader.line_num == len(physical) and _is_open(physical[-1], separator)):
                 # A stray quote swallows the lines after it, and a cut leaves one open: such a record must be valid.
-                record = physical[done : reader.line_num]
-                next(csv.reader(record, delimiter=separator, skipinitialspace=padded, strict=True))
+                next(records(physical[done : reader.line_num], strict=True))
             if row and (row[0].strip() or "".join(row).strip()):
                 rows.append(tuple(row))
                 lines.append(done + 1)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -13,16 +12,27 @@ from typing import NamedTuple
 import numpy as np
 
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._io.amounts import amount, bare_numbers
-from lambertprice._io.bars import are_locked, find_bars, follows, is_change, is_volume, is_whole, may_be_prices
-from lambertprice._io.dates import stamp, time_of_day
+from lambertprice._io.amounts import amount
+from lambertprice._io.bars import (
+    are_locked,
+    find_bars,
+    follows,
+    is_change,
+    is_constant,
+    is_volume,
+    is_whole,
+    may_be_prices,
+)
+from lambertprice._io.dates import time_of_day
 from lambertprice._io.fields import CLOSES, FOREIGN_DATES, RANGE, TICKERS, date_rank, field_of, split_header
-from lambertprice._io.layout import Column, Table
-from lambertprice._io.sheet import key_of, listed, shown, text_of
+from lambertprice._io.layout import Column, Table, sample
+from lambertprice._io.sheet import key_of, listed, matches, shown, text_of, words_of
+from lambertprice._io.tickers import holders_of, ticker_column
 
 _ASK = "name it with " + Argument("column")
+_FIELDS = "seem to be fields, and one of them the close: " + _ASK
+_FEW = 12  # columns, among which a pattern is seldom chance
 
 
 class Pick(NamedTuple):
@@ -37,18 +47,10 @@ class Pick(NamedTuple):
     """The column that names the instrument of each row, if there is one."""
 
 
-def matches(wanted: str, names: Sequence[str]) -> list[int]:
-    """Where ``wanted`` is among ``names``: as written, else in any case, else without punctuation."""
-    for fold in (text_of, lambda text: text_of(text).casefold(), key_of):
-        if (key := fold(wanted)) and (found := [at for at, name in enumerate(names) if fold(name) == key]):
-            return found
-    return []
-
-
 def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
     """Every instrument of a table, in the field that ``wanted`` names or else in its best close."""
     rows, field = _rows_of_one_field(table, wanted)
-    ticker = _ticker_column(table, rows)
+    ticker = ticker_column(table, rows, wanted)
     groups: dict[str, list[Column]] = defaultdict(list)
     for column in table.columns:
         if column is not ticker and (column.numeric or (column.empty and column.titled)):
@@ -58,7 +60,7 @@ def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
         for column in groups.pop("", []):
             if column.titled and column.field is None and not column.empty and not is_no_price(table, column):
                 groups[column.title].append(column)
-    holders = _holders(table, ticker, rows)
+    holders = holders_of(table, ticker, rows)
     if field and ticker and not wanted:
         kept = {key_of(holder) for holder in holders}
         labels = dict.fromkeys(map(text_of, table.sheet.column(ticker.at, list(table.stamps))))
@@ -74,19 +76,39 @@ def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
                 name = instrument or (own if len(chosen) > 1 else holder or own or table.name)
                 read = replace(column, title=field) if field and len(chosen) == 1 else column
                 found.append(Pick(table, read, name, held, ticker.at if ticker else None))
+    if not wanted and _are_fields(found, ticker):
+        raise ValueError(f"{table.sheet.source}: {listed([pick.name for pick in found])} " + _FIELDS)
     return found
+
+
+def _are_fields(found: list[Pick], ticker: Column | None) -> bool:
+    """Whether what was taken for instruments is one's bid and ask, or its bars with a row for each field."""
+    if not 1 < len(found) <= _FEW:
+        return False
+    words = [words_of(pick.name) for pick in found]
+    sides = {"bid", "ask"}
+    if sides <= {field_of(word) for each in words for word in each}:
+        return len({tuple(word for word in each if field_of(word) not in sides) for each in words}) == 1
+    if ticker is None or key_of(ticker.title) in TICKERS[0] or len({len(pick.rows) for pick in found}) > 1:
+        return False
+    return bool(find_bars(np.array([sample(pick.table, pick.column, pick.rows) for pick in found])))
 
 
 def _rows_of_one_field(table: Table, wanted: Sequence[str]) -> tuple[list[int], str]:
     """Where a column says which field each row holds, the rows of the best close and its name; else all rows."""
     rows = list(table.stamps)
     for column in table.columns:
-        if column.numeric or column.empty or not field_of(table.sheet.cell(rows[0], column.at)):
+        if (
+            column.numeric
+            or column.empty
+            or not any(map(field_of, table.sheet.column(column.at, rows[:1] + rows[-1:])))
+        ):
             continue
         cells = list(map(text_of, table.sheet.column(column.at, rows)))
         labels = list(dict.fromkeys(cells))
         closes = [label for close in CLOSES for label in labels if field_of(label) == close]
-        if closes and all(map(field_of, labels)):
+        known = sum(field_of(label) is not None for label in labels)
+        if closes and (known == len(labels) or (2 * known > len(labels) and key_of(column.title) not in TICKERS[0])):
             field = [*(labels[at] for name in wanted for at in matches(name, labels)), *closes][0]
             return [row for row, cell in zip(rows, cells, strict=True) if cell == field], field
     return rows, ""
@@ -141,9 +163,7 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], holders
     if several and not all(column.titled for column in candidates):
         raise ValueError(f"{source}: with no header, any of the columns {listed(titles)} may be the close: " + _ASK)
     if several and (long or columns[0].instrument or (not wanted and _has_bars(table, candidates, filled, rows))):
-        raise ValueError(
-            f"{source}: the columns {listed(titles)} seem to be fields, and one of them the close: " + _ASK
-        )
+        raise ValueError(f"{source}: the columns {listed(titles)} " + _FIELDS)
     blank = [c.title for c in columns if c.empty and (c.field is None or (several and _is_ticker(c.title)))]
     blank = [title for title in blank if not re.search(r"(?i)[ _.](flags?|status)$", title)]
     if blank and not wanted:
@@ -153,9 +173,11 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], holders
 
 def _are_its_fields(table: Table, price: Column, ranges: list[Column], unknown: list[Column], rows: list[int]) -> bool:
     """Whether the columns beside one called "Price" or "Spot" describe it, rather than other instruments."""
+    # A count that never changes, such as the number of decimals, is a fact about the price.
+    unknown = [each for each in unknown if not is_constant(sample(table, each, rows))]
     if not unknown:
         return True
-    others = [column for column in unknown[:12] if may_be_prices(sample(table, column, rows))]
+    others = [column for column in unknown[:_FEW] if may_be_prices(sample(table, column, rows))]
     if ranges and len(others) <= len(ranges):
         return True
     return 0 in find_bars(np.array([sample(table, column, rows) for column in (price, *ranges, *others)]))
@@ -178,7 +200,7 @@ def _instruments(table: Table, filled: list[Column], rows: list[int]) -> list[Co
 
     found = list(filter(is_instrument, filled))
     found = [column for column in found if not is_no_price(table, column)] or found
-    if 1 < len(found) <= 12:
+    if 1 < len(found) <= _FEW:
         values = [sample(table, column, rows) for column in found]
         prices = next((each for each in values if not is_whole(each) and not np.any(each < 0)), values[0])
         foreign = _is_foreign(table) and not is_whole(prices)
@@ -206,15 +228,6 @@ def _same(table: Table, one: Column, other: Column) -> bool:
     return table.sheet.column(one.at, rows) == table.sheet.column(other.at, rows)
 
 
-def sample(table: Table, column: Column, rows: Iterable[int]) -> Array:
-    """A column's numbers in the first hundred of ``rows``, under the decimal mark that reads the most of them."""
-    cells = table.sheet.column(column.at, list(islice(rows, 100)))
-    if (values := bare_numbers(cells, ".")) is not None:
-        return values
-    readings = [[found.value if (found := amount(cell, mark)) else np.nan for cell in cells] for mark in ".,"]
-    return np.array(min(readings, key=lambda values: np.isnan(values).sum()))
-
-
 def is_no_price(table: Table, column: Column) -> bool:
     """Percentages, row numbers, or an instrument's volume."""
     parts = split_header(column.title)
@@ -229,34 +242,16 @@ def is_no_price(table: Table, column: Column) -> bool:
 def _has_bars(table: Table, candidates: list[Column], filled: list[Column], rows: list[int]) -> bool:
     """Whether some columns are one instrument's fields, under headers that do not say so."""
     titles = [column.title for column in candidates]
-    if len(titles) > 12 and (len(rows) < 60 or all(map(_is_ticker, titles[:12]))):
+    if len(titles) > _FEW and (len(rows) < 60 or all(map(_is_ticker, titles[:_FEW]))):
         return False  # Among so many, some fit by chance.
     ends = rows if len(rows) <= 100 else rows[:50] + rows[-50:]
     values = np.array([sample(table, column, ends) for column in candidates[:24]])
     # A volume or a change beside the prices speaks for one instrument, as do an unknown language and prices in step.
     hinted = len(filled) > len(candidates) > 2 or _is_foreign(table) or any(each.field in RANGE for each in candidates)
-    hinted = hinted or (len(values) <= 6 and all(are_locked(values[0], each) for each in values[1:]))
+    fewest = 3 if len(values) > 2 else 8
+    hinted = hinted or (len(values) <= 6 and all(are_locked(values[0], each, fewest) for each in values[1:]))
     suspected = (hinted and not any(map(_is_ticker, titles))) or {"h", "l", "c"} <= set(map(key_of, titles[:8]))
-    return bool(find_bars(values, suspected=suspected and len(candidates) <= 12))
-
-
-def other_names(pick: Pick, alone: bool) -> list[str]:
-    """What else the file calls an instrument: above its column, or beside its rows. If it is ``alone``, anywhere."""
-    table, sheet, at = pick.table, pick.table.sheet, pick.column.at
-    above = [cells for cells in sheet.rows[: next(iter(table.stamps))] if cells]
-    cells = [cell for cells in above for cell in (cells if alone else cells[at : at + 1])]
-    if pick.column.instrument:
-        own = [column.at for column in table.columns if column.instrument == pick.column.instrument]
-        cells += [cells[place] for cells in above for place in own if place < len(cells)]
-    if table.beside:
-        cells += [cell for cells in above for cell in cells[table.date : table.date + 1]]
-    for column in table.columns if alone or pick.ticker is not None else ():
-        if column.field is None or key_of(column.title) in TICKERS[1]:
-            labels = {cell for cell in sheet.column(column.at, pick.rows) if cell != ""}
-            cells += labels if len(labels) <= (1 if column.numeric else 3) else ()
-    texts = list(map(text_of, cells))
-    # "Symbol: MC" and "Acme Corp (ACME)" each give two names.
-    return texts + [part.strip() for text in texts for part in re.split(r": |[()]| - ", text) if part.strip()]
+    return bool(find_bars(values, suspected=suspected and len(candidates) <= _FEW))
 
 
 def time_column(table: Table) -> list[int] | None:
@@ -267,66 +262,3 @@ def time_column(table: Table) -> list[int] | None:
             if time_of_day(cell) >= 0 and (column.numeric or ":" in str(cell)):
                 return list(map(time_of_day, table.sheet.column(column.at, list(table.stamps))))
     return None
-
-
-def _ticker_column(table: Table, rows: list[int]) -> Column | None:
-    """The column that names each row's instrument: by its header, or because it tells equal dates apart."""
-    sheet, stamps = table.sheet, [table.stamps[row] for row in rows]
-    texts = [column for column in table.columns if not column.empty and not column.numeric]
-    named = [c for c in table.columns if key_of(c.title) in TICKERS[0] and not c.empty and not _has_decimals(table, c)]
-    if len(table.columns) == 1:
-        return None
-    repeats = len(rows) - len(set(stamps))
-    if not repeats:
-        # A "Stock" or "Asset" column of numbers that all differ holds prices.
-        named = [column for column in named if not column.numeric or len(set(sheet.column(column.at, rows))) == 1]
-    likely = [c for c in table.columns if key_of(c.title) in TICKERS[1] and not c.empty and not _has_decimals(table, c)]
-    if repeats:
-        texts = [c for c in texts if time_of_day(cell := sheet.cell(rows[0], c.at)) < 0 and not stamp(cell)]
-        for column in named + likely + texts:
-            labels = _filled_down(table, column, rows)
-            left = len(rows) - len(set(zip(stamps, labels, strict=True)))
-            if left <= repeats / 2 and (column in named or len(set(labels)) <= len(rows) / 2):
-                return column
-    unnamed = [column for column in texts if not column.titled and column.at < table.date]
-    constant = [c for c in likely + unnamed if c in texts and len(set(_filled_down(table, c, rows))) == 1]
-    return next(iter(named + constant), None)
-
-
-def _has_decimals(table: Table, column: Column) -> bool:
-    cells = table.sheet.column(column.at, list(islice(table.stamps, 20)))
-    return column.numeric and any(re.search(r"\d[.,]\d", text_of(cell)) for cell in cells)
-
-
-def _filled_down(table: Table, column: Column, rows: list[int]) -> list[str]:
-    """A column's labels. Where each stands only at the top of its block, it holds for the blanks below."""
-    cells = table.sheet.column(column.at, rows)
-    known = {cell: text_of(cell) for cell in set(cells)}
-    labels = [known[cell] for cell in cells]
-    written = [label for label in labels if label]
-    if len(written) < len(labels) and labels[0] and (len(set(written)) in (1, len(written))):
-        for at in range(1, len(labels)):
-            labels[at] = labels[at] or labels[at - 1]
-    return labels
-
-
-def _holders(table: Table, ticker: Column | None, rows: list[int]) -> dict[str, list[int]]:
-    if ticker is None:
-        return {"": rows}
-    holders: dict[str, list[int]] = defaultdict(list)
-    for row, label in zip(rows, _filled_down(table, ticker, rows), strict=True):
-        holders[label].append(row)
-    if "" in holders:
-        raise ValueError(f"{table.sheet.where(holders[''][0])}: the column {shown(ticker.title)} names no instrument")
-    # "acme" and "ACME" are one instrument typed two ways, unless they have dates in common.
-    spellings: dict[str, list[str]] = defaultdict(list)
-    for label in holders:
-        spellings[unicodedata.normalize("NFKC", label).casefold().rstrip(".")].append(label)
-    for labels in spellings.values():
-        merged = sorted(row for label in labels for row in holders[label])
-        if len(labels) > 1 and len({table.stamps[row] for row in merged}) == len(merged):
-            usual = max(labels, key=lambda label: len(holders[label]))
-            holders[usual] = merged
-            for label in set(labels) - {usual}:
-                del holders[label]
-    return holders

@@ -78,6 +78,8 @@ def _reader(numbers: Array, epoch: datetime) -> Callable[[float], Stamp | None]:
         return lambda number: _unix(number / ticks)
     if 1700 <= middle < 2101 and numbers[-1] < 10_000:
         return _years(numbers)
+    if numbers[0] > 1 and numbers[-1] < 13 and np.all((numbers % 1 > 0.19) & (numbers % 1 < 0.21)):
+        return lambda number: _month(round(number % 1 * 1e4), number // 1)  # 01.2020
     if 170_001 <= middle <= 210_012:
         return lambda number: _month(*divmod(number, 100)) if number.is_integer() else None
     if numbers[-1] >= 10_000 and middle < 73_000:
@@ -91,12 +93,14 @@ def _reader(numbers: Array, epoch: datetime) -> Callable[[float], Stamp | None]:
 
 
 def _years(numbers: Array) -> Callable[[float], Stamp | None]:
-    """Years; or with their months, as 2020.01 to 2020.12 (a spreadsheet shows October as 2020.1), or as twelfths."""
+    """Years; with months, as 2020.01 to 2020.12 (October may show as 2020.1); with quarters; or in twelfths."""
     fractions = numbers % 1
     if not fractions.any():
         return lambda year: _month(year, 12)
     if np.mean((fractions > 0.005) & (fractions < 0.125)) > 0.9:
         return lambda year: _month(year, 100 * (year % 1)) if round(year, 2) == year else None
+    if set(np.round(fractions, 6)) == {0.1, 0.2, 0.3, 0.4}:
+        return lambda year: _month(year, 30 * (year % 1))
     twelfths = 12 * fractions
     if np.abs(twelfths - np.round(twelfths)).max() < 0.05 and len(numbers) > 1:
         # R's time(): the start of a month or a quarter, which stands for its end.

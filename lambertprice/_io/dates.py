@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import calendar
 import functools
 import itertools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple, TypeAlias
 
@@ -19,20 +18,20 @@ from lambertprice._io.sheet import Cell, Sheet, key_of, shown, text_of
 
 Integers: TypeAlias = "np.ndarray[Any, np.dtype[np.int64]]"
 
-# English, French, German, Spanish, Italian, Portuguese and Dutch.
+# English, French, German, Spanish, Italian, Portuguese, Dutch, Scandinavian, Polish, Turkish, Indonesian and Russian.
 _MONTHS = (
-    "january janvier januar janner enero gennaio janeiro januari",
-    "february fevrier februar febrero febbraio fevereiro februari",
-    "march mars marz mrz marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juin juni junio giugno junho",
-    "july juillet juli julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october octobre oktober octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december decembre dezember diciembre dicembre dezembro",
+    "january janvier januar janner enero gennaio janeiro januari styczen stycznia ocak январь января",
+    "february fevrier februar febrero febbraio fevereiro februari luty lutego subat февраль февраля",
+    "march mars marz mrz marzo marco maart mrt marts marzec marca maret марта",
+    "april avril abril aprile kwiecien kwietnia nisan апрель апреля",
+    "may mai mayo maggio maio mei maja mayıs маи мая",
+    "june juin juni junio giugno junho czerwiec czerwca haziran июнь июня",
+    "july juillet juli julio luglio julho lipiec lipca temmuz июль июля",
+    "august aout agosto augustus augusti sierpien sierpnia agustos agt августа",
+    "september septembre septiembre settembre setembro wrzesien wrzesnia eylul сентябрь сентября",
+    "october octobre oktober octubre ottobre outubro pazdziernika ekim октябрь октября",
+    "november novembre noviembre novembro listopada kasım ноябрь ноября",
+    "december decembre dezember diciembre dicembre dezembro desember grudzien grudnia aralık декабрь декабря",
 )
 _WEEKDAYS = (
     "monday tuesday wednesday thursday friday saturday sunday lundi mardi mercredi jeudi vendredi samedi dimanche "
@@ -49,6 +48,7 @@ WRITTEN_TIME = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?
 """Patterns that find a date and a time in a line that has not been split into cells."""
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
+_QUARTER = re.compile(r"(\d{4})?[-/ ]?([QqTK][1-4]|[1-4][QqT])(?(1)|[-/ ]?(\d{4}))")
 _UNIX = datetime(1970, 1, 1)
 _YEAR_FIRST, _DAY_FIRST, _MONTH_FIRST = (0, 1, 2), (2, 1, 0), (2, 0, 1)  # where year, month and day stand
 _SATURDAY, _SUNDAY = 2, 3  # days since 1970, modulo 7
@@ -77,7 +77,7 @@ def _word(word: str) -> int | None:
     months = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(key) for name in names.split())]
     if len(key) >= 3 and len(months) == 1:
         return months[0]
-    filler = key in ("st", "nd", "rd", "th", "er", "de", "of", "at")
+    filler = key in ("st", "nd", "rd", "th", "er", "de", "of", "at", "г", "r")
     return 0 if filler or (len(key) >= 2 and any(name.startswith(key) for name in _WEEKDAYS.split())) else None
 
 
@@ -121,7 +121,7 @@ def stamp(cell: Cell) -> Stamp | None:
     if not text.isascii():
         text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", text))
         text = re.sub("[年년月월] ?", "-", text).replace("日", "").replace("일", "").rstrip("-")
-    text = text.lstrip("'=").strip('"')
+    text = text.lstrip("'=").strip('"').rstrip("*")
     if ":" in text and (clock := _CLOCK.search(text)):
         day = _day(text[: clock.start()].rstrip("T ,-_"))
         offset = (clock["offset"] or "").strip("+-0:")
@@ -138,14 +138,12 @@ def _day(text: str) -> Stamp | None:
         return Stamp("??y", numbers) if len(parts[1]) <= 2 and len(parts[4]) in (2, 4) else None
     if parts := re.fullmatch(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:\.0+)?", text):
         return Stamp("ymd", (int(parts[1]), int(parts[2]), int(parts[3])))
-    if parts := re.fullmatch(r"(?P<y>\d{4})[-/M](?P<m>\d\d?)", text) or re.fullmatch(
+    if parts := re.fullmatch(r"(?P<y>\d{4})(?:[-/]|-?[Mm])(?P<m>\d\d?)", text) or re.fullmatch(
         r"(?P<m>\d\d?)[-/](?P<y>\d{4})", text
     ):
         return Stamp("ym", (int(parts["y"]), int(parts["m"]), 0))
-    if parts := re.fullmatch(r"(?P<y>\d{4})[- ]?Q(?P<q>[1-4])", text) or re.fullmatch(
-        r"Q(?P<q>[1-4])[- ](?P<y>\d{4})", text
-    ):
-        return Stamp("ym", (int(parts["y"]), 3 * int(parts["q"]), 0))
+    if parts := _QUARTER.fullmatch(text):
+        return Stamp("ym", (int(parts[1] or parts[3]), 3 * int(parts[2].strip("QqTK")), 0))
 
     words = [_word(word) for word in re.findall(r"[^\W\d_]+", text)]
     months, digits = [word for word in words if word], re.findall(r"\d+", text)
@@ -168,26 +166,36 @@ def _day(text: str) -> Stamp | None:
     return None
 
 
-def _ordinal(year: int, month: int, day: int | None, latest: int) -> int:
-    """Days since year 1, or 0 if there is no such date. Without a day, the month's last."""
-    if year < 100:
-        year = latest - (latest - year) % 100
-    try:
-        found = date(year, month, calendar.monthrange(year, month)[1] if day is None else day)
-    except ValueError:
-        return 0
-    return found.toordinal() if 1700 <= year <= 2200 else 0
-
-
-def _reading(stamps: Sequence[Stamp], order: tuple[int, int, int]) -> Integers:
-    """The ordinals, with year, month and day of the unsettled stamps at the places in ``order``."""
+def _readings(stamps: Sequence[Stamp]) -> Callable[[tuple[int, int, int]], Integers]:
+    """For an order of the unsettled stamps' parts: the days since year 1, or 0 where there is no such date."""
+    parts = np.fromiter(itertools.chain.from_iterable(each.parts for each in stamps), np.int64).reshape(-1, 3).T
+    forms = np.array([each.form for each in stamps])
     latest = date.today().year + 1
-    days = dict.fromkeys(stamps, 0)
-    orders = {"ymd": _YEAR_FIRST, "ym": _YEAR_FIRST, "??y": order, "dmy": order if order == _YEAR_FIRST else _DAY_FIRST}
-    for each in days:
-        year, month, day = (each.parts[at] for at in orders[each.form])
-        days[each] = _ordinal(year, month, None if each.form == "ym" else day, latest)
-    return np.array([days[each] for each in stamps], dtype=np.int64)
+
+    def reading(order: tuple[int, int, int]) -> Integers:
+        named = parts if order == _YEAR_FIRST else parts[::-1]
+        year, month, day = np.select([forms == "??y", forms == "dmy"], [parts[list(order)], named], parts)
+        year = np.where(year < 100, latest - (latest - year) % 100, year)
+        months = 12 * (year - 1970) + month - 1 + np.array([[0], [1]])
+        start, end = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + _UNIX.toordinal()
+        days = np.where(forms == "ym", end, start + day) - 1
+        valid = (year >= 1700) & (year <= 2200) & (month >= 1) & (month <= 12) & (start <= days) & (days < end)
+        return np.where(valid, days, 0)
+
+    return reading
+
+
+def order_of(stamps: Sequence[Stamp]) -> bool | None:
+    """Whether the day comes first, if these dates tell: by a number above 12, or by even spacing."""
+    if not any(each.form == "??y" for each in stamps):
+        return None
+    reading = _readings(stamps)
+    day_first, month_first = reading(_DAY_FIRST), reading(_MONTH_FIRST)
+    if day_first.all() != month_first.all():
+        return bool(day_first.all())
+    # Twelve first-of-months are evenly spaced; read the other way they are twelve days and a year's gap.
+    even, uneven = sorted([(_unevenness(day_first), True), (_unevenness(month_first), False)])
+    return even[1] if even[0] <= 6 and uneven[0] > 20 else None
 
 
 def _unevenness(days: Integers) -> float:
@@ -212,19 +220,21 @@ def read_dates(
     stamps: Sequence[Stamp],
     dayfirst: bool | None,
     yearfirst: bool | None,
+    orders: set[bool | None] | None = None,
 ) -> Integers:
-    """The local date of each row, in days since 1970."""
+    """The local date of each row, in days since 1970. ``orders`` has `order_of` all tables that stand side by side."""
 
     def cell(at: Any) -> str:
         return f"{shown(sheet.cell(rows[at], column))} ({sheet.unit} {sheet.lines[rows[at]]})"
 
     unsettled = np.array([each.form == "??y" for each in stamps])
-    readings = {False: _reading(stamps, _MONTH_FIRST)}
-    readings[True] = _reading(stamps, _DAY_FIRST) if unsettled.any() else readings[False]
+    reading = _readings(stamps)
+    readings = {False: reading(_MONTH_FIRST)}
+    readings[True] = reading(_DAY_FIRST) if unsettled.any() else readings[False]
     ends = {each.parts[2] for each in stamps if each.form in ("??y", "dmy")}
     year_first = np.zeros(1, dtype=np.int64)
     if ends and max(ends) < 100 and (yearfirst or (dayfirst is None and yearfirst is None)):
-        year_first = _reading(stamps, _YEAR_FIRST)
+        year_first = reading(_YEAR_FIRST)
         if yearfirst:
             if not year_first.all():
                 problem = f"{sheet.source}: {cell(year_first.argmin())} is not a date with the year first: leave out "
@@ -248,14 +258,13 @@ def read_dates(
             f"{cell(readings[True].argmin())} the month. Write all dates one way"
         )
     if len(possible) == 2 and not np.array_equal(readings[True], readings[False]):
-        # Twelve first-of-months are evenly spaced; read the other way they are twelve days and a year's gap.
-        possible = [
-            order for order in possible if _unevenness(readings[order]) <= 6 and _unevenness(readings[not order]) > 20
-        ]
+        told = {order_of(stamps)} if orders is None else orders
+        possible = [order for order in possible if told == {order}]
         if not possible:
+            doubt = "the tables side by side differ in that" if len(told) > 1 else "no other date tells"
             raise ValueError(
                 f"{sheet.source}: {cell((readings[True] != readings[False]).argmax())} may have the day or the month "
-                "first, and no other date tells: set " + Argument("dayfirst", True, False)
+                f"first, and {doubt}: set " + Argument("dayfirst", True, False)
             )
     days = readings[possible[0]]
     if year_first.all() and _may_be_year_first(year_first, days, bool(unsettled.any())):
@@ -283,7 +292,7 @@ def _may_be_year_first(year_first: Integers, year_last: Integers, numeric: bool)
 def _refuse_mangled(sheet: Sheet, stamps: Sequence[Stamp], days: Integers, unsettled: Any) -> None:
     settled = [each.parts for each in stamps if each.form == "ymd"]
     if settled and unsettled.any() and all(day <= 12 for _, _, day in settled):
-        swapped = _reading([each._replace(form="??y") if each.form == "ymd" else each for each in stamps], (0, 2, 1))
+        swapped = _readings([each._replace(form="??y") if each.form == "ymd" else each for each in stamps])((0, 2, 1))
         if _travel(np.where(unsettled, days, swapped)) < _travel(days):
             raise ValueError(
                 f"{sheet.source}: a spreadsheet seems to have swapped day and month in the dates it recognised, and "

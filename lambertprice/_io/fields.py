@@ -20,22 +20,24 @@ _SPELLINGS = {
     "close": "close closing close_last official_close 종가 終値 收盘 收盘价 收盤 收盤價 clôture cours_de_clôture "
     "clot fermeture schluss schlusskurs cierre chiusura fechamento slot slotkoers zamknięcie закрытие "
     "цена_закрытия stängningskurs slutkurs kapanış sluttkurs lukkekurs päätöskurssi závěr záróár închidere κλείσιμο "
+    "schlusspreis sluttpris uzavření záró cls_pric prccd "
     "закриття penutupan đóng_cửa إغلاق الإغلاق סגירה שער_נעילה ราคาปิด",
     "settle": "settle settlement",
     "last": "last last_trade last_traded last_sale ltp dernier dernier_cours zuletzt letzter último ostatnio laatste "
-    "terakhir senaste şimdi lần_cuối",
+    "trdprc_1 siste seneste utolsó poslední terakhir senaste şimdi lần_cuối",
     "price": "price prices prc px value obs_value nav mid level spot cours prix kurs preis precio prezzo preço koers "
     "valeur valor wert цена",
     "open": "open opening ouv ouverture ouvr eröffnung eröffn erster apertura abertura otwarcie откр открытие "
-    "始値 开盘 开盘价 開盤 開盤價 시가 pembukaan açılış öppning öppen",
+    "始値 开盘 开盘价 開盤 開盤價 시가 pembukaan açılış öppning öppen openprc open_prc prcod opn_pric",
     "high": "high highest max haut plus_haut hoch tageshoch máximo máxima massimo najwyższy макс 高値 最高 最高价 고가 "
-    "最高價 tertinggi yüksek högst högsta",
+    "最高價 tertinggi yüksek högst högsta high_1 askhi prchd hgh_pric",
     "low": "low lowest min bas plus_bas tief tagestief mínimo mínima najniższy мин 安値 最低 最低价 저가 最低價 "
-    "terendah düşük lägst lägsta",
-    "bid": "bid",
-    "ask": "ask offer",
+    "terendah düşük lägst lägsta low_1 bidlo prcld lw_pric",
+    "bid": "bid compra achat ankauf kupno alış",
+    "ask": "ask offer venta venda vente verkauf sprzedaż satış",
     "volume": "volume vol volumen volumi wolumen turnover umsatz stücke number_of_shares number_of_trades trades "
-    "shares_traded total_volume open_interest open_int oi объём 出来高 成交量 거래량 hacim volym",
+    "shares_traded total_volume open_interest open_int oi объём 出来高 成交量 거래량 hacim volym "
+    "ticks tick_vol tick_volume acvol_uns cshtrd",
     "change": "change chg net_change pct_change change_pct percent_change variation var return returns ret log_return "
     "daily_return",
     "action": "dividend dividends dividend_amount stock_splits split splits split_ratio split_coefficient "
@@ -53,7 +55,7 @@ _DATES = FOREIGN_DATES | keys(
 )
 TICKERS = (
     keys("ticker tickers symbol sym tic stock security instrument ric isin code permno secid series_id asset"),
-    keys("name series company commodity product fund contract variable id symbole titre valeur"),
+    keys("name series company commodity product fund contract variable id symbole titre valeur wkn cusip sedol gvkey"),
 )
 """Headers of a column that names the instrument: the sure ones, and the likely ones."""
 

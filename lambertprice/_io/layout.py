@@ -5,10 +5,14 @@ from __future__ import annotations
 import re
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise, zip_longest
 
-from lambertprice._io.amounts import is_amount, is_missing
+import numpy as np
+
+from lambertprice._base.numbers import Array
+from lambertprice._io.amounts import amount, bare_numbers, is_amount, is_missing
 from lambertprice._io.counted import are_unix_times, stamps_of
 from lambertprice._io.dates import Stamp, stamp
 from lambertprice._io.fields import CLOSES, TICKERS, date_rank, field_of, is_unit, split_header
@@ -48,6 +52,15 @@ class Table:
     """The instrument, where a row above the data gives it."""
     beside: bool
     """Whether other tables stand beside it. Its ``sheet`` then holds its own columns only."""
+
+
+def sample(table: Table, column: Column, rows: Iterable[int]) -> Array:
+    """A column's numbers in the first hundred of ``rows``, under the decimal mark that reads the most of them."""
+    cells = table.sheet.column(column.at, list(islice(rows, 100)))
+    if (values := bare_numbers(cells, ".")) is not None:
+        return values
+    readings = [[found.value if (found := amount(cell, mark)) else np.nan for cell in cells] for mark in ".,"]
+    return np.array(min(readings, key=lambda values: np.isnan(values).sum()))
 
 
 def find_tables(sheet: Sheet) -> list[Table] | None:
@@ -248,6 +261,8 @@ def _is_figure(cell: Cell) -> bool:
     text = text_of(cell)
     if isinstance(cell, Formula):
         return True
+    if re.fullmatch(r"[A-Z]{3}10*", text):
+        return False  # USD1 and JPY100 name exchange rates.
     return is_amount(cell) or (bool(re.match(r"\W?\d+([.,]\d+)+ ?[^\d:/-]*$", text)) and stamp(cell) is None)
 
 
@@ -273,7 +288,8 @@ def _titles(labels: list[list[str]], date: int, numeric: list[int]) -> tuple[dic
             complete
             and 2 * sum(field is not None for field in fields) > len(titles)
             and any(f in CLOSES for f in fields),
-            bool(titles) and date < len(cells) and date_rank(cells[date]) > 0,
+            # "Publication date" heads a row of facts, whose cells are dates.
+            bool(titles) and date < len(cells) and date_rank(cells[date]) > all(map(stamp, titles)),
             not all(map(is_unit, titles)),
             len(set(titles)),
             bool(cells) and any(key_of(cells[0]) in words for words in TICKERS),

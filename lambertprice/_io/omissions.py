@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._io.amounts import is_amount, is_missing
 from lambertprice._io.bars import find_bars, follows, is_whole, may_be_prices, wanders
-from lambertprice._io.choice import Pick, is_no_price, sample
+from lambertprice._io.choice import Pick, is_no_price
 from lambertprice._io.dates import WRITTEN_DATE, WRITTEN_TIME, stamp, time_of_day
 from lambertprice._io.fields import CLOSES, RANGE, date_rank, field_of
-from lambertprice._io.layout import Column, Table, is_spoilt
-from lambertprice._io.sheet import UNCALCULATED, Formula, Sheet, listed, shown, text_of, words_of
+from lambertprice._io.layout import Column, Table, is_spoilt, sample
+from lambertprice._io.sheet import UNCALCULATED, Formula, Sheet, key_of, listed, shown, text_of, words_of
 
+_HABIT = 5  # rows of one form, after which a last row of another is doubted
 _SUMMARY = re.compile(r"(?i)\W*((sub|grand )?totals?|average|mean|sum(me|mary)?|(high|low)(est)?|(max|min)(imum)?)\b")
 _INDICATOR = re.compile(r"(?i)(rsi|[sew]?ma|atr|adx)[ _(]?\d|(rsi|macd|signal|p/?e( ratio)?)$")
 _DATE_AND_NUMBER = re.compile(
@@ -37,6 +40,9 @@ def why_no_table(sheet: Sheet) -> str:
             if date_rank(cell) and row + 1 < len(top) and any(map(is_amount, top[row + 1])):
                 below = f"{shown(sheet.cell(row + 1, at))} ({sheet.unit} {sheet.lines[row + 1]})"
                 return f"Under {shown(cell)}, {below} is not a date in a known form: write dates as 2024-01-15"
+    if found := next((row for row, cells in enumerate(top) if row and re.search(WRITTEN_DATE, str(cells[0]))), None):
+        line = f"{sheet.unit} {sheet.lines[found]}"
+        return f"In {line}, {shown(top[found][0])} has a date, but not in a cell of its own: separate cells by commas"
     if any(is_amount(cell) for cells in top for cell in cells):
         return f"Dates that are plain numbers need a header such as 'date'. Its first row is {listed(top[0])}"
     if header := next((cells for cells in top if any(field_of(cell) or date_rank(cell) for cell in cells)), None):
@@ -72,6 +78,19 @@ def undated_rows(table: Table, used: list[int]) -> list[int]:
     return skipped
 
 
+def subheading(table: Table, lines: list[int]) -> str:
+    """A remark if one of these lines is a lone label among the prices, as heads a second instrument's block."""
+    sheet = table.sheet
+    for row in (bisect_left(sheet.lines, line) for line in lines):
+        labels = [cell for cell in sheet.rows[row] if text_of(cell)]
+        if row < next(reversed(table.stamps)) and len(labels) == 1 and key_of(labels[0]) and not is_amount(labels[0]):
+            return (
+                f". If {shown(labels[0])} starts another instrument, the two were read as one: name them in a column "
+                "'ticker'"
+            )
+    return ""
+
+
 def _is_split_otherwise(table: Table, row: int) -> bool:
     """Whether a row has a date and a number, but not in the table's columns: it has another separator, or shifted."""
     text = " ".join(map(text_of, table.sheet.rows[row][:50]))[:1000]
@@ -90,28 +109,45 @@ def short_rows(table: Table) -> list[int]:
     return [sheet.lines[row] for row in table.stamps if len(sheet.rows[row]) < needed] if min(lengths) < needed else []
 
 
-def is_cut(sheet: Sheet, rows: list[int], used: list[int], by_size: bool = True) -> bool:
+def is_cut(sheet: Sheet, rows: list[int], used: Collection[int | None], by_size: bool = True) -> bool:
     """Whether a file with no last line end stops within a value of the ``used`` columns, judged by those above.
 
-    Their decimals tell, and in a history of prices also their size.
+    Their form tells, and in a history of prices also their size.
     """
     last = len(sheet.rows) - 1
     if sheet.ended or len(rows) < 2:
         return False
     at = len(sheet.rows[last]) - 1
-    cell, above = text_of(sheet.rows[last][at]), [text_of(each) for each in sheet.column(at, rows[-20:])]
+    cell, recent = text_of(sheet.rows[last][at]), [text_of(each) for each in sheet.column(at, rows[-20:-1])]
     if last != rows[-1]:
         return at + 1 < len(sheet.rows[rows[-1]]) and bool(re.fullmatch(r"\d[-/.\d]*", cell))
-    above = [each for each in above[:-1] if not is_missing(each)]
-    if at not in used or not above or is_missing(cell):
+    if at not in used or not (above := [each for each in recent if not is_missing(each)]):
         return False
-    if not is_amount(above[-1]):
-        return len(above) >= 5 and {len(each) for each in above} == {len(above[0])} and len(cell) < len(above[0])
-    whole, decimals = zip(*(re.split(r"[.,](?=\d*$)|$", each, maxsplit=1) for each in (*above, cell)), strict=True)
-    fixed = len(above) >= 5 and len({len(each) for each in decimals[:-1]}) == 1
+    if is_missing(cell):
+        return not cell and by_size and len(above) == len(recent) >= _HABIT
+    if is_amount(above[-1]):
+        return _is_cut_number(cell, above, by_size)
+    if stamp(above[-1]):
+        *whole, own = (re.findall(r"\d+", each) for each in (*above, cell))
+        # Where the year comes last, or leading zeros are written, every date ends in as many digits.
+        is_fixed = len(whole[0][-1]) == 4 or any(re.search(r"\b0\d\b|^\d{4}-", each) for each in above)
+        return len(own) < min(map(len, whole)) or (is_fixed and len(own[-1]) < min(len(each[-1]) for each in whole))
+    labels = set(map(text_of, sheet.column(at, rows[:-1])))
+    return cell not in labels and any(label.startswith(cell) for label in labels)
+
+
+def _is_cut_number(cell: str, above: list[str], by_size: bool) -> bool:
+    if len(above) > 1 and all(each[-1] == "%" for each in above):
+        return cell[-1] != "%"
+    marks = "".join(set(re.findall(r"[.,](?=\d*$)", "\n".join(above), re.MULTILINE))) or ".,"
+    whole, decimals = zip(*(re.split(rf"[{marks}](?=\d*$)|$", x, maxsplit=1) for x in (*above, cell)), strict=True)
+    lost = min(map(len, decimals[:-1])) - len(decimals[-1])
+    # A written last zero shows that the decimals are fixed. Else it takes a few rows, and fewer if more is lost.
+    fixed = any(each.endswith("0") and len(each) > 1 for each in decimals[:-1]) or len(above) + 2 * lost - 2 >= _HABIT
+    fixed = fixed and len({len(each) for each in decimals[:-1]}) == 1
     # From 100.2 to 99 is a price that fell; from 100.2 to 10 is one that lost a digit.
     shrunk = len(whole[-1]) < len(whole[-2]) and not decimals[-1] and not (cell[0] in "89" and whole[-2][0] == "1")
-    return (by_size and shrunk) or (fixed and len(decimals[-1]) < len(decimals[0])) or cell[-1] in ".,"
+    return (by_size and shrunk) or (fixed and lost > 0) or cell[-1] in ".,"
 
 
 def unread_series(table: Table, picks: list[Pick]) -> str:

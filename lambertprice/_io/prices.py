@@ -12,18 +12,20 @@ import numpy as np
 from lambertprice._base.messages import Argument, Message
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io.aliases import other_names
 from lambertprice._io.amounts import amount, bare_numbers, decimal_mark, is_missing, why_not
 from lambertprice._io.archives import TABLE_SUFFIX
 from lambertprice._io.cells import Source, find_table, name_of
-from lambertprice._io.choice import Pick, matches, other_names, picks, time_column
-from lambertprice._io.dates import Integers, read_dates
+from lambertprice._io.choice import Pick, picks, time_column
+from lambertprice._io.dates import Integers, order_of, read_dates
 from lambertprice._io.fields import field_of, split_header
 from lambertprice._io.layout import Table, find_tables
-from lambertprice._io.omissions import is_cut, short_rows, undated_rows, unread_series, why_no_table
-from lambertprice._io.sheet import check_cells, listed, shown, text_of, words_of
+from lambertprice._io.omissions import is_cut, short_rows, subheading, undated_rows, unread_series, why_no_table
+from lambertprice._io.sheet import Cell, check_cells, listed, matches, shown, text_of, words_of
 
 # A word among prices marks a missing one, but not if it has a digit, or is a formula or a spreadsheet's error.
 _NO_MARK = re.compile(r"\d|^\s*(=|##|#\S*[!?]\s*$)")
+_NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 10) for part in range(5)]
 _NO_TABLE = "found no column of dates with prices beside it. "
 
 
@@ -61,8 +63,9 @@ def read_closes(source: Source, wanted: list[str], sheet: str | None, hints: Hin
     series: dict[str, tuple[Integers, Array]] = {}
     adjustments: list[int] = []
     doubts: list[str] = []
+    orders = {order_of(list(table.stamps.values())) for table in tables} - {None} if len(tables) > 1 else None
     for own in by_table.values():
-        series |= _read_table(own, hints, doubts, adjustments)
+        series |= _read_table(own, hints, orders, doubts, adjustments)
         if not wanted and (remark := unread_series(own[0].table, own)):
             doubts.append(remark)
     if doubts:
@@ -108,8 +111,7 @@ def _narrowed(found: list[Pick], tables: list[Table], wanted: list[str], stem: s
         matched = matches(name, names)
         if not matched and matches(name, titles):
             continue
-        alone = len(found) == 1
-        matched = matched or [at for at, pick in enumerate(found) if matches(name, other_names(pick, alone))]
+        matched = matched or [at for at, others in enumerate(other_names(found)) if matches(name, others)]
         places += matched
         if not matched:
             others = [column.title for table in tables for column in table.columns if column.numeric]
@@ -123,23 +125,25 @@ def _narrowed(found: list[Pick], tables: list[Table], wanted: list[str], stem: s
 
 
 def _read_table(
-    chosen: list[Pick], hints: Hints, doubts: list[str], adjustments: list[int]
+    chosen: list[Pick], hints: Hints, orders: set[bool | None] | None, doubts: list[str], adjustments: list[int]
 ) -> dict[str, tuple[Integers, Array]]:
     """Each instrument's days and prices. Adds to ``doubts``, and the last day of each one's adjustments to those."""
     table = chosen[0].table
     sheet, rows, stamps = table.sheet, list(table.stamps), list(table.stamps.values())
     used = sorted({pick.column.at for pick in chosen})
     if skipped := undated_rows(table, used):
-        doubts.append(f"left out {sheet.unit} {listed(skipped)}, for want of a date in its column")
+        doubts.append(
+            f"left out {sheet.unit} {listed(skipped)}, for want of a date in its column" + subheading(table, skipped)
+        )
     if short := short_rows(table):
         doubts.append(f"line {listed(short)} has fewer cells than the table: check that none is cut or has shifted")
-    elif is_cut(sheet, rows, [table.date, *used]):
+    elif is_cut(sheet, rows, [table.date, *used, *{pick.ticker for pick in chosen}]):
         doubts.append(f"line {sheet.lines[-1]} ends the file with {shown(sheet.rows[-1][-1])}, and may be cut short")
     others = sorted({column.at for column in table.columns if column.numeric}.difference(used))
     decimal = hints.decimal or decimal_mark(sheet, rows, used, others)
 
     days, moments = np.zeros(len(sheet.rows), dtype=np.int64), np.zeros(len(sheet.rows))
-    days[rows] = read_dates(sheet, table.date, rows, stamps, hints.dayfirst, hints.yearfirst)
+    days[rows] = read_dates(sheet, table.date, rows, stamps, hints.dayfirst, hints.yearfirst, orders)
     seconds = np.array(time_column(table) or [each.seconds for each in stamps])
     moments[rows] = np.where(seconds < 0, np.nan, seconds + np.array([each.shift for each in stamps]))
     plain = {column.instrument: column.at for column in table.columns if column.field == "close"}
@@ -163,10 +167,30 @@ def _adjusted_rows(pick: Pick, plain: int | None) -> list[int]:
 def _prices(pick: Pick, decimal: str, doubts: list[str]) -> Array:
     sheet = pick.table.sheet
     cells = sheet.column(pick.column.at, pick.rows)
-    if (values := bare_numbers(cells, decimal)) is not None:
-        return values
-    values, currency = np.full(len(cells), math.nan), ""
     marked: dict[str, list[int]] = defaultdict(list)
+    if (values := bare_numbers(cells, decimal)) is None:
+        values = _amounts(pick, cells, decimal, marked)
+    for at in _sentinels(values):
+        marked[text_of(cells[at])].append(sheet.lines[pick.rows[at]])
+        values[at] = math.nan
+    if marked:
+        lines = sorted(line for lines in marked.values() for line in lines)
+        where = f"{sheet.unit} {listed(lines, 5)} of {shown(pick.name)}"
+        doubts.append(f"took {listed(list(marked), 3)} to mean that there is no price, in {where}")
+    return values
+
+
+def _sentinels(values: Array) -> list[int]:
+    """Where a run of nines stands for no price: below zero where all else is above, or ten times any other."""
+    if not (nines := np.isin(np.abs(values), _NINES)).any() or not (others := values[~nines & ~np.isnan(values)]).size:
+        return []
+    apart = np.where(values < 0, others.min() > 0, values > 10 * np.abs(others).max())
+    return np.flatnonzero(nines & apart).tolist()
+
+
+def _amounts(pick: Pick, cells: list[Cell], decimal: str, marked: dict[str, list[int]]) -> Array:
+    """Prices that are not all plain numbers. Adds the lines of each word among them to ``marked``."""
+    sheet, values, currency = pick.table.sheet, np.full(len(cells), math.nan), ""
     for at, cell in enumerate(cells):
         if is_missing(cell):
             continue
@@ -186,10 +210,6 @@ def _prices(pick: Pick, decimal: str, doubts: list[str]) -> Array:
             values[at], currency = found.value, currency or found.unit
             continue
         raise ValueError(f"{sheet.where(pick.rows[at])}, column {shown(pick.column.title)}: {shown(cell)} " + problem)
-    if marked:
-        lines = sorted(line for lines in marked.values() for line in lines)
-        where = f"{sheet.unit} {listed(lines, 5)} of {shown(pick.name)}"
-        doubts.append(f"took {listed(list(marked), 3)} to mean that there is no price, in {where}")
     return values
 
 
@@ -199,7 +219,9 @@ def _daily(
     """One price a day, ascending: that of its last moment. A row with no time (NaN) may stand for any moment."""
     priced = ~np.isnan(values)
     rows, values = np.array(pick.rows)[priced], values[priced]
-    dates, day_of = np.unique(days[rows], return_inverse=True)
+    if np.all(np.diff(dates := days[rows]) > 0):
+        return dates, values
+    dates, day_of = np.unique(dates, return_inverse=True)
     if len(dates) < len(rows):
         latest = np.full(len(dates), -np.inf)
         np.fmax.at(latest, day_of, moments[rows])

@@ -6,8 +6,10 @@ import functools
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 Cell: TypeAlias = Any
@@ -59,6 +61,8 @@ class Sheet:
         return f"{self.source}, {self.unit} {self.lines[row]}"
 
     def column(self, column: int, rows: Sequence[int]) -> list[Cell]:
+        with suppress(IndexError):
+            return list(map(itemgetter(column), map(self.rows.__getitem__, rows)))
         return [cells[column] if column < len(cells) else "" for cells in map(self.rows.__getitem__, rows)]
 
     def cell(self, row: int, column: int) -> Cell:
@@ -138,6 +142,14 @@ def words_of(cell: Cell) -> list[str]:
 def key_of(cell: Cell) -> str:
     """What is left of a label when spelling is set aside."""
     return "".join(words_of(cell))
+
+
+def matches(wanted: str, names: Sequence[str]) -> list[int]:
+    """Where ``wanted`` is among ``names``: as written, else in any case, else without punctuation."""
+    for fold in (text_of, lambda text: text_of(text).casefold(), key_of):
+        if (key := fold(wanted)) and (found := [at for at, name in enumerate(names) if fold(name) == key]):
+            return found
+    return []
 
 
 def keys(labels: str) -> frozenset[str]:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import functools
 import io
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from datetime import datetime, time
 from typing import Any
 
 from lambertprice._base.extras import require
-from lambertprice._io.sheet import Cell, Formula, Sheet, as_displayed, check_cells, filled_width, listed
-from lambertprice._io.xlsx_parts import prepared, unescaped
+from lambertprice._io.sheet import Cell, Formula, Percent, Sheet, as_displayed, check_cells, filled_width, listed
+from lambertprice._io.xlsx_parts import Merge, Package, prepared, unescaped
 
 
 def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
@@ -62,6 +63,24 @@ def _collect(named: Mapping[str, Iterable[list[Cell]]], source: str, epoch: date
     return result
 
 
+def _unmerged(rows: Iterator[list[Cell]], merged: list[Merge]) -> Iterator[list[Cell]]:
+    """A label, a date or a percentage holds for each row that it spans. Another number may be those rows' total."""
+    starting: dict[int, list[Merge]] = defaultdict(list)
+    for merge in merged:
+        starting[merge.top].append(merge)
+    held: dict[int, tuple[Cell, int]] = {}
+    for line, row in enumerate(rows, 1):
+        if held and filled_width(row):
+            held = {at: (cell, bottom) for at, (cell, bottom) in held.items() if line <= bottom}
+            row += [""] * (max(held, default=0) + 1 - len(row))
+            for at, (cell, _) in held.items():
+                row[at] = cell
+        for at, _, bottom in starting.get(line, ()):
+            if at < len(row) and row[at] != "" and isinstance(row[at], str | datetime | Percent):
+                held[at] = row[at], bottom
+        yield row
+
+
 def _xlsx(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
     package = prepared(data, source)
     load = functools.partial(require("openpyxl", "history").load_workbook, read_only=True, keep_links=False)
@@ -70,24 +89,31 @@ def _xlsx(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
         formulas = load(io.BytesIO(package.data)) if package.doubtful else None
         sheets = {unescaped(sheet.title): sheet for sheet in book.worksheets}
         names = _chosen({name: sheet.sheet_state == "visible" for name, sheet in sheets.items()}, source, wanted)
-        rows = {name: _xlsx_rows(sheets[name], formulas, package.placeholders) for name in names}
+        rows = {x: _unmerged(_xlsx_rows(sheets[x], formulas, package), package.merged.get(x, [])) for x in names}
         return _collect(rows, source, book.epoch)
 
 
-def _xlsx_rows(sheet: Any, formulas: Any, placeholders: bool) -> Iterator[list[Cell]]:
+def _xlsx_rows(sheet: Any, formulas: Any, package: Package) -> Iterator[list[Cell]]:
     sheet.reset_dimensions()  # Many programs declare a wrong size.
+    if formulas is None and not package.styled:
+        yield from (list(map(_plain, values)) for values in sheet.iter_rows(values_only=True))
+        return
     if formulas is None:
         yield from (list(map(_value, cells)) for cells in sheet.iter_rows())
         return
     formulas[sheet.title].reset_dimensions()
     for cells, written in zip(sheet.iter_rows(), formulas[sheet.title].iter_rows(), strict=True):
-        yield [_result(cell, twin, placeholders) for cell, twin in zip(cells, written, strict=True)]
+        yield [_result(cell, twin, package.placeholders) for cell, twin in zip(cells, written, strict=True)]
 
 
 def _value(cell: Any) -> Cell:
     value = cell.value
     if type(value) is float or type(value) is int:
         return as_displayed(value, cell.number_format)
+    return _plain(value)
+
+
+def _plain(value: Any) -> Cell:
     return unescaped(value) if type(value) is str else "" if value is None else value
 
 
@@ -115,7 +141,9 @@ def _xls(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def rows(name: str) -> Iterator[list[Cell]]:
-        return (list(map(value, row)) for row in book.sheet_by_name(name).get_rows())
+        sheet = book.sheet_by_name(name)
+        merged = [Merge(left, top + 1, bottom) for top, bottom, left, _ in sheet.merged_cells]
+        return _unmerged((list(map(value, row)) for row in sheet.get_rows()), merged)
 
     names = _chosen({sheet.name: not sheet.visibility for sheet in book.sheets()}, source, wanted)
     epoch = datetime(1904, 1, 1) if book.datemode else datetime(1899, 12, 30)

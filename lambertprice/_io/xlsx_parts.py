@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import io
+import posixpath
 import re
 import zipfile
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from lambertprice._io.sheet import bare_format, check_bytes
+from lambertprice._io.sheet import as_displayed, bare_format, check_bytes
 
 MAX_ROW = 1_048_576
 MAX_STYLES = 65_490
@@ -23,26 +25,40 @@ _STRICT = {
     b"http://purl.oclc.org/ooxml/officeDocument/": b"http://schemas.openxmlformats.org/officeDocument/2006/",
 }
 _EAST_ASIAN_DATES = frozenset(map(str, (*range(27, 32), *range(34, 37), *range(50, 59))))
+_PERCENTAGES = {"9": "0%", "10": "0.00%"}  # the built-in ones
 _ROW_NUMBER = re.compile(rb"""<(?:\w+:)?row\s(?:[^<>]*?\s)?r=["'](\d+)""")
+_MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _NO_RESULT = re.compile(rb"(?:[/:]f>|<(?:\w+:)?f(?:\s[^<>]*)?/>)\s*(?:<[\w:]*v\s*/>|<[\w:]*v></[\w:]*v>)?\s*</[\w:]*c>")
-_CALCULATE_FIRST = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcCompleted=["'](?:0|false)""")
+_CALCULATE_FIRST = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calc(?:Completed|OnSave)=["'](?:0|false)""")
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 # openpyxl deletes "x005F_" from shared text, which turns an escaped escape into a live one. This character hides it.
 _SHIELD = "\ufdd0"
 
 
+class Merge(NamedTuple):
+    """A cell that spans several rows, which count from 1."""
+
+    column: int
+    top: int
+    bottom: int
+
+
 class Package(NamedTuple):
     data: bytes
     placeholders: bool
-    """Whether it asks to be calculated on loading, as it does when its writer stored 0 for every formula."""
+    """Whether it says that it was not calculated, as it does when its writer stored 0 for every formula."""
     doubtful: bool
     """Whether any formula may lack its result."""
+    styled: bool
+    """Whether any number format adds to a number's meaning, other than by making it a date."""
+    merged: dict[str, list[Merge]]
+    """By the sheet's title."""
 
 
 def prepared(data: bytes, source: str) -> Package:
-    formulas = missing = placeholders = False
-    copy = io.BytesIO()
+    formulas = missing = placeholders = styled = False
+    copy, merged = io.BytesIO(), {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as target:
         # zipfile never yields more than the size that an entry declares.
         check_bytes(source, sum(entry.file_size for entry in archive.infolist()), "unpacks to")
@@ -55,16 +71,38 @@ def prepared(data: bytes, source: str) -> Package:
                 raise ValueError(f"{source} defines XML entities, which can unpack without limit: save it again")
             for strict, usual in _STRICT.items():
                 xml = xml.replace(strict, usual)
-            if name == "xl/styles.xml":
-                xml = _number_formats(xml, source)
+            if re.search(rb"<(\w+:)?styleSheet\b", xml[:1000]):
+                name = "xl/styles.xml"  # openpyxl looks nowhere else.
+                xml, styled = _number_formats(xml, source)
             elif b"sheetData" in xml:
                 _check_rows(xml, source)
+                merged[name] = _merged(xml)
                 if _FORMULA.search(xml):
                     formulas, missing = True, missing or _NO_RESULT.search(xml) is not None
             elif b"calcPr" in xml:
                 placeholders = placeholders or _CALCULATE_FIRST.search(xml) is not None
             target.writestr(name, xml.replace(b"x005F_", f"x005F&#{ord(_SHIELD)};_".encode()))
-    return Package(copy.getvalue(), placeholders, missing or (formulas and placeholders))
+        by_title = (
+            {title: merged.get(part, []) for title, part in _sheet_parts(archive)} if any(merged.values()) else {}
+        )
+    return Package(copy.getvalue(), placeholders, missing or (formulas and placeholders), styled, by_title)
+
+
+def _merged(xml: bytes) -> list[Merge]:
+    def column(letters: bytes) -> int:
+        return sum(26**power * (letter - 64) for power, letter in enumerate(reversed(letters))) - 1
+
+    found = _MERGE.findall(xml, max(xml.rfind(b"sheetData"), 0))
+    return [Merge(column(letters), int(top), int(bottom)) for letters, top, bottom in found if top != bottom]
+
+
+def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    """Each sheet's title, and the part that holds it."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).findall("{*}sheets/{*}sheet"):
+        link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
+        yield unescaped(sheet.get("name", "")), targets.get(link, "")
 
 
 def unescaped(text: str) -> str:
@@ -85,8 +123,8 @@ def _check_rows(xml: bytes, source: str) -> None:
             raise ValueError(f"{source} has row {below:,} after row {above:,}: it is damaged. Save it again")
 
 
-def _number_formats(xml: bytes, source: str) -> bytes:
-    """A style sheet with nothing but each style's number format, less the characters that are only for show."""
+def _number_formats(xml: bytes, source: str) -> tuple[bytes, bool]:
+    """A style sheet with nothing but number formats, less what is only for show; and whether it is `Package.styled`."""
     too_many = f"{source} has more than the limit of {MAX_STYLES:,} cell styles: paste its values into a new workbook"
     if xml.count(b"<") > _MAX_STYLE_TAGS:
         raise ValueError(too_many)
@@ -102,4 +140,6 @@ def _number_formats(xml: bytes, source: str) -> bytes:
     for number in (style.get("numFmtId", "0") for style in styles):
         is_date = number in _EAST_ASIAN_DATES and number not in codes
         ElementTree.SubElement(kept, "xf", numFmtId="14" if is_date else number)
-    return bytes(ElementTree.tostring(new))
+    used = (codes.get(number := style.get("numFmtId", "0"), _PERCENTAGES.get(number)) for style in styles)
+    styled = any(type(as_displayed(number, code)) is not int for code in set(used) for number in (1, -1))
+    return bytes(ElementTree.tostring(new)), styled

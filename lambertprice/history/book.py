@@ -18,9 +18,8 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import AccuracyWarning, DataWarning, UnboundedLossWarning, warn
 from lambertprice._io.book.table import Book
 from lambertprice._io.book.words import ASSETS, HOLDERS
-from lambertprice._io.choice import matches
 from lambertprice._io.kinds import STRIKES, claim_of
-from lambertprice._io.sheet import key_of, listed, shown, text_of
+from lambertprice._io.sheet import key_of, listed, matches, shown, text_of
 from lambertprice._model.position import PriceMethod
 from lambertprice.claims import MOST_LEGS, American, Claim, Portfolio
 from lambertprice.market import Market

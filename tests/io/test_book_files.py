@@ -56,7 +56,7 @@ def test_units_and_all_columns():
     expected = {"vol": [0.3, 0.25], "maturity": [1.5, 2], "hedge_vol": [0.2, 0.1], "risk_aversion": [1e-6, 0]}
     np.testing.assert_equal(book.numbers, expected | {"strike2": [5, 6]})
     names = [name for name in words.NUMBERS if name != "carry"]
-    rows = "".join(f"{claim}{',1' * len(names)}\n" for claim in words.CLAIMS)
+    rows = "".join(f"{claim}{',0.1' * len(names)}\n" for claim in words.CLAIMS)
     book = parse(f"claim,{','.join(names)}\n{rows}")
     assert (list(book.numbers), len(set(book.claims))) == (names, 9)
     assert parse("strike\n90\n", claim="put").claims.tolist() == ["put"]

@@ -89,6 +89,7 @@ CALCULATED = (' fullCalcOnLoad="1"', "")
         ([(NO_VALUE, "</f>"), CALCULATED], Formula("=1-1")),
         ([(NO_VALUE, "</f><v>0</v>")], Formula("=1-1")),
         ([(NO_VALUE, "</f><v>0</v>"), ("<f>", '<f t="array" ref="B1">')], Formula("=1-1")),
+        ([(NO_VALUE, "</f><v>0</v>"), ('fullCalcOnLoad="1"', 'calcMode="manual" calcOnSave="0"')], Formula("=1-1")),
         ([(NO_VALUE, "</f><v>7</v>")], 7),
         ([(NO_VALUE, "</f><v>0</v>"), CALCULATED], 0),
         ([('r="B1"', 'r="B1" t="str"'), CALCULATED], ""),

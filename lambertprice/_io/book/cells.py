@@ -12,9 +12,11 @@ from lambertprice._base.numbers import Array
 from lambertprice._io.amounts import amount, bare_numbers, is_missing, why_not
 from lambertprice._io.book.table import Book
 from lambertprice._io.book.words import CLAIMS, FRACTIONS, NUMBERS, SWITCHES, Kind, answer_of, kind_of
+from lambertprice._io.kinds import STRIKE_NAMES
 from lambertprice._io.sheet import BLOCK, Cell, Percent, text_of
 
-_SHORTHAND = re.compile(r"(.*\d) ?(k|m|mm|mn|million|bn|billion)", re.IGNORECASE)
+_SHORTHAND = re.compile(r"(.*\d) ?(k|m|mm|mn|mio|million|bn|billion)", re.IGNORECASE)
+_YEARLY = re.compile(r"(?<=%) ?(p\.?a\.?|per (annum|year))$", re.IGNORECASE)
 _FACTORS = {"k": 1e3, "t": 1e3, "m": 1e6, "b": 1e9}
 # A row that does not need one of these may say so with a dash or "n/a".
 _OPTIONAL = ("strike", "strike2", "exit_rate")
@@ -32,6 +34,9 @@ def _number(cell: Cell, name: str, unit: str, decimal: str) -> tuple[float, bool
         # Elsewhere "n/a" is a failed look-up, which a default must not paper over.
         if not text or (name in _OPTIONAL and is_missing(text) and not text.startswith("#")):
             return math.nan, True
+        if name == "dividend_yield" and (text.lower() in ("none", "nil") or not text.strip("-–—")):
+            return 0.0, True
+        cell = _YEARLY.sub("", text) if name in FRACTIONS else cell
         short = _SHORTHAND.fullmatch(text) if name in ("wealth", "quantity") else None
         if short and (count := amount(short[1], decimal)):
             return count.value * _FACTORS[short[2][0].lower()], True
@@ -77,6 +82,9 @@ def _numbers(book: Book, name: str, unit: str, values: Array | None) -> Array:
         book.refuse(~stated & (np.abs(values) > 0), name, problem)
     if unit:
         values = np.where(stated, values, values / 100 if unit == "%" else values * _FACTORS[unit[0]])
+    if name in STRIKE_NAMES:
+        # Plan statements give shares an exercise price of 0.
+        values = np.where((values == 0) & np.isin(book.claims, ("stock", "cash")), np.nan, values)
     low, high, words = NUMBERS[name]
     book.refuse((values < low) | (values > high), name, f"is out of range: {name} must be {words}")
     return values

@@ -11,10 +11,11 @@ from lambertprice._io.amounts import amount, is_amount
 from lambertprice._io.book import words
 from lambertprice._io.book.words import FURTHER_NAMES, NAMES, VAGUE_NAMES, answer_of, kind_of
 from lambertprice._io.dates import stamp
-from lambertprice._io.sheet import Cell, Sheet, filled_width, key_of, shown, text_of, words_of
+from lambertprice._io.sheet import Cell, Formula, Sheet, filled_width, key_of, shown, text_of, words_of
 
 ASSUMPTIONS = "Assumptions and warnings"
 """The first cell of the sheet that stands beside the results in a workbook."""
+_DATE_IN_TITLE = re.compile(r"(?i)\b(?:(?:valuation|measurement) date|valued (?:on|at)|as of|as at)\W+(.+?)\W*$")
 _OWN_RESULTS = ("price_per_unit", "value_at_zero_risk_aversion", "risk_charge", "min_variance_hedge")
 _RESULT = re.compile(
     rf"({'|'.join(_OWN_RESULTS)}|price|ask|hedge|speculation|total|d2?_[a-z_]+|marketable_value|discount(?:_[a-z_]+)?|"
@@ -49,6 +50,8 @@ def _unit(label: list[str]) -> str | None:
 def meaning_of(cell: Cell, names: dict[str, str] = NAMES | FURTHER_NAMES) -> tuple[str, str] | None:
     """The name and the unit that a header cell stands for: ``"Volatility (%)"`` gives vol and %."""
     label = _words(cell)
+    if label[1:2] in (["with"], ["to"], ["vs"]) and NAMES.get(label[0]) == "corr":
+        label = ["correlation", "index", *["percent"] * (label[-1] == "percent")]  # "Correlation with S&P 500"
     for cut in range(min(len(label), 6), 0, -1):
         name = names.get("".join(label[:cut]))
         unit = _unit(label[cut:]) if label[cut:] else ""
@@ -103,6 +106,9 @@ def read_header(sheet: Sheet, row: int) -> Header:
     first = row + 1
     if first < len(sheet.rows):
         labels = {name: text for name, at in columns.items() if (text := text_of(sheet.cell(first, at)).strip("-()[]"))}
+        labels = {
+            name: text for name, text in labels.items() if sheet.cell(first, columns[name]) != titles[columns[name]]
+        }
         dashes = all(set(text_of(cell)) <= set("-=: ") for cell in sheet.rows[first])
         stated = {
             name: _unit(_words(label)) is not None and meaning_of(f"{name} {label}") for name, label in labels.items()
@@ -131,6 +137,8 @@ def _below(sheet: Sheet, row: int, at: int, most: int | None = None) -> set[Cell
 def _fits(sheet: Sheet, row: int, at: int, name: str) -> bool:
     """Whether the cells under a vague header such as "Type" are what it may stand for."""
     cells = {cell for cell in _below(sheet, row, at) if text_of(cell)}
+    if any(isinstance(cell, Formula) for cell in cells):
+        return True  # It is refused when it is read.
     if name == "claim":
         claims = [cell for cell in cells if kind_of(cell)]
         # A lone C or P may be a ticker, unless nothing else is in the column.
@@ -148,6 +156,8 @@ def _refuse_hidden_claims(sheet: Sheet, row: int, columns: dict[str, int], unrea
     vague = "claim" in columns and any("option" in key_of(cell)[:6] for cell in _below(sheet, row, columns["claim"]))
     for at, title in unread.items() if vague or "claim" not in columns else ():
         cells = _below(sheet, row, at, 200) - {""}
+        if key_of(title) in words.ASSETS | words.CURRENCY:
+            cells -= {"ESO", "ISO", "NSO", "SAR"}  # Here they are codes.
         kinds = [kind.claim for cell in cells if (kind := kind_of(cell)) and (vague or len(key_of(cell)) > 1)]
         if 2 * len(kinds) > len(cells) and ("put" in kinds if vague else set(kinds) - {"stock", "cash"}):
             raise ValueError(f"{sheet.where(row)}: the column {shown(title)} seems to hold claims: name it 'claim'")
@@ -199,11 +209,16 @@ def _point_out(sheet: Sheet, row: int, columns: dict[str, int], unread: dict[int
 
 def stated_date(cells: tuple[Cell, ...]) -> Cell | None:
     """The valuation date in a row such as ``Valuation date, 2026-12-31`` or ``Positions as of 31 Dec 2026``."""
-    filled = [cell for cell in cells[:50] if text_of(cell)]
+    filled: list[Cell] = []
+    for cell in (cell for cell in cells[:50] if text_of(cell)):
+        # An unquoted "December 31, 2026" ends in the next cell.
+        if filled and re.fullmatch(r"\d{4}", text_of(cell)) and re.search(r"[a-z]\.? \d\d?\w*$", text_of(filled[-1])):
+            filled[-1] = f"{text_of(filled[-1])}, {text_of(cell)}"
+        else:
+            filled.append(cell)
     for at, cell in enumerate(filled):
         if at + 1 < len(filled) and FURTHER_NAMES.get(key_of(cell)) == "valuation_date":
             return filled[at + 1]
-        inline = re.search(r"(?i)\b(?:valuation date|valued on|as of|as at)\W+(.+?)\W*$", text_of(cell)[:200])
-        if inline and stamp(inline[1]):
+        if (inline := _DATE_IN_TITLE.search(text_of(cell)[:200])) and stamp(inline[1]):
             return inline[1]
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 
 import numpy as np
 
@@ -43,8 +44,8 @@ def read_book(
     rows = position_rows(header)
     check_lengths(header, rows)
     book = _book_of(header, rows, decimal)
-    read_numbers(book, header.units)
     unnamed = read_kinds(book, claim)
+    read_numbers(book, header.units)
     early = book.switches["early_exercise"]
     early[np.isnan(early)] = early_exercise
     early[~np.isin(book.claims, ("put", "call"))] = 0
@@ -102,12 +103,19 @@ def _book_of(header: Header, rows: list[int], decimal: str | None) -> Book:
 
 
 def _stated_dates(header: Header, rows: list[int]) -> list[Cell]:
-    """The cells that give the valuation date: above the header or in a column, or else among old results."""
+    """The cells that give the valuation date: above or below the table or in a column, or else among old results."""
     table, titles = header.sheet, header.sheet.rows[header.row]
 
     def distinct(places: list[int]) -> list[Cell]:
         return [cell for at in places for cell in dict.fromkeys(table.column(at, rows)) if text_of(cell)]
 
-    above = [cell for cells in table.rows[: header.row] if (cell := stated_date(cells)) is not None]
+    around = [*table.rows[: header.row], *table.rows[rows[-1] + 1 :]]
+    # "Valuation date" comes before a remark such as "Prices as of", which counts only above the table.
+    named = [cells for cells in around if re.search(r"(?i)\bvalu(ation|ed)\b", " ".join(map(text_of, cells)))]
+    found = [
+        [cell for cells in each if (cell := stated_date(cells)) is not None] for each in (named, around[: header.row])
+    ]
     column = distinct([at for name, at in header.columns.items() if name == "valuation_date"])
-    return above + column or distinct([at for at in header.old_results if titles[at] == "priced_as_of"])
+    return (found[0] or found[1]) + column or distinct(
+        [at for at in header.old_results if titles[at] == "priced_as_of"]
+    )

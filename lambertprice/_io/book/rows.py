@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import math
 import re
+from bisect import bisect
 from collections import Counter
+from itertools import accumulate, pairwise
 
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.amounts import amount, is_amount
-from lambertprice._io.book.header import Header
+from lambertprice._io.book.header import Header, stated_date
 from lambertprice._io.book.times import TENOR
 from lambertprice._io.book.words import kind_of
 from lambertprice._io.dates import WRITTEN_DATE, stamp
 from lambertprice._io.omissions import is_cut
-from lambertprice._io.sheet import filled_width, listed, shown, text_of
+from lambertprice._io.sheet import Cell, filled_width, listed, shown, text_of
 
 MAX_POSITIONS = 1_000_000
 _LAST = 5  # rows in which a total's label is sought in every column
 _TIME = re.compile(rf"(?:{TENOR.pattern}|{WRITTEN_DATE})(?:$|[;,|]|\.\.| \d)", re.IGNORECASE)
-_TOTAL = re.compile(r"\s*((grand |sub-?)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"\s*((grand |sub-?)?tota(ls?|al|le|lt)|sum(me|ma|a)?|somme|gesamt|razem|итого|合計|合计|all (clients|positions))\b"
+    r"|.{1,60} (sub-?)?total\s*$",
+    re.IGNORECASE,
+)
 
 
 def position_rows(header: Header) -> list[int]:
@@ -34,6 +40,8 @@ def position_rows(header: Header) -> list[int]:
         has_input = any(
             is_amount(cell) or kind_of(cell) or stamp(cell) or _TIME.match(text_of(cell)) for cell in inputs
         )
+        if filled_width(cells) <= 3 and stated_date(cells) is not None:
+            return True
         return not has_input and (filled_width(cells) <= 2 or not any(map(text_of, inputs)))
 
     end = len(table.rows)
@@ -63,18 +71,30 @@ def position_rows(header: Header) -> list[int]:
 
 
 def _true_totals(header: Header, suspects: list[int], others: list[int]) -> list[int]:
-    """Total is a company too: a total lacks an input that all positions have, or holds the sum of their quantities."""
+    """Total is a company too: a total lacks an input that all positions have, or holds the sum of their quantities.
+
+    A subtotal holds that of the rows since the last one.
+    """
     table = header.sheet
     if not others:
         return []
     full = [at for at in header.columns.values() if all(str(cell).strip() for cell in table.column(at, others))]
-    total = sum(_quantity(header, row) for row in others) if len(others) > 1 else math.nan
+    sums = list(accumulate((_quantity(header, row) for row in others), initial=0.0))
+    ends = [0, *(bisect(others, row) for row in suspects)]
     return [
         row
-        for row in suspects
-        if math.isclose(_quantity(header, row), total)
+        for row, (start, end) in zip(suspects, pairwise(ends), strict=True)
+        if (len(others) > 1 and math.isclose(_quantity(header, row), sums[-1]))
+        or (
+            end - start > 1 - _is_subtotal(table.rows[row])
+            and math.isclose(_quantity(header, row), sums[end] - sums[start])
+        )
         or any(not text_of(cell := table.cell(row, column)) or _TOTAL.match(str(cell)) for column in full)
     ]
+
+
+def _is_subtotal(cells: tuple[Cell, ...]) -> bool:
+    return any(re.search(r"(?i)sub-?total|\w total", str(cell)) for cell in cells)
 
 
 def _quantity(header: Header, row: int) -> float:
@@ -111,5 +131,5 @@ def check_lengths(header: Header, rows: list[int]) -> None:
         short = [table.lines[row] for row in rows if len(table.rows[row]) < full or len(rows) == 1]
         problem = f"line {listed(short)} has fewer cells than the table: check that none is cut or has shifted"
         warn(f"{table.source}: {problem}", DataWarning)
-    elif rows[-1] == len(table.rows) - 1 and len(rows) > 5 and is_cut(table, rows, [needed - 1], by_size=False):
+    elif rows[-1] == len(table.rows) - 1 and is_cut(table, rows, [needed - 1], by_size=False):
         warn(f"{table.where(rows[-1])} ends the file with {shown(table.rows[-1][-1])}, and may be cut", DataWarning)

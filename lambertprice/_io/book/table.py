@@ -12,7 +12,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._io.book.header import meaning_of
-from lambertprice._io.sheet import Cell, key_of, listed, shown, text_of
+from lambertprice._io.sheet import UNCALCULATED, Cell, Formula, key_of, listed, shown, text_of
 from lambertprice._io.write import write_table
 
 _STYLES = {"quantity": "count", "wealth": "count", "spot": "price", "strike": "price", "strike2": "price"}
@@ -44,6 +44,8 @@ class Book:
     valuation_date: datetime.date | None = None
     stated_date: datetime.date | None = None
     """The valuation date that the file gives."""
+    expiring_at_release: Any = False
+    """The rows of options whose only date is a release."""
     repriced: bool = False
     """Whether the file was the output of an earlier pricing."""
     doubted: list[str] = field(default_factory=list)
@@ -91,6 +93,7 @@ class Book:
             message += f": {name} " + problem
         else:
             cell = self.rows[places[0]][at]
+            problem = UNCALCULATED if isinstance(cell, Formula) else problem
             message += f", column {shown(self.header[at])}: {shown(cell) if text_of(cell) else 'a blank'} " + problem
         if places.size > 1:
             message += f" (see also line {listed(self.lines[places[1:]].tolist(), 5)})"

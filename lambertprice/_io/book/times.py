@@ -18,19 +18,25 @@ from lambertprice._io.book.table import Book
 from lambertprice._io.book.words import TIMES
 from lambertprice._io.dates import Stamp, stamp
 from lambertprice._io.daycount import years_until
-from lambertprice._io.sheet import Cell, key_of, shown, text_of, words_of
+from lambertprice._io.sheet import UNCALCULATED, Cell, Formula, key_of, shown, text_of, words_of
 from lambertprice._io.tenors import MOST_DATES, TENORS, When, read_schedule
 
-TENOR = re.compile(rf"([\d.,]+) ?({'|'.join(TENORS)})", re.IGNORECASE | re.ASCII)
-_NOW = ("vested", "fullyvested", "now", "immediate", "immediately")
+_UNITS = TENORS | dict.fromkeys(("mos", "mth", "mths"), 12) | dict.fromkeys(("wk", "wks"), TENORS["w"])
+TENOR = re.compile(rf"([\d.,]+)[ -]?({'|'.join(_UNITS)})\.?", re.IGNORECASE | re.ASCII)
+_YEARS_AND_MONTHS = re.compile(r"(\d+) ?(?:y|yrs?|years?)(?: and)? ?(\d|1[01]) ?(?:m|mos?|months?)", re.IGNORECASE)
+_NOW = ("vested", "fullyvested", "alreadyvested", "unrestricted", "now", "immediate", "immediately")
 _SERIAL_DAYS = (20_000, 73_000)  # A spreadsheet's numbers for 1954 and 2099: no maturity is so many years.
 
 
 def _parts(cell: Cell) -> list[Cell]:
     """The entries of a list in a cell."""
-    if not isinstance(cell, str) or stamp(cell):
+    if not isinstance(cell, str) or stamp(cell) or _YEARS_AND_MONTHS.fullmatch(cell.strip()):
         return [cell]
-    parts = [part.strip() for part in re.split(r"[;|\n]|, (?!\d{4}\b(?![-/.]))", cell) if part.strip()]
+    parts = [
+        part.strip()
+        for part in re.split(r"[;|\n&]| and | / |(?<=\d[ymd])/|, (?!\d{4}\b(?![-/.]))", cell)
+        if part.strip()
+    ]
     # Spaces part only what cannot be one value: "6m 12m" is two times, and "6 m" is one.
     words = re.split(r" +|(?<=[a-z]),|,(?=\d{4}-)", cell.strip())
     return (
@@ -46,7 +52,10 @@ class Calendar:
     def __init__(self, cells: set[Cell], epoch: datetime.datetime, dayfirst: bool | None) -> None:
         self.epoch, self.dayfirst = epoch, dayfirst
         texts = (part for cell in cells if isinstance(cell, str) and len(cell) > 5 for part in _parts(cell))
-        unsettled = [found.parts for text in texts if (found := stamp(text)) and found.form == "??y"]
+        short = {text: found.parts for text in texts if (found := stamp(text)) and found.form == "??y"}
+        unsettled = short.values()
+        # 27-06-30 is how a date of 2027 is shortened, and how the Dutch write one of 2030.
+        self.year_may_lead = dayfirst is None and all(re.fullmatch(r"[23]\d-\d\d-([0-2]\d|3[01])", x) for x in short)
         orders = {first > 12 for first, second, _ in unsettled if max(first, second) > 12}
         if dayfirst is None and len(orders) == 1:
             self.dayfirst = orders.pop()
@@ -55,6 +64,12 @@ class Calendar:
     def date(self, cell: Cell) -> datetime.date | None:
         """The date in a cell, if it holds one. An error continues a sentence that starts with the cell."""
         if (found := stamp(cell)) is not None:
+            # A spreadsheet shows June 2030 as Jun-30. Written in another way, it may be the 30th of June.
+            if found.form == "ym" and found.parts[0] <= 31 and not re.fullmatch(r"\D+[-'’]\d\d", text_of(cell)):
+                raise ValueError("may be a day without its year: write it as 2027-06-30")
+            if self.year_may_lead and found.form == "??y" and found.parts[0] != found.parts[2]:
+                problem = "may have the year first or last: write it as 2027-06-30, or if last set "
+                raise ValueError(problem + Argument("dayfirst", True))
             return self._date(found)
         number = amount(cell, ".") if re.fullmatch(r"\d{5}(\.0*)?", text_of(cell)) else None
         if number and _SERIAL_DAYS[0] < number.value < _SERIAL_DAYS[1]:
@@ -84,7 +99,7 @@ def settle_valuation_date(
     for cell in stated:
         try:
             if (day := dates.date(cell)) is None:
-                raise ValueError("is not a date")
+                raise ValueError(UNCALCULATED if isinstance(cell, Formula) else "is not a date")
             found.add(day)
         except ValueError as error:
             if valuation_date is None:
@@ -119,6 +134,7 @@ def read_times(book: Book, units: dict[str, str], dates: Calendar, early: Any) -
         },
         "vesting": {"vesting": vesting & early, "release": release & early & maturity & ~vesting},
     }
+    book.expiring_at_release = sources["maturity"]["release"] & early
     for role, masks in sources.items():
         for name in (name for name in masks if name in names and (name == "maturity" or masks[name].any())):
             years = book.numbers.setdefault(role, np.full(len(book), np.nan))
@@ -165,7 +181,9 @@ def _whens(part: Cell, decimal: str, per_year: int, dated: bool, dates: Calendar
     """``dated`` says that the header promises dates, so that a plain number is more likely a slip than years."""
     text = text_of(part)
     if (tenor := TENOR.fullmatch(text)) and (count := amount(tenor[1], decimal)):
-        return [count.value / TENORS[tenor[2].lower()]]
+        return [count.value / _UNITS[tenor[2].lower()]]
+    if both := _YEARS_AND_MONTHS.fullmatch(text):
+        return [int(both[1]) + int(both[2]) / 12]
     if ".." in text.strip("."):
         return read_schedule(text)
     if key_of(text) in _NOW:

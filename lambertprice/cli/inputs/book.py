@@ -230,10 +230,11 @@ def _check_grants(positions: Positions) -> None:
     book.refuse(np.isin(rows, crowded), "vesting", f"has more than the limit of {MOST_BLOCKS} blocks")
     if (idle := ~early & (book.numbers.get("exit_rate", 0.0) > 0)).any():
         note(f"{book.where(idle)}: the exit rate is not used, since it applies only to an option with early exercise")
-    if early.any() and expiry == "release":
+    if np.any(lone := book.expiring_at_release):
         note(
-            f"{book.where(early)}: {shown(book.header[book.columns[expiry]])} is taken as the day on which the options "
-            "expire, and they may be exercised before it. If that is the day on which they vest, add a column 'expiry'"
+            f"{book.where(lone)}: {shown(book.header[book.columns['release']])} is taken as the day on which the "
+            "options expire, and they may be exercised before it. If that is the day on which they vest, give their "
+            "last day in a column 'expiry'"
         )
 
 

@@ -1,0 +1,144 @@
+"""A table with several instruments below one another: the column that names them, and the rows of each."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import islice, pairwise
+
+import numpy as np
+
+from lambertprice._base.messages import Argument
+from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io.dates import stamp, time_of_day
+from lambertprice._io.fields import CLOSES, TICKERS
+from lambertprice._io.layout import Column, Table, sample
+from lambertprice._io.sheet import key_of, keys, listed, matches, shown, text_of, words_of
+
+_LEAP, _LEAST_LEAP = 8, 0.1  # in usual moves, and in log price: a step that is no day's move of one instrument
+_FACTS = keys(
+    "status statut flag conf source quelle currency ccy devise währung unit exchange venue market series type note "
+    "comment contract expiry quarter"
+)
+"""Words in the header of a label that may change within one instrument's history."""
+
+
+def ticker_column(table: Table, rows: list[int], wanted: Sequence[str]) -> Column | None:
+    """The column that names each row's instrument: by its header, or because it tells dates or price levels apart."""
+    if len(table.columns) == 1:
+        return None
+    sheet, stamps = table.sheet, [table.stamps[row] for row in rows]
+    labels = [column for column in table.columns if not column.empty and not _has_decimals(table, column)]
+    named, likely = ([column for column in labels if key_of(column.title) in titles] for titles in TICKERS)
+    others = [column for column in labels if _holds_names(table, column, rows)]
+    if repeats := len(rows) - len(set(stamps)):
+        for column in named + likely + others:
+            names = _filled_down(table, column, rows)
+            left = len(rows) - len(set(zip(stamps, names, strict=True)))
+            if left <= repeats / 2 and (column in named or len(set(names)) <= len(rows) / 2):
+                return column
+    else:
+        # A "Stock" or "Asset" column of numbers that all differ holds prices.
+        named = [c for c in named if not c.numeric or len(set(sheet.column(c.at, rows))) <= max(len(rows) / 20, 1)]
+    if named:
+        return named[0]
+    if stacked := _stacked(table, others, rows, wanted):
+        return stacked
+    unnamed = [column for column in others if not column.titled and column.at < table.date]
+    constant = (c for c in likely + unnamed if not c.numeric and len(set(_filled_down(table, c, rows))) == 1)
+    return next(constant, None)
+
+
+def _holds_names(table: Table, column: Column, rows: list[int]) -> bool:
+    """Whether a column has text that is no date or time; or codes of four digits or more, as in Tokyo or Seoul."""
+    if not column.numeric:
+        return time_of_day(cell := table.sheet.cell(rows[0], column.at)) < 0 and not stamp(cell)
+    if column.field is not None or not any(each.field in CLOSES for each in table.columns):
+        return False
+    codes = list(map(text_of, set(table.sheet.column(column.at, rows))))
+    if len(codes) > len(rows) / 2 or not all(len(code) > 3 and code.isdigit() for code in codes):
+        return False
+    return not all(re.fullmatch(r"[012]?\d[0-5][05](00)?|(19|20)\d\d", code) for code in codes)  # times, years
+
+
+def _stacked(table: Table, columns: list[Column], rows: list[int], wanted: Sequence[str]) -> Column | None:
+    """Where no dates repeat, the column that is asked for by one of its labels, or at whose changes the price leaps."""
+    doubt = ""
+    for column in columns:
+        labels = _filled_down(table, column, rows)
+        names = list(dict.fromkeys(labels))
+        if "" in names or not 1 < len(names) <= len(rows) / 2:
+            continue
+        if any(matches(name, names) for name in wanted):
+            return column
+        changes = sum(one != other for one, other in pairwise(labels))
+        is_fact = not _FACTS.isdisjoint(words_of(column.title))
+        if not (is_fact and key_of(column.title) not in TICKERS[1]) and _leaps(table, rows, labels):
+            return column
+        is_name = key_of(column.title) in TICKERS[1] or not (column.numeric or column.field)
+        if is_name and not is_fact and changes < len(names):
+            doubt = f"the column {shown(column.title)} says {listed(names)} in turn, and these were read as one history"
+    if doubt:
+        cure = ". If they are different instruments, name that column 'ticker', or ask for one with "
+        warn(f"{table.sheet.source}: {doubt}{cure}" + Argument("column"), DataWarning)
+    return None
+
+
+def _leaps(table: Table, rows: list[int], labels: list[str]) -> bool:
+    """Whether the price moves far more from one label to the next than it does under one."""
+    figures = [column for column in table.columns if column.numeric]
+    prices = [c for c in figures if c.field in CLOSES] or [c for c in figures if _has_decimals(table, c)] or figures
+    if not prices:
+        return False
+
+    def step(pairs: Sequence[tuple[int, int]]) -> float:
+        ends = np.array([sample(table, prices[0], side) for side in zip(*pairs, strict=True)])
+        ends = np.log(ends[:, (ends > 0).all(axis=0)])
+        return float(np.median(np.abs(ends[1] - ends[0]))) if ends.size else np.nan
+
+    order = sorted(range(len(rows)), key=labels.__getitem__)
+    within = [(rows[one], rows[other]) for one, other in pairwise(order) if labels[one] == labels[other]]
+    across = [(rows[at], rows[at + 1]) for at in range(len(rows) - 1) if labels[at] != labels[at + 1]]
+    return step(across) > max(_LEAP * step(within), _LEAST_LEAP)
+
+
+def _has_decimals(table: Table, column: Column) -> bool:
+    cells = table.sheet.column(column.at, list(islice(table.stamps, 20)))
+    return column.numeric and any(re.search(r"\d[.,]\d", text_of(cell)) for cell in cells)
+
+
+def _filled_down(table: Table, column: Column, rows: list[int]) -> list[str]:
+    """A column's labels. Where each stands only at the top of its block, it holds for the blanks below."""
+    cells = table.sheet.column(column.at, rows)
+    known = {cell: text_of(cell) for cell in set(cells)}
+    labels = [known[cell] for cell in cells]
+    written = [label for label in labels if label]
+    if len(written) < len(labels) and labels[0] and (len(set(written)) in (1, len(written))):
+        for at in range(1, len(labels)):
+            labels[at] = labels[at] or labels[at - 1]
+    return labels
+
+
+def holders_of(table: Table, ticker: Column | None, rows: list[int]) -> dict[str, list[int]]:
+    """The rows of each instrument."""
+    if ticker is None:
+        return {"": rows}
+    holders: dict[str, list[int]] = defaultdict(list)
+    for row, label in zip(rows, _filled_down(table, ticker, rows), strict=True):
+        holders[label].append(row)
+    if "" in holders:
+        raise ValueError(f"{table.sheet.where(holders[''][0])}: the column {shown(ticker.title)} names no instrument")
+    # "acme" and "ACME" are one instrument typed two ways, unless they have dates in common.
+    spellings: dict[str, list[str]] = defaultdict(list)
+    for label in holders:
+        spellings[unicodedata.normalize("NFKC", label).casefold().rstrip(".")].append(label)
+    for labels in spellings.values():
+        merged = sorted(row for label in labels for row in holders[label])
+        if len(labels) > 1 and len({table.stamps[row] for row in merged}) == len(merged):
+            usual = max(labels, key=lambda label: len(holders[label]))
+            holders[usual] = merged
+            for label in set(labels) - {usual}:
+                del holders[label]
+    return holders
