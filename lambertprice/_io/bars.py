@@ -115,7 +115,7 @@ def find_bars(columns: Array, *, suspected: bool = False) -> list[int]:
 
 def _is_rebased(table: Array) -> bool:
     """Whether on some date they are all 1, or all 100, or the like."""
-    return bool(np.any((table == table[0]).all(axis=0) & (np.log10(table[0]) % 1 == 0)))
+    return bool(np.any((np.abs(np.log10(table) - np.round(np.log10(table[0]))) < 1e-9).all(axis=0)))
 
 
 def _log_odds(walk_errors: Array, field_errors: Array) -> float:
