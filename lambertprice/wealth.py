@@ -19,7 +19,7 @@ from lambertprice._engines import power
 from lambertprice._model.coefficients import Coefficients, asset_count, averages, knots_of, last_axis
 from lambertprice._model.dividends import earns_dividends, share_growth
 from lambertprice._model.position import Position, counted, picked, position
-from lambertprice.claims import Claim, Stock
+from lambertprice.claims import American, Average, Claim, Stock
 from lambertprice.market import AnyMarket
 
 __all__ = ["PowerValue", "power_utility"]
@@ -46,8 +46,9 @@ def _check(claim: Claim, held: Position) -> None:
     """``claim`` is as it was given, where an average of a stock is still an average."""
     for leg in claim.legs:
         if not isinstance(leg, Stock):
+            kind = ("an " if isinstance(leg, Average | American) else "a ") + type(leg).__name__
             raise ValueError(
-                f"power_utility is for a long Stock, in tranches too, got a claim with a {type(leg).__name__}: use "
+                f"power_utility is for a long Stock, in tranches too, got a claim with {kind}: use "
                 "price, with risk_aversion_from_relative"
             )
         message = "power_utility is for a long Stock, got a " + Argument("quantity") + " of {}{where}"

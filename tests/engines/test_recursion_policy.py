@@ -166,3 +166,14 @@ def test_the_filter_is_bayes_rule_under_curves():
     surprises = np.diff(logs[:, [0, 1, 2, 4]]) - [0.06 * lengths - own / 2, (0.06 - 0.0625 / 2) * lengths]
     true = np.r_[0.09 * lengths, 0, 0, 0] @ np.linalg.solve(covariance, surprises.ravel())
     assert Forecast.of(market, 1.0).drift_estimates(times, *logs)[-1] == pytest.approx(true, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "field", [{"reversion": 2}, {"drift_sd": 0.1}, {"corr": lp.Curve(times=[0.5, 1], values=[0.9, 0.2])}]
+)
+def test_a_missing_quantity_spoils_its_own_path_without_a_warning(field):
+    market = lp.Market(spot=100, drift=0.07, vol=0.3, hedge_drift=0.06, hedge_vol=0.2, corr=0.6).replace(**field)
+    paths = {"spots": [[100, 104, 97, 101.0]] * 2, "hedge_prices": [[1, 1.02, 0.99, 1.01]] * 2}
+    found = lp.replay(lp.Stock(quantity=[1, np.nan], maturity=1), market, 0.03, **paths).pnl
+    assert found[0] == pytest.approx(lp.replay(lp.Stock(maturity=1), market, 0.03, **paths).pnl[0])
+    assert np.isnan(found[1])

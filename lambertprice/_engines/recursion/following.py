@@ -148,13 +148,12 @@ class ForecastPolicy(Policy):
             is_pending = numbers < settlement(self.times, np.atleast_2d(forecast.maturity))
             slope = discount * (slope if self.whole else np.where(is_pending, slope, 0))
             exposure, by_gap = exposure + slope, by_gap + slope * forecast.by_gap(times)
-            doubtful |= unsure.any(axis=1)
+            doubtful |= (unsure & ~np.isnan(slope)).any(axis=1)  # NaN comes of a missing input, and says so itself
             if marks:
                 value = value + np.where(is_pending, discount * u, 0)
         is_reverting = is_used(market._raw["reversion"])
         found = exposure, by_gap if is_reverting else None, value if marks else None
-        missing = np.isnan(paths.spots[:, dates]).any(axis=1) | np.isnan(paths.hedge_prices[:, dates]).any(axis=(1, 2))
-        return Followed(*found, doubtful=int(np.count_nonzero(doubtful & ~missing)))
+        return Followed(*found, doubtful=int(np.count_nonzero(doubtful)))
 
 
 class CurvePolicy(ForecastPolicy, SpotPolicy):
