@@ -10,6 +10,8 @@ from lambertprice._io.choice import Pick
 from lambertprice._io.fields import TICKERS
 from lambertprice._io.sheet import Cell, key_of, text_of
 
+# "Symbol: MC", "NYSE:ACME", "Acme Corp (ACME)" and "ACME US Equity" each hold a shorter name.
+_BETWEEN_NAMES = re.compile(r"[:()\[\]]| - | (?:[A-Z]{2} )?(?:Equity|Index|Comdty|Curncy)$")
 _FOOTER = 200  # rows below the prices in which a legend is sought
 
 
@@ -23,8 +25,7 @@ def other_names(found: list[Pick]) -> list[list[str]]:
         legend, rest = _legend(own)
         for pick in own:
             texts = list(map(text_of, [*legend[pick.name], *_labels(pick, rest, alone=len(found) == 1)]))
-            # "Symbol: MC" and "Acme Corp (ACME)" each give two names.
-            parts = [part.strip() for text in texts for part in re.split(r": |[()]| - ", text)]
+            parts = [part.strip() for text in texts for part in _BETWEEN_NAMES.split(text)]
             names[id(pick)] = texts + [part for part in parts if part]
     return [names[id(pick)] for pick in found]
 

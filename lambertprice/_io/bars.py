@@ -35,8 +35,8 @@ def is_whole(values: Array) -> bool:
 
 
 def is_constant(values: Array) -> bool:
-    """Whether they are one whole number throughout."""
-    return len(values) > 2 and is_whole(values) and bool(np.all(values == values[0]))
+    """Whether they are one digit throughout."""
+    return len(values) > 2 and values[0] in range(10) and bool(np.all(values == values[0]))
 
 
 def is_volume(values: Array, prices: Array, *, suspected: bool) -> bool:
@@ -47,6 +47,14 @@ def is_volume(values: Array, prices: Array, *, suspected: bool) -> bool:
     large = bool(np.median(counts) > 20 * np.median(prices))
     jumpy = len(counts) > 3 and _move(counts) > max(0.04, 4 * _move(prices))
     return (large and (suspected or jumpy)) or (jumpy and len(counts) >= _ENOUGH and not is_whole(prices))
+
+
+def is_turnover(values: Array, prices: Array) -> bool:
+    """Whether they are so far above ``prices``, and jump about so much, that no header can make them a price."""
+    amounts, prices = _known(values, prices)
+    return (
+        len(amounts) > 2 and bool(np.median(amounts / prices) > 1000) and _move(amounts) > max(0.15, 4 * _move(prices))
+    )
 
 
 def may_be_prices(values: Array) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.amounts import amount
 from lambertprice._io.bars import (
@@ -20,6 +21,7 @@ from lambertprice._io.bars import (
     follows,
     is_change,
     is_constant,
+    is_turnover,
     is_volume,
     is_whole,
     may_be_prices,
@@ -204,12 +206,14 @@ def _instruments(table: Table, filled: list[Column], rows: list[int]) -> list[Co
         values = [sample(table, column, rows) for column in found]
         prices = next((each for each in values if not is_whole(each) and not np.any(each < 0)), values[0])
         foreign = _is_foreign(table) and not is_whole(prices)
-        found = [
-            column
-            for column, own in zip(found, values, strict=True)
-            if (column.titled and _is_ticker(column.title))
-            or not (is_volume(own, prices, suspected=foreign or not column.titled) or is_change(own, prices))
-        ]
+
+        def is_beside_prices(column: Column, own: Array) -> bool:
+            if column.titled and _is_ticker(column.title):
+                return False
+            return is_volume(own, prices, suspected=foreign or not column.titled) or is_change(own, prices)
+
+        pairs = zip(found, values, strict=True)
+        found = [column for column, own in pairs if not (is_turnover(own, prices) or is_beside_prices(column, own))]
     return found
 
 
@@ -229,11 +233,13 @@ def _same(table: Table, one: Column, other: Column) -> bool:
 
 
 def is_no_price(table: Table, column: Column) -> bool:
-    """Percentages, row numbers, or an instrument's volume."""
+    """Percentages, row numbers, or a volume: by its header, or written as 1.2M."""
     parts = split_header(column.title)
     if parts and key_of(parts[1]) == "volume":
         return True
     cells = table.sheet.column(column.at, list(islice(table.stamps, 100)))
+    if any(re.fullmatch(r"\d[\d.,]* ?([KMB]|Mio\.?)", text_of(cell)) for cell in cells[:5]):
+        return True
     if column.at < table.date and all(text_of(cell).isdigit() for cell in cells):
         return bool(np.all(np.abs(np.diff(sample(table, column, table.stamps))) == 1))
     return any((found := amount(cell, ".") or amount(cell, ",")) and found.unit == "%" for cell in cells[:5])

@@ -178,7 +178,8 @@ def unread_series(table: Table, picks: list[Pick]) -> str:
             return False
         values = sample(table, column, rows)
         if is_no_price(table, column):
-            return wide and column.field is None and not is_whole(values) and wanders(values)  # a yield in percent
+            is_yield = not is_whole(values) and wanders(values)
+            return wide and column.field is None and (is_yield or bool(np.isnan(values).all()))
         if column.field is None and wide:
             return column.titled or not is_whole(values)
         if np.isnan(values).all():

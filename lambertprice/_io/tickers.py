@@ -18,9 +18,10 @@ from lambertprice._io.layout import Column, Table, sample
 from lambertprice._io.sheet import key_of, keys, listed, matches, shown, text_of, words_of
 
 _LEAP, _LEAST_LEAP = 8, 0.1  # in usual moves, and in log price: a step that is no day's move of one instrument
+_STATUS = keys("status statut flag conf note comment")
+"""Words in the header of a label that never names an instrument."""
 _FACTS = keys(
-    "status statut flag conf source quelle currency ccy devise währung unit exchange venue market series type note "
-    "comment contract expiry quarter"
+    "source quelle currency ccy devise währung unit exchange venue market series type contract expiry quarter"
 )
 """Words in the header of a label that may change within one instrument's history."""
 
@@ -53,6 +54,8 @@ def ticker_column(table: Table, rows: list[int], wanted: Sequence[str]) -> Colum
 
 def _holds_names(table: Table, column: Column, rows: list[int]) -> bool:
     """Whether a column has text that is no date or time; or codes of four digits or more, as in Tokyo or Seoul."""
+    if _STATUS.intersection(words_of(column.title)):
+        return False
     if not column.numeric:
         return time_of_day(cell := table.sheet.cell(rows[0], column.at)) < 0 and not stamp(cell)
     if column.field is not None or not any(each.field in CLOSES for each in table.columns):

@@ -49,6 +49,20 @@ def test_labels_that_change_where_the_price_does_not_leap():
         assert read(stacked(*labels, "{a}")).shape == (24, 1)
 
 
+def test_a_revised_price_is_a_duplicate_and_no_instrument():
+    text = table("Date,Close,Status", "{d},{a},Final") + table("", "{d},{z},Revised", rows=[3, 4])
+    with pytest.raises(ValueError, match="2 dates repeat"):
+        read(text)
+    assert read(text, duplicates="first").to_numpy().T.tolist() == [[*A]]
+
+
+@pytest.mark.parametrize(("title", "form"), [("QTY", "{:.0f}"), ("Vaihto", "{:.2f}"), ("Vaihto", "{:.2f}K")])
+def test_a_turnover_under_any_header_is_no_instrument(title, form):
+    turnover = map(form.format, np.random.default_rng(0).uniform(1e5, 1e6, 24))
+    with pytest.warns(DataWarning, match=f"left out '{title}'"):
+        assert list(read(pd.DataFrame({"CP": A, title: list(turnover)}, DAYS).to_csv())) == ["CP"]
+
+
 def test_a_second_block_under_its_own_title_is_named():
     with pytest.warns(DataWarning, match="If 'BOLT' starts another instrument"):
         read(table("ACME\nDate,Close", "{d},{a}", rows=range(12)) + table("BOLT", "{d},{b}", rows=range(12, 24)))
@@ -100,10 +114,24 @@ LEGEND = "id,label\nFXA,AAA/CAD\nFXB,BBB/CAD\n\ndate,FXA,FXB"
         (table("Date,Kod,Close", "{d},7203,{a}\n{d},6758,{b}"), None),
         (table("Date,Field,Value", "{d},Open,{a}\n{d},Close,{b}\n{d},High,{z}\n{d},Foo,{z}"), "Close"),
         (table("KEY,TIME_PERIOD,OBS_VALUE,DECIMALS", "EXR.D,{d},{b},4"), None),
+        (table("Date,ACME US Equity,BOLT LN Equity", "{d},{a},{b}"), "BOLT"),
+        (table("Date,NYSE:ACME,LSE:BOLT", "{d},{a},{b}"), "BOLT"),
         (table("Date~Close", "{d}~{b}"), None),
         (table("'Date','Close'", "'{d}','{b}'"), None),
     ],
-    ids=["legend", "footer", "dated fact", "USD1", "codes", "unknown field", "decimals", "tilde", "apostrophes"],
+    ids=[
+        "legend",
+        "footer",
+        "dated fact",
+        "USD1",
+        "codes",
+        "unknown field",
+        "decimals",
+        "key",
+        "venue",
+        "tilde",
+        "apostrophes",
+    ],
 )
 def test_publishers_layouts(text, name):
     frame = read(text, column=name)
@@ -187,6 +215,10 @@ def test_the_valuation_date_comes_before_a_remark_and_may_stand_below():
         assert book("spot,expiry\n5,2027-12-31\nValuation date,2027-01-15\n").valuation_date == datetime.date(
             2027, 1, 15
         )
+
+
+def test_a_remark_with_a_date_leaves_a_position_as_it_is():
+    assert book("Comment,quantity\nvalued at 2021-01-01,10\n").valuation_date == datetime.date(2026, 12, 31)
 
 
 def test_kinds_of_award():

@@ -40,7 +40,7 @@ def position_rows(header: Header) -> list[int]:
         has_input = any(
             is_amount(cell) or kind_of(cell) or stamp(cell) or _TIME.match(text_of(cell)) for cell in inputs
         )
-        if filled_width(cells) <= 3 and stated_date(cells) is not None:
+        if filled_width(cells) <= 3 and not any(map(is_amount, inputs)) and stated_date(cells) is not None:
             return True
         return not has_input and (filled_width(cells) <= 2 or not any(map(text_of, inputs)))
 

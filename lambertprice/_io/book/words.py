@@ -86,7 +86,7 @@ FURTHER_NAMES = _by_key(
         "early_exercise": "early_exercise exercise_style",
         "weights": "tranche_weights release_weights",
         "valuation_date": "valuation_date valued_on valued_as_of as_of as_of_date as_at pricing_date "
-        "valuation_as_of valuation_as_at date_of_valuation measurement_date",
+        "valuation_as_of valuation_as_at date_of_valuation",
     }
 )
 """These count where no usual header gives the same input."""
