@@ -1,6 +1,7 @@
 /* From a market and legs to (m, s, kappa, pieces), and from F's derivatives back to the market's. */
 #pragma once
 #include "contracts.h"
+#include "rounding.h"
 
 INLINE vd quantity_of(const lp_block *block, int leg, int v) { return input(block, LP_LEGS + 2 * leg, v); }
 INLINE vd strike_of(const lp_block *block, int leg, int v) { return input(block, LP_LEGS + 2 * leg + 1, v); }
@@ -15,10 +16,8 @@ INLINE vd adjusted_drift(const lp_block *block, int v, vd sharpe) {
     return v_fma(-input(block, LP_VOL, v) * input(block, LP_CORR, v), sharpe, input(block, LP_DRIFT, v));
 }
 
-/* Slopes such as 0.1 + 0.2 - 0.3 are flat: rounding, which grows with the terms summed, must not make a loss unbounded. */
-INLINE vd snapped(vd sum, vd size, int terms) {
-    return v_keep((vm)~v_le(v_abs(sum), size * ((terms > 4 ? terms : 4) * 0x1p-52)), sum);
-}
+/* rounding.h's `without_rounding`, for a vector. */
+INLINE vd snapped(vd sum, vd size, int terms) { return v_keep((vm)~v_le(v_abs(sum), size * rounding_of(terms)), sum); }
 
 /* The payoff on low < S <= high. A piece between equal strikes takes the values to their right. */
 INLINE void sum_legs(const lp_block *block, int v, piece *p) {

@@ -117,7 +117,7 @@ def nan_where_missing(*values: Any) -> Any:
 def without_rounding(total: Any, gross: Any, terms: int) -> Any:
     """A sum of so many terms, or zero where it is no more than their rounding. ``gross`` sums their sizes.
 
-    Slopes such as 0.1 + 0.2 − 0.3 are flat, and must not make a loss unbounded. csrc/reduction.h has the same rule.
+    Slopes such as 0.1 + 0.2 − 0.3 are flat, and must not make a loss unbounded. csrc/rounding.h has the same rule.
     """
     return np.where(abs(total) <= gross * max(terms, 4) * 2.0**-52, 0.0, total)
 

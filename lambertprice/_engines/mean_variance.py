@@ -5,6 +5,7 @@ That is the exact bid at zero risk aversion plus its slope there, so every engin
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,16 @@ def _notional(claim: Claim, spot: Any) -> Any:
     )
 
 
+def _never_loses(claim: Claim) -> Any:
+    """Where every leg is long, and so pays at least nothing."""
+    if len(claim.legs) > 1:
+        return functools.reduce(np.logical_and, map(_never_loses, claim.legs))
+    (leg,) = claim.legs
+    if isinstance(leg, Average):
+        return _never_loses(leg.claim)
+    return isinstance(leg, American) or (not isinstance(leg, Custom) and leg._quantity >= 0)
+
+
 def first_order_bid(held: Position, neutral: Valuation) -> Array:
     """From the Greeks at zero risk aversion. It warns where the charge for risk is too large for a first order."""
     charge = -held.risk_aversion * neutral.figures["d_risk_aversion"]
@@ -43,6 +54,12 @@ def first_order_bid(held: Position, neutral: Valuation) -> Array:
             Argument("method", "mean_variance") + f" charges up to {share:.0%} of the notional for risk"
             f"{counted(int(large), charge.size)}. A first order is good up to {_MOST_CHARGE:.0%}: use the exact price, "
             "with the loss capped if it has no bound",
+            AccuracyWarning,
+        )
+    elif absurd := np.count_nonzero((charge > np.maximum(neutral.price, 1e-12 * size)) & _never_loses(held.claim)):
+        warn(
+            Argument("method", "mean_variance") + " charges more for risk than a claim that cannot lose is worth"
+            f"{counted(int(absurd), charge.size)}: use the exact price",
             AccuracyWarning,
         )
     return np.asarray(neutral.price - charge)

@@ -142,3 +142,9 @@ def test_the_closed_form_for_several_dates_is_the_recursion_at_zero_risk_aversio
             lp.hedge(claim, riskless, 0, time=time),
         )
         np.testing.assert_allclose(found.hedge, expected.hedge, rtol=1e-9, atol=1e-9)
+
+
+def test_mean_variance_warns_of_a_negative_bid_for_a_long_option():
+    assert lp.price(CALL, PLAIN, 0.01, method="mean_variance") > 0
+    with pytest.warns(lp.AccuracyWarning, match="more for risk than a claim that cannot lose is worth"):
+        assert lp.price(CALL, PLAIN, 0.08, method="mean_variance") < 0
