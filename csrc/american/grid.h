@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "american.h"
+#include "extremes.h"
 #include "simd.h"
 
 #define REACH 5.5           /* deviations beyond the paths that matter: they get further with a chance of 4e-8 */
@@ -15,11 +16,6 @@
 #define STEPS_PER_LIFE 11.0 /* at level 1 */
 #define DRIFT_DOMINATES 4.0 /* deviations that the drift must cover in the grant's life for the nodes to follow it */
 #define MOST_RISK 1e9       /* the grid is refined for no more than this */
-
-/* Unlike fmax and fmin, these are single instructions. */
-INLINE double larger(double a, double b) { return a > b ? a : b; }
-INLINE double smaller(double a, double b) { return a < b ? a : b; }
-INLINE double between(double x, double low, double high) { return smaller(larger(x, low), high); }
 
 typedef struct {
     double life, deviation, risk;

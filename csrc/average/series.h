@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "average.h"
+#include "extremes.h"
 #include "vmath.h"
 
 /* `count` things of a type, on a cache line; NULL if the room is used up. */
@@ -14,9 +15,6 @@ INLINE void *take(lp_room *room, double bytes) {
     room->next = start + (size_t)bytes;
     return start;
 }
-
-INLINE double larger(double a, double b) { return a > b ? a : b; }
-INLINE double smaller(double a, double b) { return a < b ? a : b; }
 
 /* at[j][k] is T_k at node j. The nodes rise, and are the roots of T_LP_SERIES. */
 typedef struct { double nodes[LP_SERIES], at[LP_SERIES][LP_SERIES]; } chebyshev;

@@ -23,9 +23,9 @@ INLINE jet pays_at(const stage *s, double side, double y) { return stage_jet(s, 
 
 /* Puts a knot on the stretch that starts at its y and lies to one side of it. */
 INLINE void enter_stretch(const stage *s, knot *k, int way) {
-    double end = within(next_break(s, k->y, way), -FARTHEST, FARTHEST);
-    k->low = lesser(k->y, end), k->high = greater(k->y, end);
-    k->side = k->y + way * lesser(magnitude(end - k->y) / 2, 1);
+    double end = between(next_break(s, k->y, way), -FARTHEST, FARTHEST);
+    k->low = smaller(k->y, end), k->high = larger(k->y, end);
+    k->side = k->y + way * smaller(magnitude(end - k->y) / 2, 1);
 }
 
 INLINE int is_break(const stage *s, double y) { return next_break(s, next_break(s, y, -1), 1) == y; }
@@ -61,7 +61,7 @@ static int newton_step(const chain *c, knot *path) {
     int convex = 1;
     for (int i = c->last; i > 0;) {
         knot *k = path + i;
-        k->stiffness = convex ? k->pays.curvature : greater(k->pays.curvature, 0);
+        k->stiffness = convex ? k->pays.curvature : larger(k->pays.curvature, 0);
         k->step = k->gradient;
         if (i < c->last) {
             double damping = k[1].held ? 0 : 1 / (1 + k[1].compliance * k[1].stiffness);
@@ -89,7 +89,7 @@ static cost try_step(const chain *c, knot *path, double share) {
     cost found = {0};
     for (int i = 1; i <= c->last; i++) {
         knot *k = path + i;
-        k->tried = within(k->y + share * k->step, k->low, k->high);
+        k->tried = between(k->y + share * k->step, k->low, k->high);
         k->pays = pays_at(c->stages + i, k->side, k->tried);
         double step = k->tried - k[-1].tried, action = step * step / (2 * k->compliance);
         found.value += k->pays.value + action;
@@ -103,14 +103,15 @@ static cost try_step(const chain *c, knot *path, double share) {
 static cost search_line(const chain *c, knot *path, cost now, int convex) {
     double share = 1, first_stop = 1;
     for (const knot *k = path + 1; k <= path + c->last; k++)
-        if (k->step) first_stop = lesser(first_stop, ((k->step > 0 ? k->high : k->low) - k->y) / k->step * (1 + 1e-12));
+        if (k->step)
+            first_stop = smaller(first_stop, ((k->step > 0 ? k->high : k->low) - k->y) / k->step * (1 + 1e-12));
     cost best = try_step(c, path, share);
     if (!convex && best.value < now.value) {
         for (cost further; (further = try_step(c, path, 2 * share)).value < best.value; share *= 2) best = further;
         return try_step(c, path, share);
     }
     for (int tries = 0; best.value > now.value + now.rounding && share; tries++) {
-        share = tries == 40 ? 0 : tries == 2 ? lesser(share / 2, first_stop) : share / 2;
+        share = tries == 40 ? 0 : tries == 2 ? smaller(share / 2, first_stop) : share / 2;
         best = try_step(c, path, share);
     }
     return best;
@@ -131,8 +132,8 @@ static double descend(chain *c, knot *path) {
         double before = now.value, moved = 0, extent = 0;
         now = search_line(c, path, now, convex);
         for (knot *k = path + 1; k <= path + c->last; k++) {
-            moved = greater(moved, magnitude(k->step));
-            extent = greater(extent, magnitude(k->y = k->tried));
+            moved = larger(moved, magnitude(k->step));
+            extent = larger(extent, magnitude(k->y = k->tried));
         }
         calm = moved <= 1e-7 * extent || (iteration > 30 && before - now.value <= now.rounding) ? calm + 1 : 0;
     }
@@ -168,10 +169,10 @@ static int lay_column(chain *c, const stage *s, column *it, int nodes) {
     it->y = CARVE(&c->room, most, double), it->pays = CARVE(&c->room, most, double);
     it->so_far = CARVE(&c->room, most, double), it->to_come = CARVE(&c->room, most, double);
     if (c->room.left < 0) return 0;
-    double spacing = greater((s->high - s->low) / nodes, 1e-300), edge = next_break(s, s->low - spacing, 1);
+    double spacing = larger((s->high - s->low) / nodes, 1e-300), edge = next_break(s, s->low - spacing, 1);
     int step = (int)(s->low / spacing), last = (int)(s->high / spacing);
     for (it->count = 0; it->count < most && (step <= last || edge <= s->high); it->count++) {
-        double even = step <= last ? step * spacing : INFINITE, y = it->y[it->count] = lesser(even, edge);
+        double even = step <= last ? step * spacing : INFINITE, y = it->y[it->count] = smaller(even, edge);
         if (y == even) step++;
         if (y == edge) {
             knot k;
@@ -190,10 +191,10 @@ static column *map_valleys(chain *c) {
     column *columns = CARVE(&c->room, c->last + 1, column);
     double *costs = NULL, start = 0;
     confine(c, 0, 0, 0);
-    int nodes = (int)within(24 * c->last, 128, 1024), widest = 0;
+    int nodes = (int)between(24 * c->last, 128, 1024), widest = 0;
     for (int i = 1; i <= c->last; i++) {
         if (c->room.left < 0 || !lay_column(c, c->stages + i, columns + i, nodes)) return NULL;
-        widest = (int)greater(widest, columns[i].count);
+        widest = (int)larger(widest, columns[i].count);
     }
     costs = CARVE(&c->room, widest, double);
     if (c->room.left < 0) return NULL;

@@ -28,7 +28,7 @@ INLINE double margin_for(const mesh *m, double variance) {
 
 /* Returns whether so many bytes are enough to start with. */
 static int make_mesh(mesh *m, const chain *c, arena *room, int64_t bytes) {
-    int capacity = (int)lesser((double)((bytes - 128) / (int64_t)(sizeof(cell) + sizeof(visit))), 1 << 20);
+    int capacity = (int)smaller((double)((bytes - 128) / (int64_t)(sizeof(cell) + sizeof(visit))), 1 << 20);
     if (capacity < 8) return 0;
     *m = (mesh){.chain = c, .rule = c->strip->rule, .capacity = capacity};
     m->cells = CARVE(room, capacity, cell);
@@ -41,12 +41,12 @@ static int make_mesh(mesh *m, const chain *c, arena *room, int64_t bytes) {
 static double allowed_error(const solver *it, const stage *s, double low, double high, double size) {
     double rarity = 0;
     for (int side = 0; side < 2; side++) {
-        double beyond = greater(side ? low - s->reaches[1].free : s->reaches[0].free - high, 0);
-        rarity = greater(rarity, beyond * beyond / (2 * s->total) - s->reaches[side].pull);
+        double beyond = larger(side ? low - s->reaches[1].free : s->reaches[0].free - high, 0);
+        rarity = larger(rarity, beyond * beyond / (2 * s->total) - s->reaches[side].pull);
     }
     double notional = it->chain.scale + size, least = it->tolerance * notional;
-    double most = lesser(1e-4 * notional, 0.02 / it->chain.most_kappa);
-    return greater(least, lesser(least * s_exp(0.8 * rarity), most));
+    double most = smaller(1e-4 * notional, 0.02 / it->chain.most_kappa);
+    return larger(least, smaller(least * s_exp(0.8 * rarity), most));
 }
 
 /* How wide a panel from y may be, if it is not to step over a feature of the next stage: a break, which the step
@@ -54,11 +54,11 @@ static double allowed_error(const solver *it, const stage *s, double low, double
 static double cautious_width(const stage *next, double y, int *first) {
     double sigma = root(next->variance), width = MOST_WIDTH;
     double ahead = next_break(next, y, 1) - y, behind = y - next_break(next, y + 1e-3 * sigma, -1);
-    width = lesser(width, greater(greater(3.5 * sigma, 0.75 * ahead), ahead - 6 * sigma));
-    if (behind < 6 * sigma) width = lesser(width, 3.5 * sigma + behind);
+    width = smaller(width, larger(larger(3.5 * sigma, 0.75 * ahead), ahead - 6 * sigma));
+    if (behind < 6 * sigma) width = smaller(width, 3.5 * sigma + behind);
     while (*first < next->panels && next->panel[*first].high <= y) ++*first;
     for (int k = *first; k < next->panels && next->panel[k].low < y + width; k++)
-        width = lesser(width, greater(greater(next->panel[k].ideal, 3 * sigma), next->panel[k].low - y));
+        width = smaller(width, larger(larger(next->panel[k].ideal, 3 * sigma), next->panel[k].low - y));
     return width;
 }
 
@@ -99,23 +99,23 @@ static void fit_stage(solver *it, stage *s) {
     int first = 0;
     for (double y = s->low; y < s->high && !m->full;) {
         if ((m->full = it->next_panel == it->end_of_panels)) return;
-        double width = greater(lesser(cautious_width(s + 1, y, &first), limit), narrowest), left = s->high - y;
+        double width = larger(smaller(cautious_width(s + 1, y, &first), limit), narrowest), left = s->high - y;
         panel *p = it->next_panel;
         p->low = y;
-        p->high = left <= 1.1 * width ? s->high : y + lesser(width, left / 2);
+        p->high = left <= 1.1 * width ? s->high : y + smaller(width, left / 2);
         if (!(p->high > y)) p->high = s->high;
         forget_halves(m);
         double size = fit_panel(m, p), allowed = allowed_error(it, s, p->low, p->high, size);
         double error = magnitude(p->series[LP_NODES - 1]) + magnitude(p->series[LP_NODES - 2]);
         /* Those coefficients grow as about the 12th power of the width. */
-        double change = 0.85 * s_exp(s_log(within(allowed / (error + 1e-300), 1e-4, 1e7)) / 12);
+        double change = 0.85 * s_exp(s_log(between(allowed / (error + 1e-300), 1e-4, 1e7)) / 12);
         p->ideal = change * (p->high - p->low);
         if (error > allowed && p->high - p->low > 2 * narrowest && s->panels < 4096) {
             limit = p->ideal;
             continue;
         }
         it->chain.doubtful |= !(error <= 1e3 * allowed);
-        limit = greater(1.5 * p->ideal, lesser(2 * limit, 3 * root(s[1].variance)));
+        limit = larger(1.5 * p->ideal, smaller(2 * limit, 3 * root(s[1].variance)));
         y = p->high;
         it->next_panel++, s->panels++;
     }
@@ -148,7 +148,7 @@ static void gather_law(mesh *m, lp_figures *out) {
     for (int k = 0; k < s->panels; k++) memset(s->panel[k].load, 0, sizeof s->panel[k].load);
     for (const cell *c = m->cells; c < m->cells + m->count; c++) {
         if (!c->loaded) continue;
-        double masses[LP_NODES], side = within(c->middle, s->low, s->high);
+        double masses[LP_NODES], side = between(c->middle, s->low, s->high);
         for (int j = 0; j < LP_NODES; j++) masses[j] = sum_lanes(c->mass[j]);
         vd y[NODE_VECTORS], mass[NODE_VECTORS], all = ZERO, grown = ZERO;
         EACH_VECTOR(v) {

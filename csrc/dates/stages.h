@@ -1,5 +1,6 @@
 /* A position as the passes see it: stages of the walk, the terms that each pays, and how far the walk can be drawn. */
 #pragma once
+#include "../extremes.h"
 #include "../rounding.h"
 #include "../vmath.h"
 #include "dates.h"
@@ -12,9 +13,6 @@
 #define FARTHEST 300.0   /* in y, so that e^y times any size is a double */
 #define OWN_ROUNDINGS 16 /* what a slope has had before it is summed, from the growth of its leg and of the spot */
 
-INLINE double lesser(double a, double b) { return a < b ? a : b; }
-INLINE double greater(double a, double b) { return a > b ? a : b; }
-INLINE double within(double x, double low, double high) { return lesser(greater(x, low), high); }
 INLINE double magnitude(double x) { return __builtin_fabs(x); }
 INLINE double root(double x) { return __builtin_sqrt(x); }
 INLINE double s_exp(double x) { return v_exp(v_set(x))[0]; }
@@ -98,7 +96,7 @@ INLINE vd function_values(const term *t, double side, vd y) {
 /* The same rule with its first two derivatives. */
 static jet function_jet(const term *t, double side, double y) {
     const lp_piece *p = piece_at(t->function, t->shift + side);
-    double per_y = 2 / (p->high - p->low), x = (within(t->shift + y, p->low, p->high) - p->low) * per_y - 1;
+    double per_y = 2 / (p->high - p->low), x = (between(t->shift + y, p->low, p->high) - p->low) * per_y - 1;
     if (t->shift + side < p->low || t->shift + side > p->high) per_y = 0;
     jet sum = {0}, next = {0};
     for (int k = LP_NODES - 1; k >= 0; k--) {
@@ -154,7 +152,7 @@ INLINE jet stage_jet(const stage *s, double side, double y, double growth) {
 static double next_break(const stage *s, double y, int way) {
     double nearest = INFINITE;
     for (const term *t = s->term; t < s->term + s->terms; t++) {
-        if (way * t->edge > way * y) nearest = lesser(nearest, way * t->edge);
+        if (way * t->edge > way * y) nearest = smaller(nearest, way * t->edge);
         if (!t->function) continue;
         const lp_piece *first = t->function->pieces, *last = first + t->function->count - 1;
         const lp_piece *own = piece_at(t->function, t->shift + y);
@@ -162,7 +160,7 @@ static double next_break(const stage *s, double y, int way) {
         for (const lp_piece *p = own - (own > first); p <= own + (own < last); p++) {
             double ends[] = {way * (p->low - t->shift), way * (p->high - t->shift)};
             for (int end = 0; end < 2; end++)
-                if (ends[end] > way * y) nearest = lesser(nearest, ends[end]);
+                if (ends[end] > way * y) nearest = smaller(nearest, ends[end]);
         }
     }
     return way * nearest;
@@ -170,7 +168,7 @@ static double next_break(const stage *s, double y, int way) {
 
 INLINE term linear_term(int kind, double quantity, double strike, double median) {
     term t = {.above = kind != LP_PUT && kind != LP_DIGITAL_PUT, .edge = -INFINITE, .level = quantity};
-    if (kind >= LP_PUT) t.edge = s_log(t.ratio = within(strike / median, 1e-300, 1e300));
+    if (kind >= LP_PUT) t.edge = s_log(t.ratio = between(strike / median, 1e-300, 1e300));
     if (kind == LP_STOCK || kind == LP_PUT || kind == LP_CALL) {
         double units = kind == LP_PUT ? -quantity : quantity;
         t.slope = units * median;
@@ -183,7 +181,7 @@ INLINE term linear_term(int kind, double quantity, double strike, double median)
 static void add_leg(chain *c, int number) {
     const lp_leg *leg = c->strip->leg + number;
     stage *s = c->stages + c->stage_of[leg->date];
-    double median = c->strip->median[leg->date], deviation = root(s->total), moved = lesser(deviation, 1);
+    double median = c->strip->median[leg->date], deviation = root(s->total), moved = smaller(deviation, 1);
     term *first = s->term + s->terms, *t = first;
     if (leg->kind == LP_CUSTOM) {
         const lp_function *f = leg->function;
@@ -193,7 +191,7 @@ static void add_leg(chain *c, int number) {
         double most = moved * magnitude(t->at_zero);
         for (int k = 0; k < LENGTH(tried) && (k < 4 || k % 2 || !most); k++) {
             double y = tried[k] * deviation, change = magnitude(function_jet(t, y, y).value - t->at_zero);
-            most = greater(most, change * s_exp(-0.25 * tried[k] * tried[k]));
+            most = larger(most, change * s_exp(-0.25 * tried[k] * tried[k]));
         }
         c->size += most + magnitude(t->at_zero);
         c->scale += most;
@@ -222,7 +220,7 @@ static int make_chain(chain *c, const lp_strip *strip) {
         if (strip->variance[i] > 1e-200) {
             s[1] = (stage){.date = i, .variance = strip->variance[i], .total = s->total + strip->variance[i]};
             s++;
-            c->most_kappa = greater(c->most_kappa, strip->kappa[i]);
+            c->most_kappa = larger(c->most_kappa, strip->kappa[i]);
         }
         c->stage_of[i] = c->last = (int)(s - c->stages);
     }
@@ -233,12 +231,12 @@ static int make_chain(chain *c, const lp_strip *strip) {
     if (!c->scale) c->scale = 1;
     if (!c->size) c->size = 1;
     for (s = c->stages + c->last; s > c->stages; s--) {
-        s->kappa = within(strip->kappa[s->date], LEAST_RISK / c->size, MOST_RISK / c->size);
+        s->kappa = between(strip->kappa[s->date], LEAST_RISK / c->size, MOST_RISK / c->size);
         s[-1].sure += s->sure;
     }
     c->doubtful = !(c->most_kappa * c->size <= SOUND_RISK && c->stages[c->last].total <= SOUND_VARIANCE);
     c->doubtful |= !(1e-100 <= c->size && c->size <= 1e100);
-    c->most_kappa = lesser(c->most_kappa, MOST_RISK / c->size);
+    c->most_kappa = smaller(c->most_kappa, MOST_RISK / c->size);
     return 1;
 }
 
@@ -276,12 +274,12 @@ static double highest_fall(const chain *c) {
     for (const stage *s = c->stages + 1; s <= c->stages + c->last; s++) {
         int outgrows = 0;
         for (const term *t = s->term; t < s->term + s->terms; t++) {
-            highest = greater(highest, t->ratio);
+            highest = larger(highest, t->ratio);
             outgrows |= t->function && last_slope(t) > 0;
         }
         if (!outgrows || stage_line(s, FARTHEST).slope >= 0) continue;
         for (double y = 0; y < 200; y++)
-            if (stage_jet(s, y, y, s_expm1(y)).slope < 0) highest = greater(highest, s_exp(y + 1));
+            if (stage_jet(s, y, y, s_expm1(y)).slope < 0) highest = larger(highest, s_exp(y + 1));
     }
     return highest;
 }
@@ -298,10 +296,10 @@ static double most_loss(const chain *c, double y, int way, double highest) {
                 else loss += q > 0 ? q * p->fall_after : -q * p->rise_after;
             } else if (t->slope) {
                 double from = t->above ? t->ratio : 0, to = t->above ? INFINITE : t->ratio;
-                double span = way < 0 ? lesser(to, ratio) - from : lesser(to, highest) - greater(from, ratio);
-                loss += greater(-way * t->slope, 0) * greater(span, 0);
+                double span = way < 0 ? smaller(to, ratio) - from : smaller(to, highest) - larger(from, ratio);
+                loss += larger(-way * t->slope, 0) * larger(span, 0);
             } else if (t->ratio && way * t->edge >= way * y) {
-                loss += greater(t->above ? -way * t->level : way * t->level, 0);
+                loss += larger(t->above ? -way * t->level : way * t->level, 0);
             }
         }
     }
@@ -316,8 +314,8 @@ static void confine(chain *c, double low, double high, double depth) {
     for (int side = 0; side < 2; side++) {
         int way = 2 * side - 1;
         double start = side ? high : low, widest = INFINITE;
-        for (double free = 0; free < widest && free < FARTHEST; free += greater(deviation, 0.4 * free)) {
-            double pull = lesser(c->most_kappa * most_loss(c, start + way * free, way, highest), 1e200);
+        for (double free = 0; free < widest && free < FARTHEST; free += larger(deviation, 0.4 * free)) {
+            double pull = smaller(c->most_kappa * most_loss(c, start + way * free, way, highest), 1e200);
             for (stage *s = c->stages + 1; s <= c->stages + c->last; s++) {
                 double *kept = side ? &s->high : &s->low, extent = free + root(2 * s->total * (depth + pull));
                 if (free == 0 || extent < *kept) *kept = extent, s->reaches[side] = (reach){free, pull};
@@ -329,7 +327,7 @@ static void confine(chain *c, double low, double high, double depth) {
             /* The mean of S^power has its mass at y = power V. */
             double *kept = side ? &s->high : &s->low, shift = side && depth ? c->power * s->total : 0;
             c->doubtful |= !(magnitude(start) + *kept + shift <= FARTHEST);
-            *kept = within(start + way * (*kept + shift), -FARTHEST, FARTHEST);
+            *kept = between(start + way * (*kept + shift), -FARTHEST, FARTHEST);
             s->reaches[side].free = start + way * (s->reaches[side].free + shift);
         }
     }

@@ -54,7 +54,7 @@ static void fill_cell(mesh *m, cell *c, double low, double high, int first_panel
     c->inverse_half = 1 / c->half;
     c->halves = c->loaded = 0;
     /* Beyond the stage's ends u is held constant, which makes no new minimum. */
-    double side = within(c->middle, s->low, s->high);
+    double side = between(c->middle, s->low, s->high);
     jet line = stage_line(s, side);
     vd y[NODE_VECTORS], f[NODE_VECTORS], later[NODE_VECTORS];
     EACH_VECTOR(v) {
@@ -111,14 +111,14 @@ static void lay_cells(mesh *m, const stage *s, double margin) {
     add_root(m, s->low - margin, s->low);
     int first = 0;
     for (double y = s->low, end = y; y < s->high && !m->full;) {
-        if (y >= end) end = lesser(next_break(s, y, 1), s->high);
+        if (y >= end) end = smaller(next_break(s, y, 1), s->high);
         double width = MOST_WIDTH;
         while (first < s->panels && s->panel[first].high <= y) first++;
         for (int k = first; k < s->panels && s->panel[k].low < y + width; k++)
-            width = lesser(width, greater(2 * (s->panel[k].high - s->panel[k].low), s->panel[k].low - y));
+            width = smaller(width, larger(2 * (s->panel[k].high - s->panel[k].low), s->panel[k].low - y));
         double whole = unit;
         while (2 * whole <= width) whole *= 2;
-        double next = lesser(y + lesser(width, whole), end);
+        double next = smaller(y + smaller(width, whole), end);
         if (!(next > y)) next = end;
         add_root(m, y, next);
         y = next;

@@ -1,4 +1,5 @@
 /* Lays out the levels' nodes, steps through them, and reads the dates off. Compiled for each instruction set. */
+#include "extremes.h"
 #include "payoff.h"
 #include "recursion.h"
 #include "step.h"
@@ -10,9 +11,6 @@
 #define STEEPEST 30.0    /* and integrate an exponential that falls by e^30 */
 #define SLIVER 1e-7      /* a step with less than this share of the variance joins its neighbour */
 #define NOT_READ (-1.0)
-
-INLINE double smaller(double a, double b) { return a < b ? a : b; }
-INLINE double larger(double a, double b) { return a > b ? a : b; }
 
 /* The levels that are kept, and the one from which each date is read. Their whole numbers are held in doubles. */
 typedef struct {

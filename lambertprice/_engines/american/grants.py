@@ -101,6 +101,46 @@ def _coefficients(now: Coefficients) -> tuple[Any, ...]:
     return now.adjusted_drift, now.vol**2, now.rate, now.rate - now.dividend_yield, now.price_drift, now.unhedged_share
 
 
+class _Cuts(NamedTuple):
+    """Where each element's life is cut into stretches: today, its dates and the curves' knots, in order."""
+
+    times: Array
+    lengthening: Array
+    slivers: Any
+    """Both as in `Grants`."""
+
+
+def _cuts(now: Array, dates: Array, knots: Array, parted: bool) -> _Cuts:
+    """Each argument has a row for each element, and the last of ``dates`` is the maturity."""
+    maturity = dates[:, -1:]
+    tolerance, times = SAME_DATE * maturity, np.concatenate([now, dates, knots], axis=1)
+    is_knot, is_parted = np.arange(times.shape[1]) > dates.shape[1], np.zeros(times.shape, dtype=bool)
+    if parted:
+        for knot in np.flatnonzero(is_knot):
+            is_parted[:, knot] = (abs(dates - times[:, [knot]]) <= tolerance).any(axis=1)
+    times = np.minimum(np.maximum(times * (1 + _PARTED * is_parted), now), maturity)
+    # With the maturity move the future dates, the knots that were parted from them, and the knots that lie beyond it.
+    moves = (times > now + tolerance) & (~is_knot | is_parted | (times == maturity))
+    order = np.arange(len(times))[:, None], np.argsort(times, axis=1)
+    return _Cuts(times[order], np.diff(moves[order].astype(float)), (is_parted & (times < maturity))[order][:, 1:])
+
+
+def _stretches(held: Position, cuts: Array, vesting: Array, listed: Array, tolerance: Array) -> tuple[Array, Array]:
+    """`Grants.stretches`, and each element's share of the variance that cannot be hedged."""
+    starts, lengths = cuts[:, :-1], np.diff(cuts)
+    stretches = np.zeros((*starts.shape, DATED + 1))
+    stretches[..., START], stretches[..., LENGTH] = starts, np.where(lengths <= tolerance, 0, lengths)
+    stretches[..., EXIT_RATE] = last_axis(flat(cast(American, held.claim)._exit_rate, held.shape))
+    stretches[..., UNVESTED] = (vesting[:, None, :] > (starts + tolerance)[..., None]).sum(axis=-1)
+    if len(listed):
+        listed_before = listed.searchsorted(starts - tolerance)
+        stretches[..., DATED] = listed.searchsorted(starts + tolerance, "right") > listed_before
+    *coefficients, shares = on_stretches(held, stretches, _coefficients)
+    for column, values in zip((DRIFT, VARIANCE, RATE, NEUTRAL_DRIFT, REAL_DRIFT), coefficients, strict=True):
+        stretches[..., column] = values[..., 0]
+    return stretches, shares[:, 0, 0]
+
+
 def grants_of(held: Position, time: Raw = 0.0, *, parted: bool = False) -> Grants:
     """What is left at ``time``, with every block still held.
 
@@ -108,49 +148,21 @@ def grants_of(held: Position, time: Raw = 0.0, *, parted: bool = False) -> Grant
     """
     claim, shape = cast(American, held.claim), held.shape
     listed = np.empty(0) if claim._exercise_times is None else claim._exercise_times
-    blocks, own_knots = claim._vesting.shape[-1], knots_of(held.market)
-    elements, count = math.prod(shape), 1 + blocks + len(listed) + len(own_knots)
+    blocks, knots = claim._vesting.shape[-1], knots_of(held.market)
+    elements, count = math.prod(shape), 1 + blocks + len(listed) + len(knots)
     make_room(elements * count * 30, f"{elements:,} grants of {count:,} dates", "price them in parts")
 
-    now, maturity = last_axis(flat(time, shape)), last_axis(flat(claim._maturity, shape))
-    vesting, tolerance = flat(claim._vesting, shape, (blocks,)), SAME_DATE * maturity
+    vesting, maturity = flat(claim._vesting, shape, (blocks,)), last_axis(flat(claim._maturity, shape))
     dates = np.concatenate([vesting, flat(listed, shape, listed.shape), maturity], axis=1)
-    cuts = np.concatenate([now, dates, flat(own_knots, shape, (len(own_knots),))], axis=1)
-    is_date, on_date = np.arange(count + 1) <= dates.shape[1], np.zeros(cuts.shape, dtype=bool)
-    for knot in np.flatnonzero(~is_date) if parted else ():
-        on_date[:, knot] = (abs(dates - cuts[:, [knot]]) <= tolerance).any(axis=1)
-    cuts = np.minimum(np.maximum(cuts * (1 + _PARTED * on_date), now), maturity)
-    moves = (cuts > now + tolerance) & (is_date | on_date | (cuts == maturity))
-    order = np.arange(elements)[:, None], np.argsort(cuts, axis=1)
-    cuts, moves, slivers = cuts[order], moves[order].astype(float), (on_date & (cuts < maturity))[order][:, 1:]
+    cuts = _cuts(last_axis(flat(time, shape)), dates, flat(knots, shape, (len(knots),)), parted)
+    stretches, unhedged_share = _stretches(held, cuts.times, vesting, listed, SAME_DATE * maturity)
 
-    stretches = np.zeros((elements, count, DATED + 1))
-    starts, lengths = cuts[:, :-1], cuts[:, 1:] - cuts[:, :-1]
-    stretches[..., START], stretches[..., LENGTH] = starts, np.where(lengths <= tolerance, 0, lengths)
-    stretches[..., EXIT_RATE] = last_axis(flat(claim._exit_rate, shape))
-    stretches[..., UNVESTED] = (vesting[:, None, :] > (starts + tolerance)[..., None]).sum(axis=-1)
-    if len(listed):
-        stretches[..., DATED] = listed.searchsorted(starts + tolerance, "right") > listed.searchsorted(
-            starts - tolerance
-        )
-    columns = DRIFT, VARIANCE, RATE, NEUTRAL_DRIFT, REAL_DRIFT
-    *coefficients, shares = on_stretches(held, stretches, _coefficients)
-    for column, values in zip(columns, coefficients, strict=True):
-        stretches[..., column] = values[..., 0]
-
-    spot: Any = held.market._raw["spot"]
-    size = claim.option._quantity * spot
-    gamma, terms = held.risk_aversion * size, np.empty((*shape, GAMMA + 1))
-    terms[..., SIGN], terms[..., STRIKE] = 1 if isinstance(claim.option, Call) else -1, claim.option._strike / spot
-    terms[..., KAPPA], terms[..., GAMMA] = gamma * shares[:, 0, 0].reshape(shape), gamma
-    return Grants(
-        shape,
-        blocks,
-        claim._exercise_times is None,
-        flat(spot, shape),
-        flat(size, shape),
-        terms.reshape(elements, GAMMA + 1),
-        stretches,
-        moves[:, 1:] - moves[:, :-1],
-        slivers,
-    )
+    spot = flat(held.market._raw["spot"], shape)
+    size = flat(claim.option._quantity, shape) * spot
+    terms = np.empty((elements, GAMMA + 1))
+    terms[:, SIGN] = 1 if isinstance(claim.option, Call) else -1
+    terms[:, STRIKE] = flat(claim.option._strike, shape) / spot
+    terms[:, GAMMA] = flat(held.risk_aversion, shape) * size
+    terms[:, KAPPA] = terms[:, GAMMA] * unhedged_share
+    any_time = claim._exercise_times is None
+    return Grants(shape, blocks, any_time, spot, size, terms, stretches, cuts.lengthening, cuts.slivers)

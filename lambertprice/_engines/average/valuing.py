@@ -7,20 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.memory import make_room
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw, nan_where_missing, refuse
-from lambertprice._base.progress import Progress
-from lambertprice._base.tasks import Task, run, spans
 from lambertprice._core.average import Averages
 from lambertprice._engines import value as value_through_seam
 from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, count_of, terms_of
 from lambertprice._engines.dates.greeks import through_steps
 from lambertprice._engines.dates.periods import means
+from lambertprice._engines.parts import in_parts
 from lambertprice._engines.valuation import DELTA, GREEKS, Valuation, Wanted
 from lambertprice._engines.walk import totals, unhedged_share
-from lambertprice._model.coefficients import asset_count, last_axis
-from lambertprice._model.position import Position, picked
+from lambertprice._model.coefficients import last_axis
+from lambertprice._model.position import Position
 from lambertprice.claims import SAME_DATE, Average, Cash, Custom, DigitalCall, DigitalPut
 
 _TESTED_FOR = (
@@ -77,9 +75,9 @@ def _size(claim: Average, price: Array) -> Any:
     )
 
 
-def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuation:
+def _value_rows(held: Position, wanted: Wanted, time: Raw) -> Valuation:
     """For a position of shape (rows,), or of shape () as one row."""
-    claim, market = held.claim, held.market
+    claim, market, rows = held.claim, held.market, math.prod(held.shape)
     assert isinstance(claim, Average)
     fixings = np.maximum(by_fixing(claim._fixings), time)
     share, spot = unhedged_share(market), market._raw["spot"] + np.zeros(rows)  # type: ignore[operator]
@@ -114,29 +112,11 @@ def _value_rows(held: Position, rows: int, wanted: Wanted, time: Raw) -> Valuati
     return Valuation(figures, int(np.count_nonzero(unbounded)), doubtful)
 
 
-def _value_range(held: Position, wanted: Wanted, time: Raw, start: int, stop: int) -> Valuation:
-    if held.shape not in ((), (stop - start,)):
-        picks = np.arange(start, stop)
-        held, time = held.take(picks), picked(time, held.shape, picks)
-    return _value_rows(held, stop - start, wanted, time)
-
-
 def value(held: Position, wanted: Wanted, time: Raw, workers: int, progress: bool) -> Valuation:
     """`Engine.value`, for a claim that is one Average."""
-    claim, size = held.claim, math.prod(held.shape)
+    claim = held.claim
     assert isinstance(claim, Average)
     _require_before_fixings(claim, held, time)
-    make_room(
-        2 * size * (10 + 3 * asset_count(held.market) if wanted is GREEKS else 2),
-        f"{size:,} positions",
-        "price them in parts",
-    )
-    ranges = list(spans(size, max(_TASK // effort(claim), 1))) or [(0, 0)]
-    tasks = (Task(stop - start, _value_range, (held, wanted, time, start, stop)) for start, stop in ranges)
-    with Progress("price", size, progress) as bar:
-        parts = list(run(tasks, workers, bar))
-    figures = {
-        name: np.concatenate([part.figures[name] for part in parts]).reshape(held.shape + first.shape[1:])
-        for name, first in parts[0].figures.items()
-    }
-    return Valuation(figures, sum(part.unbounded for part in parts), sum(part.doubtful for part in parts), _TESTED_FOR)
+    step = max(_TASK // effort(claim), 1)
+    found = in_parts(lambda some, when: _value_rows(some, wanted, when), held, wanted, time, step, workers, progress)
+    return found._replace(tested_for=_TESTED_FOR)

@@ -13,7 +13,7 @@ from lambertprice._engines.dates.functions import Functions
 from lambertprice._engines.dates.greeks import all_greeks, stands_still
 from lambertprice._engines.dates.periods import Periods, periods_of, spot_of
 from lambertprice._engines.legs import kind_of
-from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Wanted
+from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.position import Position
 from lambertprice.claims import Cash, Custom, DigitalCall, DigitalPut, Stock
 from lambertprice.market import Curve
@@ -29,6 +29,10 @@ class Part(NamedTuple):
     """For each position."""
     loses_on: float | None
     """The date of the first loss that has no bound."""
+
+    def valuation(self) -> Valuation:
+        loses_at = "" if self.loses_on is None else f" on the date {self.loses_on:.6g}"
+        return Valuation(self.figures, self.unbounded, int(np.count_nonzero(self.doubtful)), loses_at=loses_at)
 
 
 def effort_of(held: Position) -> int:

@@ -8,24 +8,19 @@ valued at zero risk aversion only, by `several_dates` and `stocks`.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from lambertprice._base.memory import make_room
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._base.progress import Progress
-from lambertprice._base.tasks import Task, run, spans
 from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
-from lambertprice._engines.chain_rule import ROWS
+from lambertprice._engines.parts import in_parts
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.recursion.following import CurvePolicy, ForecastPolicy
 from lambertprice._engines.recursion.one_date import MOST_DECAY, MOST_DEVIATION, MOST_RISK, value_rows
 from lambertprice._engines.recursion.several_dates import neutral_rows
-from lambertprice._engines.valuation import BY_ASSET, GREEKS, PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.coefficients import knots_of
-from lambertprice._model.position import Position, picked
+from lambertprice._model.position import Position
 from lambertprice.market import is_used
 
 MOST_KNOTS = 2000
@@ -52,15 +47,6 @@ def _require_few_knots(held: Position) -> None:
         )
 
 
-def _value_range(held: Position, wanted: Wanted, exact: bool, time: Raw, start: int, stop: int) -> Valuation:
-    picks = np.arange(start, stop)
-    some, when = held.take(picks), picked(time, held.shape, picks)
-    with np.errstate(all="ignore"):
-        if held.claim._one_date:
-            return value_rows(some, wanted, exact, when, some.claim._maturity)
-        return neutral_rows(some, wanted, when)
-
-
 class RecursionEngine(Engine):
     def effort(self, held: Position) -> int:
         return 4000
@@ -77,22 +63,16 @@ class RecursionEngine(Engine):
     ) -> Valuation:
         assert held.claim._one_date or not np.any(held.risk_aversion > 0), "the support table refuses the rest"
         _require_few_knots(held)
-        size = math.prod(held.shape)
-        make_room((32 if wanted is GREEKS else 6) * size, f"{size:,} positions", "price them in parts")
         is_quick = method == "lambert" or not (wanted is GREEKS or np.any(held.risk_aversion))
         step = (64 * _TASK if is_quick else _TASK) // (1 + len(knots_of(held.market)) // 16) + 1
-        tasks = (
-            Task(stop - start, _value_range, (held, wanted, method == "exact", time, start, stop))
-            for start, stop in spans(size, step)
-        )
-        with Progress("price", size, progress) as bar:
-            parts = list(run(tasks, workers, bar))
-        figures = {}
-        for name in parts[0].figures if parts else (*ROWS, "d_dividend_yield"):
-            shape = (*held.shape, 1) if name in BY_ASSET else held.shape
-            figures[name] = np.concatenate([[], *(part.figures[name] for part in parts)]).reshape(shape)
-        unbounded, doubtful = sum(part.unbounded for part in parts), sum(part.doubtful for part in parts)
-        return Valuation(figures, unbounded, doubtful, _TESTED_FOR)
+
+        def value_some(some: Position, when: Raw) -> Valuation:
+            with np.errstate(all="ignore"):
+                if held.claim._one_date:
+                    return value_rows(some, wanted, method == "exact", when, some.claim._maturity)
+                return neutral_rows(some, wanted, when)
+
+        return in_parts(value_some, held, wanted, time, step, workers, progress)._replace(tested_for=_TESTED_FOR)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         _require_few_knots(held)
