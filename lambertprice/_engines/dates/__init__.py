@@ -11,10 +11,12 @@ import numpy as np
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
 from lambertprice._engines.dates.functions import fitted_functions
+from lambertprice._engines.dates.linear_policy import LinearPolicy
 from lambertprice._engines.dates.policy import DatesPolicy
 from lambertprice._engines.dates.valuing import bounds_part, effort_of, part_size, value_part
 from lambertprice._engines.parts import in_parts
 from lambertprice._engines.policy import Policy
+from lambertprice._engines.support import LINEAR_DATES, kind_of_claim
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.position import Position
 
@@ -56,6 +58,8 @@ class DatesEngine(Engine):
         return found.price, found.figures["upper"] if found.price.size else found.price
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
+        if method == "mean_variance" and kind_of_claim(held.claim) == LINEAR_DATES:
+            return LinearPolicy(held, times)
         return DatesPolicy(held, times, method)
 
 
