@@ -200,11 +200,25 @@ def scheduled_discounts(claim: Claim, market: AnyMarket, carry: Values = 0.0) ->
     return weighted_discounts(by_date, [leg._quantity / total for leg in claim.legs])
 
 
-def power_discount(claim: Claim, market: AnyMarket, relative: Values, wealth: Values) -> Values:
-    """The discount to a holder with power utility. ``wealth`` includes the position: where it is less, this is NaN."""
+def power_discount(claim: Claim, market: AnyMarket, relative: Values, wealth: Values, may_hedge: Any = True) -> Values:
+    """The discount to a holder with power utility. ``wealth`` includes the position: where it is less, this is NaN.
+
+    ``market`` is the one before any ban on hedging. Its `unhedged` form leaves out the holder's own investing, and so
+    what the lock keeps her from earning. A ban cannot raise the value, so under one this takes the lesser of the two.
+    """
     from lambertprice.wealth import power_utility
 
     marketable = marketable_value(claim, market.spot)
     liquid = np.asarray(wealth - marketable)
-    found = power_utility(claim, market, relative, liquid_wealth=np.maximum(liquid, 0.0))
-    return discount(found.price, marketable) + np.where(liquid < 0, np.nan, 0.0)[()]
+
+    def worth(market: AnyMarket) -> Any:
+        return power_utility(claim, market, relative, liquid_wealth=np.maximum(liquid, 0.0)).price
+
+    if np.all(may_hedge):
+        found = worth(market)
+    elif np.any(may_hedge) or np.any(market.sharpe):
+        hedged = worth(market)
+        found = np.where(may_hedge, hedged, np.minimum(hedged, worth(market.unhedged())))
+    else:
+        found = worth(market.unhedged())
+    return discount(found, marketable) + np.where(liquid < 0, np.nan, 0.0)[()]

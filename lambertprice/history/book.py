@@ -136,9 +136,13 @@ class Positions:
         vesting = self._listed("vesting", rows, form.blocks)
         return [American(option=claims[0], vesting=vesting, exit_rate=self.terms["exit_rate"][rows])]
 
+    def open_market(self, rows: Any) -> Market:
+        """Before any ban on hedging."""
+        return Market(**{name: values[rows] for name, values in self.market.items()})
+
     def market_of(self, rows: Any) -> Market:
         """As the holders of these rows may trade in it."""
-        market = Market(**{name: values[rows] for name, values in self.market.items()})
+        market = self.open_market(rows)
         if (allowed := self.switches["hedging"][rows]).all():
             return market
         unhedged = market.unhedged()
@@ -292,9 +296,10 @@ def _add_discounts(positions: Positions, results: dict[str, Array], with_power: 
             results[f"discount_{name}"][rows] = values
     known = long & (terms["relative_risk_aversion"] > 0) & (terms["wealth"] > 0)
     for batch in positions.by_kind(known & with_power):
-        holder = (terms[name][batch.rows] for name in ("relative_risk_aversion", "wealth"))
+        claim, rows = batch.arguments[0], batch.rows
+        holder = terms["relative_risk_aversion"][rows], terms["wealth"][rows], positions.switches["hedging"][rows]
         with _speaking_of(positions.book, batch):
-            results["discount_power_utility"][batch.rows] = quotes.power_discount(*batch.arguments[:2], *holder)
+            results["discount_power_utility"][rows] = quotes.power_discount(claim, positions.open_market(rows), *holder)
 
 
 class Kinship(NamedTuple):

@@ -273,3 +273,21 @@ def test_a_reverting_basis_from_files_has_no_forbidden_case():
     assert found["bid_range"]["low"] < found["price"] < found["bid_range"]["high"]
     said = refusal(f"{FILES} --maturity 1 2 --basis reverting")
     assert "--method mean_variance" in said and "--strategy min_variance" in said
+
+
+def test_a_ban_on_hedging_never_raises_the_value_under_power_utility():
+    """With no correlation, the unhedged market differs only by the investing that it leaves out."""
+    market = lp.Market(spot=100, drift=0.03, vol=0.5, hedge_drift=0.09, hedge_vol=0.2, corr=0, rate=0.03)
+    hedged, flattered = (
+        1 - lp.power_utility(lp.Stock(maturity=2), each, 1, liquid_wealth=18).price / 100
+        for each in (market, market.unhedged())
+    )
+    assert flattered < hedged - 0.01
+    flags = "--spot 100 --drift 3% --vol 50% --hedge-drift 9% --hedge-vol 20% --corr 0 --rate 3% --maturity 2"
+    flags += " --relative-risk-aversion 1 --wealth 118"
+    for ban in ("", "--no-hedge"):
+        found = answer(f"price {flags} {ban} --paths 100 --steps 20")["dlom"]
+        assert found["power_utility"] == found["power_utility_unhedged"] == pytest.approx(hedged)
+    Path("two.csv").write_text("quantity,hedging allowed\n1,yes\n1,no\n", encoding="utf-8")
+    rows = answer(f"price --book two.csv {flags}")["positions"]
+    assert [row["discount_power_utility"] for row in rows] == pytest.approx([hedged, hedged])

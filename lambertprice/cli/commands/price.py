@@ -194,9 +194,10 @@ def _power_discounts(position: Position, marketable: float) -> dict[str, float |
     if not relative or not wealth or wealth < marketable:
         return found
     try:
-        own = unhedged = float(quotes.power_discount(position.claim, position.market, relative, wealth))
+        holder = position.claim, position.source.market, relative, wealth
+        own = unhedged = float(quotes.power_discount(*holder, may_hedge=False))
         if position.may_hedge:
-            unhedged = float(quotes.power_discount(position.claim, position.market.unhedged(), relative, wealth))
+            own = float(quotes.power_discount(*holder))
     except ValueError as error:
         note("there is no discount with power utility: " + described(error))
         return found
