@@ -34,6 +34,23 @@ _BY_ASSET = ("hedge_price", "hedge_drift", "hedge_vol", "corr", "target", "holdi
 _NO_TRADE = 1e-13  # of a holding: a change this small is rounding
 
 
+def _from_whole_history(
+    claim: Claims, history: History, first: np.datetime64, last: np.datetime64 | None, window: int, every: int
+) -> Timetable:
+    """`timetable`. Where ``first`` is merely too late, the refusal names the last start that is not."""
+    try:
+        return timetable(claim, history, first, last, window, every)
+    except ValueError as error:
+        try:
+            latest = timetable(claim, history, None, last, window, every).start_dates[-1]
+        except ValueError:
+            raise error from None
+        if latest >= first:
+            raise
+    message = f" is {first}, and a claim from then would outlast the prices: the last start is {latest}"
+    raise ValueError(Argument("start") + message)
+
+
 def _one_start(claim: Claims, history: History, start: Day, end: Day | None, window: int, every: int) -> Timetable:
     """The first start of `backtest` from ``start`` on, with no more of the history than it uses."""
     first, last = read_span(start, end)
@@ -44,11 +61,11 @@ def _one_start(claim: Claims, history: History, start: Day, end: Day | None, win
     try:
         dates = timetable(claim, history.part(slice(bad.argmax() if bad.any() else None)), first, last, window, every)
     except ValueError:
-        dates = timetable(claim, history, first, last, window, every)
+        dates = _from_whole_history(claim, history, first, last, window, every)
     asked, found = history.dates[history.dates >= first][0], dates.start_dates[0]
     if asked != found:
         cause = f"has fewer than {window:,} returns before it" if dates.starts[0] == window else "would end in a gap"
-        raise ValueError(Argument("start") + f" is {asked}, and a claim from then {cause}: the next start is {found}")
+        raise ValueError(Argument("start") + f" is {first}, and a claim from then {cause}: the next start is {found}")
     steps = dates.ends[0]
     used, clock = dates.history.part(slice(steps + 1)), dates.clock._replace(steps=dates.clock.steps[:steps])
     return dates.only(asked)._replace(history=used, clock=clock, left_out=0)

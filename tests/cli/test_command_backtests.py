@@ -111,3 +111,20 @@ def test_a_ledger_ends_on_the_backtests_pnl():
 )
 def test_bad_backtests(flags, words):
     assert words in refusal(f"{LINE} {flags}")
+
+
+def test_a_ledger_that_starts_too_early_or_too_late_names_a_start_that_works():
+    starts = backtested("diesel", strategies=["none"])["start"].dt.date
+    early, late = (refusal(f"{LINE} --ledger {day}") for day in ("2019-06-01", "2024-12-20"))
+    assert "--ledger is 2019-06-01" in early and f"the next start is {starts.min()}" in early
+    assert "--ledger is 2024-12-20" in late and f"the last start is {starts.max()}" in late
+
+
+def test_a_reverting_ranking_shows_its_evidence_and_speaks_of_no_basket():
+    line = "rank --asset jet_fuel.csv --candidates diesel.csv wti.csv --quantity 5m --maturity 1 --risk-aversion 3e-7"
+    constant, reverting = (run(f"{line} --basis {basis}").out for basis in ("constant", "reverting"))
+    assert "The basket" in constant and "basket" not in reverting
+    for row in answer(f"{line} --basis reverting")["candidates"]:
+        shown = next(text for text in reverting.split("Least risk")[1].splitlines() if row["candidate"] in text).split()
+        expected = [row["reversion"], row["reversion_p_value"]]
+        assert [float(shown[-3]), float(shown[-1])] == pytest.approx(expected, rel=0.05)

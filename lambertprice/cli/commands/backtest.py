@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
+from lambertprice._base.messages import Argument, Message, message_of
 from lambertprice._base.warnings import LambertPriceWarning, UnboundedLossWarning
 from lambertprice._engines import supports
 from lambertprice._model.position import position
@@ -215,7 +216,13 @@ def _ledger(trial: _Trial, options: Options) -> tuple[Answer, list[dict[str, Any
         raise ValueError("--ledger shows one run, so give one --strategy")
     start, strategy, picture = options.get("ledger"), trial.strategies[0], options.get("plot")
     options.finish(lambda name: "it does not go with --ledger")
-    table = trial.call(lp.ledger, start=start, strategy=strategy)
+    try:
+        table = trial.call(lp.ledger, start=start, strategy=strategy)
+    except ValueError as error:
+        parts = message_of(error).parts  # `ledger`'s start came from --ledger
+        renamed = (Argument("ledger") if isinstance(part, Argument) and part == "start" else part for part in parts)
+        error.args = (Message(*renamed),)
+        raise
     rows = records(table.rename_axis("date").reset_index())
     if picture:
         from lambertprice.cli.output.charts import ledger_chart, save_chart

@@ -22,9 +22,13 @@ if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline
 
 _READING = (
-    "The residual risk is the volatility that the hedge leaves; for the least risk, take the strongest correlation. "
-    "The basket is fitted to the returns on which it is judged, so backtest it before you trust its lead."
+    "The residual risk is the volatility that the hedge leaves; for the least risk, take the strongest correlation."
 )
+_READING_REVERTING = (
+    "The residual risk is the yearly volatility that the hedge leaves at the last date. A fast reversion lowers it, "
+    "as a strong correlation does. A p-value above 0.025 is weak evidence that there is any."
+)
+_BASKET = "The basket is fitted to the returns on which it is judged, so backtest it before you trust its lead."
 _HISTORICAL = (
     "These rest on historical drifts, which are very uncertain, and do not affect the order. Among assets of one "
     "Sharpe ratio, the cheapest correlation gives the lowest bid: it is not the best hedge."
@@ -93,7 +97,14 @@ def _results(rows: list[dict[str, Any]], hedges: Any, basket: dict[str, float], 
         [name := x["candidate"], figure(x["corr"], 4), percent(x["residual_risk"]), bid(x["bid"]), cash(hedges[name])]
         for x in rows
     ]
-    blocks: list[Block] = [Table(["Least risk first", "corr", "residual risk", "bid", title], ranking), _READING]
+    columns, reading = ["Least risk first", "corr", "residual risk", "bid", title], _READING
+    if "reversion" in rows[0]:
+        columns, reading = [*columns, "reversion", "gap", "p-value"], _READING_REVERTING
+        for cells, row in zip(ranking, rows, strict=True):
+            cells += [figure(row["reversion"], 3), percent(row["gap"]), figure(row["reversion_p_value"], 2)]
+    if any(row["candidate"] == "basket" for row in rows):
+        reading += f" {_BASKET}"
+    blocks: list[Block] = [Table(columns, ranking), reading]
     if len(basket) > 1 and all(map(math.isfinite, basket.values())):
         blocks.append(Table(["In the basket", title], [[name, cash(amount)] for name, amount in basket.items()]))
     past = [

@@ -69,4 +69,7 @@ def trading_words(settings: dict[str, Any]) -> str:
         words.append("trades to the band's edge")
     if settings.get("lot"):
         words.append(f"lots of {figure(settings['lot'])}")
-    return " and ".join(filter(None, [", ".join(words), f"{'' if settings['speculate'] else 'no '}speculation"]))
+    speculation = "speculation beside the hedge" if settings["speculate"] else "no speculation"
+    if words == ["no costs"] and settings["speculate"]:
+        return f"{speculation} and no costs"
+    return " and ".join(filter(None, [", ".join(words), speculation]))

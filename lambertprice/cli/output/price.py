@@ -106,7 +106,7 @@ def grant_blocks(position: Position, bid: float, found: dict[str, Any], amounts:
     if found["share_that_vests"] < 1:
         words += (
             f" That is for the {percent(found['share_that_vests'])} of the options that are expected to vest. "
-            "The last line alone counts those that are forfeited too."
+            "Only Black-Scholes at the maturity assumes that none is forfeited."
         )
     return [_amounts_table("Early exercise", position, lines, amounts), words]
 
