@@ -1,4 +1,4 @@
-"""Runs the examples in README.md and docs/, and checks the output that the pages show.
+"""Runs the examples in README.md and docs/, and checks the output that the pages show, and their links.
 
 A page runs from top to bottom in an empty folder that holds the example files, both directly and under
 lambertprice/examples/. Its Python blocks share their names.
@@ -41,6 +41,8 @@ import pytest
 from matplotlib import pyplot
 
 from lambertprice import LambertPriceWarning, examples
+from lambertprice._io.kinds import STRIKES
+from lambertprice._trading.strategy import STRATEGIES
 from lambertprice.cli.parsing.flags import COMMANDS
 from lambertprice.cli.parsing.options import spellings
 
@@ -206,10 +208,48 @@ def keys_in(value):
     return set().union(*map(keys_in, value)) if isinstance(value, list) else set()
 
 
-def test_the_command_page_has_every_key():
+def test_the_json_page_has_every_key():
     position = "--asset jet_fuel.csv --hedge diesel.csv wti.csv --quantity 5e6 --maturity 3m --risk-aversion 3e-7"
     lines = [f"price {position} --greeks --lmc", f"simulate {position} --paths 500", f"rank {position}"]
     lines += [f"backtest {position}", "price --book book.csv", "info"]
     keys = keys_in([command.answer(line) for line in lines]) - {"diesel", "wti"}
-    text = (ROOT / "docs" / "command.md").read_text(encoding="utf-8")
+    keys -= {"all", *STRIKES, *STRATEGIES}  # the page says "by claim" and "by name"
+    text = (ROOT / "docs" / "json.md").read_text(encoding="utf-8")
     assert keys - set(re.findall(r"`([\w.]+)`", text)) == set()
+
+
+def anchors(text):
+    """As GitHub makes them: in lower case, without signs, and numbered where a heading repeats."""
+    titles = re.findall(r"^#+ (.+)", FENCE.sub("", text), re.MULTILINE)
+    slugs = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+    return {f"{slug}-{n}" if (n := slugs[:place].count(slug)) else slug for place, slug in enumerate(slugs)}
+
+
+def links(page):
+    """Each link into the project, as its file and its anchor."""
+    text = re.sub(r"`[^`]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
+    found = (link.partition("#") for link in re.findall(r"\]\(([^)\s]+)\)", text) if "://" not in link)
+    return [((page.parent / path).resolve() if path else page, anchor) for path, _, anchor in found]
+
+
+def broken_links(page):
+    return [
+        f"{target.name}#{anchor}"
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target.read_text(encoding="utf-8")))
+    ]
+
+
+def test_every_link_resolves():
+    assert {page.name: broken for page in PAGES if (broken := broken_links(page))} == {}
+
+
+def test_a_broken_link_is_found(tmp_path):
+    page = tmp_path / "page.md"
+    text = "## It's `a.b`\n\n```sh\n# c\n```\n\n[1](#its-ab) [`2`](page.md#c) [3](gone.md) `x[4](y)`"
+    page.write_text(text, encoding="utf-8")
+    assert broken_links(page) == ["page.md#c", "gone.md#"]
+
+
+def test_the_readme_lists_every_page():
+    assert {page.resolve() for page in PAGES[1:]} - {target for target, _ in links(PAGES[0])} == set()
