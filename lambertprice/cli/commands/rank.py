@@ -26,7 +26,8 @@ _READING = (
 )
 _READING_REVERTING = (
     "The residual risk is the yearly volatility that the hedge leaves at the last date. A fast reversion lowers it, "
-    "as a strong correlation does. A p-value above 0.025 is weak evidence that there is any."
+    "as a strong correlation does. A p-value above 0.025 is weak evidence that there is any. Each bid also holds "
+    "the forecast that its gap closes, so the least risk need not have the highest bid."
 )
 _BASKET = "The basket is fitted to the returns on which it is judged, so backtest it before you trust its lead."
 _HISTORICAL = (

@@ -78,7 +78,8 @@ def _note_what_stays(options: Options) -> None:
         return ", ".join(f"{dashed(name)} {' '.join(options.typed[name])}" for name in names)
 
     if stale := [name for name in kept if name in _FACTS_OF_THE_DAY]:
-        note(f"the valuation date is new, but the case's {quoted(stale)} is as it was: see that it still holds")
+        still = "is as it was: see that it still holds" if len(stale) == 1 else "are as they were: see that they hold"
+        note(f"the valuation date is new, but the case's {quoted(stale)} {still}")
     times = {name: options.listed(name) for name in ("maturity", "vesting", "exercise_dates")}
     times["claim"] = [when for term in options.peek("claim", []) for when in term.dates]
     if moved := [name for name in kept if any(x and not isinstance(x, datetime.date) for x in times.get(name, ()))]:
