@@ -16,7 +16,7 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that a program pays only for what it calls. Type checkers read __init__.pyi.
 _MODULES = {
     "_base.warnings": "AccuracyWarning DataWarning LambertPriceWarning SamplingWarning UnboundedLossWarning",
-    "claims": "American Average Call Cash Claim Custom DigitalCall DigitalPut Put Stock",
+    "claims": "Call Cash Claim Custom DigitalCall DigitalPut Put Stock",
     "config": "get_include show_config simd_level",
     "curves": "Curve",
     "estimate": "Estimate",
@@ -33,6 +33,7 @@ _MODULES = {
     "pricing": "Bounds ask bounds price value_function",
     "replaying": "replay",
     "rules": "Rule State",
+    "schedules": "American Average",
     "sensitivities": "Greeks greeks",
     "simulation": "simulate",
     "situations": "situation",

@@ -8,8 +8,6 @@ from lambertprice._base.warnings import DataWarning as DataWarning
 from lambertprice._base.warnings import LambertPriceWarning as LambertPriceWarning
 from lambertprice._base.warnings import SamplingWarning as SamplingWarning
 from lambertprice._base.warnings import UnboundedLossWarning as UnboundedLossWarning
-from lambertprice.claims import American as American
-from lambertprice.claims import Average as Average
 from lambertprice.claims import Call as Call
 from lambertprice.claims import Cash as Cash
 from lambertprice.claims import Claim as Claim
@@ -56,6 +54,8 @@ from lambertprice.pricing import value_function as value_function
 from lambertprice.replaying import replay as replay
 from lambertprice.rules import Rule as Rule
 from lambertprice.rules import State as State
+from lambertprice.schedules import American as American
+from lambertprice.schedules import Average as Average
 from lambertprice.sensitivities import Greeks as Greeks
 from lambertprice.sensitivities import greeks as greeks
 from lambertprice.simulation import simulate as simulate

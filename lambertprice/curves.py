@@ -8,18 +8,8 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.inputs import Input, Select, Shape, frozen_input
-from lambertprice._base.labels import axis_labels, require_same_labels, without_axis
-from lambertprice._base.numbers import (
-    NON_NEGATIVE,
-    POSITIVE,
-    Numbers,
-    Values,
-    checked,
-    common_index,
-    index_of,
-    labelled,
-    refuse,
-)
+from lambertprice._base.labels import axis_labels, common_index, index_of, labelled, require_same_labels, without_axis
+from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Numbers, Values, checked, refuse
 
 MOST_KNOTS = 20_000
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy import special
 
-from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Numbers, Values, gather, labelled
+from lambertprice._base.labels import labelled
+from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Numbers, Values, gather
 
 __all__ = ["chaffe", "finnerty", "ghaidarov", "longstaff"]
 

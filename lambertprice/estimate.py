@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.display import Tabular
-from lambertprice._base.numbers import Index, Values, labelled
+from lambertprice._base.labels import Index, labelled
+from lambertprice._base.numbers import Values
 
 CONFIDENCE = 0.99
 

@@ -15,8 +15,9 @@ from lambertprice._engines import engine_for
 from lambertprice._engines.choices import ExercisingEngine
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.position import position
-from lambertprice.claims import SAME_DATE, American, Claim
+from lambertprice.claims import SAME_DATE, Claim
 from lambertprice.market import AnyMarket
+from lambertprice.schedules import American
 
 _EVEN_TIMES = 101
 

@@ -7,20 +7,10 @@ from typing import Any, overload
 
 import numpy as np
 
+from lambertprice._base.labels import labelled
 from lambertprice._base.memory import make_room
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import (
-    NON_NEGATIVE,
-    POSITIVE,
-    Array,
-    Numbers,
-    Values,
-    checked,
-    gather,
-    labelled,
-    one_of,
-    refuse,
-)
+from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, Values, checked, gather, one_of, refuse
 from lambertprice._base.progress import Progress
 from lambertprice._base.roots import roots
 from lambertprice._base.tasks import Task, run, spans, worker_count

@@ -9,18 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from lambertprice._base.labels import labelled
 from lambertprice._base.memory import make_room
-from lambertprice._base.numbers import (
-    FINITE,
-    NON_NEGATIVE,
-    Array,
-    Domain,
-    Numbers,
-    Values,
-    gather,
-    labelled,
-    nan_where_missing,
-)
+from lambertprice._base.numbers import FINITE, NON_NEGATIVE, Array, Domain, Numbers, Values, gather, nan_where_missing
 from lambertprice._base.tasks import spans
 from lambertprice._engines import value
 from lambertprice._model.position import Position

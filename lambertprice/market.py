@@ -10,9 +10,17 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypedDict, Type
 import numpy as np
 
 from lambertprice._base import correlations
-from lambertprice._base.correlations import MOST_ASSETS as MOST_ASSETS
 from lambertprice._base.inputs import Input, Select, Shape, frozen_input
-from lambertprice._base.labels import axis_labels, last_axis_only, with_last_axis, without_axis
+from lambertprice._base.labels import (
+    Index,
+    axis_labels,
+    common_index,
+    index_of,
+    labelled,
+    last_axis_only,
+    with_last_axis,
+    without_axis,
+)
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     CORRELATION,
@@ -20,13 +28,9 @@ from lambertprice._base.numbers import (
     NON_NEGATIVE,
     POSITIVE,
     Domain,
-    Index,
     Numbers,
     Raw,
     Values,
-    common_index,
-    index_of,
-    labelled,
     nan_where_missing,
     refuse,
     require_within,

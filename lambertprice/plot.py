@@ -32,11 +32,12 @@ from lambertprice._model.position import PRICE_METHODS, Position, PriceMethod, p
 from lambertprice._plots.axes import DASHES, as_money, axes_of, by_strategy, legend
 from lambertprice._plots.backtests import backtest_pnl, ledger_holdings, ledger_pnl, sweep_grid
 from lambertprice._plots.boundaries import exercise_boundary
-from lambertprice.claims import American, Average, Claim
+from lambertprice.claims import Claim
 from lambertprice.hedging import hedge
 from lambertprice.market import AnyMarket, BasketMarket, Curve
 from lambertprice.outcomes import Simulation
 from lambertprice.pricing import Bounds, bounds, price
+from lambertprice.schedules import American, Average
 
 require("matplotlib", "plot")
 

@@ -27,9 +27,10 @@ from lambertprice._model.position import (
     require_long_stock,
 )
 from lambertprice._model.utility import from_log, require_risk_aversion
-from lambertprice.claims import American, Cash, Claim, Portfolio, Stock
+from lambertprice.claims import Cash, Claim, Portfolio, Stock
 from lambertprice.estimate import Estimate
 from lambertprice.market import AnyMarket, Market
+from lambertprice.schedules import American
 
 
 @overload

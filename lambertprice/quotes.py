@@ -22,10 +22,11 @@ from lambertprice._model.coefficients import by_asset, last_axis
 from lambertprice._model.dividends import earns_dividends
 from lambertprice._model.hedge import merton_term, offsetting_hedge
 from lambertprice._model.position import PriceMethod, position
-from lambertprice.claims import American, Average, Cash, Claim, DigitalCall, DigitalPut
+from lambertprice.claims import Cash, Claim, DigitalCall, DigitalPut
 from lambertprice.hedging import Holding
 from lambertprice.market import AnyMarket, Market
 from lambertprice.pricing import ask, price
+from lambertprice.schedules import American, Average
 
 __all__: list[str] = []
 

@@ -6,8 +6,9 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from lambertprice._base.labels import index_of, labelled
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import Numbers, Values, as_floats, index_of, labelled
+from lambertprice._base.numbers import Numbers, Values, as_floats
 from lambertprice._core.lambertw import lambertw_lower, lambertw_upper
 
 

@@ -19,8 +19,9 @@ from lambertprice._engines import power
 from lambertprice._model.coefficients import Coefficients, asset_count, averages, knots_of, last_axis
 from lambertprice._model.dividends import earns_dividends, share_growth
 from lambertprice._model.position import Position, counted, picked, position
-from lambertprice.claims import American, Average, Claim, Stock
+from lambertprice.claims import Claim, Stock
 from lambertprice.market import AnyMarket
+from lambertprice.schedules import American, Average
 
 __all__ = ["PowerValue", "power_utility"]
 

@@ -10,11 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from lambertprice._base.labels import Index as Index
-from lambertprice._base.labels import axis_labels
-from lambertprice._base.labels import common_index as common_index
-from lambertprice._base.labels import index_of as index_of
-from lambertprice._base.labels import labelled as labelled
+from lambertprice._base.labels import Index, axis_labels, common_index, index_of
 from lambertprice._base.messages import named
 
 Array: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"

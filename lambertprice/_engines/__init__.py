@@ -51,7 +51,9 @@ def neutral_value(
 ) -> Valuation:
     """The same at zero risk aversion, where every claim has a finite value and legs simply add."""
     neutral = held._replace(risk_aversion=0.0)
-    return engine_for(neutral, "neutral").value(neutral, wanted, time=time, workers=workers, progress=progress)
+    # The engine of the mean-variance bid may have a closed form, though not for every Greek.
+    job: Job = "mean_variance" if wanted is not GREEKS and supports(neutral, "mean_variance") else "neutral"
+    return engine_for(neutral, job).value(neutral, wanted, time=time, workers=workers, progress=progress)
 
 
 def mean_variance_bid(held: Position, *, workers: int = 1, progress: bool = False) -> Array:

@@ -15,7 +15,8 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._engines.valuation import Valuation
 from lambertprice._model.position import Position, counted
-from lambertprice.claims import American, Average, Call, Cash, Claim, Custom, Put, Stock
+from lambertprice.claims import Call, Cash, Claim, Custom, Put, Stock
+from lambertprice.schedules import American, Average
 
 _MOST_CHARGE = 0.2  # of the notional
 

@@ -10,8 +10,9 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 from lambertprice._base.messages import Argument
 from lambertprice._engines.legs import kernel_legs
 from lambertprice._model.position import NotBuilt, Position
-from lambertprice.claims import American, Average, Cash, Claim, Stock
+from lambertprice.claims import Cash, Claim, Stock
 from lambertprice.market import AnyMarket, BasketMarket, Curve, is_used
+from lambertprice.schedules import American, Average
 
 Job: TypeAlias = Literal["exact", "lambert", "mean_variance", "neutral", "sampling", "implied"]
 """Values and policies by three methods; those at zero risk aversion; lmc and dmc; the searches of `implied`."""

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lambertprice._base.labels import Index
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import Array, Index, refuse
+from lambertprice._base.numbers import Array, refuse
 from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
 from lambertprice._model.position import counted
 

@@ -19,8 +19,9 @@ from lambertprice._engines.legs import KINDS, kind_of
 from lambertprice._model.coefficients import averages
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE, Average, Call, Claim, Custom, Stock
+from lambertprice.claims import SAME_DATE, Call, Claim, Custom, Stock
 from lambertprice.market import AnyMarket
+from lambertprice.schedules import Average
 
 Integers: TypeAlias = NDArray[np.intp]
 

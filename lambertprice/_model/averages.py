@@ -10,7 +10,8 @@ import numpy as np
 
 from lambertprice._base.inputs import frozen_input
 from lambertprice._base.numbers import NON_NEGATIVE, Raw, Values
-from lambertprice.claims import MOST_LEGS, SAME_DATE, Average, Cash, Claim, Portfolio, Stock
+from lambertprice.claims import MOST_LEGS, SAME_DATE, Cash, Claim, Portfolio, Stock
+from lambertprice.schedules import Average
 
 
 @frozen_input

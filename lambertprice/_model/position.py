@@ -7,18 +7,15 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, cast
 import numpy as np
 
 from lambertprice._base.inputs import Select, Shape, aligned
+from lambertprice._base.labels import Index, common_index, index_of, labelled
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
     NON_NEGATIVE,
-    Index,
     Numbers,
     Raw,
     Values,
     checked,
-    common_index,
     common_shape,
-    index_of,
-    labelled,
     refuse,
     without_rounding,
 )

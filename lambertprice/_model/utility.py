@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import Index, Raw, refuse
+from lambertprice._base.labels import Index
+from lambertprice._base.numbers import Raw, refuse
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._model.position import counted
 

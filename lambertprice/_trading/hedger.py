@@ -19,8 +19,8 @@ from lambertprice._model.coefficients import averages, growth
 from lambertprice._model.hedge import hedge_loading, merton_term, offsetting_hedge
 from lambertprice._model.position import Position
 from lambertprice._trading.strategy import Strategy, policy_for
-from lambertprice.claims import American, Average
 from lambertprice.market import is_used
+from lambertprice.schedules import American, Average
 
 _NUDGE = 1e-4  # in ln(price). A slope is then off by (nudge/smoothness)²/6, and by 1e4 times the exposure's own error
 _UNSCALED = np.ones((1, 1))

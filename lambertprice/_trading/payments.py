@@ -13,8 +13,9 @@ from lambertprice._engines.policy import Integers, settlement
 from lambertprice._model.averages import Fixing
 from lambertprice._model.coefficients import growth, last_axis
 from lambertprice._model.dividends import reinvested
-from lambertprice.claims import SAME_DATE, American, Average, Claim
+from lambertprice.claims import SAME_DATE, Claim
 from lambertprice.market import AnyMarket
+from lambertprice.schedules import American, Average
 
 Reader: TypeAlias = Callable[[Integers], Array]
 """Gives the spots on dates whose numbers are shaped ``(n, paths)`` or ``(n, 1)``."""

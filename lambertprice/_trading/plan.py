@@ -28,7 +28,7 @@ from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
 from lambertprice._trading.tables import HedgeTables, TabledPolicy
 from lambertprice._trading.world import World, draw_exits, draw_paths
-from lambertprice.claims import American
+from lambertprice.schedules import American
 
 MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache and within the memory promised
 

@@ -20,8 +20,6 @@ from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import asset_count
 from lambertprice._model.hedge import hedge_loading, require_finite_speculation
 from lambertprice._model.position import NotBuilt, Position, counted
-from lambertprice._trading.desk import BAND as BAND
-from lambertprice._trading.desk import COST as COST
 from lambertprice._trading.payments import Payments, trading_times
 from lambertprice.claims import Call, Put, Stock
 from lambertprice.rules import Rule

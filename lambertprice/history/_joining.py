@@ -11,13 +11,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from lambertprice._base.correlations import MOST_ASSETS
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, as_floats
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.dates import local_days
 from lambertprice._io.sheet import listed, shown
 from lambertprice.history._frames import MOST_CANDIDATES, ArrowTable, Column, columns_of, is_written_date, require_few
-from lambertprice.market import MOST_ASSETS
 
 Prices: TypeAlias = "pd.Series[Any] | pd.DataFrame | ArrowTable"
 Hedges: TypeAlias = "Prices | Sequence[Prices] | Mapping[str, Prices]"

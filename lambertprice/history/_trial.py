@@ -12,7 +12,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, scalar, whole
 from lambertprice._base.tasks import Task, spans
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._engines import engine_for, supports, value
+from lambertprice._engines import engine_for, neutral_value, supports, value
 from lambertprice._engines.valuation import DELTA, Valuation
 from lambertprice._model.position import Position, position
 from lambertprice._trading.desk import (
@@ -134,9 +134,7 @@ class Trial(NamedTuple):
             # Starts that all have a rate of 0 would go to another engine, and a hedge then depend on its neighbours.
             market = market.replace(reversion=np.maximum(market.reversion, _AS_GOOD_AS_NONE))
         windows = Windows(history.prices, dates.clock.elapsed, starts, ends, first_fit, refit, by_date)
-        # At zero risk aversion the two agree, and the first has a closed form for stock on several dates.
-        engine = engine_for(held, "mean_variance" if supports(held, "mean_variance") else "neutral")
-        return cls(dates, fits, market, windows, held, engine.value(held, workers=workers).price)
+        return cls(dates, fits, market, windows, held, neutral_value(held, workers=workers).price)
 
     def at(self, risk_aversion: float) -> Position:
         return self.held._replace(risk_aversion=risk_aversion)

@@ -21,9 +21,10 @@ from lambertprice._io.book.words import ASSETS, HOLDERS
 from lambertprice._io.kinds import STRIKES, claim_of
 from lambertprice._io.sheet import key_of, listed, matches, shown, text_of
 from lambertprice._model.position import PriceMethod
-from lambertprice.claims import MOST_LEGS, American, Claim, Portfolio
+from lambertprice.claims import MOST_LEGS, Claim, Portfolio
 from lambertprice.market import Market
 from lambertprice.pricing import price
+from lambertprice.schedules import American
 from lambertprice.sensitivities import greeks
 
 __all__: list[str] = []

@@ -22,7 +22,6 @@ from lambertprice._model.position import Position
 from lambertprice._trading.desk import Desk, Lot, Rebalance, costless_desk
 from lambertprice._trading.strategy import Strategy, warn_of_paths
 from lambertprice._trading.windows import Hedged
-from lambertprice.claims import American
 from lambertprice.history._fitting import trailing_fits
 from lambertprice.history._joining import Day, Hedges, Prices, join, read_span
 from lambertprice.history._rates import split_rate
@@ -43,6 +42,7 @@ from lambertprice.history._trial import (
     warn_of_lambert,
 )
 from lambertprice.history._windows import Claims, timetable
+from lambertprice.schedules import American
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

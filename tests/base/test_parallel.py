@@ -60,6 +60,7 @@ def test_threads_give_the_same_prices():
     np.testing.assert_equal(vars(lp.greeks(COLLAR, market, 0.1, workers=-1)), vars(lp.greeks(COLLAR, market, 0.1)))
 
 
+@pytest.mark.processes
 def test_processes_give_the_same_bits():
     with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         for job in JOBS.values():
@@ -67,6 +68,7 @@ def test_processes_give_the_same_bits():
 
 
 @each_job
+@pytest.mark.processes
 def test_dask_gives_the_same_bits(client, job):
     np.testing.assert_equal(job(executor=client.get_executor()), job())
 
@@ -83,6 +85,8 @@ class Watched(concurrent.futures.Executor):
         return self.futures[-1]
 
 
+@pytest.mark.processes
+@pytest.mark.posix
 def test_dask_gives_the_same_bits_when_a_worker_is_killed(client):
     def job(**how):
         return lp.simulate(-PUT, PLAIN, 0.1, paths=600_000, steps=100, rng=0, **how).pnl
@@ -105,6 +109,7 @@ def test_dask_gives_the_same_bits_when_a_worker_is_killed(client):
     client.wait_for_workers(2)
 
 
+@pytest.mark.processes
 def test_a_sweep_over_dask_arrays(client):
     corr = np.linspace(-1, 1, 1000)
     swept = dask.array.from_array(corr, 300).map_blocks(
@@ -114,6 +119,7 @@ def test_a_sweep_over_dask_arrays(client):
     np.testing.assert_array_equal(lp.lambertw(dask.array.from_array(corr, 300)).compute(), lp.lambertw(corr))
 
 
+@pytest.mark.processes
 def test_executor_mistakes_name_their_cure(client):
     with pytest.raises(TypeError, match=r"client.get_executor\(\)"):
         lp.lmc(STOCK, PLAIN, 0.1, executor=client)
@@ -155,12 +161,14 @@ job = *lp.situation(2, 0.5), 0.1
     ],
     ids=["lmc", "simulate", "price", "custom"],
 )
+@pytest.mark.posix
 def test_ctrl_c_ends_a_call_that_would_take_very_long(call, workers):
     code = PRELUDE + "threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()\n" + call.format(workers)
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
     assert ended.stderr.endswith("KeyboardInterrupt\n")
 
 
+@pytest.mark.posix
 def test_nothing_hangs_after_a_fork():
     code = """
 def work():

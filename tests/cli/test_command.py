@@ -331,6 +331,7 @@ def test_a_closed_pipe_ends_quietly():
         assert (started.stderr.read(), started.wait()) == ("", 141)
 
 
+@pytest.mark.posix
 def test_ctrl_c_ends_quietly():
     interruptible = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     with process(f"price {ONE} --lmc --samples 2e9 --progress", before=interruptible) as started:

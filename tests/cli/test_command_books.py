@@ -54,7 +54,8 @@ def test_the_reference_table_as_a_book():
 def test_a_cell_comes_before_a_flag():
     Path("b.csv").write_text(
         "claim,strike,spot,vol,corr,hedge_vol,risk_aversion,relative_risk_aversion\n"
-        "stock,,50,20%,0.5,25%,0.1,\nput,,80,,0.5,25%,,4\n,45,50,20%,0,,,\n"
+        "stock,,50,20%,0.5,25%,0.1,\nput,,80,,0.5,25%,,4\n,45,50,20%,0,,,\n",
+        encoding="utf-8",
     )
     flags = "--claim call --strike 90% --vol 35% --maturity 6m --rate 2% --relative-risk-aversion 2 --wealth 100"
     found = answer(f"price --book b.csv {flags}")["positions"]

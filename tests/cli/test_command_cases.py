@@ -101,10 +101,10 @@ def test_next_quarter_is_the_same_case_with_a_new_date():
 
 
 def test_a_case_keeps_its_date_when_its_files_grow():
-    whole = Path("share.csv").read_text().splitlines(keepends=True)
-    Path("share.csv").write_text("".join(whole[:-30]))
+    whole = Path("share.csv").read_text(encoding="utf-8").splitlines(keepends=True)
+    Path("share.csv").write_text("".join(whole[:-30]), encoding="utf-8")
     first = answer(f"{BLOCK} --save case.toml")
-    Path("share.csv").write_text("".join(whole))
+    Path("share.csv").write_text("".join(whole), encoding="utf-8")
     again = answer("price --case case.toml")
     assert again["price"] == first["price"] != answer(BLOCK)["price"]
     assert again["notes"][0].startswith("share.csv has changed")
@@ -152,7 +152,7 @@ def test_a_case_written_by_hand(encoding):
     ids=lambda text: text[:40],
 )
 def test_a_bad_case(text, words):
-    Path("case.toml").write_text(text)
+    Path("case.toml").write_text(text, encoding="utf-8")
     assert words in refusal("price --case case.toml")
 
 

@@ -1,6 +1,7 @@
 """The command on price files, and the files that it writes."""
 
 import csv
+import os
 import shutil
 from pathlib import Path
 
@@ -103,8 +104,12 @@ def test_each_side_has_its_own_reading_flags():
     files = "--asset share.csv --hedge index.csv --maturity 1 --risk-aversion 1e-3"
     assert "--asset-column or --hedge-column" in refusal(f"price {files} --column Open")
     assert [each["field"] for each in answer(f"price {files} --asset-column Open")["files"]] == ["Open", "Price"]
-    Path("a.csv").write_text("date;a\n01/02/2024;1,234\n02/02/2024;1,301\n05/02/2024;1,275\n06/02/2024;1,250\n")
-    Path("b.csv").write_text("date;b\n02/01/2024;2,100\n02/02/2024;2,210\n02/05/2024;2,190\n02/06/2024;2,110\n")
+    Path("a.csv").write_text(
+        "date;a\n01/02/2024;1,234\n02/02/2024;1,301\n05/02/2024;1,275\n06/02/2024;1,250\n", encoding="utf-8"
+    )
+    Path("b.csv").write_text(
+        "date;b\n02/01/2024;2,100\n02/02/2024;2,210\n02/05/2024;2,190\n02/06/2024;2,110\n", encoding="utf-8"
+    )
     line = "price --asset a.csv --hedge b.csv --maturity 1 --risk-aversion 1"
     assert "decimal=" not in (said := refusal(line)) and said.endswith("--asset-decimal . or ,")
     found = answer(f"{line} --decimal , --hedge-decimal . --dayfirst --no-hedge-dayfirst")
@@ -131,7 +136,10 @@ def test_sheets_and_files_of_one_name():
         (f"price --asset jet_fuel.csv {FUEL}", "--hedge is missing"),
         (f"price --hedge diesel.csv {FUEL}", "--asset is missing"),
         (f"price --asset wti.csv --hedge wti.csv {FUEL}", "nothing but the asset itself"),
-        (f"rank --asset wti.csv --candidates . {FUEL}", "--candidates: .: Is a directory"),
+        (
+            f"rank --asset wti.csv --candidates . {FUEL}",
+            "--candidates: .: " + ("Permission denied" if os.name == "nt" else "Is a directory"),
+        ),
         (f"price {PAIR} --sheet Data", "--sheet would be ignored"),
         (f"price {PAIR} --drift-model historical --carry 1%", "--carry would be ignored"),
         (f"price {PAIR} --start 01/02/2023", "--start must be a date"),
@@ -166,7 +174,7 @@ def test_paper_hands_on_its_flags_and_reports_the_verdicts(monkeypatch):
     monkeypatch.setattr("lambertprice.cli.commands.paper.reproduce", reproduce)
     found = answer("paper --out made --cac40 . --rng 5 --workers -1 --progress")
     assert calls == [("made", {"cac40": ".", "rng": 5, "workers": -1, "progress": True})]
-    assert (found["page"], found["counts"]) == ("made/index.html", {"agrees": 1234})
+    assert (found["page"], found["counts"]) == (str(Path("made/index.html")), {"agrees": 1234})
     assert "1,234" in run("paper --out made").out
 
 
@@ -211,6 +219,7 @@ def test_a_fuel_buyer_is_ranked_and_backtested():
 
 
 @pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
+@pytest.mark.posix
 def test_an_input_is_safe_under_another_name(link):
     link(Path("other.csv"), "book.csv")
     assert "would overwrite an input" in refusal("price --book book.csv --out other.csv")

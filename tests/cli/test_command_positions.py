@@ -225,8 +225,8 @@ def test_the_dlom_command():
 
 
 def test_duplicate_dates_can_be_settled():
-    lines = Path("share.csv").read_text().splitlines()
-    Path("share.csv").write_text("\n".join([*lines, lines[-1][:10] + lines[-2][10:]]) + "\n")
+    lines = Path("share.csv").read_text(encoding="utf-8").splitlines()
+    Path("share.csv").write_text("\n".join([*lines, lines[-1][:10] + lines[-2][10:]]) + "\n", encoding="utf-8")
     assert "duplicates first or last" in refusal(f"{FILES} --maturity 1")
     spots = [answer(f"{FILES} --maturity 1 --duplicates {which}")["market"]["spot"] for which in ("first", "last")]
     assert spots[0] == 42.5 != spots[1]

@@ -288,7 +288,10 @@ def test_a_books_page_lists_every_row_up_to_a_stated_number(monkeypatch):
     assert [number(row[6]) for row in rows] == pytest.approx(bids, abs=0.5)
     assert rows[0][:3] == ["5, 6", "Client 1", "QZX"] and f"{sum(bids):,.0f}" in page.conclusion
     assert page.table("Line", "Type")[2][:4] == ["5", "Restricted stock", "75,000", "48.20"]
-    Path("twice.csv").write_text(re.sub(r'",(\d),(Yes|No)', lambda x: f'",{2 * int(x[1])},{x[2]}', ADVISER.read_text()))
+    Path("twice.csv").write_text(
+        re.sub(r'",(\d),(Yes|No)', lambda x: f'",{2 * int(x[1])},{x[2]}', ADVISER.read_text(encoding="utf-8")),
+        encoding="utf-8",
+    )
     twice = answer(line, "twice.csv")["totals"]["all"]["price"]
     assert number(page.table("Every risk aversion times")[1][4]) == pytest.approx(twice, abs=0.5)
 

@@ -45,7 +45,7 @@ def test_exp_at_its_ends(level):
 
 def test_the_tables_are_what_their_generator_writes():
     for name, text in runpy.run_path(str(ROOT / "tools" / "make_tables.py"))["tables"]().items():
-        assert (ROOT / "csrc" / name).read_text() == text
+        assert (ROOT / "csrc" / name).read_text(encoding="utf-8") == text
 
 
 def level_under(setting):

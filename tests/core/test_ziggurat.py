@@ -66,7 +66,7 @@ def test_layers_have_equal_areas_and_fill_the_curve():
 
 
 def test_heights_are_the_density_at_the_edges():
-    source = (Path(__file__).parents[2] / "csrc" / "ziggurat_table.h").read_text()
+    source = (Path(__file__).parents[2] / "csrc" / "ziggurat_table.h").read_text(encoding="utf-8")
     edges, heights = np.reshape([float.fromhex(text) for text in re.findall(r"0x[\w.]+p[-+]\d+", source)], (2, -1))
     assert_same_bits(edges, EDGES)
     with mp.workdps(40):
@@ -369,6 +369,7 @@ def test_threads_that_share_a_sampler_share_out_its_sequence(sample):
     assert_same_bits(np.sort(drawn), np.sort(sample[: drawn.size]))
 
 
+@pytest.mark.posix
 def test_a_forked_child_carries_on():
     code = f"""
 import os, signal, lambertprice as lp
@@ -384,6 +385,7 @@ if child:
     assert [float(text) for text in printed.split()] == [draw(0, 2 * MANY)[-1]] * 2
 
 
+@pytest.mark.posix
 def test_a_child_may_be_forked_while_another_thread_draws():
     code = """
 import os, signal, threading, numpy as np, lambertprice as lp

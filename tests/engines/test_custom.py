@@ -383,6 +383,7 @@ def test_simulate_and_replay_match_the_built_in(market, strategy):
     np.testing.assert_allclose(again.pnl, expected.pnl[:30], atol=1e-7)
 
 
+@pytest.mark.processes
 def test_processes_give_the_same_bits():
     claim = custom(np.sqrt) + custom(COLLAR.payoff)
     assert pickle.loads(pickle.dumps(custom(np.sqrt))) == custom(np.sqrt)

@@ -115,6 +115,8 @@ class Sabotaged(concurrent.futures.Executor):
         return self.inner.submit(function, *arguments)
 
 
+@pytest.mark.processes
+@pytest.mark.posix
 def test_threads_and_dask_give_the_same_bits_even_with_a_worker_killed():
     expected = long_sweep()
     pd.testing.assert_frame_equal(long_sweep(workers=3), expected, check_exact=True)

@@ -189,6 +189,7 @@ def test_errors_name_the_target(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="POSIX permissions, links and pipes")
+@pytest.mark.posix
 def test_permissions_links_and_pipes_survive(tmp_path):
     real, link, pipe = tmp_path / "real", tmp_path / "link", tmp_path / "pipe"
     real.write_text("old", "utf-8")

@@ -3,6 +3,7 @@
 import doctest
 import gzip
 import io
+import re
 import zipfile
 from datetime import date, datetime, timedelta
 
@@ -161,7 +162,8 @@ def test_tickers_that_are_also_words_or_numbers():
     ],
 )
 def test_date_spellings(spelling):
-    days = [date.fromisoformat(day).strftime(spelling) for day in DAYS]
+    # Field by field, since strftime on Windows takes only what the locale can encode.
+    days = [re.sub("%.", lambda field, day=day: date.fromisoformat(day).strftime(field[0]), spelling) for day in DAYS]
     assert only(parse(table("Date;Close", "{d};{p}", days))) == ONE
 
 

@@ -131,7 +131,7 @@ def test_printed_tables(index, blank):
         (named("A").assign(Bund=WALKS[1].astype(str) + "%").to_csv(), "left out 'Bund'"),
         (named("Kurssi").assign(Muutos=WALKS[0].diff().round(2)).to_csv(), "left out 'Muutos'"),
         (named("A").to_csv() + "2023-03-01;41.5\n", "left out line 32"),
-        (named("A").to_csv().replace("Date,A\n", "Date,A\n2022-12-30 41.5\n"), "left out line 2"),
+        (named("A").to_csv(lineterminator="\n").replace("Date,A\n", "Date,A\n2022-12-30 41.5\n"), "left out line 2"),
         (named("A").to_csv() + ",2023-03-01,41.5\n", "left out line 32"),
         (named("A").to_csv() + "Summer,41.5\n", "left out line 32"),
         (named("A").to_csv() + "2023-03-01\n", "line 32 has fewer cells"),

@@ -200,7 +200,7 @@ def test_bad_arguments_are_refused_before_anything_is_written(prices, tmp_path):
         reproduce(out, cac40=tmp_path / "absent")
     with pytest.raises(NotADirectoryError, match="not a folder"):
         reproduce(folder / "members.csv")
-    (folder / "CS.PA.csv").write_text("Date,Close\n2019-01-02,1\n2019-01-03,2\n")
+    (folder / "CS.PA.csv").write_text("Date,Close\n2019-01-02,1\n2019-01-03,2\n", encoding="utf-8")
     with pytest.raises(ValueError, match=r"CS\.PA\.csv' has no prices of 2021"):
         reproduce(out, cac40=folder)
     shutil.copy(folder / "members.csv", folder / "CS.PA.csv")

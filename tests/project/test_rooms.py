@@ -12,7 +12,7 @@ JOBS = "the public jobs"
 ROOMS = [
     ["_base"],
     ["_core"],
-    ["claims", "curves", "market", "rules"],
+    ["claims", "curves", "market", "rules", "schedules"],
     ["_model"],
     ["_engines"],
     ["_sampling"],

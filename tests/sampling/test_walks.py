@@ -211,6 +211,7 @@ def test_tolerance():
         lp.lmc(PROGRAMME, MARKET, 0.05, tolerance=1e-6, samples=5000, rng=0)
 
 
+@pytest.mark.processes
 def test_the_same_bits_on_threads_and_processes():
     inputs, options = (
         (PROGRAMME + lp.Custom(function=np.sqrt, maturity=0.3), MARKET, 0.05),

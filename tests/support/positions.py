@@ -95,7 +95,7 @@ def stacked(positions):
 
 def reference(table):
     """The rows of "prices" or "greeks"."""
-    with (Path(__file__).parents[1] / "reference" / f"{table}.csv").open(newline="") as file:
+    with (Path(__file__).parents[1] / "reference" / f"{table}.csv").open(newline="", encoding="utf-8") as file:
         return [_from_row(row) for row in csv.DictReader(file)]
 
 

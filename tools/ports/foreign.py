@@ -23,7 +23,7 @@ Python = Callable[..., str]
 
 TESTS_NEED = ("pytest", "mpmath", "pandas", "openpyxl", "xlrd", "matplotlib", "dask[array,distributed]")
 WINDOWS_NEEDS = ("colorama", "tzdata")  # pip leaves out what is asked for on Windows only
-SECONDS = 3000  # that any one call under an emulator may take
+SECONDS = 6 * 3600  # that any one call under an emulator may take
 
 
 def exercise(title: str, python: Python, scratch: Path, *options: str, tests: bool = True) -> dict[str, Any]:
@@ -37,12 +37,8 @@ def exercise(title: str, python: Python, scratch: Path, *options: str, tests: bo
     if tests:
         tree = copy_of_repository(scratch / "clone")
         shutil.rmtree(tree / "lambertprice")
-        printed = python(
-            "-m", "pytest", "-q", "--tb=short", "-rf", "-p", "no:cacheprovider", *options, cwd=tree, status=None
-        )
-        summary = printed.strip().splitlines()[-1]
-        expect(" passed" in summary and not {"failed,", "error", "errors"} & set(summary.split()), printed[-30_000:])
-        print(f"{title}: {summary}", flush=True)
+        printed = python("-m", "pytest", "-q", "--tb=short", "-rf", "-p", "no:cacheprovider", *options, cwd=tree)
+        print(f"{title}: {printed.strip().splitlines()[-1]}", flush=True)
     return found
 
 

@@ -30,7 +30,7 @@ from lambertprice._engines.choices import Behaviour, ExercisingEngine
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.position import Position
-from lambertprice.claims import American
+from lambertprice.schedules import American
 
 
 class AmericanEngine(ExercisingEngine):

@@ -22,7 +22,7 @@ from lambertprice._engines.american.refining import (
 from lambertprice._engines.choices import Behaviour
 from lambertprice._engines.valuation import Valuation
 from lambertprice._model.position import Position
-from lambertprice.claims import American
+from lambertprice.schedules import American
 
 _LEAST_LEVEL, _MOST_LEVEL = 16, 96  # the boundary comes from one grid, with no extrapolation
 _COST, _LIFE = COMPANIONS, COMPANIONS + 1

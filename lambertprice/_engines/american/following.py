@@ -13,7 +13,7 @@ from lambertprice._engines.american.grants import LENGTH, RATE, SIGN, START, STR
 from lambertprice._engines.american.refining import untested
 from lambertprice._engines.policy import Followed, Paths, Policy, settlement
 from lambertprice._model.position import Position
-from lambertprice.claims import American
+from lambertprice.schedules import American
 
 # One grid serves, with no extrapolation: trading on dates costs far more than these grids' errors. In the tests those
 # are within 5e-5 of the notional for one position, and 5e-4 where every path needs its own solution.

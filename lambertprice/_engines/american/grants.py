@@ -17,7 +17,8 @@ from lambertprice._base.tasks import Task, checkpoint, run
 from lambertprice._core.american import Solver
 from lambertprice._model.coefficients import Coefficients, Terms, averages, knots_of, last_axis
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE, American, Call
+from lambertprice.claims import SAME_DATE, Call
+from lambertprice.schedules import American
 
 _PARTED = 1e-7  # how far a knot is moved off a date, as a share of its time: the price moves by less than that share
 

@@ -18,7 +18,8 @@ from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.position import Position
-from lambertprice.claims import Average, Cash, Portfolio
+from lambertprice.claims import Cash, Portfolio
+from lambertprice.schedules import Average
 
 
 def _parts(held: Position) -> list[Position]:

@@ -14,7 +14,7 @@ from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, count
 from lambertprice._engines.policy import Followed, Paths, Policy, settlement
 from lambertprice._engines.walk import totals, unhedged_share
 from lambertprice._model.position import Position
-from lambertprice.claims import Average
+from lambertprice.schedules import Average
 
 _AT_ONCE = 2**16  # paths times dates, between two checks for Ctrl-C
 _OWN_LAW = 16  # what a date costs, in such units, where a path has a law to itself

@@ -14,7 +14,8 @@ from lambertprice._engines.functions import fits_of, likely_range
 from lambertprice._engines.legs import kind_of
 from lambertprice._engines.policy import Integers
 from lambertprice._engines.walk import Totals
-from lambertprice.claims import Average, Call, Custom
+from lambertprice.claims import Call, Custom
+from lambertprice.schedules import Average
 
 MOST_DEVIATION = 8.0  # of ln(spot) at the last fixing: accuracy is tested up to here
 

@@ -19,7 +19,8 @@ from lambertprice._engines.valuation import DELTA, GREEKS, Valuation, Wanted
 from lambertprice._engines.walk import totals, unhedged_share
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE, Average, Cash, Custom, DigitalCall, DigitalPut
+from lambertprice.claims import SAME_DATE, Cash, Custom, DigitalCall, DigitalPut
+from lambertprice.schedules import Average
 
 _TESTED_FOR = (
     "vol·√(last fixing) up to 8, risk_aversion × size up to 1e9, sizes from 1e-50 to 1e50, and Custom functions that "

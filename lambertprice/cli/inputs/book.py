@@ -13,7 +13,6 @@ from lambertprice._io.book.table import Book
 from lambertprice._io.book.words import LABELS
 from lambertprice._io.kinds import STRIKE_NAMES, STRIKES
 from lambertprice._io.sheet import key_of, listed, shown
-from lambertprice.claims import MOST_BLOCKS
 from lambertprice.cli.inputs.contract import read_dates, read_tranches
 from lambertprice.cli.inputs.histories import check_sheet
 from lambertprice.cli.inputs.market import HEDGE_FIELDS, check_drifts, note_drift_as_it_is
@@ -21,6 +20,7 @@ from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.parsing.values import COSTLESS
+from lambertprice.schedules import MOST_BLOCKS
 
 if TYPE_CHECKING:
     from lambertprice.history.book import Positions

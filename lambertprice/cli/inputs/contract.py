@@ -25,6 +25,7 @@ from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.parsing.values import COSTLESS, Level
 from lambertprice.market import AnyMarket
 from lambertprice.quotes import costless_strike
+from lambertprice.schedules import American, Average
 
 _GRANT_FLAGS = ("early_exercise", "exercise_dates", "vesting", "exit_rate")
 _PAST_CURES = {
@@ -106,9 +107,9 @@ class Contract:
     def at(self, spot: Values) -> Claim:
         paid = {years: _sum(legs) for years, legs in self.legs_by_date(spot).items()}
         if self.periods:
-            return _sum([claims.Average(claim=claim, **self.periods[years]._asdict()) for years, claim in paid.items()])
+            return _sum([Average(claim=claim, **self.periods[years]._asdict()) for years, claim in paid.items()])
         if self.grant and isinstance(option := paid[self.maturity], claims.Put | claims.Call):
-            return claims.American(
+            return American(
                 option=option,
                 exercise_times=[each.years for each in self.grant.exercise_dates] or None,
                 vesting=[each.years for each in self.grant.vesting] or 0.0,

@@ -10,7 +10,8 @@ from lambertprice._base.tasks import MOST_WORKERS
 from lambertprice._io.kinds import STRIKES
 from lambertprice._io.tenors import read_schedule
 from lambertprice._model.position import PRICE_METHODS
-from lambertprice._trading.strategy import BAND, COST, STRATEGIES
+from lambertprice._trading.desk import BAND, COST
+from lambertprice._trading.strategy import STRATEGIES
 from lambertprice.cli.parsing.claims import terms
 from lambertprice.cli.parsing.values import (
     count,

@@ -7,8 +7,9 @@ from typing import Literal, TypeAlias, get_args
 
 from lambertprice._engines import support
 from lambertprice._html.page import Page
-from lambertprice.claims import Average, Claim
+from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, BasketMarket
+from lambertprice.schedules import Average
 
 Topic: TypeAlias = Literal[
     "one_date",
