@@ -57,7 +57,7 @@ class CustomPrice:
     """A put given as a function, at 20 spots."""
 
     def setup(self):
-        require("price", "_custom")
+        require("price", "Custom")
         put = lp.Custom(function=lambda spot: np.maximum(100 - spot, 0), maturity=BLOCK.maturity, breaks=(100,))
         self.spots = np.linspace(80, 120, 20)
         self.inputs = put, *BLOCK._replace(spot=self.spots).inputs()[1:]
