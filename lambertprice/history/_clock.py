@@ -64,7 +64,7 @@ def read_clock(dates: Dates) -> Clock:
 
 def _closed_days(dates: Dates, week: Any) -> Any:
     """The working days that each step skips. A gap, which is weighted by its length anyway, counts as none."""
-    skipped = np.busday_count(dates[:-1] + 1, dates[1:], weekmask=week)
+    skipped = np.busday_count(dates[:-1] + np.timedelta64(1, "D"), dates[1:], weekmask=week)
     return np.where(days_between(dates) <= _LONGEST_CLOSURE, skipped, 0)
 
 

@@ -47,7 +47,7 @@ def test_a_custom_leg_covers_many_calls():
     assert lp.price(lp.Custom(function=lambda s: s, maturity=1) - calls, MARKET, 0.01) == pytest.approx(expected, 1e-10)
 
 
-@pytest.mark.parametrize(("date", "summed"), [(0.3, 0.1 + 0.2), (10, sum([1 / 365] * 3650))])
+@pytest.mark.parametrize(("date", "summed"), [(0.3, 0.1 + 0.2), (10, np.cumsum([1 / 365] * 3650)[-1])])
 def test_dates_that_differ_by_rounding_are_one(date, summed):
     assert date != summed
     call = lp.Call(strike=90, maturity=date)
