@@ -105,7 +105,7 @@ def _shape_of(field: Field) -> Shape:
 
 def is_used(field: Any) -> bool:
     """Whether a field that cannot be negative is above zero anywhere."""
-    return bool(np.any(field > 0))
+    return bool(field > 0 if type(field) is float else np.any(field > 0))
 
 
 def _is_zero(field: Field) -> bool:
@@ -137,7 +137,8 @@ class _AnyMarket(Input):
     def _note_features(self) -> None:
         raw: dict[str, Any] = self._raw
         for name in "drift_sd", "reversion", "gap":
-            if np.any(np.isnan(raw[name])):  # an engine that has no use for the field must still see that it is missing
+            # An engine that has no use for the field must still see that it is missing.
+            if type(raw[name]) is not float and np.isnan(raw[name]).any():
                 raw["spot"] = raw["spot"] + nan_where_missing(raw[name])
         lognormal = not (is_used(raw["drift_sd"]) or is_used(raw["reversion"]) or type(raw["corr"]) is Curve)
         self.__dict__.update(_pays_dividends=not _is_zero(raw["dividend_yield"]), _lognormal=lognormal)

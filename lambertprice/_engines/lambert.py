@@ -14,7 +14,7 @@ from lambertprice._core import saddle
 from lambertprice._core.quadrature import value_range
 from lambertprice._core.reduction import Contracts
 from lambertprice._engines.integrand import Integrand, from_humps
-from lambertprice._engines.legs import kernel_legs
+from lambertprice._engines.legs import KernelLegs, kernel_legs
 from lambertprice._engines.one_date import OneDateEngine, Rows
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
@@ -24,7 +24,7 @@ from lambertprice.claims import Claim
 _TASK = 2**18  # stocks, or their like in effort: some tens of milliseconds
 
 
-def _legs(claim: Claim) -> tuple[bytes, tuple[Raw, ...]]:
+def _legs(claim: Claim) -> KernelLegs:
     legs = kernel_legs(claim)
     assert legs is not None, "engine_for sends other claims elsewhere"
     return legs

@@ -13,7 +13,7 @@ import numpy as np
 
 from lambertprice._core.quadrature import price_few, value_one
 from lambertprice._engines.chain_rule import ROWS
-from lambertprice._engines.legs import kernel_legs
+from lambertprice._engines.legs import KernelLegs, kernel_legs
 from lambertprice._engines.share_value import dividend_exposure
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import earns_dividends, reinvested
@@ -25,7 +25,7 @@ from lambertprice.market import BasketMarket, Market
 _D_DRIFT = ROWS.index("d_drift")
 
 
-def _legs(claim: Any, market: Any) -> tuple[bytes, tuple[Any, ...]] | None:
+def _legs(claim: Any, market: Any) -> KernelLegs | None:
     if not (type(market) is Market or type(market) is BasketMarket) or not isinstance(claim, Claim):
         return None
     if not claim._one_date:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, cast
 
 import numpy as np
@@ -102,6 +103,8 @@ def picked(values: Raw, shape: Shape, picks: Any, tail: Shape = ()) -> Any:
     """Some elements, counted in C order, of a number that broadcasts to ``shape``. What all share stays as it is."""
     if np.ndim(values) <= len(tail):
         return values if np.ndim(values) else float(values)
+    if isinstance(values, np.ndarray) and values.shape == shape + tail and values.flags.c_contiguous:
+        return values.reshape(math.prod(shape), *tail).take(picks, axis=0)
     return np.broadcast_to(values, shape + tail)[np.unravel_index(picks, shape)]
 
 
@@ -176,6 +179,8 @@ def require_plain(held: Position, what: str) -> None:
 def stock_quantity(held: Position) -> Any:
     """The shares at maturity in a claim whose legs are all stock, with those that dividends have bought."""
     quantities = [leg._quantity for leg in reinvested(held.claim, held.market).legs]
+    if len(quantities) == 1:
+        return quantities[0] + 0.0
     return without_rounding(sum(quantities, 0.0), sum(map(np.abs, quantities), 0.0), len(quantities))[()]
 
 

@@ -18,7 +18,9 @@ LANES = 256
 BATCH = 2 * LANES  # normals from one turn of every lane
 LN2_HIGH = float(np.float32(math.log(2)))
 LN2_LOW = -1.904654299957768e-09  # ln 2 − LN2_HIGH
-ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# AVX2 cannot convert between doubles and 64-bit integers. Adding this leaves a whole number in a double's low bits.
+SHIFT = 1.5 * 2**52
+ROOT_HALF_BITS, ONE_BITS, SHIFT_BITS = np.array([math.sqrt(0.5), 1, SHIFT]).view(np.int64).tolist()
 
 # Reassociation would undo exp's two-part ln 2, so only the sums get it.
 FLAGS = {"contract", "nnan", "ninf", "nsz", "arcp"}
@@ -55,16 +57,23 @@ _sine_series = _polynomial([(-1) ** n / math.factorial(2 * n + 1) for n in range
 
 
 @inlined
+def _high(word: Any, by: int) -> Any:
+    return np.int64(np.uint64(word) >> np.uint64(by))
+
+
+@inlined
 def _exp(x: float) -> float:
     x = max(x, -700.0)
-    n = np.rint(x * (1 / math.log(2)))
-    return _exp_series(x - n * LN2_HIGH - n * LN2_LOW) * _double((np.int64(n) + 1023) << 52)
+    shifted = x * (1 / math.log(2)) + SHIFT
+    n = shifted - SHIFT
+    return _exp_series(x - n * LN2_HIGH - n * LN2_LOW) * _double((_bits(shifted) + 1023) << 52)
 
 
 @inlined
 def _log(x: float) -> float:
-    n = (_bits(x) - ROOT_HALF_BITS) >> 52
-    mantissa = _double(_bits(x) - (n << 52))
+    biased = _high(_bits(x) + (ONE_BITS - ROOT_HALF_BITS), 52)
+    mantissa = _double(_bits(x) + ONE_BITS - (biased << 52))
+    n = _double(biased + SHIFT_BITS) - (SHIFT + 1023)
     ratio = (mantissa - 1) / (mantissa + 1)
     return n * math.log(2) + ratio * _atanh_series(ratio * ratio)
 
@@ -112,8 +121,8 @@ def _normal_batch(state: Any, out: Array) -> None:
     """Box-Muller. The angle is twice one within ±π/4, and a spare bit reflects it into the other half of the circle."""
     for lane in range(LANES):
         first, second = _next_word(state, lane), _next_word(state, lane)
-        radius = math.sqrt(-2 * _log((((first >> 11) & (2**53 - 1)) + 1) * 2.0**-53))
-        angle = (second >> 11) * (math.pi * 2.0**-54)
+        radius = math.sqrt(-2 * _log(2 - _double(_high(first, 12) | ONE_BITS)))
+        angle = (_double(_high(second, 12) | ONE_BITS) - 1.5) * (math.pi / 2)
         sine = angle * _sine_series(angle * angle)
         out[lane] = (radius if second & 1 else -radius) * (1 - 2 * sine * sine)
         out[LANES + lane] = radius * 2 * sine * math.sqrt(1 - sine * sine)

@@ -1,11 +1,12 @@
-"""The cost of a small call, and the five kernels against numba when both are held to AVX2."""
+"""The cost of a small call, and the kernels against numba alone, also when both are held to AVX2."""
 
 import json
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from lambertprice.config import configuration
 
 from .problems import BLOCK
 from .races import RACES
-from .report import Row
+from .report import Row, speed_up_target
 from .timing import at_most, best_seconds
 
 FIELDS = ("drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate")
@@ -66,13 +67,23 @@ def compiled_price(repeats: int) -> Iterator[Row]:
     yield Row(work, against, 1e9 * our_time / len(spots), 1e9 * their_time, at_least=3, agree=agree)
 
 
-def _against_numba(repeats: int) -> Iterator[tuple[str, float, float, bool]]:
-    for make in RACES.values():
-        race = make()
+def _against_numba(repeats: int, names: Iterable[str] = RACES) -> Iterator[tuple[str, float, float, bool]]:
+    for name in names:
+        race = RACES[name]()
         peer = race.peers[-1].prepare()
         agree = race.agree(race.ours(), peer())
         ours, theirs = (1e9 * time / race.elements for time in best_seconds([race.ours, peer], repeats))
         yield race.work, ours, theirs, agree
+
+
+def twice_numba(repeats: int) -> Iterator[Row]:
+    """The two jobs that are mostly the drawing of normals have a nearer target than that of the races."""
+    against = "numba, vectorised by hand"
+    if find_spec("numba") is None:
+        yield Row("lmc and simulate", against, skipped="numba is not installed")
+        return
+    for work, ours, theirs, agree in _against_numba(repeats, ("lmc", "simulate")):
+        yield Row(work, against, ours, theirs, at_least=speed_up_target(2), agree=agree)
 
 
 def avx2(repeats: int) -> Iterator[Row]:
@@ -92,7 +103,12 @@ def avx2(repeats: int) -> Iterator[Row]:
         yield Row(f"{work}, on AVX2", against, ours, theirs, at_least=1, agree=agree)
 
 
-RATIOS: dict[str, Callable[[int], Iterator[Row]]] = {"small": small_calls, "compiled": compiled_price, "avx2": avx2}
+RATIOS: dict[str, Callable[[int], Iterator[Row]]] = {
+    "small": small_calls,
+    "compiled": compiled_price,
+    "twice_numba": twice_numba,
+    "avx2": avx2,
+}
 
 if __name__ == "__main__":
     print(json.dumps(list(_against_numba(int(sys.argv[1])))))

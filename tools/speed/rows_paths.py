@@ -9,7 +9,7 @@ import numpy as np
 import lambertprice as lp
 
 from .problems import BLOCK, stocks
-from .report import Row, speed_up_target
+from .report import Row
 from .timing import at_most, best_seconds
 
 STOCKS = 10**5
@@ -44,16 +44,4 @@ def lmc_overhead(repeats: int) -> Iterator[Row]:
     )
 
 
-def lmc_against_numba(repeats: int) -> Iterator[Row]:
-    work, against, samples = "lmc, per sample", "numba, vectorised by hand", 10**6
-    try:
-        from . import peers_numba
-    except ImportError:
-        yield Row(work, against, skipped="no numba")
-        return
-    calls = [partial(lp.lmc, *BLOCK.inputs(), samples=samples, rng=0), partial(peers_numba.lmc, BLOCK, samples)]
-    ours, theirs = (1e9 * time / samples for time in best_seconds(calls, repeats))
-    yield Row(work, against, ours, theirs, at_least=speed_up_target(2))
-
-
-RATIOS = {rows.__name__: rows for rows in (average, lmc_overhead, lmc_against_numba)}
+RATIOS = {rows.__name__: rows for rows in (average, lmc_overhead)}

@@ -24,6 +24,7 @@ from lambertprice._io.tenors import MOST_DATES, TENORS, When, read_schedule
 _UNITS = TENORS | dict.fromkeys(("mos", "mth", "mths"), 12) | dict.fromkeys(("wk", "wks"), TENORS["w"])
 TENOR = re.compile(rf"([\d.,]+)[ -]?({'|'.join(_UNITS)})\.?", re.IGNORECASE | re.ASCII)
 _YEARS_AND_MONTHS = re.compile(r"(\d+) ?(?:y|yrs?|years?)(?: and)? ?(\d|1[01]) ?(?:m|mos?|months?)", re.IGNORECASE)
+_NO_DATE = re.compile(r".{0,5}|\d+\.\d+(e[-+]\d+)?")  # too short for a day, a month and a year, or a number
 _NOW = ("vested", "fullyvested", "alreadyvested", "unrestricted", "now", "immediate", "immediately")
 _SERIAL_DAYS = (20_000, 73_000)  # A spreadsheet's numbers for 1954 and 2099: no maturity is so many years.
 
@@ -51,7 +52,8 @@ class Calendar:
 
     def __init__(self, cells: set[Cell], epoch: datetime.datetime, dayfirst: bool | None) -> None:
         self.epoch, self.dayfirst = epoch, dayfirst
-        texts = (part for cell in cells if isinstance(cell, str) and len(cell) > 5 for part in _parts(cell))
+        candidates = (cell for cell in cells if isinstance(cell, str) and not _NO_DATE.fullmatch(cell))
+        texts = (part for cell in candidates for part in _parts(cell))
         short = {text: found.parts for text in texts if (found := stamp(text)) and found.form == "??y"}
         unsettled = short.values()
         # 27-06-30 is how a date of 2027 is shortened, and how the Dutch write one of 2030.
