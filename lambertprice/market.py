@@ -53,6 +53,7 @@ FURTHER_DOMAINS = {"dividend_yield": FINITE, "drift_sd": NON_NEGATIVE, "reversio
 
 
 _ALL_DOMAINS = DOMAINS | FURTHER_DOMAINS
+_RANGES = [(name, domain.low, domain.high) for name, domain in _ALL_DOMAINS.items()]
 _PER_ASSET = ("hedge_drift", "hedge_vol", "corr")
 _CONSTANT = ("spot", "drift_sd", "reversion", "gap")
 _SIDES = {"rows": -2, "columns": -1}
@@ -221,20 +222,23 @@ class Market(_AnyMarket, Generic[_Kind]):
         if "xarray" in sys.modules and not _SINGLE.issuperset(map(type, fields.values())):
             self._align(list(_ALL_DOMAINS))
         raw, kinds = fields.copy(), set()
-        for name, domain in _ALL_DOMAINS.items():
+        for name, low, high in _RANGES:
             value = raw[name]
-            if type(value) is not float or not domain[0] <= value <= domain[1]:
-                value = raw[name] = self._field(name, domain)
+            if type(value) is not float or not low <= value <= high:
+                value = raw[name] = self._field(name, _ALL_DOMAINS[name])
                 kinds.add(type(value))
         fields["_raw"] = raw
-        if kinds - {float}:
+        kinds.discard(float)
+        if kinds:
             indexes = {name: self._index_of(name) for name in raw}
             self._broadcast({name: _shape_of(value) for name, value in raw.items()}, indexes)
-        if kinds - {float} or raw["dividend_yield"] or raw["drift_sd"] or raw["reversion"]:
+        if kinds or raw["dividend_yield"] or raw["drift_sd"] or raw["reversion"]:
             self._note_features()
         if Curve not in kinds and self._lognormal:
-            spot, drift, *others = _PAPERS_FIELDS(raw)
-            fields["_columns"] = (spot, drift - raw["dividend_yield"] if self._pays_dividends else drift, *others)
+            columns = fields["_columns"] = _PAPERS_FIELDS(raw)
+            if self._pays_dividends:
+                spot, drift, *others = columns
+                fields["_columns"] = (spot, drift - raw["dividend_yield"], *others)
 
     @overload
     def replace(self: Market[float], **changes: Unpack[_Changes[float]]) -> Market[float]: ...

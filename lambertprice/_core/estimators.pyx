@@ -139,6 +139,24 @@ cdef int ask_python(object exponent, const lp_component *own, int count, const d
     return 0
 
 
+cdef int fill_next(Blocks *blocks, int most, double *normals) noexcept nogil:
+    """Draw up to `most` blocks, and return their count of samples. Of one component, only the very last is not full."""
+    cdef int count, total = 0
+    while total <= (most - 1) * LP_BLOCK and (count := next_block(blocks)):
+        fill(&blocks.stream, normals + total)
+        total += count
+    return total
+
+
+cdef void absorb_weights(lp_moments *total, int count, double *weights, bint logarithms) noexcept nogil:
+    """Add the moments of up to TOGETHER blocks."""
+    cdef lp_moments parts[TOGETHER]
+    cdef int block
+    kernels().moments(count, weights, logarithms, parts)
+    for block in range((count + LP_BLOCK - 1) // LP_BLOCK):
+        absorb(total, parts[block])
+
+
 def sample(proposal, key, long long start, long long stop):
     """A row of lp_moments for each component, over samples `start` (a chunk's first) to `stop`.
 
@@ -157,21 +175,18 @@ def sample(proposal, key, long long start, long long stop):
     cdef lp_moments *totals = <lp_moments *>doubles(records, 0)
 
     cdef Blocks blocks
-    cdef lp_moments part
-    cdef double room[2 * LP_BLOCK + 8]
+    cdef double room[(TOGETHER + 1) * LP_BLOCK + 8]
     cdef double *values = <double *>aligned(room)
-    cdef double *given = values + LP_BLOCK
-    cdef int count
+    cdef double *given = values + TOGETHER * LP_BLOCK
+    cdef int count, most = TOGETHER if p.components == 1 and p.segments else 1
     open_blocks(&blocks, key, shares, start, stop)
     with nogil:
-        while count := next_block(&blocks):
-            fill(&blocks.stream, values)
+        while count := fill_next(&blocks, most, values):
             if not p.segments:
                 with gil:
                     ask_python(exponent, p.component + blocks.component, padded(count), values, given)
             kernels().weigh(&p, blocks.component, padded(count), given, values)
-            kernels().moments(count, values, not p.excess, &part)
-            absorb(totals + blocks.component, part)
+            absorb_weights(totals + blocks.component, count, values, not p.excess)
     return records
 
 
@@ -195,15 +210,6 @@ cdef void find_peak(Workspace work, double calm_s, Calm *out) noexcept nogil:
         out.origin, out.level, out.slope = hump[2], hump[3], hump[4]
 
 
-cdef int fill_together(Blocks *blocks, double *normals) noexcept nogil:
-    """Draw the next few blocks of one component, and return their count of samples. Only the very last is not full."""
-    cdef int count, total = 0
-    while total <= (TOGETHER - 1) * LP_BLOCK and (count := next_block(blocks)):
-        fill(&blocks.stream, normals + total)
-        total += count
-    return total
-
-
 ONE_SHARE = np.ones(1)
 
 
@@ -225,12 +231,11 @@ def sample_calm(Contracts contracts not None, double calm_s, key, long long samp
     segment[:], standard[:] = [0, 0, 0, -0.0], [0, 1, 0]
 
     cdef Blocks blocks
-    cdef lp_moments parts[TOGETHER]
     cdef double room[2 * TOGETHER * LP_BLOCK + 8]
     cdef double *normals = <double *>aligned(room)
     cdef double *values
     cdef Py_ssize_t i, size = last - first
-    cdef int block, count
+    cdef int count
     cdef bint any_calm = False
     open_blocks(&blocks, key, ONE_SHARE, 0, samples)
     work.block.wanted = 1
@@ -239,7 +244,7 @@ def sample_calm(Contracts contracts not None, double calm_s, key, long long samp
             contracts.load(work, first + i, 1)
             find_peak(work, calm_s, calm + i)
             any_calm |= calm[i].s != 0
-        while any_calm and (count := fill_together(&blocks, normals)):
+        while any_calm and (count := fill_next(&blocks, TOGETHER, normals)):
             for i in range(size):
                 if calm[i].s:
                     values = normals
@@ -248,7 +253,5 @@ def sample_calm(Contracts contracts not None, double calm_s, key, long long samp
                         memcpy(values, normals, padded(count) * sizeof(double))
                     p.s, p.pull, segment[2] = calm[i].s, -calm[i].origin, calm[i].slope * calm[i].kappa
                     kernels().weigh(&p, 0, padded(count), NULL, values)
-                    kernels().moments(count, values, True, parts)
-                    for block in range((count + LP_BLOCK - 1) // LP_BLOCK):
-                        absorb(&calm[i].moments, parts[block])
+                    absorb_weights(&calm[i].moments, count, values, True)
     return rows.tolist()

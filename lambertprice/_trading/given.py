@@ -125,10 +125,12 @@ def _itself(hedger: Hedger) -> Hedger:
 
 
 def _hedge(source: Callable[[], Hedger], spots: Array, hedge_prices: Array, desk: Desk, record: bool) -> Booked:
-    hedger = source()
+    hedger = source().quickened()
     claim, market, times = hedger.held.claim, hedger.held.market, hedger.times
     money, payments = growth(market, times, claim._maturity), Payments(claim, market, times)
-    course = Course(spots.T, hedge_prices.swapaxes(0, 1), times, money, payments)
+    # The kernels take a vector of paths at a time, so the batch is copied with its paths side by side.
+    by_date = np.ascontiguousarray(spots.T), np.ascontiguousarray(hedge_prices.swapaxes(0, 1))
+    course = Course(*by_date, times, money, payments)
     return hedge_paths([(slice(0, len(times) - 1), hedger)], course, desk, record)
 
 
