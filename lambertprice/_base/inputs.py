@@ -41,7 +41,10 @@ class _LabelledField:
         self.name = name
 
     def __get__(self, instance: Input | None, owner: type) -> Any:
-        return self if instance is None else labelled(*instance._labelled[self.name])
+        if instance is None:
+            return self
+        values, index = instance._labelled[self.name]
+        return labelled(np.array(values), index)
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)

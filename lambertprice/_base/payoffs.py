@@ -42,7 +42,7 @@ def require_elementwise(function: Callable[[Any], Any]) -> None:
         together = checked_payoff(function, _PROBES.copy())
         parts = np.array_split(_PROBES, 5)
         apart = np.concatenate([checked_payoff(function, part[::-1].copy())[::-1] for part in parts])
-        differs = ~np.isclose(together, apart, rtol=1e-5, atol=1e-9 * _PROBES, equal_nan=True)
+        differs = ~np.isclose(together / _PROBES, apart / _PROBES, rtol=1e-5, atol=1e-9, equal_nan=True)
     refuse(
         differs,
         Argument("function") + " must work on each spot by itself, but at a spot of {:g} it gave {:g} and {:g}, beside "

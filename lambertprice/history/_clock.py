@@ -62,13 +62,13 @@ def read_clock(dates: Dates) -> Clock:
     return Clock(pace, np.where(ordinary, 1.0, days * pace / YEAR), longest)
 
 
-def _closed_days(dates: Dates, week: Any) -> Any:
+def _closed_days(dates: Dates, week: list[bool]) -> Any:
     """The working days that each step skips. A gap, which is weighted by its length anyway, counts as none."""
     skipped = np.busday_count(dates[:-1] + np.timedelta64(1, "D"), dates[1:], weekmask=week)
     return np.where(days_between(dates) <= _LONGEST_CLOSURE, skipped, 0)
 
 
-def _lacks_more_than_holidays(dates: Dates, week: Any) -> bool:
+def _lacks_more_than_holidays(dates: Dates, week: list[bool]) -> bool:
     """Holidays cannot be told from lost days one by one, only by their number and by coming back on the same date."""
     days = days_between(dates)
     expected = _MOST_MOVING_HOLIDAYS * days[days <= _LONGEST_CLOSURE].sum() / YEAR
@@ -92,7 +92,7 @@ def clock_of(history: History) -> Clock:
     skipped working day then counts by the share of them that the usual holidays leave.
     """
     dates, clock = history.dates, read_clock(history.dates)
-    week = np.isin(np.arange(7), np.argsort(_by_weekday(dates))[2:])
+    week = np.isin(np.arange(7), np.argsort(_by_weekday(dates))[2:]).tolist()
     if clock.per_year != _DAILY[0] or not _lacks_more_than_holidays(dates, week):
         return clock
     if not any(_lacks_more_than_holidays(own, week) for own in history.own_dates()):

@@ -22,7 +22,7 @@ CPUS = ("qemu64", "core2duo", "Nehalem", "SandyBridge", "Haswell")  # from the o
 def oldest(*extras: str) -> list[str]:
     """The first series of each requirement that pyproject.toml allows."""
     names = [*PROJECT["dependencies"], *(name for extra in extras for name in PROJECT["optional-dependencies"][extra])]
-    return [name.replace(">=", "==") + ".*" for name in names]
+    return [name.replace(">=", "==") + ".*" for name in names if ">=" in name]
 
 
 @functools.cache
@@ -113,7 +113,7 @@ def sources(scratch: Path) -> None:
 
 def suite_oldest(scratch: Path) -> None:
     """The test suite on the wheel, with the oldest Python and libraries that pyproject.toml allows."""
-    suite_on_wheel(scratch, pythons()[OLDEST_PYTHON], *oldest("history", "plot", "dask"))
+    suite_on_wheel(scratch, pythons()[OLDEST_PYTHON], *oldest("history", "parquet", "plot", "dask"))
 
 
 def suite_newest(scratch: Path) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 import lambertprice as lp
 
-from .problems import stocks
+from .problems import BLOCK, stocks
 from .report import Row
 from .timing import at_most, best_seconds
 
@@ -43,4 +43,11 @@ def dates(repeats: int) -> Iterator[Row]:
         yield at_most(2.5, f"greeks, {work}", greeks, "price", price, positions, repeats)
 
 
-RATIOS = {"dates": dates}
+def one_position(repeats: int) -> Iterator[Row]:
+    claim, market, risk_aversion = BLOCK.inputs()
+    tranches = claim.replace(maturity=claim.maturity * np.arange(1, 13) / 12).sum()
+    (ours,) = best_seconds([partial(lp.price, tranches, market, risk_aversion)], repeats)
+    yield Row("one price of 12 tranches", "", 1e6 * ours, unit="µs")
+
+
+RATIOS = {"dates": dates, "one_position": one_position}
