@@ -91,7 +91,7 @@ class _Lines:
 
     def own_hedger(self, lines: slice) -> Hedger:
         picks = np.arange(lines.start, lines.stop)
-        return Hedger(self.held.take(picks), self.strategy, self._times(picks))
+        return Hedger(self.held.take(picks), self.strategy, self._times(picks)).quickened()
 
     def _shared_hedger(self, line: int) -> Hedger | None:
         """One line's, for all the paths of its element. None if a number is missing, which only an array's may be."""
@@ -101,7 +101,7 @@ class _Lines:
                 held = held.take(picks).at((0,))
             except ValueError:
                 return None
-        return Hedger(held._replace(shape=()), self.strategy, self._times(picks))
+        return Hedger(held._replace(shape=()), self.strategy, self._times(picks)).quickened()
 
     def batches(self, workers: int) -> Iterator[tuple[slice, Callable[[], Hedger]]]:
         """Runs of lines, each with what gives its task a hedger. Paths that can share a policy do."""
@@ -125,7 +125,7 @@ def _itself(hedger: Hedger) -> Hedger:
 
 
 def _hedge(source: Callable[[], Hedger], spots: Array, hedge_prices: Array, desk: Desk, record: bool) -> Booked:
-    hedger = source().quickened()
+    hedger = source()
     claim, market, times = hedger.held.claim, hedger.held.market, hedger.times
     money, payments = growth(market, times, claim._maturity), Payments(claim, market, times)
     # The kernels take a vector of paths at a time, so the batch is copied with its paths side by side.
