@@ -13,7 +13,7 @@ from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
 from lambertprice._core.estimators import sample_calm
 from lambertprice._core.reduction import Contracts
-from lambertprice._engines.legs import KINDS, kernel_legs
+from lambertprice._engines.legs import KINDS, KernelLegs, kernel_legs
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
 from lambertprice._sampling.plans import PART, conclusion
@@ -29,7 +29,7 @@ _LINEAR = bytes([KINDS[Stock], KINDS[Cash]])
 _TASK = 2**23  # samples times elements: some milliseconds
 
 
-def _linear_legs(claim: Claim, market: AnyMarket, samples: int) -> tuple[bytes, tuple[Any, ...]] | None:
+def _linear_legs(claim: Claim, market: AnyMarket, samples: int) -> KernelLegs | None:
     if samples > PART or not claim._one_date:
         return None
     legs = kernel_legs(reinvested(claim, market))
