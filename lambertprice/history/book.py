@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lambertprice import quotes
 from lambertprice._base.messages import Argument, Message, message_of
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import AccuracyWarning, DataWarning, UnboundedLossWarning, warn
@@ -21,6 +20,8 @@ from lambertprice._io.book.words import ASSETS, HOLDERS
 from lambertprice._io.kinds import STRIKES, claim_of
 from lambertprice._io.sheet import key_of, listed, matches, shown, text_of
 from lambertprice._model.position import PriceMethod
+from lambertprice._valuing import quotes
+from lambertprice._valuing.discounts import discount_of, marketable_value, power_discount, scheduled_discounts
 from lambertprice.claims import MOST_LEGS, Claim, Portfolio
 from lambertprice.market import Market
 from lambertprice.pricing import price
@@ -291,16 +292,16 @@ def _add_discounts(positions: Positions, results: dict[str, Array], with_power: 
     terms, long = positions.terms, long_stock(positions)
     for batch in positions.by_kind(long):
         (claim, market, _), rows = batch.arguments, batch.rows
-        results["marketable_value"][rows] = marketable = quotes.marketable_value(claim, market.spot)
-        results["discount"][rows] = quotes.discount(results["price"][rows], marketable)
-        for name, values in quotes.scheduled_discounts(claim, market, terms["carry"][rows]).items():
+        results["marketable_value"][rows] = marketable = marketable_value(claim, market.spot)
+        results["discount"][rows] = discount_of(results["price"][rows], marketable)
+        for name, values in scheduled_discounts(claim, market, terms["carry"][rows]).items():
             results[f"discount_{name}"][rows] = values
     known = long & (terms["relative_risk_aversion"] > 0) & (terms["wealth"] > 0)
     for batch in positions.by_kind(known & with_power):
         claim, rows = batch.arguments[0], batch.rows
         holder = terms["relative_risk_aversion"][rows], terms["wealth"][rows], positions.switches["hedging"][rows]
         with _speaking_of(positions.book, batch):
-            results["discount_power_utility"][rows] = quotes.power_discount(claim, positions.open_market(rows), *holder)
+            results["discount_power_utility"][rows] = power_discount(claim, positions.open_market(rows), *holder)
 
 
 class Kinship(NamedTuple):

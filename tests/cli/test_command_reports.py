@@ -15,8 +15,9 @@ from command import answer, run
 from matplotlib.figure import Figure
 
 import lambertprice as lp
-from lambertprice import dlom, examples, exhibits
+from lambertprice import dlom, examples
 from lambertprice._html.page import Cell, Page, Row
+from lambertprice._valuing import exhibits
 from lambertprice.cli.output.reports import book, sensitivity
 
 HOLDER = "--relative-risk-aversion 3 --wealth 48.7m"

@@ -18,6 +18,7 @@ ROOMS = [
     ["_sampling"],
     ["_trading"],
     [JOBS],
+    ["_valuing"],
     ["_io"],
     ["history"],
     ["plot", "_plots", "_html", "paper"],

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from lambertprice._io.daycount import DAY_COUNT
+from lambertprice._valuing.discounts import USUAL_MODELS, usual_discounts, weighted_discounts
 from lambertprice.cli.formats import figure, percent
 from lambertprice.cli.inputs.contract import read_tranches
 from lambertprice.cli.inputs.holder import note_percentages
@@ -12,7 +13,6 @@ from lambertprice.cli.notes import note
 from lambertprice.cli.output.answer import Answer, Table
 from lambertprice.cli.output.records import write_records
 from lambertprice.cli.parsing.options import Options
-from lambertprice.quotes import USUAL_MODELS, usual_discounts, weighted_discounts
 
 if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline

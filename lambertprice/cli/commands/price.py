@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import lambertprice as lp
-from lambertprice import quotes
 from lambertprice._base.warnings import AccuracyWarning, LambertPriceWarning, UnboundedLossWarning, warn
 from lambertprice._model.position import PriceMethod
+from lambertprice._valuing import quotes
+from lambertprice._valuing.dealers import issuers_figures
+from lambertprice._valuing.discounts import (
+    discount_of,
+    forgone_share,
+    marketable_value,
+    power_discount,
+    scheduled_discounts,
+)
+from lambertprice._valuing.quotes import Quote
 from lambertprice.cli.formats import figure, percent
 from lambertprice.cli.inputs.position import Position, read_position
 from lambertprice.cli.inputs.trading import check_paths, unbounded_advice
@@ -19,7 +28,6 @@ from lambertprice.cli.output import price as tables
 from lambertprice.cli.output.answer import Answer, Table
 from lambertprice.cli.output.inputs import position_blocks
 from lambertprice.cli.parsing.options import Options
-from lambertprice.quotes import Quote
 
 if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline
@@ -161,17 +169,17 @@ def _add_range(answer: Answer, position: Position, method: PriceMethod, draws: i
 
 def _add_discounts(answer: Answer, position: Position, bid: float, method: PriceMethod) -> None:
     claim, market, risk_aversion = position.arguments
-    marketable = float(quotes.marketable_value(claim, market.spot))
+    marketable = float(marketable_value(claim, market.spot))
     unhedged = None
     if not position.market_reverts:
         unhedged = lp.price(claim, market.unhedged(), risk_aversion, method=method) if position.may_hedge else bid
-    own = quotes.discount(bid, marketable)
+    own = discount_of(bid, marketable)
     answer.data["dlom"] = found = {
         "hedged": own if position.hedges else None,
-        "unhedged": None if unhedged is None else quotes.discount(unhedged, marketable),
-        "forgone_yield": quotes.forgone_share(claim, market, position.carry),
+        "unhedged": None if unhedged is None else discount_of(unhedged, marketable),
+        "forgone_yield": forgone_share(claim, market, position.carry),
         **_power_discounts(position, marketable),
-        **quotes.scheduled_discounts(claim, market, position.carry),
+        **scheduled_discounts(claim, market, position.carry),
         "marketable_value": marketable,
         "unhedged_price": unhedged,
     }
@@ -195,9 +203,9 @@ def _power_discounts(position: Position, marketable: float) -> dict[str, float |
         return found
     try:
         holder = position.claim, position.source.market, relative, wealth
-        own = unhedged = float(quotes.power_discount(*holder, may_hedge=False))
+        own = unhedged = float(power_discount(*holder, may_hedge=False))
         if position.may_hedge:
-            own = float(quotes.power_discount(*holder))
+            own = float(power_discount(*holder))
     except ValueError as error:
         note("there is no discount with power utility: " + described(error))
         return found
@@ -222,7 +230,7 @@ def _note_power_utility(found: dict[str, Any], wealth: float) -> None:
 def _add_exercise(answer: Answer, position: Position, grant: lp.American, bid: float) -> None:
     found = lp.exercise(*position.arguments)
     figures = {name: getattr(found, name) for name in ("issuer_cost", "expected_life", "times", "boundary")}
-    figures |= quotes.issuers_figures(grant, position.market, found.expected_life, position.carry)
+    figures |= issuers_figures(grant, position.market, found.expected_life, position.carry)
     answer.data["exercise"] = figures
     answer.results += [*tables.grant_blocks(position, bid, figures), *tables.boundary_blocks(position, found)]
 

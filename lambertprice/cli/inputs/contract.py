@@ -15,6 +15,7 @@ from lambertprice._base.numbers import Values
 from lambertprice._io.daycount import daily_fixings, years_until
 from lambertprice._io.kinds import STRIKES, claim_of, name_of
 from lambertprice._io.tenors import MOST_DATES, When
+from lambertprice._valuing.dealers import costless_strike
 from lambertprice.claims import Claim
 from lambertprice.cli.formats import counted, figure, years_words
 from lambertprice.cli.inputs.histories import Histories
@@ -24,7 +25,6 @@ from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.parsing.values import COSTLESS, Level
 from lambertprice.market import AnyMarket
-from lambertprice.quotes import costless_strike
 from lambertprice.schedules import American, Average
 
 _GRANT_FLAGS = ("early_exercise", "exercise_dates", "vesting", "exit_rate")

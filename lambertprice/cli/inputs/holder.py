@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Values
+from lambertprice._valuing.quotes import size_of
 from lambertprice.claims import Claim
 from lambertprice.cli.formats import figure
 from lambertprice.cli.inputs.contract import Contract
@@ -14,7 +15,6 @@ from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.parsing.values import number
-from lambertprice.quotes import size_of
 
 # Risk aversion times size is the relative risk aversion of one who owns nothing else, so this is far beyond anyone's.
 _SUSPECT_AVERSION = 1e3

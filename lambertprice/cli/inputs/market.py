@@ -10,13 +10,13 @@ import numpy as np
 
 import lambertprice as lp
 from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._valuing.quotes import median_market
 from lambertprice.cli.formats import counted, percent
 from lambertprice.cli.inputs.histories import Histories, estimation, note_futures, read_histories, read_peers
 from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 from lambertprice.market import AnyMarket, BasketMarket, Market
-from lambertprice.quotes import median_market
 
 if TYPE_CHECKING:
     from lambertprice.history.calibration import Calibration

@@ -14,11 +14,11 @@ from lambertprice._io.cases import checksum
 from lambertprice._io.daycount import DAY_COUNT
 from lambertprice._io.kinds import STRIKES
 from lambertprice._io.sheet import listed
+from lambertprice._valuing.discounts import USUAL_MODELS
 from lambertprice.cli.formats import counted, figure, money, percent
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
-from lambertprice.quotes import USUAL_MODELS
 
 if TYPE_CHECKING:
     from lambertprice.history.book import Positions

@@ -7,6 +7,7 @@ import datetime
 import numpy as np
 
 from lambertprice._io.daycount import DAY_COUNT
+from lambertprice._valuing.quotes import median_market
 from lambertprice.cli.formats import counted, figure, percent
 from lambertprice.cli.inputs.contract import Contract, Tranche
 from lambertprice.cli.inputs.histories import Histories
@@ -14,7 +15,6 @@ from lambertprice.cli.inputs.market import HEDGE_FIELDS, MarketSource
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.market import AnyMarket
-from lambertprice.quotes import median_market
 
 _MOST_DATES = 12
 

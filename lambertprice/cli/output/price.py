@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import lambertprice as lp
+from lambertprice._valuing.discounts import USUAL_MODELS
+from lambertprice._valuing.quotes import Quote
 from lambertprice.cli.formats import MISSING, Amounts, figure, money, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
-from lambertprice.quotes import USUAL_MODELS, Quote
 
 if TYPE_CHECKING:
     from lambertprice.exercising import Exercise

@@ -11,6 +11,8 @@ from lambertprice._base.numbers import Array
 from lambertprice._html.page import Page, Row
 from lambertprice._io.sheet import listed, text_of
 from lambertprice._model.position import PriceMethod
+from lambertprice._valuing.discounts import USUAL_MODELS
+from lambertprice._valuing.exhibits import Pricer
 from lambertprice.cli.formats import counted, figure, money, percent
 from lambertprice.cli.output import book as tables
 from lambertprice.cli.output.charts import bar_chart
@@ -20,9 +22,7 @@ from lambertprice.cli.output.reports.outline import Outline
 from lambertprice.cli.output.reports.parts import add_blocks, add_grid, doubts_noted
 from lambertprice.cli.output.reports.sensitivity import BUDGET
 from lambertprice.cli.output.reports.words import amounts
-from lambertprice.exhibits import Pricer
 from lambertprice.history.book import Positions
-from lambertprice.quotes import USUAL_MODELS
 
 MOST_ROWS = 500
 _MOST_BARS, _MOST_LABELS, _MOST_COLUMNS, _LONGEST_CELL = 20, 2, 8, 60

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lambertprice import exhibits, quotes
 from lambertprice._html.page import Page
+from lambertprice._valuing import exhibits
+from lambertprice._valuing.discounts import USUAL_MODELS, usual_discounts
 from lambertprice.cli.formats import percent
 from lambertprice.cli.inputs.contract import Tranche
 from lambertprice.cli.output.answer import Answer
@@ -35,7 +36,7 @@ def dlom_outline(answer: Answer, tranches: Sequence[Tranche]) -> Outline:
     first = next(row for wanted in (None, last.years) for row in own if row["maturity"] == wanted)
     release = f"a release {'on' if last.date else 'in'} {words.when(last)}"
     release = f"the whole block of {len(tranches):,} releases" if first["maturity"] is None else release
-    figures = {name: f"{first[name]:.1%}" for name in quotes.USUAL_MODELS}
+    figures = {name: f"{first[name]:.1%}" for name in USUAL_MODELS}
     conclusion = (
         f"At a volatility of {100 * vol:.4g}% and for {release}, the discount for lack of marketability is "
         f"{figures['chaffe']} by Chaffe's model, {figures['finnerty']} by Finnerty's and {figures['ghaidarov']} by "
@@ -47,13 +48,13 @@ def dlom_outline(answer: Answer, tranches: Sequence[Tranche]) -> Outline:
         page.heading("The discounts")
         add_blocks(page, answer.results[:1], {"vol": "Volatility"})
         years = np.linspace(0, 2 * last.years or 1, 101)
-        curves = quotes.usual_discounts(vol, years, rate, dividend_yield)
+        curves = usual_discounts(vol, years, rate, dividend_yield)
         with chart(page, f"The discounts by term, at a volatility of {percent(vol)}.") as ax:
             discount_chart(ax, years, {name.capitalize(): curve for name, curve in curves.items()})
         page.heading("By volatility and term")
         vols, terms = exhibits.vols_around(vol), exhibits.terms_around(last.years)
         here = vols.index(vol), terms.index(last.years)
-        for name, grid in quotes.usual_discounts(np.c_[vols], terms, rate, dividend_yield).items():
+        for name, grid in usual_discounts(np.c_[vols], terms, rate, dividend_yield).items():
             body = [(percent(each), map(percent, row)) for each, row in zip(vols, grid, strict=True)]
             add_grid(page, f"{name.capitalize()}, for one release", ["Volatility", *map(words.term, terms)], body, here)
 

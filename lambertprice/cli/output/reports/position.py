@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 import lambertprice as lp
-from lambertprice import exhibits, plot, quotes
+from lambertprice import plot
 from lambertprice._html.page import Page, Row
 from lambertprice._model.position import PriceMethod
+from lambertprice._valuing import exhibits
+from lambertprice._valuing.discounts import USUAL_MODELS, discount_of, marketable_value, usual_discounts
+from lambertprice._valuing.quotes import Quote
 from lambertprice.cli.formats import figure, money, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output import price as tables
@@ -22,7 +25,6 @@ from lambertprice.cli.output.reports.outline import Outline
 from lambertprice.cli.output.reports.parts import add_blocks, chart
 from lambertprice.cli.output.reports.sensitivity import add_sensitivity
 from lambertprice.cli.output.reports.words import amount, amounts, unit_price
-from lambertprice.quotes import USUAL_MODELS, Quote
 
 _MOST_ROWS = 120
 _HOW = {"mean_variance": "to first order in risk aversion", "lambert": "in closed form"}
@@ -83,7 +85,7 @@ class Valuation:
     def discount(self) -> float | None:
         if not self.position.contract.is_long_stock:
             return None
-        return float(quotes.discount(self.bid, quotes.marketable_value(self.position.claim, self.position.market.spot)))
+        return float(discount_of(self.bid, marketable_value(self.position.claim, self.position.market.spot)))
 
     def outline(self) -> Outline:
         date, name = self.position.source.valuation_date, asset_name(self.position)
@@ -121,7 +123,7 @@ class Valuation:
             spot = self.position.market.spot
             text = (
                 f"That is {abs(discount):.1%} {'less' if discount >= 0 else 'more'} than the "
-                f"{amount(quotes.marketable_value(self.position.claim, spot))} that it would fetch at the spot price "
+                f"{amount(marketable_value(self.position.claim, spot))} that it would fetch at the spot price "
                 f"of {unit_price(spot)}."
             )
             if (power := (self.data["dlom"] or {}).get("power_utility")) is not None:
@@ -220,7 +222,7 @@ class Valuation:
         last = ["All", "", figure(total, 9), percent(1), written(total * market.spot)]
         if found := self.data["dlom"]:
             lost = market.dividend_yield + self.position.carry
-            usual = quotes.usual_discounts(market.vol, [x.years for x in shown], market.rate, lost)
+            usual = usual_discounts(market.vol, [x.years for x in shown], market.rate, lost)
             rows = [[*row, *(percent(usual[name][at]) for name in USUAL_MODELS)] for at, row in enumerate(rows)]
             header += map(str.capitalize, USUAL_MODELS)
             last += [percent(found[name]) for name in USUAL_MODELS]

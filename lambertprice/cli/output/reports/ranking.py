@@ -9,6 +9,7 @@ import numpy as np
 
 from lambertprice._html.page import Page
 from lambertprice._model.position import PriceMethod
+from lambertprice._valuing.exhibits import Pricer
 from lambertprice.cli.inputs.contract import Contract
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.output.answer import Answer
@@ -18,7 +19,6 @@ from lambertprice.cli.output.reports.formulas import Topic, add_formulas, topics
 from lambertprice.cli.output.reports.outline import Outline
 from lambertprice.cli.output.reports.parts import add_blocks, add_grid, doubts_noted
 from lambertprice.cli.output.reports.sensitivity import BUDGET
-from lambertprice.exhibits import Pricer
 from lambertprice.market import Market
 
 if TYPE_CHECKING:

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice import exhibits, quotes
 from lambertprice._base.numbers import Array
 from lambertprice._html.page import Page, Row
 from lambertprice._model.position import PriceMethod
+from lambertprice._valuing import exhibits
+from lambertprice._valuing.discounts import USUAL_MODELS, discount_of, marketable_value, scheduled_discounts
+from lambertprice._valuing.exhibits import Pricer
 from lambertprice.claims import Claim
 from lambertprice.cli.formats import figure, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.charts import discount_chart
 from lambertprice.cli.output.reports.parts import add_grid, chart, doubts_noted
 from lambertprice.cli.output.reports.words import AVERSIONS, amounts, aversion_as_typed, term
-from lambertprice.exhibits import Pricer
 from lambertprice.market import AnyMarket
 
 BUDGET = 60_000_000
@@ -80,7 +81,7 @@ def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> N
     written, is_stock = amounts(present), contract.is_long_stock
 
     def figures(bid: float, held: Claim, at: AnyMarket) -> list[str]:
-        discount = [percent(quotes.discount(bid, quotes.marketable_value(held, at.spot)))] if is_stock else []
+        discount = [percent(discount_of(bid, marketable_value(held, at.spot)))] if is_stock else []
         return [written(bid), written(bid - present), *discount]
 
     value, _, *discount = figures(present, claim, market)
@@ -101,16 +102,16 @@ def _add_discounts(page: Page, position: Position, pricer: Pricer, with_usual: b
     market, contract = position.source.market, position.contract
     vols, terms = exhibits.vols_around(float(market.vol)), exhibits.terms_around(contract.maturity)
     claims = [_stretched(position, years) for years in terms]
-    markets, marketable = market.replace(vol=np.array(vols)), quotes.marketable_value(position.claim, market.spot)
+    markets, marketable = market.replace(vol=np.array(vols)), marketable_value(position.claim, market.spot)
     bids = np.transpose([pricer.bids(claim, markets, position.risk_aversion) for claim in claims])
-    discounts: Array = np.asarray(quotes.discount(bids, marketable))
+    discounts: Array = np.asarray(discount_of(bids, marketable))
     here = vols.index(market.vol), terms.index(contract.maturity)
     rows = [(percent(vol), map(percent, row)) for vol, row in zip(vols, discounts, strict=True)]
     across = "term" if len(contract.dates) == 1 else "last release, with the earlier ones moved in proportion"
     add_grid(page, f"This holder's discount, by volatility and {across}", ["Volatility", *map(term, terms)], rows, here)
     if with_usual:
-        usual = [quotes.scheduled_discounts(claim, market, position.carry) for claim in claims]
+        usual = [scheduled_discounts(claim, market, position.carry) for claim in claims]
         curves = {"This holder": discounts[here[0]]}
-        curves |= {name.capitalize(): np.array([each[name] for each in usual]) for name in quotes.USUAL_MODELS}
+        curves |= {name.capitalize(): np.array([each[name] for each in usual]) for name in USUAL_MODELS}
         with chart(page, f"The discounts by term, at a volatility of {percent(market.vol)}.") as ax:
             discount_chart(ax, terms, curves, marker="o")

@@ -1,4 +1,4 @@
-"""One position priced again with an input changed, for the command's reports. None of it is public."""
+"""One position priced again with an input changed, for the command's reports."""
 
 from __future__ import annotations
 
@@ -16,8 +16,6 @@ from lambertprice._model.position import PriceMethod, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket
 from lambertprice.pricing import price
-
-__all__: list[str] = []
 
 _LEG_EFFORT = 2000  # what each leg of a sum costs in Python, in the units of `Engine.effort`
 _USUAL_TERMS = (7 / 365, 1 / 12, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0)

@@ -1,0 +1,111 @@
+"""A bid taken apart, and the figures that go beside it.
+
+What takes a claim and a market broadcasts, for one position or a whole column of them, unless it says otherwise.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._base.numbers import Numbers, Values
+from lambertprice._base.tasks import worker_count
+from lambertprice._base.warnings import UnboundedLossWarning
+from lambertprice._engines import neutral_value, value
+from lambertprice._engines.valuation import DELTA, Valuation
+from lambertprice._model.coefficients import by_asset, last_axis
+from lambertprice._model.hedge import merton_term, offsetting_hedge
+from lambertprice._model.position import PriceMethod, position
+from lambertprice.claims import Cash, Claim, DigitalCall, DigitalPut
+from lambertprice.hedging import Holding
+from lambertprice.market import AnyMarket
+from lambertprice.pricing import ask, price
+from lambertprice.schedules import American, Average
+
+
+class Quote(NamedTuple):
+    price: Values
+    ask: Values
+    """NaN for an `American`, which cannot be held short."""
+    value_at_zero_risk_aversion: Values
+    risk_charge: Values
+    holding: Holding
+    """Where the loss has no bound its hedge is NaN, and at zero risk aversion its speculation may be infinite."""
+    min_variance_hedge: Values
+
+
+def _hedge(market: AnyMarket, valuation: Valuation) -> Values:
+    exposure = np.asarray(market.spot) * valuation.d_spot
+    return by_asset(market, offsetting_hedge(market, 0.0, exposure, valuation.figures.get("d_gap")))
+
+
+def quote(
+    claim: Claim,
+    market: AnyMarket,
+    risk_aversion: Numbers,
+    method: PriceMethod = "exact",
+    workers: int = 1,
+    estimate: float | None = None,
+) -> Quote:
+    """Unlike `hedge`, it refuses no position, and it leaves it to the caller to speak of unbounded losses.
+
+    An ``estimate`` stands for the bid of a claim that only Monte Carlo can price. Its hedge is that of least variance.
+    """
+    held, threads = position(claim, market, risk_aversion), worker_count(workers)
+    bid: Any = estimate
+    offer: Any = math.nan
+    if estimate is None:
+        with warnings.catch_warnings(action="ignore", category=UnboundedLossWarning):
+            bid = price(claim, market, risk_aversion, method=method, workers=workers)
+            offer = (
+                bid * math.nan
+                if isinstance(claim, American)
+                else ask(claim, market, risk_aversion, method=method, workers=workers)
+            )
+    at_zero = neutral_value(held, DELTA, workers=threads)
+    neutral, least = held.result(at_zero.price), _hedge(market, at_zero)
+    offset = least
+    if estimate is None and method != "mean_variance":
+        offset = _hedge(market, value(held, DELTA, method=method, workers=threads))
+    merton = merton_term(position(claim, market, 1.0), 0.0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        speculation = by_asset(market, np.where(merton == 0, 0.0, merton / last_axis(risk_aversion)))
+        return Quote(bid, offer, neutral, neutral - bid, Holding(offset, speculation, offset + speculation), least)
+
+
+def where_unbounded(claim: Claim, market: AnyMarket, risk_aversion: float) -> str:
+    """For a claim of several dates, words that name the one whose loss has no bound."""
+    return value(position(claim, market, risk_aversion)).loses_at
+
+
+def bid_range(
+    claim: Claim, markets: AnyMarket, risk_aversion: float, method: PriceMethod, confidence: float, **running: Any
+) -> tuple[float, float]:
+    """The central interval of one claim's bids over markets that are drawn at random."""
+    bids = price(claim, markets, risk_aversion, method=method, **running)
+    low, high = np.quantile(bids, [(1 - confidence) / 2, (1 + confidence) / 2])
+    return float(low), float(high)
+
+
+def size_of(claim: Claim, spot: Values) -> Values:
+    """The money at stake: at each date that of the largest leg, summed over the dates."""
+    units = {Cash: 0, DigitalPut: 1, DigitalCall: 1}
+    largest: dict[bytes, Any] = {}
+    for leg in claim.legs:
+        if isinstance(leg, Average | American):
+            size = size_of(leg.claim if isinstance(leg, Average) else leg.option, spot)
+        else:
+            size = np.abs(leg._quantity) * units.get(type(leg), spot)
+        date = np.asarray(leg._maturity).tobytes()
+        largest[date] = np.maximum(largest.get(date, 0.0), size)
+    return sum(largest.values())
+
+
+def median_market(markets: Sequence[AnyMarket]) -> AnyMarket:
+    """Each field's median over several markets of one kind."""
+    fields = [market._arguments() for market in markets]
+    return markets[0].replace(**{name: np.median([each[name] for each in fields], axis=0) for name in fields[0]})
