@@ -53,7 +53,7 @@ def _escaped(text: str) -> str:
 
 def _with_scripts(text: str) -> str:
     """Markup in which ``x^{2}`` is raised and ``x_{i}`` lowered."""
-    return _SCRIPT.sub(lambda found: _element("sup" if found[1] == "^" else "sub", found[2]), _escaped(text))
+    return _SCRIPT.sub(lambda match: _element("sup" if match[1] == "^" else "sub", match[2]), _escaped(text))
 
 
 def _as_svg(figure: Figure) -> bytes:

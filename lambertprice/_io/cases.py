@@ -75,22 +75,22 @@ def write_case(path: str, case: Case, files: Collection[str], version: str) -> N
 
 def read_case(path: str, files: Collection[str]) -> Case:
     """The case, with its paths counted from the present folder."""
-    found = _load(path)
-    number = found.get("format")
+    document = _load(path)
+    number = document.get("format")
     if type(number) is not int or number < 1:
         raise ValueError(f"{path} is not a saved case, which starts with the line 'format = {FORMAT}'")
     if number > FORMAT:
         raise ValueError(
             f"{path} is a case of format {number}, but this release reads up to format {FORMAT}: upgrade lambertprice"
         )
-    if unknown := [key for key in found if key not in _KEYS]:
+    if unknown := [key for key in document if key not in _KEYS]:
         raise ValueError(f"{path} has the unknown key {unknown[0]!r}: inputs belong below the line [inputs]")
-    inputs, checksums = found.get("inputs"), found.get("checksums", {})
+    inputs, checksums = document.get("inputs"), document.get("checksums", {})
     if not isinstance(inputs, dict) or not isinstance(checksums, dict):
         raise ValueError(f"{path} must have its inputs below a line [inputs], and any checksums below [checksums]")
     typed = {name: _as_typed(value, f"{path}: {name}") for name, value in inputs.items()}
     folder = os.path.dirname(os.path.realpath(path) if os.path.islink(path) else path)
-    case = Case(str(found.get("command", "")), typed, {name: str(value) for name, value in checksums.items()})
+    case = Case(str(document.get("command", "")), typed, {name: str(value) for name, value in checksums.items()})
     return _with_paths(case, files, lambda name: name and os.path.join(folder, os.path.expanduser(name)))
 
 

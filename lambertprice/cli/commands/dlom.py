@@ -36,12 +36,14 @@ def run(options: Options) -> Answer:
     rows: list[dict[str, Any]] = []
     lines = []
     for vol in vols:
-        found = usual_discounts(vol, years, rate, dividend_yield)
+        discounts = usual_discounts(vol, years, rate, dividend_yield)
         for at, each in enumerate(tranches):
-            rows.append({"vol": vol, "date": each.date, "maturity": each.years} | {k: x[at] for k, x in found.items()})
+            rows.append(
+                {"vol": vol, "date": each.date, "maturity": each.years} | {k: x[at] for k, x in discounts.items()}
+            )
             lines.append([percent(vol), str(each), figure(each.years, 5)])
         if "weights" in options:
-            whole = weighted_discounts(found, shares)
+            whole = weighted_discounts(discounts, shares)
             rows.append({"vol": vol, "date": None, "maturity": None} | whole)
             lines.append([percent(vol), "all, by weight", ""])
     if out:

@@ -12,7 +12,7 @@ _EXTRAS = {"history": ("pandas", "openpyxl", "xlrd"), "plot": ("matplotlib",), "
 
 
 def run(options: Options) -> Answer:
-    found = configuration()
-    found["extras"] = [extra for extra, libraries in _EXTRAS.items() if all(map(find_spec, libraries))]
-    rows = [[name, value if isinstance(value, str) else ", ".join(value) or "none"] for name, value in found.items()]
-    return Answer("", dict(found), [Table(["lambertprice", ""], rows, "ll")])
+    facts = configuration()
+    facts["extras"] = [extra for extra, libraries in _EXTRAS.items() if all(map(find_spec, libraries))]
+    rows = [[name, value if isinstance(value, str) else ", ".join(value) or "none"] for name, value in facts.items()]
+    return Answer("", dict(facts), [Table(["lambertprice", ""], rows, "ll")])

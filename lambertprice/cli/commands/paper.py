@@ -15,7 +15,9 @@ def run(options: Options) -> Answer:
         raise ValueError(f"--cac40 {settings['cac40']} is not a folder")
     if os.path.exists(out) and not os.path.isdir(out):
         raise ValueError(f"--out {out} is a file, not a folder")
-    found = reproduce(out, **settings, progress=options.progress(long=True))
-    verdicts = Table(["The paper's figures", "count"], [[verdict, f"{n:,}"] for verdict, n in found.counts.items()])
-    data = {"page": str(found.page), "files": list(map(str, found.files)), "counts": found.counts}
-    return Answer("", data, [verdicts, f"Each figure and its verdict is in {found.page}"])
+    reproduction = reproduce(out, **settings, progress=options.progress(long=True))
+    verdicts = Table(
+        ["The paper's figures", "count"], [[verdict, f"{n:,}"] for verdict, n in reproduction.counts.items()]
+    )
+    data = {"page": str(reproduction.page), "files": list(map(str, reproduction.files)), "counts": reproduction.counts}
+    return Answer("", data, [verdicts, f"Each figure and its verdict is in {reproduction.page}"])

@@ -73,32 +73,32 @@ def run(options: Options) -> Answer:
         }
     # Options on several averages have no exact price, so an estimate that was asked for is their bid.
     sampled = estimators[0] if estimators and "method" not in options and not position.supports("exact") else None
-    found = quotes.quote(*position.arguments, method, workers, estimates[sampled].value if sampled else None)
-    _remark(position, found, method)
+    quote = quotes.quote(*position.arguments, method, workers, estimates[sampled].value if sampled else None)
+    _remark(position, quote, method)
     has_bounds = stock and method != "mean_variance" and position.market._lognormal
     bounds = lp.bounds(*position.arguments) if has_bounds else None
 
     data: dict[str, Any] = (
-        position.data() | {"method": sampled or method} | _quote_data(position, found) | {"bounds": bounds}
+        position.data() | {"method": sampled or method} | _quote_data(position, quote) | {"bounds": bounds}
     )
     answer = Answer(
         position.title,
         data | dict.fromkeys(_EXTRAS) | estimates,
-        [tables.price_table(position, found, sampled or method, bounds)],
+        [tables.price_table(position, quote, sampled or method, bounds)],
         position_blocks(position),
         valuation_date=position.source.valuation_date,
     )
-    is_optimal = found.price > -math.inf and not sampled
+    is_optimal = quote.price > -math.inf and not sampled
     if is_optimal and draws:
         _add_range(answer, position, method, draws, rng, workers=workers, progress=progress)
     if wants_discounts:
-        _add_discounts(answer, position, found.price, method)
+        _add_discounts(answer, position, quote.price, method)
     if isinstance(position.claim, lp.American):
-        _add_exercise(answer, position, position.claim, found.price)
+        _add_exercise(answer, position, position.claim, quote.price)
     if position.hedges:
-        answer.results.append(tables.holdings_table(position, found, is_optimal))
+        answer.results.append(tables.holdings_table(position, quote, is_optimal))
     strategy = method if is_optimal and method != "mean_variance" else "min_variance"
-    _add_superhedging(answer, position, found, strategy if position.hedges else "none", trial, workers)
+    _add_superhedging(answer, position, quote, strategy if position.hedges else "none", trial, workers)
     if wants_greeks:
         with held_back(UnboundedLossWarning):
             answer.data["greeks"] = lp.greeks(*position.arguments, method=method)
@@ -107,16 +107,16 @@ def run(options: Options) -> Answer:
         answer.results.append(tables.estimates_table(estimates, sampling.get("confidence", 0.99)))
 
     def outline() -> Outline:
-        from lambertprice.cli.output.reports.position import Valuation
+        from lambertprice.cli.output.reports.position import PositionReport
 
-        return Valuation(position, found, method, answer.data, sampling.get("confidence", 0.99)).outline()
+        return PositionReport(position, quote, method, answer.data, sampling.get("confidence", 0.99)).outline()
 
     answer.outline = outline
     return answer
 
 
-def _remark(position: Position, found: Quote, method: PriceMethod) -> None:
-    if found.price == -math.inf:
+def _remark(position: Position, quote: Quote, method: PriceMethod) -> None:
+    if quote.price == -math.inf:
         where = quotes.where_unbounded(*position.arguments) if len(position.contract.dates) > 1 else ""
         warn(
             f"the loss has no bound{where}, so no finite sum makes up for it: the bid is -inf. "
@@ -128,9 +128,9 @@ def _remark(position: Position, found: Quote, method: PriceMethod) -> None:
         note(f"--method lambert can be far off for a claim that is not a long stock: the exact bid is {exact}")
 
 
-def _quote_data(position: Position, found: Quote) -> dict[str, Any]:
-    figures = {"hedge" if name == "holding" else name: value for name, value in found._asdict().items()}
-    return figures | {"price_per_unit": tables.per_unit(position, found.price)}
+def _quote_data(position: Position, quote: Quote) -> dict[str, Any]:
+    figures = {"hedge" if name == "holding" else name: value for name, value in quote._asdict().items()}
+    return figures | {"price_per_unit": tables.per_unit(position, quote.price)}
 
 
 def _read_draws(options: Options, position: Position) -> tuple[int, bool]:
@@ -174,7 +174,7 @@ def _add_discounts(answer: Answer, position: Position, bid: float, method: Price
     if not position.market_reverts:
         unhedged = lp.price(claim, market.unhedged(), risk_aversion, method=method) if position.may_hedge else bid
     own = discount_of(bid, marketable)
-    answer.data["dlom"] = found = {
+    answer.data["dlom"] = discounts = {
         "hedged": own if position.hedges else None,
         "unhedged": None if unhedged is None else discount_of(unhedged, marketable),
         "forgone_yield": forgone_share(claim, market, position.carry),
@@ -183,9 +183,9 @@ def _add_discounts(answer: Answer, position: Position, bid: float, method: Price
         "marketable_value": marketable,
         "unhedged_price": unhedged,
     }
-    answer.results += tables.discount_blocks(position, found)
+    answer.results += tables.discount_blocks(position, discounts)
     if position.wealth:
-        _note_power_utility(found, position.wealth)
+        _note_power_utility(discounts, position.wealth)
     if max(bid, unhedged or bid) > marketable * (1 + _RISKLESS):
         cause = (
             "the market expects the asset to catch up with its hedge"
@@ -197,10 +197,10 @@ def _add_discounts(answer: Answer, position: Position, bid: float, method: Price
 
 def _power_discounts(position: Position, marketable: float) -> dict[str, float | None]:
     """In the holder's own market, and with hedging forbidden."""
-    found: dict[str, float | None] = {"power_utility": None, "power_utility_unhedged": None}
+    discounts: dict[str, float | None] = {"power_utility": None, "power_utility_unhedged": None}
     relative, wealth = position.relative_risk_aversion, position.wealth
     if not relative or not wealth or wealth < marketable:
-        return found
+        return discounts
     try:
         holder = position.claim, position.source.market, relative, wealth
         own = unhedged = float(power_discount(*holder, may_hedge=False))
@@ -208,40 +208,40 @@ def _power_discounts(position: Position, marketable: float) -> dict[str, float |
             own = float(power_discount(*holder))
     except ValueError as error:
         note("there is no discount with power utility: " + described(error))
-        return found
+        return discounts
     return {"power_utility": own, "power_utility_unhedged": unhedged}
 
 
-def _note_power_utility(found: dict[str, Any], wealth: float) -> None:
+def _note_power_utility(discounts: dict[str, Any], wealth: float) -> None:
     cases = {"hedged": ("power_utility", "hedged"), "unhedged": ("power_utility_unhedged", "with hedging forbidden")}
     differences = [
-        f"{percent(found[power])} {words}, not {percent(found[name])}"
+        f"{percent(discounts[power])} {words}, not {percent(discounts[name])}"
         for name, (power, words) in cases.items()
-        if None not in (found[name], found[power]) and abs(found[power] - found[name]) > _POWER_DIFFERS
+        if None not in (discounts[name], discounts[power]) and abs(discounts[power] - discounts[name]) > _POWER_DIFFERS
     ]
     if differences:
         note(
             f"with power utility the discount is {', and '.join(differences)}. The position is "
-            f"{found['marketable_value'] / wealth:.0%} of the wealth. The bid keeps the risk aversion fixed however "
-            "that wealth moves; power utility lets it rise as wealth falls, and allows no borrowing"
+            f"{discounts['marketable_value'] / wealth:.0%} of the wealth. The bid keeps the risk aversion fixed "
+            "however that wealth moves; power utility lets it rise as wealth falls, and allows no borrowing"
         )
 
 
 def _add_exercise(answer: Answer, position: Position, grant: lp.American, bid: float) -> None:
-    found = lp.exercise(*position.arguments)
-    figures = {name: getattr(found, name) for name in ("issuer_cost", "expected_life", "times", "boundary")}
-    figures |= issuers_figures(grant, position.market, found.expected_life, position.carry)
+    exercise = lp.exercise(*position.arguments)
+    figures = {name: getattr(exercise, name) for name in ("issuer_cost", "expected_life", "times", "boundary")}
+    figures |= issuers_figures(grant, position.market, exercise.expected_life, position.carry)
     answer.data["exercise"] = figures
-    answer.results += [*tables.grant_blocks(position, bid, figures), *tables.boundary_blocks(position, found)]
+    answer.results += [*tables.grant_blocks(position, bid, figures), *tables.boundary_blocks(position, exercise)]
 
 
 def _add_superhedging(
-    answer: Answer, position: Position, found: Quote, strategy: str, trial: dict[str, Any], workers: int
+    answer: Answer, position: Position, quote: Quote, strategy: str, trial: dict[str, Any], workers: int
 ) -> None:
-    bounded, speculation = found.price > -math.inf, found.holding.speculation
+    bounded, speculation = quote.price > -math.inf, quote.holding.speculation
     is_optimal = strategy in ("exact", "lambert")
     speculate = bool(is_optimal and np.any(speculation) and np.isfinite(speculation).all())
-    start = found.price if bounded else found.value_at_zero_risk_aversion
+    start = quote.price if bounded else quote.value_at_zero_risk_aversion
     settings: dict[str, Any] = {"strategy": strategy, "speculate": speculate, "price": start, **trial}
     result = None
     if position.contract.maturity and math.isfinite(start):

@@ -38,9 +38,9 @@ def _cell(source: MarketSource, name: str, at: int = 0) -> str:
     """A field of the market, with its standard error if it was estimated."""
     value = float(np.ravel(getattr(source.market, name))[at])
     is_plain = name in ("corr", "reversion")
-    text, found = figure(value, 4) if is_plain else percent(value), source.calibration
-    if found and name in found.standard_errors and name not in source.overrides:
-        error = float(np.ravel(found.standard_errors[name])[at])
+    text, calibration = figure(value, 4) if is_plain else percent(value), source.calibration
+    if calibration and name in calibration.standard_errors and name not in source.overrides:
+        error = float(np.ravel(calibration.standard_errors[name])[at])
         text += f" ({error:.3f})" if is_plain else f" ({percent(error)})"
     return text
 
@@ -122,11 +122,11 @@ def _market_words(position: Position) -> str:
             f"{percent(position.costless_strike / market.spot)} of the spot: at Black-Scholes prices with one vol, "
             "the calls then pay for the puts. A dealer's strike will be lower."
         )
-    if found := source.calibration:
+    if calibration := source.calibration:
         words.append(
-            f"Estimated from {found.observations:,} returns, {found.periods_per_year:g} a year, between "
-            f"{found.start:%Y-%m-%d} and {found.as_of:%Y-%m-%d}; {counted(found.dropped, 'unshared date')} "
-            "dropped. Standard errors are in brackets."
+            f"Estimated from {calibration.observations:,} returns, {calibration.periods_per_year:g} a year, between "
+            f"{calibration.start:%Y-%m-%d} and {calibration.as_of:%Y-%m-%d}; "
+            f"{counted(calibration.dropped, 'unshared date')} dropped. Standard errors are in brackets."
         )
     return " ".join(words)
 

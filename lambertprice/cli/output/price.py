@@ -32,33 +32,33 @@ def _amounts_table(title: str, position: Position, lines: list[tuple[str, float]
     )
 
 
-def price_table(position: Position, found: Quote, method: str, bounds: lp.Bounds | None) -> Table:
+def price_table(position: Position, quote: Quote, method: str, bounds: lp.Bounds | None) -> Table:
     how = {"mean_variance": " (mean-variance)", "lmc": " (estimated)", "dmc": " (estimated)"}.get(method, "")
     lines = [
-        ("Value at zero risk aversion", found.value_at_zero_risk_aversion),
-        ("Charge for risk that cannot be hedged", -found.risk_charge),
-        ("Bid: negative, so one must be paid" if found.price < 0 else "Bid: the most to pay for it", found.price),
+        ("Value at zero risk aversion", quote.value_at_zero_risk_aversion),
+        ("Charge for risk that cannot be hedged", -quote.risk_charge),
+        ("Bid: negative, so one must be paid" if quote.price < 0 else "Bid: the most to pay for it", quote.price),
     ]
     if bounds:
         lines += [("Lower bound on the bid", bounds.lower), ("Upper bound on the bid", bounds.upper)]
-    if math.isfinite(found.ask) and found.ask >= 0:
-        lines.append(("Ask: the least to accept for delivering it", found.ask))
+    if math.isfinite(quote.ask) and quote.ask >= 0:
+        lines.append(("Ask: the least to accept for delivering it", quote.ask))
     return _amounts_table(f"Price{how}", position, lines)
 
 
-def range_words(position: Position, found: dict[str, Any]) -> str:
-    ends = [found["low"], found["high"]]
+def range_words(position: Position, bid_range: dict[str, Any]) -> str:
+    ends = [bid_range["low"], bid_range["high"]]
     whole, each = money(*ends, digits=4, cents=False), money(*(per_unit(position, x) for x in ends), digits=4)
     units = sorted(per_unit(position, x) for x in ends)
     return (
         f"The estimates' own errors put the bid between {whole(ends[0])} and {whole(ends[1])} ({each(units[0])} to "
-        f"{each(units[1])} a unit) in {found['confidence']:.0%} of {found['draws']:,} draws. That allows for a short "
-        "history, and not for a wrong model or a market that changes."
+        f"{each(units[1])} a unit) in {bid_range['confidence']:.0%} of {bid_range['draws']:,} draws. That allows "
+        "for a short history, and not for a wrong model or a market that changes."
     )
 
 
-def discount_blocks(position: Position, found: dict[str, Any], amounts: Amounts = money) -> list[Block]:
-    marketable, both = found["marketable_value"], bool(position.hedges)
+def discount_blocks(position: Position, discounts: dict[str, Any], amounts: Amounts = money) -> list[Block]:
+    marketable, both = discounts["marketable_value"], bool(position.hedges)
     labels = {
         "hedged": "This holder, hedged",
         "unhedged": "This holder, hedging forbidden",
@@ -71,8 +71,8 @@ def discount_blocks(position: Position, found: dict[str, Any], amounts: Amounts 
     rows = [["At the spot", "", written(marketable)]]
     for name, label in labels.items():
         if name == "forgone_yield":
-            rows += [[label, percent(found[name]), ""]] if found[name] else []
-        elif (share := found[name]) is not None:
+            rows += [[label, percent(discounts[name]), ""]] if discounts[name] else []
+        elif (share := discounts[name]) is not None:
             rows.append([label, percent(share), written(marketable * (1 - share)) if share <= 1 else "below zero"])
     words = []
     if len(position.contract.dates) > 1:
@@ -86,8 +86,8 @@ def discount_blocks(position: Position, found: dict[str, Any], amounts: Amounts 
     return [Table(["Lack of marketability", "discount", "value"], rows), " ".join(words)]
 
 
-def holdings_table(position: Position, found: Quote, is_optimal: bool) -> Table:
-    columns = vars(found.holding) if is_optimal else {"hedge of least variance": found.min_variance_hedge}
+def holdings_table(position: Position, quote: Quote, is_optimal: bool) -> Table:
+    columns = vars(quote.holding) if is_optimal else {"hedge of least variance": quote.min_variance_hedge}
     amounts = np.column_stack([np.ravel(values) for values in columns.values()])
     written = money(*amounts.flat, digits=5, cents=False)
     rows = [[name, *map(written, row)] for name, row in zip(position.hedges, amounts, strict=True)]
@@ -96,32 +96,35 @@ def holdings_table(position: Position, found: Quote, is_optimal: bool) -> Table:
     return Table(["Cash to hold (negative is short)", *columns], rows)
 
 
-def grant_blocks(position: Position, bid: float, found: dict[str, Any], amounts: Amounts = money) -> list[Block]:
+def grant_blocks(position: Position, bid: float, figures: dict[str, Any], amounts: Amounts = money) -> list[Block]:
     lines = [
         ("Value to the holder: the bid", bid),
-        ("Cost to the issuer, of this holder's exercise", found["issuer_cost"]),
-        ("Black-Scholes at the expected life", found["black_scholes_at_expected_life"]),
-        ("Black-Scholes at the maturity", found["black_scholes_at_maturity"]),
+        ("Cost to the issuer, of this holder's exercise", figures["issuer_cost"]),
+        ("Black-Scholes at the expected life", figures["black_scholes_at_expected_life"]),
+        ("Black-Scholes at the maturity", figures["black_scholes_at_maturity"]),
     ]
-    words = f"The expected life is {found['expected_life']:.2f} years."
-    if found["share_that_vests"] < 1:
+    words = f"The expected life is {figures['expected_life']:.2f} years."
+    if figures["share_that_vests"] < 1:
         words += (
-            f" That is for the {percent(found['share_that_vests'])} of the options that are expected to vest. "
+            f" That is for the {percent(figures['share_that_vests'])} of the options that are expected to vest. "
             "Only Black-Scholes at the maturity assumes that none is forfeited."
         )
     return [_amounts_table("Early exercise", position, lines, amounts), words]
 
 
-def boundary_blocks(position: Position, found: Exercise) -> list[Block]:
+def boundary_blocks(position: Position, exercise: Exercise) -> list[Block]:
     """A few dates of the first and the last blocks."""
-    spots = np.reshape(found.boundary, (-1, len(found.times)))
+    spots = np.reshape(exercise.boundary, (-1, len(exercise.times)))
     if not (np.isfinite(spots) & (spots > 0))[:, :-1].any():
         return ["This holder never exercises early, but on leaving."]
-    dates = np.unique(abs(found.times - np.linspace(0, found.times[-1], _BOUNDARY_ROWS)[:, None]).argmin(axis=1))
+    dates = np.unique(abs(exercise.times - np.linspace(0, exercise.times[-1], _BOUNDARY_ROWS)[:, None]).argmin(axis=1))
     blocks = np.unique(np.linspace(0, len(spots) - 1, _MOST_BLOCKS).round().astype(int))
     written = money(position.market.spot, digits=4)
     rows = [
-        [figure(float(found.times[at]), 4), *(written(x) if 0 < x < math.inf else MISSING for x in spots[blocks, at])]
+        [
+            figure(float(exercise.times[at]), 4),
+            *(written(x) if 0 < x < math.inf else MISSING for x in spots[blocks, at]),
+        ]
         for at in dates
     ]
     side = "above" if position.contract.parts[0].kind == "call" else "below"

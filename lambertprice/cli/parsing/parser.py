@@ -94,12 +94,12 @@ def parse(arguments: Sequence[str]) -> Options | str:
     if "-h" in rest or "--help" in rest:
         return _parser(name).format_help().rstrip()
     shielded = [_SHIELD + text if text[:1] == "-" and text[1:2] != "-" else text for text in rest]
-    found, strays = _parser(name).parse_known_args(shielded, argparse.Namespace(uses=[]))
+    parsed, strays = _parser(name).parse_known_args(shielded, argparse.Namespace(uses=[]))
     if strays:
         raise ValueError(_unknown(name, strays[0]))
 
     options = Options(name)
-    for use in found.uses:
+    for use in parsed.uses:
         options.add(*use)
     if "case" in options:
         inherit(options)

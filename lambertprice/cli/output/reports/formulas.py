@@ -175,20 +175,20 @@ _USUAL = (
 def topics_of(claim: Claim, market: AnyMarket, method: str, may_hedge: bool) -> set[Topic]:
     """Those that the bid and the hedge of a position need."""
     setting, kind = support.kind_of_market(market), support.kind_of_claim(claim)
-    found: set[Topic] = set()
+    topics: set[Topic] = set()
     if setting in (support.REVERSION, support.DRIFT_SD):
-        found.add("reversion" if setting == support.REVERSION else "drift_sd")
+        topics.add("reversion" if setting == support.REVERSION else "drift_sd")
         if kind == support.ONE_DATE:
-            found.add("recursion")
+            topics.add("recursion")
     elif any(isinstance(leg, Average) for leg in claim.legs):
-        found.add("average")
+        topics.add("average")
     else:
-        found.add("one_date" if kind == support.ONE_DATE else "american" if kind == support.AMERICAN else "dates")
-    found |= {topic for topic in ("mean_variance", "lambert") if topic == method}
+        topics.add("one_date" if kind == support.ONE_DATE else "american" if kind == support.AMERICAN else "dates")
+    topics |= {topic for topic in ("mean_variance", "lambert") if topic == method}
     if not may_hedge:
-        return found | {"forbidden"}
-    found.add("reverting_hedge" if setting == support.REVERSION else "hedge")
-    return found | {"basket"} if isinstance(market, BasketMarket) else found
+        return topics | {"forbidden"}
+    topics.add("reverting_hedge" if setting == support.REVERSION else "hedge")
+    return topics | {"basket"} if isinstance(market, BasketMarket) else topics
 
 
 def add_formulas(page: Page, topics: Collection[Topic]) -> None:

@@ -132,7 +132,7 @@ def _add_command(page: Page, data: Mapping[str, Any], options: Options) -> None:
     files |= {options.peek(name): checksum(options.peek(name)) for name in ("case", "save") if name in options}
     if files:
         rows: list[list[str | Cell]] = [
-            [path, Cell(found.removeprefix("sha256:"), "digest") if found else "none: it was read from a pipe"]
-            for path, found in files.items()
+            [path, Cell(digest.removeprefix("sha256:"), "digest") if digest else "none: it was read from a pipe"]
+            for path, digest in files.items()
         ]
         page.table(["File", "SHA-256 checksum"], rows, align="ll")

@@ -63,7 +63,7 @@ def position_limits(position: Position) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Valuation:
+class PositionReport:
     position: Position
     quote: Quote
     method: PriceMethod
@@ -129,31 +129,31 @@ class Valuation:
             if (power := (self.data["dlom"] or {}).get("power_utility")) is not None:
                 text += f" If risk aversion rises as wealth falls (power utility), the discount is {power:.1%}."
             return text
-        if found := self.data["exercise"]:
+        if exercise := self.data["exercise"]:
             return (
-                f"It costs the issuer {amount(found['issuer_cost'])}, and Black-Scholes at the expected life of "
-                f"{found['expected_life']:.1f} years gives {amount(found['black_scholes_at_expected_life'])}."
+                f"It costs the issuer {amount(exercise['issuer_cost'])}, and Black-Scholes at the expected life of "
+                f"{exercise['expected_life']:.1f} years gives {amount(exercise['black_scholes_at_expected_life'])}."
             )
         return f"That includes a charge of {amounts(self.bid)(self.quote.risk_charge)} for risk that is not hedged."
 
     def _highlights(self) -> list[tuple[str, str]]:
-        found = [("Before any charge for risk", amount(self.quote.value_at_zero_risk_aversion))]
+        figures = [("Before any charge for risk", amount(self.quote.value_at_zero_risk_aversion))]
         if self.bid > -math.inf:
             each = "Cost per unit" if self.bid < 0 else "Per unit", unit_price(abs(self.data["price_per_unit"]))
-            found = [("Value to this holder", amount(self.bid)), each]
+            figures = [("Value to this holder", amount(self.bid)), each]
         if self.discount is not None:
-            found.append(("Discount", f"{self.discount:z.1%}"))
+            figures.append(("Discount", f"{self.discount:z.1%}"))
         if self.data["exercise"]:
-            found.append(("Cost to the issuer", amount(self.data["exercise"]["issuer_cost"])))
+            figures.append(("Cost to the issuer", amount(self.data["exercise"]["issuer_cost"])))
         if self.position.hedges:
             cash = float(np.sum(self.quote.holding.hedge if self.is_optimal else self.quote.min_variance_hedge))
-            found.append(
+            figures.append(
                 (
                     f"Hedge{', net' * (len(self.position.hedges) > 1)}: {'sell short' if cash < 0 else 'buy'}",
                     amount(abs(cash)),
                 )
             )
-        return found
+        return figures
 
     def _add_findings(self, page: Page) -> None:
         page.heading("The value")
@@ -194,18 +194,18 @@ class Valuation:
         page.table(
             ["", "position", "cost per unit" if position.contract.quantity < 0 else "per unit"], rows, align="lrr"
         )
-        if (found := self.data["bid_range"]) and found["low"] < found["high"]:
-            page.paragraph(tables.range_words(position, found))
+        if (bid_range := self.data["bid_range"]) and bid_range["low"] < bid_range["high"]:
+            page.paragraph(tables.range_words(position, bid_range))
 
     def _add_exercise(self, page: Page) -> None:
         page.heading("The holder's value and the issuer's cost")
         add_blocks(page, tables.grant_blocks(self.position, self.bid, self.data["exercise"], amounts))
-        found = lp.exercise(*self.position.arguments)
-        (first, *_) = blocks = tables.boundary_blocks(self.position, found)
+        exercise = lp.exercise(*self.position.arguments)
+        (first, *_) = blocks = tables.boundary_blocks(self.position, exercise)
         if not isinstance(first, str):
             caption = "The price at which this holder exercises, by block in the order of vesting."
             with chart(page, caption) as ax:
-                plot.exercise_boundary(found, ax=ax)
+                plot.exercise_boundary(exercise, ax=ax)
                 ax.set(xlabel="Years from the valuation date", ylabel="Price at which to exercise")
         add_blocks(page, blocks)
 
@@ -220,12 +220,12 @@ class Valuation:
             for x, n in zip(shown, held.values(), strict=False)
         ]
         last = ["All", "", figure(total, 9), percent(1), written(total * market.spot)]
-        if found := self.data["dlom"]:
+        if discounts := self.data["dlom"]:
             lost = market.dividend_yield + self.position.carry
             usual = usual_discounts(market.vol, [x.years for x in shown], market.rate, lost)
             rows = [[*row, *(percent(usual[name][at]) for name in USUAL_MODELS)] for at, row in enumerate(rows)]
             header += map(str.capitalize, USUAL_MODELS)
-            last += [percent(found[name]) for name in USUAL_MODELS]
+            last += [percent(discounts[name]) for name in USUAL_MODELS]
         page.heading("The release schedule")
         page.table(header, [*rows, *[Row(last, "strong")] * (len(held) > 1)], align="l" + "r" * (len(header) - 1))
         if len(held) > _MOST_ROWS:
