@@ -11,7 +11,7 @@ import typing as _typing
 
 from lambertprice._core import dispatch as _dispatch  # noqa: F401 (a missing build fails here, with its cure)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported on first use, so that a program pays only for what it calls. Type checkers read __init__.pyi.
 _MODULES = {
