@@ -1,5 +1,9 @@
 """Builds the Cython modules, and the C kernels once for each instruction set of the target.
 
+An editable install serves one machine, so it builds only that CPU's widest set. To choose, set
+
+    LAMBERTPRICE_SETS      "all", "host", or names such as "baseline,avx2"
+
 The kernels need GCC's or Clang's vector types, which MSVC lacks. So on Windows the compiler is the Clang of the ziglang
 package, which pip installs for the build. The same Clang builds for other platforms: tools/wheels.py then sets
 
@@ -56,6 +60,25 @@ def levels() -> dict[str, list[str]]:
     return {"baseline": []} | (X86_LEVELS if x86 else ARM_LEVELS if arm else {})
 
 
+def host_level() -> str:
+    """The widest instruction set of this CPU, by NumPy's reading of it."""
+    from numpy._core._multiarray_umath import __cpu_features__ as has
+
+    needs = {"baseline": [], "neon": ["ASIMD"], "avx2": ["AVX2", "FMA3"], "avx512": ["AVX512_SKX"]}
+    return [name for name in levels() if all(map(has.get, needs[name]))][-1]
+
+
+def chosen_levels(editable: bool) -> list[str]:
+    """The instruction sets to build, from the slowest."""
+    choice = os.environ.get("LAMBERTPRICE_SETS") or ("host" if editable else "all")
+    names = (
+        set(levels()) if choice == "all" else {host_level() if name == "host" else name for name in choice.split(",")}
+    )
+    if not names <= levels().keys():
+        sys.exit(f"LAMBERTPRICE_SETS must be all, host, or some of {','.join(levels())}, got {choice!r}")
+    return [name for name in levels() if name in names]
+
+
 def kernels_of(module: str) -> Path | None:
     """The C file that is compiled for each instruction set and linked into a module. See csrc/levels.h."""
     path = Path("csrc/kernels.c" if module == "dispatch" else f"csrc/{module}/kernels.c")
@@ -70,6 +93,9 @@ class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         if ZIG_TARGET:
             self.use_zig()
+        self.levels = chosen_levels(self.editable_mode)
+        if self.levels != list(levels()):
+            self.compiler.define_macro("LP_BY_RANK(table)", ",".join(f"&table##_{name}" for name in self.levels))
         super().build_extensions()
 
     def use_zig(self) -> None:
@@ -95,7 +121,9 @@ class BuildKernels(build_ext):
         inputs, module = [*extension.sources, *extension.depends], self.get_ext_fullpath(extension.name)
         if kernels and (self.force or newer_group(inputs, module)):
             with ThreadPoolExecutor() as pool:
-                extension.extra_objects = list(pool.map(partial(self.compile_level, kernels), levels()))
+                extension.extra_objects = list(pool.map(partial(self.compile_level, kernels), self.levels))
+        if self.editable_mode or os.environ.get("LAMBERTPRICE_SETS"):
+            extension.extra_compile_args = [*FLAGS, "-O1"]  # the kernels have the loops that count
         super().build_extension(extension)
 
     def compile_level(self, kernels: Path, level: str) -> str:

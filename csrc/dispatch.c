@@ -1,5 +1,8 @@
 /* Which kernels this CPU and operating system can run. Compiled for the baseline. */
+#include <string.h>
+
 #include "kernels.h"
+#include "levels.h"
 #include "ziggurat_table.h"
 
 extern const lp_kernels lp_baseline, lp_avx2, lp_avx512, lp_neon;
@@ -19,14 +22,17 @@ static int x86_rank(void) {
 }
 #endif
 
-const lp_kernels *lp_available(int rank) {
-    if (rank == 0) return &lp_baseline;
+static int runs_here(const char *set) {
 #if defined(__x86_64__)
-    if (rank <= x86_rank()) return rank == 1 ? &lp_avx2 : &lp_avx512;
-#elif defined(__aarch64__)
-    if (rank == 1) return &lp_neon;
+    return x86_rank() >= (!strcmp(set, "avx512") ? 2 : !strcmp(set, "avx2") ? 1 : 0);
+#else
+    return 1; /* every 64-bit Arm has NEON */
 #endif
-    return NULL;
+}
+
+const lp_kernels *lp_available(int rank) {
+    static const lp_kernels *const built[] = {LP_BY_RANK(lp)};
+    return rank < (int)(sizeof built / sizeof *built) && runs_here(built[rank]->name) ? built[rank] : NULL;
 }
 
 const char *lp_compiler(void) {

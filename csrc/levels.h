@@ -13,8 +13,9 @@
 #define LP_NAMED(table, level) LP_PASTE(table, level)
 #define LP_AT_THIS_LEVEL(table) LP_NAMED(table, LP_LEVEL)
 
-/* The tables in the order of their ranks, from the slowest set to the fastest. */
-#if defined(__x86_64__)
+/* The tables in the order of their ranks, from the slowest set to the fastest. A build of fewer sets lists its own. */
+#if defined(LP_BY_RANK)
+#elif defined(__x86_64__)
 #define LP_BY_RANK(table) &table##_baseline, &table##_avx2, &table##_avx512
 #elif defined(__aarch64__)
 #define LP_BY_RANK(table) &table##_baseline, &table##_neon

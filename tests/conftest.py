@@ -14,6 +14,14 @@ def level(request):
     dispatch.use(before)
 
 
+@pytest.fixture
+def lower_level(level):
+    """Gives a function that goes down from `level` to the baseline, for tests that compare the two."""
+    if level == "baseline" or "baseline" not in dispatch.levels():
+        pytest.skip("there is no lower instruction set to compare with")
+    return lambda: dispatch.use("baseline")
+
+
 def pytest_runtest_setup(item):
     if sys.platform == "win32" and item.get_closest_marker("posix"):
         pytest.skip("it forks, sends a signal, or needs a POSIX shell, files or display")

@@ -1,6 +1,7 @@
 """Chooses the kernels for this CPU, and lends them to the other modules. See csrc/levels.h."""
 
 import os
+import warnings
 
 import numpy as np
 
@@ -21,6 +22,7 @@ cdef int chosen_rank = 0
 
 ELEMENTARY = ("exp", "expm1", "log", "log_rough", "scaled_tail")
 WIDTHS = {"baseline": 0, "neon": 1, "avx2": 1, "avx512": 2}
+REBUILD = "An editable install builds one instruction set: install again with LAMBERTPRICE_SETS=all"
 
 
 cdef const lp_kernels *kernels() noexcept nogil:
@@ -68,7 +70,7 @@ cdef object aligned_zeros(tuple shape):
 
 
 def levels():
-    """The instruction sets that this CPU can run, from the slowest to the fastest."""
+    """The instruction sets that were built and that this CPU can run, from the slowest to the fastest."""
     names = []
     while lp_available(len(names)) != NULL:
         names.append(lp_available(len(names)).name.decode())
@@ -84,7 +86,13 @@ def use(name):
     global chosen, chosen_rank
     if name not in WIDTHS:
         raise ValueError(f"LAMBERTPRICE_SIMD must be one of {', '.join(WIDTHS)}, got {name!r}")
-    chosen_rank = min(WIDTHS[name], len(levels()) - 1)
+    available = levels()
+    if not available:
+        raise ImportError(f"lambertprice was built for a newer CPU than this one. {REBUILD}")
+    narrow_enough = sum([WIDTHS[each] <= WIDTHS[name] for each in available])
+    if not narrow_enough:
+        warnings.warn(f"{name} was not built, so {available[0]} is used. {REBUILD}", RuntimeWarning, stacklevel=2)
+    chosen_rank = max(narrow_enough - 1, 0)
     chosen = lp_available(chosen_rank)
 
 

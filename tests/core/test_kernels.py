@@ -60,6 +60,11 @@ def test_the_environment_lowers_the_instruction_set_and_never_raises_it():
     assert "LAMBERTPRICE_SIMD must be one of" in level_under("sse9").stderr
 
 
+def test_an_instruction_set_that_was_not_built_is_spoken_of():
+    is_built = "baseline" in dispatch.levels()
+    assert ("LAMBERTPRICE_SETS=all" in level_under("baseline").stderr) != is_built
+
+
 def test_show_config(capsys):
     lp.show_config()
     shown = capsys.readouterr().out

@@ -19,7 +19,6 @@ from scipy.special import ndtr
 from ziggurat_twin import BLOCK, LANES, STREAM_BLOCKS, Stream
 
 from lambertprice import Ziggurat
-from lambertprice._core import dispatch
 from lambertprice._core.ziggurat import from_words, layers, stream_normals
 
 RARE = 1e-5
@@ -319,9 +318,9 @@ def test_no_number_repeats(sample):
 # One seed, one sequence
 
 
-def test_every_instruction_set_gives_the_same_bits(level):
+def test_every_instruction_set_gives_the_same_bits(lower_level):
     ours = draw(4, 10**6)
-    dispatch.use("baseline")
+    lower_level()
     assert_same_bits(ours, draw(4, 10**6))
 
 

@@ -181,7 +181,7 @@ def test_page(page):
         ("```console\n$ lambertprice \\\n  info\n...\nsimd_level ...\n```", ("simd_level", "simd_depth")),
         ("- item\n\n  ```sh\n  lambertprice info  # fine\n  ```", ("info", "price")),
         pytest.param(
-            "```sh\nLAMBERTPRICE_SIMD=baseline lambertprice info | grep 'level *baseline'\n```",
+            "```sh\nLAMBERTPRICE_SIMD=avx512 lambertprice info | grep simd_level\n```",
             ("level", "depth"),
             marks=pytest.mark.posix,
         ),

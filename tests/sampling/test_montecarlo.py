@@ -9,7 +9,6 @@ from positions import reference
 from scipy.special import lambertw, logsumexp
 
 import lambertprice as lp
-from lambertprice._core import dispatch
 from lambertprice._core.ziggurat import stream_normals
 from lambertprice._sampling.seeds import new_key
 
@@ -125,10 +124,10 @@ def test_confidence_sets_the_width():
     assert found.confidence_interval[1] - found.value == pytest.approx(1.959964 * found.standard_error, rel=1e-6)
 
 
-def test_instruction_sets_agree_up_to_rounding(level):
+def test_instruction_sets_agree_up_to_rounding(lower_level):
     put = -lp.Put(strike=62, maturity=0.25, quantity=2)
     found = lp.lmc(put, MARKET, 0.5, rng=0).value
-    dispatch.use("baseline")
+    lower_level()
     assert found == pytest.approx(lp.lmc(put, MARKET, 0.5, rng=0).value, rel=1e-12)
 
 

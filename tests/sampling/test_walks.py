@@ -10,7 +10,6 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 import lambertprice as lp
-from lambertprice._core import dispatch
 from lambertprice._core.walks import cheapest_paths
 from lambertprice._core.ziggurat import stream_normals
 from lambertprice._sampling.seeds import new_key
@@ -224,9 +223,9 @@ def test_the_same_bits_on_threads_and_processes():
             assert lp.lmc(*inputs, **options, executor=executor) == alone
 
 
-def test_instruction_sets_agree_up_to_rounding(level):
+def test_instruction_sets_agree_up_to_rounding(lower_level):
     found = lp.lmc(PROGRAMME, MARKET, 0.2, rng=0).value
-    dispatch.use("baseline")
+    lower_level()
     assert found == pytest.approx(lp.lmc(PROGRAMME, MARKET, 0.2, rng=0).value, rel=1e-11)
 
 
