@@ -107,7 +107,7 @@ def _deviation(values: Array) -> _Statistic:
     return _Statistic(deviation, variance.influence / np.where(deviation > 0, 2 * deviation, 1)[..., None], paths)
 
 
-def _certain(wealth: Array, gamma: Any) -> _Statistic:
+def _certainty_equivalent(wealth: Array, gamma: Any) -> _Statistic:
     """−ln(E e^(−γ·wealth))/γ, taken relative to the worst path. At γ = 0 it is the mean."""
     worst = wealth.min(axis=-1, keepdims=True)
     gains = wealth - worst
@@ -204,7 +204,7 @@ class Simulation:
     @property
     def certainty_equivalent(self) -> Estimate:
         """The sure sum at maturity that is as good as ``pnl``. Warns if a few paths carry it."""
-        return self._checked(_certain(self.pnl, self._gamma())).estimate(self._labels)
+        return self._checked(_certainty_equivalent(self.pnl, self._gamma())).estimate(self._labels)
 
     def expected_utility(self, wealth: Numbers = 0.0, *, log: bool = False) -> Estimate:
         """The utility of starting from ``wealth`` with the claim in hand, its price left out: compare `value_function`.
@@ -216,10 +216,10 @@ class Simulation:
         require_broadcast(("the simulation", self.pnl.shape[:-1]), ("wealth", cash.shape))
         labels = common_index([("the simulation", self._labels), ("wealth", index_of(wealth))])
         start = self._each_path(self.price) + cash[..., None]
-        certain = self._checked(_certain(self.pnl + start * self._each_path(self.growth), gamma))
+        certain = self._checked(_certainty_equivalent(self.pnl + start * self._each_path(self.growth), gamma))
         logarithm = -gamma * certain.value - np.log(gamma)
-        found = _Statistic(logarithm, -np.asarray(gamma)[..., None] * certain.influence, certain.effective)
-        estimate = found.estimate(labels)
+        log_utility = _Statistic(logarithm, -np.asarray(gamma)[..., None] * certain.influence, certain.effective)
+        estimate = log_utility.estimate(labels)
         if log:
             return estimate
         utility = labelled(from_log(logarithm), labels)
@@ -236,13 +236,13 @@ class Simulation:
         weights = np.clip(share * paths - np.arange(math.ceil(share * paths)), 0, 1)
         mean = self.pnl.mean(axis=-1)
         shortfall = -(ordered[..., : len(weights)] @ weights) / weights.sum() + 0 * mean
-        found = np.quantile(ordered, levels, axis=-1) if self.pnl.size else np.empty((len(levels), *mean.shape))
+        by_level = np.quantile(ordered, levels, axis=-1) if self.pnl.size else np.empty((len(levels), *mean.shape))
         return Summary(
             strategy=self.strategy,
             paths=paths,
             mean=labelled(mean, self._labels),
             deviation=labelled(_deviation(self.pnl).value, self._labels),
-            quantiles={level: labelled(row, self._labels) for level, row in zip(levels, found, strict=True)},
+            quantiles={level: labelled(row, self._labels) for level, row in zip(levels, by_level, strict=True)},
             expected_shortfall=labelled(shortfall, self._labels),
             tail=share,
             turnover=labelled(self.turnover.mean(axis=-1), self._labels),
@@ -257,7 +257,7 @@ class Simulation:
         if other.pnl.shape != self.pnl.shape:
             raise ValueError(f"paired results need one shape, got pnl of shapes {self.pnl.shape} and {other.pnl.shape}")
         require_same_labels(("this simulation", index_of(self.price)), ("the other", index_of(other.price)))
-        utility = _certain(self.pnl, self._gamma()) - _certain(other.pnl, other._gamma())
+        utility = _certainty_equivalent(self.pnl, self._gamma()) - _certainty_equivalent(other.pnl, other._gamma())
         differences = (
             _mean(self.pnl - other.pnl),
             _deviation(self.pnl) - _deviation(other.pnl),

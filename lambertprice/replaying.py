@@ -193,33 +193,37 @@ def replay(
     >>> replay(*situation(1, corr=0.8), 0.5, **path, strategy="none", price=0).pnl
     array([190.])
     """
-    how, threads = read_strategy(strategy, speculate), worker_count(workers)
+    chosen, threads = read_strategy(strategy, speculate), worker_count(workers)
     check_market("market", market)
     own, traded = _paths(spots, hedge_prices, market)
     costs, given_costs = read_cost(cost, market)
-    slack, auto = read_band(band, costs)
+    half_width, auto = read_band(band, costs)
     lots = read_lots(lot, axis_labels(market._assets, -1), asset_count(market))
-    desk = Desk(costs, np.asarray(slack), np.array([float(auto)]), is_edge(rebalance), lots, truth("futures", futures))
+    desk = Desk(
+        costs, np.asarray(half_width), np.array([float(auto)]), is_edge(rebalance), lots, truth("futures", futures)
+    )
     given = position(claim, market, risk_aversion, **given_costs, band=band, price=price)
     labels = _path_labels(spots, hedge_prices, times, given)
     shape = common_shape([("the position", given.shape), ("the number of paths", own.shape[:1])])
     whole = given._replace(shape=shape, labels=labels)
     dates, size, keep = own.shape[1], math.prod(shape), kept_count(keep_paths, shape[-1])
-    when = _times(times, whole, dates)
+    path_times = _times(times, whole, dates)
     kept = math.prod(shape[:-1]) * keep * dates * (1 + 3 * len(lots))
-    if how.name == "rule":  # it sees all the paths at once, so all their targets are laid out together
+    if chosen.name == "rule":  # it sees all the paths at once, so all their targets are laid out together
         kept += shape[-1] * dates * (6 + 2 * len(lots))
     make_room(size * (12 + 6 * len(lots)) + kept, f"{size:,} paths", "replay them in parts, or keep fewer")
-    _warn_of_misreading(given, own, desk.futures and how.method is not None and how.name != "one_for_one")
+    _warn_of_misreading(given, own, desk.futures and chosen.method is not None and chosen.name != "one_for_one")
 
     held = _from_first_spots(given, own[:, 0])
-    require_tradable(held, how, auto)
-    paid, unbounded = starting_price(held, how, price, held.market._raw["spot"])
-    found = hedge_given(held, how, GivenPaths(own, traded, when), desk, keep, threads, progress)
+    require_tradable(held, chosen, auto)
+    paid, unbounded = starting_price(held, chosen, price, held.market._raw["spot"])
+    replayed = hedge_given(held, chosen, GivenPaths(own, traded, path_times), desk, keep, threads, progress)
     to_maturity = growth(held.market, 0.0, held.claim._maturity)
-    gaps = nan_where_missing(own.sum(axis=1), when.sum(axis=0), traded.sum(axis=(1, 2)), costs.sum(axis=-1), slack)
-    pnl = np.add(found.wealth - paid * to_maturity, gaps, out=np.empty(shape))
-    warn_of_paths(pnl, ~np.isnan(gaps + paid), found.doubtful)
+    missing = nan_where_missing(
+        own.sum(axis=1), path_times.sum(axis=0), traded.sum(axis=(1, 2)), costs.sum(axis=-1), half_width
+    )
+    pnl = np.add(replayed.wealth - paid * to_maturity, missing, out=np.empty(shape))
+    warn_of_paths(pnl, ~np.isnan(missing + paid), replayed.doubtful)
 
     def first_few(values: Array, length: int) -> Array:
         """Of values by path, date and asset."""
@@ -227,14 +231,16 @@ def replay(
 
     return Simulation(
         pnl=pnl,
-        turnover=found.turnover + nan_where_missing(pnl),
+        turnover=replayed.turnover + nan_where_missing(pnl),
         price=whole.result(paid),
         risk_aversion=whole.result(whole.risk_aversion),
         growth=whole.result(to_maturity),
         unbounded=whole.result(unbounded),
-        strategy=how.name,
-        times=np.moveaxis(when, 0, -1).reshape(dates) if when.size == dates else np.moveaxis(when, 0, -1),
+        strategy=chosen.name,
+        times=np.moveaxis(path_times, 0, -1).reshape(dates)
+        if path_times.size == dates
+        else np.moveaxis(path_times, 0, -1),
         spots=first_few(own[..., None], dates)[..., 0] if keep else None,
         hedge_prices=by_asset(market, first_few(traded, dates)) if keep else None,
-        holdings=by_asset(market, first_few(found.holdings, dates - 1)) if keep else None,
+        holdings=by_asset(market, first_few(replayed.holdings, dates - 1)) if keep else None,
     )

@@ -19,7 +19,7 @@ from lambertprice._model.position import check_market, position
 from lambertprice._sampling.seeds import Seed, new_key
 from lambertprice._trading.desk import Band, Cost, Rebalance, is_edge, read_band, read_cost
 from lambertprice._trading.payments import trading_times
-from lambertprice._trading.schedule import Request, simulated
+from lambertprice._trading.schedule import SimulationRequest, simulated
 from lambertprice._trading.strategy import (
     AnyStrategy,
     kept_count,
@@ -82,7 +82,7 @@ def simulate(
         exposure, money for money), ``"none"``, a function ``(time, spots) -> cash`` that is called once a date for a
         batch of paths, or a `Rule`, which sees more. Under any of them, an `American` is exercised as is best.
     paths, steps : int
-        How many paths, and how many even steps each takes. The claim's own dates join those.
+        How many paths, and chosen many even steps each takes. The claim's own dates join those.
     scheme : {"euler", "lognormal"}
         An Euler step that would take a price to zero or below leaves 1e-12 of it, with a warning. ``"lognormal"``
         moves prices exactly.
@@ -120,7 +120,7 @@ def simulate(
     >>> round(result.superhedging_probability.value, 1)
     0.6
     """
-    how, lognormal = read_strategy(strategy, speculate), one_of("scheme", scheme, SCHEMES) == "lognormal"
+    chosen, lognormal = read_strategy(strategy, speculate), one_of("scheme", scheme, SCHEMES) == "lognormal"
     paths, steps = whole("paths", paths, 1), whole("steps", steps, 1, MOST_STEPS)
     keep, edge, threads = kept_count(keep_paths, paths), is_edge(rebalance), worker_count(workers)
     check_executor(executor, threads)
@@ -128,7 +128,7 @@ def simulate(
     if world is not None:
         _check_world(world, market)
     costs, given_costs = read_cost(cost, market)
-    slack, auto = read_band(band, costs)
+    half_width, auto = read_band(band, costs)
     held = position(claim, market, risk_aversion, **given_costs, band=band, price=price, world=world)
     world, shape, assets = held.market if world is None else world, held.shape, asset_count(market)
     size, kept_each = math.prod(shape), (steps + 1) * (1 + 2 * assets)
@@ -137,31 +137,31 @@ def simulate(
         f"{size * paths:,} paths of {steps:,} steps" + (f", with {keep:,} kept," if keep else ""),
         "ask for fewer, keep fewer, or run them in parts with different seeds",
     )
-    require_tradable(held, how, auto)
-    paid, unbounded = starting_price(held, how, price, world._raw["spot"])
+    require_tradable(held, chosen, auto)
+    paid, unbounded = starting_price(held, chosen, price, world._raw["spot"])
     maturity = held.claim._maturity
-    paid = paid + nan_where_missing(costs.sum(axis=-1), slack) + missing_in(world, maturity)
+    paid = paid + nan_where_missing(costs.sum(axis=-1), half_width) + missing_in(world, maturity)
     to_maturity, times = growth(world, 0.0, maturity), trading_times(held.claim, shape, steps)
 
-    request = Request(
-        held, world, how, times.reshape(size, times.shape[-1]), lognormal, paths, keep, costs, slack, auto, edge
+    request = SimulationRequest(
+        held, world, chosen, times.reshape(size, times.shape[-1]), lognormal, paths, keep, costs, half_width, auto, edge
     )
     owed = (paid * to_maturity + np.zeros(shape)).ravel()
-    found = simulated(request, owed, new_key(rng), threads, executor, progress)
-    if found.floored:
-        message = f"{found.floored:,} Euler steps would have taken a price to zero or below, and left 1e-12 of it "
+    results = simulated(request, owed, new_key(rng), threads, executor, progress)
+    if results.floored:
+        message = f"{results.floored:,} Euler steps would have taken a price to zero or below, and left 1e-12 of it "
         cure = "Use more " + Argument("steps") + ", or " + Argument("scheme", "lognormal")
         warn(message + "instead. " + cure, AccuracyWarning)
-    warn_of_paths(found.wealth, ~np.isnan(owed)[:, None], found.doubtful)
-    spots, hedge_prices, holdings = (record.reshape(*shape, *record.shape[1:]) for record in found.kept)
+    warn_of_paths(results.wealth, ~np.isnan(owed)[:, None], results.doubtful)
+    spots, hedge_prices, holdings = (record.reshape(*shape, *record.shape[1:]) for record in results.kept)
     return Simulation(
-        pnl=found.wealth.reshape(*shape, paths),
-        turnover=found.turnover.reshape(*shape, paths),
+        pnl=results.wealth.reshape(*shape, paths),
+        turnover=results.turnover.reshape(*shape, paths),
         price=held.result(paid),
         risk_aversion=held.result(held.risk_aversion),
         growth=held.result(to_maturity),
         unbounded=held.result(unbounded),
-        strategy=how.name,
+        strategy=chosen.name,
         times=times,
         spots=spots if keep else None,
         hedge_prices=by_asset(market, hedge_prices) if keep else None,

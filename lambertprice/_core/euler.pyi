@@ -8,13 +8,13 @@ from lambertprice._trading.world import World
 
 BLOCK: int
 
-class Walk:
+class PathGenerator:
     floored: int
     width: int
     def __init__(self, world: World, key: Sequence[int], first_block: int, count: int) -> None: ...
     def move(self, date: int, dates: int, spots: Array, prices: Array, pull: Array | None = None) -> None: ...
 
-class HedgedWalk(Walk):
+class HedgedGenerator(PathGenerator):
     spots: Array
     held: Array
     gains: Array

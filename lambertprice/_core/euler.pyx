@@ -21,7 +21,7 @@ cdef enum:
     SHARED_ROWS = 32  # of normals, drawn ahead for all the positions: they stay in the second cache
 
 
-cdef class Walk:
+cdef class PathGenerator:
     """The prices on `count` paths from the start of block `first_block`. `world` is a _trading.world.World."""
 
     cdef readonly int64_t floored
@@ -125,7 +125,7 @@ cdef class Walk:
                     self.move_spot(step, count, self.normals, extra != NULL, after)
 
 
-cdef class HedgedWalk(Walk):
+cdef class HedgedGenerator(PathGenerator):
     """Prices and books in one pass, keeping by date only what is asked for. `orders` is a _trading.plan.Orders.
 
     The spots on the dates `watched` are `observed`, and the first `keep` paths of a single position are recorded.
@@ -147,7 +147,7 @@ cdef class HedgedWalk(Walk):
     cdef Signal nothing
 
     def __init__(self, world, key, first_block, Py_ssize_t count, orders, watched, Py_ssize_t keep):
-        Walk.__init__(self, world, key, first_block, count)
+        PathGenerator.__init__(self, world, key, first_block, count)
         cdef Py_ssize_t size = self.steps * self.positions
         self.bases = self.keep(orders.bases, size * self.assets)
         self.multiples = self.keep(orders.loadings, size * self.assets)

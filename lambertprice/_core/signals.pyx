@@ -98,8 +98,8 @@ cdef class CalledPricer(Pricer):
         for i in range(count):
             data[i] = spots[paths[i]]
         distinct, places = np.unique(asked, return_inverse=True) if count > 1 else (asked, slice(None))
-        found = readable(self.function(np.array([self.first + row], dtype=np.intp), distinct)[places])
-        data = doubles(found, count)
+        exposures = readable(self.function(np.array([self.first + row], dtype=np.intp), distinct)[places])
+        data = doubles(exposures, count)
         for i in range(count):
             out[paths[i]] = data[i]
         return 0
@@ -201,13 +201,13 @@ cdef class TableSignal(Signal):
         cdef const double *powers = self.powers + <Py_ssize_t>header[3] * LP_CELL
         cdef lp_table table = lp_table(header[0], header[1], <int64_t>header[2], <int64_t>header[4], powers)
         cdef int missing[LP_BLOCK]
-        cdef int i, found = 0
+        cdef int i, unserved = 0
         if table.cells and not kernels().table_signal(count, spots, &table, out):
             return out
         for i in range(count):
-            missing[found] = i
-            found += not table.cells or out[i] != out[i]
-        self.pricer.price(row, found, missing, spots, out)
+            missing[unserved] = i
+            unserved += not table.cells or out[i] != out[i]
+        self.pricer.price(row, unserved, missing, spots, out)
         return out
 
     cdef int check(self) except -1:
@@ -221,9 +221,9 @@ cdef class TableSignal(Signal):
         spots = readable(spots)
         cdef Py_ssize_t row, first, paths = spots.shape[1]
         cdef int i, count
-        found = np.empty((self.rows, paths))
+        signals = np.empty((self.rows, paths))
         cdef const double *given = doubles(spots, self.rows * paths)
-        cdef double *out = doubles(found, 0)
+        cdef double *out = doubles(signals, 0)
         cdef double block[LP_BLOCK]
         cdef double values[LP_BLOCK]
         with nogil:
@@ -237,4 +237,4 @@ cdef class TableSignal(Signal):
                     memcpy(out + row * paths + first, values, count * sizeof(double))
                     first += count
         self.check()
-        return found
+        return signals

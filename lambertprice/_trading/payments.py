@@ -80,8 +80,8 @@ class Payments:
         ]
         paths = max(len(each) if each.ndim > 1 else 1 for each in lists)
         events = np.concatenate([np.broadcast_to(each, (paths, each.shape[-1])) for each in lists], axis=-1)
-        found = settlement(times[:, 0] if times.shape[1] == 1 else times.T, events).T
-        dates = np.split(found, np.cumsum([each.shape[-1] for each in lists[:-1]]))
+        numbers = settlement(times[:, 0] if times.shape[1] == 1 else times.T, events).T
+        dates = np.split(numbers, np.cumsum([each.shape[-1] for each in lists[:-1]]))
         for leg, fixings, date in zip(claim.legs, dates[::2], dates[1::2], strict=True):
             paid_on, fixed = (leg.claim, leg._fixed) if isinstance(leg, Average) else (leg, nothing)
             self.dues.append(_Due(paid_on, fixings, fixed, date))

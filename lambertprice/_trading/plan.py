@@ -16,7 +16,7 @@ import numpy as np
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
-from lambertprice._core.euler import BLOCK, HedgedWalk
+from lambertprice._core.euler import BLOCK, HedgedGenerator
 from lambertprice._core.signals import GivenSignal, Signal
 from lambertprice._engines.policy import Integers, SpotPolicy
 from lambertprice._model.hedge import merton_term
@@ -53,7 +53,7 @@ class Orders(NamedTuple):
     edge: bool
 
 
-class Outcome(NamedTuple):
+class PathResults(NamedTuple):
     """A range of paths."""
 
     wealth: Array
@@ -65,7 +65,7 @@ class Outcome(NamedTuple):
     doubtful: int = 0
 
 
-class Plan(ABC):
+class SimulationPlan(ABC):
     """Everything about some positions' paths but their numbers. The desk has one band, and a path for each position."""
 
     def __init__(self, hedger: Hedger, world: World, payments: Payments, desk: Desk) -> None:
@@ -98,11 +98,11 @@ class Plan(ABC):
         return list(map(slice, edges[:-1], edges[1:]))
 
     @abstractmethod
-    def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
+    def run(self, key: Key, start: int, stop: int, keep: int) -> PathResults:
         """Paths ``start`` (the first of a block) to ``stop``. Those numbered below ``keep`` are recorded."""
 
 
-class FusedPlan(Plan):
+class FusedPlan(SimulationPlan):
     def __init__(self, hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> None:
         super().__init__(hedger, world, payments, desk)
         strategy, zeros = hedger.strategy, np.zeros(world.deviations.shape)
@@ -124,41 +124,43 @@ class FusedPlan(Plan):
     def numbers_a_path(self) -> int:
         return super().numbers_a_path + len(self.watched) // 8  # those are written once, and so need no cache
 
-    def _signals(self, walk: HedgedWalk) -> Iterator[tuple[slice, Signal]]:
+    def _signals(self, generator: HedgedGenerator) -> Iterator[tuple[slice, Signal]]:
         if (function := self.hedger.strategy.function) is None:
             for dates in self.runs:
                 yield dates, Signal() if self.tables is None else self.tables.signal(dates)
             return
         caller = Caller(function, self.hedger.held.market)
         for date in range(self.steps):
-            yield slice(date, date + 1), GivenSignal(caller.cash(self.hedger.times[date], walk.spots[0]))
+            yield slice(date, date + 1), GivenSignal(caller.cash(self.hedger.times[date], generator.spots[0]))
 
-    def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
+    def run(self, key: Key, start: int, stop: int, keep: int) -> PathResults:
         count = stop - start
-        walk = HedgedWalk(self.world, key, start // BLOCK, count, self.orders, self.watched, max(keep - start, 0))
-        for dates, signal in self._signals(walk):
+        generator = HedgedGenerator(
+            self.world, key, start // BLOCK, count, self.orders, self.watched, max(keep - start, 0)
+        )
+        for dates, signal in self._signals(generator):
             length = dates.stop - dates.start
             # At worst no table serves a block's paths.
             at_once = int(4 * _RUN // (self.positions * BLOCK * length * (self.step_effort + self.pricing_effort)))
             for first, last in spans(-(-count // BLOCK), max(at_once, 1)):
-                walk.advance(signal, dates.start, length, first, last)
+                generator.advance(signal, dates.start, length, first, last)
                 checkpoint(self.positions * (min(last * BLOCK, count) - first * BLOCK) * length)
 
         def observed(dates: Integers) -> Array:
             """With the positions last, so that they broadcast with their claims."""
             slots = self.watched.searchsorted(dates[:, 0])
-            return (walk.observed[slots[0], None] if len(slots) == 1 else walk.observed[slots]).swapaxes(1, 2)
+            return (generator.observed[slots[0], None] if len(slots) == 1 else generator.observed[slots]).swapaxes(1, 2)
 
-        gains, turnover = closed(walk.gains, walk.turnover, walk.held, self.desk.costs[:, None])
+        gains, turnover = closed(generator.gains, generator.turnover, generator.held, self.desk.costs[:, None])
         wealth = gains + self.payments.at_maturity(observed, self.world.growth).T
         if keep <= start:
-            return Outcome(wealth, turnover, walk.floored)
-        prices = np.cumprod(np.concatenate([np.ones_like(walk.kept_ratios[:1]), walk.kept_ratios]), axis=0)
-        kept = walk.kept_spots.T, prices.transpose(2, 0, 1), walk.kept_holdings.transpose(2, 0, 1)
-        return Outcome(wealth, turnover, walk.floored, kept)
+            return PathResults(wealth, turnover, generator.floored)
+        prices = np.cumprod(np.concatenate([np.ones_like(generator.kept_ratios[:1]), generator.kept_ratios]), axis=0)
+        kept = generator.kept_spots.T, prices.transpose(2, 0, 1), generator.kept_holdings.transpose(2, 0, 1)
+        return PathResults(wealth, turnover, generator.floored, kept)
 
 
-class WholePlan(Plan):
+class WholePathPlan(SimulationPlan):
     """For one position."""
 
     def __init__(self, hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> None:
@@ -175,7 +177,7 @@ class WholePlan(Plan):
             self.runs = self._runs(min(self.batch, paths))
             hedger.policy = TabledPolicy(self.tables)
 
-    def _batch(self, key: Key, start: int, count: int, keep: int) -> Outcome:
+    def _batch(self, key: Key, start: int, count: int, keep: int) -> PathResults:
         hedger, claim, drawn = self.hedger, self.hedger.held.claim, draw_paths(self.world, key, start, count)
         leaves = isinstance(claim, American) and claim._exit_rate
         exits = draw_exits(float(leaves), key, start, count) if leaves else None
@@ -185,19 +187,19 @@ class WholePlan(Plan):
         kept = tuple(values[:, :keep].swapaxes(0, 1).copy() for values in recorded)
         checkpoint(count * self.steps)
         wealth = booked.gains + booked.payments
-        return Outcome(wealth, booked.turnover, drawn.floored, kept, booked.doubtful)
+        return PathResults(wealth, booked.turnover, drawn.floored, kept, booked.doubtful)
 
-    def run(self, key: Key, start: int, stop: int, keep: int) -> Outcome:
+    def run(self, key: Key, start: int, stop: int, keep: int) -> PathResults:
         parts = [
             self._batch(key, start + first, last - first, max(keep - start - first, 0))
             for first, last in spans(stop - start, self.batch)
         ]
         wealth, turnover, floored, kept, doubtful = zip(*parts, strict=True)
         joined = tuple(map(np.concatenate, zip(*filter(None, kept), strict=True)))
-        return Outcome(np.hstack(wealth), np.hstack(turnover), sum(floored), joined, sum(doubtful))
+        return PathResults(np.hstack(wealth), np.hstack(turnover), sum(floored), joined, sum(doubtful))
 
 
-def plan_for(hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> Plan:
+def plan_for(hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> SimulationPlan:
     by_spot = (hedger.policy is None or isinstance(hedger.policy, SpotPolicy)) and hedger.strategy.name != "rule"
-    fused = by_spot and world.wander is None and not desk.auto.any()
-    return (FusedPlan if fused else WholePlan)(hedger, world, payments, desk, paths)
+    fused = by_spot and world.path_drift is None and not desk.auto.any()
+    return (FusedPlan if fused else WholePathPlan)(hedger, world, payments, desk, paths)

@@ -19,7 +19,7 @@ from lambertprice._sampling.seeds import Key
 from lambertprice._trading.desk import Desk
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
-from lambertprice._trading.plan import MOST_BLOCKS, Outcome, Plan, plan_for
+from lambertprice._trading.plan import MOST_BLOCKS, PathResults, SimulationPlan, plan_for
 from lambertprice._trading.strategy import Strategy
 from lambertprice._trading.world import world_of
 from lambertprice.market import AnyMarket, Market
@@ -33,7 +33,7 @@ _REMOTE_EFFORT = 2**27  # in a task for an executor, which Ctrl-C cannot reach o
 _MOST_KEPT = 2**19  # numbers that a task records
 
 
-class Request(NamedTuple):
+class SimulationRequest(NamedTuple):
     """A checked call of `simulate`. Its numbers broadcast to the position's shape."""
 
     held: Position
@@ -57,11 +57,11 @@ def _part(held: Position, picks: Integers) -> Position:
     return held.at(tuple(map(int, np.unravel_index(picks[0], held.shape)))) if held.shape else held
 
 
-def _hedger(request: Request, picks: Integers) -> Hedger:
+def _hedger(request: SimulationRequest, picks: Integers) -> Hedger:
     return Hedger(_part(request.held, picks), request.strategy, request.times[picks].T)
 
 
-def _together(request: Request, known: Integers, workers: int) -> int:
+def _together(request: SimulationRequest, known: Integers, workers: int) -> int:
     """How many positions share a plan. With few paths, making one for each would take longer than running it."""
     most = min(MOST_BLOCKS // -(-request.paths // BLOCK), _MOST_ROWS // request.times.shape[1])
     if min(most, len(known)) < 2 or request.keep or request.auto or request.strategy.function is not None:
@@ -81,7 +81,7 @@ def _even_share(count: int, most: int, workers: int) -> int:
     return -(-count // (-(-parts // workers) * workers))
 
 
-def _plans(request: Request, known: Integers, workers: int) -> Iterator[tuple[Integers, Plan]]:
+def _plans(request: SimulationRequest, known: Integers, workers: int) -> Iterator[tuple[Integers, SimulationPlan]]:
     """The plans for the elements with these numbers, each with the numbers of its own."""
     held = request.held
     for start, stop in spans(len(known), _together(request, known, workers)):
@@ -96,7 +96,7 @@ def _plans(request: Request, known: Integers, workers: int) -> Iterator[tuple[In
         yield picks, plan_for(hedger, world, payments, desk, request.paths)
 
 
-def _ranges(plan: Plan, paths: int, keep: int, workers: int, remote: bool) -> Iterator[tuple[int, int]]:
+def _ranges(plan: SimulationPlan, paths: int, keep: int, workers: int, remote: bool) -> Iterator[tuple[int, int]]:
     """Each task's paths. Where many are recorded, those go in smaller tasks."""
     if plan.hedger.strategy.function is not None:
         size = max(4 * _FUNCTION_BLOCKS // plan.numbers_a_path, 1) * BLOCK
@@ -112,8 +112,8 @@ def _ranges(plan: Plan, paths: int, keep: int, workers: int, remote: bool) -> It
 
 
 def simulated(
-    request: Request, owed: Array, key: Key, workers: int, executor: Executor | None, progress: bool
-) -> Outcome:
+    request: SimulationRequest, owed: Array, key: Key, workers: int, executor: Executor | None, progress: bool
+) -> PathResults:
     """Every path of every element, less what that element ``owed``. Where that is NaN, so is all of its result."""
     (size, dates), assets = request.times.shape, asset_count(request.world)
     paths, keep, known = request.paths, request.keep, np.flatnonzero(~np.isnan(owed))
@@ -132,13 +132,13 @@ def simulated(
                 yield Task(len(picks) * (stop - start) * plan.steps, type(plan).run, (plan, key, start, stop, keep))
 
     floored = doubtful = 0
-    outcome: Outcome
+    results: PathResults
     with Progress("simulate", len(known) * paths * (dates - 1), progress) as bar:
-        for outcome in run(tasks(), workers, bar, executor):
+        for results in run(tasks(), workers, bar, executor):
             picks, start, stop = started.popleft()
             rows: Any = slice(picks[0], picks[-1] + 1) if picks[-1] - picks[0] < len(picks) else picks
-            pnl[rows, start:stop], turnover[rows, start:stop] = outcome.wealth - owed[rows, None], outcome.turnover
-            floored, doubtful = floored + outcome.floored, doubtful + outcome.doubtful
-            for record, part in zip((spots, prices, holdings), outcome.kept, strict=False):
+            pnl[rows, start:stop], turnover[rows, start:stop] = results.wealth - owed[rows, None], results.turnover
+            floored, doubtful = floored + results.floored, doubtful + results.doubtful
+            for record, part in zip((spots, prices, holdings), results.kept, strict=False):
                 record[picks[0], start : start + len(part)] = part
-    return Outcome(pnl, turnover, floored, (spots, prices, holdings), doubtful)
+    return PathResults(pnl, turnover, floored, (spots, prices, holdings), doubtful)

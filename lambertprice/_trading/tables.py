@@ -21,7 +21,7 @@ from lambertprice._trading.world import World
 
 SERIES_REACH = 1.5  # in ln(spot) on each side; beyond this so many terms do not converge
 
-Signal: TypeAlias = Callable[[Any, Array], Array]
+SignalFunction: TypeAlias = Callable[[Any, Array], Array]
 """Takes the numbers of dates, and spots."""
 
 _LEAST_REACH = 4.5  # deviations of ln(spot): a series that covers so many is better than cells that cover more
@@ -52,14 +52,14 @@ def _chebyshev_powers() -> Array:
 _TO_POWERS = _chebyshev_powers()
 
 
-class Tables(NamedTuple):
+class SignalTables(NamedTuple):
     headers: Array
     """A row for each date: origin, density, the number of cells, the first cell, and terms. See lp_table."""
     powers: Array
     """A row for each cell. A series fills several."""
 
 
-def _series(signal: Signal, dates: Any, middle: Array, reach: Array, noise: float) -> Tables:
+def _series(signal: SignalFunction, dates: Any, middle: Array, reach: Array, noise: float) -> SignalTables:
     """A series for each of some dates. One that does not converge has no cells."""
     centre, edge = np.exp(middle), np.tanh(np.maximum(reach, 1e-3) / 2)
     powers = np.require(signal(dates[:, None], series_nodes(centre, edge, _COSINES)), np.float64, ["C", "W"])
@@ -67,14 +67,14 @@ def _series(signal: Signal, dates: Any, middle: Array, reach: Array, noise: floa
     headers[4] = terms = fit_series(powers, _TO_CHEBYSHEV, _TO_POWERS, noise)
     headers[0], headers[1], headers[2] = centre, 1 / edge, _SERIES_CELLS * (terms <= SERIES_NODES - _SETTLED_TERMS)
     headers[3] = np.arange(0, _SERIES_CELLS * len(dates), _SERIES_CELLS)
-    return Tables(headers.T, powers.reshape(-1, CELL))
+    return SignalTables(headers.T, powers.reshape(-1, CELL))
 
 
-def _cells(signal: Signal, middle: Array, width: Array, cells: Any) -> Tables:
+def _cells(signal: SignalFunction, middle: Array, width: Array, cells: Any) -> SignalTables:
     first, low = np.cumsum(cells) - cells, middle - cells * width / 2
     headers = np.column_stack([low, 1 / width, cells, first, 0 * cells])
     if not cells.any():
-        return Tables(headers, np.empty((0, CELL)))
+        return SignalTables(headers, np.empty((0, CELL)))
     date = np.repeat(np.arange(len(cells)), cells)
     middles = low[date] + (np.arange(len(date)) - first[date] + 0.5) * width[date]
     values = signal(date[:, None], np.exp(middles[:, None] + np.append(_CELL_NODES, 0.0) * width[date, None]))
@@ -84,12 +84,12 @@ def _cells(signal: Signal, middle: Array, width: Array, cells: Any) -> Tables:
     passed = abs(powers[:, 0]) <= _CELL_TOLERANCE * scale
     powers[:, 0] += central
     powers[~passed] = np.nan
-    return Tables(headers, powers)
+    return SignalTables(headers, powers)
 
 
 def tabulate(
-    signal: Signal, noise: float, middle: Array, reach: Array, tries_series: Any, width: Array, cells: Any
-) -> Tables:
+    signal: SignalFunction, noise: float, middle: Array, reach: Array, tries_series: Any, width: Array, cells: Any
+) -> SignalTables:
     """A table for each date, around ln(spot) = ``middle``: a series out to ``reach``, or ``cells`` of one ``width``."""
     (dates,) = tries_series.nonzero()
     if not len(dates):
@@ -103,7 +103,7 @@ def tabulate(
     headers, powers = _cells(signal, middle, width, cells)
     headers[:, 3] += len(series.powers)
     headers[dates[converged]] = series.headers[converged]
-    return Tables(headers, np.concatenate([series.powers, powers]))
+    return SignalTables(headers, np.concatenate([series.powers, powers]))
 
 
 class HedgeTables:
@@ -132,7 +132,7 @@ class HedgeTables:
         worthwhile = usable & (cells <= _MOST_CELLS) & (2 * (CELL + 1) * cells < paths)
         self.cells = np.where(worthwhile, cells, 0).astype(np.intp)
         self.tries_series = usable & linear & (self.reach <= SERIES_REACH) & (paths > 2 * SERIES_NODES)
-        self.kept: dict[tuple[int, int], Tables] = {}
+        self.kept: dict[tuple[int, int], SignalTables] = {}
         self.spare_bytes = room * _SHARED_BYTES
 
     def prices(self, paths: int) -> Any:

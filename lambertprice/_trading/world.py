@@ -9,7 +9,7 @@ import numpy as np
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw, nan_where_missing
 from lambertprice._base.tasks import checkpoint, spans
-from lambertprice._core.euler import BLOCK, Walk
+from lambertprice._core.euler import BLOCK, PathGenerator
 from lambertprice._core.ziggurat import stream_normals
 from lambertprice._model.coefficients import Coefficients, asset_count, averages, growth, last_axis
 from lambertprice._model.position import NotBuilt
@@ -20,7 +20,7 @@ _ONCE_A_PATH = 2**63  # added to a block's number, it names the stream of what a
 _RUN = 2**22  # path-steps between two checkpoints
 
 
-class Wander(NamedTuple):
+class PathDrift(NamedTuple):
     """What makes the spot's drift differ between the paths of one position."""
 
     drift_sd: float
@@ -52,10 +52,10 @@ class World(NamedTuple):
     lognormal: bool
     spot_variances: Array
     """(steps, positions)"""
-    wander: Wander | None = None
+    path_drift: PathDrift | None = None
 
 
-class Drawn(NamedTuple):
+class PricePaths(NamedTuple):
     """Whole paths."""
 
     spots: Array
@@ -123,22 +123,26 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
     fields: dict[str, Any] = market._raw
     if not (fields["drift_sd"] or fields["reversion"]):
         return world
-    wander = Wander(fields["drift_sd"], length.ravel(), fields["gap"], fields["reversion"] * length.ravel())
-    return _reverting_exactly(world, wander) if lognormal and fields["reversion"] else world._replace(wander=wander)
+    path_drift = PathDrift(fields["drift_sd"], length.ravel(), fields["gap"], fields["reversion"] * length.ravel())
+    return (
+        _reverting_exactly(world, path_drift)
+        if lognormal and fields["reversion"]
+        else world._replace(path_drift=path_drift)
+    )
 
 
-def _faded(decay: Array) -> Array:
+def _mean_decay(decay: Array) -> Array:
     """(1 − e^(−x))/x: the mean over a step of what is left at its end of each moment's push."""
     return np.where(decay > 0, -np.expm1(-decay) / np.where(decay > 0, decay, 1), 1)
 
 
-def _reverting_exactly(world: World, wander: Wander) -> World:
+def _reverting_exactly(world: World, path_drift: PathDrift) -> World:
     """The gap is an Ornstein-Uhlenbeck process, and the spot's log return is the traded asset's plus the gap's change.
 
-    With f = `_faded` of λ·length and g that of twice as much, the gap keeps f of its drift and of its covariance with
-    the traded asset, and g of its variance.
+    With f = `_mean_decay` of λ·length and g that of twice as much, the gap keeps f of its drift and of its covariance
+    with the traded asset, and g of its variance.
     """
-    once, twice = _faded(wander.pulls), _faded(2 * wander.pulls)
+    once, twice = _mean_decay(path_drift.pulls), _mean_decay(2 * path_drift.pulls)
     traded_drift, own_drift = world.drifts[:, 0].T
     traded, (shared, own) = world.deviations[:, 0, 0], world.spot_loadings[:, 0].T
     drifts = traded_drift, traded_drift + once * (own_drift - traded_drift)
@@ -146,7 +150,7 @@ def _reverting_exactly(world: World, wander: Wander) -> World:
     return world._replace(
         drifts=np.column_stack(drifts)[:, None],
         spot_loadings=np.column_stack([traded + once * (shared - traded), apart])[:, None],
-        wander=wander._replace(lengths=once * wander.lengths, pulls=once * wander.pulls),
+        path_drift=path_drift._replace(lengths=once * path_drift.lengths, pulls=once * path_drift.pulls),
     )
 
 
@@ -161,22 +165,24 @@ def draw_exits(rate: float, key: Key, start: int, count: int) -> Array:
     return np.asarray(np.square(normals).sum(axis=0) / (2 * rate))
 
 
-def draw_paths(world: World, key: Key, start: int, count: int) -> Drawn:
+def draw_paths(world: World, key: Key, start: int, count: int) -> PricePaths:
     """The paths from number ``start``, the first of a block: those that the fused loop would take."""
-    walk, (steps, _, assets) = Walk(world, key, start // BLOCK, count), world.deviations.shape
-    spots, prices = np.empty((steps + 1, walk.width)), np.empty((steps + 1, assets, walk.width))
+    generator, (steps, _, assets) = PathGenerator(world, key, start // BLOCK, count), world.deviations.shape
+    spots, prices = np.empty((steps + 1, generator.width)), np.empty((steps + 1, assets, generator.width))
     spots[0], prices[0] = world.spot, 1
-    if (wander := world.wander) is None:
+    if (path_drift := world.path_drift) is None:
         for first, last in spans(steps, max(_RUN // (count * assets), 1)):
-            walk.move(first, last - first, spots, prices)
+            generator.move(first, last - first, spots, prices)
             checkpoint(0)
     else:
-        surprise = wander.drift_sd * _own_normals(key, start // BLOCK, -(-count // BLOCK))[0, : walk.width]
+        surprise = path_drift.drift_sd * _own_normals(key, start // BLOCK, -(-count // BLOCK))[0, : generator.width]
         for date in range(steps):
-            extra = surprise * wander.lengths[date]
-            if wander.pulls[date]:
-                extra -= wander.pulls[date] * (wander.gap + np.log(spots[date] / (world.spot * prices[date, 0])))
+            extra = surprise * path_drift.lengths[date]
+            if path_drift.pulls[date]:
+                extra -= path_drift.pulls[date] * (
+                    path_drift.gap + np.log(spots[date] / (world.spot * prices[date, 0]))
+                )
             extra[count:] = 0  # so that padding never counts as a floored step
-            walk.move(date, 1, spots, prices, extra)
+            generator.move(date, 1, spots, prices, extra)
             checkpoint(0)
-    return Drawn(spots[:, :count], prices[..., :count].swapaxes(1, 2), walk.floored)
+    return PricePaths(spots[:, :count], prices[..., :count].swapaxes(1, 2), generator.floored)

@@ -58,7 +58,7 @@ def run(options: Options) -> Answer:
         name: lp.simulate(claim, market, risk_aversion, strategy=name, **arguments) for name in strategies
     }
     settings["price"] = paid = results[strategies[0]].price
-    found, doubtful = _statistics(results, position.risk_aversion > 0)
+    figures, doubtful = _statistics(results, position.risk_aversion > 0)
     with held_back(AccuracyWarning) as lost:
         optimum = (
             lp.value_function(*position.arguments, price=bid) if position.risk_aversion and bid is not None else None
@@ -84,7 +84,7 @@ def run(options: Options) -> Answer:
     if changes:
         words += f" The paths have {', '.join(f'{name} {value}' for name, value in changes.items())}."
     legend = "After +/- comes half of a 99% interval." + (" A * marks what too few paths carry." if doubtful else "")
-    table = _table(found, doubtful, optimum if world is None else None)
+    table = _table(figures, doubtful, optimum if world is None else None)
 
     def outline() -> Outline:
         from lambertprice.cli.output.reports.trading import simulation_outline
@@ -93,7 +93,7 @@ def run(options: Options) -> Answer:
 
     answer = Answer(
         position.title,
-        data | {"strategies": found},
+        data | {"strategies": figures},
         [words, table, legend],
         position_blocks(position),
         outline,
@@ -105,7 +105,7 @@ def run(options: Options) -> Answer:
 def _statistics(results: dict[str, lp.Simulation], has_utility: bool) -> tuple[dict[str, dict[str, Any]], list[str]]:
     """Each strategy's figures, and the strategies whose utility cannot be trusted."""
     first = next(iter(results.values()))
-    found, doubtful = {}, []
+    figures, doubtful = {}, []
     for name, result in results.items():
         with held_back(SamplingWarning) as doubts:
             summary = result.summary()
@@ -114,19 +114,19 @@ def _statistics(results: dict[str, lp.Simulation], has_utility: bool) -> tuple[d
         with held_back(SamplingWarning), held_back(AccuracyWarning) as lost:
             utility = result.expected_utility() if has_utility else None
             difference = None if result is first else result.compare(first)
-        found[name] = vars(summary) | {"expected_utility": None if lost else utility, "difference": difference}
+        figures[name] = vars(summary) | {"expected_utility": None if lost else utility, "difference": difference}
     if doubtful:
         warn(
             f"a few paths carry the whole utility under {', '.join(doubtful)}, so the certainty equivalent and the "
             "expected utility are likely too high, and their intervals too narrow. Judge by the quantiles",
             SamplingWarning,
         )
-    return found, doubtful
+    return figures, doubtful
 
 
-def _table(found: dict[str, dict[str, Any]], doubtful: list[str], optimum: float | None) -> Table:
-    first, *others = found
-    amount = money(*(each[key] for each in found.values() for key in ("mean", "deviation")), digits=4, cents=False)
+def _table(figures: dict[str, dict[str, Any]], doubtful: list[str], optimum: float | None) -> Table:
+    first, *others = figures
+    amount = money(*(each[key] for each in figures.values() for key in ("mean", "deviation")), digits=4, cents=False)
 
     def estimate(value: lp.Estimate | None, key: str, *names: str) -> str:
         if value is None:
@@ -140,26 +140,26 @@ def _table(found: dict[str, dict[str, Any]], doubtful: list[str], optimum: float
         return f"{mark}{written(value.value)} +/- {reach}"
 
     def bare(label: str, key: str) -> list[str]:
-        return [label, *(amount(each[key]) for each in found.values())]
+        return [label, *(amount(each[key]) for each in figures.values())]
 
     def sampled(label: str, key: str) -> list[str]:
-        return [label, *(estimate(each[key], key, name) for name, each in found.items())]
+        return [label, *(estimate(each[key], key, name) for name, each in figures.items())]
 
     rows = [bare("Mean", "mean"), bare("Deviation", "deviation")]
-    for level in found[first]["quantiles"]:
-        rows.append([f"{level:.0%} quantile", *(amount(each["quantiles"][level]) for each in found.values())])
+    for level in figures[first]["quantiles"]:
+        rows.append([f"{level:.0%} quantile", *(amount(each["quantiles"][level]) for each in figures.values())])
     rows += [
-        bare(f"Mean loss in the worst {found[first]['tail']:.0%}", "expected_shortfall"),
+        bare(f"Mean loss in the worst {figures[first]['tail']:.0%}", "expected_shortfall"),
         bare("Turnover", "turnover"),
     ]
     rows += [sampled(_LABELS[key], key) for key in ("superhedging_probability", "certainty_equivalent")]
-    if any(each["expected_utility"] for each in found.values()):
+    if any(each["expected_utility"] for each in figures.values()):
         rows.append(sampled("Expected utility", "expected_utility"))
         if optimum and math.isfinite(optimum):
             rows.append(["  at best (value function)", figure(optimum, 4), *[""] * len(others)])
     if others:
-        rows.append([f"Less {first}, path by path:", *[""] * len(found)])
+        rows.append([f"Less {first}, path by path:", *[""] * len(figures)])
         for key, label in _LABELS.items():
-            cells = (estimate(getattr(found[name]["difference"], key), key, name, first) for name in others)
+            cells = (estimate(getattr(figures[name]["difference"], key), key, name, first) for name in others)
             rows.append([f"  {label}", "", *cells])
-    return Table(["P&L at maturity", *found], rows)
+    return Table(["P&L at maturity", *figures], rows)
