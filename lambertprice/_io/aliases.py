@@ -15,19 +15,19 @@ _BETWEEN_NAMES = re.compile(r"[:()\[\]]| - | (?:[A-Z]{2} )?(?:Equity|Index|Comdt
 _FOOTER = 200  # rows below the prices in which a legend is sought
 
 
-def other_names(found: list[Pick]) -> list[list[str]]:
+def other_names(picks: list[Pick]) -> list[list[str]]:
     """The other names of each. An instrument that is alone goes by anything that is said around it."""
     tables = defaultdict(list)
-    for pick in found:
+    for pick in picks:
         tables[id(pick.table)].append(pick)
     names: dict[int, list[str]] = {}
     for own in tables.values():
         legend, rest = _legend(own)
         for pick in own:
-            texts = list(map(text_of, [*legend[pick.name], *_labels(pick, rest, alone=len(found) == 1)]))
+            texts = list(map(text_of, [*legend[pick.name], *_labels(pick, rest, alone=len(picks) == 1)]))
             parts = [part.strip() for text in texts for part in _BETWEEN_NAMES.split(text)]
             names[id(pick)] = texts + [part for part in parts if part]
-    return [names[id(pick)] for pick in found]
+    return [names[id(pick)] for pick in picks]
 
 
 def _legend(own: list[Pick]) -> tuple[dict[str, list[Cell]], list[tuple[Cell, ...]]]:

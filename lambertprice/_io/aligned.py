@@ -22,10 +22,10 @@ class _Piece(NamedTuple):
 
 def count_aligned(lines: list[str]) -> int:
     """How many lines have a date and then, after spaces, values. A comma may stand only inside a number or a date."""
-    found = [at for at, line in enumerate(lines) if _PRICED.search(line) and not re.search("[\t;|]", line)]
-    if found and found[0] and re.search(r",\S", lines[found[0] - 1]):
+    priced = [at for at, line in enumerate(lines) if _PRICED.search(line) and not re.search("[\t;|]", line)]
+    if priced and priced[0] and re.search(r",\S", lines[priced[0] - 1]):
         return 0
-    words = (re.sub(WRITTEN_DATE, "", lines[at]).split() for at in found)
+    words = (re.sub(WRITTEN_DATE, "", lines[at]).split() for at in priced)
     return sum(all(is_amount(word) for word in line if "," in word) for line in words)
 
 
@@ -62,7 +62,7 @@ def split_aligned(lines: list[str]) -> list[tuple[str, ...]]:
 
 
 def _pieces(pattern: re.Pattern[str], line: str) -> list[_Piece]:
-    return [_Piece(*found.span(), found[0]) for found in pattern.finditer(line)]
+    return [_Piece(*match.span(), match[0]) for match in pattern.finditer(line)]
 
 
 def _is_several(phrase: str, word: re.Pattern[str]) -> bool:

@@ -65,7 +65,7 @@ def may_be_prices(values: Array) -> bool:
     return bool(values.size and np.mean(values > 0) >= _NEARLY_ALL and varied and not jumpy)
 
 
-def wanders(values: Array) -> bool:
+def moves_like_a_price(values: Array) -> bool:
     """Whether enough of them move by small steps both ways, as even prices in whole yen do, and counts do not."""
     (positive,) = _known(values)
     steps = np.diff(positive)

@@ -65,18 +65,18 @@ def find_table(
     sheets = _sheets(_content(source, name), name, sheet)
     if not any(each.rows for each in sheets):
         raise ValueError(f"{name} is empty")
-    found = [(each.name, table) for each in sheets if each.rows and (table := find(each)) is not None]
-    if not found:
+    candidates = [(each.name, table) for each in sheets if each.rows and (table := find(each)) is not None]
+    if not candidates:
         largest = max(sheets, key=lambda each: len(each.rows))
         raise ValueError(f"{largest.source}: " + why_not(largest))
-    found = [each for each in found if weighty(each[1])] or found
-    if len(found) > 1:
-        names = [name for name, _ in found]
+    candidates = [each for each in candidates if weighty(each[1])] or candidates
+    if len(candidates) > 1:
+        names = [name for name, _ in candidates]
         raise ValueError(
             f"{name} has a table on each of the sheets {listed(names, 20)}: choose one, as with "
             + Argument("sheet", names[0])
         )
-    return found[0][1]
+    return candidates[0][1]
 
 
 def _content(source: Source, name: str) -> Any:
@@ -140,7 +140,7 @@ def _separator(text: str) -> str:
         return " "
     if votes[best]:
         return best
-    rare = Counter(found[1] for line in lines if (found := _RARE_SEPARATOR.search(line)))
+    rare = Counter(match[1] for line in lines if (match := _RARE_SEPARATOR.search(line)))
     return next((separator for separator, count in rare.items() if 2 * count >= len(lines)), "")
 
 
@@ -162,9 +162,9 @@ def _split(text: str, name: str) -> Sheet:
     if not separator and rows and all(len(row) == 1 and "\n" not in row[0] for row in rows):
         # A spreadsheet that opened the file as one column saves each whole line in quotes.
         inner = "\n".join(row[0] for row in rows)
-        if (found := _separator(inner)).strip() and found in rows[0][0]:
-            check_cells(name, inner.count(found))
-            separator = found
+        if (inner_separator := _separator(inner)).strip() and inner_separator in rows[0][0]:
+            check_cells(name, inner.count(inner_separator))
+            separator = inner_separator
             rows, places = _rows(inner, name, separator)
             lines = [lines[place - 1] for place in places]
     check_cells(name, len(rows) * max(map(len, rows), default=0))

@@ -28,7 +28,7 @@ from lambertprice._io.bars import (
 )
 from lambertprice._io.dates import time_of_day
 from lambertprice._io.fields import CLOSES, FOREIGN_DATES, RANGE, TICKERS, date_rank, field_of, split_header
-from lambertprice._io.layout import Column, Table, sample
+from lambertprice._io.layout import Column, PriceTable, sample
 from lambertprice._io.sheet import key_of, listed, matches, shown, text_of, words_of
 from lambertprice._io.tickers import holders_of, ticker_column
 
@@ -40,7 +40,7 @@ _FEW = 12  # columns, among which a pattern is seldom chance
 class Pick(NamedTuple):
     """One instrument's prices: a column, or in a long table some rows of it."""
 
-    table: Table
+    table: PriceTable
     column: Column
     name: str
     """Empty if the file does not name the instrument."""
@@ -49,7 +49,7 @@ class Pick(NamedTuple):
     """The column that names the instrument of each row, if there is one."""
 
 
-def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
+def picks(table: PriceTable, wanted: Sequence[str]) -> list[Pick]:
     """Every instrument of a table, in the field that ``wanted`` names or else in its best close."""
     rows, field = _rows_of_one_field(table, wanted)
     ticker = ticker_column(table, rows, wanted)
@@ -69,7 +69,7 @@ def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
         if lost := [label for label in labels if label and key_of(label) not in kept]:
             warn(f"{table.sheet.source}: left out {listed(lost)}, for want of any {shown(field)}", DataWarning)
 
-    found = []
+    instruments = []
     for instrument, columns in groups.items():
         chosen = _columns(table, columns, wanted, list(holders.values()))
         for column in chosen:
@@ -77,26 +77,26 @@ def picks(table: Table, wanted: Sequence[str]) -> list[Pick]:
             for holder, held in holders.items():
                 name = instrument or (own if len(chosen) > 1 else holder or own or table.name)
                 read = replace(column, title=field) if field and len(chosen) == 1 else column
-                found.append(Pick(table, read, name, held, ticker.at if ticker else None))
-    if not wanted and _are_fields(found, ticker):
-        raise ValueError(f"{table.sheet.source}: {listed([pick.name for pick in found])} " + _FIELDS)
-    return found
+                instruments.append(Pick(table, read, name, held, ticker.at if ticker else None))
+    if not wanted and _are_fields(instruments, ticker):
+        raise ValueError(f"{table.sheet.source}: {listed([pick.name for pick in instruments])} " + _FIELDS)
+    return instruments
 
 
-def _are_fields(found: list[Pick], ticker: Column | None) -> bool:
+def _are_fields(instruments: list[Pick], ticker: Column | None) -> bool:
     """Whether what was taken for instruments is one's bid and ask, or its bars with a row for each field."""
-    if not 1 < len(found) <= _FEW:
+    if not 1 < len(instruments) <= _FEW:
         return False
-    words = [words_of(pick.name) for pick in found]
+    words = [words_of(pick.name) for pick in instruments]
     sides = {"bid", "ask"}
     if sides <= {field_of(word) for each in words for word in each}:
         return len({tuple(word for word in each if field_of(word) not in sides) for each in words}) == 1
-    if ticker is None or key_of(ticker.title) in TICKERS[0] or len({len(pick.rows) for pick in found}) > 1:
+    if ticker is None or key_of(ticker.title) in TICKERS[0] or len({len(pick.rows) for pick in instruments}) > 1:
         return False
-    return bool(find_bars(np.array([sample(pick.table, pick.column, pick.rows) for pick in found])))
+    return bool(find_bars(np.array([sample(pick.table, pick.column, pick.rows) for pick in instruments])))
 
 
-def _rows_of_one_field(table: Table, wanted: Sequence[str]) -> tuple[list[int], str]:
+def _rows_of_one_field(table: PriceTable, wanted: Sequence[str]) -> tuple[list[int], str]:
     """Where a column says which field each row holds, the rows of the best close and its name; else all rows."""
     rows = list(table.stamps)
     for column in table.columns:
@@ -124,7 +124,7 @@ def _is_field(column: Column, columns: list[Column]) -> bool:
     return column.field in CLOSES
 
 
-def _columns(table: Table, columns: list[Column], wanted: Sequence[str], holders: list[list[int]]) -> list[Column]:
+def _columns(table: PriceTable, columns: list[Column], wanted: Sequence[str], holders: list[list[int]]) -> list[Column]:
     """The columns to read among one instrument's, or among those that name none. ``holders`` has each ticker's rows."""
     long, rows = len(holders) > 1, holders[0]
     source, titles = table.sheet.source, [column.title for column in columns]
@@ -173,7 +173,9 @@ def _columns(table: Table, columns: list[Column], wanted: Sequence[str], holders
     return candidates
 
 
-def _are_its_fields(table: Table, price: Column, ranges: list[Column], unknown: list[Column], rows: list[int]) -> bool:
+def _are_its_fields(
+    table: PriceTable, price: Column, ranges: list[Column], unknown: list[Column], rows: list[int]
+) -> bool:
     """Whether the columns beside one called "Price" or "Spot" describe it, rather than other instruments."""
     # A count that never changes, such as the number of decimals, is a fact about the price.
     unknown = [each for each in unknown if not is_constant(sample(table, each, rows))]
@@ -185,7 +187,7 @@ def _are_its_fields(table: Table, price: Column, ranges: list[Column], unknown: 
     return 0 in find_bars(np.array([sample(table, column, rows) for column in (price, *ranges, *others)]))
 
 
-def _instruments(table: Table, filled: list[Column], rows: list[int]) -> list[Column]:
+def _instruments(table: PriceTable, filled: list[Column], rows: list[int]) -> list[Column]:
     """The columns that may each be an instrument, where none is plainly the close."""
     unknown = [column for column in filled if column.field is None]
     few_ranges = sum(column.field in RANGE for column in filled) <= len(unknown)
@@ -200,10 +202,10 @@ def _instruments(table: Table, filled: list[Column], rows: list[int]) -> list[Co
         values = sample(table, column, rows)
         return len(unknown) > 1 or (may_be_prices(values) and not is_whole(values) and not follows(values, first))
 
-    found = list(filter(is_instrument, filled))
-    found = [column for column in found if not is_no_price(table, column)] or found
-    if 1 < len(found) <= _FEW:
-        values = [sample(table, column, rows) for column in found]
+    candidates = list(filter(is_instrument, filled))
+    candidates = [column for column in candidates if not is_no_price(table, column)] or candidates
+    if 1 < len(candidates) <= _FEW:
+        values = [sample(table, column, rows) for column in candidates]
         prices = next((each for each in values if not is_whole(each) and not np.any(each < 0)), values[0])
         foreign = _is_foreign(table) and not is_whole(prices)
 
@@ -212,27 +214,29 @@ def _instruments(table: Table, filled: list[Column], rows: list[int]) -> list[Co
                 return False
             return is_volume(own, prices, suspected=foreign or not column.titled) or is_change(own, prices)
 
-        pairs = zip(found, values, strict=True)
-        found = [column for column, own in pairs if not (is_turnover(own, prices) or is_beside_prices(column, own))]
-    return found
+        pairs = zip(candidates, values, strict=True)
+        candidates = [
+            column for column, own in pairs if not (is_turnover(own, prices) or is_beside_prices(column, own))
+        ]
+    return candidates
 
 
 def _is_ticker(title: str) -> bool:
     return bool(re.fullmatch(r"[A-Z^]{1,5}|.*[\d^=].*|[A-Z]+[-./ ][A-Z]{1,3}", title))
 
 
-def _is_foreign(table: Table) -> bool:
+def _is_foreign(table: PriceTable) -> bool:
     """Whether the dates have a header in a language whose words for the fields may be unknown."""
     headers = [header for row in table.heads if (header := table.sheet.cell(row, table.date))]
     return bool(headers) and not any(date_rank(header) and key_of(header) not in FOREIGN_DATES for header in headers)
 
 
-def _same(table: Table, one: Column, other: Column) -> bool:
+def _same(table: PriceTable, one: Column, other: Column) -> bool:
     rows = list(table.stamps)
     return table.sheet.column(one.at, rows) == table.sheet.column(other.at, rows)
 
 
-def is_no_price(table: Table, column: Column) -> bool:
+def is_no_price(table: PriceTable, column: Column) -> bool:
     """Percentages, row numbers, or a volume: by its header, or written as 1.2M."""
     parts = split_header(column.title)
     if parts and key_of(parts[1]) == "volume":
@@ -242,10 +246,10 @@ def is_no_price(table: Table, column: Column) -> bool:
         return True
     if column.at < table.date and all(text_of(cell).isdigit() for cell in cells):
         return bool(np.all(np.abs(np.diff(sample(table, column, table.stamps))) == 1))
-    return any((found := amount(cell, ".") or amount(cell, ",")) and found.unit == "%" for cell in cells[:5])
+    return any((number := amount(cell, ".") or amount(cell, ",")) and number.unit == "%" for cell in cells[:5])
 
 
-def _has_bars(table: Table, candidates: list[Column], filled: list[Column], rows: list[int]) -> bool:
+def _has_bars(table: PriceTable, candidates: list[Column], filled: list[Column], rows: list[int]) -> bool:
     """Whether some columns are one instrument's fields, under headers that do not say so."""
     titles = [column.title for column in candidates]
     if len(titles) > _FEW and (len(rows) < 60 or all(map(_is_ticker, titles[:_FEW]))):
@@ -260,7 +264,7 @@ def _has_bars(table: Table, candidates: list[Column], filled: list[Column], rows
     return bool(find_bars(values, suspected=suspected and len(candidates) <= _FEW))
 
 
-def time_column(table: Table) -> list[int] | None:
+def time_column(table: PriceTable) -> list[int] | None:
     """The time of day of each dated row, where it has a column of its own."""
     for column in table.columns:
         if key_of(column.title) in ("time", "heure", "zeit", "uhrzeit", "hora") or not column.numeric:

@@ -25,13 +25,13 @@ def _number(cell: Cell) -> float | None:
 
 def stamps_of(cells: Iterable[Cell], epoch: datetime | None) -> dict[Cell, Stamp | None]:
     """The date in each distinct cell. Given a spreadsheet's day zero as ``epoch``, plain numbers count too."""
-    found = {cell: stamp(cell) for cell in set(cells)}
-    numbers = {cell: number for cell in found if (number := _number(cell)) is not None} if epoch else {}
+    stamps = {cell: stamp(cell) for cell in set(cells)}
+    numbers = {cell: number for cell in stamps if (number := _number(cell)) is not None} if epoch else {}
     # 20240115 is a date as it is written, unless it is so by chance.
-    if epoch and 2 * sum(found[cell] is None for cell in numbers) > len(numbers):
+    if epoch and 2 * sum(stamps[cell] is None for cell in numbers) > len(numbers):
         read = _reader(np.unique(list(numbers.values())), epoch)
-        found |= {cell: read(number) for cell, number in numbers.items()}
-    return found
+        stamps |= {cell: read(number) for cell, number in numbers.items()}
+    return stamps
 
 
 def are_unix_times(cells: Sequence[Cell]) -> bool:

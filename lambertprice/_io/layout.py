@@ -36,7 +36,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class PriceTable:
     """One date column and the columns that go with it."""
 
     sheet: Sheet
@@ -54,16 +54,16 @@ class Table:
     """Whether other tables stand beside it. Its ``sheet`` then holds its own columns only."""
 
 
-def sample(table: Table, column: Column, rows: Iterable[int]) -> Array:
+def sample(table: PriceTable, column: Column, rows: Iterable[int]) -> Array:
     """A column's numbers in the first hundred of ``rows``, under the decimal mark that reads the most of them."""
     cells = table.sheet.column(column.at, list(islice(rows, 100)))
     if (values := bare_numbers(cells, ".")) is not None:
         return values
-    readings = [[found.value if (found := amount(cell, mark)) else np.nan for cell in cells] for mark in ".,"]
+    readings = [[number.value if (number := amount(cell, mark)) else np.nan for cell in cells] for mark in ".,"]
     return np.array(min(readings, key=lambda values: np.isnan(values).sum()))
 
 
-def find_tables(sheet: Sheet) -> list[Table] | None:
+def find_tables(sheet: Sheet) -> list[PriceTable] | None:
     """The table on a sheet, or several that stand side by side, each with its own dates."""
     tables = _tables(sheet)
     if not tables and any(sum(stamp(cell) is not None for cell in row[:50]) > 2 for row in sheet.rows[:20]):
@@ -77,7 +77,7 @@ def find_tables(sheet: Sheet) -> list[Table] | None:
     return tables or None
 
 
-def _tables(sheet: Sheet) -> list[Table]:
+def _tables(sheet: Sheet) -> list[PriceTable]:
     dated = _date_columns(sheet)
     if not dated:
         return []
@@ -126,7 +126,7 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
     width = max(len(sheet.rows[row]) for row in top)
     figures = [list(islice((at for at, cell in enumerate(sheet.rows[row]) if is_amount(cell)), 2)) for row in top]
     for loose in (False, True):
-        found = {}
+        starts = {}
         for at in range(width):
             cells = sheet.column(at, top)
             head = next((row for row, cell in enumerate(cells[:50]) if loose and date_rank(cell)), -1)
@@ -147,30 +147,30 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
             dates = sum(row >= start for row in rows)
             compact = is_amount(cells[start])  # A volume can look like 20240105 by chance, but not all of them.
             if dates >= (0.9 * sum(map(is_amount, below)) if compact else min(len(below) / 4, 10)):
-                found[at] = (start, loose)
-        if found:
-            return _without_side_notes(sheet, found)
+                starts[at] = (start, loose)
+        if starts:
+            return _without_side_notes(sheet, starts)
     for at in range(width if width > 1 else 0):
         if are_unix_times(cells := sheet.column(at, top)):
             return {at: (next(row for row in top if is_amount(cells[row])), True)}
     return {}
 
 
-def _without_side_notes(sheet: Sheet, found: dict[int, tuple[int, bool]]) -> dict[int, tuple[int, bool]]:
+def _without_side_notes(sheet: Sheet, starts: dict[int, tuple[int, bool]]) -> dict[int, tuple[int, bool]]:
     """Drop a column whose few dates are remarks beside the table, with nothing to their right."""
     sample = range(min(len(sheet.rows), _TOP))
     counts = {
-        at: sum(bool(text_of(cell)) for cell in sheet.column(at, sample[start:])) for at, (start, _) in found.items()
+        at: sum(bool(text_of(cell)) for cell in sheet.column(at, sample[start:])) for at, (start, _) in starts.items()
     }
     most = max(counts.values())
     return {
         at: (start, loose)
-        for at, (start, loose) in found.items()
+        for at, (start, loose) in starts.items()
         if 2 * counts[at] > most or any(map(is_amount, sheet.rows[start][at + 1 : at + 50]))
     }
 
 
-def _table(sheet: Sheet, date: int, start: int, loose: bool, beside: bool = False) -> Table:
+def _table(sheet: Sheet, date: int, start: int, loose: bool, beside: bool = False) -> PriceTable:
     span = range(max(map(len, sheet.rows)))
     below = range(start, len(sheet.rows))
     cells = sheet.column(date, below)
@@ -179,7 +179,7 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, beside: bool = Fals
         pieces = [sheet.column(titled[piece], below) for piece in ("year", "month", "day") if piece in titled]
         cells, loose = ["-".join(map(text_of, each)) for each in zip(*pieces, strict=True)], False
     known = stamps_of(cells, sheet.epoch if loose else None)
-    stamps = {row: found for row, cell in zip(below, cells, strict=True) if (found := known[cell])}
+    stamps = {row: date_stamp for row, cell in zip(below, cells, strict=True) if (date_stamp := known[cell])}
     if not stamps:
         raise ValueError(f"{sheet.where(start)}: {shown(cells[0])} is not a date")
     rows = list(stamps)
@@ -224,7 +224,7 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, beside: bool = Fals
         if 2 * len(last) < len(rows) and all(map(is_amount, last)):
             widest = max(map(filled_width, labels))
     name = _stated_name(sheet, first) or _name_above(above, numeric)
-    return Table(sheet, date, stamps, heads, columns, widest or usual, name, beside)
+    return PriceTable(sheet, date, stamps, heads, columns, widest or usual, name, beside)
 
 
 def _is_data(sheet: Sheet, row: int, date: int, numeric: list[int]) -> bool:

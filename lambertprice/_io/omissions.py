@@ -11,11 +11,11 @@ import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._io.amounts import is_amount, is_missing
-from lambertprice._io.bars import find_bars, follows, is_whole, may_be_prices, wanders
+from lambertprice._io.bars import find_bars, follows, is_whole, may_be_prices, moves_like_a_price
 from lambertprice._io.choice import Pick, is_no_price
 from lambertprice._io.dates import WRITTEN_DATE, WRITTEN_TIME, stamp, time_of_day
 from lambertprice._io.fields import CLOSES, RANGE, date_rank, field_of
-from lambertprice._io.layout import Column, Table, is_spoilt, sample
+from lambertprice._io.layout import Column, PriceTable, is_spoilt, sample
 from lambertprice._io.sheet import UNCALCULATED, Formula, Sheet, key_of, listed, shown, text_of, words_of
 
 _HABIT = 5  # rows of one form, after which a last row of another is doubted
@@ -40,9 +40,9 @@ def why_no_table(sheet: Sheet) -> str:
             if date_rank(cell) and row + 1 < len(top) and any(map(is_amount, top[row + 1])):
                 below = f"{shown(sheet.cell(row + 1, at))} ({sheet.unit} {sheet.lines[row + 1]})"
                 return f"Under {shown(cell)}, {below} is not a date in a known form: write dates as 2024-01-15"
-    if found := next((row for row, cells in enumerate(top) if row and re.search(WRITTEN_DATE, str(cells[0]))), None):
-        line = f"{sheet.unit} {sheet.lines[found]}"
-        return f"In {line}, {shown(top[found][0])} has a date, but not in a cell of its own: separate cells by commas"
+    if dated := next((row for row, cells in enumerate(top) if row and re.search(WRITTEN_DATE, str(cells[0]))), None):
+        line = f"{sheet.unit} {sheet.lines[dated]}"
+        return f"In {line}, {shown(top[dated][0])} has a date, but not in a cell of its own: separate cells by commas"
     if any(is_amount(cell) for cells in top for cell in cells):
         return f"Dates that are plain numbers need a header such as 'date'. Its first row is {listed(top[0])}"
     if header := next((cells for cells in top if any(field_of(cell) or date_rank(cell) for cell in cells)), None):
@@ -50,7 +50,7 @@ def why_no_table(sheet: Sheet) -> str:
     return f"It holds no numbers. Its first row is {listed(top[0])}"
 
 
-def undated_rows(table: Table, used: list[int]) -> list[int]:
+def undated_rows(table: PriceTable, used: list[int]) -> list[int]:
     """The lines that may hold a price but have no date. Among the dated rows, such a line is refused."""
     sheet = table.sheet
     first, last = next(iter(table.stamps)), next(reversed(table.stamps))
@@ -78,7 +78,7 @@ def undated_rows(table: Table, used: list[int]) -> list[int]:
     return skipped
 
 
-def subheading(table: Table, lines: list[int]) -> str:
+def subheading(table: PriceTable, lines: list[int]) -> str:
     """A remark if one of these lines is a lone label among the prices, as heads a second instrument's block."""
     sheet = table.sheet
     for row in (bisect_left(sheet.lines, line) for line in lines):
@@ -91,14 +91,14 @@ def subheading(table: Table, lines: list[int]) -> str:
     return ""
 
 
-def _is_split_otherwise(table: Table, row: int) -> bool:
+def _is_split_otherwise(table: PriceTable, row: int) -> bool:
     """Whether a row has a date and a number, but not in the table's columns: it has another separator, or shifted."""
     text = " ".join(map(text_of, table.sheet.rows[row][:50]))[:1000]
-    found = _DATE_AND_NUMBER.search(text)
-    return found is not None and len(re.findall(r"[^\s\"',;|]+", text[: found.start()])) <= table.date
+    match = _DATE_AND_NUMBER.search(text)
+    return match is not None and len(re.findall(r"[^\s\"',;|]+", text[: match.start()])) <= table.date
 
 
-def short_rows(table: Table) -> list[int]:
+def short_rows(table: PriceTable) -> list[int]:
     """The lines of a text file that have fewer cells than the others, or than the header has fields."""
     sheet = table.sheet
     if not sheet.separator:
@@ -150,7 +150,7 @@ def _is_cut_number(cell: str, above: list[str], by_size: bool) -> bool:
     return (by_size and shrunk) or (fixed and lost > 0) or cell[-1] in ".,"
 
 
-def unread_series(table: Table, picks: list[Pick]) -> str:
+def unread_series(table: PriceTable, picks: list[Pick]) -> str:
     """A remark on the columns that may hold other instruments' prices and were not read; empty if there are none."""
     read = {pick.column.at for pick in picks} | {pick.ticker for pick in picks}
     wide = any(pick.column.field not in CLOSES for pick in picks)
@@ -178,13 +178,13 @@ def unread_series(table: Table, picks: list[Pick]) -> str:
             return False
         values = sample(table, column, rows)
         if is_no_price(table, column):
-            is_yield = not is_whole(values) and wanders(values)
+            is_yield = not is_whole(values) and moves_like_a_price(values)
             return wide and column.field is None and (is_yield or bool(np.isnan(values).all()))
         if column.field is None and wide:
             return column.titled or not is_whole(values)
         if np.isnan(values).all():
             values = sample(table, column, [row for row in rows if is_amount(table.sheet.cell(row, column.at))])
-        is_count = is_whole(values) and (has_bars or column.field == "volume" or not wanders(values))
+        is_count = is_whole(values) and (has_bars or column.field == "volume" or not moves_like_a_price(values))
         if not may_be_prices(values) or (is_count and (column.field == "volume" or not is_whole(prices[0]))):
             return False
         if column.field is None and any(map(field_of, words_of(column.title))) and has_bars:
@@ -196,7 +196,7 @@ def unread_series(table: Table, picks: list[Pick]) -> str:
     return f"left out {listed(titles)}: if that is another instrument, ask for it with " + Argument("column", titles[0])
 
 
-def _has_units(table: Table, column: Column) -> bool:
+def _has_units(table: PriceTable, column: Column) -> bool:
     """Whether a column of text is numbers with words attached, such as ``12 pts``."""
     cells = {text_of(cell) for cell in table.sheet.column(column.at, list(table.stamps)[-50:]) if not is_missing(cell)}
     figures = [cell for cell in cells if re.fullmatch(r"(\D{1,8} )?\d[\d.,]*\D{0,12}|\D{1,8}\d+[.,]\d+", cell)]

@@ -19,7 +19,7 @@ from lambertprice._io.cells import Source, find_table, name_of
 from lambertprice._io.choice import Pick, picks, time_column
 from lambertprice._io.dates import Integers, order_of, read_dates
 from lambertprice._io.fields import field_of, split_header
-from lambertprice._io.layout import Table, find_tables
+from lambertprice._io.layout import PriceTable, find_tables
 from lambertprice._io.omissions import is_cut, short_rows, subheading, undated_rows, unread_series, why_no_table
 from lambertprice._io.sheet import Cell, check_cells, listed, matches, shown, text_of, words_of
 
@@ -87,7 +87,7 @@ def read_closes(source: Source, wanted: list[str], sheet: str | None, hints: Hin
     return Closes(days, names, prices, notes)
 
 
-def _is_history(tables: list[Table]) -> bool:
+def _is_history(tables: list[PriceTable]) -> bool:
     """More than a list of contents, which gives the same latest date for each entry."""
     return any(len(set(table.stamps.values())) > 2 for table in tables)
 
@@ -98,30 +98,32 @@ def _is_adjusted(title: str) -> bool:
     return said and not {"not", "non", "seasonally"} & set(words_of(title))
 
 
-def _narrowed(found: list[Pick], tables: list[Table], wanted: list[str], stem: str) -> list[Pick]:
+def _narrowed(instruments: list[Pick], tables: list[PriceTable], wanted: list[str], stem: str) -> list[Pick]:
     """The instruments that ``wanted`` names, or all; each with a name of its own."""
     source = tables[0].sheet.source
-    if not found:
+    if not instruments:
         raise ValueError(f"{source} has dates but no prices")
-    found = [pick._replace(name=pick.name or (stem if len(found) == 1 else pick.column.title)) for pick in found]
-    names = [pick.name for pick in found]
-    titles = list(dict.fromkeys(pick.column.title for pick in found))
+    instruments = [
+        pick._replace(name=pick.name or (stem if len(instruments) == 1 else pick.column.title)) for pick in instruments
+    ]
+    names = [pick.name for pick in instruments]
+    titles = list(dict.fromkeys(pick.column.title for pick in instruments))
     places = []
     for name in wanted:
         matched = matches(name, names)
         if not matched and matches(name, titles):
             continue
-        matched = matched or [at for at, others in enumerate(other_names(found)) if matches(name, others)]
+        matched = matched or [at for at, others in enumerate(other_names(instruments)) if matches(name, others)]
         places += matched
         if not matched:
             others = [column.title for table in tables for column in table.columns if column.numeric]
             choices = listed(list(dict.fromkeys(names + others)), 50)
             raise ValueError(f"{source} has no column or instrument {name!r}. It has {choices}")
-    found = [found[at] for at in dict.fromkeys(places)] or found
-    name, count = Counter(pick.name for pick in found).most_common(1)[0]
+    instruments = [instruments[at] for at in dict.fromkeys(places)] or instruments
+    name, count = Counter(pick.name for pick in instruments).most_common(1)[0]
     if count > 1:
         raise ValueError(f"{source} has {count} columns for {shown(name)}: give each a header of its own")
-    return found
+    return instruments
 
 
 def _read_table(
@@ -194,20 +196,20 @@ def _amounts(pick: Pick, cells: list[Cell], decimal: str, marked: dict[str, list
     for at, cell in enumerate(cells):
         if is_missing(cell):
             continue
-        found = amount(cell, decimal)
-        if found is None:
+        number = amount(cell, decimal)
+        if number is None:
             if re.search(r"(?i)\d.* (dividend|stock split|split)s?$", text_of(cell)):
                 continue
             if isinstance(cell, str) and not _NO_MARK.search(cell):
                 marked[text_of(cell)].append(sheet.lines[pick.rows[at]])
                 continue
             problem = why_not(cell, decimal)
-        elif found.unit == "%":
+        elif number.unit == "%":
             problem = "is a percentage, not a price: choose another with " + Argument("column")
-        elif found.unit and currency and found.unit != currency:
+        elif number.unit and currency and number.unit != currency:
             problem = f"is not in {currency}, as the prices above it are"
         else:
-            values[at], currency = found.value, currency or found.unit
+            values[at], currency = number.value, currency or number.unit
             continue
         raise ValueError(f"{sheet.where(pick.rows[at])}, column {shown(pick.column.title)}: {shown(cell)} " + problem)
     return values

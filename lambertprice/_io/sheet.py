@@ -147,8 +147,8 @@ def key_of(cell: Cell) -> str:
 def matches(wanted: str, names: Sequence[str]) -> list[int]:
     """Where ``wanted`` is among ``names``: as written, else in any case, else without punctuation."""
     for fold in (text_of, lambda text: text_of(text).casefold(), key_of):
-        if (key := fold(wanted)) and (found := [at for at, name in enumerate(names) if fold(name) == key]):
-            return found
+        if (key := fold(wanted)) and (places := [at for at, name in enumerate(names) if fold(name) == key]):
+            return places
     return []
 
 

@@ -14,7 +14,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.dates import stamp, time_of_day
 from lambertprice._io.fields import CLOSES, TICKERS
-from lambertprice._io.layout import Column, Table, sample
+from lambertprice._io.layout import Column, PriceTable, sample
 from lambertprice._io.sheet import key_of, keys, listed, matches, shown, text_of, words_of
 
 _LEAP, _LEAST_LEAP = 8, 0.1  # in usual moves, and in log price: a step that is no day's move of one instrument
@@ -26,7 +26,7 @@ _FACTS = keys(
 """Words in the header of a label that may change within one instrument's history."""
 
 
-def ticker_column(table: Table, rows: list[int], wanted: Sequence[str]) -> Column | None:
+def ticker_column(table: PriceTable, rows: list[int], wanted: Sequence[str]) -> Column | None:
     """The column that names each row's instrument: by its header, or because it tells dates or price levels apart."""
     if len(table.columns) == 1:
         return None
@@ -52,7 +52,7 @@ def ticker_column(table: Table, rows: list[int], wanted: Sequence[str]) -> Colum
     return next(constant, None)
 
 
-def _holds_names(table: Table, column: Column, rows: list[int]) -> bool:
+def _holds_names(table: PriceTable, column: Column, rows: list[int]) -> bool:
     """Whether a column has text that is no date or time; or codes of four digits or more, as in Tokyo or Seoul."""
     if _STATUS.intersection(words_of(column.title)):
         return False
@@ -66,7 +66,7 @@ def _holds_names(table: Table, column: Column, rows: list[int]) -> bool:
     return not all(re.fullmatch(r"[012]?\d[0-5][05](00)?|(19|20)\d\d", code) for code in codes)  # times, years
 
 
-def _stacked(table: Table, columns: list[Column], rows: list[int], wanted: Sequence[str]) -> Column | None:
+def _stacked(table: PriceTable, columns: list[Column], rows: list[int], wanted: Sequence[str]) -> Column | None:
     """Where no dates repeat, the column that is asked for by one of its labels, or at whose changes the price leaps."""
     doubt = ""
     for column in columns:
@@ -89,7 +89,7 @@ def _stacked(table: Table, columns: list[Column], rows: list[int], wanted: Seque
     return None
 
 
-def _leaps(table: Table, rows: list[int], labels: list[str]) -> bool:
+def _leaps(table: PriceTable, rows: list[int], labels: list[str]) -> bool:
     """Whether the price moves far more from one label to the next than it does under one."""
     figures = [column for column in table.columns if column.numeric]
     prices = [c for c in figures if c.field in CLOSES] or [c for c in figures if _has_decimals(table, c)] or figures
@@ -107,12 +107,12 @@ def _leaps(table: Table, rows: list[int], labels: list[str]) -> bool:
     return step(across) > max(_LEAP * step(within), _LEAST_LEAP)
 
 
-def _has_decimals(table: Table, column: Column) -> bool:
+def _has_decimals(table: PriceTable, column: Column) -> bool:
     cells = table.sheet.column(column.at, list(islice(table.stamps, 20)))
     return column.numeric and any(re.search(r"\d[.,]\d", text_of(cell)) for cell in cells)
 
 
-def _filled_down(table: Table, column: Column, rows: list[int]) -> list[str]:
+def _filled_down(table: PriceTable, column: Column, rows: list[int]) -> list[str]:
     """A column's labels. Where each stands only at the top of its block, it holds for the blanks below."""
     cells = table.sheet.column(column.at, rows)
     known = {cell: text_of(cell) for cell in set(cells)}
@@ -124,7 +124,7 @@ def _filled_down(table: Table, column: Column, rows: list[int]) -> list[str]:
     return labels
 
 
-def holders_of(table: Table, ticker: Column | None, rows: list[int]) -> dict[str, list[int]]:
+def holders_of(table: PriceTable, ticker: Column | None, rows: list[int]) -> dict[str, list[int]]:
     """The rows of each instrument."""
     if ticker is None:
         return {"": rows}

@@ -92,8 +92,8 @@ def _merged(xml: bytes) -> list[Merge]:
     def column(letters: bytes) -> int:
         return sum(26**power * (letter - 64) for power, letter in enumerate(reversed(letters))) - 1
 
-    found = _MERGE.findall(xml, max(xml.rfind(b"sheetData"), 0))
-    return [Merge(column(letters), int(top), int(bottom)) for letters, top, bottom in found if top != bottom]
+    ranges = _MERGE.findall(xml, max(xml.rfind(b"sheetData"), 0))
+    return [Merge(column(letters), int(top), int(bottom)) for letters, top, bottom in ranges if top != bottom]
 
 
 def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
@@ -109,7 +109,7 @@ def unescaped(text: str) -> str:
     """Text of a prepared package as it was typed: ``_x000D_`` is a carriage return, and ``_x005F_`` an underscore."""
     if "_" not in text:
         return text
-    text = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text.replace(_SHIELD, ""))
+    text = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text.replace(_SHIELD, ""))
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 

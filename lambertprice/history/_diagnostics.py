@@ -94,18 +94,18 @@ def _jumps(history: History, returns: Array, scaled: Array) -> list[str]:
 
 
 def _stale_series(history: History, returns: Array, every: int) -> list[str]:
-    found = []
+    findings = []
     for name, prices, moves in zip(history.names, history.prices, returns, strict=True):
         changes = np.flatnonzero(np.concatenate([[1.0], moves, [1.0]]))
         runs = np.diff(changes) - 1
         at, run, share = changes[runs.argmax()], runs.max(), np.mean(np.diff(prices[::-every]) == 0)
         if share > _STALE_SHARE:
-            found.append(f"{shown(name)} does not move in {share:.0%} of its returns")
+            findings.append(f"{shown(name)} does not move in {share:.0%} of its returns")
         elif run >= _STALE_RUN * every:
-            found.append(
+            findings.append(
                 f"{shown(name)} stays at {prices[at]:.6g} from {history.dates[at]} to {history.dates[at + run]}"
             )
-    return found
+    return findings
 
 
 def _gaps(history: History, clock: Clock) -> list[str]:
@@ -134,15 +134,15 @@ def _shifted_dates(history: History, scaled: Array) -> list[str]:
     count = scaled.shape[-1]
     # Signs, so that no one large return decides.
     asset, *hedges = np.sign(scaled - np.median(scaled, axis=-1, keepdims=True))
-    found = []
+    findings = []
     for name, hedge in zip(history.names[1:], hedges, strict=True):
         lead, lag = abs(hedge[:-1] @ asset[1:]), abs(hedge[1:] @ asset[:-1])
         if max(lead, lag) > max(abs(hedge @ asset), 5 * math.sqrt(count), 0.1 * count):
             which = "next" if lead > lag else "previous"
-            found.append(
+            findings.append(
                 f"{shown(name)} moves more with the {which} return of {shown(history.names[0])} than with the same"
             )
-    return found
+    return findings
 
 
 def _tamed(returns: Array) -> Array:
@@ -188,7 +188,7 @@ def _different_hours(history: History, scaled: Array) -> list[str]:
     """
     if (count := scaled.shape[-1]) < _FEW_RETURNS:
         return []
-    tamed, names, least, found = _tamed(scaled), history.names, _beyond_chance(history), []
+    tamed, names, least, findings = _tamed(scaled), history.names, _beyond_chance(history), []
     for early, late in _pairs(history):
         # A trend that both share, or noise in one's closes, would show both ways round.
         lag, lead = (_correlation(tamed[one, 1:], tamed[other, :-1]) for one, other in ((early, late), (late, early)))
@@ -199,29 +199,29 @@ def _different_hours(history: History, scaled: Array) -> list[str]:
         rise = np.diff(np.arctanh(np.minimum(np.abs([daily, weekly]), 0.999)))[0] / math.sqrt(_RISE_VARIANCE / count)
         score = _follows(tamed[early, 1:], tamed[late, 1:], tamed[late, :-1])[1]
         if min(score, rise) > 2 and (score + rise) / _SUM_DEVIATION > least:
-            found.append(
+            findings.append(
                 f"{shown(names[early])} also moves with the previous return of {shown(names[late])}, so their "
                 f"correlation is {daily:.2f} over one date and {weekly:.2f} over five"
             )
-    return found
+    return findings
 
 
 def _carried_forward(history: History, returns: Array) -> list[str]:
     """Series that catch up after standing still. A price that truly did not move has nothing to make up for."""
-    tamed, names, least, found = _tamed(returns), history.names, _beyond_chance(history), {}
+    tamed, names, least, findings = _tamed(returns), history.names, _beyond_chance(history), {}
     still = returns == 0
     resumes = still[:, :-1] & ~still[:, 1:]
     often = resumes.sum(axis=1) >= max(_LEAST_CARRIED * returns.shape[-1], 10)
     for row, other in _pairs(history):
-        if often[row] and row not in found:
+        if often[row] and row not in findings:
             at = np.flatnonzero(resumes[row])
             corr, score = _follows(tamed[row, at + 1], tamed[other, at + 1], tamed[other, at])
             if corr > _LEAST_CAUGHT_UP and score > least:
-                found[row] = (
+                findings[row] = (
                     f"{shown(names[row])} seems to be carried forward: it repeats its price on {still[row].mean():.0%} "
                     f"of the dates, and then catches up with {shown(names[other])}"
                 )
-    return list(found.values())
+    return list(findings.values())
 
 
 def reversion_p_values(history: History, every: int) -> list[float]:

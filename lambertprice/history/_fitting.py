@@ -77,15 +77,15 @@ def successive(prices: Array, clock: Clock, every: int) -> Sampled:
 
 def _fit(sampled: Sampled, reverting: bool, today: Array, count: float, average: Callable[[Returns], Moments]) -> Fit:
     """``average`` takes moments over the window or windows, whose latest basis is ``today``."""
-    found = average(sampled.returns)
+    noise = average(sampled.returns)
     basis: tuple[Array, ...] = ()
-    if reverting and np.all(found.covariance[..., 1, 1] > _STILL**2):  # a still hedge is refused, with its dates
+    if reverting and np.all(noise.covariance[..., 1, 1] > _STILL**2):  # a still hedge is refused, with its dates
         reversion = fit_reversion(average(sampled.regression_rows()), today, sampled.step, count)
-        found, basis = instantaneous(found, reversion.step_share), (reversion.rate, reversion.gap)
-    vol = np.sqrt(np.diagonal(found.covariance, axis1=-2, axis2=-1))
+        noise, basis = instantaneous(noise, reversion.step_share), (reversion.rate, reversion.gap)
+    vol = np.sqrt(np.diagonal(noise.covariance, axis1=-2, axis2=-1))
     scale = np.maximum(vol, _STILL)
-    corr = np.clip(found.covariance / (scale[..., None] * scale[..., None, :]), -1, 1)
-    return Fit(found.mean + vol**2 / 2, vol, np.where(np.eye(vol.shape[-1], dtype=bool), 1.0, corr), *basis)
+    corr = np.clip(noise.covariance / (scale[..., None] * scale[..., None, :]), -1, 1)
+    return Fit(noise.mean + vol**2 / 2, vol, np.where(np.eye(vol.shape[-1], dtype=bool), 1.0, corr), *basis)
 
 
 def fit(sampled: Sampled, weights: Array, reverting: bool) -> Fit:
@@ -100,15 +100,15 @@ def trailing_fits(history: History, clock: Clock, places: Places, window: int, s
     sampled = _sampled(history.prices, clock, every, slice(None, -every), slice(every, None))
     weights, lasts = weights_of(window // every, settings.halflife, every), places - every
     today, count = sampled.closing_basis[lasts], effective_count(weights)
-    found = _fit(sampled, settings.reverting, today, count, lambda rows: trailing_moments(rows, weights, every, lasts))
+    fits = _fit(sampled, settings.reverting, today, count, lambda rows: trailing_moments(rows, weights, every, lasts))
     for refuse in (refuse_still, refuse_repeats):
-        refuse(found, history.names, history.dates[places - window], history.dates[places])
-    return found
+        refuse(fits, history.names, history.dates[places - window], history.dates[places])
+    return fits
 
 
-def refuse_still(found: Fit, names: list[str], first: Dates, last: Dates) -> None:
+def refuse_still(estimates: Fit, names: list[str], first: Dates, last: Dates) -> None:
     """``first`` and ``last`` are each window's dates."""
-    if (still := np.atleast_2d(found.vol <= _STILL)).any():
+    if (still := np.atleast_2d(estimates.vol <= _STILL)).any():
         window, row = np.argwhere(still)[0]
         raise ValueError(
             f"{shown(names[row])} has the same return at every step from {first[window]} to {last[window]}, so it has "
@@ -116,9 +116,9 @@ def refuse_still(found: Fit, names: list[str], first: Dates, last: Dates) -> Non
         )
 
 
-def unexplained_shares(found: Fit) -> Array:
+def unexplained_shares(estimates: Fit) -> Array:
     """For each hedge, the share of its variance that the hedges before it leave unexplained: 0 if it repeats them."""
-    left = found.corr[..., 1:, 1:].copy()
+    left = estimates.corr[..., 1:, 1:].copy()
     shares = np.zeros(left.shape[:-1])
     for at in range(left.shape[-1]):
         shares[..., at] = share = np.where(left[..., at, at] < _REPEATS, 0, left[..., at, at])
@@ -127,8 +127,8 @@ def unexplained_shares(found: Fit) -> Array:
     return shares
 
 
-def refuse_repeats(found: Fit, names: list[str], first: Dates, last: Dates) -> None:
-    if (repeated := np.atleast_2d(unexplained_shares(found) == 0)).any():
+def refuse_repeats(estimates: Fit, names: list[str], first: Dates, last: Dates) -> None:
+    if (repeated := np.atleast_2d(unexplained_shares(estimates) == 0)).any():
         window, row = np.argwhere(repeated)[0]
         raise ValueError(
             f"the returns of {shown(names[row + 1])} from {first[window]} to {last[window]} are a mix of the other "
@@ -136,31 +136,31 @@ def refuse_repeats(found: Fit, names: list[str], first: Dates, last: Dates) -> N
         )
 
 
-def market_of(found: Fit, spot: Numbers, settings: Settings, adjusted: bool) -> AnyMarket:
+def market_of(estimates: Fit, spot: Numbers, settings: Settings, adjusted: bool) -> AnyMarket:
     """A `Market` for one hedge or none, and a `BasketMarket` for several. Drifts are total returns.
 
     ``adjusted`` says that the asset's prices have its dividends in them.
     """
-    rate, hedges = settings.rate, found.vol.shape[-1] - 1
+    rate, hedges = settings.rate, estimates.vol.shape[-1] - 1
     paid_out = 0.0 if adjusted else settings.dividend_yield
-    drift = found.drift[..., 0] + paid_out if settings.historical else rate - settings.carry
-    own: dict[str, Any] = {"spot": spot, "drift": drift, "vol": found.vol[..., 0], "rate": rate}
+    drift = estimates.drift[..., 0] + paid_out if settings.historical else rate - settings.carry
+    own: dict[str, Any] = {"spot": spot, "drift": drift, "vol": estimates.vol[..., 0], "rate": rate}
     own["dividend_yield"] = settings.dividend_yield
     if not hedges:
         return Market(**own, hedge_drift=rate, hedge_vol=own["vol"], corr=0.0)
     # A future's price leaves out the interest on its notional, which a total return has.
-    excess = found.drift[..., 1:] if settings.historical else np.zeros(hedges)
+    excess = estimates.drift[..., 1:] if settings.historical else np.zeros(hedges)
     financed = settings.futures or not settings.historical
     if hedges == 1:
         hedge_drift = excess[..., 0] + rate if financed else excess[..., 0]
-        own |= {"reversion": found.reversion, "gap": found.gap}
-        return Market(**own, hedge_drift=hedge_drift, hedge_vol=found.vol[..., 1], corr=found.corr[..., 0, 1])
+        own |= {"reversion": estimates.reversion, "gap": estimates.gap}
+        return Market(**own, hedge_drift=hedge_drift, hedge_vol=estimates.vol[..., 1], corr=estimates.corr[..., 0, 1])
     return BasketMarket(
         **own,
         hedge_drift=excess + last_axis(rate) if financed else excess,
-        hedge_vol=found.vol[..., 1:],
-        corr=attainable(found.corr[..., 0, 1:], found.corr[..., 1:, 1:]),
-        hedge_corr=found.corr[..., 1:, 1:],
+        hedge_vol=estimates.vol[..., 1:],
+        corr=attainable(estimates.corr[..., 0, 1:], estimates.corr[..., 1:, 1:]),
+        hedge_corr=estimates.corr[..., 1:, 1:],
     )
 
 

@@ -28,7 +28,7 @@ class ArrowTable(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-class Column(NamedTuple):
+class NamedSeries(NamedTuple):
     """One instrument's prices."""
 
     series: pd.Series[Any]
@@ -113,7 +113,7 @@ def _refuse_unnamed_bars(role: str, frame: pd.DataFrame) -> None:
         raise ValueError(named(role) + message + "or a list of Series if they are several")
 
 
-def _close_of(role: str, frame: pd.DataFrame, fields: dict[int, str | None], name: str) -> tuple[int, Column]:
+def _close_of(role: str, frame: pd.DataFrame, fields: dict[int, str | None], name: str) -> tuple[int, NamedSeries]:
     """The place and the prices of the best close among one instrument's bars. ``fields`` are by place."""
     places = {field: at for at, field in reversed(fields.items())}
     if not (close := next((field for field in CLOSES if field in places), None)):
@@ -124,10 +124,10 @@ def _close_of(role: str, frame: pd.DataFrame, fields: dict[int, str | None], nam
             named(role) + f" holds one instrument's bars, so its close was used, and not {listed(others)}", DataWarning
         )
     series, plain = frame.iloc[:, places[close]], frame.iloc[:, places["close"]] if "close" in places else None
-    return places[close], Column(series, name, _adjustment(series, plain) if close == "adjusted" else {})
+    return places[close], NamedSeries(series, name, _adjustment(series, plain) if close == "adjusted" else {})
 
 
-def _closes(role: str, frame: pd.DataFrame) -> list[Column]:
+def _closes(role: str, frame: pd.DataFrame) -> list[NamedSeries]:
     """The frame's columns, with the best close in place of each instrument's bars."""
     headings, labels, notes = _headings(frame), [str(label) for label in frame.columns], frame.attrs
     require_few(role, sum(field is None for _, field in headings), MOST_CANDIDATES)
@@ -137,17 +137,17 @@ def _closes(role: str, frame: pd.DataFrame) -> list[Column]:
     places: dict[str, list[int]] = {}
     for at, (instrument, _) in enumerate(headings):
         places.setdefault(instrument, []).append(at)
-    found = {}
+    closes = {}
     for instrument, own in places.items():
         fields = {at: headings[at][1] for at in own if numeric[at] or headings[at][1]}
         if _are_bars(list(fields.values())):
             at, column = _close_of(role, frame, fields, instrument or role)
-            found[at] = column._replace(notes={**notes, **column.notes})
+            closes[at] = column._replace(notes={**notes, **column.notes})
         else:
-            found |= {at: Column(frame.iloc[:, at], labels[at], notes) for at in own}
-    if len(found) == len(labels):
+            closes |= {at: NamedSeries(frame.iloc[:, at], labels[at], notes) for at in own}
+    if len(closes) == len(labels):
         _refuse_unnamed_bars(role, frame)
-    return [found[at] for at in sorted(found)]
+    return [closes[at] for at in sorted(closes)]
 
 
 def require_few(role: str, count: int, most: int, cure: str = "") -> None:
@@ -166,11 +166,11 @@ def _adjustment(adjusted: pd.Series[Any], plain: pd.Series[Any] | None) -> dict[
     return {"adjusted": True}
 
 
-def columns_of(role: str, given: Any, name: object = None) -> list[Column]:
+def columns_of(role: str, given: Any, name: object = None) -> list[NamedSeries]:
     """Each instrument in ``given``, which is what the argument ``role`` held. ``name`` is for a lone one."""
     table = _as_pandas(role, given)
     if isinstance(table, pd.Series):
-        found = [Column(table, role if table.name is None else str(table.name), table.attrs)]
+        columns = [NamedSeries(table, role if table.name is None else str(table.name), table.attrs)]
     else:
-        found = _closes(role, table)
-    return [found[0]._replace(name=str(name))] if name is not None and len(found) == 1 else found
+        columns = _closes(role, table)
+    return [columns[0]._replace(name=str(name))] if name is not None and len(columns) == 1 else columns

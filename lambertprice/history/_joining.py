@@ -17,7 +17,14 @@ from lambertprice._base.numbers import Array, as_floats
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.dates import local_days
 from lambertprice._io.sheet import listed, shown
-from lambertprice.history._frames import MOST_CANDIDATES, ArrowTable, Column, columns_of, is_written_date, require_few
+from lambertprice.history._frames import (
+    MOST_CANDIDATES,
+    ArrowTable,
+    NamedSeries,
+    columns_of,
+    is_written_date,
+    require_few,
+)
 
 Prices: TypeAlias = "pd.Series[Any] | pd.DataFrame | ArrowTable"
 Hedges: TypeAlias = "Prices | Sequence[Prices] | Mapping[str, Prices]"
@@ -144,7 +151,7 @@ def moments_of(index: pd.Index[Any], name: str) -> Dates:
     return moments
 
 
-def instrument_of(column: Column, moments: Dates, intraday: list[str]) -> Instrument:
+def instrument_of(column: NamedSeries, moments: Dates, intraday: list[str]) -> Instrument:
     """``moments`` are those of the column's index. Its name joins ``intraday`` if a day has several prices."""
     series, name, notes = column
     prices = as_floats(f"the prices of {shown(name)}", series)
@@ -167,21 +174,21 @@ def instrument_of(column: Column, moments: Dates, intraday: list[str]) -> Instru
     return Instrument(name, dates[last], prices[last], notes)
 
 
-def _hedge_columns(role: str, hedges: Any, together: bool) -> list[Column]:
+def _hedge_columns(role: str, hedges: Any, together: bool) -> list[NamedSeries]:
     if isinstance(hedges, Mapping):
-        found = [column for name, each in hedges.items() for column in columns_of(f"each of {role}", each, name)]
+        columns = [column for name, each in hedges.items() for column in columns_of(f"each of {role}", each, name)]
     elif isinstance(hedges, list | tuple):
-        found = [column for at, each in enumerate(hedges, 1) for column in columns_of(f"{role} {at}", each)]
+        columns = [column for at, each in enumerate(hedges, 1) for column in columns_of(f"{role} {at}", each)]
     else:
-        found = columns_of(role, hedges)
-    if not found:
+        columns = columns_of(role, hedges)
+    if not columns:
         raise ValueError(Argument(role) + " holds no series")
     cure = ": leave out the basket with " + Argument("basket", False) if together and role == "candidates" else ""
-    require_few(role, len(found), MOST_ASSETS if together else MOST_CANDIDATES, cure)
-    name, count = Counter(name for _, name, _ in found).most_common(1)[0]
+    require_few(role, len(columns), MOST_ASSETS if together else MOST_CANDIDATES, cure)
+    name, count = Counter(name for _, name, _ in columns).most_common(1)[0]
     if count > 1:
         raise ValueError(Argument(role) + f" has {count} series named {shown(name)}: give each a name of its own")
-    return found
+    return columns
 
 
 def join(

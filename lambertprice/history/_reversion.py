@@ -65,20 +65,20 @@ def fit_reversion(rows: Moments, today: Array, step: float, count: float) -> Rev
     return Reversion(0.0 - np.log(kept) / step, today - rows.mean[..., 2], step_share)
 
 
-def instantaneous(found: Moments, step_share: Array) -> Moments:
+def instantaneous(over_step: Moments, step_share: Array) -> Moments:
     """The moments of the asset's and the hedge's noise, from those of their returns over a step.
 
     Part of each shock to X has gone by the end of its step. That scales both the variance of ΔX and its covariance
     with the hedge's return by ``step_share``. Daily, it is within 2% of 1 for a λ below 10.
     """
-    asset, both, hedge = (found.covariance[..., one, other] for one, other in ((0, 0), (0, 1), (1, 1)))
+    asset, both, hedge = (over_step.covariance[..., one, other] for one, other in ((0, 0), (0, 1), (1, 1)))
     lost = 1 / step_share - 1
-    covariance = found.covariance.copy()
+    covariance = over_step.covariance.copy()
     covariance[..., 0, 0] = asset + lost * (asset - hedge)
     covariance[..., 0, 1] = covariance[..., 1, 0] = both + lost * (both - hedge)
     # A sample that is far from stationary can leave no such noise. Its plain moments then stand.
     possible = covariance[..., 0, 0] * hedge > covariance[..., 0, 1] ** 2
-    return Moments(found.mean, np.where(possible[..., None, None], covariance, found.covariance))
+    return Moments(over_step.mean, np.where(possible[..., None, None], covariance, over_step.covariance))
 
 
 def rate_error(rows: Returns, weights: Array, rate: float, step: float) -> float:

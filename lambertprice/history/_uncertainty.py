@@ -15,14 +15,14 @@ from lambertprice.history._settings import Settings
 from lambertprice.market import AnyMarket, BasketMarket
 
 
-def standard_errors(sampled: Sampled, weights: Array, found: Fit, settings: Settings) -> dict[str, Values]:
+def standard_errors(sampled: Sampled, weights: Array, estimates: Fit, settings: Settings) -> dict[str, Values]:
     """From each return's influence on an estimate, which allows for fat tails.
 
     A small sample has thin tails by chance, so no error is put below the one that normal returns would give.
     """
     count = effective_count(weights)
     years = float((sampled.returns.years * weights).sum() * (count / weights.sum()))
-    z = shocks(sampled.returns, weights)[1] / found.vol[:, None]
+    z = shocks(sampled.returns, weights)[1] / estimates.vol[:, None]
     shares = weights / math.sqrt(weights @ weights / len(weights))
 
     def error(influence: Array, if_normal: Values) -> Values:
@@ -31,11 +31,11 @@ def standard_errors(sampled: Sampled, weights: Array, found: Fit, settings: Sett
         return np.maximum(spread, if_normal) / math.sqrt(count - 1)
 
     def corr_error(row: int) -> Values:
-        corr = found.corr[row, 1:]
+        corr = estimates.corr[row, 1:]
         return error(z[row] * z[1:] - corr[:, None] * (z[row] ** 2 + z[1:] ** 2) / 2, 1 - corr**2)
 
-    vol = found.vol * error(z**2 / 2, math.sqrt(0.5))
-    drift = found.vol * np.hypot(1 / math.sqrt(years), vol)
+    vol = estimates.vol * error(z**2 / 2, math.sqrt(0.5))
+    drift = estimates.vol * np.hypot(1 / math.sqrt(years), vol)
     errors: dict[str, Values] = {"vol": float(vol[0])}
     by_hedge = {"hedge_vol": vol[1:], "corr": corr_error(0)}
     if settings.historical:
@@ -45,9 +45,9 @@ def standard_errors(sampled: Sampled, weights: Array, found: Fit, settings: Sett
     elif len(z) > 2:
         errors |= by_hedge | {"hedge_corr": np.array([corr_error(row) for row in range(1, len(z))])}
     if settings.reverting:
-        spread, rate = found.vol * [1, -1], float(found.reversion)
+        spread, rate = estimates.vol * [1, -1], float(estimates.reversion)
         errors["reversion"] = rate_error(sampled.regression_rows(), weights, rate, sampled.step)
-        errors["gap"] = gap_error(max(float(spread @ found.corr @ spread), 0.0), rate, years)
+        errors["gap"] = gap_error(max(float(spread @ estimates.corr @ spread), 0.0), rate, years)
     return errors
 
 

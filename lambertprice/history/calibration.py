@@ -79,8 +79,8 @@ class Calibration(Tabular):
         Examples
         --------
         >>> from lambertprice import Stock, examples, price, read_prices
-        >>> found = calibrate(read_prices(examples.path("share")), read_prices(examples.path("index")))
-        >>> bids = price(Stock(quantity=200_000, maturity=1.5), found.sample(1000, rng=0), 3e-7)
+        >>> fitted = calibrate(read_prices(examples.path("share")), read_prices(examples.path("index")))
+        >>> bids = price(Stock(quantity=200_000, maturity=1.5), fitted.sample(1000, rng=0), 3e-7)
         >>> low, high = np.quantile(bids, [0.05, 0.95])
         """
         count = whole("n", n, 1)
@@ -161,8 +161,8 @@ def calibrate(
     Examples
     --------
     >>> from lambertprice import examples, read_prices
-    >>> found = calibrate(read_prices(examples.path("share")), read_prices(examples.path("index")), rate=0.03)
-    >>> round(found.market.corr, 2), round(found.standard_errors["corr"], 2), found.periods_per_year
+    >>> fitted = calibrate(read_prices(examples.path("share")), read_prices(examples.path("index")), rate=0.03)
+    >>> round(fitted.market.corr, 2), round(fitted.standard_errors["corr"], 2), fitted.periods_per_year
     (0.73, 0.02, 252.0)
     """
     settings = check_settings(
@@ -178,11 +178,11 @@ def calibrate(
     sample = take_sample(asset, hedge, start, end, settings)
     history, hedges = sample.history, tuple(sample.history.names[1:])
     require_one_hedge(settings, len(hedges))
-    found = fit(sample.sampled, sample.weights, settings.reverting)
+    estimates = fit(sample.sampled, sample.weights, settings.reverting)
     for refuse in (refuse_still, refuse_repeats):
-        refuse(found, history.names, history.dates[:1], history.dates[-1:])
-    market = market_of(found, history.prices[0, -1] if spot is None else spot, settings, history.adjusted)
-    sample.warn(settings, found, has_spot=spot is not None)
+        refuse(estimates, history.names, history.dates[:1], history.dates[-1:])
+    market = market_of(estimates, history.prices[0, -1] if spot is None else spot, settings, history.adjusted)
+    sample.warn(settings, estimates, has_spot=spot is not None)
     p_value = None
     if settings.reverting:
         (p_value,) = reversion_p_values(history, settings.every)
@@ -191,7 +191,7 @@ def calibrate(
     first, last = stamps(history.dates[[0, -1]])
     return Calibration(
         market=market._with_assets(pd.Index(hedges)) if isinstance(market, BasketMarket) else market,
-        standard_errors=standard_errors(sample.sampled, sample.weights, found, settings),
+        standard_errors=standard_errors(sample.sampled, sample.weights, estimates, settings),
         observations=len(sample.weights),
         dropped=history.dropped(),
         as_of=last,

@@ -37,10 +37,10 @@ def _fit_in_pairs(sample: Sample, every: int, reverting: bool) -> Fit:
     """The asset with each candidate, without the candidates' correlations with each other."""
     history = sample.history
     pairs = np.stack(np.broadcast_arrays(history.prices[0], history.prices[1:]), axis=1)
-    found = fit(successive(pairs, sample.clock, every), sample.weights, reverting)
-    vols = np.append(found.vol[0, 0], found.vol[:, 1])
-    refuse_still(found._replace(vol=vols), history.names, history.dates[:1], history.dates[-1:])
-    return found
+    estimates = fit(successive(pairs, sample.clock, every), sample.weights, reverting)
+    vols = np.append(estimates.vol[0, 0], estimates.vol[:, 1])
+    refuse_still(estimates._replace(vol=vols), history.names, history.dates[:1], history.dates[-1:])
+    return estimates
 
 
 def _basket_members(sample: Sample, together: Fit) -> list[int]:
@@ -59,10 +59,10 @@ def _basket_members(sample: Sample, together: Fit) -> list[int]:
 def _valued(held: Position, method: PriceMethod) -> Valuation:
     """Its figures are the bid, and the cash in each traded asset that offsets the claim."""
     priced = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
-    found = engine_for(priced, method).value(priced, DELTA, method="lambert" if method == "lambert" else "exact")
-    cash = offsetting_hedge(held.market, 0.0, held.market.spot * found.d_spot, found.figures.get("d_gap"))
-    return found._replace(
-        figures={"price": mean_variance_bid(held) if priced is not held else found.price, "cash": cash}
+    valuation = engine_for(priced, method).value(priced, DELTA, method="lambert" if method == "lambert" else "exact")
+    cash = offsetting_hedge(held.market, 0.0, held.market.spot * valuation.d_spot, valuation.figures.get("d_gap"))
+    return valuation._replace(
+        figures={"price": mean_variance_bid(held) if priced is not held else valuation.price, "cash": cash}
     )
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Series(NamedTuple):
+class FileSeries(NamedTuple):
     name: str
     path: str
     prices: pd.Series[float]
@@ -33,12 +33,12 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Histories:
-    series: list[Series]
+    series: list[FileSeries]
     """The asset or its peers, and then the hedges."""
     peers: int = 0
 
     @property
-    def assets(self) -> list[Series]:
+    def assets(self) -> list[FileSeries]:
         return self.series[: self.peers or 1]
 
     @property
@@ -109,7 +109,7 @@ def _for_one_side(message: Message, options: Options, role: str) -> Message:
     return Message(*parts)
 
 
-def _read(options: Options, role: str, path: str, columns: list[str]) -> list[Series]:
+def _read(options: Options, role: str, path: str, columns: list[str]) -> list[FileSeries]:
     settings = _settings(options, role)
     settings["column"] = columns + settings["column"] or None
     with blaming(options.flag("peers" if role == "asset" and "peers" in options else role)):
@@ -118,29 +118,29 @@ def _read(options: Options, role: str, path: str, columns: list[str]) -> list[Se
             frame = lp.read_prices(path, **settings)
         except ValueError as error:
             raise ValueError(_for_one_side(message_of(error), options, role)) from error
-    return [Series(str(name), path, frame[name].dropna()) for name in frame.columns]
+    return [FileSeries(str(name), path, frame[name].dropna()) for name in frame.columns]
 
 
-def _listed(found: list[Series]) -> str:
-    return ", ".join(repr(each.name) for each in found[:12]) + (", ..." if len(found) > 12 else "")
+def _listed(series: list[FileSeries]) -> str:
+    return ", ".join(repr(each.name) for each in series[:12]) + (", ..." if len(series) > 12 else "")
 
 
-def _told_apart(found: list[Series]) -> list[Series]:
+def _told_apart(series: list[FileSeries]) -> list[FileSeries]:
     """Instruments of one name also get their file's, and if that is not enough, a number."""
-    for marks in ([each.path for each in found], range(len(found))):
-        counts = Counter(each.name for each in found)
-        found = [
-            x._replace(name=f"{x.name} ({m})") if counts[x.name] > 1 else x for x, m in zip(found, marks, strict=True)
+    for marks in ([each.path for each in series], range(len(series))):
+        counts = Counter(each.name for each in series)
+        series = [
+            x._replace(name=f"{x.name} ({m})") if counts[x.name] > 1 else x for x, m in zip(series, marks, strict=True)
         ]
-    return [each._replace(prices=each.prices.rename(each.name)) for each in found]
+    return [each._replace(prices=each.prices.rename(each.name)) for each in series]
 
 
-def _read_hedges(options: Options, paths: list[str], asset: Series | None) -> list[Series]:
+def _read_hedges(options: Options, paths: list[str], asset: FileSeries | None) -> list[FileSeries]:
     columns = options.get("hedge_column", [])
     if len(paths) > 1 and len(columns) not in (0, 1, len(paths)):
         raise ValueError(f"--hedge-column has {len(columns)} names for {len(paths)} files: give one, or one for each")
     one_each = len(paths) > 1 and len(columns) > 1
-    hedges: list[Series] = []
+    hedges: list[FileSeries] = []
     for at, path in enumerate(paths):
         for each in _read(options, "hedge", path, [columns[at]] if one_each else columns):
             twins = [x for x in (asset, *hedges) if x and x.name == each.name and x.prices.equals(each.prices)]
@@ -159,15 +159,15 @@ def read_histories(options: Options, *, hedged: bool = True, missing: str = "--h
     for name, paths in (("sheet", [path, *others]), ("asset_sheet", [path]), ("hedge_sheet", others)):
         check_sheet(options, name, paths)
     has_hedge = any(name in options for name in ("hedge", "hedge_column", "hedge_sheet"))
-    found = _read(options, "asset", path, options.get("asset_column", []))
-    if len(found) > 1:
+    assets = _read(options, "asset", path, options.get("asset_column", []))
+    if len(assets) > 1:
         raise ValueError(
-            f"--asset: {path} has {len(found)} instruments ({_listed(found)}): choose one with --asset-column"
+            f"--asset: {path} has {len(assets)} instruments ({_listed(assets)}): choose one with --asset-column"
         )
     if hedged and not has_hedge:
         raise ValueError(f"{missing}, or name instruments of the asset's file with --hedge-column")
-    hedges = _read_hedges(options, options.get("hedge", [path]), found[0]) if hedged else []
-    return Histories(_told_apart(found + hedges))
+    hedges = _read_hedges(options, options.get("hedge", [path]), assets[0]) if hedged else []
+    return Histories(_told_apart(assets + hedges))
 
 
 def read_peers(options: Options, *, hedged: bool) -> Histories:
@@ -178,7 +178,7 @@ def read_peers(options: Options, *, hedged: bool) -> Histories:
     if hedged and not others and not (len(paths) == 1 and "hedge_column" in options):
         raise ValueError("--hedge is missing: give it or --no-hedge")
     hedges = _read_hedges(options, options.get("hedge", paths), None) if hedged else []
-    peers: list[Series] = []
+    peers: list[FileSeries] = []
     for each in (each for path in paths for each in _read(options, "asset", path, options.get("asset_column", []))):
         if not any(each.prices.equals(other.prices) for other in peers + hedges):
             peers.append(each)

@@ -129,9 +129,11 @@ def _from_files(options: Options, traded: bool) -> MarketSource:
     settings = estimation(options, traded) | options.pick("spot")
     histories = read_histories(options, hedged=traded, missing="--hedge is missing: give it or --no-hedge")
     note_futures(settings, "figure")
-    found = lp.calibrate(histories.asset, histories.hedges or None, **settings)
-    given, date = _overrides(options, len(found.hedges)), options.get("valuation_date", found.as_of.date())
-    return MarketSource(found.market.replace(**given), list(found.hedges), date, histories, found, given)
+    calibration = lp.calibrate(histories.asset, histories.hedges or None, **settings)
+    given, date = _overrides(options, len(calibration.hedges)), options.get("valuation_date", calibration.as_of.date())
+    return MarketSource(
+        calibration.market.replace(**given), list(calibration.hedges), date, histories, calibration, given
+    )
 
 
 def _from_peers(options: Options, traded: bool) -> MarketSource:
@@ -144,9 +146,9 @@ def _from_peers(options: Options, traded: bool) -> MarketSource:
         with blaming(f"--peers: {each.name}"):
             peers[each.name] = lp.calibrate(each.prices, histories.hedges or None, **settings)
     with blaming("--peers"):
-        market = median_market([found.market for found in peers.values()])
-    last = max(found.as_of for found in peers.values()).date()
-    if old := [name for name, found in peers.items() if last - found.as_of.date() > _STALE]:
+        market = median_market([peer.market for peer in peers.values()])
+    last = max(peer.as_of for peer in peers.values()).date()
+    if old := [name for name, peer in peers.items() if last - peer.as_of.date() > _STALE]:
         note(f"the prices of {', '.join(old)} end before those of the other peers, which run to {last}")
     given, date = _overrides(options, len(histories.hedges)), options.get("valuation_date", last)
     return MarketSource(market.replace(**given), list(histories.hedges), date, histories, None, given, peers)
