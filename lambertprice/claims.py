@@ -8,6 +8,7 @@ from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 
+from lambertprice._base.events import Events, Payment
 from lambertprice._base.inputs import Input, Select, Shape, aligned, frozen_input
 from lambertprice._base.labels import Index, common_index, index_of, labelled, without_axis
 from lambertprice._base.messages import Argument
@@ -53,6 +54,14 @@ class Claim(Input, Generic[Kind]):
     """Of a simple claim."""
     _strike: Raw = 0.0
     """Of a simple claim; 0 if it has none."""
+    _linear: bool = False
+    """Whether it is stock and cash alone, on any dates or averages."""
+    _rises: bool = False
+    """Of a simple claim: whether a unit pays the spot, less a constant, once that is high enough."""
+    _jumps: bool = False
+    """Of a simple claim: whether its payoff may jump."""
+    _earns_dividends: bool = False
+    """Of a simple claim."""
 
     # So that an array or a Series on the left leaves the product to the claim.
     __array_ufunc__ = None
@@ -62,6 +71,24 @@ class Claim(Input, Generic[Kind]):
     def legs(self) -> tuple[Claim, ...]:
         """The simple claims of which this is the sum."""
         return (self,)
+
+    @functools.cached_property
+    def _events(self) -> Events[Claim]:
+        """What it does. The claim is immutable, so the list is made once."""
+        return self._list_events()
+
+    def _list_events(self) -> Events[Claim]:
+        return Events((Payment(self, self._paid_at, np.asarray(self._maturity)[..., None]),))
+
+    @property
+    def _functions(self) -> list[Custom]:
+        """Its legs that the kernels cannot evaluate. Those within an average belong to that payment's payoff."""
+        return [leg for leg in self.legs if isinstance(leg, Custom)]
+
+    @property
+    def _shares(self) -> Any:
+        """The quantity of its stock legs together."""
+        return sum((leg._quantity for leg in self.legs if isinstance(leg, Stock)), 0.0)
 
     @property
     def _paid_at(self) -> Raw:
@@ -125,6 +152,10 @@ class Claim(Input, Generic[Kind]):
 
         parts = tuple(self._selected(functools.partial(part, at)) for at in range(count))
         return Portfolio(parts=parts) if count > 1 else parts[0]
+
+    def _unit_size(self, price: Raw, deviation: Raw) -> Any:
+        """Of a simple claim: what a unit counts in `notional`."""
+        return price
 
     def _require_summable(self) -> None:
         """Only an American is not."""
@@ -229,10 +260,16 @@ class Stock(_Leg[Kind]):
     quantity: Kind | float = 1.0
     dividends: bool = True
 
+    _linear = _rises = True
+
     def __post_init__(self) -> None:
         if self.dividends is not True:
             self.__dict__["dividends"] = truth("dividends", self.dividends)
         super().__post_init__()
+
+    @property
+    def _earns_dividends(self) -> bool:  # type: ignore[override]
+        return self.dividends
 
     def _unit(self, spot: Raw) -> Any:
         return spot
@@ -245,8 +282,13 @@ class Cash(_Leg[Kind]):
     maturity: Kind
     quantity: Kind | float = 1.0
 
+    _linear = True
+
     def _unit(self, spot: Raw) -> Any:
         return 1 + nan_where_missing(spot)
+
+    def _unit_size(self, price: Raw, deviation: Raw) -> Any:
+        return 0.0
 
 
 class Put(_Option[Kind]):
@@ -259,18 +301,27 @@ class Put(_Option[Kind]):
 class Call(_Option[Kind]):
     """Pays max(S − strike, 0) a unit."""
 
+    _rises = True
+
     def _unit(self, spot: Raw) -> Any:
         return np.maximum(spot - self._strike, 0)
 
 
-class DigitalPut(_Option[Kind]):
+class _Digital(_Option[Kind]):
+    _jumps = True
+
+    def _unit_size(self, price: Raw, deviation: Raw) -> Any:
+        return 1.0
+
+
+class DigitalPut(_Digital[Kind]):
     """Pays 1 a unit if S ≤ strike."""
 
     def _unit(self, spot: Raw) -> Any:
         return np.heaviside(self._strike - spot, 1)
 
 
-class DigitalCall(_Option[Kind]):
+class DigitalCall(_Digital[Kind]):
     """Pays 1 a unit if S > strike."""
 
     def _unit(self, spot: Raw) -> Any:
@@ -290,6 +341,8 @@ class Custom(_Leg[Kind]):
     quantity: Kind | float = 1.0
     breaks: Sequence[float] = ()
     bounded: bool = False
+
+    _jumps = True
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -317,6 +370,10 @@ class Custom(_Leg[Kind]):
         paid = np.full(spots.shape, np.nan)
         paid[known] = values
         return paid.reshape(np.shape(spot))
+
+    def _unit_size(self, price: Raw, deviation: Raw) -> Any:
+        nearby = np.asarray(price)[..., None] * np.exp(np.asarray(deviation)[..., None] * np.arange(-2.0, 3.0))
+        return abs(self._unit(nearby)).max(axis=-1)
 
 
 class Composite(Claim):
@@ -354,6 +411,17 @@ class Portfolio(Composite):
     def legs(self) -> tuple[Claim, ...]:
         return self.parts
 
+    @functools.cached_property
+    def _linear(self) -> bool:  # type: ignore[override]
+        return all(part._linear for part in self.parts)
+
+    def _list_events(self) -> Events[Claim]:
+        return Events.joined([part._events for part in self.parts])
+
+    def _require_own_lists(self, positions: Index) -> None:
+        for part in self.parts:
+            part._require_own_lists(positions)
+
     def _require_one_date(self, what: str) -> None:
         if not self._one_date:
             raise ValueError(f"{what} needs one date, and this claim has several: use its .legs")
@@ -366,14 +434,29 @@ class Portfolio(Composite):
         return Portfolio(parts=tuple(leg._replaced(changes) for leg in self.parts))
 
     def _selected(self, select: Select) -> Portfolio:
-        return Portfolio(parts=tuple(leg._selected(select) for leg in self.parts)) if self._shape else self
+        return type(self)(parts=tuple(leg._selected(select) for leg in self.parts)) if self._shape else self
 
     def _pays(self, spot: Raw) -> Any:
         self._require_one_date("a payoff")
         return sum(leg._pays(spot) for leg in self.parts)
 
     def _scaled(self, factor: Raw, given: object) -> Claim:
-        return Portfolio(parts=tuple(leg._scaled(factor, given) for leg in self.parts))
+        return type(self)(parts=tuple(leg._scaled(factor, given) for leg in self.parts))
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+
+def notional(claim: Claim, price: Raw, deviation: Raw = 0.0) -> Any:
+    """The money at stake where the asset stands at ``price``: on each date the largest leg, summed over the dates.
+
+    A unit of stock or of an option counts ``price``, one of a digital 1, and cash nothing. So a collar has the notional
+    of its shares. A Custom counts its largest payoff within two of ``deviation`` around ln(price). Each option that can
+    be exercised early is a date by itself.
+    """
+    events, largest = claim._events, dict[bytes, Any]()
+    for payment in events.payments:
+        date = np.asarray(payment.date).tobytes()
+        for leg in payment.payoff.legs:
+            largest[date] = np.maximum(largest.get(date, 0.0), np.abs(leg._quantity) * leg._unit_size(price, deviation))
+    return sum(largest.values()) + sum(grant.option._quantity * price for grant in events.exercisable)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import operator
 import sys
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypedDict, TypeVar, Unpack, overload
+from functools import cached_property
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 
@@ -38,24 +40,50 @@ from lambertprice._base.numbers import (
 from lambertprice.curves import Curve as Curve
 from lambertprice.curves import pointwise
 
-DOMAINS = {
-    "spot": POSITIVE,
-    "drift": FINITE,
-    "vol": NON_NEGATIVE,
-    "hedge_drift": FINITE,
-    "hedge_vol": POSITIVE,
-    "corr": CORRELATION,
-    "rate": FINITE,
+
+class FieldRule(NamedTuple):
+    """What a field of a market may hold."""
+
+    domain: Domain
+    constant: bool = False
+    """Whether a `Curve` is refused."""
+    per_asset: bool = False
+    """Whether a basket has one for each traded asset."""
+
+
+FIELDS = {
+    "spot": FieldRule(POSITIVE, constant=True),
+    "drift": FieldRule(FINITE),
+    "vol": FieldRule(NON_NEGATIVE),
+    "hedge_drift": FieldRule(FINITE, per_asset=True),
+    "hedge_vol": FieldRule(POSITIVE, per_asset=True),
+    "corr": FieldRule(CORRELATION, per_asset=True),
+    "rate": FieldRule(FINITE),
+    "dividend_yield": FieldRule(FINITE),
+    "drift_sd": FieldRule(NON_NEGATIVE, constant=True),
+    "reversion": FieldRule(NON_NEGATIVE, constant=True),
+    "gap": FieldRule(FINITE, constant=True),
 }
-"""The fields that the paper's market has."""
-FURTHER_DOMAINS = {"dividend_yield": FINITE, "drift_sd": NON_NEGATIVE, "reversion": NON_NEGATIVE, "gap": FINITE}
-"""The fields that are zero in it."""
+"""The paper's market has the first seven. The others are zero in it."""
+DOMAINS = {name: FIELDS[name].domain for name in list(FIELDS)[:7]}
+"""Of the paper's fields."""
 
 
-_ALL_DOMAINS = DOMAINS | FURTHER_DOMAINS
-_RANGES = [(name, domain.low, domain.high) for name, domain in _ALL_DOMAINS.items()]
-_PER_ASSET = ("hedge_drift", "hedge_vol", "corr")
-_CONSTANT = ("spot", "drift_sd", "reversion", "gap")
+class Features(NamedTuple):
+    """What some element of a market has, beyond the paper's. One named for a field says that it is not all zero."""
+
+    basket: bool = False
+    curves: bool = False
+    corr_curve: bool = False
+    dividend_yield: bool = False
+    drift_sd: bool = False
+    reversion: bool = False
+
+
+_RANGES = [(name, rule.domain.low, rule.domain.high) for name, rule in FIELDS.items()]
+_PER_ASSET = tuple(name for name, rule in FIELDS.items() if rule.per_asset)
+_SWITCHES = tuple(name for name in Features._fields if name in FIELDS)
+_SWITCH_VALUES = operator.itemgetter(*_SWITCHES)
 _SIDES = {"rows": -2, "columns": -1}
 _SINGLE = frozenset({float, int})
 _PAPERS_FIELDS = operator.itemgetter(*DOMAINS)
@@ -109,8 +137,11 @@ def is_used(field: Any) -> bool:
     return bool(field > 0 if type(field) is float else np.any(field > 0))
 
 
-def _is_zero(field: Field) -> bool:
-    return not (field if type(field) is float else np.any(field.values if isinstance(field, Curve) else field))
+def _is_on(field: Any, rule: FieldRule) -> bool:
+    """A missing value switches nothing on in a constant field, since it is passed on to the spot."""
+    if type(field) is float:
+        return field != 0
+    return bool(np.any(field > 0 if rule.constant else field.values if isinstance(field, Curve) else field))
 
 
 class _AnyMarket(Input):
@@ -122,27 +153,47 @@ class _AnyMarket(Input):
     _columns: tuple[Raw, ...] = ()
     """The fields of DOMAINS, with the drift less the yield. Empty unless it is a plain market: one traded asset,
     constant coefficients, a known drift and no reversion."""
-    _pays_dividends: bool = False
+    _has: Features = Features()
     _lognormal: bool = True
     """Whether the correlation is constant, the drift known and the basis without reversion."""
 
-    def _field(self, name: str, domain: Domain) -> Field:
-        value = self.__dict__[name]
+    @cached_property
+    def _values(self) -> SimpleNamespace:
+        """The fields, checked and without their labels: floats, read-only arrays and curves."""
+        return SimpleNamespace(**self._raw)
+
+    @cached_property
+    def _knots(self) -> list[float]:
+        """The times at which some coefficient changes, in order."""
+        curves = [field for field in self._raw.values() if isinstance(field, Curve)]
+        return sorted({time for curve in curves for time in curve.times[:-1].tolist()})
+
+    @property
+    def _pays_dividends(self) -> bool:
+        return self._has.dividend_yield
+
+    def _field(self, name: str) -> Field:
+        value, rule = self.__dict__[name], FIELDS[name]
         if type(value) is not Curve:
-            return self._number(name, domain)
-        if name in _CONSTANT:
+            return self._number(name, rule.domain)
+        if rule.constant:
             raise TypeError(Argument(name) + " cannot be a Curve: the model needs it to be constant")
-        require_within(name, value.values, domain)
+        require_within(name, value.values, rule.domain)
         return value
 
     def _note_features(self) -> None:
         raw: dict[str, Any] = self._raw
-        for name in "drift_sd", "reversion", "gap":
+        for name, rule in FIELDS.items():
             # An engine that has no use for the field must still see that it is missing.
-            if type(raw[name]) is not float and np.isnan(raw[name]).any():
+            if rule.constant and name != "spot" and type(raw[name]) is not float and np.isnan(raw[name]).any():
                 raw["spot"] = raw["spot"] + nan_where_missing(raw[name])
-        lognormal = not (is_used(raw["drift_sd"]) or is_used(raw["reversion"]) or type(raw["corr"]) is Curve)
-        self.__dict__.update(_pays_dividends=not _is_zero(raw["dividend_yield"]), _lognormal=lognormal)
+        has = Features(
+            basket=isinstance(self, BasketMarket),
+            curves=Curve in map(type, raw.values()),
+            corr_curve=type(raw["corr"]) is Curve,
+            **{name: _is_on(raw[name], FIELDS[name]) for name in _SWITCHES},
+        )
+        self.__dict__.update(_has=has, _lognormal=not (has.drift_sd or has.reversion or has.corr_curve))
 
     def _own_axes(self, name: str) -> Shape:
         """The last axes of a field that count assets."""
@@ -159,7 +210,7 @@ class _AnyMarket(Input):
 
     def _unhedged_drift(self, premium: Callable[..., Any]) -> Any:
         """The adjusted drift. ``premium`` takes corr, hedge_drift, rate and hedge_vol to the spot's share of Sharpe."""
-        if is_used(self._raw["reversion"]):
+        if self._has.reversion:
             raise ValueError(
                 "a market with " + Argument("reversion") + " has no unhedged form, since the traded asset would still "
                 "steer the spot: set it to 0 first"
@@ -220,23 +271,23 @@ class Market(_AnyMarket, Generic[_Kind]):
     def __post_init__(self) -> None:
         fields = self.__dict__
         if "xarray" in sys.modules and not _SINGLE.issuperset(map(type, fields.values())):
-            self._align(list(_ALL_DOMAINS))
+            self._align(list(FIELDS))
         raw, kinds = fields.copy(), set()
         for name, low, high in _RANGES:
             value = raw[name]
             if type(value) is not float or not low <= value <= high:
-                value = raw[name] = self._field(name, _ALL_DOMAINS[name])
+                value = raw[name] = self._field(name)
                 kinds.add(type(value))
         fields["_raw"] = raw
         kinds.discard(float)
         if kinds:
             indexes = {name: self._index_of(name) for name in raw}
             self._broadcast({name: _shape_of(value) for name, value in raw.items()}, indexes)
-        if kinds or raw["dividend_yield"] or raw["drift_sd"] or raw["reversion"]:
+        if kinds or any(_SWITCH_VALUES(raw)):
             self._note_features()
         if Curve not in kinds and self._lognormal:
             columns = fields["_columns"] = _PAPERS_FIELDS(raw)
-            if self._pays_dividends:
+            if self._has.dividend_yield:
                 spot, drift, *others = columns
                 fields["_columns"] = (spot, drift - raw["dividend_yield"], *others)
 
@@ -252,8 +303,8 @@ class Market(_AnyMarket, Generic[_Kind]):
     def sharpe(self) -> Values:
         """The traded asset's Sharpe ratio; a `Curve` if any of its terms is one."""
         names = ("hedge_drift", "rate", "hedge_vol")
-        found = pointwise(sharpe_ratio, *(self._raw[name] for name in names))
-        return self._with_labels(found) if self._labelled.keys() & names else found
+        sharpe = pointwise(sharpe_ratio, *(self._raw[name] for name in names))
+        return self._with_labels(sharpe) if self._labelled.keys() & names else sharpe
 
     def unhedged(self) -> Market[_Kind]:
         """The market of a holder who invests in the traded asset as she would without the claim, never for its sake.
@@ -293,7 +344,7 @@ class BasketMarket(_AnyMarket):
         shared = [name for name in self.__dataclass_fields__ if name not in (*_PER_ASSET, "hedge_corr")]
         self._align(shared)
         matrix_labels, matrix = index_of(self.hedge_corr), correlations.correlation_matrix(self.hedge_corr)
-        raw = {name: self._field(name, domain) for name, domain in _ALL_DOMAINS.items()}
+        raw = {name: self._field(name) for name in FIELDS}
         shapes = {name: _shape_of(raw[name]) for name in shared} | {"hedge_corr": matrix.shape[:-2]}
         indexes = {name: self._index_of(name) for name in shared}
         labels = [(name, last_axis_only(self._index_of(name))) for name in _PER_ASSET]
@@ -333,12 +384,12 @@ class BasketMarket(_AnyMarket):
         return self
 
     def _replaced(self, changes: Mapping[str, Any]) -> BasketMarket:
-        made = super()._replaced(changes)
+        copy = super()._replaced(changes)
         listed = {name for name in _PER_ASSET if _shape_of(self._raw[name])[-1:] not in ((), (1,))}
-        other_assets = made._assets is not None or made.hedge_corr.shape != self.hedge_corr.shape
+        other_assets = copy._assets is not None or copy.hedge_corr.shape != self.hedge_corr.shape
         if other_assets and changes.keys() >= {*listed, "hedge_corr"}:
-            return made  # every asset is described anew
-        return made._with_assets(self._assets, self._shows_assets)
+            return copy  # every asset is described anew
+        return copy._with_assets(self._assets, self._shows_assets)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _remade_basket, (self._arguments(), self._assets, self._shows_assets)
@@ -373,8 +424,8 @@ class BasketMarket(_AnyMarket):
     @property
     def sharpe(self) -> Values:
         """The traded assets' Sharpe ratios, on the last axis; a `Curve` if any of their terms is one."""
-        found = pointwise(self._sharpe, *(self._raw[name] for name in ("hedge_drift", "rate", "hedge_vol")))
-        return found if isinstance(found, Curve) else self._by_asset(found, self._index if found.ndim > 1 else None)
+        sharpe = pointwise(self._sharpe, *(self._raw[name] for name in ("hedge_drift", "rate", "hedge_vol")))
+        return sharpe if isinstance(sharpe, Curve) else self._by_asset(sharpe, self._index if sharpe.ndim > 1 else None)
 
     def unhedged(self) -> BasketMarket:
         """As `Market.unhedged`, for every asset."""

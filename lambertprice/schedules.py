@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lambertprice._base.events import Events, Exercisable, Payment
 from lambertprice._base.inputs import Select, frozen_input
 from lambertprice._base.labels import Index, axis_labels, without_axis
 from lambertprice._base.messages import Argument
@@ -130,8 +131,11 @@ class Average(_Averaging):
         fixed = self._schedule("fixed", self._number("fixed", POSITIVE), 50 * MOST_LEGS)
         if not fixings.shape[-1] + fixed.shape[-1]:
             raise ValueError("an Average needs at least one of " + Argument("fixings") + " or " + Argument("fixed"))
-        self.__dict__.update(_fixings=fixings, _fixed=fixed)
+        self.__dict__.update(_fixings=fixings, _fixed=fixed, _linear=self.claim._linear)
         self._settle_shape()
+
+    def _list_events(self) -> Events[Claim]:
+        return Events((Payment(self.claim, self._maturity, self._fixings, self._fixed, averaged=True),))
 
     def _pays(self, spot: Raw) -> Any:
         raise ValueError("an Average pays on a mean of prices, and not on the final spot: use .claim.payoff(mean)")
@@ -186,6 +190,10 @@ class American(_Exercising):
             refuse(times > latest * (1 + SAME_DATE), message, times, latest)
         self.__dict__.update(_vesting=vesting, _exit_rate=exit_rate, _exercise_times=times)
         self._settle_shape(exit_rate=exit_rate)
+
+    def _list_events(self) -> Events[Claim]:
+        grant = Exercisable[Claim](self.option, self._maturity, self._vesting, self._exercise_times)
+        return Events(exercisable=(grant,), exit_rate=self._exit_rate)
 
     def _selections(self, select: Select) -> dict[str, Any]:
         chosen = super()._selections(select) | {"exit_rate": select(self._exit_rate, ())}

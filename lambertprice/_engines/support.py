@@ -10,9 +10,8 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 from lambertprice._base.messages import Argument
 from lambertprice._engines.legs import kernel_legs
 from lambertprice._model.position import NotBuilt, Position
-from lambertprice.claims import Cash, Claim, Stock
-from lambertprice.market import AnyMarket, BasketMarket, Curve, is_used
-from lambertprice.schedules import American, Average
+from lambertprice.claims import Claim
+from lambertprice.market import AnyMarket
 
 Job: TypeAlias = Literal["exact", "lambert", "mean_variance", "neutral", "sampling", "implied"]
 """Values and policies by three methods; those at zero risk aversion; lmc and dmc; the searches of `implied`."""
@@ -77,24 +76,24 @@ _NEAREST: dict[Job, str] = {
 def kind_of_claim(claim: Claim) -> str:
     if claim._one_date:
         return ONE_DATE
-    if isinstance(claim, American):
+    events = claim._events
+    if events.contingent:
         return AMERICAN
-    if any(isinstance(leg, Average) for leg in claim.legs):
-        return AVERAGE if len(claim.legs) == 1 else AVERAGES
-    return LINEAR_DATES if all(isinstance(leg, Stock | Cash) for leg in claim.legs) else DATES
+    if any(payment.averaged and not payment.payoff._linear for payment in events.payments):
+        return AVERAGE if len(events.payments) == 1 else AVERAGES
+    return LINEAR_DATES if claim._linear else DATES
 
 
 def kind_of_market(market: AnyMarket) -> str:
     if market._lognormal:
         return CONSTANT
-    if isinstance(market, BasketMarket):
+    if market._has.basket:
         fields = Argument("drift_sd") + ", " + Argument("reversion") + " and a Curve for " + Argument("corr")
         raise NotBuilt(fields + " are built for one traded asset only: use a Market, with the best of the basket's")
-    reverts, uncertain = (is_used(market._raw[name]) for name in ("reversion", "drift_sd"))
+    reverts, uncertain = market._has.reversion, market._has.drift_sd
     if reverts and uncertain:
         both = Argument("drift_sd") + " and " + Argument("reversion")
         raise NotBuilt(both + " are not built together: set one to 0")
-    assert reverts or uncertain or isinstance(market._raw["corr"], Curve)
     return REVERSION if reverts else DRIFT_SD if uncertain else CORR_CURVE
 
 

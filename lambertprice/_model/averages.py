@@ -1,10 +1,12 @@
 """A claim with averages, in its simplest form.
 
 Legs on the same fixings are one claim on that average. If that claim is linear, it is a stock on each fixing date,
-paid later, and no average is left.
+paid later. Its events still list one payment, and its many legs are made only for an engine that reads them.
 """
 
 from __future__ import annotations
+
+from functools import cached_property
 
 import numpy as np
 
@@ -56,46 +58,53 @@ def _merged(averages: list[Average]) -> list[Average]:
     return [average for alike in by_outline.values() for average in alike]
 
 
-def _as_plain_legs(average: Average) -> list[Claim] | None:
+def _as_plain_legs(average: Average) -> list[Claim]:
     """The legs that pay what an average does, if it is linear or all its prices are fixed."""
-    claim, date = average.claim, average._maturity
-    ahead, count = average._fixings.shape[-1], average._fixings.shape[-1] + average._fixed.shape[-1]
-    if ahead and not all(isinstance(leg, Stock | Cash) for leg in claim.legs):
-        return None
-    known = claim._pays(average._fixed.sum(axis=-1) / count)
-    each = sum(leg._quantity for leg in claim.legs if isinstance(leg, Stock)) / count
-    fixings = np.moveaxis(average._fixings, -1, 0)
+    (payment,) = average._events.payments
+    known = payment.payoff._pays(payment.fixed.sum(axis=-1) / payment.prices)
+    each, date = payment.payoff._shares / payment.prices, payment.date
+    fixings = np.moveaxis(payment.fixings, -1, 0)
     legs: list[Claim] = [Fixing(maturity=time, quantity=each, dividends=False, paid_at=date) for time in fixings]
     return [*legs, Cash(maturity=date, quantity=known)] if np.any(known) or not legs else legs
 
 
+class _Simplified(Portfolio):
+    """A sum in its simplest form. Among its legs, a linear average stands as its fixings."""
+
+    @cached_property
+    def legs(self) -> tuple[Claim, ...]:  # type: ignore[override]
+        each = (_as_plain_legs(part) if isinstance(part, Average) and part._linear else [part] for part in self.parts)
+        return tuple(leg for legs in each for leg in legs)
+
+
 def _simplified(claim: Claim) -> Claim:
-    averages = [leg for leg in claim.legs if isinstance(leg, Average)]
-    if not averages:
-        return claim
-    legs, options = [leg for leg in claim.legs if not isinstance(leg, Average)], []
-    for average in _merged(averages):
-        if (plain := _as_plain_legs(average)) is None:
-            options.append(average)
+    legs = [leg for leg in claim.legs if not isinstance(leg, Average)]
+    options, fixings = [], 0
+    for average in _merged([leg for leg in claim.legs if isinstance(leg, Average)]):
+        if not average._fixings.shape[-1]:
+            legs += _as_plain_legs(average)
+        elif average._linear:
+            legs.append(average)
+            fixings += average._fixings.shape[-1] - 1
         else:
-            legs += plain
+            options.append(average)
     if len(options) == 1 and all(
         isinstance(leg, Cash) and _same_times(leg._maturity, options[0]._maturity) for leg in legs
     ):
         return options[0].replace(claim=sum(legs, options[0].claim)) if legs else options[0]
-    if len(legs) + len(options) > MOST_LEGS:
+    if (count := len(legs) + len(options) + fixings) > MOST_LEGS:
         raise ValueError(
             f"a claim may have at most {MOST_LEGS:,} legs, and each fixing of an average of a stock is one: "
-            f"got {len(legs) + len(options):,}. Use fewer fixings, such as one a week"
+            f"got {count:,}. Use fewer fixings, such as one a week"
         )
-    return Portfolio(parts=(*legs, *options))
+    return _Simplified(parts=(*legs, *options))
 
 
 def simplest_form(claim: Claim) -> Claim:
     """The answer is remembered with the claim, which is immutable."""
-    if not any(isinstance(leg, Average) for leg in claim.legs):
+    if isinstance(claim, _Simplified) or not any(isinstance(leg, Average) for leg in claim.legs):
         return claim
     if "_simplest_form" not in claim.__dict__:
         claim.__dict__["_simplest_form"] = _simplified(claim)
-    found: Claim = claim.__dict__["_simplest_form"]
-    return found
+    simplest: Claim = claim.__dict__["_simplest_form"]
+    return simplest

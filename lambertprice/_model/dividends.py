@@ -8,12 +8,12 @@ import numpy as np
 
 from lambertprice._base.numbers import Raw
 from lambertprice._model.coefficients import averages
-from lambertprice.claims import Claim, Portfolio, Stock
+from lambertprice.claims import Claim, Portfolio
 from lambertprice.market import AnyMarket
 
 
 def earns_dividends(leg: Claim) -> bool:
-    return isinstance(leg, Stock) and leg.dividends
+    return leg._earns_dividends
 
 
 def share_growth(market: AnyMarket, date: Raw) -> Any:
@@ -24,7 +24,7 @@ def share_growth(market: AnyMarket, date: Raw) -> Any:
 
 def reinvested(claim: Claim, market: AnyMarket) -> Claim:
     """The same legs in the same order, with each stock's quantity grown by the dividends that it earns."""
-    if not market._pays_dividends or not any(map(earns_dividends, claim.legs)):
+    if not market._has.dividend_yield or not any(leg._earns_dividends for leg in claim.legs):
         return claim
     legs = tuple(
         leg.replace(quantity=leg._quantity * share_growth(market, leg._maturity)) if earns_dividends(leg) else leg

@@ -24,7 +24,7 @@ from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._model.averages import Fixing, simplest_form
 from lambertprice._model.coefficients import Flat, flatten
 from lambertprice._model.dividends import reinvested
-from lambertprice.claims import SAME_DATE, Cash, Claim, Stock
+from lambertprice.claims import SAME_DATE, Cash, Claim, Stock, notional
 from lambertprice.market import AnyMarket, BasketMarket, Curve, Market
 
 Method: TypeAlias = Literal["exact", "lambert"]
@@ -56,6 +56,15 @@ class Position(NamedTuple):
     risk_aversion: Raw
     shape: Shape
     labels: Index
+
+    @property
+    def spot(self) -> Any:
+        return self.market._values.spot
+
+    @property
+    def notional(self) -> Any:
+        """At today's spot."""
+        return notional(self.claim, self.spot)
 
     @property
     def flat(self) -> Flat:
@@ -136,14 +145,14 @@ def position(claim: Claim, market: AnyMarket, risk_aversion: Numbers, **others: 
     labels = common_index((name, index) for name, _, index in named)
     shape = common_shape((name, shape) for name, shape, _ in named)
     if not (claim._one_date and market._lognormal):
-        for leg in claim.legs if labels is not None else ():
-            leg._require_own_lists(labels)
+        if labels is not None:
+            claim._require_own_lists(labels)
         claim, market = simplest_form(claim), _flat_corr_as_number(market)
     return Position(claim, market, aversion, shape, labels)
 
 
 def _flat_corr_as_number(market: AnyMarket) -> AnyMarket:
-    corr = market._raw["corr"]
+    corr = market._values.corr
     if isinstance(corr, Curve) and not np.any(np.ptp(corr.values, axis=0)):
         return market.replace(corr=corr.values[0])
     return market
@@ -165,8 +174,8 @@ def require_one_date(held: Position, what: str) -> None:
 
 def require_constant(held: Position, what: str) -> None:
     """Refuse curves and baskets."""
-    if isinstance(held.market, BasketMarket) or any(isinstance(field, Curve) for field in held.market._raw.values()):
-        got = "one with a Curve" if isinstance(held.market, Market) else "a BasketMarket"
+    if held.market._has.basket or held.market._has.curves:
+        got = "a BasketMarket" if held.market._has.basket else "one with a Curve"
         raise TypeError(what + f" is for a Market with constant coefficients, got {got}")
 
 
