@@ -72,7 +72,7 @@ class _Simplified(Portfolio):
     """A sum in its simplest form. Among its legs, a linear average stands as its fixings."""
 
     @cached_property
-    def legs(self) -> tuple[Claim, ...]:  # type: ignore[override]
+    def legs(self) -> tuple[Claim, ...]:
         each = (_as_plain_legs(part) if isinstance(part, Average) and part._linear else [part] for part in self.parts)
         return tuple(leg for legs in each for leg in legs)
 
