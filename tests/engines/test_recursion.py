@@ -12,6 +12,7 @@ import recursion_twin as twin
 from scipy.integrate import solve_ivp
 
 import lambertprice as lp
+from lambertprice._engines.recursion import refining
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 PLAIN = lp.Market(spot=100, drift=0.08, vol=0.35, hedge_drift=0.06, hedge_vol=0.25, corr=0.7, rate=0.03)
@@ -237,6 +238,17 @@ def test_limits_are_values(market):
 def test_beyond_the_tested_range_it_warns(market, risk_aversion):
     with pytest.warns(lp.AccuracyWarning, match="reversion × maturity up to 200"):
         assert lp.price(STOCK, market, risk_aversion) > 0
+
+
+@pytest.mark.parametrize("market", [MARKETS["reversion"], MARKETS["drift_sd"]], ids=["reversion", "drift_sd"])
+def test_a_price_that_more_steps_would_still_move_warns(market, monkeypatch):
+    digital = lp.DigitalCall(strike=100, maturity=1.2)
+    settled = lp.price(digital, market, 30.0)
+    few = refining._CHANGING[:2]
+    monkeypatch.setattr(refining, "_PROMISED", {few: 1e-6})
+    monkeypatch.setattr(refining, "_CHANGING", few)
+    with pytest.warns(lp.AccuracyWarning, match="more steps still moved a result"):
+        assert 1e-6 < abs(lp.price(digital, market, 30.0) - settled) < 1e-2
 
 
 def test_a_drift_that_shows_at_once_has_no_slope_in_corr():
