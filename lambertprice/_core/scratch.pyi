@@ -1,0 +1,9 @@
+from collections.abc import Iterable
+
+class Watch: ...
+
+class Scratch(Watch):
+    def __init__(self, bytes: int, most: int = 0) -> None: ...
+
+class Functions:
+    def __init__(self, fits: Iterable[object]) -> None: ...
