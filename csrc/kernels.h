@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "legs.h"
+
 enum {
     LP_PAD = 8,          /* the widest vector */
     LP_BLOCK = 512,      /* numbers in a block of samples or paths */
@@ -15,8 +17,6 @@ enum {
 };
 
 /* Pricing */
-
-enum { LP_STOCK, LP_CASH, LP_PUT, LP_CALL, LP_DIGITAL_PUT, LP_DIGITAL_CALL };
 
 /* Input columns. A quantity and a strike for each leg follow LP_LEGS. */
 enum {

@@ -23,11 +23,11 @@ INLINE vd snapped(vd sum, vd size, int terms) { return v_keep((vm)~v_le(v_abs(su
 INLINE void sum_legs(const lp_block *block, int v, piece *p) {
     vd low = ZERO, high = ZERO, slope = ZERO, size = ZERO;
     for (int leg = 0; leg < block->legs; leg++) {
-        int kind = block->kinds[leg];
-        vd q = quantity_of(block, leg, v), strike = kind >= LP_PUT ? strike_of(block, leg, v) : ZERO;
+        lp_shape shape = lp_shape_of(block->kinds[leg]);
+        vd q = quantity_of(block, leg, v), strike = shape.has_strike ? strike_of(block, leg, v) : ZERO;
         vm below = v_lt(p->low_strike, strike);
-        q = v_keep(kind == LP_PUT || kind == LP_DIGITAL_PUT ? below : (vm)~below, kind == LP_PUT ? -q : q);
-        if (kind == LP_CASH || kind >= LP_DIGITAL_PUT) {
+        q = v_keep(shape.above ? (vm)~below : below, shape.shares < 0 ? -q : q);
+        if (shape.cash) {
             low += q;
             high += q;
         } else {
@@ -53,7 +53,7 @@ static void cut_pieces(const lp_block *block, int v, int strikes, vd growth, vm 
     contract *c = &((workspace *)block->work)->contracts[v];
     int placed = 0;
     for (int leg = 0; leg < block->legs; leg++) {
-        if (block->kinds[leg] < LP_PUT) continue;
+        if (!lp_shape_of(block->kinds[leg]).has_strike) continue;
         vd strike = strike_of(block, leg, v);
         for (int j = 0; j < placed; j++) {
             vd other = p[j].high_strike;
@@ -87,7 +87,7 @@ static void cut_pieces(const lp_block *block, int v, int strikes, vd growth, vm 
 static void reduce(lp_block *block) {
     workspace *work = block->work;
     int strikes = 0;
-    for (int leg = 0; leg < block->legs; leg++) strikes += block->kinds[leg] >= LP_PUT;
+    for (int leg = 0; leg < block->legs; leg++) strikes += lp_shape_of(block->kinds[leg]).has_strike;
     work->strikes = strikes;
     work->vectors = (block->count + LANES - 1) / LANES;
     work->pieces = (piece *)(work + 1);

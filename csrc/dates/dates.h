@@ -10,7 +10,7 @@
 #include "../kernels.h"
 #include "../levels.h"
 
-enum { LP_NODES = 16, LP_CUSTOM = LP_DIGITAL_CALL + 1 };
+enum { LP_NODES = 16 };
 
 /* The Gauss-Lobatto rule on [-1, 1]. fit[j][k] is what the value at node j adds to Chebyshev coefficient k. */
 typedef struct { double nodes[LP_NODES], weights[LP_NODES], fit[LP_NODES][LP_NODES]; } lp_rule;

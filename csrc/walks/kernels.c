@@ -25,16 +25,10 @@ static void pay(int count, int64_t legs, const lp_leg *leg, const double *observ
     EACH {
         vd x = v_load(observed + i), slope = ZERO, cash = ZERO;
         for (const lp_leg *l = leg; l < leg + legs; l++) {
-            vd quantity = v_set(l->quantity), cost = v_set(l->quantity * l->strike);
-            vm above = v_lt(v_set(l->strike), x), below = (vm)~above;
-            switch ((int)l->kind) {
-            case LP_STOCK: slope += quantity; break;
-            case LP_CASH: cash += quantity; break;
-            case LP_PUT: slope -= v_keep(below, quantity), cash += v_keep(below, cost); break;
-            case LP_CALL: slope += v_keep(above, quantity), cash -= v_keep(above, cost); break;
-            case LP_DIGITAL_PUT: cash += v_keep(below, quantity); break;
-            default: cash += v_keep(above, quantity);
-            }
+            lp_shape shape = lp_shape_of((int)l->kind);
+            vm above = shape.has_strike ? v_lt(v_set(l->strike), x) : M_ALL, is_paid = shape.above ? above : (vm)~above;
+            slope += v_keep(is_paid, v_set(l->quantity * shape.shares));
+            cash += v_keep(is_paid, v_set(l->quantity * (shape.cash - shape.shares * l->strike)));
         }
         v_store(paid + i, v_load(paid + i) + v_fma(slope, x, cash));
     }
