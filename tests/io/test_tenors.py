@@ -5,8 +5,8 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from lambertprice._io.daycount import daily_fixings, years_until
-from lambertprice._io.tenors import read_schedule
+from lambertprice._terms.daycount import daily_fixings, years_until
+from lambertprice._terms.tenors import read_schedule
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ import pytest
 from matplotlib import pyplot
 
 from lambertprice import LambertPriceWarning, examples
-from lambertprice._io.kinds import STRIKES
+from lambertprice._terms.kinds import STRIKES
 from lambertprice._trading.strategy import STRATEGIES
 from lambertprice.cli.parsing.flags import COMMANDS
 from lambertprice.cli.parsing.options import spellings

@@ -18,6 +18,7 @@ ROOMS = [
     ["_sampling"],
     ["_trading"],
     [JOBS],
+    ["_terms"],
     ["_io"],
     ["_valuing"],
     ["history"],

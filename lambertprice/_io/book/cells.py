@@ -12,8 +12,9 @@ from lambertprice._base.numbers import Array
 from lambertprice._io.amounts import amount, bare_numbers, is_missing, why_not
 from lambertprice._io.book.table import Book
 from lambertprice._io.book.words import CLAIMS, FRACTIONS, NUMBERS, SWITCHES, Kind, answer_of, kind_of
-from lambertprice._io.kinds import STRIKE_NAMES
 from lambertprice._io.sheet import BLOCK, Cell, Percent, text_of
+from lambertprice._terms.fields import FIELDS
+from lambertprice._terms.kinds import STRIKE_NAMES
 
 _SHORTHAND = re.compile(r"(.*\d) ?(k|m|mm|mn|mio|million|bn|billion)", re.IGNORECASE)
 _YEARLY = re.compile(r"(?<=%) ?(p\.?a\.?|per (annum|year))$", re.IGNORECASE)
@@ -37,7 +38,7 @@ def _number(cell: Cell, name: str, unit: str, decimal: str) -> tuple[float, bool
         if name == "dividend_yield" and (text.lower() in ("none", "nil") or not text.strip("-–—")):
             return 0.0, True
         cell = _YEARLY.sub("", text) if name in FRACTIONS else cell
-        short = _SHORTHAND.fullmatch(text) if name in ("wealth", "quantity") else None
+        short = _SHORTHAND.fullmatch(text) if FIELDS[name].unit.kind == "amount" else None
         if short and (count := amount(short[1], decimal)):
             return count.value * _FACTORS[short[2][0].lower()], True
     found = amount(cell, decimal)

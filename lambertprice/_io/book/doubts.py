@@ -12,8 +12,9 @@ from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.amounts import CURRENCIES, is_amount
 from lambertprice._io.book.header import hinted_names, meaning_of
 from lambertprice._io.book.table import Book
-from lambertprice._io.book.words import ASSETS, CURRENCY, FRACTIONS
+from lambertprice._io.book.words import ASSETS, CURRENCY
 from lambertprice._io.sheet import key_of, keys, shown, text_of
+from lambertprice._terms.fields import FIELDS
 
 _SIDES = keys("side direction long_short buy_sell ls bs position pos")
 _SHORT = keys("short sell sold s write written")
@@ -53,8 +54,7 @@ def warn_of_doubts(book: Book) -> None:
 def _large_values(book: Book) -> Iterator[str]:
     for name, values in book.numbers.items():
         is_time = name in ("maturity", "vesting")
-        limit = 100 if is_time else 5 if "vol" in name else 1 if name in FRACTIONS else math.inf
-        limit = _HIGHEST_RATE if name == "dividend_yield" else limit
+        limit = 100 if is_time else FIELDS[name].usual
         large = np.flatnonzero(np.abs(values) > limit).tolist()
         if large := large if is_time else [row for row in large if "%" not in str(book.rows[row][book.columns[name]])]:
             meaning = "years" if is_time else "as a fraction, where 1 is 100%"

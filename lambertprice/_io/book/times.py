@@ -17,9 +17,9 @@ from lambertprice._io.amounts import amount, bare_numbers, is_missing, why_not
 from lambertprice._io.book.table import Book
 from lambertprice._io.book.words import TIMES
 from lambertprice._io.dates import Stamp, stamp
-from lambertprice._io.daycount import years_until
 from lambertprice._io.sheet import UNCALCULATED, Cell, Formula, key_of, shown, text_of, words_of
-from lambertprice._io.tenors import MOST_DATES, TENORS, When, read_schedule
+from lambertprice._terms.daycount import years_until
+from lambertprice._terms.tenors import MOST_DATES, TENORS, When, read_schedule
 
 _UNITS = TENORS | dict.fromkeys(("mos", "mth", "mths"), 12) | dict.fromkeys(("wk", "wks"), TENORS["w"])
 TENOR = re.compile(rf"([\d.,]+)[ -]?({'|'.join(_UNITS)})\.?", re.IGNORECASE | re.ASCII)

@@ -5,116 +5,34 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from lambertprice._base.numbers import FINITE, NON_NEGATIVE, POSITIVE
 from lambertprice._io.amounts import CURRENCIES
-from lambertprice._io.kinds import STRIKES
 from lambertprice._io.sheet import Cell, key_of, keys, text_of, words_of
-from lambertprice.market import DOMAINS
+from lambertprice._terms.fields import COLUMNS, FIELDS
+from lambertprice._terms.kinds import STRIKES
 
 CLAIMS = tuple(STRIKES)
-MARKET = ("spot", "drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate")
 NUMBERS = {
-    "strike": POSITIVE,
-    "strike2": POSITIVE,
-    **{name: DOMAINS[name] for name in MARKET},
-    "dividend_yield": FINITE,
-    "carry": FINITE,
-    "quantity": FINITE,
-    "risk_aversion": NON_NEGATIVE,
-    "relative_risk_aversion": NON_NEGATIVE,
-    "wealth": POSITIVE,
-    "exit_rate": NON_NEGATIVE,
+    name: FIELDS[name].unit.domain
+    for name in COLUMNS
+    if FIELDS[name].unit.kind in ("number", "amount", "fraction", "strike")
 }
 """The columns of numbers, with the values that each allows."""
 TIMES = ("maturity", "release", "vesting")
 SWITCHES = ("hedging", "no_hedge", "dividends", "early_exercise")
-FRACTIONS = (*MARKET[1:], "dividend_yield", "carry", "exit_rate")
+FRACTIONS = tuple(name for name in NUMBERS if FIELDS[name].unit.kind == "fraction")
 
 
 def _by_key(spellings: dict[str, str]) -> dict[str, str]:
     return {key: name for name, labels in spellings.items() for key in keys(labels)}
 
 
-_SYNONYMS = {
-    "claim": "claim_type payoff option_type put_call call_put instrument_type product_type position_type",
-    "strike": "strike1 strike_price exercise_price k k1",
-    "strike2": "second_strike strike_price2 upper_strike k2",
-    "spot": "spot_price share_price stock_price underlying_price current_price s0",
-    "drift": "expected_return asset_drift",
-    "vol": "volatility asset_vol asset_volatility",
-    "hedge_drift": "hedge_expected_return hedge_return",
-    "hedge_vol": "hedge_volatility",
-    "corr": "correlation correl rho",
-    "rate": "interest_rate risk_free_rate risk_free r",
-    "carry": "",
-    "dividend_yield": "div_yield",
-    "maturity": "time_to_maturity years_to_maturity time_to_expiry years tenor expiry horizon ttm t",
-    "quantity": "qty shares units number_of_shares",
-    "risk_aversion": "absolute_risk_aversion",
-    "relative_risk_aversion": "rra",
-    "wealth": "total_wealth net_worth",
-}
-NAMES = _by_key({name: f"{name} {synonyms}" for name, synonyms in _SYNONYMS.items()})
+NAMES = _by_key({name: f"{name} {x.usual}" for name, x in COLUMNS.items() if x.usual or not (x.others or x.vague)})
 """The usual headers. One that nearly matches is taken for a slip."""
 FURTHER_NAMES = _by_key(
-    {
-        "claim": "award_type grant_type type_of_award",
-        "spot": "price_per_share price_share current_share_price current_stock_price",
-        "vol": "expected_volatility stock_volatility share_volatility annual_vol annual_volatility annualized_vol "
-        "annualized_volatility annualised_vol annualised_volatility",
-        "rate": "rf risk_free_interest_rate riskless_rate",
-        "dividend_yield": "expected_dividend_yield annual_dividend_yield",
-        "risk_aversion": "risk_aversion_coefficient coefficient_of_risk_aversion",
-        "relative_risk_aversion": "risk_aversion_relative crra coefficient_of_relative_risk_aversion",
-        "hedge_drift": "index_drift index_return index_expected_return",
-        "hedge_vol": "index_vol index_volatility market_vol market_volatility benchmark_vol benchmark_volatility",
-        "corr": "index_correlation corr_index correlation_index market_correlation",
-        "maturity": "maturity_date expiry_date expiration expiration_date expires expires_on exp_date option_expiry "
-        "years_to_expiry",
-        "release": "release release_date release_dates lock_up lock_up_end lock_up_end_date lock_up_expiry "
-        "lock_up_period locked_until restricted_until restriction_ends unlock_date lock_up_ends lock_up_expiration "
-        "lock_up_expiry_date lock_up_expiration_date restriction_end restriction_end_date restriction_period",
-        "vesting": "vesting vesting_date vesting_dates vest_date vest_dates vests vests_on vesting_schedule",
-        "quantity": "no_of_shares shares_held number_of_options number_of_units number_held units_held "
-        "of_shares no_shares share_count quantity_held options_held no_of_options no_of_units",
-        "wealth": "net_wealth total_net_worth client_wealth",
-        "exit_rate": "exit_rate forfeiture_rate leaver_rate",
-        "hedging": "hedging_allowed hedge_allowed hedging_permitted may_hedge can_hedge hedgeable allowed_to_hedge "
-        "hedge_permitted",
-        "no_hedge": "no_hedge no_hedging hedging_forbidden hedging_prohibited hedging_banned hedging_restricted",
-        "dividends": "receives_dividends dividend_rights dividend_equivalents",
-        "early_exercise": "early_exercise exercise_style",
-        "weights": "tranche_weights release_weights",
-        "valuation_date": "valuation_date valued_on valued_as_of as_of as_of_date as_at pricing_date "
-        "valuation_as_of valuation_as_at date_of_valuation",
-    }
+    {name: x.others + f" {name}" * (name not in x.vague.split()) for name, x in COLUMNS.items() if x.others}
 )
-"""These count where no usual header gives the same input."""
-VAGUE_NAMES = _by_key(
-    {
-        "claim": "type kind instrument product option award security_type equity_type",
-        "quantity": "holding holdings",
-        "hedging": "hedging hedging_ok",
-        "dividends": "dividends",
-        "early_exercise": "style american",
-        "weights": "weights",
-    }
-)
-"""These count only if the cells below them fit."""
-HINTS = _by_key(
-    {
-        "spot": "price last close market_price last_price underlying_last underlying_spot",
-        "strike": "grant_price",
-        "quantity": "position size amount notional nominal contracts lots holding holdings",
-        "vol": "sigma iv implied_vol",
-        "drift": "mu",
-        "risk_aversion": "gamma",
-        "maturity": "term months days holding_period",
-        "hedging": "hedging anti_hedging_policy hedging_policy",
-        "dividend_yield": "dividend dividends yield",
-    }
-)
-"""These mean different things to different people, so they are pointed out but never read."""
+VAGUE_NAMES = _by_key({name: headers.vague for name, headers in COLUMNS.items()})
+HINTS = _by_key({name: headers.hints for name, headers in COLUMNS.items()})
 UNUSED = _by_key(
     {
         "for a yield that the claim does not get, name the column 'carry'": "convenience_yield",

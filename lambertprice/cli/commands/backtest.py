@@ -11,8 +11,10 @@ from lambertprice._base.messages import Argument, Message, message_of
 from lambertprice._base.warnings import LambertPriceWarning, UnboundedLossWarning
 from lambertprice._engines import supports
 from lambertprice._model.position import position
+from lambertprice._terms.contract import Contract
+from lambertprice._terms.fields import FIELDS
 from lambertprice.cli.formats import counted, percent
-from lambertprice.cli.inputs.contract import Contract, read_contract
+from lambertprice.cli.inputs.contract import read_contract
 from lambertprice.cli.inputs.histories import Histories, estimation, read_histories
 from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
 from lambertprice.cli.inputs.trading import read_trading, trading_words, usual_strategies
@@ -21,7 +23,6 @@ from lambertprice.cli.output import backtest as tables
 from lambertprice.cli.output.answer import Answer, Block
 from lambertprice.cli.output.inputs import aversion_words, contract_blocks, files_table
 from lambertprice.cli.output.records import records, write_records
-from lambertprice.cli.parsing.flags import SWEPT
 from lambertprice.cli.parsing.options import Options
 from lambertprice.market import Market
 
@@ -125,7 +126,7 @@ def _read(options: Options) -> _Trial:
         usual = usual_strategies(bid, stock=False)
     strategies, trading = read_trading(options, usual, False, len(histories.hedges))
     settings |= trading
-    for name in SWEPT:
+    for name in (name for name, field in FIELDS.items() if field.swept):
         if isinstance(settings.get(name), list):
             values = list(dict.fromkeys(settings[name]))
             settings[name] = values if len(values) > 1 else values[0]

@@ -9,8 +9,9 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import UnboundedLossWarning, warn
-from lambertprice._io.daycount import DAY_COUNT
 from lambertprice._model.position import PriceMethod
+from lambertprice._terms.daycount import DAY_COUNT
+from lambertprice._valuing.book import Positions, kinship, long_stock, priced
 from lambertprice.cli.formats import counted, money, percent
 from lambertprice.cli.inputs.book import INPUT_FLAGS, Filler, columns_are_noted, read_book_file, unread_titles
 from lambertprice.cli.inputs.holder import looks_relative, note_percentages
@@ -22,8 +23,6 @@ from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline
-    from lambertprice.history.book import Positions
-
 _SHOWN = 20
 _SHOWN_GROUPS = 5
 _MOST_POWER_ROWS = 1000  # Each takes milliseconds, where a bid takes microseconds.
@@ -83,8 +82,6 @@ def _inputs(filler: Filler) -> list[Block]:
 
 
 def _results(positions: Positions, filler: Filler, options: Options, method: PriceMethod) -> dict[str, Array]:
-    from lambertprice.history.book import long_stock, priced
-
     workers, with_greeks, always = options.get("workers", 1), options.get("greeks", False), options.get("dlom", False)
     if method == "mean_variance":
         options.exclude("method", "greeks")
@@ -143,8 +140,6 @@ def _remark_on_wealth(positions: Positions, results: dict[str, Array]) -> None:
 
 
 def _remark_on_kinship(positions: Positions, bids: Array, method: PriceMethod, workers: int) -> None:
-    from lambertprice.history.book import kinship
-
     if (found := kinship(positions, bids, method, workers)) is None:
         return
     book, sentences = positions.book, []

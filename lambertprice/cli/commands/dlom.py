@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from lambertprice._io.daycount import DAY_COUNT
+from lambertprice._terms.daycount import DAY_COUNT
 from lambertprice._valuing.discounts import USUAL_MODELS, usual_discounts, weighted_discounts
 from lambertprice.cli.formats import figure, percent
 from lambertprice.cli.inputs.contract import read_tranches

@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from lambertprice._base.extras import require
 from lambertprice._base.numbers import Array
 from lambertprice._io.book.read import read_book
 from lambertprice._io.book.table import Book
 from lambertprice._io.book.words import LABELS
-from lambertprice._io.kinds import STRIKE_NAMES, STRIKES
 from lambertprice._io.sheet import key_of, listed, shown
+from lambertprice._terms.fields import COLUMNS, FIELDS
+from lambertprice._terms.kinds import STRIKE_NAMES, STRIKES
+from lambertprice._terms.values import COSTLESS
+from lambertprice._valuing.book import Positions, joined
 from lambertprice.cli.inputs.contract import read_dates, read_tranches
 from lambertprice.cli.inputs.histories import check_sheet
 from lambertprice.cli.inputs.market import HEDGE_FIELDS, check_drifts, note_drift_as_it_is
 from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
-from lambertprice.cli.parsing.values import COSTLESS
 from lambertprice.schedules import MOST_BLOCKS
 
-if TYPE_CHECKING:
-    from lambertprice.history.book import Positions
-
-INPUT_FLAGS = (
-    *("spot", "drift", "vol", "rate", "dividend_yield", "carry", *HEDGE_FIELDS, *STRIKE_NAMES, "quantity", "maturity"),
-    *("weights", "vesting", "exit_rate", "no_dividends", "risk_aversion", "relative_risk_aversion", "wealth"),
-)
+INPUT_FLAGS = (*COLUMNS, "no_dividends")
 """The flags that fill in cells."""
 # A "risk aversion" in this range is a relative one, if as an absolute one it would be a relative one beyond the range.
 _USUAL_RELATIVE = (0.1, 100)
@@ -100,7 +95,7 @@ class Filler:
     def market(self, hedging: Any) -> tuple[dict[str, Array], Any]:
         """The fields of the market before any ban on hedging, and the carry that is in its drift."""
         fields = {"spot": self.column("spot"), "vol": self.column("vol"), "rate": self.column("rate", 0.0)}
-        fields["dividend_yield"] = self.optional("dividend_yield", 0.0)
+        fields |= {name: self.optional(name, 0.0) for name in COLUMNS if FIELDS[name].of_market}
         carried = self.has("carry") and not self.has("drift")
         if not carried:
             problem = "stands beside a drift, which includes it: keep one"
@@ -204,8 +199,6 @@ class Filler:
         return (said != 0) | ~holds_stock
 
     def positions(self) -> Positions:
-        from lambertprice.history.book import Positions, joined
-
         hedging, early = self.hedging(), self.book.switches["early_exercise"] == 1
         market, carry = self.market(hedging)
         terms = self.holder() | {"quantity": self.column("quantity", 1.0), "carry": carry}
@@ -250,7 +243,6 @@ def read_book_file(options: Options) -> Book:
     )
     early = options.get("early_exercise", False) or any(name in options for name in _GRANT_FLAGS)
     with blaming("--book"):
-        require("pandas", "history")
         book = read_book(options.get("book"), early_exercise=early, **settings)
     if parts and "claim" in book.columns and all(str(cell).strip() for cell in book.cells("claim")):
         note("--claim is not used: every row of the book names its claim")

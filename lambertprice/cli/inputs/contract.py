@@ -6,190 +6,29 @@ import dataclasses
 import datetime
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 from lambertprice import claims
 from lambertprice._base.messages import message_of
-from lambertprice._base.numbers import Values
-from lambertprice._io.daycount import daily_fixings, years_until
-from lambertprice._io.kinds import STRIKES, claim_of, name_of
-from lambertprice._io.tenors import MOST_DATES, When
+from lambertprice._terms.contract import Contract, Grant, Period, Tranche
+from lambertprice._terms.daycount import daily_fixings, years_until
+from lambertprice._terms.kinds import STRIKES
+from lambertprice._terms.sums import Term, spelled
+from lambertprice._terms.tenors import MOST_DATES, When
+from lambertprice._terms.values import COSTLESS, Level
 from lambertprice._valuing.dealers import costless_strike
 from lambertprice.claims import Claim
-from lambertprice.cli.formats import counted, figure, years_words
+from lambertprice.cli.formats import counted
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.notes import blaming, note
-from lambertprice.cli.parsing.claims import Term, spelled
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
-from lambertprice.cli.parsing.values import COSTLESS, Level
 from lambertprice.market import AnyMarket
-from lambertprice.schedules import American, Average
 
 _GRANT_FLAGS = ("early_exercise", "exercise_dates", "vesting", "exit_rate")
 _PAST_CURES = {
     "vesting": "Write 0 for a block that has vested",
     "maturity": "Leave out a tranche that has been released, and take it off --quantity too",
 }
-
-
-class Tranche(NamedTuple):
-    years: float
-    date: datetime.date | None
-    """If it was given as one."""
-    share: float = 1.0
-    """Of the quantity."""
-
-    def __str__(self) -> str:
-        return str(self.date) if self.date else years_words(self.years)
-
-
-class Period(NamedTuple):
-    """What `Average` takes for one date."""
-
-    fixings: list[float]
-    fixed: list[float]
-
-
-class Grant(NamedTuple):
-    """What `American` takes."""
-
-    vesting: list[Tranche]
-    exercise_dates: list[Tranche]
-    """None at all, for exercise at any time."""
-    exit_rate: float
-
-
-@dataclass(frozen=True)
-class Contract:
-    """A claim as it was typed. Its strikes may wait for a spot."""
-
-    parts: list[Term]
-    schedules: list[list[Tranche]]
-    """The dates of each part."""
-    quantity: float
-    dividends: bool = True
-    periods: dict[float, Period] = dataclasses.field(default_factory=dict)
-    """By the date that pays on it, if prices are averaged."""
-    grant: Grant | None = None
-
-    @property
-    def dates(self) -> list[Tranche]:
-        """Each date once, in order."""
-        by_time = {each.years: each for schedule in self.schedules for each in schedule}
-        return [by_time[years] for years in sorted(by_time)]
-
-    @property
-    def maturity(self) -> float:
-        return self.dates[-1].years
-
-    @property
-    def is_long_stock(self) -> bool:
-        if self.periods or any(part.kind != "stock" for part in self.parts):
-            return False
-        held = [sum(vars(leg)["quantity"] for leg in legs) for legs in self.legs_by_date(1.0).values()]
-        return min(held) >= 0 and max(held) > 0
-
-    def legs_by_date(self, spot: Values) -> dict[float, list[Claim]]:
-        """The simple claims, before any averaging or early exercise."""
-        found: dict[float, list[Claim]] = {}
-        for part, schedule in zip(self.parts, self.schedules, strict=True):
-            strikes = [k.value * spot if k.relative else k.value for k in part.strikes]
-            for each in schedule:
-                claim = claim_of(part.kind, strikes, part.weight * self.quantity * each.share, each.years)
-                found.setdefault(each.years, []).extend(map(self._with_dividends, claim.legs))
-        return dict(sorted(found.items()))
-
-    def _with_dividends(self, leg: Claim) -> Claim:
-        return leg.replace(dividends=False) if isinstance(leg, claims.Stock) and not self.dividends else leg
-
-    def at(self, spot: Values) -> Claim:
-        paid = {years: _sum(legs) for years, legs in self.legs_by_date(spot).items()}
-        if self.periods:
-            return _sum([Average(claim=claim, **self.periods[years]._asdict()) for years, claim in paid.items()])
-        if self.grant and isinstance(option := paid[self.maturity], claims.Put | claims.Call):
-            return American(
-                option=option,
-                exercise_times=[each.years for each in self.grant.exercise_dates] or None,
-                vesting=[each.years for each in self.grant.vesting] or 0.0,
-                exit_rate=self.grant.exit_rate,
-            )
-        return _sum(list(paid.values()))
-
-    def stretched(self, factor: float) -> Contract:
-        """The same with every date so many times as far away."""
-
-        def moved(schedule: list[Tranche]) -> list[Tranche]:
-            return [Tranche(each.years * factor, None, each.share) for each in schedule]
-
-        periods = {t * factor: Period([x * factor for x in p.fixings], p.fixed) for t, p in self.periods.items()}
-        grant = self.grant and Grant(moved(self.grant.vesting), moved(self.grant.exercise_dates), self.grant.exit_rate)
-        return dataclasses.replace(self, schedules=list(map(moved, self.schedules)), periods=periods, grant=grant)
-
-    @property
-    def is_costless(self) -> bool:
-        """Whether a strike waits to be solved for."""
-        return any(COSTLESS in part.strikes for part in self.parts)
-
-    def solved(self, market: AnyMarket, carry: float) -> tuple[Contract, float]:
-        """The same with the strike at which the calls that are sold pay for the puts; and that strike."""
-
-        def options_at(strike: float) -> Claim:
-            (at,) = (at for at, part in enumerate(self.parts) if COSTLESS in part.strikes)
-            parts = [Term(1.0, "put", self.parts[at].strikes[:1]), Term(-1.0, "call", (Level(strike, False),))]
-            pair = dataclasses.replace(self, parts=parts, schedules=[self.schedules[at]] * 2, quantity=1.0)
-            return pair.at(market.spot)
-
-        with blaming("--strike2 costless"):
-            strike = costless_strike(options_at, market, carry)
-        known = Level(strike, False)
-        parts = [x._replace(strikes=tuple(known if k == COSTLESS else k for k in x.strikes)) for x in self.parts]
-        return dataclasses.replace(self, parts=parts), strike
-
-    def legs(self, spot: float) -> list[dict[str, Any]]:
-        return [
-            {"claim": name_of(leg), "strike": vars(leg).get("strike"), "quantity": vars(leg)["quantity"], "maturity": t}
-            for t, legs in self.legs_by_date(spot).items()
-            for leg in legs
-        ]
-
-    def data(self) -> dict[str, Any]:
-        def listed(schedule: list[Tranche]) -> list[dict[str, Any]]:
-            return [{"date": x.date, "years": x.years, "quantity": x.share * self.quantity} for x in schedule]
-
-        grant = self.grant and {
-            "vesting": listed(self.grant.vesting),
-            "exercise_times": [each.years for each in self.grant.exercise_dates] or None,
-            "exit_rate": self.grant.exit_rate,
-        }
-        return {
-            "claim": spelled(self.parts),
-            "quantity": self.quantity,
-            "maturity": self.maturity,
-            "schedule": listed(self.tranches),
-            "dividends": self.dividends,
-            "grant": grant,
-        }
-
-    @property
-    def tranches(self) -> list[Tranche]:
-        """The dates of ``--maturity``, or else of the first part."""
-        shared = (schedule for part, schedule in zip(self.parts, self.schedules, strict=True) if not part.dates)
-        return next(shared, self.schedules[0])
-
-    def __str__(self) -> str:
-        claim = spelled(self.parts) if len(self.parts) == 1 else f"({spelled(self.parts)})"
-        first, last = self.dates[0], self.dates[-1]
-        when = f"{'on' if last.date else 'in'} {last}"
-        if first != last:
-            when = f"on {len(self.dates):,} dates from {first} to {last}"
-        how = " at average prices" if self.periods else " or exercised before" if self.grant else ""
-        return f"{figure(self.quantity, 12)} x {claim}, due {when}{how}"
-
-
-def _sum(parts: Sequence[Claim]) -> Claim:
-    return parts[0] if len(parts) == 1 else claims.Portfolio(parts=tuple(parts))
 
 
 def read_dates(options: Options, name: str, whens: Sequence[When], valuation: datetime.date | None) -> list[Tranche]:
@@ -257,7 +96,7 @@ def _read_grant(options: Options, contract: Contract, valuation: datetime.date |
         if late := [each for each in schedule if each.years > contract.maturity]:
             raise ValueError(f"{dashed(name)} has {late[0]}, which is after the maturity, {contract.dates[-1]}")
     by_time = (sorted(schedule, key=lambda each: each.years) for schedule in times.values())
-    return Grant(next(by_time), next(by_time), options.get("exit_rate", 0.0))
+    return Grant(next(by_time), next(by_time))
 
 
 def _read_periods(
@@ -313,4 +152,22 @@ def read_contract(
     forgone = holds_stock and "dividend_yield" in options and options.get("no_dividends", False)
     contract = Contract(parts, schedules, options.get("quantity", usual.quantity if usual else 1.0), not forgone)
     grant = _read_grant(options, contract, valuation)
-    return dataclasses.replace(contract, grant=grant, periods=_read_periods(options, contract, valuation, histories))
+    periods = _read_periods(options, contract, valuation, histories)
+    terms = options.pick("average", "exit_rate")
+    return dataclasses.replace(contract, grant=grant, periods=periods, **terms)
+
+
+def solved(contract: Contract, market: AnyMarket, carry: float) -> tuple[Contract, float]:
+    """A costless collar with the strike at which the calls that are sold pay for the puts; and that strike."""
+
+    def options_at(strike: float) -> Claim:
+        (at,) = (at for at, part in enumerate(contract.parts) if COSTLESS in part.strikes)
+        parts = [Term(1.0, "put", contract.parts[at].strikes[:1]), Term(-1.0, "call", (Level(strike, False),))]
+        pair = dataclasses.replace(contract, parts=parts, schedules=[contract.schedules[at]] * 2, quantity=1.0)
+        return pair.at(market.spot)
+
+    with blaming("--strike2 costless"):
+        strike = costless_strike(options_at, market, carry)
+    known = Level(strike, False)
+    parts = [x._replace(strikes=tuple(known if k == COSTLESS else k for k in x.strikes)) for x in contract.parts]
+    return dataclasses.replace(contract, parts=parts), strike

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import lambertprice as lp
 from lambertprice._base.extras import require
 from lambertprice._base.messages import Argument, Message, message_of
+from lambertprice._terms.fields.market import READING
 from lambertprice.cli.formats import counted
 from lambertprice.cli.notes import blaming, note
-from lambertprice.cli.parsing.flags import READING, dashed
+from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:

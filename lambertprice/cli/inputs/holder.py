@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Values
+from lambertprice._terms.contract import Contract
+from lambertprice._terms.fields import FIELDS
+from lambertprice._terms.values import read_number
 from lambertprice._valuing.quotes import size_of
 from lambertprice.claims import Claim
 from lambertprice.cli.formats import figure
-from lambertprice.cli.inputs.contract import Contract
 from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
-from lambertprice.cli.parsing.values import number
 
 # Risk aversion times size is the relative risk aversion of one who owns nothing else, so this is far beyond anyone's.
 _SUSPECT_AVERSION = 1e3
 _LEAST_RELATIVE = 1e-3
-_LONGEST_USUAL = 10  # years
-_LARGEST_USUAL = {"vol": 5, "hedge_vol": 5, "cost": 0.05, "hedge_cost": 0.05, "dividend_yield": 0.5, "gap": 2}
-_LARGEST_USUAL |= dict.fromkeys(("drift", "hedge_drift", "drift_sd", "rate", "carry", "exit_rate"), 1)
 
 
 def read_risk_aversions(options: Options) -> list[float]:
@@ -62,11 +60,10 @@ def note_scale(options: Options, contract: Contract, spot: float, risk_aversion:
 def note_percentages(options: Options) -> None:
     """Point out a rate of 30 where 30% may be meant, and a maturity of 180 where days may be."""
     for name, texts in options.typed.items():
-        limit = _LARGEST_USUAL.get(name.removeprefix("world_"), np.inf)
-        for text in texts if limit < np.inf else ():
-            if text.rstrip()[-1] in "0123456789." and abs(value := number()(text)) > limit:
+        field = FIELDS[name]
+        for text in texts if field.usual < np.inf else ():
+            if field.unit.kind == "times":
+                if text.isdigit() and int(text) > field.usual:
+                    note(f"{dashed(name)} {text} is taken as years. For months write {text}m, and for days {text}d")
+            elif text.rstrip()[-1] in "0123456789." and abs(value := read_number(text)) > field.usual:
                 note(f"{dashed(name)} {text} is taken as {figure(100 * value)}%. If you mean {text}%, add the sign")
-    for name in ("maturity", "vesting", "exercise_dates"):
-        for text in options.typed.get(name, ()):
-            if text.isdigit() and int(text) > _LONGEST_USUAL:
-                note(f"{dashed(name)} {text} is taken as years. For months write {text}m, and for days {text}d")

@@ -7,8 +7,9 @@ from typing import Any
 
 from lambertprice._engines import Job, supports
 from lambertprice._model.position import position
+from lambertprice._terms.contract import Contract
 from lambertprice.claims import Claim
-from lambertprice.cli.inputs.contract import Contract, read_contract
+from lambertprice.cli.inputs.contract import read_contract, solved
 from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
 from lambertprice.cli.inputs.market import MarketSource, read_market
 from lambertprice.cli.parsing.options import Options
@@ -76,7 +77,7 @@ def read_position(options: Options) -> Position:
     (risk_aversion,) = read_risk_aversions(options)
     carry, strike = options.peek("carry", 0.0), None
     if contract.is_costless:
-        contract, strike = contract.solved(source.market, carry)
+        contract, strike = solved(contract, source.market, carry)
     note_percentages(options)
     note_scale(options, contract, source.market.spot, risk_aversion)
     return Position(

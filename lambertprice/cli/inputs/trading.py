@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 from lambertprice._base.memory import make_room
+from lambertprice._terms.contract import Contract
 from lambertprice._trading.strategy import StrategyName
 from lambertprice.cli.formats import counted, figure
-from lambertprice.cli.inputs.contract import Contract
 from lambertprice.cli.notes import note
 from lambertprice.cli.parsing.options import Options
 

@@ -11,9 +11,9 @@ from lambertprice import __version__
 from lambertprice._base.numbers import Array
 from lambertprice._io.book.header import ASSUMPTIONS
 from lambertprice._io.cases import checksum
-from lambertprice._io.daycount import DAY_COUNT
-from lambertprice._io.kinds import STRIKES
 from lambertprice._io.sheet import listed
+from lambertprice._terms.daycount import DAY_COUNT
+from lambertprice._terms.kinds import STRIKES
 from lambertprice._valuing.discounts import USUAL_MODELS
 from lambertprice.cli.formats import counted, figure, money, percent
 from lambertprice.cli.output.answer import Block, Table
@@ -21,7 +21,7 @@ from lambertprice.cli.parsing.flags import dashed
 from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
-    from lambertprice.history.book import Positions
+    from lambertprice._valuing.book import Positions
 
 TOTALS = {"value_at_zero_risk_aversion": "at zero risk aversion", "risk_charge": "risk charge", "price": "bid"}
 _KINDS = (*STRIKES, "american_put", "american_call", "mixed")

@@ -6,10 +6,10 @@ import datetime
 
 import numpy as np
 
-from lambertprice._io.daycount import DAY_COUNT
+from lambertprice._terms.contract import Contract, Tranche
+from lambertprice._terms.daycount import DAY_COUNT
 from lambertprice._valuing.quotes import median_market
 from lambertprice.cli.formats import counted, figure, percent
-from lambertprice.cli.inputs.contract import Contract, Tranche
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.inputs.market import HEDGE_FIELDS, MarketSource
 from lambertprice.cli.inputs.position import Position
@@ -92,8 +92,8 @@ def contract_blocks(contract: Contract, valuation_date: datetime.date | None) ->
             blocks.append(schedule_table("Vesting", grant.vesting, contract.quantity))
         when = f"on {counted(len(grant.exercise_dates), 'date')}" if grant.exercise_dates else "at any time"
         words.append(f"{'Vested options' if grant.vesting else 'The options'} may be exercised {when}.")
-        if grant.exit_rate:
-            words.append(f"Holders leave at a rate of {percent(grant.exit_rate)} a year.")
+        if contract.exit_rate:
+            words.append(f"Holders leave at a rate of {percent(contract.exit_rate)} a year.")
     if not contract.dividends:
         words.append("The holder forgoes the dividends.")
     return [*blocks, " ".join(words)]

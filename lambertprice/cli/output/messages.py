@@ -9,8 +9,9 @@ from typing import Self
 
 from lambertprice._base.messages import Argument, Message
 from lambertprice._base.text import inert
+from lambertprice._terms.fields import Field
 from lambertprice.cli.notes import Note, described, said
-from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
+from lambertprice.cli.parsing.flags import COMMANDS, dashed
 
 _CALLS = {
     "rank_hedges()": "the rank command",
@@ -23,8 +24,8 @@ _CALLS = {
 _ANY_FLAGS = {name: flag for command in COMMANDS.values() for name, flag in command.flags.items()}
 
 
-def _as_flag(argument: Argument, flag: Flag) -> str:
-    if flag.read is None:
+def _as_flag(argument: Argument, flag: Field) -> str:
+    if flag.unit.read is None:
         switches = (dashed(flag.name if on else f"no_{flag.name}") for on in argument.values or [True])
         return " or ".join(switches) if flag.negatable or all(argument.values) else f"no {dashed(flag.name)}"
     values = (" ".join(map(str, x)) if isinstance(x, list | tuple) else str(x) for x in argument.values)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from lambertprice import __version__
 from lambertprice._io.cases import Case, checksum, write_case
-from lambertprice._io.daycount import DAY_COUNT
+from lambertprice._terms.daycount import DAY_COUNT
 from lambertprice.cli.notes import blaming
 from lambertprice.cli.output.answer import Answer
 from lambertprice.cli.parsing.options import FILES, Options

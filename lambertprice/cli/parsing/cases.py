@@ -5,22 +5,12 @@ from __future__ import annotations
 import datetime
 
 from lambertprice._io.cases import Case, Typed, checksum, read_case
+from lambertprice._terms.fields import FIELDS, Field
 from lambertprice.cli.notes import blaming, note
-from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
-from lambertprice.cli.parsing.options import FILES, NOT_INPUTS, Options
+from lambertprice.cli.parsing.flags import COMMANDS, dashed
+from lambertprice.cli.parsing.options import FILES, Options
 
-# Each flag sets aside these entries of a case, beside its own.
-_SETS_ASIDE = {
-    "risk_aversion": ("relative_risk_aversion", "wealth"),
-    "relative_risk_aversion": ("risk_aversion",),
-    "asset": ("situation", "peers"),
-    "peers": ("situation", "asset"),
-    "situation": ("asset", "peers"),
-    "cost": ("hedge_cost",),
-    "hedge_cost": ("cost",),
-}
 _TRADED = {"hedge", "hedge_column", "corr"}
-_FACTS_OF_THE_DAY = ("spot", "end", "gap", "fixed", "wealth")
 
 
 def inherit(options: Options) -> None:
@@ -29,7 +19,7 @@ def inherit(options: Options) -> None:
     with blaming("--case"):
         case = read_case(path, FILES)
     flags = COMMANDS[options.command].flags
-    overridden = {*options.typed, *(other for name in options.typed for other in _SETS_ASIDE.get(name, ()))}
+    overridden = {*options.typed, *(other for name in options.typed for other in FIELDS[name].sets_aside)}
     # A case that names a traded asset and forbids hedging keeps that ban when the asset is replaced.
     if (
         case.inputs.get("no_hedge")
@@ -41,7 +31,7 @@ def inherit(options: Options) -> None:
         note("the case forbids hedging, but the hedge that is given lifts that. To keep the ban, add --no-hedge")
     foreign = []
     for name, value in case.inputs.items():
-        if name in NOT_INPUTS or not any(name in command.flags for command in COMMANDS.values()):
+        if name not in FIELDS or not (FIELDS[name].is_input and FIELDS[name].commands):
             raise ValueError(f"--case: {path} has {name!r}, which is no input that this release knows")
         if name not in flags:
             foreign.append(dashed(name))
@@ -56,10 +46,10 @@ def inherit(options: Options) -> None:
         _note_changed_files(options, case)
 
 
-def _add(options: Options, flag: Flag, value: Typed) -> None:
+def _add(options: Options, flag: Field, value: Typed) -> None:
     spelling = dashed(flag.name)
-    if isinstance(value, bool) != (flag.read is None):
-        raise ValueError(f"{flag.name} must {'not ' if flag.read else ''}be true or false")
+    if isinstance(value, bool) != (flag.unit.read is None):
+        raise ValueError(f"{flag.name} must {'not ' if flag.unit.read else ''}be true or false")
     if isinstance(value, bool):
         if value or flag.negatable:
             options.add(flag.name, spelling if value else dashed(f"no_{flag.name}"), [])
@@ -77,7 +67,7 @@ def _note_what_stays(options: Options) -> None:
     def quoted(names: list[str]) -> str:
         return ", ".join(f"{dashed(name)} {' '.join(options.typed[name])}" for name in names)
 
-    if stale := [name for name in kept if name in _FACTS_OF_THE_DAY]:
+    if stale := [name for name in kept if FIELDS[name].daily]:
         still = "is as it was: see that it still holds" if len(stale) == 1 else "are as they were: see that they hold"
         note(f"the valuation date is new, but the case's {quoted(stale)} {still}")
     times = {name: options.listed(name) for name in ("maturity", "vesting", "exercise_dates")}

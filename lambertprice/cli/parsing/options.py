@@ -7,17 +7,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from lambertprice._io.cases import Typed
+from lambertprice._terms.fields import FIELDS, Field
 from lambertprice.cli.notes import note
-from lambertprice.cli.parsing.flags import COMMANDS, Flag, dashed
+from lambertprice.cli.parsing.flags import COMMANDS, dashed
 
-FILES = ("asset", "hedge", "peers", "book")
+_PATHS = [field for field in FIELDS.values() if field.unit.kind == "path" and field.commands != "paper"]
+FILES = tuple(field.name for field in _PATHS if field.is_input)
 """The flags that name files to read."""
-OUTPUTS = ("out", "report", "plot", "save")
-NOT_INPUTS = (*OUTPUTS, "case", "json", "progress", "workers")
-"""The flags that change no figure."""
+OUTPUTS = tuple(field.name for field in _PATHS if not field.is_input and field.name != "case")
 
 
-def spellings(flag: Flag) -> list[str]:
+def spellings(flag: Field) -> list[str]:
     return [dashed(name) for name in (flag.name, flag.alias, f"no_{flag.name}" if flag.negatable else "") if name]
 
 
@@ -42,7 +42,7 @@ class Options:
                 f"{spelling} is given twice" if spelling == earlier else f"{spelling} contradicts {earlier}"
             )
         try:
-            read = [flag.read(text) for text in texts] if flag.read else [spelling == dashed(name)]
+            read = [flag.unit.read(text) for text in texts] if flag.unit.read else [spelling == dashed(name)]
         except ValueError as error:
             raise ValueError(f"{spelling} {error}") from None
         if flag.many:  # A range stands for all its values.
@@ -80,7 +80,7 @@ class Options:
         return {
             name: self._values[name] if not texts else texts if flags[name].many and len(texts) > 1 else texts[0]
             for name, texts in self.typed.items()
-            if name not in NOT_INPUTS and name not in self._unused
+            if flags[name].is_input and name not in self._unused
         }
 
     def flag(self, name: str) -> str:

@@ -49,8 +49,8 @@ def _parser(name: str) -> _Parser:
                 *spellings(flag),
                 action=_Record,
                 dest=flag.name,
-                nargs=0 if flag.read is None else "+" if flag.many else None,
-                metavar=flag.value,
+                nargs=0 if flag.unit.read is None else "+" if flag.many else None,
+                metavar=flag.unit.placeholder,
                 help=flag.help.replace("%", "%%"),
             )
     return parser

@@ -11,6 +11,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._html.page import Page, Row
 from lambertprice._io.sheet import listed, text_of
 from lambertprice._model.position import PriceMethod
+from lambertprice._valuing.book import Positions
 from lambertprice._valuing.discounts import USUAL_MODELS
 from lambertprice._valuing.exhibits import Pricer
 from lambertprice.cli.formats import counted, figure, money, percent
@@ -22,7 +23,6 @@ from lambertprice.cli.output.reports.outline import Outline
 from lambertprice.cli.output.reports.parts import add_blocks, add_grid, doubts_noted
 from lambertprice.cli.output.reports.sensitivity import BUDGET
 from lambertprice.cli.output.reports.words import amounts
-from lambertprice.history.book import Positions
 
 MOST_ROWS = 500
 _MOST_BARS, _MOST_LABELS, _MOST_COLUMNS, _LONGEST_CELL = 20, 2, 8, 60

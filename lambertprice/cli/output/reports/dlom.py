@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from lambertprice._html.page import Page
+from lambertprice._terms.contract import Tranche
 from lambertprice._valuing import exhibits
 from lambertprice._valuing.discounts import USUAL_MODELS, usual_discounts
 from lambertprice.cli.formats import percent
-from lambertprice.cli.inputs.contract import Tranche
 from lambertprice.cli.output.answer import Answer
 from lambertprice.cli.output.charts import discount_chart
 from lambertprice.cli.output.reports import words

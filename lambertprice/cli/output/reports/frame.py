@@ -10,6 +10,7 @@ from typing import Any
 from lambertprice import __version__
 from lambertprice._html.page import Cell, Page
 from lambertprice._io.cases import Typed, checksum
+from lambertprice._terms.fields import FIELDS
 from lambertprice.cli.notes import blaming, held_back
 from lambertprice.cli.output.answer import Answer
 from lambertprice.cli.output.messages import Messages
@@ -20,34 +21,6 @@ from lambertprice.cli.parsing.options import Options
 
 _LINE = 84  # characters of a command that fit across a printed page
 _TITLES = {"drift": "expected return", "vol": "volatility", "corr": "correlation"}
-_LABELS = {
-    "asset": "Prices of the asset",
-    "hedge": "Prices of the hedge",
-    "peers": "Prices of the peers",
-    "spot": "Spot price",
-    "vol": "Volatility",
-    "hedge_vol": "Volatility of the hedge",
-    "drift": "Expected return",
-    "hedge_drift": "Expected return of the hedge",
-    "drift_sd": "Uncertainty of the expected return",
-    "corr": "Correlation with the hedge",
-    "hedge_corr": "Correlations among the hedges",
-    "rate": "Interest rate",
-    "strike2": "Second strike",
-    "average": "Averaging period",
-    "fixed": "Mean of the prices so far",
-    "risk_aversion": "Risk aversion, per unit of money",
-    "wealth": "Wealth, with the position",
-    "no_hedge": "Hedging is forbidden",
-    "no_dividends": "Dividends are forgone",
-    "start": "First date used",
-    "end": "Last date used",
-    "cost": "Cost of trading",
-    "dlom": "Discounts for lack of marketability",
-    "lmc": "Lambert Monte Carlo",
-    "dmc": "Direct Monte Carlo",
-    "rng": "Seed",
-}
 
 
 def write_report(path: str, answer: Answer, messages: Messages, options: Options) -> None:
@@ -90,7 +63,7 @@ def _texts(typed: Typed) -> list[str]:
 def _add_inputs(page: Page, data: Mapping[str, Any]) -> None:
     rows: list[list[str | Cell]] = [
         [
-            _LABELS.get(name, sentence(name.replace("_", " "))),
+            FIELDS[name].label or sentence(name.replace("_", " ")),
             " ".join(_texts(typed)) or ("yes" if typed else "no"),
             Cell(dashed(name), "muted"),
         ]

@@ -9,8 +9,8 @@ import numpy as np
 
 from lambertprice._html.page import Page
 from lambertprice._model.position import PriceMethod
+from lambertprice._terms.contract import Contract
 from lambertprice._valuing.exhibits import Pricer
-from lambertprice.cli.inputs.contract import Contract
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.output.answer import Answer
 from lambertprice.cli.output.charts import bar_chart, price_chart

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import lambertprice as lp
 from lambertprice import plot
 from lambertprice._html.page import Page
+from lambertprice._terms.contract import Contract
 from lambertprice.cli.formats import counted
-from lambertprice.cli.inputs.contract import Contract
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output import backtest as tables

@@ -6,9 +6,9 @@ import datetime
 from collections.abc import Callable
 from typing import Any
 
+from lambertprice._terms.contract import Contract, Tranche
+from lambertprice._terms.sums import spelled
 from lambertprice.cli.formats import counted, figure, money, years_words
-from lambertprice.cli.inputs.contract import Contract, Tranche
-from lambertprice.cli.parsing.claims import spelled
 
 AVERSIONS = (1 / 4, 1 / 2, 1, 2, 4)
 """The multiples of the holder's risk aversion that are tried."""

@@ -1,4 +1,4 @@
-"""The positions of a book, priced a kind at a time. The command uses this; none of it is public."""
+"""The positions of a book, priced a kind at a time."""
 
 from __future__ import annotations
 
@@ -17,18 +17,19 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import AccuracyWarning, DataWarning, UnboundedLossWarning, warn
 from lambertprice._io.book.table import Book
 from lambertprice._io.book.words import ASSETS, HOLDERS
-from lambertprice._io.kinds import STRIKES, claim_of
 from lambertprice._io.sheet import key_of, listed, matches, shown, text_of
 from lambertprice._model.position import PriceMethod
+from lambertprice._terms.contract import Contract, Grant, Tranche, total
+from lambertprice._terms.kinds import STRIKES
+from lambertprice._terms.sums import Term
+from lambertprice._terms.values import Level
 from lambertprice._valuing import quotes
 from lambertprice._valuing.discounts import discount_of, marketable_value, power_discount, scheduled_discounts
-from lambertprice.claims import MOST_LEGS, Claim, Portfolio
+from lambertprice.claims import MOST_LEGS, Claim
 from lambertprice.market import Market
 from lambertprice.pricing import price
 from lambertprice.schedules import American
 from lambertprice.sensitivities import greeks
-
-__all__: list[str] = []
 
 _MOST_COMPARED = 50  # groups of rows that are priced jointly, unasked, to show what their sums hide
 _MOST_COMPARED_ROWS = 60
@@ -125,18 +126,17 @@ class Positions:
             return np.array([self.schedules.get(name, {}).get(row, (1 / count,) * count) for row in rows])
         return np.array([self.schedules[name][row] for row in rows]) if count > 1 else self.terms[name][rows, None]
 
-    def _claims(self, form: _Form, rows: Any) -> list[Claim]:
-        """What these rows hold, a date at a time."""
-        strikes, quantity = [self.terms[name][rows] for name in STRIKES[form.kind]], self.terms["quantity"][rows]
+    def _contract(self, form: _Form, rows: Any) -> Contract:
+        """The terms of these rows, as arrays."""
+        terms: dict[str, Any] = {name: values[rows] for name, values in self.terms.items()}
+        part = Term(1.0, form.kind, tuple(Level(terms[name], False) for name in STRIKES[form.kind]))
         shares = self._listed("weights", rows, form.dates).T if form.dates > 1 else [1.0]
-        claims: list[Any] = [
-            claim_of(form.kind, strikes, quantity * share, maturity, form.dividends)
-            for share, maturity in zip(shares, self._listed("maturity", rows, form.dates).T, strict=True)
-        ]
-        if not form.blocks:
-            return claims
-        vesting = self._listed("vesting", rows, form.blocks)
-        return [American(option=claims[0], vesting=vesting, exit_rate=self.terms["exit_rate"][rows])]
+        dates = zip(self._listed("maturity", rows, form.dates).T, shares, strict=True)
+        schedule = [Tranche(years, None, share) for years, share in dates]
+        blocks = self._listed("vesting", rows, form.blocks).T
+        grant = Grant([Tranche(years, None) for years in blocks], []) if form.blocks else None
+        quantity, exit_rate = terms["quantity"], terms["exit_rate"]
+        return Contract([part], [schedule], quantity, form.dividends, grant=grant, exit_rate=exit_rate)
 
     def open_market(self, rows: Any) -> Market:
         """Before any ban on hedging."""
@@ -163,10 +163,8 @@ class Positions:
         singles = {(code,): np.flatnonzero(alone & (which == code))[:, None] for code in range(len(forms))}
         for codes, members in (singles | {codes: np.array(groups) for codes, groups in alike.items()}).items():
             if members.size:
-                parts = [
-                    x for code, rows in zip(codes, members.T, strict=True) for x in self._claims(forms[code], rows)
-                ]
-                claim, rows = Portfolio(parts=tuple(parts)) if len(parts) > 1 else parts[0], members[:, 0]
+                contracts = (self._contract(forms[code], rows) for code, rows in zip(codes, members.T, strict=True))
+                claim, rows = total([each.at(None) for each in contracts]), members[:, 0]
                 label = " + ".join(str(forms[code]) for code in codes)
                 yield Batch(label, rows, (claim, self.market_of(rows), self.terms["risk_aversion"][rows]))
 

@@ -6,7 +6,7 @@ import calendar
 import datetime
 
 from lambertprice._base.messages import Argument
-from lambertprice._io.tenors import When
+from lambertprice._terms.tenors import When
 
 DAY_COUNT = "Actual/365 Fixed"
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lambertprice._io.kinds import STRIKES
-from lambertprice._io.tenors import When, read_schedule
-from lambertprice.cli.parsing.values import UNSIGNED, Level, level, number, word
+from lambertprice._terms.kinds import STRIKES
+from lambertprice._terms.tenors import When, read_schedule
+from lambertprice._terms.values import UNSIGNED, Level, read_level, read_number, read_word
 
 _WHEN = r"(?:\d{4}-\d\d?-\d\d?|\d*\.?\d+(?:e[-+]?\d+)?[a-z]*)"
 _TERM = re.compile(
@@ -27,27 +27,27 @@ class Term(NamedTuple):
     dates: tuple[When, ...] = ()
 
 
-def terms(text: str) -> list[Term]:
+def read_sum(text: str) -> list[Term]:
     """Read a sum. A term may leave its strikes out."""
-    found: list[Term] = []
+    terms: list[Term] = []
     rest = text.replace("−", "-")
-    while rest or not found:
+    while rest or not terms:
         match = _TERM.match(rest)
-        if match is None or (found and not match["sign"]):
+        if match is None or (terms and not match["sign"]):
             raise ValueError(f"must be a claim or a sum such as 'stock + put:90 - 2*call:120', but has {rest!r}")
-        kind = word(*STRIKES)(match["kind"])
-        strikes = tuple(level(strike.strip()) for strike in match["strikes"].split(":")[1:])
+        kind = read_word(match["kind"], *STRIKES)
+        strikes = tuple(read_level(strike.strip()) for strike in match["strikes"].split(":")[1:])
         if strikes and len(strikes) != len(STRIKES[kind]):
             takes = ("no strike", "one strike", "two strikes")[len(STRIKES[kind])]
             raise ValueError(f"has {match[0].strip()!r}, but {kind} takes {takes}")
-        weight, when = number()(match["sign"] + (match["factor"] or "1")), match["when"] or ""
-        found.append(Term(weight, kind, strikes, when, tuple(read_schedule(when)) if when else ()))
+        weight, when = read_number(match["sign"] + (match["factor"] or "1")), match["when"] or ""
+        terms.append(Term(weight, kind, strikes, when, tuple(read_schedule(when)) if when else ()))
         rest = rest[match.end() :]
-    return found
+    return terms
 
 
 def spelled(parts: Sequence[Term]) -> str:
-    """The sum as `terms` reads it."""
+    """The sum as `read_sum` reads it."""
     text = ""
     for weight, kind, strikes, when, _ in parts:
         factor = "" if abs(weight) == 1 else f"{abs(weight):.12g}*"

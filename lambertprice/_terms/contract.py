@@ -1,0 +1,171 @@
+"""The terms of a position, from flags or from a book, and the one builder of claims from them."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice import claims
+from lambertprice._base.numbers import Values
+from lambertprice._base.text import figure, years_words
+from lambertprice._terms.kinds import claim_of, name_of
+from lambertprice._terms.sums import Term, spelled
+from lambertprice._terms.values import COSTLESS
+from lambertprice.claims import Claim
+from lambertprice.schedules import American, Average
+
+
+class Tranche(NamedTuple):
+    years: float
+    date: datetime.date | None
+    """If it was given as one."""
+    share: float = 1.0
+    """Of the quantity."""
+
+    def __str__(self) -> str:
+        return str(self.date) if self.date else years_words(self.years)
+
+
+class Period(NamedTuple):
+    """What `Average` takes for one date."""
+
+    fixings: list[float]
+    fixed: list[float]
+
+
+class Grant(NamedTuple):
+    """When an option may be exercised early."""
+
+    vesting: list[Tranche]
+    exercise_dates: list[Tranche]
+    """None at all, for exercise at any time."""
+
+
+@dataclass(frozen=True)
+class Contract:
+    """The terms of a position, as plain data. Its strikes may wait for a spot.
+
+    For the rows of a book that have one form, each number is an array with an entry a row. Only `at` takes those.
+    """
+
+    parts: list[Term]
+    schedules: list[list[Tranche]]
+    """The dates of each part."""
+    quantity: float
+    dividends: bool = True
+    periods: dict[float, Period] = dataclasses.field(default_factory=dict)
+    """By the date that pays on it, if prices are averaged."""
+    grant: Grant | None = None
+    average: float | None = None
+    """How long before each date its prices are averaged, in years."""
+    exit_rate: float = 0.0
+
+    @property
+    def dates(self) -> list[Tranche]:
+        """Each date once, in order."""
+        by_time = {each.years: each for schedule in self.schedules for each in schedule}
+        return [by_time[years] for years in sorted(by_time)]
+
+    @property
+    def maturity(self) -> float:
+        return self.dates[-1].years
+
+    @property
+    def is_long_stock(self) -> bool:
+        if self.periods or any(part.kind != "stock" for part in self.parts):
+            return False
+        held = [sum(vars(leg)["quantity"] for leg in legs) for legs in self.legs_by_date(1.0).values()]
+        return min(held) >= 0 and max(held) > 0
+
+    def legs_by_date(self, spot: Values) -> dict[float, list[Claim]]:
+        """The simple claims, before any averaging or early exercise."""
+        by_date: dict[float, list[Claim]] = {}
+        for years, legs in self._payments(spot):
+            by_date.setdefault(years, []).extend(legs)
+        return dict(sorted(by_date.items()))
+
+    def _payments(self, spot: Values) -> Iterator[tuple[Values, Sequence[Claim]]]:
+        for part, schedule in zip(self.parts, self.schedules, strict=True):
+            strikes = [k.value * spot if k.relative else k.value for k in part.strikes]
+            for each in schedule:
+                quantity = part.weight * self.quantity * each.share
+                yield each.years, claim_of(part.kind, strikes, quantity, each.years, self.dividends).legs
+
+    def at(self, spot: Values) -> Claim:
+        """The claim, with the strikes that are shares of the spot struck at this one."""
+        payments = self._payments(spot) if np.ndim(self.quantity) else self.legs_by_date(spot).items()
+        if self.periods:
+            return total([Average(claim=total(legs), **self.periods[years]._asdict()) for years, legs in payments])
+        claim = total([leg for _, legs in payments for leg in legs])
+        if self.grant and isinstance(claim, claims.Put | claims.Call):
+            return American(
+                option=claim,
+                exercise_times=[each.years for each in self.grant.exercise_dates] or None,
+                vesting=np.transpose([each.years for each in self.grant.vesting]).tolist() or 0.0,
+                exit_rate=self.exit_rate,
+            )
+        return claim
+
+    def stretched(self, factor: float) -> Contract:
+        """The same with every date so many times as far away."""
+
+        def moved(schedule: list[Tranche]) -> list[Tranche]:
+            return [Tranche(each.years * factor, None, each.share) for each in schedule]
+
+        periods = {t * factor: Period([x * factor for x in p.fixings], p.fixed) for t, p in self.periods.items()}
+        grant = self.grant and Grant(moved(self.grant.vesting), moved(self.grant.exercise_dates))
+        return dataclasses.replace(self, schedules=list(map(moved, self.schedules)), periods=periods, grant=grant)
+
+    @property
+    def is_costless(self) -> bool:
+        """Whether a strike waits to be solved for."""
+        return any(COSTLESS in part.strikes for part in self.parts)
+
+    def legs(self, spot: float) -> list[dict[str, Any]]:
+        return [
+            {"claim": name_of(leg), "strike": vars(leg).get("strike"), "quantity": vars(leg)["quantity"], "maturity": t}
+            for t, legs in self.legs_by_date(spot).items()
+            for leg in legs
+        ]
+
+    def data(self) -> dict[str, Any]:
+        def listed(schedule: list[Tranche]) -> list[dict[str, Any]]:
+            return [{"date": x.date, "years": x.years, "quantity": x.share * self.quantity} for x in schedule]
+
+        grant = self.grant and {
+            "vesting": listed(self.grant.vesting),
+            "exercise_times": [each.years for each in self.grant.exercise_dates] or None,
+            "exit_rate": self.exit_rate,
+        }
+        return {
+            "claim": spelled(self.parts),
+            "quantity": self.quantity,
+            "maturity": self.maturity,
+            "schedule": listed(self.tranches),
+            "dividends": self.dividends,
+            "grant": grant,
+        }
+
+    @property
+    def tranches(self) -> list[Tranche]:
+        """The dates of ``--maturity``, or else of the first part."""
+        shared = (schedule for part, schedule in zip(self.parts, self.schedules, strict=True) if not part.dates)
+        return next(shared, self.schedules[0])
+
+    def __str__(self) -> str:
+        claim = spelled(self.parts) if len(self.parts) == 1 else f"({spelled(self.parts)})"
+        first, last = self.dates[0], self.dates[-1]
+        when = f"{'on' if last.date else 'in'} {last}"
+        if first != last:
+            when = f"on {len(self.dates):,} dates from {first} to {last}"
+        how = " at average prices" if self.periods else " or exercised before" if self.grant else ""
+        return f"{figure(self.quantity, 12)} x {claim}, due {when}{how}"
+
+
+def total(parts: Sequence[Claim]) -> Claim:
+    return parts[0] if len(parts) == 1 else claims.Portfolio(parts=tuple(parts))

@@ -1,0 +1,202 @@
+"""The fields of what is held, and of its holder."""
+
+from __future__ import annotations
+
+from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Domain
+from lambertprice._terms.fields.entry import ON_A_DATE, POSITIONS, Field, Headers, section
+from lambertprice._terms.kinds import STRIKES
+from lambertprice._terms.sums import read_sum
+from lambertprice._terms.values import DATE, STRIKE, SWITCH, TIMES, WEIGHT, Unit, amount, fraction, number, span
+
+_FOR_A_STRIKE = "to a --claim that takes this strike and has none of its own"
+_LONGEST_USUAL = 10  # years
+
+CLAIM = section(
+    "position",
+    POSITIONS,
+    Field(
+        "claim",
+        Unit("text", read_sum, "CLAIM"),
+        f"{', '.join(STRIKES)}; or a sum, whose terms may have own dates: 'stock@2y + put:85%@1y' (default: stock)",
+        headers=Headers(
+            "claim_type payoff option_type put_call call_put instrument_type product_type position_type",
+            "award_type grant_type type_of_award",
+            "type kind instrument product option award security_type equity_type",
+        ),
+    ),
+    Field(
+        "strike",
+        STRIKE,
+        "in money, or as a share of the spot: 90%",
+        needs=_FOR_A_STRIKE,
+        headers=Headers("strike1 strike_price exercise_price k k1", hints="grant_price"),
+    ),
+    Field(
+        "strike2",
+        STRIKE,
+        "the short call's strike, in a call_spread or a collar; 'costless' solves a collar's",
+        needs=_FOR_A_STRIKE,
+        label="Second strike",
+        headers=Headers("second_strike strike_price2 upper_strike k2"),
+    ),
+    Field(
+        "quantity",
+        amount(),
+        "units of the claim, over all its dates; negative is short (default: 1)",
+        headers=Headers(
+            "qty shares units number_of_shares",
+            "no_of_shares shares_held number_of_options number_of_units number_held units_held of_shares no_shares "
+            "share_count quantity_held options_held no_of_options no_of_units",
+            "holding holdings",
+            "position size amount notional nominal contracts lots holding holdings",
+        ),
+    ),
+    Field(
+        "maturity",
+        TIMES,
+        "years (1.5), months or days (18m, 180d), or a date. Several, or a range such as 6m..24m:6m, make tranches",
+        f"{POSITIONS} dlom",
+        many=True,
+        needs="to a term of --claim that has no date of its own",
+        usual=_LONGEST_USUAL,
+        headers=Headers(
+            "time_to_maturity years_to_maturity time_to_expiry years tenor expiry horizon ttm t",
+            "maturity_date expiry_date expiration expiration_date expires expires_on exp_date option_expiry "
+            "years_to_expiry",
+            hints="term months days holding_period",
+        ),
+        but={"dlom": {"help": "one or more times to release: 1.5, 18m, a date, or a range such as 6m..24m:6m"}},
+    ),
+    Field(
+        "weights",
+        WEIGHT,
+        "each date's share (default: equal)",
+        f"{POSITIONS} dlom",
+        many=True,
+        needs="to several dates in --maturity",
+        headers=Headers(others="tranche_weights release_weights", vague="weights"),
+        but={"dlom": {"help": "each date's share of one block, to add a row for the whole"}},
+    ),
+    Field(
+        "average",
+        span(Domain(1e-9, 5.0, "above zero and at most 5 years")),
+        "each date pays on the mean of the daily prices over this long before it",
+        label="Averaging period",
+    ),
+    Field(
+        "no_dividends",
+        SWITCH,
+        "the holder forgoes the dividends until the date",
+        needs="to a stock with --dividend-yield",
+        label="Dividends are forgone",
+    ),
+    Field(
+        "valuation_date",
+        DATE,
+        "dates count from it, Actual/365 (default: the price files' last date)",
+        f"{ON_A_DATE} dlom",
+        headers=Headers(
+            others="valued_on valued_as_of as_of as_of_date as_at pricing_date valuation_as_of valuation_as_at "
+            "date_of_valuation"
+        ),
+        but={"dlom": {"help": "dates count from it, Actual/365"}},
+    ),
+    Field(
+        "fixed",
+        number(POSITIVE),
+        "the mean so far of an average that has begun",
+        ON_A_DATE,
+        needs="once --average has begun",
+        label="Mean of the prices so far",
+        daily=True,
+    ),
+)
+EXERCISE = section(
+    "early exercise",
+    POSITIONS,
+    Field(
+        "early_exercise",
+        SWITCH,
+        "the holder may exercise the call or put at any time; the next three flags imply it",
+        headers=Headers(others="exercise_style", vague="style american"),
+    ),
+    Field(
+        "vesting",
+        TIMES,
+        "the dates on which equal blocks vest: 1y..4y:1y",
+        many=True,
+        usual=_LONGEST_USUAL,
+        headers=Headers(others="vesting_date vesting_dates vest_date vest_dates vests vests_on vesting_schedule"),
+    ),
+    Field(
+        "exit_rate",
+        fraction(NON_NEGATIVE),
+        "the yearly rate at which holders leave, and exercise or forfeit",
+        usual=1,
+        headers=Headers(others="forfeiture_rate leaver_rate"),
+    ),
+    Field("exercise_dates", TIMES, "exercise is allowed on these dates only", many=True, usual=_LONGEST_USUAL),
+)
+HOLDER = section(
+    "holder",
+    POSITIONS,
+    Field(
+        "risk_aversion",
+        number(NON_NEGATIVE),
+        "absolute, per unit of money",
+        swept=True,
+        label="Risk aversion, per unit of money",
+        headers=Headers(
+            "absolute_risk_aversion", "risk_aversion_coefficient coefficient_of_risk_aversion", hints="gamma"
+        ),
+        sets_aside=("relative_risk_aversion", "wealth"),
+    ),
+    Field(
+        "relative_risk_aversion",
+        number(NON_NEGATIVE),
+        "with --wealth, instead of --risk-aversion; 1 to 10 is usual",
+        swept=True,
+        headers=Headers("rra", "risk_aversion_relative crra coefficient_of_relative_risk_aversion"),
+        sets_aside=("risk_aversion",),
+    ),
+    Field(
+        "wealth",
+        amount(POSITIVE),
+        "all that the holder has, the position included",
+        needs="to a relative risk aversion",
+        label="Wealth, with the position",
+        headers=Headers("total_wealth net_worth", "net_wealth total_net_worth client_wealth"),
+        daily=True,
+    ),
+)
+COLUMNS_ONLY = section(
+    "book",
+    "",
+    Field(
+        "release",
+        TIMES,
+        "when shares may be sold. Beside an option's maturity, when it vests",
+        headers=Headers(
+            others="release_date release_dates lock_up lock_up_end lock_up_end_date lock_up_expiry lock_up_period "
+            "locked_until restricted_until restriction_ends unlock_date lock_up_ends lock_up_expiration "
+            "lock_up_expiry_date lock_up_expiration_date restriction_end restriction_end_date restriction_period"
+        ),
+    ),
+    Field(
+        "hedging",
+        SWITCH,
+        "whether the holder may hedge",
+        headers=Headers(
+            others="hedging_allowed hedge_allowed hedging_permitted may_hedge can_hedge hedgeable allowed_to_hedge "
+            "hedge_permitted",
+            vague="hedging hedging_ok",
+            hints="hedging anti_hedging_policy hedging_policy",
+        ),
+    ),
+    Field(
+        "dividends",
+        SWITCH,
+        "whether the holder gets the dividends until the date",
+        headers=Headers(others="receives_dividends dividend_rights dividend_equivalents", vague="dividends"),
+    ),
+)
