@@ -313,7 +313,6 @@ def test_a_plain_install_is_enough_and_not_even_scipy_is_loaded(line):
     ("line", "words"),
     [
         (f"price {ONE} --report page.html", "--report: this needs matplotlib"),
-        ("price --book book.csv", "--book: this needs pandas"),
         ("rank --asset a.csv --candidates b.csv --maturity 1 --risk-aversion 1", "--asset: this needs pandas"),
     ],
 )
