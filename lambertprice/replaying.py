@@ -45,7 +45,7 @@ from lambertprice._trading.strategy import (
 )
 from lambertprice.claims import Claim
 from lambertprice.hedging import SAME_TIME
-from lambertprice.market import AnyMarket, BasketMarket
+from lambertprice.market import AnyMarket
 from lambertprice.outcomes import Simulation
 
 _FEW_DATES = 12  # so few that as many markets along one path are no surprise
@@ -60,7 +60,7 @@ def _paths(spots: Any, hedge_prices: Any, market: AnyMarket) -> tuple[Array, Arr
         raise ValueError(
             Argument("spots") + f" must have shape (paths, steps + 1) with at least one step, got shape {own.shape}"
         )
-    expected = (*own.shape, asset_count(market)) if isinstance(market, BasketMarket) else own.shape
+    expected = (*own.shape, asset_count(market)) if market._has.basket else own.shape
     if traded.shape != expected:
         raise ValueError(
             Argument("hedge_prices") + f" must have shape {expected} to go with spots, got shape {traded.shape}"
@@ -76,7 +76,7 @@ def _holds_dates(labels: Any) -> bool:
 def _path_labels(spots: Any, hedge_prices: Any, times: Any, held: Position) -> Index:
     """Refuse labelled inputs whose paths, dates or assets are not in one order, or that take dates for paths."""
     traded = index_of(hedge_prices)
-    if isinstance(held.market, BasketMarket):
+    if held.market._has.basket:
         require_same_labels(
             ("the assets of hedge_prices", last_axis_only(traded)), ("the market's", held.market._assets)
         )
@@ -216,7 +216,7 @@ def replay(
 
     held = _from_first_spots(given, own[:, 0])
     require_tradable(held, chosen, auto)
-    paid, unbounded = starting_price(held, chosen, price, held.market._raw["spot"])
+    paid, unbounded = starting_price(held, chosen, price, held.spot)
     replayed = hedge_given(held, chosen, GivenPaths(own, traded, path_times), desk, keep, threads, progress)
     to_maturity = growth(held.market, 0.0, held.claim._maturity)
     missing = nan_where_missing(

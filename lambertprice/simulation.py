@@ -138,7 +138,7 @@ def simulate(
         "ask for fewer, keep fewer, or run them in parts with different seeds",
     )
     require_tradable(held, chosen, auto)
-    paid, unbounded = starting_price(held, chosen, price, world._raw["spot"])
+    paid, unbounded = starting_price(held, chosen, price, world._values.spot)
     maturity = held.claim._maturity
     paid = paid + nan_where_missing(costs.sum(axis=-1), half_width) + missing_in(world, maturity)
     to_maturity, times = growth(world, 0.0, maturity), trading_times(held.claim, shape, steps)

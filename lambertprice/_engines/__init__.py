@@ -61,3 +61,9 @@ def mean_variance_bid(held: Position, *, workers: int = 1, progress: bool = Fals
     neutral = held._replace(risk_aversion=0.0)
     greeks = engine_for(neutral, "mean_variance").value(neutral, GREEKS, workers=workers, progress=progress)
     return first_order_bid(held, greeks.warn())
+
+
+def power_value(held: Position, relative: Raw, liquid: Raw, *, workers: int = 1, progress: bool = False) -> Valuation:
+    """``price`` and ``total`` under power utility, for a ``relative`` risk aversion and a ``liquid`` wealth."""
+    valuation: Valuation = importlib.import_module(f"{__name__}.power").value(held, relative, liquid, workers, progress)
+    return valuation

@@ -58,7 +58,7 @@ class Valuation(NamedTuple):
             warn_unbounded(self.unbounded, self.price.size, self.loses_at)
         if self.doubtful:
             count = counted(self.doubtful, self.price.size)
-            warn(f"the result may be inaccurate{count}. It is tested for {self.tested_for}", AccuracyWarning)
+            warn(f"the result may be inaccurate{count}. It is tested for " + self.tested_for, AccuracyWarning)
         return self
 
     def refuse_unbounded(self, what: str, labels: Index = None) -> Valuation:

@@ -11,7 +11,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, as_floats
 from lambertprice._model.coefficients import asset_count, by_asset
 from lambertprice._trading.strategy import Function
-from lambertprice.market import AnyMarket, BasketMarket
+from lambertprice.market import AnyMarket
 from lambertprice.rules import Rule, State
 
 _STRATEGY = Argument("strategy")
@@ -22,7 +22,7 @@ class Caller:
 
     def __init__(self, strategy: Function | Rule, market: AnyMarket) -> None:
         self.strategy, self.market = strategy, market
-        self.basket, self.assets = isinstance(market, BasketMarket), asset_count(market)
+        self.basket, self.assets = market._has.basket, asset_count(market)
         self.last_shared: Array | None = None
 
     def cash(self, times: Array, spots: Array, *by_assets: Array) -> Array:

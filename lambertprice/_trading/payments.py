@@ -7,31 +7,19 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from lambertprice._base.events import NOTHING_FIXED
 from lambertprice._base.inputs import Shape
-from lambertprice._base.numbers import Array, without_rounding
+from lambertprice._base.numbers import Array, Raw, without_rounding
 from lambertprice._engines.policy import Integers, settlement
-from lambertprice._model.averages import Fixing
 from lambertprice._model.coefficients import growth, last_axis
 from lambertprice._model.dividends import reinvested
 from lambertprice.claims import SAME_DATE, Claim
 from lambertprice.market import AnyMarket
-from lambertprice.schedules import American, Average
 
 Reader: TypeAlias = Callable[[Integers], Array]
 """Gives the spots on dates whose numbers are shaped ``(n, paths)`` or ``(n, 1)``."""
 
 _SPIKE = 1e50  # a spot beyond every strike
-
-
-def _schedules(claim: Claim) -> Iterator[Array]:
-    """The times of a claim's events, in lists that run along a last axis."""
-    for leg in claim.legs:
-        yield last_axis(leg._maturity)
-        yield last_axis(leg._paid_at)
-        if isinstance(leg, Average):
-            yield leg._fixings
-        elif isinstance(leg, American):
-            yield from (leg._vesting,) if leg._exercise_times is None else (leg._vesting, leg._exercise_times)
 
 
 def trading_times(claim: Claim, shape: Shape, steps: int) -> Array:
@@ -40,8 +28,8 @@ def trading_times(claim: Claim, shape: Shape, steps: int) -> Array:
     even = maturity * np.linspace(0, 1, steps + 1)
     if claim._one_date or not even.size:
         return even
-    events = np.concatenate([np.broadcast_to(times, (*shape, times.shape[-1])) for times in _schedules(claim)], axis=-1)
-    events = np.sort(events, axis=-1)
+    schedules = [np.broadcast_to(times, (*shape, times.shape[-1])) for times in claim._events.schedules()]
+    events = np.sort(np.concatenate(schedules, axis=-1), axis=-1)
     nearest = np.take_along_axis(even, settlement(even, events), axis=-1)
     new = (abs(events - nearest) > SAME_DATE * events) & (events < maturity)
     new &= np.diff(events, axis=-1, prepend=-np.inf) > SAME_DATE * events
@@ -50,14 +38,22 @@ def trading_times(claim: Claim, shape: Shape, steps: int) -> Array:
 
 
 class _Due(NamedTuple):
-    claim: Claim
-    """What is paid, as a claim on one price."""
+    """A `Payment`, placed on the dates of some paths."""
+
+    payoff: Claim
+    """With the shares that dividends have bought."""
     fixings: Integers
-    """(fixings, paths): the dates whose spots go into that price."""
+    """(fixings, paths): the dates whose spots go into its price."""
     fixed: Array
     """(..., prices): those that go into it beside them."""
     date: Integers
     """(1, paths): when it is paid."""
+    time: Raw
+    """The same, in years."""
+
+    @property
+    def prices(self) -> int:
+        return len(self.fixings) + int(self.fixed.shape[-1])
 
 
 class Payments:
@@ -65,26 +61,22 @@ class Payments:
 
     def __init__(self, claim: Claim, market: AnyMarket, times: Array) -> None:
         """``times`` is ``(dates, paths)`` or ``(dates, 1)``."""
-        claim, last, nothing = reinvested(claim, market), np.array([[len(times) - 1]]), np.empty(0)
-        self.dues = [_Due(claim, last, nothing, last)] if claim._one_date else []
-        if claim._one_date or isinstance(claim, American):
+        if claim._one_date:
+            last = np.array([[len(times) - 1]])
+            self.dues = [_Due(reinvested(claim, market), last, NOTHING_FIXED, last, claim._maturity)]
             return
-        # One search serves every leg. Each has a list of fixings, and then a date of payment.
-        lists = [
-            each
-            for leg in claim.legs
-            for each in (
-                leg._fixings if isinstance(leg, Average) else last_axis(leg._maturity),
-                last_axis(leg._paid_at),
-            )
-        ]
+        self.dues, payments = [], claim._events.payments
+        if not payments:
+            return
+        # One search serves every payment. Each has a list of fixings, and then its date.
+        lists = [each for payment in payments for each in (payment.fixings, last_axis(payment.date))]
         paths = max(len(each) if each.ndim > 1 else 1 for each in lists)
         events = np.concatenate([np.broadcast_to(each, (paths, each.shape[-1])) for each in lists], axis=-1)
         numbers = settlement(times[:, 0] if times.shape[1] == 1 else times.T, events).T
         dates = np.split(numbers, np.cumsum([each.shape[-1] for each in lists[:-1]]))
-        for leg, fixings, date in zip(claim.legs, dates[::2], dates[1::2], strict=True):
-            paid_on, fixed = (leg.claim, leg._fixed) if isinstance(leg, Average) else (leg, nothing)
-            self.dues.append(_Due(paid_on, fixings, fixed, date))
+        for payment, fixings, date in zip(payments, dates[::2], dates[1::2], strict=True):
+            payoff = payment.payoff if payment.averaged else reinvested(payment.payoff, market)
+            self.dues.append(_Due(payoff, fixings, payment.fixed, date, payment.date))
 
     @property
     def watched(self) -> Integers:
@@ -92,36 +84,35 @@ class Payments:
         return np.array(sorted({date for due in self.dues for date in due.fixings.ravel().tolist()}), dtype=np.intp)
 
     def _amounts(self, read: Reader) -> Iterator[tuple[Integers, Any]]:
-        for claim, fixings, fixed, date in self.dues:
-            spots, count = read(fixings), len(fixings) + fixed.shape[-1]
-            # Summed in order, so that a path's mean does not depend on the layout of its batch.
-            price = spots[0] if count == 1 else (np.cumsum(spots, axis=0)[-1] + fixed.sum(axis=-1)) / count
-            yield date, claim._pays(price)
+        for due in self.dues:
+            spots, count = read(due.fixings), due.prices
+            price = spots[0] if count == 1 else (_sum_in_order(spots) + due.fixed.sum(axis=-1)) / count
+            yield due.date, due.payoff._pays(price)
 
     def at_maturity(self, read: Reader, money: Array) -> Any:
-        """Their sum, each grown from its date. ``money`` is `Course.growth`."""
+        """Their sum, each grown from its date. ``money`` is what it grows to from each date."""
         amounts = (amount * on_dates(money, date)[0] for date, amount in self._amounts(read))
         return sum(amounts, next(amounts, 0.0))
 
     def lose_without_bound(self, dates: int, paths: int) -> Any:
         """Whether a spike of the spot on some one date loses more the higher it goes. No other date can offset it."""
         slopes, sizes = np.zeros((2, dates, paths))
-        for claim, fixings, fixed, _ in self.dues:
+        for due in self.dues:
             with np.errstate(all="ignore"):
-                slope = (claim._pays(2 * _SPIKE) - claim._pays(_SPIKE)) / (_SPIKE * (len(fixings) + fixed.shape[-1]))
-            np.add.at(slopes, (fixings, np.arange(paths)), slope)
-            np.add.at(sizes, (fixings, np.arange(paths)), abs(slope))
+                slope = (due.payoff._pays(2 * _SPIKE) - due.payoff._pays(_SPIKE)) / (_SPIKE * due.prices)
+            np.add.at(slopes, (due.fixings, np.arange(paths)), slope)
+            np.add.at(sizes, (due.fixings, np.arange(paths)), abs(slope))
         return (without_rounding(slopes, sizes, len(self.dues)) < 0).any(axis=0)
 
     def awaited(self, spots: Array, times: Array, market: AnyMarket) -> Array:
         """On each date, the value of a stock's fixings that are past and not yet paid. No policy marks those."""
-        value, numbers = np.zeros(spots.shape), np.arange(len(spots))[:, None]
-        for claim, fixings, _, date in self.dues:
-            if isinstance(claim, Fixing):
-                amount = claim._pays(on_dates(spots, fixings)[0]) / growth(
-                    market, times, np.maximum(times, claim._paid_at)
-                )
-                value += np.where((fixings <= numbers) & (numbers < date), amount, 0.0)
+        value, numbers, paths = np.zeros(spots.shape), np.arange(len(spots))[:, None], np.arange(spots.shape[1])
+        for due in self.dues:
+            if due.payoff._linear and (due.fixings < due.date).any():
+                fixed, prices = np.zeros(spots.shape), on_dates(spots, due.fixings)
+                np.add.at(fixed, (due.fixings, paths), prices)
+                owed = due.payoff._shares / due.prices * fixed.cumsum(axis=0)
+                value += np.where(numbers < due.date, owed / growth(market, times, np.maximum(times, due.time)), 0.0)
         return value
 
     def by_date(self, spots: Array) -> Array:
@@ -130,6 +121,11 @@ class Payments:
         for date, amount in self._amounts(lambda dates: on_dates(spots, dates)):
             paid[date[0], paths] += amount
         return paid
+
+
+def _sum_in_order(rows: Array) -> Any:
+    """So that a path's mean does not depend on its batch. NumPy sums in pairs along the axis that is contiguous."""
+    return rows.sum(axis=0) if rows.flags.c_contiguous and rows.size > len(rows) else np.cumsum(rows, axis=0)[-1]
 
 
 def on_dates(values: Array, dates: Integers) -> Array:

@@ -28,7 +28,6 @@ from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
 from lambertprice._trading.tables import HedgeTables, TabledPolicy
 from lambertprice._trading.world import World, draw_exits, draw_paths
-from lambertprice.schedules import American
 
 MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache and within the memory promised
 
@@ -178,9 +177,9 @@ class WholePathPlan(SimulationPlan):
             hedger.policy = TabledPolicy(self.tables)
 
     def _batch(self, key: Key, start: int, count: int, keep: int) -> PathResults:
-        hedger, claim, drawn = self.hedger, self.hedger.held.claim, draw_paths(self.world, key, start, count)
-        leaves = isinstance(claim, American) and claim._exit_rate
-        exits = draw_exits(float(leaves), key, start, count) if leaves else None
+        hedger, drawn = self.hedger, draw_paths(self.world, key, start, count)
+        exit_rate = hedger.held.claim._events.exit_rate
+        exits = draw_exits(float(exit_rate), key, start, count) if exit_rate else None
         course = Course(drawn.spots, drawn.hedge_prices, hedger.times, self.world.growth, self.payments, exits)
         booked = hedge_paths([(dates, hedger) for dates in self.runs], course, self.desk, keep > 0)
         recorded = () if booked.record is None else (drawn.spots, drawn.hedge_prices, booked.record.holdings[:, 0])

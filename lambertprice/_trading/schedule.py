@@ -22,7 +22,7 @@ from lambertprice._trading.payments import Payments
 from lambertprice._trading.plan import MOST_BLOCKS, PathResults, SimulationPlan, plan_for
 from lambertprice._trading.strategy import Strategy
 from lambertprice._trading.world import world_of
-from lambertprice.market import AnyMarket, Market
+from lambertprice.market import AnyMarket
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -67,7 +67,7 @@ def _together(request: SimulationRequest, known: Integers, workers: int) -> int:
     if min(most, len(known)) < 2 or request.keep or request.auto or request.strategy.function is not None:
         return 1
     markets = request.held.market, request.world
-    if not (request.held.claim._one_date and all(isinstance(each, Market) and each._lognormal for each in markets)):
+    if not (request.held.claim._one_date and all(each._lognormal and not each._has.basket for each in markets)):
         return 1
     policy = _hedger(request, known[:1]).policy
     if not (policy is None or (isinstance(policy, SpotPolicy) and policy.stacks)):

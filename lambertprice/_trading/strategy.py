@@ -21,7 +21,6 @@ from lambertprice._model.coefficients import asset_count
 from lambertprice._model.hedge import hedge_loading, require_finite_speculation
 from lambertprice._model.position import NotBuilt, Position, counted
 from lambertprice._trading.payments import Payments, trading_times
-from lambertprice.claims import Call, Put, Stock
 from lambertprice.rules import Rule
 
 StrategyName: TypeAlias = Literal["exact", "lambert", "min_variance", "one_for_one", "none"]
@@ -38,7 +37,7 @@ _METHODS: dict[str, PolicyMethod] = {
     "one_for_one": "mean_variance",
 }
 _FAR_OFF = 0.2  # of the exact hedge
-_NO_HEDGE = 1e-6  # a delta this small, for each unit held, is as good as none
+_NO_HEDGE = 1e-6  # of the notional: an exposure this small is as good as none
 
 
 class Strategy(NamedTuple):
@@ -108,7 +107,7 @@ def starting_price(held: Position, strategy: Strategy, price: Numbers | None, fi
     Refuses an optimal hedge that does not exist, and warns where the "lambert" hedge starts far from the exact one.
     Where there is no exact bid, or no finite one, the value at zero risk aversion stands in for it.
     """
-    lambert, as_held = strategy.name == "lambert", first_spot is held.market._raw["spot"]
+    lambert, as_held = strategy.name == "lambert", first_spot is held.spot
     optimal = lambert or strategy.name == "exact"
     if lambert and not supports(held, "lambert") and supports(held, "exact"):
         cure = " is not built for this claim in this market: use " + Argument("strategy", "exact")
@@ -142,10 +141,8 @@ def _loses_without_bound(held: Position) -> Any:
 
 
 def check_lambert(held: Position, true: Array) -> None:
-    rough, spot = value(held, DELTA, method="lambert").d_spot, np.asarray(held.market._raw["spot"])
-    by_the_unit = (Stock, Put, Call)
-    units: Any = sum(np.abs(leg._quantity) / (1 if isinstance(leg, by_the_unit) else spot) for leg in held.claim.legs)
-    far = abs(rough - true) > _FAR_OFF * abs(true) + _NO_HEDGE * units
+    rough = value(held, DELTA, method="lambert").d_spot
+    far = abs(rough - true) > _FAR_OFF * abs(true) + _NO_HEDGE * held.notional / held.spot
     if far.any() and (count := int(np.count_nonzero(far & hedge_loading(held.market, 0.0).any(axis=-1)))):
         warn(
             f'the "lambert" hedge starts more than {_FAR_OFF:.0%} from the exact one{counted(count, true.size)}: '

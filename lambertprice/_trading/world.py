@@ -14,7 +14,7 @@ from lambertprice._core.ziggurat import stream_normals
 from lambertprice._model.coefficients import Coefficients, asset_count, averages, growth, last_axis
 from lambertprice._model.position import NotBuilt
 from lambertprice._sampling.seeds import Key
-from lambertprice.market import AnyMarket, BasketMarket, Curve
+from lambertprice.market import AnyMarket, BasketMarket
 
 _ONCE_A_PATH = 2**63  # added to a block's number, it names the stream of what a path draws only once
 _RUN = 2**22  # path-steps between two checkpoints
@@ -66,7 +66,7 @@ class PricePaths(NamedTuple):
 
 
 def require_simulable(market: AnyMarket) -> None:
-    if isinstance(market, BasketMarket) and not market._lognormal:
+    if market._has.basket and not market._lognormal:
         fields = Argument("drift_sd") + ", " + Argument("reversion") + " or a Curve for " + Argument("corr")
         raise NotBuilt(Argument("world") + " may have " + fields + " with one traded asset only: use a Market")
 
@@ -76,17 +76,17 @@ def missing_in(market: AnyMarket, maturity: Raw) -> Any:
     if market._columns:
         return nan_where_missing(*market._columns)
     (drift,) = averages(market, 0.0, maturity, lambda now: (now.adjusted_drift,))
-    return nan_where_missing(drift[..., 0], *(market._raw[name] for name in ("spot", "drift_sd", "reversion", "gap")))
+    return nan_where_missing(drift[..., 0], market._values.spot)  # which is missing where any constant field is
 
 
 def _roots(market: AnyMarket, times: Array) -> tuple[Array, Array]:
     """The traded assets' rows of a root of all the correlations, and the spot's. Its last entry is its own noise."""
-    corr = market._raw["corr"]
+    corr = market._values.corr
     if isinstance(market, BasketMarket):
         mixing = np.linalg.cholesky(market.hedge_corr)
         shared = np.linalg.solve(mixing, np.broadcast_to(np.asarray(corr), len(mixing)))
         return mixing, np.append(shared, np.sqrt(max(1 - shared @ shared, 0)))
-    if isinstance(corr, Curve):  # each step has the covariance that the coefficients give over it
+    if market._has.corr_curve:  # each step has the covariance that the coefficients give over it
 
         def moments(now: Coefficients) -> tuple[Array, ...]:
             return now.corr * now.vol * now.hedge_vol, now.vol**2, now.hedge_vol**2
@@ -109,7 +109,7 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
     drifts, variances = (np.concatenate([mean * length for mean in pair], axis=-1) for pair in (means[:2], means[2:]))
     deviations, (mixing, spot_mixing) = np.sqrt(variances), _roots(market, times)
     world = World(
-        spot=np.full(times.shape[1], market._raw["spot"]),
+        spot=np.full(times.shape[1], market._values.spot),
         drifts=drifts - variances / 2 if lognormal else drifts,
         deviations=deviations[..., :assets],
         mixing=mixing,
@@ -118,17 +118,13 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
         lognormal=lognormal,
         spot_variances=variances[..., -1],
     )
-    if market._lognormal:
+    if not (market._has.drift_sd or market._has.reversion):
         return world
-    fields: dict[str, Any] = market._raw
-    if not (fields["drift_sd"] or fields["reversion"]):
-        return world
-    path_drift = PathDrift(fields["drift_sd"], length.ravel(), fields["gap"], fields["reversion"] * length.ravel())
-    return (
-        _reverting_exactly(world, path_drift)
-        if lognormal and fields["reversion"]
-        else world._replace(path_drift=path_drift)
-    )
+    fields = market._values
+    path_drift = PathDrift(fields.drift_sd, length.ravel(), fields.gap, fields.reversion * length.ravel())
+    if lognormal and fields.reversion:
+        return _reverting_exactly(world, path_drift)
+    return world._replace(path_drift=path_drift)
 
 
 def _mean_decay(decay: Array) -> Array:

@@ -182,7 +182,7 @@ def test_outside_the_tested_range_it_warns(relative, vol):
 def test_it_warns_where_the_finest_grid_still_moves_the_price(monkeypatch):
     """No input within the tested range is known to need more grids than there are, so the finest are taken away."""
     settled = power_utility(BLOCK, MARKET, 20, liquid_wealth=[100, 1e4]).price
-    monkeypatch.setattr("lambertprice._engines.power._INTERVALS", (24, 48, 96))
+    monkeypatch.setattr("lambertprice._engines.power.solving._INTERVALS", (24, 48, 96))
     with pytest.warns(lp.AccuracyWarning, match=r"may be inaccurate \(1 of 2 positions\)"):
         rough = power_utility(BLOCK, MARKET, 20, liquid_wealth=[100, 1e4]).price
     assert (abs(rough - settled) > 1e-5 * MARKET.spot).tolist() == [True, False]

@@ -26,7 +26,7 @@ _PROMISED = 3e-5
 _WORK = 2**21  # rows × nodes × steps in a call of the kernels: some tens of milliseconds
 
 
-class Periods(NamedTuple):
+class PowerPeriods(NamedTuple):
     """In the order of time."""
 
     terms: Array
@@ -35,7 +35,7 @@ class Periods(NamedTuple):
     """(periods, rows): the share of the locked stock that is sold at the period's end."""
 
 
-class Solution(NamedTuple):
+class PowerSolution(NamedTuple):
     """A row each, today."""
 
     gain: Array
@@ -50,16 +50,16 @@ def _read(curves: Array, locked: Array, liquid: Array) -> Array:
     intervals = curves.shape[1] - 2
     place = np.nan_to_num(np.clip(np.arcsinh(np.log(locked / liquid) / _SCALE) / _END + 1, 0, 2)) * (intervals / 2)
     first = np.clip(place.astype(np.intp) - (_STENCIL // 2 - 1), 0, intervals + 1 - _STENCIL)
-    offsets, found = [place - first - n for n in range(_STENCIL)], np.zeros(place.shape)
+    offsets, values = [place - first - n for n in range(_STENCIL)], np.zeros(place.shape)
     for n in range(_STENCIL):  # Lagrange's polynomial
         others = [other for other in range(_STENCIL) if other != n]
         weight = math.prod(offsets[other] for other in others) / math.prod(n - other for other in others)
-        found += weight * np.take_along_axis(curves, first + n, axis=1)
+        values += weight * np.take_along_axis(curves, first + n, axis=1)
     inside = np.minimum(liquid * (1 + math.exp(_REACH)), 1)  # a line joins the last inner node to z = 1
-    return np.asarray(inside * found + (1 - inside) * curves[:, -1:])
+    return np.asarray(inside * values + (1 - inside) * curves[:, -1:])
 
 
-def _on_grid(periods: Periods, locked: Array, liquid: Array, intervals: int) -> Array:
+def _on_grid(periods: PowerPeriods, locked: Array, liquid: Array, intervals: int) -> Array:
     """(3, rows): h/z, and the two parts of the best holding."""
     odds = np.exp(_SCALE * np.sinh(np.linspace(-_END, _END, intervals + 1)))
     z, rest = np.r_[0, odds / (1 + odds), 1], np.r_[1, 1 / (1 + odds), 0]
@@ -76,20 +76,20 @@ def _on_grid(periods: Periods, locked: Array, liquid: Array, intervals: int) -> 
     return np.array([_read(curves[:, n, 1:], locked[:, None], liquid[:, None])[:, 0] for n in range(3)])
 
 
-def solve(periods: Periods, locked: Array, liquid: Array) -> Solution:
+def solve(periods: PowerPeriods, locked: Array, liquid: Array) -> PowerSolution:
     """``locked`` and ``liquid`` are each row's shares of wealth today."""
-    found, change = np.full((3, len(locked)), np.nan), np.zeros(len(locked))
+    best, change = np.full((3, len(locked)), np.nan), np.zeros(len(locked))
     waiting = np.flatnonzero(~np.isnan(periods.terms.sum(axis=(0, 2)) + periods.released.sum(axis=0) + locked))
     coarse = np.full((3, waiting.size), np.nan)
     for intervals in _INTERVALS:
-        own = Periods(periods.terms[:, waiting], periods.released[:, waiting])
+        own = PowerPeriods(periods.terms[:, waiting], periods.released[:, waiting])
         fine = _on_grid(own, locked[waiting], liquid[waiting], intervals)
         extrapolated = fine + (fine - coarse) / 3
         # The price over the notional has the slope e^h in h/z. A grid that failed may make that look like 0.
         slope = np.maximum(np.exp(locked[waiting] * extrapolated[0]), 0.1)
-        change[waiting], found[:, waiting] = slope * abs(extrapolated[0] - found[0, waiting]), extrapolated
+        change[waiting], best[:, waiting] = slope * abs(extrapolated[0] - best[0, waiting]), extrapolated
         left = ~(change[waiting] <= _SETTLED)
         waiting, coarse = waiting[left], fine[:, left]
         if not waiting.size:
             break
-    return Solution(locked * found[0], found[1], found[2], ~(change <= _PROMISED))
+    return PowerSolution(locked * best[0], best[1], best[2], ~(change <= _PROMISED))
