@@ -6,6 +6,7 @@
 #include <stddef.h>
 
 #include "levels.h"
+#include "watch.h"
 
 enum {
     LP_SHOWN_EDGES = 4, /* the two ends of two exercise regions */
@@ -50,8 +51,7 @@ typedef struct {
     double *edges;  /* [edge_count][blocks left - 1][LP_SHOWN_EDGES], rising; infinite where there are fewer */
     double *frames; /* [table_count]: what to add to a node to get its y */
     double *tables; /* [table_count][blocks left - 1][nodes]: the value of holding on */
-    int (*interrupted)(void *); /* asked every few milliseconds */
-    void *context;
+    lp_watch *watch;
 } lp_request;
 
 typedef struct {
@@ -60,8 +60,8 @@ typedef struct {
 
 typedef struct {
     lp_size (*plan)(const lp_grant *, lp_request *);
-    /* `room` is zeroed. Returns nonzero if it was interrupted. */
-    int (*solve)(const lp_grant *, const lp_request *, double *room);
+    /* `room` is zeroed. */
+    void (*solve)(const lp_grant *, const lp_request *, double *room);
     /* Along one path, the blocks left after each date's exercise. */
     void (*exercise)(ptrdiff_t dates, int blocks, const double *edges, int held, const double *y, double *left);
     /* Along one path, the value of the blocks left and its derivative in y. */

@@ -7,45 +7,55 @@
 #include "equations.h"
 
 #define ROUNDING 2e-14 /* a loss that is less than this share of a row's terms is none */
+#define MOST_STIFFNESS 6.0 /* pivot/ahead. Beyond it diffusion covers less than a cell a step: no parabola shows */
 
 INLINE vd row_residual(const solver *s, const double *c, int i) {
     return v_load(s->diagonal + i) * v_load(c + i) - v_load(s->lower + i) * v_load(c + i - 1) -
            v_load(s->upper + i) * v_load(c + i + 1) - v_load(s->known + i);
 }
 
-/* The root of stiffness t^2 - (1 - t)^2 + ratio = 0 near 0, but no further back than the node before would put it. */
+/* Solves  stiffness t^2 - (1 - t)^2 + ratio = 0,  which is  (stiffness - 1) t^2 + 2t = 1 - ratio,  for the root that
+ * stays finite at a stiffness of 1. A node is freed as its ratio falls to 0, where t = 1/(1 + sqrt(stiffness)). So the
+ * node before was freed at that t less one cell, and the boundary lies no further back. */
 INLINE double offset_of(double stiffness, double ratio) {
     double t = (1 - ratio) / (1 + sqrt(larger(1 + (stiffness - 1) * (1 - ratio), 0)));
-    return between(t, 1 / (1 + sqrt(smaller(stiffness, 6))) - 1, 1);
+    return between(t, 1 / (1 + sqrt(smaller(stiffness, MOST_STIFFNESS))) - 1, 1);
 }
 
-/* Places the boundary between nodes, which makes the error a smooth function of the cell, fit for extrapolation.
- * Node i is a region's outermost, and its row has been reduced to  pivot w[i] - ahead w[i + side] = -pivot loss,
- * where w is the value less the floor. Returns w[i].
+/* Smooth pasting: places the boundary between nodes, so that the error is a smooth function of the cell, fit for
+ * extrapolation. Node i is a region's outermost, and the boundary lies t cells past it, toward `side`. Returns w[i],
+ * where w is the value less the floor.
  *
- * The value meets the floor smoothly. At u cells past the boundary, which lies t cells past this node, w = a(u) u^2.
- * The equation says that w'' + peclet w' is in proportion to the floor's own residual, which the next two nodes give,
- * and that fixes a(u) to first order in u. Putting w(-t), and w(1 - t) continued past the boundary, into the row
- * gives a quadratic in t.
+ * Let u count cells from the boundary. There w = w' = 0, so the step's equation is, to first order in u,
  *
- * A pivot far above `ahead` says that diffusion covers less than a cell in a step. No parabola is resolved then. */
-static double lift(solver *s, int i, int side, double pivot, double ahead, double loss) {
+ *     w'' + peclet w' = 2 flat (level + rise u).
+ *
+ * The right side is the floor's own residual in the equation: `next` at the next node, where u = 1 - t, and growing by
+ * the share `rise` a cell. So level = 1 - rise (1 - t), and matching the powers of u gives
+ *
+ *     w(u) = flat (level + u (rise - peclet)/3) u^2.
+ *
+ * The sweep has reduced this node's row to  pivot w[i] - ahead w[i + side] = -pivot loss.  With w(-t) = here t^2, and
+ * w(1 - t) = beyond (1 - t)^2 continued past the boundary, that is the quadratic of `offset_of`. */
+static double paste(solver *s, int i, int side, double pivot, double ahead, double loss) {
     /* The floor holds the value with a block less, whose own residual is no part of w's. */
     const double next = s->excess[i + side] - s->residual[i + side], stiffness = pivot / ahead;
     s->offsets[i] = 0;
-    if (s->pinned[i + side] == 0 || !(next > 0 && stiffness < 6 && s->stretch->variance > 0)) return 0;
+    if (s->pinned[i + side] == 0 || !(next > 0 && stiffness < MOST_STIFFNESS && s->stretch->variance > 0)) return 0;
     const double after = s->pinned[i + 2 * side] != 0 ? s->excess[i + 2 * side] - s->residual[i + 2 * side] : next;
     const double cell = side * (s->nodes[i + side] - s->nodes[i]), diffusion = s->stretch->variance / 2;
-    const double rise = between(after / next - 1, -0.3, 0.3);
+    const double rise = between(after / next - 1, -0.3, 0.3); /* a first order is trusted no further than these */
     const double peclet = between(side * s->velocity[i] * cell / diffusion, -1, 1);
     const double flat = next * cell * cell / (2 * s->weight * diffusion);
 
+    /* `here` and `beyond` depend on t. A first t takes both as `flat`, with  ahead flat = next/2. */
     const double residual = pivot * loss - s->residual[i];
-    double t = offset_of(stiffness, 2 * residual / next), on_boundary = 1 - rise * (1 - t);
-    double here = flat * larger(on_boundary - t * (rise - peclet) / 3, 0.25);
-    double beyond = flat * larger(on_boundary + (1 - t) * (rise - peclet) / 3, 0.25);
-    t = offset_of(stiffness * here / beyond, residual / (ahead * beyond)) * smaller(2 - stiffness / 3, 1);
-    s->offsets[i] = t;
+    double t = offset_of(stiffness, 2 * residual / next), level = 1 - rise * (1 - t);
+    double here = flat * larger(level - t * (rise - peclet) / 3, 0.25);
+    double beyond = flat * larger(level + (1 - t) * (rise - peclet) / 3, 0.25);
+    /* The correction fades out over the upper half of the stiffness allowed, so that it has no jump. */
+    const double trust = smaller(2 - stiffness / (MOST_STIFFNESS / 2), 1);
+    s->offsets[i] = t = offset_of(stiffness * here / beyond, residual / (ahead * beyond)) * trust;
     return smaller(here, next / ahead) * t * t;
 }
 
@@ -62,7 +72,9 @@ INLINE void substitute(const double *intercepts, const double *gradients, double
 }
 
 /* Eliminates toward `side`, so that c[i] = intercept + gradient * c[i + side], and substitutes back into `fresh`.
- * Both are carried as fractions over one `bottom`, so that no node waits for the division of the one before.
+ * Thomas' algorithm is  pivot = diagonal - behind gradient,  intercept = (known + behind intercept)/pivot  and
+ * gradient = ahead/pivot.  Here intercept = top/bottom and gradient = carried/bottom, where `bottom` is the product of
+ * the pivots so far, so that no node waits for the division of the one before.
  * Returns how many nodes it freed. `open_ended` says whether a region ends before the grid does. */
 INLINE int sweep(solver *s, const int side, int *open_ended) {
     const double *behind = side > 0 ? s->lower : s->upper, *ahead = side > 0 ? s->upper : s->lower;
@@ -81,7 +93,7 @@ INLINE int sweep(solver *s, const int side, int *open_ended) {
             if (UNLIKELY(pinned[i] > 0)) {
                 double loss = floor[i] - intercept - gradient * (pinned[i + side] != 0 ? floor : c)[i + side];
                 if (i == first || loss >= 0) {
-                    c[i] = floor[i] + (i == first ? 0 : lift(s, i, side, bottom / before, ahead[i], loss));
+                    c[i] = floor[i] + (i == first ? 0 : paste(s, i, side, bottom / before, ahead[i], loss));
                     break;
                 }
                 pinned[i] = 0, freed++;

@@ -2,8 +2,8 @@
 #include "companions.h"
 #include "reading.h"
 
-#define SAME_DATE 1e-11       /* as a share of the maturity, as in claims.py */
-#define WORK_BETWEEN_ASKS 2e6 /* nodes times steps times rows: about ten milliseconds */
+#define SAME_DATE 1e-11 /* as a share of the maturity, as in claims.py */
+#define NANOSECONDS_PER_NODE 10.0
 
 static solver start(const lp_grant *grant, const lp_request *request) {
     solver s = {.grant = grant, .request = request, .at = lay_out(grant, request->tallies)};
@@ -101,7 +101,7 @@ static void step_back(solver *s) {
 INLINE int is_due(const double *times, ptrdiff_t left, double from) { return left > 0 && times[left - 1] >= from; }
 
 /* Steps through the stretch in hand, up to its start and the choice of whom to exercise there. */
-static int cross_stretch(solver *s, double tolerance, double *work) {
+static int cross_stretch(solver *s, double tolerance) {
     const lp_request *request = s->request;
     const lp_stretch *now = s->stretch;
     const stepping steps = step_out(&s->at, now, request->level);
@@ -118,15 +118,14 @@ static int cross_stretch(solver *s, double tolerance, double *work) {
             record_table(s, smaller(1 - (request->table_times[s->tables_left - 1] - s->time) / step, 1), frame);
         while (is_due(request->edge_times, s->edges_left, s->time + is_last * tolerance))
             record_edges(s, number == 1 ? 1 : 1 - (request->edge_times[s->edges_left - 1] - s->time) / step);
-        if ((*work += (double)s->count * s->layers * s->grant->blocks) < WORK_BETWEEN_ASKS) continue;
-        if (*work = 0, request->interrupted(request->context)) return 1;
+        if (lp_is_stopped(request->watch, NANOSECONDS_PER_NODE * s->count * s->layers * s->grant->blocks)) return 1;
     }
     if (now->dated != 0) find_dated_boundaries(s, (int)now->unvested);
     while (is_due(request->edge_times, s->edges_left, now->start - tolerance)) record_edges(s, 1);
     return 0;
 }
 
-static int solve(const lp_grant *grant, const lp_request *request, double *room) {
+static void solve(const lp_grant *grant, const lp_request *request, double *room) {
     solver s = start(grant, request);
     share_out(&s, room);
     memcpy(s.nodes, request->nodes, sizeof(double) * s.count);
@@ -141,17 +140,15 @@ static int solve(const lp_grant *grant, const lp_request *request, double *room)
     while (is_due(request->edge_times, s.edges_left, maturity - tolerance)) record_edges(&s, 1);
     while (is_due(request->table_times, s.tables_left, maturity - tolerance)) record_table(&s, 1, 0);
 
-    double work = 0;
     for (int number = grant->stretch_count - 1; number >= 0; number--) {
         const lp_stretch *later = s.stretch, *next = grant->stretches + number;
         if (next->length == 0) continue;
         if (!later || later->dated != 0) exercise_on_date(&s, later ? (int)later->unvested : 0);
         else if (grant->any_time) release_companions(&s, (int)later->unvested, (int)next->unvested);
         s.stretch = next;
-        if (cross_stretch(&s, tolerance, &work)) return 1;
+        if (cross_stretch(&s, tolerance)) return;
     }
     read_today(&s);
-    return 0;
 }
 
 const lp_american_kernels LP_AT_THIS_LEVEL(lp_american) = {plan, solve, exercise, look_up};

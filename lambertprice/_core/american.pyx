@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isfinite
 
 from .dispatch cimport doubles, rank
+from .scratch cimport Watch, lp_watch
 
 
 cdef extern from "american/american.h" nogil:
@@ -37,15 +37,14 @@ cdef extern from "american/american.h" nogil:
         double *nodes
         double *frames
         double *tables
-        int (*interrupted)(void *) noexcept nogil
-        void *context
+        lp_watch *watch
 
     ctypedef struct lp_size:
         double steps, room
 
     ctypedef struct lp_american_kernels:
         lp_size (*plan)(const lp_grant *, lp_request *) noexcept nogil
-        int (*solve)(const lp_grant *, const lp_request *, double *) noexcept nogil
+        void (*solve)(const lp_grant *, const lp_request *, double *) noexcept nogil
         void (*exercise)(Py_ssize_t, int, const double *, int, const double *, double *) noexcept nogil
         void (*look_up)(
             Py_ssize_t, int, int, const double *, const double *, const double *, double, const double *,
@@ -59,31 +58,18 @@ cdef Py_ssize_t STRETCH = sizeof(lp_stretch) // sizeof(double)
 cdef Py_ssize_t SHIFT = sizeof(lp_shift) // sizeof(double)
 
 
-cdef int interrupted(void *context) noexcept with gil:
-    """`context` is a list that holds a function to call. What that raises, or a signal does, is added to it."""
-    try:
-        PyErr_CheckSignals()
-        (<list>context)[0](0)
-    except BaseException as error:
-        (<list>context).append(error)
-        return 1
-    return 0
-
-
 cdef class Solver:
     """One grant, and what is wanted of it at every level."""
 
     cdef lp_grant grant
     cdef lp_request request
-    cdef object stretches, shifts, make_room, checkpoint
+    cdef object stretches, shifts, make_room
 
-    def __init__(
-        self, terms, int blocks, bint any_time, stretches, shifts, bint tallies, bint wide, make_room, checkpoint
-    ):
+    def __init__(self, terms, int blocks, bint any_time, stretches, shifts, bint tallies, bint wide, make_room):
         cdef Py_ssize_t count = len(stretches), i
         cdef const double *numbers = doubles(stretches, count * STRETCH)
         cdef double life = 0
-        self.stretches, self.shifts, self.make_room, self.checkpoint = stretches, shifts, make_room, checkpoint
+        self.stretches, self.shifts, self.make_room = stretches, shifts, make_room
         self.grant.sign, self.grant.strike, self.grant.kappa, self.grant.gamma = terms
         self.grant.blocks, self.grant.any_time, self.grant.wide = blocks, any_time, wide
         self.grant.stretch_count, self.grant.stretches = count, <const lp_stretch *>numbers
@@ -117,13 +103,11 @@ cdef class Solver:
         self.make_room(size.room)
         room, figures = np.zeros(int(size.room)), np.empty(LP_FIGURES + request.tangents + request.tallies)
         cdef double *memory = doubles(room, 0, True)
-        cdef list context = [self.checkpoint]
-        cdef int stopped
-        request.figures, request.interrupted, request.context = doubles(figures, 0, True), interrupted, <void *>context
+        cdef Watch watch = Watch()
+        request.figures, request.watch = doubles(figures, 0, True), &watch.watch
         with nogil:
-            stopped = lp_american_at(rank()).solve(&self.grant, request, memory)
-        if stopped:
-            raise context.pop()
+            lp_american_at(rank()).solve(&self.grant, request, memory)
+        watch.raise_if_stopped()
         return figures
 
     def work(self, int level):

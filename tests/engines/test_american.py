@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 import lambertprice as lp
 from lambertprice._base import tasks
-from lambertprice._engines.american import grants, refining
+from lambertprice._engines.american import refining
 from lambertprice.exercising import exercise
 
 MARKET = lp.Market(
@@ -351,7 +351,6 @@ def test_a_long_solution_can_be_interrupted(monkeypatch):
     def interrupt(work):
         raise KeyboardInterrupt
 
-    assert grants.checkpoint is tasks.checkpoint
-    monkeypatch.setattr(grants, "checkpoint", interrupt)
+    monkeypatch.setattr(tasks, "checkpoint", interrupt)
     with pytest.raises(KeyboardInterrupt):
         lp.price(lp.American(option=CALL, vesting=np.linspace(0, 2, 200)), MARKET, AVERSION)

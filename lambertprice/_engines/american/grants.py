@@ -13,7 +13,7 @@ from lambertprice._base.inputs import Shape
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._base.progress import Progress
-from lambertprice._base.tasks import Task, checkpoint, run
+from lambertprice._base.tasks import Task, run
 from lambertprice._core.american import Solver
 from lambertprice._model.coefficients import Coefficients, Terms, averages, knots_of, last_axis
 from lambertprice._model.position import Position
@@ -68,7 +68,7 @@ class Grants(NamedTuple):
 
     def solver(self, element: int, shifts: Array | None = None, *, tallies: bool = False, wide: bool = False) -> Solver:
         terms, stretches = self.terms[element].tolist(), self.stretches[element]
-        return Solver(terms, self.blocks, self.any_time, stretches, shifts, tallies, wide, _room, checkpoint)
+        return Solver(terms, self.blocks, self.any_time, stretches, shifts, tallies, wide, _room)
 
     def each(
         self, solve: Callable[[int], _Found], label: str, workers: int, progress: bool
