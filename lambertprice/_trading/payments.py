@@ -101,7 +101,7 @@ class Payments:
             with np.errstate(all="ignore"):
                 slope = (due.payoff._pays(2 * _SPIKE) - due.payoff._pays(_SPIKE)) / (_SPIKE * due.prices)
             np.add.at(slopes, (due.fixings, np.arange(paths)), slope)
-            np.add.at(sizes, (due.fixings, np.arange(paths)), abs(slope))
+            np.add.at(sizes, (due.fixings, np.arange(paths)), np.abs(slope))
         return (without_rounding(slopes, sizes, len(self.dues)) < 0).any(axis=0)
 
     def awaited(self, spots: Array, times: Array, market: AnyMarket) -> Array:
