@@ -11,8 +11,7 @@ from lambertprice._base.display import Tabular
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, Kind, Numbers, checked, nan_where_missing, one_of, refuse
 from lambertprice._base.tasks import worker_count
-from lambertprice._engines import engine_for, quick_holding
-from lambertprice._engines.valuation import DELTA
+from lambertprice._engines import deltas, quick_holding
 from lambertprice._model.hedge import hedge_loading as hedge_loading
 from lambertprice._model.hedge import merton_term as merton_term
 from lambertprice._model.hedge import offsetting_hedge
@@ -101,17 +100,9 @@ def hedge(
     refuse(when > maturity * (1 + SAME_TIME), message, when, maturity, index=held.labels)
     when = np.minimum(when, maturity) if np.any(when > maturity) else when
     speculation = merton_term(held, when)
-    priced = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
-    valuation = engine_for(priced, method).value(
-        priced,
-        DELTA,
-        method="lambert" if method == "lambert" else "exact",
-        time=when,
-        workers=threads,
-        progress=progress,
-    )
+    valuation = deltas(held, method, time=when, workers=threads, progress=progress)
     figures = valuation.refuse_unbounded("an optimal hedge", held.labels).warn().figures
-    exposure = held.market._raw["spot"] * figures["d_spot"] + nan_where_missing(held.risk_aversion)
+    exposure = held.spot * figures["d_spot"] + nan_where_missing(held.risk_aversion)
     offset = offsetting_hedge(held.market, when, exposure, figures.get("d_gap"))
     speculation = speculation + nan_where_missing(offset)
     return Holding(*map(held.result_by_asset, (offset, speculation, offset + speculation)))

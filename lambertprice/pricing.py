@@ -15,7 +15,8 @@ from lambertprice._base.numbers import EXTENDED, Kind, Numbers, Values, checked,
 from lambertprice._base.tasks import worker_count
 from lambertprice._engines import engine_for, mean_variance_bid, quick_price, value
 from lambertprice._engines.valuation import DELTA
-from lambertprice._model.coefficients import averages, growth
+from lambertprice._model.coefficients import growth
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import (
     PRICE_METHODS,
     NotBuilt,
@@ -30,7 +31,6 @@ from lambertprice._model.utility import from_log, require_risk_aversion
 from lambertprice.claims import Cash, Claim, Portfolio, Stock
 from lambertprice.estimate import Estimate
 from lambertprice.market import AnyMarket, Market
-from lambertprice.schedules import American
 
 
 @overload
@@ -142,7 +142,7 @@ def ask(
     >>> round(ask(Put(strike=100, maturity=0.25), situation(1, corr=0.8)[1], 0.05), 2)
     5.61
     """
-    if isinstance(claim, American):
+    if isinstance(claim, Claim) and claim._events.exercisable:
         raise NotBuilt(
             "an American has no ask, since when a short one is exercised is someone else's choice: "
             "for what it costs its issuer, use " + Argument("exercise()")
@@ -185,11 +185,9 @@ def _bounds_on_dates(held: Position) -> Bounds:
         leg._quantity / growth(held.market, 0.0, leg._maturity) for leg in held.claim.legs if isinstance(leg, Cash)
     )
     lower, upper = (bound + cash for bound in engine_for(shares, "lambert").bounds(shares))
-    maturity = held.claim._maturity
-    (variance,) = averages(held.market, 0.0, maturity, lambda now: (now.vol**2,))
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         ratio = np.where(upper == 0, 1, lower / upper)
-        widest = np.exp(variance[..., 0] * maturity / 2) + nan_where_missing(lower)
+        widest = np.exp(TimeGrid(held.market, 0.0, held.claim._maturity).variance / 2) + nan_where_missing(lower)
         return Bounds(*map(held.result, (lower, upper, ratio, 1 / ratio, 1 / widest, widest)))
 
 
@@ -275,11 +273,11 @@ def value_function(
     gamma, maturity = require_risk_aversion(held.risk_aversion, held.labels), held.claim._maturity
     if price is None:
         bid = value(held).warn().price
-    rate, squared_sharpe = averages(held.market, 0.0, maturity, lambda now: (now.rate, now.squared_sharpe))
-    slope = gamma * np.exp(rate[..., 0] * maturity)
+    rate, squared_sharpe = TimeGrid(held.market, 0.0, maturity).means(lambda now: (now.rate, now.squared_sharpe))
+    slope = gamma * np.exp(rate * maturity)
 
     def logarithm(bid: Any) -> Any:
-        return -slope * (cash + np.asarray(bid)) - squared_sharpe[..., 0] * maturity / 2 - np.log(gamma)
+        return -slope * (cash + np.asarray(bid)) - squared_sharpe * maturity / 2 - np.log(gamma)
 
     centre = logarithm(bid) if log else from_log(logarithm(bid))
     if not isinstance(price, Estimate):

@@ -96,8 +96,8 @@ def greeks(
             + " of 0 are its leading terms"
         )
     method, threads = one_of("method", method, METHODS), worker_count(workers)
-    if not progress and (found := quick_greeks(claim, market, risk_aversion, method == "exact")):
-        return Greeks(*found)
+    if not progress and (quick := quick_greeks(claim, market, risk_aversion, method == "exact")):
+        return Greeks(*quick)
     held = position(claim, market, risk_aversion)
     figures = value(held, GREEKS, method=method, workers=threads, progress=progress).warn().figures
     names = Greeks.__dataclass_fields__

@@ -23,6 +23,12 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
 MOST_WORKERS = 1024
+TASK = 2**20
+"""The effort of a task, in plain stocks priced: some tens of milliseconds."""
+IN_CACHE = 2**16
+"""So many doubles, with a few arrays of their like, stay in the second cache."""
+IN_MEMORY = 2**18
+"""So many make the Python around an array a small part of its time, and take little room."""
 _REMOTE_WINDOW = 256  # tasks that may wait on an executor at once
 _running = threading.local()
 
@@ -147,6 +153,15 @@ def run(tasks: Iterable[Task], workers: int, progress: Progress, executor: Execu
                 yield result
         finally:
             abandoned.set()
+
+
+def batch_size(effort: float, count: int = 0, workers: int = 1, budget: int = TASK) -> int:
+    """How many elements to take at once, if each uses ``effort`` of ``budget``.
+
+    It is fewer where that keeps every worker busy on ``count`` of them, down to a 64th.
+    """
+    most = max(int(budget / max(effort, 1)), 1)
+    return min(most, max(-(-count // workers), most // 64, 1)) if count else most
 
 
 def spans(count: int, size: int) -> Iterator[tuple[int, int]]:

@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 import importlib
+from typing import TypedDict, Unpack
 
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.base import Engine, EngineMethod
+from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.mean_variance import first_order_bid
 from lambertprice._engines.mixed import MixedEngine, as_lognormal, lognormal_elements
+from lambertprice._engines.policy import Policy
 from lambertprice._engines.quick import quick_greeks as quick_greeks
 from lambertprice._engines.quick import quick_holding as quick_holding
 from lambertprice._engines.quick import quick_price as quick_price
 from lambertprice._engines.support import Job as Job
 from lambertprice._engines.support import engine_name
 from lambertprice._engines.support import supports as supports
-from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, EngineMethod, Query, Valuation, Wanted
 from lambertprice._model.position import Position
+
+
+class _Options(TypedDict, total=False):
+    """The rest of a `Query`."""
+
+    time: Raw
+    workers: int
+    progress: bool
 
 
 def _loaded(name: str) -> Engine:
@@ -34,36 +44,40 @@ def engine_for(held: Position, job: Job = "exact") -> Engine:
 
 
 def value(
-    held: Position,
-    wanted: Wanted = PRICE,
-    *,
-    method: EngineMethod = "exact",
-    time: Raw = 0.0,
-    workers: int = 1,
-    progress: bool = False,
+    held: Position, wanted: Wanted = PRICE, *, method: EngineMethod = "exact", **options: Unpack[_Options]
 ) -> Valuation:
     """`Engine.value`, of the engine for this position and method."""
-    return engine_for(held, method).value(held, wanted, method=method, time=time, workers=workers, progress=progress)
+    return engine_for(held, method).value(held, Query(wanted, method, **options))
 
 
-def neutral_value(
-    held: Position, wanted: Wanted = PRICE, *, time: Raw = 0.0, workers: int = 1, progress: bool = False
-) -> Valuation:
+def neutral_value(held: Position, wanted: Wanted = PRICE, **options: Unpack[_Options]) -> Valuation:
     """The same at zero risk aversion, where every claim has a finite value and legs simply add."""
     neutral = held._replace(risk_aversion=0.0)
     # The engine of the mean-variance bid may have a closed form, though not for every Greek.
     job: Job = "mean_variance" if wanted is not GREEKS and supports(neutral, "mean_variance") else "neutral"
-    return engine_for(neutral, job).value(neutral, wanted, time=time, workers=workers, progress=progress)
+    return engine_for(neutral, job).value(neutral, Query(wanted, **options))
 
 
-def mean_variance_bid(held: Position, *, workers: int = 1, progress: bool = False) -> Array:
+def deltas(held: Position, method: PolicyMethod, **options: Unpack[_Options]) -> Valuation:
+    """What a method's hedge needs. That of least variance is the one at zero risk aversion."""
+    if method != "mean_variance":
+        return value(held, DELTA, method=method, **options)
+    neutral = held._replace(risk_aversion=0.0)
+    return engine_for(neutral, method).value(neutral, Query(DELTA, **options))
+
+
+def mean_variance_bid(held: Position, **options: Unpack[_Options]) -> Array:
     """The bid to first order in risk aversion. It issues the warnings that are due."""
     neutral = held._replace(risk_aversion=0.0)
-    greeks = engine_for(neutral, "mean_variance").value(neutral, GREEKS, workers=workers, progress=progress)
-    return first_order_bid(held, greeks.warn())
+    return first_order_bid(held, engine_for(neutral, "mean_variance").value(neutral, Query(GREEKS, **options)).warn())
 
 
 def power_value(held: Position, relative: Raw, liquid: Raw, *, workers: int = 1, progress: bool = False) -> Valuation:
     """``price`` and ``total`` under power utility, for a ``relative`` risk aversion and a ``liquid`` wealth."""
     valuation: Valuation = importlib.import_module(f"{__name__}.power").value(held, relative, liquid, workers, progress)
     return valuation
+
+
+def policy_for(held: Position, times: Array, method: PolicyMethod) -> Policy:
+    """`Engine.policy`, of the engine for this position and method."""
+    return engine_for(held, "neutral" if method == "mean_variance" else method).policy(held, times, method)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Literal, TypeAlias
 
-from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.numbers import Array
 from lambertprice._engines.integrand import Integrand
 from lambertprice._engines.policy import Policy
-from lambertprice._engines.valuation import PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import Query, Valuation
+from lambertprice._engines.walk import Walk, walk_of
 from lambertprice._model.position import Position
 
-EngineMethod: TypeAlias = Literal["exact", "lambert"]
 PolicyMethod: TypeAlias = Literal["exact", "lambert", "mean_variance"]
 
 
@@ -19,21 +19,8 @@ class Engine(ABC):
     """Values one family of positions. It keeps no state, and is asked only for what the support table allows."""
 
     @abstractmethod
-    def value(
-        self,
-        held: Position,
-        wanted: Wanted = PRICE,
-        *,
-        method: EngineMethod = "exact",
-        time: Raw = 0.0,
-        workers: int = 1,
-        progress: bool = False,
-    ) -> Valuation:
-        """The price at ``time``, in money of that day and with the market's spot as that day's, and its derivatives.
-
-        ``time`` broadcasts to the position's shape, lies within the claim's life, and is 0 where GREEKS are wanted.
-        ``workers`` is a checked count. Nothing is warned of here: the valuation says what is due.
-        """
+    def value(self, held: Position, query: Query) -> Valuation:
+        """The price and its derivatives. Nothing is warned of here: the valuation says what is due."""
 
     @abstractmethod
     def effort(self, held: Position) -> int:
@@ -42,6 +29,10 @@ class Engine(ABC):
     def integrand(self, held: Position, *, centred: bool) -> Integrand:
         """What `lmc` (``centred``) or `dmc` samples, for one element with a finite price."""
         raise NotImplementedError
+
+    def walk(self, held: Position) -> Walk | None:
+        """What they sample in its place for several dates or an average. None if an input is missing."""
+        return walk_of(held)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         """The claim's exposure along paths that are traded at ``times``, solved once. See `policy`."""

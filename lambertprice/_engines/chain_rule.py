@@ -1,19 +1,23 @@
-"""The Greeks of a claim of one date, by the chain rule.
+"""From an engine's derivatives to the Greeks, by the chain rule.
 
-Its price is e^(−rT)·F, where F depends on the market only through the median final spot m, the variance s² of its
-logarithm, and κ. `from_moments` goes from F's derivatives to a flat market's Greeks; csrc/reduction.h has the kernels'
-copy of it, and a test ties the two. `from_flat_market` goes on to the curves and baskets that a flat market stands for.
+A price depends on the market only through each period of its `TimeGrid`: the adjusted drift, the vol, the rate, and
+κ = risk_aversion·(1 − c'C⁻¹c). `drift_slopes` says how the first moves with each field, and `market_greeks` gathers the
+result. An engine that has derivatives by period calls `through_periods`, and one of a flat market `from_flat_market`.
+
+`from_moments` is the step before that for one date; csrc/reduction.h has the kernels' copy, and a test ties the two.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import Array
+from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.valuation import BY_ASSET
-from lambertprice._model.coefficients import ON_A_KNOT, Coefficients, Flat, averages, last_axis
+from lambertprice._model.coefficients import Coefficients, Flat, last_axis
+from lambertprice._model.grid import TimeGrid
 from lambertprice.market import AnyMarket
 
 ROWS = (
@@ -31,6 +35,64 @@ ROWS = (
     "d_scale",
 )
 """The fields of `Greeks` but the last, in the order of the kernels' output columns."""
+
+
+def drift_slopes(now: Coefficients) -> tuple[Any, ...]:
+    """The adjusted drift's derivatives by vol, and by each asset's corr, hedge_drift and hedge_vol."""
+    return -now.premium, -now.vol * now.merton, -now.hedge_ratio, now.hedge_ratio * now.sharpe
+
+
+def market_greeks(
+    by_drift: Any, through_drift: Sequence[Any], by_vol: Any, by_corr: Any, by_rate: Any
+) -> dict[str, Any]:
+    """The derivatives by a market's fields. Each argument is a derivative of the price.
+
+    ``by_drift`` is by a parallel shift of the adjusted drift, and ``through_drift`` by shifts in the shape of each of
+    `drift_slopes`. The others are at a fixed adjusted drift. Both ``through_drift`` and ``by_corr`` keep the
+    axis that counts assets.
+    """
+    vol, corr, hedge_drift, hedge_vol = through_drift
+    return {
+        "d_vol": by_vol + vol[..., 0],
+        "d_corr": by_corr + corr,
+        "d_drift": by_drift,
+        "d_dividend_yield": 0.0 - by_drift,
+        "d_hedge_drift": hedge_drift,
+        "d_hedge_vol": hedge_vol,
+        "d_rate": by_rate - hedge_drift.sum(axis=-1),
+    }
+
+
+def over_periods(rows: Array, factor: Any = 1.0) -> Any:
+    """The sum down each column of ``rows`` times ``factor``, which may have a row for each.
+
+    Its order is one that no other column changes: NumPy would sum a lone column pairwise.
+    """
+    if np.ndim(factor) == 2:
+        rows, factor = rows * factor, 1.0
+    return (np.add.reduce(rows) if rows.shape[1] > 1 else np.cumsum(rows, axis=0)[-1]) * factor
+
+
+def _by_asset(rows: Array, factor: Array) -> Any:
+    """The same for a factor whose last axis counts the assets."""
+    return np.stack([over_periods(rows, factor[..., asset]) for asset in range(factor.shape[-1])], axis=-1)
+
+
+def through_periods(
+    grid: TimeGrid, risk_aversion: Raw, by_mean: Array, by_variance: Array, by_kappa: Array
+) -> dict[str, Any]:
+    """`market_greeks` and ``d_risk_aversion``, but for what the rate does to money.
+
+    From the derivatives by each period's ``log_mean``, ``variance`` and κ, as (periods, positions).
+    """
+    vol, share, beta, *slopes = grid.means_by_asset(
+        lambda now: (now.vol, now.unhedged_share, now.beta, *drift_slopes(now))
+    )
+    by_drift = by_mean * grid.lengths
+    by_vol = over_periods(2 * by_variance * grid.lengths - by_drift, vol[..., 0])
+    by_corr = -2 * last_axis(risk_aversion) * _by_asset(by_kappa, beta)
+    greeks = market_greeks(over_periods(by_drift), [_by_asset(by_drift, slope) for slope in slopes], by_vol, by_corr, 0)
+    return greeks | {"d_risk_aversion": over_periods(by_kappa, share[..., 0])}
 
 
 def from_moments(flat: Flat, risk_aversion: Any, kappa: Any, moments: Array, exact: bool, count: int) -> list[Any]:
@@ -70,34 +132,19 @@ def from_flat_market(market: AnyMarket, flat: Flat, figures: dict[str, Any]) -> 
     """The Greeks of ``market``, from those of its flat market, whose drift is the mean adjusted drift."""
     if market._columns:
         return figures | {name: last_axis(figures[name]) for name in BY_ASSET}
-
-    def terms(now: Coefficients) -> tuple[Any, ...]:
-        return now.vol, now.premium, now.beta, now.vol * now.merton, now.hedge_ratio, now.hedge_ratio * now.sharpe
-
-    own = {name: last_axis(figure) for name, figure in figures.items()}
-    spot, drift, vol, _, _, corr, rate, maturity = map(last_axis, flat)
-    mean_vol, premium, beta, by_corr, hedge_ratio, by_hedge_vol = averages(market, 0.0, flat.maturity, terms)
-    price, d_drift = np.where(np.isinf(own["price"]), np.nan, own["price"]), own["d_drift"]
-    d_hedge_drift = -d_drift * hedge_ratio
+    life = TimeGrid(market, 0.0, flat.maturity)
+    mean_vol, beta, *slopes = life.means_by_asset(lambda now: (now.vol, now.beta, *drift_slopes(now)))
+    price, by_drift = np.where(np.isinf(figures["price"]), np.nan, figures["price"]), figures["d_drift"]
+    by_vol = figures["d_vol"] * _ratio(mean_vol[..., 0], flat.vol, 1)
+    by_corr = last_axis(figures["d_corr"]) * _ratio(beta, last_axis(flat.corr), 0)
+    through_drift = [last_axis(by_drift) * slope for slope in slopes]
+    greeks = market_greeks(by_drift, through_drift, by_vol, by_corr, -flat.maturity * price)
 
     # A later maturity adds an instant with the last coefficients, where the flat market would add their means.
-    just_before = flat.maturity * (1 - 2 * ON_A_KNOT)
-    end_drift, end_vol, end_rate = averages(
-        market, just_before, just_before, lambda now: (now.adjusted_drift, now.vol, now.rate)
-    )
-    by_variance = _ratio(own["d_vol"], 2 * vol * maturity, 0)
-    last_instant = (
-        (end_drift - drift) * spot * own["d_spot"] + (end_vol**2 - vol**2) * by_variance - (end_rate - rate) * price
-    )
-    changed = {
-        "d_vol": own["d_vol"] * _ratio(mean_vol, vol, 1) - d_drift * premium,
-        "d_corr": own["d_corr"] * _ratio(beta, corr, 0) - d_drift * by_corr,
-        "d_hedge_drift": d_hedge_drift,
-        "d_hedge_vol": d_drift * by_hedge_vol,
-        "d_rate": -maturity * price - d_hedge_drift.sum(axis=-1, keepdims=True),
-        "d_maturity": own["d_maturity"] + last_instant,
-    }
-    return figures | {name: figure if name in BY_ASSET else figure[..., 0] for name, figure in changed.items()}
+    drift, variance, rate = TimeGrid.before(market, flat.maturity).yearly
+    by_variance = _ratio(figures["d_vol"], 2 * flat.vol * flat.maturity, 0)
+    last_instant = (drift - flat.drift) * flat.spot * figures["d_spot"] + (variance - flat.vol**2) * by_variance
+    return figures | greeks | {"d_maturity": figures["d_maturity"] + last_instant - (rate - flat.rate) * price}
 
 
 def with_dividends(market: AnyMarket, flat: Flat, figures: dict[str, Any], shares: Any) -> dict[str, Any]:
@@ -109,8 +156,7 @@ def with_dividends(market: AnyMarket, flat: Flat, figures: dict[str, Any], share
         return figures | {"d_dividend_yield": 0.0 - figures["d_drift"]}
     # Written so that it is exactly zero where the claim is all such stock.
     changed = {"d_dividend_yield": flat.maturity * (shares - flat.spot * figures["d_spot"])}
-    if market._pays_dividends:
-        just_before = flat.maturity * (1 - 2 * ON_A_KNOT)
-        (last_yield,) = averages(market, just_before, just_before, lambda now: (now.dividend_yield,))
-        changed["d_maturity"] = figures["d_maturity"] + last_yield[..., 0] * shares
+    if market._has.dividend_yield:
+        (last_yield,) = TimeGrid.before(market, flat.maturity).means(lambda now: (now.dividend_yield,))
+        changed["d_maturity"] = figures["d_maturity"] + last_yield * shares
     return figures | changed

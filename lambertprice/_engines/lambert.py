@@ -9,7 +9,7 @@ import numpy as np
 from lambertprice._base.inputs import Shape
 from lambertprice._base.numbers import Raw
 from lambertprice._base.progress import Progress
-from lambertprice._base.tasks import Task, run, spans
+from lambertprice._base.tasks import IN_MEMORY, Task, batch_size, run, spans
 from lambertprice._core import saddle
 from lambertprice._core.quadrature import value_range
 from lambertprice._core.reduction import Contracts
@@ -20,8 +20,6 @@ from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
 from lambertprice.claims import Claim
-
-_TASK = 2**18  # stocks, or their like in effort: some tens of milliseconds
 
 
 def _legs(claim: Claim) -> KernelLegs:
@@ -53,7 +51,7 @@ class LambertEngine(OneDateEngine):
         kinds, terms = _legs(claim)
         rows, size = np.empty((count, *shape)), math.prod(shape)
         contracts = Contracts(kinds, (*flat, risk_aversion, *terms), shape)
-        step = max(min(_TASK // _effort(len(kinds)), max(-(-size // workers), 1024)), 1)
+        step = batch_size(_effort(len(kinds)), size, workers, IN_MEMORY)
         if size <= step and not progress:
             return Rows(rows, *value_range(contracts, exact, rows, 0, size))
         tasks = (

@@ -14,9 +14,9 @@ import numpy as np
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw, nan_where_missing
 from lambertprice._base.tasks import spans
-from lambertprice._engines.base import Engine, EngineMethod
+from lambertprice._engines.base import Engine
 from lambertprice._engines.dates.periods import periods_of
-from lambertprice._engines.valuation import DELTA, PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import DELTA, Query, Valuation
 from lambertprice._model.position import Position, picked
 from lambertprice.claims import Stock
 
@@ -34,7 +34,7 @@ def _moments(held: Position, time: Raw, paid_until: Raw | None) -> list[Array]:
     remaining = np.cumsum((shares * periods.medians * np.exp(totals / 2))[::-1], axis=0)[::-1]
     added = remaining**2 * np.exp(totals - periods.variances) * np.expm1(periods.variances)
     unhedged = np.cumsum(periods.kappas * added, axis=0)[-1]
-    figures = remaining[0] + cash, remaining[0] / held.market._raw["spot"], -unhedged / 2
+    figures = remaining[0] + cash, remaining[0] / held.spot, -unhedged / 2
     return [periods.discount * figure + nan_where_missing(cash) for figure in figures]
 
 
@@ -44,24 +44,15 @@ class LinearEngine(Engine):
     def effort(self, held: Position) -> int:
         return 2 * len(held.claim.legs)
 
-    def value(
-        self,
-        held: Position,
-        wanted: Wanted = PRICE,
-        *,
-        method: EngineMethod = "exact",
-        time: Raw = 0.0,
-        workers: int = 1,
-        progress: bool = False,
-    ) -> Valuation:
+    def value(self, held: Position, query: Query) -> Valuation:
         size = math.prod(held.shape)
         make_room(3 * size, f"{size:,} positions", "price them in parts")
         rows = np.empty((3, size))
         for start, stop in spans(size, max(_AT_ONCE // len(held.claim.legs), 1)):
             is_line, picks = len(held.shape) < 2 and stop - start == size, np.arange(start, stop)
-            some, when = (held, time) if is_line else (held.take(picks), picked(time, held.shape, picks))
+            some, when = (held, query.time) if is_line else (held.take(picks), picked(query.time, held.shape, picks))
             with np.errstate(over="ignore", invalid="ignore"):
-                rows[:, start:stop] = _moments(some, when, when if wanted is DELTA else None)
+                rows[:, start:stop] = _moments(some, when, when if query.wanted is DELTA else None)
         figures = dict(zip(("price", "d_spot", "d_risk_aversion"), rows.reshape(3, *held.shape), strict=True))
         return Valuation(figures, 0, int(np.isinf(rows).any(axis=0).sum()), "a variance that a double can hold")
 

@@ -10,25 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._base.numbers import Array
+from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.policy import Policy
-from lambertprice._engines.valuation import PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import Query, Valuation
 from lambertprice._model.position import Position, picked
 from lambertprice.market import AnyMarket, Curve
 
 
 def lognormal_elements(market: AnyMarket) -> Any:
     """Where a market has a constant correlation, a known drift and no reversion."""
-    corr = market._raw["corr"]
+    corr = market._values.corr
     constant = np.ptp(corr.values, axis=0) == 0 if isinstance(corr, Curve) else True
-    raw: dict[str, Any] = market._raw
-    return np.logical_not((raw["reversion"] > 0) | (raw["drift_sd"] > 0)) & constant
+    return np.logical_not((market._values.reversion > 0) | (market._values.drift_sd > 0)) & constant
 
 
 def as_lognormal(held: Position) -> Position:
     """The position that those elements have."""
-    corr = held.market._raw["corr"]
+    corr = held.market._values.corr
     first = corr.values[0] if isinstance(corr, Curve) else corr
     return held._replace(market=held.market.replace(corr=first, drift_sd=0.0, reversion=0.0))
 
@@ -43,23 +42,14 @@ class MixedEngine(Engine):
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         return self.other.policy(held, times, method)
 
-    def value(
-        self,
-        held: Position,
-        wanted: Wanted = PRICE,
-        *,
-        method: EngineMethod = "exact",
-        time: Raw = 0.0,
-        workers: int = 1,
-        progress: bool = False,
-    ) -> Valuation:
+    def value(self, held: Position, query: Query) -> Valuation:
         plain = np.broadcast_to(lognormal_elements(held.market), held.shape).ravel()
         figures: dict[str, Array] = {}
         parts = []
         for engine, picks in (self.lognormal, np.flatnonzero(plain)), (self.other, np.flatnonzero(~plain)):
             some = as_lognormal(held.take(picks)) if engine is self.lognormal else held.take(picks)
-            when, shown = picked(time, held.shape, picks), progress and engine is self.other
-            parts.append(engine.value(some, wanted, method=method, time=when, workers=workers, progress=shown))
+            when, shown = picked(query.time, held.shape, picks), query.progress and engine is self.other
+            parts.append(engine.value(some, query._replace(time=when, progress=shown)))
             for name, figure in parts[-1].figures.items():
                 # A figure that one engine lacks, as d_gap without reversion, is zero there.
                 figures.setdefault(name, np.zeros((math.prod(held.shape), *figure.shape[1:])))[picks] = figure

@@ -11,14 +11,15 @@ import numpy as np
 from lambertprice._base.inputs import Shape
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.chain_rule import ROWS, from_flat_market, with_dividends
 from lambertprice._engines.one_date_policy import OneDatePolicy
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.share_value import dividend_exposure
-from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
-from lambertprice._model.coefficients import Flat, flatten
+from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Query, Valuation
+from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
+from lambertprice._model.grid import flatten
 from lambertprice._model.position import Position
 from lambertprice.claims import Cash, Claim
 from lambertprice.market import Market
@@ -55,32 +56,25 @@ class OneDateEngine(Engine):
     ) -> Rows:
         """``count`` rows, which is one of ROW_COUNTS. The claim's own maturity is ignored for ``flat``'s."""
 
-    def value(
-        self,
-        held: Position,
-        wanted: Wanted = PRICE,
-        *,
-        method: EngineMethod = "exact",
-        time: Raw = 0.0,
-        workers: int = 1,
-        progress: bool = False,
-    ) -> Valuation:
-        count, size = ROW_COUNTS[wanted], math.prod(held.shape)
+    def value(self, held: Position, query: Query) -> Valuation:
+        count, size = ROW_COUNTS[query.wanted], math.prod(held.shape)
         make_room(count * size, f"{size:,} positions", "price them in parts")
-        flat, claim = flatten(held.market, held.claim._maturity, time), reinvested(held.claim, held.market)
-        gamma, exact = held.risk_aversion, method == "exact"
-        found = self.rows(claim, flat, gamma, held.shape, count, exact, workers, progress)
-        figures = dict(zip(ROWS, found.rows, strict=False))
+        flat, claim = flatten(held.market, held.claim._maturity, query.time), reinvested(held.claim, held.market)
+        gamma, exact = held.risk_aversion, query.exact
+        valued = self.rows(claim, flat, gamma, held.shape, count, exact, query.workers, query.progress)
+        figures = dict(zip(ROWS, valued.rows, strict=False))
 
         def reprice(spot: Any, cash: Any) -> Array:
             paid = claim if cash is None else claim + Cash(maturity=claim._maturity, quantity=cash)
-            return np.asarray(self.rows(paid, flat._replace(spot=spot), gamma, held.shape, 1, True, workers).rows[0])
+            return np.asarray(
+                self.rows(paid, flat._replace(spot=spot), gamma, held.shape, 1, True, query.workers).rows[0]
+            )
 
-        if wanted is GREEKS:
+        if query.wanted is GREEKS:
             with np.errstate(all="ignore"):
                 shares = dividend_exposure(claim, flat, gamma, figures["price"], figures["d_spot"], exact, reprice)
             figures = with_dividends(held.market, flat, from_flat_market(held.market, flat, figures), shares)
-        return Valuation(figures, found.unbounded, found.doubtful, _TESTED_FOR)
+        return Valuation(figures, valued.unbounded, valued.doubtful, _TESTED_FOR)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         return OneDatePolicy(self.rows, self.effort(held), held, times, method)

@@ -14,10 +14,11 @@ from lambertprice._core.signals import KernelPricer, Pricer
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.legs import kernel_legs
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
-from lambertprice._model.coefficients import Flat, flatten
+from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
+from lambertprice._model.grid import flatten
 from lambertprice._model.position import Position
-from lambertprice.claims import Cash, Claim, Stock
+from lambertprice.claims import Claim
 
 
 class OneDatePolicy(SpotPolicy):
@@ -49,8 +50,7 @@ class OneDatePolicy(SpotPolicy):
         return Followed(exposure.T, marks=np.where(flat.maturity == 0, 0.0, price).T if marks else None)
 
     def quicker(self) -> Policy:
-        linear = all(isinstance(leg, Stock | Cash) for leg in self.held.claim.legs)
-        return _StockPolicy(self) if linear and self.exact else self
+        return _StockPolicy(self) if self.held.claim._linear and self.exact else self
 
     def _by_number(self, values: Raw) -> Raw:
         """A number for each date but the last and each element, in the order in which they are numbered."""
@@ -67,7 +67,7 @@ class OneDatePolicy(SpotPolicy):
 
     def smoothness(self) -> Array:
         deviation = self._numbered.vol * np.sqrt(self._numbered.maturity)
-        if all(isinstance(leg, Stock | Cash) for leg in self.held.claim.legs):
+        if self.held.claim._linear:
             return np.full_like(deviation, np.inf)
         # The deterministic part's exposure jumps where its lowest minimum changes, which no check at one point finds.
         return np.asarray(np.maximum(deviation, 1e-300)) if self.exact else np.zeros_like(deviation)
@@ -95,7 +95,7 @@ class _StockPolicy(OneDatePolicy):
             return super().follow(paths, dates, marks)
         held, spots = self.held, paths.spots.T[dates]
         flat = flatten(held.market, held.claim._maturity, self.shared_times[dates])
-        quantity = sum((leg._quantity for leg in held.claim.legs if isinstance(leg, Stock)), 0.0)
+        quantity = held.claim._shares
         kappa, variance = held.risk_aversion * flat.unhedged_share, flat.vol**2
         log_drift = flat.adjusted_drift - variance / 2
         exposure, incomplete = of_stock(spots, flat.maturity, quantity, kappa, log_drift, variance, flat.rate)

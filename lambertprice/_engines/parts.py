@@ -13,7 +13,7 @@ from lambertprice._base.numbers import Array, Raw
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
 from lambertprice._engines.chain_rule import ROWS
-from lambertprice._engines.valuation import BY_ASSET, GREEKS, Valuation, Wanted
+from lambertprice._engines.valuation import BY_ASSET, GREEKS, Query, Valuation
 from lambertprice._model.coefficients import asset_count
 from lambertprice._model.position import Position, picked
 
@@ -37,11 +37,10 @@ def _joined(parts: Iterable[Valuation], held: Position) -> Valuation:
     return Valuation(shaped, unbounded, doubtful, loses_at=loses_at)
 
 
-def in_parts(
-    value_part: ValuePart, held: Position, wanted: Wanted, time: Raw, step: int, workers: int, progress: bool
-) -> Valuation:
+def in_parts(value_part: ValuePart, held: Position, query: Query, step: int) -> Valuation:
     """``step`` is the number of elements in a part. The caller adds `Valuation.tested_for`."""
     size, assets = math.prod(held.shape), asset_count(held.market)
+    wanted, _, time, workers, progress = query
     if not size:
         names = (*ROWS, "d_dividend_yield")
         return Valuation({name: np.empty(held.shape + ((assets,) if name in BY_ASSET else ())) for name in names})

@@ -16,9 +16,9 @@ from lambertprice._engines.chain_rule import ROWS
 from lambertprice._engines.legs import KernelLegs, kernel_legs
 from lambertprice._engines.share_value import dividend_exposure
 from lambertprice._model.coefficients import Flat
-from lambertprice._model.dividends import earns_dividends, reinvested
-from lambertprice._model.hedge import plain_holding, scheduled_holding
-from lambertprice._model.schedule import schedule_of
+from lambertprice._model.dividends import reinvested
+from lambertprice._model.hedge import plain_holding, single_holding
+from lambertprice._model.single_market import as_single
 from lambertprice.claims import Claim
 from lambertprice.market import BasketMarket, Market
 
@@ -30,7 +30,7 @@ def _legs(claim: Any, market: Any) -> KernelLegs | None:
         return None
     if not claim._one_date:
         return None
-    if market._pays_dividends:
+    if market._has.dividend_yield:
         return None if claim._shape or market._shape else kernel_legs(reinvested(claim, market))
     return claim.__dict__.get("_kernel_legs") or kernel_legs(claim)
 
@@ -40,9 +40,9 @@ def quick_price(claim: Any, market: Any, risk_aversion: Any, exact: bool) -> Any
         return None
     columns, maturity = market._columns, claim._maturity
     if not columns:
-        if claim._shape or (schedule := schedule_of(market)) is None:
+        if claim._shape or (single := as_single(market)) is None:
             return None
-        columns = schedule.columns(schedule.means(0.0, maturity))
+        columns = single.columns(single.means(0.0, maturity))
     bid = None if market._shape else value_one(legs[0], columns, maturity, risk_aversion, legs[1], exact, 1)
     if bid is None and claim._index is None and market._index is None:
         return price_few(legs[0], (*columns, maturity, risk_aversion, *legs[1]), market._shape or claim._shape, exact)
@@ -55,27 +55,27 @@ def quick_holding(claim: Any, market: Any, risk_aversion: Any, exact: bool, time
         return None
     left = claim._maturity - time
     if market._columns:
-        found = value_one(legs[0], market._columns, left, risk_aversion, legs[1], exact, 2)
-        return plain_holding(market, risk_aversion, left, found[1]) if found and risk_aversion else None
-    if (schedule := schedule_of(market)) is None:
+        figures = value_one(legs[0], market._columns, left, risk_aversion, legs[1], exact, 2)
+        return plain_holding(market, risk_aversion, left, figures[1]) if figures and risk_aversion else None
+    if (single := as_single(market)) is None:
         return None
-    means = schedule.means(time, claim._maturity)
-    found = value_one(legs[0], schedule.columns(means), left, risk_aversion, legs[1], exact, 2)
-    if not (found and risk_aversion):
+    means = single.means(time, claim._maturity)
+    figures = value_one(legs[0], single.columns(means), left, risk_aversion, legs[1], exact, 2)
+    if not (figures and risk_aversion):
         return None
-    return scheduled_holding(schedule, time, risk_aversion, float(np.exp(means[2] * left)), found[1])
+    return single_holding(single, time, risk_aversion, float(np.exp(means[2] * left)), figures[1])
 
 
 def quick_greeks(claim: Any, market: Any, risk_aversion: Any, exact: bool) -> list[float] | None:
     """Every field of `Greeks`."""
-    if (legs := _legs(claim, market)) is None or market._pays_dividends or market._shape:
+    if (legs := _legs(claim, market)) is None or market._has.dividend_yield or market._shape:
         return None
     (kinds, terms), columns, maturity = legs, market._columns, claim._maturity
-    found = value_one(kinds, columns, maturity, risk_aversion, terms, exact, len(ROWS))
-    if found is None:
+    figures = value_one(kinds, columns, maturity, risk_aversion, terms, exact, len(ROWS))
+    if figures is None:
         return None
     if len(kinds) == 1:
-        return [*found, 0.0 if earns_dividends(claim.legs[0]) else 0.0 - found[_D_DRIFT]]
+        return [*figures, 0.0 if claim.legs[0]._earns_dividends else 0.0 - figures[_D_DRIFT]]
 
     def reprice(spot: float, cash: float | None) -> float:
         moved = (
@@ -83,7 +83,7 @@ def quick_greeks(claim: Any, market: Any, risk_aversion: Any, exact: bool) -> li
         )
         return math.nan if moved is None else float(moved)
 
-    price, d_spot = found[:2]
+    price, d_spot = figures[:2]
     shares = dividend_exposure(claim, Flat._make((*columns, maturity)), risk_aversion, price, d_spot, exact, reprice)
-    by_yield = 0.0 - found[_D_DRIFT] if shares is None else float(maturity * (shares - columns[0] * d_spot))
-    return None if math.isnan(by_yield) else [*found, by_yield]
+    by_yield = 0.0 - figures[_D_DRIFT] if shares is None else float(maturity * (shares - columns[0] * d_spot))
+    return None if math.isnan(by_yield) else [*figures, by_yield]

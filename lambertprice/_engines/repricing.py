@@ -9,8 +9,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines import engine_for
-from lambertprice._engines.base import EngineMethod
-from lambertprice._engines.valuation import Valuation, Wanted
+from lambertprice._engines.valuation import EngineMethod, Query, Valuation, Wanted
 from lambertprice._model.position import Position, picked
 
 
@@ -32,7 +31,7 @@ class Repricer:
         if risk_aversion is not None:
             some = some._replace(risk_aversion=risk_aversion)
         shape = np.broadcast_shapes(picks.shape, np.shape(some.risk_aversion), some.market._shape)
-        return self.engine.value(some._replace(shape=shape), wanted, method=self.method)
+        return self.engine.value(some._replace(shape=shape), Query(wanted, self.method))
 
     def shaped(self, values: Any) -> Array:
         return np.reshape(values, self.held.shape)

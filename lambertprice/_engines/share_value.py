@@ -17,7 +17,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lambertprice._model.coefficients import Flat
-from lambertprice._model.dividends import earns_dividends
 from lambertprice.claims import Cash, Claim
 
 Reprice: TypeAlias = Callable[[Any, Any], Any]
@@ -46,9 +45,9 @@ def dividend_exposure(
     claim: Claim, flat: Flat, risk_aversion: Any, price: Any, d_spot: Any, exact: bool, reprice: Reprice
 ) -> Any:
     """Σ quantity·∂price/∂quantity over the legs that earn dividends. None if there are none."""
-    earning = [leg._quantity for leg in claim.legs if earns_dividends(leg)]
+    earning = [leg._quantity for leg in claim.legs if leg._earns_dividends]
     if not earning:
         return None
-    if all(earns_dividends(leg) or isinstance(leg, Cash) for leg in claim.legs):
+    if all(leg._earns_dividends or isinstance(leg, Cash) for leg in claim.legs):
         return flat.spot * d_spot
     return sum(earning) * _share_value(flat, risk_aversion, price, d_spot, exact, reprice)

@@ -1,15 +1,15 @@
-"""What an engine returns, and the warnings that come of it."""
+"""What an engine is asked, what it returns, and the warnings that come of it."""
 
 from __future__ import annotations
 
 import enum
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lambertprice._base.labels import Index
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import Array, refuse
+from lambertprice._base.numbers import Array, Raw, refuse
 from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
 from lambertprice._model.position import counted
 
@@ -25,6 +25,26 @@ class Wanted(enum.Enum):
 
 
 PRICE, DELTA, GREEKS = Wanted
+
+EngineMethod: TypeAlias = Literal["exact", "lambert"]
+
+
+class Query(NamedTuple):
+    """What an engine is asked of a position."""
+
+    wanted: Wanted = PRICE
+    method: EngineMethod = "exact"
+    time: Raw = 0.0
+    """The price is in money of this day, with the market's spot as that day's. It broadcasts to the position's shape,
+    lies within the claim's life, and is 0 where GREEKS are wanted."""
+    workers: int = 1
+    """A checked count."""
+    progress: bool = False
+
+    @property
+    def exact(self) -> bool:
+        return self.method == "exact"
+
 
 BY_ASSET = ("d_corr", "d_hedge_drift", "d_hedge_vol")
 """The figures with a last axis that counts the traded assets. For a plain market its length is 1."""

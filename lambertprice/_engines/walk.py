@@ -9,44 +9,23 @@ grown to the last date.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.numbers import Array
 from lambertprice._engines.legs import KINDS, kind_of
-from lambertprice._model.coefficients import averages
 from lambertprice._model.dividends import reinvested
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
 from lambertprice.claims import SAME_DATE, Call, Claim, Custom, Stock
-from lambertprice.market import AnyMarket
-from lambertprice.schedules import Average
 
 Integers: TypeAlias = NDArray[np.intp]
 
 CERTAIN = 1e-60  # a variance below this is none
 LOG_LARGEST = 230.0  # a median, or a path from it, is cut off at this growth of ln(spot): 1e±100
 _CANCELLED = 1e-12  # slopes that sum to less than this share of their sizes sum to zero
-
-
-class Totals(NamedTuple):
-    """Integrals over time."""
-
-    growth: Array
-    """Of the price's adjusted drift: the logarithm of the forward over the spot."""
-    variance: Array
-    interest: Array
-
-
-def totals(market: AnyMarket, start: Raw, end: Raw) -> Totals:
-    means = averages(market, start, end, lambda now: (now.adjusted_drift, now.vol**2, now.rate))
-    return Totals(*(mean[..., 0] * (end - start) for mean in means))
-
-
-def unhedged_share(market: AnyMarket) -> Any:
-    """κ over the risk aversion, in a market whose correlation is constant."""
-    return averages(market, 0.0, 0.0, lambda now: (now.unhedged_share,))[0][..., 0]
 
 
 class Walk(NamedTuple):
@@ -112,14 +91,13 @@ class _Observation(NamedTuple):
 
 def _observations(claim: Claim) -> list[_Observation]:
     on_averages, by_date = [], dict[float, _Observation]()
-    for leg in claim.legs:
-        if isinstance(leg, Average):
-            inner = [(part, float(leg._maturity)) for part in leg.claim.legs]
-            on_averages.append(_Observation(leg._fixings, leg._fixed, inner))
+    for payment in (payment for leg in claim.legs for payment in leg._events.payments):
+        legs = [(leg, float(payment.date)) for leg in payment.payoff.legs]
+        if payment.averaged:
+            on_averages.append(_Observation(payment.fixings, payment.fixed, legs))
         else:
-            date = float(leg._maturity)
-            by_date.setdefault(date, _Observation(np.array([date]), np.empty(0), [])).legs.append(
-                (leg, float(leg._paid_at))
+            by_date.setdefault(payment.fixings.item(), _Observation(payment.fixings, payment.fixed, [])).legs.extend(
+                legs
             )
     return [*by_date.values(), *on_averages]
 
@@ -127,16 +105,16 @@ def _observations(claim: Claim) -> list[_Observation]:
 def walk_of(held: Position) -> Walk | None:
     """The walk of a position of shape (), in a market with a constant correlation. None if an input is missing."""
     market, maturity = held.market, float(held.claim._maturity)
-    spot, kappa = float(market._raw["spot"]), float(held.risk_aversion * unhedged_share(market))  # type: ignore[arg-type]
     observations = _observations(reinvested(held.claim, market))
     legs = [(number, *leg) for number, one in enumerate(observations) for leg in one.legs]
     times = np.concatenate([one.times for one in observations])
     owners = np.repeat(np.arange(len(observations)), [len(one.times) for one in observations])
     counts = np.array([len(one.times) + len(one.fixed) for one in observations])
 
-    growth, variances, _ = totals(market, 0.0, times)
-    weights = spot * np.exp(np.clip(growth - variances / 2, -LOG_LARGEST, LOG_LARGEST)) / counts[owners]
-    interest = totals(market, np.array([0.0, *(paid_at for _, _, paid_at in legs)]), maturity).interest
+    ahead = TimeGrid(market, 0.0, times)
+    growth, variances, kappa = ahead.growth, ahead.variance, float(held.risk_aversion * ahead.unhedged_share)
+    weights = held.spot * np.exp(np.clip(growth - variances / 2, -LOG_LARGEST, LOG_LARGEST)) / counts[owners]
+    interest = TimeGrid(market, np.array([0.0, *(paid_at for _, _, paid_at in legs)]), maturity).interest
     quantities = np.array([leg._quantity for _, leg, _ in legs]) * np.exp(interest[1:])
     strikes = np.array([leg._strike for _, leg, _ in legs], dtype=np.float64)
     random = variances > CERTAIN

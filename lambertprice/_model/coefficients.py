@@ -1,4 +1,4 @@
-"""Every kind of market as one: coefficients that are constant on stretches of time, and the flat market they make.
+"""Every kind of market as one: coefficients that are constant on stretches of time, and their means over any period.
 
 Letters: C is the traded assets' correlation matrix, c their correlations with the spot, q their Sharpe ratios.
 A plain market is a basket of one. Each array here has a last axis that counts assets, of length 1 if it is shared.
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice.market import AnyMarket, BasketMarket, Curve, adjusted_drift, sharpe_ratio
+from lambertprice.market import FIELDS, AnyMarket, BasketMarket, Curve, adjusted_drift, sharpe_ratio
 
 ON_A_KNOT = 1e-12  # a time this close to a curve's knot, as a share of it, is on it: 0.3/3 falls short of 0.1
 _AT_ONCE = 2**15
@@ -79,7 +79,7 @@ class Coefficients(NamedTuple):
         return self.solve(self.sharpe)
 
     @property
-    def appetite(self) -> Any:
+    def merton_holding(self) -> Any:
         """The speculation in each asset, at a risk aversion of 1 and in money at maturity."""
         return self.merton / self.hedge_vol
 
@@ -118,6 +118,8 @@ class Coefficients(NamedTuple):
         return (self.merton * self.sharpe).sum(axis=-1, keepdims=True)
 
 
+_SHARED = [name for name in Coefficients._fields if name in FIELDS and not FIELDS[name].per_asset]
+_PER_ASSET = [name for name in FIELDS if FIELDS[name].per_asset]
 Terms: TypeAlias = Callable[[Coefficients], Sequence[Any]]
 
 
@@ -136,29 +138,25 @@ def by_asset(market: AnyMarket, values: Array) -> Array:
 
 def on_stretch(market: AnyMarket, end: float) -> Coefficients:
     """The coefficients that hold up to ``end``."""
-    raw: dict[str, Any] = {
-        name: value.values[np.searchsorted(value.times[:-1], end)] if isinstance(value, Curve) else value
-        for name, value in market._raw.items()
+    values: dict[str, Any] = {
+        name: value.values[value.times[:-1].searchsorted(end)] if isinstance(value, Curve) else value
+        for name, value in vars(market._values).items()
     }
-    drift, paid_out, vol, rate = (last_axis(raw[name]) for name in ("drift", "dividend_yield", "vol", "rate"))
-    per_asset = (raw[name] for name in ("hedge_drift", "hedge_vol", "corr"))
+    shared = {name: last_axis(values[name]) for name in _SHARED}
     if isinstance(market, BasketMarket):
-        hedge_drift, hedge_vol, corr = (value * np.ones(asset_count(market)) for value in per_asset)
-        return Coefficients(
-            drift, paid_out, vol, rate, hedge_drift, hedge_vol, corr, market._solve(corr), market._solve
-        )
-    hedge_drift, hedge_vol, corr = map(last_axis, per_asset)
-    return Coefficients(drift, paid_out, vol, rate, hedge_drift, hedge_vol, corr, corr, np.asarray)
+        per_asset = {name: values[name] * np.ones(asset_count(market)) for name in _PER_ASSET}
+        return Coefficients(**shared, **per_asset, beta=market._solve(per_asset["corr"]), solve=market._solve)
+    per_asset = {name: last_axis(values[name]) for name in _PER_ASSET}
+    return Coefficients(**shared, **per_asset, beta=per_asset["corr"], solve=np.asarray)
 
 
 def knots_of(market: AnyMarket) -> list[float]:
-    """The times at which some coefficient changes, in order."""
-    return sorted({time for field in market._raw.values() if isinstance(field, Curve) for time in field.times[:-1]})
+    return market._knots
 
 
 def averages(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Array]:
     """The mean of each of ``terms`` from ``start`` to ``end``; where those are equal, its value just after them."""
-    knots = knots_of(market)
+    knots = market._knots
     if not knots:
         return list(terms(on_stretch(market, np.inf)))
     first, last = last_axis(start), last_axis(end)
@@ -202,23 +200,9 @@ def _weighted(market: AnyMarket, knots: list[float], first: Array, last: Array, 
 def multiple_correlation(market: AnyMarket) -> Any:
     """√(c'C⁻¹c); for a plain market, its signed correlation."""
     if not isinstance(market, BasketMarket):
-        return market._raw["corr"]
+        return market._values.corr
     explained = market._explained()
     return np.sqrt(np.where(explained > 1 - _COMPLETE, 1, np.maximum(explained, 0)))
-
-
-def flatten(market: AnyMarket, maturity: Raw, time: Raw = 0.0) -> Flat:
-    """The flat market in which a claim has the same price at ``time``."""
-    left = maturity if isinstance(time, float) and not time else maturity - time
-    if market._columns:
-        return Flat._make((*market._columns, left))
-    assert market._lognormal, "no flat market has the prices of a changing correlation, an unknown drift or reversion"
-    means = averages(market, time, maturity, lambda now: (now.adjusted_drift, now.vol**2, now.rate))
-    drift, variance, mean_rate = (mean[..., 0] for mean in means)
-    raw = market._raw
-    vol = np.sqrt(variance, out=variance) if isinstance(raw["vol"], Curve) else raw["vol"]
-    rate = mean_rate if isinstance(raw["rate"], Curve) else raw["rate"]
-    return Flat._make((raw["spot"], drift, vol, rate, 1.0, multiple_correlation(market), rate, left))
 
 
 def growth(market: AnyMarket, start: Raw, end: Raw) -> Any:

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._model.coefficients import ON_A_KNOT, knots_of, last_axis
+from lambertprice._model.coefficients import ON_A_KNOT, last_axis
 from lambertprice.market import AnyMarket, Curve, adjusted_drift, sharpe_ratio
 
 _CURVES = ("drift", "vol", "hedge_drift", "hedge_vol", "corr", "rate", "dividend_yield")
@@ -77,11 +77,11 @@ class Forecast:
     @classmethod
     def of(cls, market: AnyMarket, maturity: Raw, start: Raw = 0.0) -> Forecast:
         """The market's ``drift`` and ``drift_sd`` are what is believed at ``start``."""
-        raw, knots = market._raw, np.array(knots_of(market))
-        fields = {name: _by_piece(raw[name], knots) for name in _CURVES}
-        reversion = np.maximum(last_axis(raw["reversion"]), _SLOWEST)
+        values, knots = vars(market._values), np.array(market._knots)
+        fields = {name: _by_piece(values[name], knots) for name in _CURVES}
+        reversion = np.maximum(last_axis(values["reversion"]), _SLOWEST)
         times = last_axis(start), last_axis(maturity)
-        return cls(knots, *times, **fields, reversion=reversion, drift_sd=last_axis(raw["drift_sd"]))
+        return cls(knots, *times, **fields, reversion=reversion, drift_sd=last_axis(values["drift_sd"]))
 
     def shifted(self, name: str, amount: complex) -> Forecast:
         """With one field moved, in parallel if it is a curve."""
@@ -221,8 +221,8 @@ class Forecast:
         own = np.diff(log_spots) - by_period(self.drift - self.dividend_yield - self.vol**2 / 2)
         surprise = own - slope * (np.diff(log_hedges) - by_period(self.hedge_drift - self.hedge_vol**2 / 2))
         precision = 1 + np.cumsum(gain * length, axis=-1)  # as a multiple of the prior's
-        found = np.cumsum(gain * surprise, axis=-1) / precision
-        estimates = np.concatenate([np.zeros_like(found[..., :1]), found], axis=-1)
+        later = np.cumsum(gain * surprise, axis=-1) / precision
+        estimates = np.concatenate([np.zeros_like(later[..., :1]), later], axis=-1)
         if any(nudge):
             piece = self._piece(times * (1 + ON_A_KNOT) + 1e-300)
             unexplained = nudge[0] - nudge[1] * _at(self.corr * self.vol / self.hedge_vol, piece)

@@ -17,7 +17,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw, refuse
 from lambertprice._model.coefficients import averages, growth, hedge_ratio, last_axis
 from lambertprice._model.position import Position
-from lambertprice._model.schedule import Schedule
+from lambertprice._model.single_market import SingleMarket
 from lambertprice.market import AnyMarket, Market
 
 
@@ -37,14 +37,14 @@ def offsetting_hedge(market: AnyMarket, time: Raw, exposure: Any, gap_exposure: 
     return hedge_loading(market, time) * last_axis(exposure + gap_exposure) + last_axis(gap_exposure)
 
 
-def _appetite(market: AnyMarket, time: Raw) -> Array:
-    return averages(market, time, time, lambda now: (now.appetite,))[0]
+def _merton_holding(market: AnyMarket, time: Raw) -> Array:
+    return averages(market, time, time, lambda now: (now.merton_holding,))[0]
 
 
 def require_finite_speculation(held: Position, time: Raw = 0.0) -> None:
     if np.all(held.risk_aversion):
         return
-    endless = ((last_axis(held.risk_aversion) == 0) & (abs(_appetite(held.market, time)) > 0)).any(axis=-1)
+    endless = ((last_axis(held.risk_aversion) == 0) & (abs(_merton_holding(held.market, time)) > 0)).any(axis=-1)
     message = "at " + Argument("risk_aversion") + " 0{where} speculation has no bound, since a traded asset's Sharpe "
     message += "ratio is not 0: set " + Argument("hedge_drift") + " to " + Argument("rate")
     refuse(endless, message + ", or in a simulation pass " + Argument("speculate", False), index=held.labels)
@@ -54,7 +54,7 @@ def merton_term(held: Position, time: Raw) -> Any:
     """The speculation. It is refused where it has no bound."""
     require_finite_speculation(held, time)
     gamma, to_maturity = last_axis(held.risk_aversion), growth(held.market, time, held.claim._maturity)
-    return _appetite(held.market, time) / np.where(gamma == 0, 1, gamma) / last_axis(to_maturity)
+    return _merton_holding(held.market, time) / np.where(gamma == 0, 1, gamma) / last_axis(to_maturity)
 
 
 def plain_holding(market: Market, risk_aversion: float, time_left: float, d_spot: float) -> tuple[float, float]:
@@ -65,10 +65,10 @@ def plain_holding(market: Market, risk_aversion: float, time_left: float, d_spot
     return hedge, (hedge_drift - rate) / hedge_vol**2 / risk_aversion / math.exp(rate * time_left)
 
 
-def scheduled_holding(
-    schedule: Schedule, time: float, risk_aversion: float, to_maturity: float, d_spot: float
+def single_holding(
+    single: SingleMarket, time: float, risk_aversion: float, to_maturity: float, d_spot: float
 ) -> tuple[Any, Any]:
     """The same for one market with curves, or one basket."""
-    now = schedule.stretch(time)
-    hedge = schedule.loadings[now] * (schedule.spot * d_spot) + 0.0
-    return hedge, schedule.appetites[now] / risk_aversion / to_maturity
+    now = single.stretch(time)
+    hedge = single.loadings[now] * (single.spot * d_spot) + 0.0
+    return hedge, single.merton_holdings[now] / risk_aversion / to_maturity

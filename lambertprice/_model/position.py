@@ -22,8 +22,9 @@ from lambertprice._base.numbers import (
 )
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._model.averages import Fixing, simplest_form
-from lambertprice._model.coefficients import Flat, flatten
+from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
+from lambertprice._model.grid import flatten
 from lambertprice.claims import SAME_DATE, Cash, Claim, Stock, notional
 from lambertprice.market import AnyMarket, BasketMarket, Curve, Market
 

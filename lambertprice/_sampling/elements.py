@@ -14,8 +14,8 @@ from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Raw
 from lambertprice._base.progress import Progress
 from lambertprice._engines import engine_for
-from lambertprice._engines.valuation import warn_unbounded
-from lambertprice._engines.walk import CERTAIN, Walk, walk_of
+from lambertprice._engines.valuation import Query, warn_unbounded
+from lambertprice._engines.walk import CERTAIN, Walk
 from lambertprice._model.position import Position
 from lambertprice._sampling.calm import every_calm
 from lambertprice._sampling.plans import Plan, plan_one_date, plan_walk
@@ -49,7 +49,7 @@ def _walk_at(held: Position, at: Shape) -> Walk | None:
         one = held.at(at)
     except ValueError:  # the inputs have been checked, so this is a missing value, which only an array may hold
         return None
-    return walk_of(one)
+    return engine_for(one, "sampling").walk(one)
 
 
 class Estimates:
@@ -67,7 +67,7 @@ class Estimates:
         wanted = np.broadcast_to(~np.isnan(request.tolerance), held.shape)
         if held.claim._one_date:
             # D settles what needs no samples: a missing input, an unbounded loss, and a certain final spot.
-            np.copyto(self.values, self.engine.value(held, method="lambert").warn().price, where=wanted)
+            np.copyto(self.values, self.engine.value(held, Query(method="lambert")).warn().price, where=wanted)
             flat = held.flat
             wanted = np.isfinite(self.values) & (flat.vol**2 * flat.maturity > CERTAIN)
         with Progress("lmc" if request.lambert else "dmc", int(wanted.sum()), request.progress) as bar:

@@ -13,8 +13,8 @@ from lambertprice._base.clusters import k_means
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, one_of, scalar, whole
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._engines import engine_for, mean_variance_bid, supports
-from lambertprice._engines.valuation import DELTA, Valuation
+from lambertprice._engines import deltas, mean_variance_bid, supports
+from lambertprice._engines.valuation import Valuation
 from lambertprice._io.sheet import listed
 from lambertprice._model.coefficients import multiple_correlation
 from lambertprice._model.forecast import Forecast
@@ -58,11 +58,10 @@ def _basket_members(sample: Sample, together: Fit) -> list[int]:
 
 def _valued(held: Position, method: PriceMethod) -> Valuation:
     """Its figures are the bid, and the cash in each traded asset that offsets the claim."""
-    priced = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
-    valuation = engine_for(priced, method).value(priced, DELTA, method="lambert" if method == "lambert" else "exact")
+    valuation = deltas(held, method)
     cash = offsetting_hedge(held.market, 0.0, held.market.spot * valuation.d_spot, valuation.figures.get("d_gap"))
     return valuation._replace(
-        figures={"price": mean_variance_bid(held) if priced is not held else valuation.price, "cash": cash}
+        figures={"price": mean_variance_bid(held) if method == "mean_variance" else valuation.price, "cash": cash}
     )
 
 

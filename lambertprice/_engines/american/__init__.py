@@ -25,25 +25,17 @@ from lambertprice._engines.american.refining import (
     untested,
 )
 from lambertprice._engines.american.tangents import greeks_from, tangents_of
-from lambertprice._engines.base import EngineMethod, PolicyMethod
+from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.choices import Behaviour, ExercisingEngine
 from lambertprice._engines.policy import Policy
-from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import GREEKS, PRICE, Query, Valuation, Wanted
 from lambertprice._model.position import Position
 from lambertprice.schedules import American
 
 
 class AmericanEngine(ExercisingEngine):
-    def value(
-        self,
-        held: Position,
-        wanted: Wanted = PRICE,
-        *,
-        method: EngineMethod = "exact",
-        time: Raw = 0.0,
-        workers: int = 1,
-        progress: bool = False,
-    ) -> Valuation:
+    def value(self, held: Position, query: Query) -> Valuation:
+        wanted, _, time, workers, progress = query
         grants = grants_of(held, time, parted=wanted is GREEKS)
         tangents = tangents_of(held, grants) if wanted is GREEKS else None
         units, aversions = _units(grants, wanted), aversion(grants).tolist()
@@ -101,7 +93,7 @@ def _units(grants: Grants, wanted: Wanted) -> Array:
 def _put_expiring(held: Position, grants: Grants, wanted: Wanted, time: Raw, figures: dict[str, Array]) -> None:
     """With no time left it is the plain option, except that more time cannot hurt a holder who may exercise now."""
     claim = cast(American, held.claim)
-    plain = lambert.ENGINE.value(held._replace(claim=claim.option), wanted, time=time).figures
+    plain = lambert.ENGINE.value(held._replace(claim=claim.option), Query(wanted, time=time)).figures
     expiring = grants.known & (grants.life == 0)
     for name, figure in figures.items():
         values = flat(plain[name], held.shape, figure.shape[1:])[expiring]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lambertprice._base.extrapolation import richardson_weights
 from lambertprice._base.numbers import Array
 from lambertprice._core.american import Solver
 from lambertprice._engines.american.grants import (
@@ -50,8 +51,7 @@ _RELATIVE = 300  # at a large risk the price is far below the notional, and this
 
 def _weights(levels: tuple[int, ...]) -> Array:
     """Of the values on these grids, for their extrapolation."""
-    powers = np.array([0, -2, -3][: len(levels)], dtype=float)
-    return np.linalg.solve(np.array(levels) ** powers[:, None], np.eye(len(levels))[0])
+    return richardson_weights(levels, (2, 3))
 
 
 def _rules(levels: tuple[int, ...]) -> Array:

@@ -15,6 +15,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._engines.american import grants as columns
 from lambertprice._engines.american.grants import Grants, on_stretches
 from lambertprice._engines.american.refining import aversion
+from lambertprice._engines.chain_rule import drift_slopes, market_greeks
 from lambertprice._model.coefficients import Coefficients, asset_count, knots_of
 from lambertprice._model.position import Position
 
@@ -27,8 +28,7 @@ _AT_A_KINK = 30  # where a date lies on a knot, the derivative in maturity is on
 
 def _terms(now: Coefficients) -> tuple[Any, ...]:
     """Three coefficients; then the adjusted drift's derivatives in vol, and in corr, hedge_drift and hedge_vol."""
-    by_input = -now.premium, -now.vol * now.merton, -now.hedge_ratio, now.hedge_ratio * now.sharpe
-    return now.vol, now.beta, now.unhedged_share, *by_input
+    return now.vol, now.beta, now.unhedged_share, *drift_slopes(now)
 
 
 class Tangents(NamedTuple):
@@ -78,17 +78,11 @@ def greeks_from(grants: Grants, tangents: Tangents, price: Array, found: Array) 
     discounting = (tangents.shifts[..., _RATE] * grants.stretches[:, None, :, columns.LENGTH]).sum(axis=-1)
     found = found - discounting * price[:, None]
     own = found[:, _OWN:] if found.shape[1] > _OWN else found[:, [BY_DRIFT]] * tangents.drift_weights[:, 0]
-    by_corr, by_hedge_drift, by_hedge_vol = np.split(own[:, 1:], 3, axis=1)
+    through_drift = own[:, :1], *np.split(own[:, 1:], 3, axis=1)
     by_aversion = tangents.unhedged_share * found[:, BY_KAPPA] + found[:, BY_GAMMA]
     gamma = grants.terms[:, columns.GAMMA]
-    return {
-        "d_vol": found[:, BY_VOL] + own[:, 0],
-        "d_corr": by_corr - 2 * tangents.beta * (gamma * found[:, BY_KAPPA])[:, None],
-        "d_drift": found[:, BY_DRIFT],
-        "d_dividend_yield": 0 - found[:, BY_DRIFT],
-        "d_hedge_drift": by_hedge_drift,
-        "d_hedge_vol": by_hedge_vol,
-        "d_rate": found[:, BY_RATE] - by_hedge_drift.sum(axis=1),
+    by_corr = -2 * tangents.beta * (gamma * found[:, BY_KAPPA])[:, None]
+    return market_greeks(found[:, BY_DRIFT], through_drift, found[:, BY_VOL], by_corr, found[:, BY_RATE]) | {
         "d_maturity": found[:, BY_MATURITY],
         "d_risk_aversion": by_aversion * grants.size,
         "d_scale": price + gamma * by_aversion,

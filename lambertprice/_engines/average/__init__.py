@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.numbers import Array
 from lambertprice._base.progress import Progress
 from lambertprice._engines import engine_for
 from lambertprice._engines.average import valuing
 from lambertprice._engines.average.following import AveragePolicy, SumPolicy
-from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.policy import Policy
-from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import GREEKS, Query, Valuation
 from lambertprice._model.position import Position
 from lambertprice.claims import Cash, Portfolio
 from lambertprice.schedules import Average
@@ -38,26 +38,19 @@ class AverageEngine(Engine):
     def effort(self, held: Position) -> int:
         return sum(valuing.effort(leg) if isinstance(leg, Average) else 100 for leg in held.claim.legs)
 
-    def value(
-        self,
-        held: Position,
-        wanted: Wanted = PRICE,
-        *,
-        method: EngineMethod = "exact",
-        time: Raw = 0.0,
-        workers: int = 1,
-        progress: bool = False,
-    ) -> Valuation:
+    def value(self, held: Position, query: Query) -> Valuation:
         if len(held.claim.legs) == 1:
-            return valuing.value(held._replace(claim=held.claim.legs[0]), wanted, time, workers, progress)
-        assert wanted is not GREEKS and not np.any(held.risk_aversion), "only a price and a delta add, and only then"
-        parts, found = _parts(held), []
-        with Progress("price", len(parts), progress) as bar:
+            return valuing.value(held._replace(claim=held.claim.legs[0]), query)
+        assert query.wanted is not GREEKS and not np.any(held.risk_aversion), (
+            "only a price and a delta add, and only then"
+        )
+        parts, valuations = _parts(held), []
+        with Progress("price", len(parts), query.progress) as bar:
             for part in parts:
-                found.append(engine_for(part, "neutral").value(part, wanted, time=time, workers=workers))
+                valuations.append(engine_for(part, "neutral").value(part, query._replace(progress=False)))
                 bar.advance(1)
-        figures = {name: sum(one.figures[name] for one in found) for name in found[0].figures}
-        worst = max(found, key=lambda one: one.doubtful)
+        figures = {name: sum(one.figures[name] for one in valuations) for name in valuations[0].figures}
+        worst = max(valuations, key=lambda one: one.doubtful)
         return Valuation(figures, doubtful=worst.doubtful, tested_for=worst.tested_for)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:

@@ -8,16 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._base.tasks import checkpoint, spans
+from lambertprice._base.tasks import IN_CACHE, batch_size, checkpoint, spans
 from lambertprice._core.average import Averages
 from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, count_of, terms_of
 from lambertprice._engines.policy import Followed, Paths, Policy, settlement
-from lambertprice._engines.walk import totals, unhedged_share
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
 from lambertprice.schedules import Average
 
-_AT_ONCE = 2**16  # paths times dates, between two checks for Ctrl-C
-_OWN_LAW = 16  # what a date costs, in such units, where a path has a law to itself
+_OWN_LAW = 16  # what a date costs, in shared ones, where a path has a law to itself
 
 
 class AveragePolicy(Policy):
@@ -30,19 +29,20 @@ class AveragePolicy(Policy):
     def __init__(self, held: Position, times: Array) -> None:
         claim, market, rows = held.claim, held.market, math.prod(held.shape)
         assert isinstance(claim, Average)
-        self.claim, self.spot, self.by_path = claim, market._raw["spot"], bool(held.shape)
+        self.claim, self.spot, self.by_path = claim, held.spot, bool(held.shape)
         self.effort = 20 * _OWN_LAW if self.by_path else 20
         dates, numbers = by_fixing(times), np.arange(times.shape[-1])
         fixed_on = settlement(times, claim._fixings).reshape(rows, -1)
         paid_on = settlement(times, np.asarray(claim._maturity)[..., None]).reshape(rows, 1)
         pending = np.zeros((rows, len(numbers)), dtype=np.intp)
         np.add.at(pending, (np.arange(rows)[:, None], fixed_on), 1)
-        so_far, kappa = totals(market, 0.0, dates), held.risk_aversion * unhedged_share(market)
-        ahead = totals(market, 0.0, by_fixing(claim._fixings))
+        so_far = TimeGrid(market, 0.0, dates)
+        kappa = held.risk_aversion * so_far.unhedged_share
+        ahead = TimeGrid(market, 0.0, by_fixing(claim._fixings))
         self.terms = terms_of(claim, rows, kappa, ahead, pending.cumsum(axis=1).T, so_far.variance)
         self.fixed_on, self.fixed = fixed_on, np.reshape(claim._fixed.sum(axis=-1), (-1, 1, 1))
         self.growth = np.exp(so_far.growth).T[..., None]
-        discount = np.exp(so_far.interest - totals(market, 0.0, claim._maturity).interest).T
+        discount = np.exp(so_far.interest - TimeGrid(market, 0.0, claim._maturity).interest).T
         self.discount = np.where(numbers < paid_on, discount, 0)[..., None]
         self.end = int(paid_on.max(initial=0))
 
@@ -58,19 +58,19 @@ class AveragePolicy(Policy):
         live = slice(first, max(min(stop, self.end), first))
         spots = paths.spots[..., None] if self.by_path else paths.spots.T[None]
         known, scaled = self._known(spots, live), spots[:, live] * math.exp(paths.nudge[0]) / self.growth[:, live]
-        terms, too_wild = self.terms.with_functions(self.claim, self.spot, np.r_[scaled.ravel(), known.ravel()])
+        terms, unfitted = self.terms.with_functions(self.claim, self.spot, np.r_[scaled.ravel(), known.ravel()])
         rows, count, width = scaled.shape
-        found, short_of_room = np.zeros((2, rows, stop - first, width)), 0
-        for low, high in spans(rows, max(_AT_ONCE // (_OWN_LAW * max(count, 1)), 1)):
+        figures, short_of_room = np.zeros((2, rows, stop - first, width)), 0
+        for low, high in spans(rows, batch_size(_OWN_LAW * count, budget=IN_CACHE)):
             kernel = Averages(terms.only(slice(low, high)))
-            for start, end in spans(count, max(_AT_ONCE // max(width, 1), 1)):
+            for start, end in spans(count, batch_size(width, budget=IN_CACHE)):
                 checkpoint(0)
                 part = np.s_[low:high, start:end]
-                found[0][part], found[1][part], short = kernel.follow(first + start, known[part], scaled[part])
+                figures[0][part], figures[1][part], short = kernel.follow(first + start, known[part], scaled[part])
                 short_of_room += short
-        found *= self.discount[:, first:stop]
-        values, exposure = found[..., 0] if self.by_path else found[:, 0].swapaxes(1, 2)
-        untested = int(np.count_nonzero(too_wild | (terms.variances[:, -1] > MOST_DEVIATION**2))) * width
+        figures *= self.discount[:, first:stop]
+        values, exposure = figures[..., 0] if self.by_path else figures[:, 0].swapaxes(1, 2)
+        untested = int(np.count_nonzero(unfitted | (terms.variances[:, -1] > MOST_DEVIATION**2))) * width
         doubtful = min(max(untested, short_of_room), rows * width)
         return Followed(exposure, marks=values if marks else None, doubtful=doubtful)
 

@@ -13,8 +13,8 @@ from lambertprice._engines.average.fitting import NOTHING, Fitted, on_panels
 from lambertprice._engines.functions import fits_of, likely_range
 from lambertprice._engines.legs import kind_of
 from lambertprice._engines.policy import Integers
-from lambertprice._engines.walk import Totals
-from lambertprice.claims import Call, Custom
+from lambertprice._model.grid import TimeGrid
+from lambertprice.claims import Call
 from lambertprice.schedules import Average
 
 MOST_DEVIATION = 8.0  # of ln(spot) at the last fixing: accuracy is tested up to here
@@ -39,8 +39,8 @@ class Terms(NamedTuple):
         return Terms._make(field[rows] if isinstance(field, np.ndarray) else field for field in self)
 
     def with_functions(self, claim: Average, spot: Any, met: Array, greeks: bool = False) -> tuple[Terms, bool]:
-        """With the Custom legs fitted, around ``spot`` and every price in ``met``; and whether they are too wild."""
-        if not any(isinstance(leg, Custom) for leg in claim.claim.legs):
+        """With the Custom legs fitted, around ``spot`` and every price in ``met``; and whether they defy a fit."""
+        if not claim.claim._functions:
             return self, False
         valid = ~np.isnan(self.kappa)
         deviation = math.sqrt(self.variances[valid].max(initial=0))
@@ -54,12 +54,12 @@ class Terms(NamedTuple):
         reach = _FITTED_REACH + trend + deviation * (40 + deviation)
         fitted = on_panels(fits, logs.min() - reach, logs.max() + reach)
         aversions = (self.kappa[:, None] * self.quantities[:, len(self.kinds) :]).T
-        is_wild = any(
+        unfitted = any(
             own.rough or own.outgrows(np.log(fixed + to_come), deviation**2, aversion, squared=greeks)
             for own, aversion in zip(fits, aversions, strict=True)
         )
         terms = self._with_calls([leg for own in fits for leg in own.tail()])
-        return terms._replace(fitted=fitted), is_wild
+        return terms._replace(fitted=fitted), unfitted
 
     def _with_calls(self, calls: list[Call]) -> Terms:
         """They go first, since the functions' quantities are last."""
@@ -81,8 +81,8 @@ def count_of(claim: Average) -> int:
     return int(claim._fixings.shape[-1] + claim._fixed.shape[-1])
 
 
-def terms_of(claim: Average, rows: int, kappa: Any, ahead: Totals, pending: Any, elapsed: Any) -> Terms:
-    """``ahead`` holds the totals up to each fixing. It, ``pending`` and ``elapsed`` are laid out as by `by_fixing`."""
+def terms_of(claim: Average, rows: int, kappa: Any, ahead: TimeGrid, pending: Any, elapsed: Any) -> Terms:
+    """``ahead`` runs up to each fixing. It, ``pending`` and ``elapsed`` are laid out as by `by_fixing`."""
 
     def table(values: Any, dtype: type = np.float64) -> Any:
         out: Any = np.empty((rows, len(values)), dtype)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.dates.functions import fitted_functions
 from lambertprice._engines.dates.linear_policy import LinearPolicy
 from lambertprice._engines.dates.policy import DatesPolicy
@@ -17,7 +17,7 @@ from lambertprice._engines.dates.valuing import bounds_part, effort_of, part_siz
 from lambertprice._engines.parts import in_parts
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.support import LINEAR_DATES, kind_of_claim
-from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import DELTA, GREEKS, Query, Valuation
 from lambertprice._model.position import Position
 
 _TESTED_FOR = (
@@ -31,29 +31,20 @@ class DatesEngine(Engine):
     def effort(self, held: Position) -> int:
         return effort_of(held)
 
-    def value(
-        self,
-        held: Position,
-        wanted: Wanted = PRICE,
-        *,
-        method: EngineMethod = "exact",
-        time: Raw = 0.0,
-        workers: int = 1,
-        progress: bool = False,
-    ) -> Valuation:
-        functions = fitted_functions(held, time, wanted is GREEKS)
+    def value(self, held: Position, query: Query) -> Valuation:
+        functions = fitted_functions(held, query.time, query.wanted is GREEKS)
 
         def value_some(some: Position, when: Raw) -> Valuation:
             # A price at the start includes what is due then. Whoever hedges has already been paid it.
-            paid_until = when if wanted is DELTA or np.any(time) else None
-            return value_part(some, wanted, method == "exact", functions, when, paid_until).valuation()
+            paid_until = when if query.wanted is DELTA or np.any(query.time) else None
+            return value_part(some, query.wanted, query.exact, functions, when, paid_until).valuation()
 
-        found = in_parts(value_some, held, wanted, time, part_size(held, workers), workers, progress)
+        found = in_parts(value_some, held, query, part_size(held, query.workers))
         return found._replace(tested_for=_TESTED_FOR)
 
     def bounds(self, held: Position) -> tuple[Array, Array]:
         """D and G, for a long stock."""
-        found = in_parts(lambda some, _: bounds_part(some).valuation(), held, PRICE, 0.0, part_size(held), 1, False)
+        found = in_parts(lambda some, _: bounds_part(some).valuation(), held, Query(), part_size(held))
         found._replace(tested_for=_TESTED_FOR).warn()
         return found.price, found.figures["upper"] if found.price.size else found.price
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.dates.periods import means, spot_of, step_between
 from lambertprice._engines.functions import TERMS, Fit, fit, has_short_shares, likely_range
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
 from lambertprice.claims import Custom
 
@@ -39,12 +39,14 @@ def _laid_out(found: Fit, wild: bool) -> Fitted:
 
 
 def _shared_fit(held: Position, legs: list[Custom], time: Raw, greeks: bool) -> Fitted:
-    walks = [step_between(held.market, time, np.maximum(leg._maturity, time)) for leg in legs]
-    walks = [(np.log(spot_of(held.market)) + step, variance) for step, variance in walks]
+    lives = [TimeGrid(held.market, time, np.maximum(leg._maturity, time)) for leg in legs]
+    walks = [(np.log(held.spot) + life.log_mean, life.variance) for life in lives]
     lows, highs = zip(*(likely_range(*walk) for walk in walks), strict=True)
     found = fit(legs[0], (min(lows), max(highs)), has_short_shares(held.claim))
     widest = int(np.argmax(np.subtract(highs, lows)))
-    (share,) = means(held.market, time, np.maximum(held.claim._maturity, time), lambda now: (now.unhedged_share,))
+    (share,) = TimeGrid(held.market, time, np.maximum(held.claim._maturity, time)).means(
+        lambda now: (now.unhedged_share,)
+    )
     aversion = held.risk_aversion * share * legs[widest]._quantity
     return _laid_out(found, found.rough or found.outgrows(*walks[widest], aversion, squared=greeks))
 

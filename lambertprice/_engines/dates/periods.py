@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.policy import Integers
-from lambertprice._model.coefficients import Terms, averages, growth
+from lambertprice._model.coefficients import growth
 from lambertprice._model.dividends import reinvested
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
 from lambertprice.claims import SAME_DATE, Claim
-from lambertprice.market import AnyMarket, Curve
+from lambertprice.market import Curve
 
 
 class Periods(NamedTuple):
@@ -51,21 +52,6 @@ def stacked(numbers: Sequence[Raw]) -> Array:
     return rows
 
 
-def means(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Array]:
-    """`averages` of terms that no asset has to itself."""
-    return [mean[..., 0] for mean in averages(market, start, end, terms)]
-
-
-def spot_of(market: AnyMarket) -> Any:
-    return market._raw["spot"]
-
-
-def step_between(market: AnyMarket, start: Raw, end: Raw) -> tuple[Any, Any]:
-    """The mean and the variance of the change in ln(spot), under the minimal martingale measure."""
-    drift, variance = means(market, start, end, lambda now: (now.adjusted_drift, now.vol**2))
-    return (drift - variance / 2) * (end - start), variance * (end - start)
-
-
 def _running_sum(rows: Array) -> Array:
     """Down each column. NumPy's own is slow across many columns."""
     if rows.shape[1] < 64:
@@ -95,26 +81,22 @@ def periods_of(held: Position, time: Raw = 0.0, paid_until: Raw | None = None) -
     Legs that mature up to ``paid_until`` are gone, unless they mature with the claim.
     """
     market, end, legs = held.market, held.claim._maturity, reinvested(held.claim, held.market).legs
-    corr = market._raw["corr"]
+    corr = market._values.corr
     knots = [np.minimum(knot, end) for knot in corr.times[:-1]] if isinstance(corr, Curve) else []
     times = stacked([*(leg._maturity for leg in legs), *knots])
     dates, place_of = _in_order(np.maximum(times, time))
-    starts = np.empty_like(dates)
-    starts[0], starts[1:] = time, dates[:-1]
-
-    (steps, variances), middles = step_between(market, starts, dates), (starts + dates) / 2
-    (share,) = means(market, middles, middles, lambda now: (now.unhedged_share,))
+    grid = TimeGrid.through(market, time, dates)
     medians = np.empty((len(dates), math.prod(held.shape)))
     with np.errstate(over="ignore", invalid="ignore"):
-        np.multiply(np.exp(_running_sum(steps)), spot_of(market), out=medians)
+        np.multiply(np.exp(_running_sum(grid.log_mean)), held.spot, out=medians)
         paid_at = np.maximum(stacked([leg._paid_at for leg in legs]), time)
         quantities = stacked([leg._quantity for leg in legs]) * growth(market, paid_at, end)
         discount = np.atleast_1d(1 / growth(market, time, end))
     if paid_until is not None:
         maturities = times[: len(legs)]
         quantities = quantities * ((maturities * (1 - SAME_DATE) > paid_until) | (maturities >= end * (1 - SAME_DATE)))
-    kappas = np.atleast_2d(held.risk_aversion * share)
+    kappas = np.atleast_2d(held.risk_aversion * grid.unhedged_share)
     kappas = np.broadcast_to(kappas, (len(dates), kappas.shape[1]))
     strikes = stacked([leg._strike for leg in legs])
     date_of = place_of[: len(legs)]
-    return Periods(starts, dates, variances, kappas, medians, legs, date_of, quantities, strikes, discount)
+    return Periods(grid.starts, dates, grid.variance, kappas, medians, legs, date_of, quantities, strikes, discount)

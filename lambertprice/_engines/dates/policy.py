@@ -17,11 +17,12 @@ from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._core.dates import Solution
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.dates.functions import fitted_functions
-from lambertprice._engines.dates.periods import periods_of, spot_of, step_between
+from lambertprice._engines.dates.periods import periods_of
 from lambertprice._engines.dates.valuing import effort_of, is_wild, part_size, strips_of, value_part
 from lambertprice._engines.policy import Followed, Integers, Paths, SpotPolicy, settlement
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
 from lambertprice.claims import SAME_DATE, Cash, Stock
 
@@ -71,9 +72,9 @@ class DatesPolicy(SpotPolicy):
         self.next_date = np.minimum(pending, last).astype(np.intc)
 
         with np.errstate(all="ignore"):
-            self.log_medians = (np.log(spot_of(held.market)) + step_between(held.market, 0.0, times.T)[0]).T
+            self.log_medians = (np.log(held.spot) + TimeGrid(held.market, 0.0, times.T).log_mean).T
             self.discounts = 1 / growth(held.market, times.T, held.claim._maturity).T
-            self.left = step_between(held.market, times.T, dates[rows, self.next_date].T)[1].T
+            self.left = TimeGrid(held.market, times.T, dates[rows, self.next_date].T).variance.T
         self.windows = 2 * _WINDOW * np.clip(np.sqrt(totals[:, -1]), 1e-3, 5)
 
         # The solution serves a date if one step leads from it to the next payment. Other dates are valued afresh.

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.tasks import batch_size
 from lambertprice._core.dates import CUSTOM, DOUBTFUL, UNBOUNDED, Strips
 from lambertprice._engines.dates.functions import Functions
 from lambertprice._engines.dates.greeks import all_greeks, stands_still
-from lambertprice._engines.dates.periods import Periods, periods_of, spot_of
+from lambertprice._engines.dates.periods import Periods, periods_of
 from lambertprice._engines.legs import kind_of
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.position import Position
@@ -19,7 +20,6 @@ from lambertprice.claims import Cash, Custom, DigitalCall, DigitalPut, Stock
 from lambertprice.market import Curve
 
 _LEVELS = {PRICE: 0, DELTA: 1, GREEKS: 2}
-_TASK = 2**20  # stocks, or their like in effort: some tens of milliseconds
 
 
 class Part(NamedTuple):
@@ -37,7 +37,7 @@ class Part(NamedTuple):
 
 def effort_of(held: Position) -> int:
     """A long stock's grid grows with the root of the dates. Any other claim takes some microseconds a date."""
-    legs, corr = held.claim.legs, held.market._raw["corr"]
+    legs, corr = held.claim.legs, held.market._values.corr
     if isinstance(corr, Curve):
         return 300 * (len(legs) + len(corr.times))
     if all(isinstance(leg, Stock | Cash) for leg in legs):
@@ -47,8 +47,7 @@ def effort_of(held: Position) -> int:
 
 def part_size(held: Position, workers: int = 1) -> int:
     """How many positions to reduce and value at once: few enough to keep their arrays small, and every worker busy."""
-    most = max(_TASK // effort_of(held), 1)
-    return min(most, max(-(-math.prod(held.shape) // workers), most // 16, 1))
+    return batch_size(effort_of(held), math.prod(held.shape), workers)
 
 
 def strips_of(periods: Periods, functions: Functions) -> Strips:
@@ -72,7 +71,7 @@ def value_part(
     with np.errstate(all="ignore"):
         figures = {"price": periods.discount * found.value}
         if wanted is not PRICE:
-            figures["d_spot"] = periods.discount * found.slope / spot_of(held.market)
+            figures["d_spot"] = periods.discount * found.slope / held.spot
         if wanted is GREEKS:
             figures |= all_greeks(held, periods, found)
             jumps = any(isinstance(leg, DigitalPut | DigitalCall | Custom) for leg in periods.legs)

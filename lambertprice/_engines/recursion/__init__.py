@@ -12,13 +12,13 @@ import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._engines.base import Engine, EngineMethod, PolicyMethod
+from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.parts import in_parts
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.recursion.following import CurvePolicy, ForecastPolicy
 from lambertprice._engines.recursion.one_date import MOST_DECAY, MOST_DEVIATION, MOST_RISK, value_rows
 from lambertprice._engines.recursion.several_dates import neutral_rows
-from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
+from lambertprice._engines.valuation import GREEKS, Query, Valuation
 from lambertprice._model.coefficients import knots_of
 from lambertprice._model.position import Position
 from lambertprice.market import is_used
@@ -51,28 +51,19 @@ class RecursionEngine(Engine):
     def effort(self, held: Position) -> int:
         return 4000
 
-    def value(
-        self,
-        held: Position,
-        wanted: Wanted = PRICE,
-        *,
-        method: EngineMethod = "exact",
-        time: Raw = 0.0,
-        workers: int = 1,
-        progress: bool = False,
-    ) -> Valuation:
+    def value(self, held: Position, query: Query) -> Valuation:
         assert held.claim._one_date or not np.any(held.risk_aversion > 0), "the support table refuses the rest"
         _require_few_knots(held)
-        is_quick = method == "lambert" or not (wanted is GREEKS or np.any(held.risk_aversion))
+        is_quick = query.method == "lambert" or not (query.wanted is GREEKS or np.any(held.risk_aversion))
         step = (64 * _TASK if is_quick else _TASK) // (1 + len(knots_of(held.market)) // 16) + 1
 
         def value_some(some: Position, when: Raw) -> Valuation:
             with np.errstate(all="ignore"):
                 if held.claim._one_date:
-                    return value_rows(some, wanted, method == "exact", when, some.claim._maturity)
-                return neutral_rows(some, wanted, when)
+                    return value_rows(some, query.wanted, query.exact, when, some.claim._maturity)
+                return neutral_rows(some, query.wanted, when)
 
-        return in_parts(value_some, held, wanted, time, step, workers, progress)._replace(tested_for=_TESTED_FOR)
+        return in_parts(value_some, held, query, step)._replace(tested_for=_TESTED_FOR)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         _require_few_knots(held)

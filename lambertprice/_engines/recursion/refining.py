@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Any
 
 import numpy as np
 
+from lambertprice._base.extrapolation import richardson_weights
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._core.recursion import BY_DIRECTION, solve
@@ -27,12 +27,6 @@ _SLOPE_SLACK = 10.0
 _GREEK_SLACK = 1e3
 _NO_DIGIT = 0.1  # a Greek that still moves by this is NaN. With a drift_sd, the slope at corr = ±1 is infinite.
 _WORK = 2e4  # rows × levels^1.5 × fineness² in a call of the kernels: some tens of milliseconds
-
-
-@functools.cache
-def extrapolation(steps: tuple[int, ...]) -> tuple[float, ...]:
-    """The weights that remove the errors in steps⁻², steps⁻⁴ and so on: Lagrange's, at 1/steps² = 0."""
-    return tuple(float(np.prod([n**2 / (n**2 - other**2) for other in steps if other != n])) for n in steps)
 
 
 def _solved(payoffs: Payoffs, clock: Array, steps: int, fineness: float, z: Array) -> Array:
@@ -60,7 +54,7 @@ def refined(
         history = [*history[1 - _ORDERS :], _solved(payoffs.take(waiting), clock, steps, fineness, z[waiting])]
         found: Any = history[-1]
         if rounds is _CHANGING:
-            weights = extrapolation(tuple(steps for steps, _ in rounds[number + 1 - len(history) : number + 1]))
+            weights = richardson_weights(tuple(steps for steps, _ in rounds[number + 1 - len(history) : number + 1]))
             found = found + sum(weight * (past - found) for weight, past in zip(weights, history, strict=True))
         if number == 0:
             figures, changes = found.copy(), np.full(found.shape, np.inf)

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
+from lambertprice._base.extrapolation import richardson_weights
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._engines.policy import settlement
 from lambertprice._engines.recursion.clock import step_times
-from lambertprice._engines.recursion.refining import extrapolation
 from lambertprice._model.coefficients import growth, last_axis
 from lambertprice._model.forecast import Forecast
 from lambertprice._model.position import Position
@@ -101,7 +101,7 @@ def _variance_in(period: Forecast, stocks: Forecast, values: Array) -> Array:
             for number, count in enumerate(counts):
                 ends, left = weights[..., :: steps // count], unhedgeable[..., :: steps // count]
                 sums[number] += ((ends[..., 1:] + ends[..., :-1]) * np.diff(left)).sum(axis=(0, 1, 3)) / 2
-        best, before = (np.dot(extrapolation(counts[:n]), sums[:n]) for n in (len(counts), len(counts) - 1))
+        best, before = (np.dot(richardson_weights(counts[:n]), sums[:n]) for n in (len(counts), len(counts) - 1))
         found = np.where(is_settled, found, best)
         is_settled |= ~(abs(best - before) > allowed)
         if is_settled.all():

@@ -1,6 +1,6 @@
 """One market with curves or a basket, as plain floats for each stretch of time.
 
-`coefficients.averages` serves arrays of markets, and its cost for one market is all in calls to NumPy. This does the
+`TimeGrid` serves arrays of markets, and its cost for one market is all in calls to NumPy. This does the
 same arithmetic in the same order, on numbers that are worked out once for the market.
 """
 
@@ -10,25 +10,25 @@ import bisect
 import math
 from typing import Any
 
-from lambertprice._model.coefficients import ON_A_KNOT, knots_of, multiple_correlation, on_stretch
-from lambertprice.market import AnyMarket, BasketMarket, Curve
+from lambertprice._model.coefficients import ON_A_KNOT, multiple_correlation, on_stretch
+from lambertprice.market import AnyMarket, Curve
 
 
-class Schedule:
+class SingleMarket:
     """For a market of one element, with a constant correlation, a known drift and no reversion."""
 
     def __init__(self, market: AnyMarket) -> None:
-        self.knots = list(map(float, knots_of(market)))
+        self.knots = market._knots
         self.edges = [-math.inf, *self.knots, math.inf]
         stretches = [on_stretch(market, end) for end in self.edges[1:]]
         self.terms = [(now.adjusted_drift.item(), (now.vol**2).item(), now.rate.item()) for now in stretches]
-        by_asset: Any = (lambda values: values) if isinstance(market, BasketMarket) else (lambda values: values.item())
+        by_asset: Any = (lambda values: values) if market._has.basket else (lambda values: values.item())
         self.loadings = [by_asset(-now.hedge_ratio) for now in stretches]
-        self.appetites = [by_asset(now.appetite) for now in stretches]
-        self.spot: Any = market._raw["spot"]
+        self.merton_holdings = [by_asset(now.merton_holding) for now in stretches]
+        self.spot: Any = market._values.spot
         self.corr = float(multiple_correlation(market))
         self.vol, self.rate = (
-            None if isinstance(field := market._raw[name], Curve) else field for name in ("vol", "rate")
+            None if isinstance(field := getattr(market._values, name), Curve) else field for name in ("vol", "rate")
         )
         self.complete = all(math.isfinite(number) for terms in self.terms for number in terms)
 
@@ -55,11 +55,11 @@ class Schedule:
         return self.spot, drift, vol, rate, 1.0, self.corr, rate
 
 
-def schedule_of(market: AnyMarket) -> Schedule | None:
+def as_single(market: AnyMarket) -> SingleMarket | None:
     """None for a market that has none, or that has something to warn of. It is remembered with the market."""
     memo = market.__dict__
-    if "_schedule" not in memo:
+    if "_single" not in memo:
         ordinary = market._lognormal and not (market._shape or market._ill_conditioned)
-        memo["_schedule"] = made if ordinary and (made := Schedule(market)).complete else None
-    found: Schedule | None = memo["_schedule"]
-    return found
+        memo["_single"] = numbers if ordinary and (numbers := SingleMarket(market)).complete else None
+    single: SingleMarket | None = memo["_single"]
+    return single
