@@ -13,12 +13,12 @@ from lambertprice._core.books import Books
 from lambertprice._engines.policy import Paths
 from lambertprice._trading.callbacks import Caller
 from lambertprice._trading.desk import Desk, closed
-from lambertprice._trading.hedger import Aim, Hedger
+from lambertprice._trading.hedger import Hedger, Targets
 from lambertprice._trading.payments import Payments, on_dates
 from lambertprice.rules import Rule
 
 
-class Course(NamedTuple):
+class PathBatch(NamedTuple):
     """What happens along some paths."""
 
     spots: Array
@@ -32,12 +32,11 @@ class Course(NamedTuple):
     exits: Array | None = None
 
     @property
-    def paths(self) -> Paths:
-        """As a policy takes them."""
+    def for_policy(self) -> Paths:
         return Paths(self.spots.T, self.hedge_prices.swapaxes(0, 1), self.exits)
 
 
-class Record(NamedTuple):
+class DailyBooks(NamedTuple):
     """The books by date. A step runs from one date to the next."""
 
     targets: Array
@@ -61,62 +60,62 @@ class Booked(NamedTuple):
     """(paths,): what the claim paid, grown to maturity."""
     doubtful: int
     """How many paths went outside the range in which the policy's accuracy is tested."""
-    record: Record | None
+    record: DailyBooks | None
 
 
-def _called(caller: Caller, books: Books, course: Course, date: int, target: Array) -> Array:
+def _called(caller: Caller, books: Books, batch: PathBatch, date: int, target: Array) -> Array:
     """A function's cash on one date, shaped (1, bands, paths, assets). A `Rule` sees each band's own holdings."""
     if not isinstance(caller.strategy, Rule):
-        return caller.cash(course.times[date], course.spots[date])[None, None]
-    prices = course.hedge_prices[date]
+        return caller.cash(batch.times[date], batch.spots[date])[None, None]
+    prices = batch.hedge_prices[date]
     seen = np.broadcast_to(target, prices.shape)
-    return np.array(
-        [[caller.cash(course.times[date], course.spots[date], prices, held, seen) for held in books.held()]]
-    )
+    return np.array([[caller.cash(batch.times[date], batch.spots[date], prices, held, seen) for held in books.held()]])
 
 
-def _trade(books: Books, hedger: Hedger, course: Course, dates: slice, aim: Aim, asked: Array | None) -> None:
+def _trade(books: Books, hedger: Hedger, batch: PathBatch, dates: slice, wanted: Targets, asked: Array | None) -> None:
     """Take the books through a run of dates, and note in ``asked`` what the strategy wanted."""
     if hedger.strategy.function is None:
-        books.follow(dates.start, aim.targets[:, None], aim.half_widths)
+        books.follow(dates.start, wanted.cash[:, None], wanted.half_widths)
         if asked is not None:
-            asked[dates] = aim.targets[:, None]
+            asked[dates] = wanted.cash[:, None]
         return
     caller = Caller(hedger.strategy.function, hedger.held.market)
-    half_widths = np.broadcast_to(aim.half_widths, (len(aim.targets), aim.half_widths.shape[1]))
+    half_widths = np.broadcast_to(wanted.half_widths, (len(wanted.cash), wanted.half_widths.shape[1]))
     for ahead, date in enumerate(range(dates.start, dates.stop)):
-        cash = _called(caller, books, course, date, aim.targets[ahead])
+        cash = _called(caller, books, batch, date, wanted.cash[ahead])
         books.follow(date, cash, half_widths[ahead, None])
         if asked is not None:
             asked[date] = cash[0]
         checkpoint(0)
 
 
-def hedge_paths(stretches: Iterable[tuple[slice, Hedger]], course: Course, desk: Desk, record: bool = False) -> Booked:
+def hedge_paths(
+    stretches: Iterable[tuple[slice, Hedger]], batch: PathBatch, desk: Desk, record: bool = False
+) -> Booked:
     """Trade on each run of dates as its hedger says. The runs follow each other, from the first step to the last."""
-    dates, count, assets = course.hedge_prices.shape
+    dates, count, assets = batch.hedge_prices.shape
     # An automatic half-width grows as the cube root of its cost.
     bands = np.where(desk.auto[:, None], np.cbrt(desk.bands), desk.bands)
-    prices = course.hedge_prices, course.times, course.growth
+    prices = batch.hedge_prices, batch.times, batch.growth
     books = Books(*prices, desk.costs, bands, desk.auto, desk.lots, desk.edge, desk.futures, record)
     asked = np.empty((dates - 1, len(bands), count, assets)) if record else None
-    paths, exercised, doubtful = course.paths, [], 0
+    paths, exercised, doubtful = batch.for_policy, [], 0
     for run, hedger in stretches:
-        aim = hedger.aim(paths, run, bool(desk.auto.any()))
-        _trade(books, hedger, course, run, aim, asked)
-        paths, doubtful = paths._replace(blocks=aim.blocks), max(doubtful, aim.doubtful)
-        if aim.exercised is not None:
-            exercised.append(aim.exercised)
+        wanted = hedger.targets(paths, run, bool(desk.auto.any()))
+        _trade(books, hedger, batch, run, wanted, asked)
+        paths, doubtful = paths._replace(blocks=wanted.blocks), max(doubtful, wanted.doubtful)
+        if wanted.exercised is not None:
+            exercised.append(wanted.exercised)
         checkpoint(0)
 
-    paid = course.payments.at_maturity(lambda numbers: on_dates(course.spots, numbers), course.growth)
+    paid = batch.payments.at_maturity(lambda numbers: on_dates(batch.spots, numbers), batch.growth)
     if exercised:
-        paid = np.cumsum(np.concatenate(exercised) * course.growth, axis=0)[-1]
+        paid = np.cumsum(np.concatenate(exercised) * batch.growth, axis=0)[-1]
     kept = None
     if asked is not None:
         gains_so_far, holdings = books.recorded()
-        by_date = np.concatenate(exercised) if exercised else course.payments.by_date(course.spots)
-        kept = Record(asked, holdings, gains_so_far, by_date)
+        by_date = np.concatenate(exercised) if exercised else batch.payments.by_date(batch.spots)
+        kept = DailyBooks(asked, holdings, gains_so_far, by_date)
     held, (gains, turnover, traded) = books.held(), books.totals()
     gains, turnover = closed(gains, turnover, held, desk.costs)
     return Booked(gains, traded + abs(held), turnover, np.broadcast_to(paid, count), doubtful, kept)

@@ -58,17 +58,17 @@ def for_each_asset(name: str, given: Any, names: Sequence[Hashable] | None, coun
         if index is None or index.dtype.kind == "i" or not labels or set(index) != set(labels):
             return None
     known = (f"{', '.join(map(repr, labels))}, or " if labels else "") + f"positions from 0 to {count - 1}"
-    found: dict[int, Any] = {}
+    by_place: dict[int, Any] = {}
     for key, value in given.items():
         place = labels.index(key) if key in labels else key
         if not isinstance(place, int | np.integer) or not 0 <= place < count:
             raise ValueError(Argument(name) + f" names {key!r}, which is no traded asset: they are {known}")
-        if place in found:
+        if place in by_place:
             raise ValueError(Argument(name) + f" names the asset {key!r} twice, by name and by position")
-        found[int(place)] = value
-    if lacking := [labels[place] if labels else place for place in range(count) if place not in found]:
+        by_place[int(place)] = value
+    if lacking := [labels[place] if labels else place for place in range(count) if place not in by_place]:
         raise ValueError(Argument(name) + f" must have a value for each traded asset, and lacks {lacking[0]!r}")
-    return [found[place] for place in range(count)]
+    return [by_place[place] for place in range(count)]
 
 
 def read_cost(cost: Cost, market: AnyMarket) -> tuple[Array, dict[str, Any]]:
@@ -82,13 +82,16 @@ def read_cost(cost: Cost, market: AnyMarket) -> tuple[Array, dict[str, Any]]:
     return np.stack([np.broadcast_to(values, shape) for values in costs], axis=-1), given
 
 
+def is_auto(band: object) -> bool:
+    """It refuses any other word."""
+    if isinstance(band, str) and band != "auto":
+        raise ValueError(Argument("band") + f" must be an amount of money or 'auto', got {band!r}")
+    return isinstance(band, str)
+
+
 def read_band(band: Band, costs: Array) -> tuple[Raw, bool]:
     """`Desk.bands`, and whether it is automatic."""
-    if not isinstance(band, str):
-        return checked("band", band, BAND), False
-    if band != "auto":
-        raise ValueError(Argument("band") + f" must be an amount of money or 'auto', got {band!r}")
-    return costs[..., 0], True
+    return (costs[..., 0], True) if is_auto(band) else (checked("band", band, BAND), False)
 
 
 def read_lots(lot: Lot, names: Sequence[Hashable] | None, count: int) -> Array:

@@ -21,7 +21,7 @@ from lambertprice._base.tasks import Task, run, spans
 from lambertprice._engines.policy import Integers
 from lambertprice._model.coefficients import growth
 from lambertprice._model.position import Position, picked
-from lambertprice._trading.books import Booked, Course, hedge_paths
+from lambertprice._trading.books import Booked, PathBatch, hedge_paths
 from lambertprice._trading.desk import Desk, cost_of
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
@@ -40,7 +40,7 @@ class GivenPaths(NamedTuple):
     """(dates, ...), with as many further axes as the result."""
 
 
-class Replayed(NamedTuple):
+class ReplayedPaths(NamedTuple):
     """The arrays broadcast to the result's shape."""
 
     wealth: Array
@@ -51,7 +51,7 @@ class Replayed(NamedTuple):
     doubtful: int
 
 
-class _Layout:
+class _AxisOrder:
     """Between the result's axes and the books', which are ``(bands, lines)``."""
 
     def __init__(self, lines: Shape, bands: Shape) -> None:
@@ -71,10 +71,10 @@ class _Layout:
         ]
         return values.reshape(*(self.shape[axis] for axis in self.order), *values.shape[2:]).transpose(back)
 
-    def of_first(self, paths: int) -> _Layout:
+    def of_first(self, paths: int) -> _AxisOrder:
         """The same for only so many lines of each element."""
         lines = (*self.lines[:-1], min(paths, self.lines[-1]))
-        return _Layout(lines, (*self.shape[:-1], 1 if self.lines[-1] > 1 else self.shape[-1]))
+        return _AxisOrder(lines, (*self.shape[:-1], 1 if self.lines[-1] > 1 else self.shape[-1]))
 
 
 class _Lines:
@@ -130,8 +130,8 @@ def _hedge(source: Callable[[], Hedger], spots: Array, hedge_prices: Array, desk
     money, payments = growth(market, times, claim._maturity), Payments(claim, market, times)
     # The kernels take a vector of paths at a time, so the batch is copied with its paths side by side.
     by_date = np.ascontiguousarray(spots.T), np.ascontiguousarray(hedge_prices.swapaxes(0, 1))
-    course = Course(*by_date, times, money, payments)
-    return hedge_paths([(slice(0, len(times) - 1), hedger)], course, desk, record)
+    batch = PathBatch(*by_date, times, money, payments)
+    return hedge_paths([(slice(0, len(times) - 1), hedger)], batch, desk, record)
 
 
 def _rows(picks: Integers, paths: int) -> Any:
@@ -142,10 +142,10 @@ def _rows(picks: Integers, paths: int) -> Any:
 
 def hedge_given(
     held: Position, strategy: Strategy, given: GivenPaths, desk: Desk, keep: int, workers: int, progress: bool
-) -> Replayed:
+) -> ReplayedPaths:
     """Here the desk's ``bands``, and its ``costs`` but for their last axis, broadcast to the result's shape."""
     paths, dates, assets = given.hedge_prices.shape
-    layout = _Layout(np.broadcast_shapes(held.shape, (paths,), given.times.shape[1:]), desk.bands.shape)
+    layout = _AxisOrder(np.broadcast_shapes(held.shape, (paths,), given.times.shape[1:]), desk.bands.shape)
     afterwards = np.broadcast_shapes(layout.lines, desk.costs.shape[:-1]) != layout.lines
     costs, bands = np.zeros(1) if afterwards else desk.costs, layout.to_books(desk.bands)
     auto, kept = np.repeat(desk.auto, len(bands)), layout.of_first(keep)
@@ -178,4 +178,4 @@ def hedge_given(
     if afterwards:
         gains = gains - cost_of(desk.costs, layout.from_books(traded))
     wealth = gains + payments.reshape(layout.lines)
-    return Replayed(wealth, layout.from_books(turnover), kept.from_books(holdings), doubtful)
+    return ReplayedPaths(wealth, layout.from_books(turnover), kept.from_books(holdings), doubtful)

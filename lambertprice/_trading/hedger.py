@@ -19,17 +19,16 @@ from lambertprice._model.coefficients import averages, growth
 from lambertprice._model.hedge import hedge_loading, merton_term, offsetting_hedge
 from lambertprice._model.position import Position
 from lambertprice._trading.strategy import Strategy, policy_for
-from lambertprice.market import is_used
-from lambertprice.schedules import American, Average
+from lambertprice.claims import Claim
 
 _NUDGE = 1e-4  # in ln(price). A slope is then off by (nudge/smoothness)²/6, and by 1e4 times the exposure's own error
 _UNSCALED = np.ones((1, 1))
 
 
-class Aim(NamedTuple):
+class Targets(NamedTuple):
     """What a strategy wants on a run of dates."""
 
-    targets: Array
+    cash: Array
     """(dates, paths, assets)"""
     half_widths: Array
     """(dates, paths): of the automatic band, at a cost of 1."""
@@ -39,11 +38,16 @@ class Aim(NamedTuple):
     doubtful: int
 
 
+def _is_long(claim: Claim) -> bool:
+    """Whether every leg is, so that the loss surely has a bound."""
+    return all(np.all(leg._quantity >= 0) for payment in claim._events.payments for leg in payment.payoff.legs)
+
+
 def _best_hedge(held: Position) -> tuple[Position, PolicyMethod]:
     """The exact hedge where there is one, and else that of least variance."""
     if not supports(held, "exact"):
         return held, "mean_variance"
-    if all(not isinstance(leg, Average) and np.all(leg._quantity >= 0) for leg in held.claim.legs):
+    if _is_long(held.claim):
         return held, "exact"
     gamma = held.risk_aversion * (value(held).price != -np.inf)
     return held._replace(risk_aversion=gamma if held.shape else float(gamma)), "exact"
@@ -54,7 +58,7 @@ class Hedger:
 
     def __init__(self, held: Position, strategy: Strategy, times: Array) -> None:
         self.held, self.strategy, self.times = held, strategy, times
-        self.exercises = isinstance(held.claim, American)
+        self.exercises = bool(held.claim._events.exercisable)
         self.policy: Policy | None = None
         if strategy.name == "rule" and not self.exercises:
             hedged, method = _best_hedge(held)
@@ -83,11 +87,11 @@ class Hedger:
             return self.loadings(dates) * exposure[..., None]
         return offsetting_hedge(self.held.market, self.times[dates], exposure, followed.gap_exposure.T[:count])
 
-    def aim(self, paths: Paths, dates: slice, auto: bool) -> Aim:
+    def targets(self, paths: Paths, dates: slice, auto: bool) -> Targets:
         """The half-widths are worked out only for ``auto``."""
         nothing = np.zeros((dates.stop - dates.start, 1, 1))
         if self.policy is None:
-            return Aim(nothing, _UNSCALED, None, None, 0)
+            return Targets(nothing, _UNSCALED, None, None, 0)
         to_maturity = self.exercises and dates.stop == len(self.times) - 1
         followed = self.policy.follow(paths, slice(dates.start, dates.stop + to_maturity))
         targets, half_widths = nothing, _UNSCALED
@@ -98,7 +102,7 @@ class Hedger:
             if auto:
                 half_widths = self._half_widths(self.policy, paths, dates, targets[..., 0])
         exercised = None if followed.exercised is None else followed.exercised.T
-        return Aim(targets, half_widths, exercised, followed.blocks, followed.doubtful)
+        return Targets(targets, half_widths, exercised, followed.blocks, followed.doubtful)
 
     def _slope(self, policy: Policy, paths: Paths, dates: slice, spot: float, hedge: float) -> Array:
         """Of the target, along a direction in (ln spot, ln hedge price), by a central difference."""
@@ -120,7 +124,7 @@ class Hedger:
         market, times = self.held.market, self.times[dates]
         slope = self._slope(policy, paths, dates, 1, 0)
         own_slope: Any = 0.0
-        if is_used(market._raw["reversion"]) or is_used(market._raw["drift_sd"]):
+        if market._has.reversion or market._has.drift_sd:
             own_slope = self._slope(policy, paths, dates, 0, 1)
         ratio, unhedged = (
             mean[..., 0]

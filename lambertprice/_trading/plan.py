@@ -21,7 +21,7 @@ from lambertprice._core.signals import GivenSignal, Signal
 from lambertprice._engines.policy import Integers, SpotPolicy
 from lambertprice._model.hedge import merton_term
 from lambertprice._sampling.seeds import Key
-from lambertprice._trading.books import Course, hedge_paths
+from lambertprice._trading.books import PathBatch, hedge_paths
 from lambertprice._trading.callbacks import Caller
 from lambertprice._trading.desk import Desk, closed
 from lambertprice._trading.hedger import Hedger
@@ -180,8 +180,8 @@ class WholePathPlan(SimulationPlan):
         hedger, drawn = self.hedger, draw_paths(self.world, key, start, count)
         exit_rate = hedger.held.claim._events.exit_rate
         exits = draw_exits(float(exit_rate), key, start, count) if exit_rate else None
-        course = Course(drawn.spots, drawn.hedge_prices, hedger.times, self.world.growth, self.payments, exits)
-        booked = hedge_paths([(dates, hedger) for dates in self.runs], course, self.desk, keep > 0)
+        batch = PathBatch(drawn.spots, drawn.hedge_prices, hedger.times, self.world.growth, self.payments, exits)
+        booked = hedge_paths([(dates, hedger) for dates in self.runs], batch, self.desk, keep > 0)
         recorded = () if booked.record is None else (drawn.spots, drawn.hedge_prices, booked.record.holdings[:, 0])
         kept = tuple(values[:, :keep].swapaxes(0, 1).copy() for values in recorded)
         checkpoint(count * self.steps)

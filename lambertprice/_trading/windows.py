@@ -5,7 +5,7 @@ It reads the series themselves. Only the batch of windows in hand is ever laid o
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,13 @@ from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._engines.policy import Integers
 from lambertprice._model.coefficients import growth
 from lambertprice._model.position import Position, picked
-from lambertprice._trading.books import Course, Record, hedge_paths
+from lambertprice._trading.books import DailyBooks, PathBatch, hedge_paths
 from lambertprice._trading.desk import Desk
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
 from lambertprice._trading.strategy import Strategy, policy_for, require_tradable
 from lambertprice.claims import Cash, Claim
-from lambertprice.market import AnyMarket, is_used
+from lambertprice.market import AnyMarket
 
 _BATCH = 2**18  # path-steps of one traded asset: enough to make a batch's Python a small part of its time
 _FUNCTION_BATCH = 2**21  # path-steps. A user's function is called once a date for each batch
@@ -45,10 +45,10 @@ class Windows(NamedTuple):
     """(dates,): the yearly rate that is paid over the step from each date. By default, the first fit's."""
 
 
-class Diary(NamedTuple):
+class LedgerDays(NamedTuple):
     """The windows' dates, for a ledger. A short window repeats its last date."""
 
-    books: Record
+    books: DailyBooks
     growth: Array
     """(dates, windows): what money grows to by maturity."""
     marks: Array
@@ -67,7 +67,14 @@ class Hedged(NamedTuple):
     doubtful: int
     growth: Array
     """(windows,): what money at the start grows to by maturity."""
-    diary: Diary | None
+    daily: LedgerDays | None
+
+    @classmethod
+    def joined(cls, parts: Sequence[Hedged]) -> Hedged:
+        """Runs of windows as one."""
+        gains, traded, turnover, payments, doubtful, money, daily = zip(*parts, strict=True)
+        by_band = [np.concatenate(each, axis=1) for each in (gains, traded, turnover)]
+        return cls._make([*by_band, np.concatenate(payments), sum(doubtful), np.concatenate(money), daily[0]])
 
 
 def _laid_out(series: Array, starts: Integers, steps: Integers) -> Array:
@@ -81,7 +88,7 @@ def _laid_out(series: Array, starts: Integers, steps: Integers) -> Array:
     return np.concatenate([common, series[starts + np.minimum(np.arange(least + 1, most + 1)[:, None], steps)]])
 
 
-class _Batch:
+class _WindowBatch:
     """Some of the windows."""
 
     def __init__(self, claim: Claim, fits: Position, windows: Windows, rows: slice, count: int, share: bool) -> None:
@@ -106,26 +113,26 @@ class _Batch:
             interest = _laid_out(windows.rates, starts, self.steps)[:-1] * np.diff(times, axis=0)
             money = np.ones(spots.shape)
             money[-2::-1] = np.exp(np.cumsum(interest[::-1], axis=0))
-        self.course = Course(spots, prices, times, money, Payments(self.claim, self.first.market, times))
+        self.paths = PathBatch(spots, prices, times, money, Payments(self.claim, self.first.market, times))
 
     def _position(self, date: int, spots: Array, prices: Array) -> Position:
         """With the fit that takes over on a date. A window that has ended by then keeps its last."""
         refit = self.windows.refit or 1
         fitted = np.minimum(date, (self.steps - 1) // refit * refit)
         held = self.fits.take(self.first_fit + fitted)
-        if date and is_used(held.market._raw["reversion"]):  # a policy wants the gap of the first date
+        if date and held.market._has.reversion:  # a policy wants the gap of the first date
             each = np.arange(len(fitted))
             moved = np.log(spots[fitted, each] / spots[0] * (prices[0, :, 0] / prices[fitted, each, 0]))
-            held = held._replace(market=held.market.replace(gap=held.market._raw["gap"] - moved))
+            held = held._replace(market=held.market.replace(gap=held.market._values.gap - moved))
         return held._replace(claim=self.claim)
 
     def stretches(self) -> Iterator[tuple[slice, Position]]:
-        steps = len(self.course.times) - 1
+        steps = len(self.paths.times) - 1
         for start, stop in spans(steps, self.windows.refit or steps):
-            yield slice(start, stop), self._position(start, *self.course[:2]) if start else self.first
+            yield slice(start, stop), self._position(start, *self.paths[:2]) if start else self.first
 
-    def diary(self, books: Record) -> Diary:
-        paths, times = self.course.paths, self.course.times
+    def daily(self, books: DailyBooks) -> LedgerDays:
+        paths, times = self.paths.for_policy, self.paths.times
         marks, stale = np.zeros((2, *times.shape))
         for dates, held in self.stretches():
             policy = policy_for(held, times, "mean_variance")
@@ -135,11 +142,11 @@ class _Batch:
             assert followed.marks is not None
             assert ending.marks is not None
             through = slice(dates.start, dates.stop + 1)
-            found = np.concatenate([followed.marks.T, ending.marks.T])
-            found += self.course.payments.awaited(self.course.spots, times, held.market)[through]
-            marks[dates], stale[through][1:] = found[:-1], found[1:]
+            values = np.concatenate([followed.marks.T, ending.marks.T])
+            values += self.paths.payments.awaited(self.paths.spots, times, held.market)[through]
+            marks[dates], stale[through][1:] = values[:-1], values[1:]
         stale[0] = marks[0]
-        return Diary(books, self.course.growth, marks, stale)
+        return LedgerDays(books, self.paths.growth, marks, stale)
 
 
 def hedge_windows(
@@ -150,7 +157,7 @@ def hedge_windows(
     windows: Windows,
     desk: Desk,
     *,
-    diary: bool = False,
+    daily: bool = False,
 ) -> Hedged:
     """Hedge each window. No one leaves, nothing is warned of, and a window's bits do not depend on the others.
 
@@ -164,15 +171,15 @@ def hedge_windows(
     # A refit costs a batch the same Python as the first fit, so more windows must share it.
     fitted = _BATCH * min(-(-dates // (windows.refit or dates)), 4) // max(len(windows.prices) - 1, 1)
     budget = fitted if strategy.function is None else _FUNCTION_BATCH
-    size = count if diary else max(budget // dates // 8, 1) * 8
+    size = count if daily else max(budget // dates // 8, 1) * 8
     parts = []
     for start, stop in spans(count, size):
-        batch = _Batch(claim, fits, windows, slice(start, stop), count, share=strategy.function is None and not diary)
-        stretches = ((run, Hedger(held, strategy, batch.course.times).quickened()) for run, held in batch.stretches())
-        booked = hedge_paths(stretches, batch.course, desk, diary)
-        record = None if booked.record is None else batch.diary(booked.record)
-        parts.append((*booked[:5], np.broadcast_to(batch.course.growth[0], stop - start).copy(), record))
+        some = _WindowBatch(
+            claim, fits, windows, slice(start, stop), count, share=strategy.function is None and not daily
+        )
+        stretches = ((run, Hedger(held, strategy, some.paths.times).quickened()) for run, held in some.stretches())
+        booked = hedge_paths(stretches, some.paths, desk, daily)
+        record = None if booked.record is None else some.daily(booked.record)
+        parts.append(Hedged(*booked[:5], np.broadcast_to(some.paths.growth[0], stop - start).copy(), record))
         checkpoint(stop - start)
-    gains, traded, turnover, payments, doubtful, money, records = zip(*parts, strict=True)
-    gains, traded, turnover = (np.concatenate(values, axis=1) for values in (gains, traded, turnover))
-    return Hedged(gains, traded, turnover, np.concatenate(payments), sum(doubtful), np.concatenate(money), records[0])
+    return Hedged.joined(parts)

@@ -52,8 +52,8 @@ class Overlap(NamedTuple):
         )
         deviation_error = variance_error / np.where(deviation == 0, 1, 2 * deviation)
         superhedged = np.count_nonzero(pnl >= 0, axis=-1) / count
-        found = mean, mean_error, deviation, deviation_error, pnl.min(axis=-1), superhedged, turnover.mean(axis=-1)
-        return np.stack(np.broadcast_arrays(*found), axis=-1)
+        columns = mean, mean_error, deviation, deviation_error, pnl.min(axis=-1), superhedged, turnover.mean(axis=-1)
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def warn_of_overlap(independent: int) -> None:

@@ -76,13 +76,13 @@ def claim_at(claim: Claims, spots: Array) -> Claim:
     """The claim for start dates with these spots."""
     if not callable(claim):
         return one_claim(claim, "; for strikes that follow the spot, pass a function of the start dates' spots")
-    if not isinstance(made := claim(spots.copy()), Claim):
-        message = f", as a function of the spots, must return a claim, got {type(made).__name__}"
+    if not isinstance(claims := claim(spots.copy()), Claim):
+        message = f", as a function of the spots, must return a claim, got {type(claims).__name__}"
         raise TypeError(Argument("claim") + message)
-    if made._shape not in ((), spots.shape):
-        message = f" must return one claim, or one for each of {len(spots):,} spots, got shape {made._shape}"
+    if claims._shape not in ((), spots.shape):
+        message = f" must return one claim, or one for each of {len(spots):,} spots, got shape {claims._shape}"
         raise ValueError(Argument("claim") + message)
-    return made
+    return claims
 
 
 def _in_use(history: History, first: np.datetime64 | None, last: np.datetime64 | None, window: int) -> History:

@@ -9,29 +9,17 @@ import numpy as np
 import pandas as pd
 
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import NON_NEGATIVE, scalar, whole
 from lambertprice._base.progress import Progress
-from lambertprice._base.tasks import run, worker_count
+from lambertprice._base.tasks import run
 from lambertprice._trading.desk import Lot, Rebalance
 from lambertprice._trading.strategy import warn_of_paths
-from lambertprice.history._joining import Day, Hedges, Prices, join, read_span, stamps
-from lambertprice.history._rates import split_rate
-from lambertprice.history._settings import Basis, DriftModel, check_settings
+from lambertprice._trading.windows import Hedged
+from lambertprice.history._joining import Day, Hedges, Prices, stamps
+from lambertprice.history._settings import Basis, DriftModel
+from lambertprice.history._setup import Costs, Setup, Strategies
 from lambertprice.history._summary import FIGURES, Overlap, warn_of_overlap
-from lambertprice.history._trial import (
-    Cost,
-    Strategies,
-    Trial,
-    exact_bids,
-    joined_up,
-    one_desk,
-    read_costs,
-    read_refit,
-    read_strategies,
-    warn_of_history,
-    warn_of_lambert,
-)
-from lambertprice.history._windows import Claims, timetable
+from lambertprice.history._trial import Trial
+from lambertprice.history._windows import Claims
 
 __all__ = ["backtest", "backtest_summary"]
 
@@ -47,7 +35,7 @@ def backtest(
     start: Day | None = None,
     end: Day | None = None,
     speculate: bool = False,
-    cost: Cost = 0.0,
+    cost: Costs = 0.0,
     band: float | Literal["auto"] = 0.0,
     rebalance: Rebalance = "target",
     lot: Lot = 0.0,
@@ -113,34 +101,16 @@ def backtest(
     >>> backtest_summary(table)["deviation"].idxmax()
     'none'
     """
-    one_rate, rates = split_rate(rate)
-    settings = check_settings(
-        rate=one_rate,
-        drift_model=drift_model,
-        carry=scalar("carry", carry),
-        dividend_yield=scalar("dividend_yield", dividend_yield),
-        every=every,
-        futures=futures,
-        halflife=halflife,
-        basis=basis,
-    )
-    gamma, threads = scalar("risk_aversion", risk_aversion, NON_NEGATIVE), worker_count(workers)
-    plans, (first, last) = read_strategies(strategies, speculate), read_span(start, end)
-    history = join(asset, hedge, None, last)
-    costs = read_costs(cost, history)
-    desk = one_desk(history, costs, band, rebalance, lot, settings.futures)
-    dates = timetable(claim, history, first, last, whole("window", window, 3), settings.every)
-    trial = Trial.of(claim, dates, settings, rates, read_refit(refit), threads)
-    tasks = [trial.tasks(gamma, strategy, desk, split=threads > 1) for strategy in plans.values()]
-    bids = exact_bids(trial.at(gamma), plans.values(), threads)
-    warn_of_history(dates, trial.fits, dates.window, settings, rates)
-    bids.warn()
-    warn_of_lambert(trial.at(gamma), plans.values())
+    setup = Setup.of(locals())
+    dates, plans = setup.timetable(), setup.strategies
+    trial = Trial.only(setup, dates)
+    tasks = [trial.tasks(setup.risk_aversion, each, setup.desk, split=setup.workers > 1) for each in plans.values()]
+    bids = trial.checked_bids(setup).warn()
 
     with Progress("backtest", len(plans) * len(dates.starts), progress) as bar:
-        parts = iter(list(run(itertools.chain(*tasks), threads, bar)))
-    runs = [joined_up([next(parts) for _ in own]) for own in tasks]
-    pnl = np.column_stack([trial.pnl(hedged, 0, costs) for hedged in runs]).ravel()
+        parts = iter(list(run(itertools.chain(*tasks), setup.workers, bar)))
+    runs = [Hedged.joined([next(parts) for _ in own]) for own in tasks]
+    pnl = np.column_stack([trial.pnl(hedged, 0, setup.costs[0]) for hedged in runs]).ravel()
     warn_of_paths(pnl, True, 0 if bids.doubtful else max(hedged.doubtful for hedged in runs))
     each = np.repeat(np.arange(len(dates.starts)), len(plans))
     return pd.DataFrame(

@@ -8,25 +8,15 @@ import numpy as np
 import pandas as pd
 
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import NON_NEGATIVE, Array, scalar, whole
+from lambertprice._base.numbers import Array
 from lambertprice._trading.desk import Lot, Rebalance
-from lambertprice._trading.strategy import AnyStrategy, read_strategy, warn_of_paths
-from lambertprice._trading.windows import Diary
-from lambertprice.history._joining import Day, Hedges, History, Prices, join, read_span, stamps
-from lambertprice.history._rates import split_rate
-from lambertprice.history._settings import Basis, DriftModel, check_settings
-from lambertprice.history._trial import (
-    Cost,
-    Trial,
-    exact_bids,
-    one_desk,
-    read_costs,
-    read_refit,
-    traded_names,
-    warn_of_history,
-    warn_of_lambert,
-)
-from lambertprice.history._windows import Claims, Timetable, timetable
+from lambertprice._trading.strategy import AnyStrategy, warn_of_paths
+from lambertprice._trading.windows import LedgerDays
+from lambertprice.history._joining import Day, Hedges, Prices, stamps
+from lambertprice.history._settings import Basis, DriftModel
+from lambertprice.history._setup import Costs, Setup, traded_names
+from lambertprice.history._trial import Trial
+from lambertprice.history._windows import Claims, Timetable
 
 __all__ = ["ledger"]
 
@@ -34,38 +24,36 @@ _BY_ASSET = ("hedge_price", "hedge_drift", "hedge_vol", "corr", "target", "holdi
 _NO_TRADE = 1e-13  # of a holding: a change this small is rounding
 
 
-def _from_whole_history(
-    claim: Claims, history: History, first: np.datetime64, last: np.datetime64 | None, window: int, every: int
-) -> Timetable:
-    """`timetable`. Where ``first`` is merely too late, the refusal names the last start that is not."""
+def _from_whole_history(setup: Setup) -> Timetable:
+    """Its timetable. Where the start is merely too late, the refusal names the last start that is not."""
     try:
-        return timetable(claim, history, first, last, window, every)
+        return setup.timetable()
     except ValueError as error:
         try:
-            latest = timetable(claim, history, None, last, window, every).start_dates[-1]
+            latest = setup._replace(first=None).timetable().start_dates[-1]
         except ValueError:
             raise error from None
-        if latest >= first:
+        if latest >= setup.first:
             raise
-    message = f" is {first}, and a claim from then would outlast the prices: the last start is {latest}"
+    message = f" is {setup.first}, and a claim from then would outlast the prices: the last start is {latest}"
     raise ValueError(Argument("start") + message)
 
 
-def _one_start(claim: Claims, history: History, start: Day, end: Day | None, window: int, every: int) -> Timetable:
+def _one_start(setup: Setup) -> Timetable:
     """The first start of `backtest` from ``start`` on, with no more of the history than it uses."""
-    first, last = read_span(start, end)
+    history, first = setup.history, setup.first
     if first is None:
         raise TypeError(Argument("start") + " must be a date, got None")
     # A bad price long after this claim's life is no reason to refuse it, so the history may end before one.
     bad = ~((history.prices > 0) & np.isfinite(history.prices)).all(axis=0) & (history.dates > first)
     try:
-        dates = timetable(claim, history.part(slice(bad.argmax() if bad.any() else None)), first, last, window, every)
+        dates = setup._replace(history=history.part(slice(bad.argmax() if bad.any() else None))).timetable()
     except ValueError:
-        dates = _from_whole_history(claim, history, first, last, window, every)
-    asked, found = history.dates[history.dates >= first][0], dates.start_dates[0]
-    if asked != found:
+        dates = _from_whole_history(setup)
+    asked, nearest, window = history.dates[history.dates >= first][0], dates.start_dates[0], dates.window
+    if asked != nearest:
         cause = f"has fewer than {window:,} returns before it" if dates.starts[0] == window else "would end in a gap"
-        raise ValueError(Argument("start") + f" is {first}, and a claim from then {cause}: the next start is {found}")
+        raise ValueError(Argument("start") + f" is {first}, and a claim from then {cause}: the next start is {nearest}")
     steps = dates.ends[0]
     used, clock = dates.history.part(slice(steps + 1)), dates.clock._replace(steps=dates.clock.steps[:steps])
     return dates.only(asked)._replace(history=used, clock=clock, left_out=0)
@@ -79,7 +67,7 @@ def _fitted_columns(trial: Trial, reverting: bool) -> dict[str, Any]:
     prices, assets = trial.windows.prices[:, start : end + 1], len(traded_names(trial.dates.history))
 
     def field(name: str) -> Any:
-        values = np.asarray(trial.market._raw[name])
+        values = np.asarray(getattr(trial.market._values, name))
         if name not in _BY_ASSET:
             return np.broadcast_to(values, trial.market._shape)[fit]
         return np.broadcast_to(values if assets > 1 else values[..., None], (*trial.market._shape, assets))[fit]
@@ -97,9 +85,9 @@ def _before(values: Array, first: float = 0.0) -> Array:
     return np.concatenate([np.full_like(values[:1], first), values[:-1]])
 
 
-def _booked_columns(diary: Diary, prices: Array, costs: Array, paid: float, futures: bool) -> dict[str, Any]:
+def _booked_columns(daily: LedgerDays, prices: Array, costs: Array, paid: float, futures: bool) -> dict[str, Any]:
     """In the money of each date. ``prices`` are the traded assets', shaped (dates, assets)."""
-    books, (growth, mark, stale) = diary.books, (each[:, 0] for each in (diary.growth, diary.marks, diary.stale_marks))
+    books, (growth, mark, stale) = daily.books, (each[:, 0] for each in (daily.growth, daily.marks, daily.stale_marks))
     target, holding = (np.vstack([each[:, 0, 0], 0 * prices[-1]]) for each in (books.targets, books.holdings))
     carried = _before(holding) * (prices / _before(prices, 1.0))
     trade = np.where(abs(holding - carried) > _NO_TRADE * abs(holding), holding - carried, 0.0)
@@ -134,7 +122,7 @@ def ledger(
     window: int = 252,
     end: Day | None = None,
     speculate: bool = False,
-    cost: Cost = 0.0,
+    cost: Costs = 0.0,
     band: float | Literal["auto"] = 0.0,
     rebalance: Rebalance = "target",
     lot: Lot = 0.0,
@@ -181,32 +169,15 @@ def ledger(
     >>> len(days), str(days.index[-1].date())
     (64, '2024-05-30')
     """
-    one_rate, rates = split_rate(rate)
-    settings = check_settings(
-        rate=one_rate,
-        drift_model=drift_model,
-        carry=scalar("carry", carry),
-        dividend_yield=scalar("dividend_yield", dividend_yield),
-        every=every,
-        futures=futures,
-        halflife=halflife,
-        basis=basis,
-    )
-    gamma, plan = scalar("risk_aversion", risk_aversion, NON_NEGATIVE), read_strategy(strategy, speculate)
-    history = join(asset, hedge, None, read_span(start, end)[1])
-    costs, names = read_costs(cost, history), traded_names(history)
-    desk = one_desk(history, costs, band, rebalance, lot, settings.futures)
-    dates = _one_start(claim, history, start, end, whole("window", window, 3), settings.every)
-    trial = Trial.of(claim, dates, settings, rates, read_refit(refit), 1)
-    (task,) = trial.tasks(gamma, plan, desk, split=False)
-    bids = exact_bids(trial.at(gamma), [plan], 1)
-    warn_of_history(dates, trial.fits, dates.window, settings, rates)
-    bids._replace(unbounded=0).warn()  # no bid is shown
-    warn_of_lambert(trial.at(gamma), [plan])
+    setup = Setup.of(locals() | {"strategies": {"only": strategy}, "workers": 1})
+    dates, settings, costs, names = _one_start(setup), setup.settings[0][0], setup.costs[0], traded_names(setup.history)
+    trial = Trial.only(setup, dates)
+    (task,) = trial.tasks(setup.risk_aversion, setup.strategies["only"], setup.desk, split=False)
+    bids = trial.checked_bids(setup)._replace(unbounded=0).warn()  # no bid is shown
 
-    hedged = task.function(*task.arguments, diary=True)
+    hedged = task.function(*task.arguments, daily=True)
     columns = _fitted_columns(trial, settings.reverting)
-    columns |= _booked_columns(hedged.diary, columns["hedge_price"], costs, trial.paid[0], settings.futures)
+    columns |= _booked_columns(hedged.daily, columns["hedge_price"], costs, trial.values[0], settings.futures)
     columns["pnl"][-1] = trial.pnl(hedged, 0, costs)[0]  # the same sum in backtest's order, so that it has its bits
     warn_of_paths(columns["pnl"][-1:], True, 0 if bids.doubtful else hedged.doubtful)
     table: dict[str, Array] = {}

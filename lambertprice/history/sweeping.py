@@ -7,42 +7,28 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import NON_NEGATIVE, Array, HasArray, scalar, whole
+from lambertprice._base.numbers import Array, HasArray
 from lambertprice._base.progress import Progress
-from lambertprice._base.tasks import Task, check_executor, run, spans, worker_count
+from lambertprice._base.tasks import Task, check_executor, run, spans
 from lambertprice._base.warnings import SamplingWarning, warn
 from lambertprice._model.position import Position
 from lambertprice._trading.desk import Desk, Lot, Rebalance, costless_desk
 from lambertprice._trading.strategy import Strategy, warn_of_paths
 from lambertprice._trading.windows import Hedged
 from lambertprice.history._fitting import trailing_fits
-from lambertprice.history._joining import Day, Hedges, Prices, join, read_span
-from lambertprice.history._rates import split_rate
-from lambertprice.history._settings import Basis, DriftModel, check_settings, require_one_hedge
+from lambertprice.history._joining import Day, Hedges, Prices
+from lambertprice.history._settings import Basis, DriftModel
+from lambertprice.history._setup import Costs, Setup, Strategies
 from lambertprice.history._summary import FIGURES, Overlap, warn_of_overlap
-from lambertprice.history._trial import (
-    Cost,
-    Strategies,
-    Trial,
-    exact_bids,
-    joined_up,
-    one_desk,
-    read_band,
-    read_costs,
-    read_refit,
-    read_strategies,
-    warn_of_history,
-    warn_of_lambert,
-)
-from lambertprice.history._windows import Claims, timetable
-from lambertprice.schedules import American
+from lambertprice.history._trial import Trial, exact_bids, warn_of_lambert
+from lambertprice.history._windows import Claims
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -52,12 +38,11 @@ __all__ = ["sweep"]
 _Value = TypeVar("_Value")
 _OneOrMore: TypeAlias = _Value | Sequence[_Value] | HasArray
 
-MOST_ROWS = 100_000
 _BOOKS_AT_ONCE = 64  # bands for which one pass computes the hedges
 _COSTS_AT_ONCE = 16  # whose P&Ls are summarised together, which keeps them in cache
 
 
-class _Books(NamedTuple):
+class _BandGroup(NamedTuple):
     """A desk with some of the bands."""
 
     desk: Desk
@@ -72,36 +57,26 @@ class _Pass(NamedTuple):
     risk_aversion: float
     overlap: Overlap
     tasks: int
-    books: _Books
+    books: _BandGroup
     figures: Array
     """A view to fill, shaped (risk aversions, costs, bands, figures)."""
 
 
-def _listed(name: str, given: Any) -> list[Any]:
-    if name == "cost" and isinstance(given, pd.Series) and given.index.inferred_type == "string":
-        return [given.to_dict()]  # by the hedges' names, as in a backtest
-    if isinstance(given, str | Mapping) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
-        return [given]
-    if not (values := list(itertools.islice(given, MOST_ROWS + 1))):
-        raise ValueError(Argument(name) + " must have at least one value, got none")
-    return values
-
-
-def _all_books(desk: Desk, costs: Array, bands: list[float | None]) -> list[_Books]:
-    """P&L is linear in the cost, so a fixed band serves every cost. An automatic one is made for its own."""
-    fixed = [(band, (at, range(len(costs)))) for at, band in enumerate(bands) if band is not None]
-    auto = [(cost[0], (at, [row])) for at, band in enumerate(bands) if band is None for row, cost in enumerate(costs)]
-    found = []
+def _band_groups(desk: Desk, costs: Array, bands: list[Any]) -> list[_BandGroup]:
+    """P&L is linear in the cost, so a fixed band serves every cost. An automatic one is own for its own."""
+    fixed = [(band, (at, range(len(costs)))) for at, band in enumerate(bands) if band != "auto"]
+    auto = [(cost[0], (at, [row])) for at, band in enumerate(bands) if band == "auto" for row, cost in enumerate(costs)]
+    groups = []
     for low, high in spans(len(fixed) + len(auto), _BOOKS_AT_ONCE):
         parts = fixed[low:high], auto[max(low - len(fixed), 0) : max(high - len(fixed), 0)]
         numbers = ([number for number, _ in part] for part in parts)
-        made = costless_desk(*numbers, edge=desk.edge, lots=desk.lots, futures=desk.futures)
-        found.append(_Books(made, [places for part in parts for _, places in part]))
-    return found
+        own = costless_desk(*numbers, edge=desk.edge, lots=desk.lots, futures=desk.futures)
+        groups.append(_BandGroup(own, [places for part in parts for _, places in part]))
+    return groups
 
 
 def _ignores_risk_aversion(trial: Trial, strategy: Strategy, desk: Desk) -> bool:
-    chooses = isinstance(trial.held.claim, American)  # when to exercise
+    chooses = bool(trial.held.claim._events.exercisable)  # when to exercise
     neutral = strategy.name in ("min_variance", "one_for_one", "none")
     return neutral and not (strategy.speculates or chooses or desk.auto.any())
 
@@ -113,12 +88,11 @@ def _refuse_unbounded(held: Position, strategies: list[Strategy]) -> None:
 
 
 class _Sweep:
-    """The passes of a sweep. They are made as they are needed, and summarised and dropped as they end."""
+    """The passes of a sweep. They are own as they are needed, and summarised and dropped as they end."""
 
-    def __init__(
-        self, gammas: list[float], costs: Array, books: list[_Books], plans: list[Strategy], split: bool
-    ) -> None:
-        self.gammas, self.costs, self.books, self.plans, self.split = gammas, costs, books, plans, split
+    def __init__(self, setup: Setup, split: bool) -> None:
+        self.gammas, self.costs, self.split = setup.grid["risk_aversion"], setup.costs, split
+        self.books, self.plans = _band_groups(setup.desk, setup.costs, setup.grid["band"]), [*setup.strategies.values()]
         self.waiting: collections.deque[_Pass] = collections.deque()
         self.passes = self.doubtful = 0
         self.gains = np.zeros(1)
@@ -143,7 +117,7 @@ class _Sweep:
     def summarise(self, results: Iterator[Hedged]) -> None:
         for first in results:
             trial, gamma, overlap, tasks, books, figures = self.waiting.popleft()
-            hedged = joined_up([first, *itertools.islice(results, tasks - 1)])
+            hedged = Hedged.joined([first, *itertools.islice(results, tasks - 1)])
             if not np.isfinite(hedged.gains[0]).all():
                 _refuse_unbounded(trial.at(gamma), self.plans)  # it may be so from a later start only
             self.gains = self.gains + hedged.gains[0]
@@ -177,7 +151,7 @@ def sweep(
     start: Day | None = None,
     end: Day | None = None,
     speculate: bool = False,
-    cost: _OneOrMore[Cost] = 0.0,
+    cost: _OneOrMore[Costs] = 0.0,
     band: _OneOrMore[float | Literal["auto"]] = 0.0,
     rebalance: Rebalance = "target",
     lot: Lot = 0.0,
@@ -232,47 +206,17 @@ def sweep(
     >>> len(table), int(table["starts"][0])
     (6, 449)
     """
-    plans, threads = read_strategies(strategies, speculate), worker_count(workers)
+    setup = Setup.of(locals(), swept=True)
     check_executor(executor, workers)
-    given = {"risk_aversion": risk_aversion, "window": window, "halflife": halflife, "refit": refit, "basis": basis}
-    grid = {name: _listed(name, values) for name, values in (given | {"cost": cost, "band": band}).items()}
-    if (combinations := math.prod(map(len, grid.values()))) * len(plans) > MOST_ROWS:
-        counts = " × ".join(f"{len(values):,}" for values in (*grid.values(), plans) if len(values) > 1)
-        raise ValueError(f"a sweep may have at most {MOST_ROWS:,} rows, got {counts}: take a coarser grid, or split it")
-
-    one_rate, rates = split_rate(rate)
-    calibration = functools.partial(
-        check_settings,
-        rate=one_rate,
-        drift_model=drift_model,
-        carry=scalar("carry", carry),
-        dividend_yield=scalar("dividend_yield", dividend_yield),
-        every=every,
-        futures=futures,
-    )
-    settings = [[calibration(halflife=life, basis=kind) for kind in grid["basis"]] for life in grid["halflife"]]
-    first, last = read_span(start, end)
-    history = join(asset, hedge, None, last)
-    for each in settings[0]:
-        require_one_hedge(each, len(history.instruments) - 1)
-    gammas = grid["risk_aversion"] = [scalar("risk_aversion", each, NON_NEGATIVE) for each in grid["risk_aversion"]]
-    windows = grid["window"] = [whole("window", each, 3) for each in grid["window"]]
-    refits = [read_refit(each) for each in grid["refit"]]
-    costs = np.array([read_costs(each, history) for each in grid["cost"]])
-    bands = [read_band(each) for each in grid["band"]]
-    grid["band"] = ["auto" if each is None else each for each in bands]
-    grid["cost"] = [dict(each) if np.ndim(each) or isinstance(each, Mapping) else float(each) for each in grid["cost"]]
-    books = _all_books(one_desk(history, costs[0], 0, rebalance, lot, settings[0][0].futures), costs, bands)
-
-    longest = timetable(claim, history, first, last, max(windows), settings[0][0].every)
-    dates_of = functools.partial(timetable, claim, history, longest.start_dates[0], last, every=settings[0][0].every)
+    grid, settings, plans, longest = setup.grid, setup.settings, setup.strategies, setup.timetable()
+    windows, dates_of = grid["window"], setup._replace(first=longest.start_dates[0]).timetable
     shared = functools.reduce(np.intersect1d, (dates_of(each).start_dates for each in set(windows)))
-    work = _Sweep(gammas, costs, books, list(plans.values()), threads > 1 or executor is not None)
+    work = _Sweep(setup, setup.workers > 1 or executor is not None)
     figures, independent = np.empty((*map(len, grid.values()), len(plans), len(FIGURES))), np.empty(len(windows), int)
     # The longest window reaches furthest back, and the shortest has the least to go on.
     shortest = min(itertools.chain(*settings), key=lambda each: (each.halflife or math.inf, not each.reverting))
     fits = trailing_fits(longest.history, longest.clock, longest.starts, min(windows), shortest)
-    warn_of_history(longest, fits, min(windows), shortest, rates)
+    setup.warn_of_history(longest, fits, min(windows), shortest)
 
     def tasks() -> Iterator[Task]:
         for at, length in enumerate(windows):
@@ -280,17 +224,17 @@ def sweep(
             overlap = Overlap.of(dates.start_dates, dates.end_dates)
             independent[at] = overlap.independent
             for life, again, kind in np.ndindex(figures.shape[2:5]):
-                trial = Trial.of(claim, dates, settings[life][kind], rates, refits[again], threads)
+                trial = Trial.of(setup, dates, settings[life][kind], grid["refit"][again])
                 yield from work.tasks(trial, overlap, figures[:, at, life, again, kind])
 
-    passes = math.prod(figures.shape[:5]) * len(plans) * len(books)
+    passes = math.prod(figures.shape[:5]) * len(plans) * len(work.books)
     with Progress("sweep", passes * len(shared), progress) as bar:
-        results: Any = run(tasks(), threads, bar, executor)
+        results: Any = run(tasks(), setup.workers, bar, executor)
         with contextlib.closing(results):  # after an error or Ctrl-C, this stops the other tasks
             work.summarise(results)
     warn_of_paths(work.gains, True, work.doubtful)
     warn_of_overlap(int(independent.min()))
-    if combinations > 1:
+    if (combinations := math.prod(map(len, grid.values()))) > 1:
         warn(
             f"the best of {combinations:,} settings flatters itself, since it is chosen on the dates on which it is "
             f"judged, and those hold only {independent.min():,} independent windows. Prefer a broad region of good "

@@ -39,7 +39,7 @@ def window(at):
 
 
 def fit(market, at):
-    return market.replace(**{name: value[at] for name, value in market._raw.items() if np.ndim(value)})
+    return market.replace(**{name: value[at] for name, value in vars(market._values).items() if np.ndim(value)})
 
 
 def pnl_of(found, cost):
@@ -78,7 +78,7 @@ def test_each_window_is_a_replay_whatever_the_batches(level, monkeypatch, claim_
 def test_refits_rates_and_the_diary_match_the_twin():
     gaps, rates = np.log(PRICES[0] / PRICES[1]) - np.linspace(0, 0.3, 60), np.linspace(0.2, -0.1, 60)
     fits, windows = FITS.replace(reversion=2 * (np.arange(60) % 3), gap=gaps), WINDOWS._replace(refit=4, rates=rates)
-    found = hedge_windows(BLOCK, fits, 0.1, read_strategy("min_variance", False), windows, DESK, diary=True)
+    found = hedge_windows(BLOCK, fits, 0.1, read_strategy("min_variance", False), windows, DESK, daily=True)
     for at in 0, 20, 38:
         (spots,), (prices,), times = window(at).values()
 
@@ -94,10 +94,10 @@ def test_refits_rates_and_the_diary_match_the_twin():
         pnl, _, holdings = twin.books(aim, prices[None, :, None], interest, paid=paid, cost=0.003, band=0.4)
         assert pnl_of(found, 0.003)[1, at] == pytest.approx(pnl[0], abs=1e-8)
         assert found.growth[at] == pytest.approx(interest.prod())
-        diary = found.diary
-        np.testing.assert_allclose(diary.books.holdings[: len(interest), 1, at], holdings[0], atol=1e-8)
-        assert diary.books.payments[:, at].sum() == pytest.approx(paid.sum())
-        marks = diary.marks[4, at], diary.stale_marks[4, at], diary.stale_marks[5, at], diary.marks[-1, at]
+        daily = found.daily
+        np.testing.assert_allclose(daily.books.holdings[: len(interest), 1, at], holdings[0], atol=1e-8)
+        assert daily.books.payments[:, at].sum() == pytest.approx(paid.sum())
+        marks = daily.marks[4, at], daily.stale_marks[4, at], daily.stale_marks[5, at], daily.marks[-1, at]
         assert marks == pytest.approx([lp.price(*seen(*dates), 0) for dates in ((4, 4), (4, 0), (5, 4))] + [0])
 
 
@@ -108,10 +108,10 @@ def test_marks_hold_what_is_fixed_and_not_yet_paid(option, reversion):
         claim += lp.Average(claim=lp.Call(strike=1, maturity=0.4), fixings=[0.1, 0.3])
     market, path = fit(FITS, 0).replace(reversion=reversion), window(0)
     held, first = position(claim, market, 0.1), WINDOWS._replace(starts=STARTS[:1], ends=WINDOWS.ends[:1])
-    found = hedge_windows(held.claim, market, 0.1, read_strategy("none", False), first, DESK, diary=True)
+    found = hedge_windows(held.claim, market, 0.1, read_strategy("none", False), first, DESK, daily=True)
     (spots,), (prices,), times = path.values()
     for date, time in enumerate(times[:-1]):
         left = twin.what_is_left(claim, market, times, path["spots"], date)
         then = twin.market_then(market, time, spots[date], prices[date] / prices[0], spots[0])
         expected = sum(lp.price(leg, then, 0, method="mean_variance") for leg in left.legs)
-        assert found.diary.marks[date, 0] == pytest.approx(expected, rel=1e-7)
+        assert found.daily.marks[date, 0] == pytest.approx(expected, rel=1e-7)

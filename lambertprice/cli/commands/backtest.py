@@ -36,7 +36,7 @@ _MODELS = ("exact", "lambert", "min_variance")
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _Backtests:
     """What `backtest`, `sweep` and `ledger` share."""
 
     contract: Contract
@@ -108,7 +108,7 @@ class _Trial:
         return [*contract_blocks(self.contract, None), files_table(self.histories), words]
 
 
-def _read(options: Options) -> _Trial:
+def _read(options: Options) -> _Backtests:
     contract, aversions = read_contract(options, None), read_risk_aversions(options)
     settings = (
         {"risk_aversion": aversions, "window": options.get("window", 252)} | options.pick("refit") | estimation(options)
@@ -136,89 +136,89 @@ def _read(options: Options) -> _Trial:
         note("a strike in money is the same on every start date. To follow the spot, give a share of it, such as 90%")
     if trading["speculate"] and settings.get("drift_model") != "historical":
         note("--speculate adds nothing under neutral drifts, which take no view: see --drift-model")
-    return _Trial(contract, histories, strategies, settings, options.peek("wealth"))
+    return _Backtests(contract, histories, strategies, settings, options.peek("wealth"))
 
 
 def run(options: Options) -> Answer:
-    trial, out = _read(options), options.get("out")
+    asked, out = _read(options), options.get("out")
     if "ledger" in options:
-        answer, rows = _ledger(trial, options)
+        answer, rows = _ledger(asked, options)
     else:
-        running = {"workers": options.get("workers", 1), "progress": options.progress(long=bool(trial.swept))}
+        running = {"workers": options.get("workers", 1), "progress": options.progress(long=bool(asked.swept))}
         options.finish()
         answer, rows = (
-            _sweep(trial, running) if trial.swept else _backtest(trial, running, bool(out) or "json" in options)
+            _sweep(asked, running) if asked.swept else _backtest(asked, running, bool(out) or "json" in options)
         )
     if out:
         write_records(out, rows)
-    answer.data = trial.data() | {"strategies": None, "one_for_one_won": None, "out": out, "rows": None} | answer.data
-    if not out and not trial.swept and "ledger" not in options:
+    answer.data = asked.data() | {"strategies": None, "one_for_one_won": None, "out": out, "rows": None} | answer.data
+    if not out and not asked.swept and "ledger" not in options:
         answer.data["rows"] = rows
     return answer
 
 
-def _backtest(trial: _Trial, running: dict[str, Any], wants_rows: bool) -> tuple[Answer, list[dict[str, Any]]]:
-    table = trial.with_benchmark(lp.backtest, **running)
+def _backtest(asked: _Backtests, running: dict[str, Any], wants_rows: bool) -> tuple[Answer, list[dict[str, Any]]]:
+    table = asked.with_benchmark(lp.backtest, **running)
     summary = {row["strategy"]: row for row in records(lp.backtest_summary(table).reset_index())}
-    first, model = summary[trial.strategies[0]], trial.model
+    first, model = summary[asked.strategies[0]], asked.model
     won = model and summary[_BENCHMARK]["deviation"] < summary[model]["deviation"]
 
     def outline() -> Outline:
         from lambertprice.cli.output.reports.trading import Replayed
 
-        return Replayed(answer, trial.contract, trial.histories, table).backtest(
-            model, lambda costs: trial.with_benchmark(lp.sweep, cost=costs, workers=running["workers"])
+        return Replayed(answer, asked.contract, asked.histories, table).backtest(
+            model, lambda costs: asked.with_benchmark(lp.sweep, cost=costs, workers=running["workers"])
         )
 
     span = f"from {table['start'].min():%Y-%m-%d} to {table['start'].max():%Y-%m-%d}"
-    may_revert = len(trial.histories.hedges) == 1 and trial.settings.get("basis") != "reverting"
+    may_revert = len(asked.histories.hedges) == 1 and asked.settings.get("basis") != "reverting"
     answer = Answer(
-        f"Backtest of {trial.histories.name}: {trial.contract}",
+        f"Backtest of {asked.histories.name}: {asked.contract}",
         {"strategies": summary, "one_for_one_won": won},
         [
             tables.summary_table(summary),
-            tables.verdict(summary, model, list(trial.histories.hedges), may_revert),
+            tables.verdict(summary, model, list(asked.histories.hedges), may_revert),
             f"The starts overlap, and make only {counted(first['independent'], 'independent window')}. "
             "The standard errors allow for that.",
         ],
-        trial.inputs(f"{counted(first['starts'], 'start date')} {span}, each"),
+        asked.inputs(f"{counted(first['starts'], 'start date')} {span}, each"),
         outline,
     )
-    return answer, records(table[table["strategy"].isin(trial.strategies)]) if wants_rows else []
+    return answer, records(table[table["strategy"].isin(asked.strategies)]) if wants_rows else []
 
 
-def _sweep(trial: _Trial, running: dict[str, Any]) -> tuple[Answer, list[dict[str, Any]]]:
-    table = trial.with_benchmark(lp.sweep, **running)
+def _sweep(asked: _Backtests, running: dict[str, Any]) -> tuple[Answer, list[dict[str, Any]]]:
+    table = asked.with_benchmark(lp.sweep, **running)
     rows = records(table)
-    own, plain = ([row["deviation"] for row in rows if row["strategy"] == name] for name in (trial.model, _BENCHMARK))
+    own, plain = ([row["deviation"] for row in rows if row["strategy"] == name] for name in (asked.model, _BENCHMARK))
     wins = sum(theirs < ours for ours, theirs in zip(own, plain, strict=False))
 
     def outline() -> Outline:
         from lambertprice.cli.output.reports.trading import Replayed
 
-        replayed = Replayed(answer, trial.contract, trial.histories, table)
-        return replayed.sweep(trial.swept, trial.model, wins, trial.wealth, trial.settings.get("end"))
+        replayed = Replayed(answer, asked.contract, asked.histories, table)
+        return replayed.sweep(asked.swept, asked.model, wins, asked.wealth, asked.settings.get("end"))
 
     answer = Answer(
-        f"Sweep of {counted(len(plain), 'setting')} on {trial.histories.name}: {trial.contract}",
+        f"Sweep of {counted(len(plain), 'setting')} on {asked.histories.name}: {asked.contract}",
         {"sweep": rows, "one_for_one_won": min(plain) < min(own) if own else None},
-        tables.sweep_blocks(rows, trial.swept, trial.model, wins, list(trial.histories.hedges)),
-        trial.inputs(f"{counted(rows[0]['starts'], 'start date')} for every setting, each"),
+        tables.sweep_blocks(rows, asked.swept, asked.model, wins, list(asked.histories.hedges)),
+        asked.inputs(f"{counted(rows[0]['starts'], 'start date')} for every setting, each"),
         outline,
     )
     return answer, rows
 
 
-def _ledger(trial: _Trial, options: Options) -> tuple[Answer, list[dict[str, Any]]]:
+def _ledger(asked: _Backtests, options: Options) -> tuple[Answer, list[dict[str, Any]]]:
     options.exclude("ledger", "start")
-    if trial.swept:
-        raise ValueError(f"--ledger shows one run, so give one value of {trial.swept[0].replace('_', ' ')}")
+    if asked.swept:
+        raise ValueError(f"--ledger shows one run, so give one value of {asked.swept[0].replace('_', ' ')}")
     if len(options.peek("strategy", [])) > 1:
         raise ValueError("--ledger shows one run, so give one --strategy")
-    start, strategy, picture = options.get("ledger"), trial.strategies[0], options.get("plot")
+    start, strategy, picture = options.get("ledger"), asked.strategies[0], options.get("plot")
     options.finish(lambda name: "it does not go with --ledger")
     try:
-        table = trial.call(lp.ledger, start=start, strategy=strategy)
+        table = asked.call(lp.ledger, start=start, strategy=strategy)
     except ValueError as error:
         parts = message_of(error).parts  # `ledger`'s start came from --ledger
         renamed = (Argument("ledger") if isinstance(part, Argument) and part == "start" else part for part in parts)
@@ -233,13 +233,13 @@ def _ledger(trial: _Trial, options: Options) -> tuple[Answer, list[dict[str, Any
     def outline() -> Outline:
         from lambertprice.cli.output.reports.trading import Replayed
 
-        return Replayed(answer, trial.contract, trial.histories, table).ledger()
+        return Replayed(answer, asked.contract, asked.histories, table).ledger()
 
     answer = Answer(
-        f"Ledger of the {strategy} strategy on {trial.histories.name}: {trial.contract}",
+        f"Ledger of the {strategy} strategy on {asked.histories.name}: {asked.contract}",
         {"strategy": strategy, "ledger": rows},
         tables.ledger_blocks(rows),
-        trial.inputs(f"The start on {rows[0]['date']:%Y-%m-%d} is"),
+        asked.inputs(f"The start on {rows[0]['date']:%Y-%m-%d} is"),
         outline,
     )
     return answer, rows
