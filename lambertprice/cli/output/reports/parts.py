@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-
-from matplotlib.axes import Axes
+from typing import TYPE_CHECKING
 
 from lambertprice._base.warnings import AccuracyWarning
 from lambertprice._html.page import Cell, Page
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Block
-from lambertprice.cli.output.charts import new_canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def add_blocks(page: Page, blocks: Iterable[Block], titles: Mapping[str, str] | None = None) -> None:
@@ -41,6 +42,8 @@ def add_grid(
 
 @contextmanager
 def chart(page: Page, caption: str, height: float = 3.3) -> Iterator[Axes]:
+    from lambertprice.cli.output.charts import new_canvas  # It loads matplotlib.
+
     canvas, (ax,) = new_canvas(height=height)
     yield ax
     page.figure(canvas, caption)

@@ -3,46 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-import lambertprice as lp
-from lambertprice import plot
 from lambertprice._html.page import Page, Row
-from lambertprice._model.position import PriceMethod
 from lambertprice._valuing import exhibits
 from lambertprice._valuing.discounts import USUAL_MODELS, discount_of, marketable_value, usual_discounts
-from lambertprice._valuing.quotes import Quote
 from lambertprice.cli.formats import figure, money, percent
 from lambertprice.cli.inputs.position import Position
-from lambertprice.cli.output import price as tables
 from lambertprice.cli.output.charts import payoff_chart, price_chart
 from lambertprice.cli.output.reports import words
-from lambertprice.cli.output.reports.formulas import Topic, add_formulas, add_usual_models, topics_of
+from lambertprice.cli.output.reports.formulas import add_formulas, add_usual_models, topics_of
 from lambertprice.cli.output.reports.outline import Outline
 from lambertprice.cli.output.reports.parts import add_blocks, chart
 from lambertprice.cli.output.reports.sensitivity import add_sensitivity
 from lambertprice.cli.output.reports.words import amount, amounts, unit_price
+from lambertprice.cli.sections import Priced, Section
 
 _MOST_ROWS = 120
 _HOW = {"mean_variance": "to first order in risk aversion", "lambert": "in closed form"}
 _HOW |= dict.fromkeys(("lmc", "dmc"), "as estimated by Monte Carlo")
-_GREEKS = {
-    "d_spot": "Spot price (delta)",
-    "d2_spot": "Spot price, twice (gamma)",
-    "d_vol": "Volatility (vega)",
-    "d_corr": "Correlation",
-    "d_drift": "Expected return",
-    "d_hedge_drift": "Expected return of the hedge",
-    "d_hedge_vol": "Volatility of the hedge",
-    "d_rate": "Interest rate",
-    "d_maturity": "Term, in years",
-    "d_risk_aversion": "Risk aversion, per unit of money",
-    "d_scale": "Size, as a multiple of the position",
-    "d_dividend_yield": "Dividend yield",
-}
 
 
 def asset_name(position: Position) -> str | None:
@@ -64,22 +45,18 @@ def position_limits(position: Position) -> list[str]:
 
 @dataclass(frozen=True)
 class PositionReport:
-    position: Position
-    quote: Quote
-    method: PriceMethod
+    priced: Priced
+    sections: Sequence[Section]
     data: dict[str, Any]
     """The answer's."""
-    confidence: float
-    """Of any Monte Carlo estimates."""
+
+    @property
+    def position(self) -> Position:
+        return self.priced.position
 
     @property
     def bid(self) -> float:
-        return float(self.quote.price)
-
-    @property
-    def is_optimal(self) -> bool:
-        """Whether the method gave a finite bid, and so a hedge. If not, there is only that of least variance."""
-        return self.bid > -math.inf and self.data["method"] == self.method
+        return self.priced.bid
 
     @property
     def discount(self) -> float | None:
@@ -92,7 +69,7 @@ class PositionReport:
         return Outline(
             "Value to the holder" + f": {name}" * bool(name),
             f"As of {words.long_date(date)}" if date else "",
-            self._conclusion(),
+            " ".join(filter(None, [self._conclusion(), *(section.sentence for section in self.sections)])),
             words.NOT_A_FAIR_VALUE,
             self._highlights(),
             self._add_findings,
@@ -104,7 +81,7 @@ class PositionReport:
         )
 
     def _conclusion(self) -> str:
-        position, bid, neutral = self.position, self.bid, float(self.quote.value_at_zero_risk_aversion)
+        position, bid, neutral = self.position, self.bid, float(self.priced.quote.value_at_zero_risk_aversion)
         subject = words.sentence(words.holding(position.contract, asset_name(position)))
         if bid == -math.inf:
             return (
@@ -114,7 +91,7 @@ class PositionReport:
         how = f", {_HOW[self.data['method']]}" if self.data["method"] in _HOW else ""
         holder = "this holder" if position.hedges else "this holder, who may not hedge"
         verdict = f"is as bad as a sure cost of {amount(-bid)}" if bid < 0 else f"is worth {amount(bid)}"
-        each = abs(tables.per_unit(position, bid))
+        each = abs(self.priced.per_unit(bid))
         verdict += f" ({unit_price(each)} a unit)" * (abs(position.contract.quantity) not in (0, 1))
         return f"{subject}, {verdict} to {holder}{how}. {self._comparison()}"
 
@@ -134,50 +111,35 @@ class PositionReport:
                 f"It costs the issuer {amount(exercise['issuer_cost'])}, and Black-Scholes at the expected life of "
                 f"{exercise['expected_life']:.1f} years gives {amount(exercise['black_scholes_at_expected_life'])}."
             )
-        return f"That includes a charge of {amounts(self.bid)(self.quote.risk_charge)} for risk that is not hedged."
+        return (
+            f"That includes a charge of {amounts(self.bid)(self.priced.quote.risk_charge)} for risk that is not hedged."
+        )
 
     def _highlights(self) -> list[tuple[str, str]]:
-        figures = [("Before any charge for risk", amount(self.quote.value_at_zero_risk_aversion))]
+        figures = [("Before any charge for risk", amount(self.priced.quote.value_at_zero_risk_aversion))]
         if self.bid > -math.inf:
             each = "Cost per unit" if self.bid < 0 else "Per unit", unit_price(abs(self.data["price_per_unit"]))
             figures = [("Value to this holder", amount(self.bid)), each]
         if self.discount is not None:
             figures.append(("Discount", f"{self.discount:z.1%}"))
-        if self.data["exercise"]:
-            figures.append(("Cost to the issuer", amount(self.data["exercise"]["issuer_cost"])))
-        if self.position.hedges:
-            cash = float(np.sum(self.quote.holding.hedge if self.is_optimal else self.quote.min_variance_hedge))
-            figures.append(
-                (
-                    f"Hedge{', net' * (len(self.position.hedges) > 1)}: {'sell short' if cash < 0 else 'buy'}",
-                    amount(abs(cash)),
-                )
-            )
-        return figures
+        return figures + [each for section in self.sections for each in section.highlights]
 
     def _add_findings(self, page: Page) -> None:
         page.heading("The value")
         self._add_value(page)
-        if self.data["dlom"]:
-            page.heading("The discount for lack of marketability")
-            add_blocks(page, tables.discount_blocks(self.position, self.data["dlom"], amounts))
-            page.paragraph("The last four rows are the usual models, which know nothing of the holder or the size.")
-        if self.data["exercise"]:
-            self._add_exercise(page)
+        _add_sections(page, [section for section in self.sections if not section.is_check])
         if self.position.contract.is_long_stock:
             self._add_releases(page)
         else:
             self._add_payments(page)
-        if self.position.hedges:
-            page.heading("The hedge")
-            add_blocks(page, [tables.holdings_table(self.position, self.quote, self.is_optimal)])
-            if self.is_optimal:
-                page.paragraph("The hedge offsets the position. Speculation is what the holder would hold without it.")
-        add_sensitivity(page, self.position, self.method if self.is_optimal else None, self.data["dlom"] is not None)
-        self._add_checks(page)
+        method = self.priced.method if self.priced.is_optimal else None
+        add_sensitivity(page, self.position, method, self.data["dlom"] is not None)
+        if checks := [section for section in self.sections if section.is_check]:
+            page.heading("Checks on the calculation")
+            _add_sections(page, checks)
 
     def _add_value(self, page: Page) -> None:
-        quote, position = self.quote, self.position
+        quote, position = self.priced.quote, self.position
         lines = [
             ("Value before any charge for risk", quote.value_at_zero_risk_aversion),
             ("Charge for risk that is not hedged", -quote.risk_charge),
@@ -186,28 +148,14 @@ class PositionReport:
         if math.isfinite(quote.ask) and quote.ask >= 0:
             lines.append(("The least that this holder would accept to deliver it (the ask)", quote.ask))
         whole = amounts(*(x for _, x in lines))
-        each = amounts(*(tables.per_unit(position, x) for _, x in lines))
+        each = amounts(*(self.priced.per_unit(x) for _, x in lines))
         rows = [
-            Row([label, whole(x), each(tables.per_unit(position, x))], "strong" if at == 2 else "")
+            Row([label, whole(x), each(self.priced.per_unit(x))], "strong" if at == 2 else "")
             for at, (label, x) in enumerate(lines)
         ]
         page.table(
             ["", "position", "cost per unit" if position.contract.quantity < 0 else "per unit"], rows, align="lrr"
         )
-        if (bid_range := self.data["bid_range"]) and bid_range["low"] < bid_range["high"]:
-            page.paragraph(tables.range_words(position, bid_range))
-
-    def _add_exercise(self, page: Page) -> None:
-        page.heading("The holder's value and the issuer's cost")
-        add_blocks(page, tables.grant_blocks(self.position, self.bid, self.data["exercise"], amounts))
-        exercise = lp.exercise(*self.position.arguments)
-        (first, *_) = blocks = tables.boundary_blocks(self.position, exercise)
-        if not isinstance(first, str):
-            caption = "The price at which this holder exercises, by block in the order of vesting."
-            with chart(page, caption) as ax:
-                plot.exercise_boundary(exercise, ax=ax)
-                ax.set(xlabel="Years from the valuation date", ylabel="Price at which to exercise")
-        add_blocks(page, blocks)
 
     def _add_releases(self, page: Page) -> None:
         contract, market = self.position.contract, self.position.market
@@ -259,48 +207,19 @@ class PositionReport:
             with chart(page, f"What the position pays{caption}, before interest and dividends.") as ax:
                 payoff_chart(ax, *exhibits.payoff_curve(simple, spot), legs, spot, axis)
 
-    def _add_checks(self, page: Page) -> None:
-        data = self.data
-        estimates = {name: data[name] for name in ("lmc", "dmc") if data[name]}
-        if not (estimates or data["bounds"] or data["superhedging_probability"] or data["greeks"]):
-            return
-        page.heading("Checks on the calculation")
-        if bounds := data["bounds"]:
-            written = amounts(self.bid)
-            page.paragraph(
-                f"Two closed formulas, D and G under Method, prove that the exact bid for these inputs is at least "
-                f"{written(bounds.lower)} and at most {written(bounds.upper)}. They let a reviewer check the "
-                "arithmetic. They are not a range of values, and say nothing of how certain the inputs are."
-            )
-        if chance := data["superhedging_probability"]:
-            trial = data["simulation"]
-            paid = amount(abs(trial["price"]))
-            start = f"is paid {paid} to take the position" if trial["price"] < 0 else f"pays {paid} for the position"
-            trades = "never trades" if trial["strategy"] == "none" else "hedges free of costs"
-            page.paragraph(
-                f"A holder who {start} and {trades}"
-                f"{', speculation included,' * trial['speculate']} ends with no loss on {chance.value:.0%} of "
-                f"{trial['paths']:,} simulated paths. This superhedging probability describes the risk that is left. "
-                "It is not a level of confidence in the value."
-            )
-        if estimates:
-            add_blocks(page, [tables.estimates_table(estimates, self.confidence, amounts)])
-        if data["greeks"]:
-            rows = [
-                [_GREEKS.get(name.split()[0], ""), name, value]
-                for name, value in tables.greeks_table(self.position, data["greeks"]).rows
-            ]
-            page.table(["The value's slope in", "Greek", "per unit of the input"], rows, align="llr")
-
     def _add_method(self, page: Page) -> None:
-        position, discounts = self.position, self.data["dlom"]
-        extra: dict[Topic, object] = {
-            "lambert": self.data["bounds"],
-            "sampling": self.data["lmc"] or self.data["dmc"],
-            "forbidden": discounts,
-            "power_utility": discounts and discounts["power_utility"] is not None,
-        }
-        own = topics_of(position.claim, position.market, self.method, bool(position.hedges))
-        add_formulas(page, own | {topic for topic, is_used in extra.items() if is_used})
-        if discounts:
+        position = self.position
+        topics = topics_of(position.claim, position.market, self.priced.method, bool(position.hedges))
+        add_formulas(page, topics.union(*(section.topics for section in self.sections)))
+        if self.data["dlom"]:
             add_usual_models(page)
+
+
+def _add_sections(page: Page, sections: Sequence[Section]) -> None:
+    for section in sections:
+        if section.heading:
+            page.heading(section.heading)
+        if section.page:
+            section.page(page)
+        else:
+            add_blocks(page, section.blocks)

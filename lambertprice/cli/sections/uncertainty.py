@@ -1,0 +1,62 @@
+"""The range that the errors of a calibration give the bid."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from lambertprice._base.warnings import LambertPriceWarning
+from lambertprice._valuing.quotes import bid_range
+from lambertprice.cli.formats import money
+from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.notes import described, held_back, note
+from lambertprice.cli.parsing.options import Options
+from lambertprice.cli.sections import Maker, Priced, Section
+
+KEYS = ("bid_range",)
+_CONFIDENCE = 0.9
+_DRAWS, _FEW_DRAWS, _FEWEST_DRAWS = 2000, 200, 40
+
+
+def read(options: Options, position: Position) -> Maker | None:
+    source, contract = position.source, position.contract
+    if not source.calibration or source.calibration.standard_errors.keys() <= source.overrides.keys():
+        return None
+    is_quick = (
+        len(position.claim.legs) <= 12 and position.market._lognormal and not (contract.periods or contract.grant)
+    )
+    draws = options.get("draws", _DRAWS if is_quick else _FEW_DRAWS)
+    if not draws:
+        return None
+    if draws < _FEWEST_DRAWS:
+        raise ValueError(f"--draws must be at least {_FEWEST_DRAWS}, or 0 for no range, got {draws}")
+    running = {"workers": options.get("workers", 1), "progress": options.progress(long=not is_quick)}
+    return lambda priced: _section(priced, draws, options.get("rng", 0), running)
+
+
+def _section(priced: Priced, draws: int, rng: int, running: dict[str, Any]) -> Section:
+    """The bid in markets that are drawn from the calibration's errors. What a flag gives is taken as known."""
+    position, source = priced.position, priced.position.source
+    assert source.calibration
+    if not priced.is_optimal:
+        return Section({})
+    markets = source.calibration.sample(draws, rng=rng)
+    try:
+        markets = markets.replace(**source.overrides)
+    except ValueError as error:  # Given correlations may not fit some of the drawn ones.
+        note("the bid has no range, since in a drawn market " + described(error))
+        return Section({})
+    with held_back(LambertPriceWarning):
+        markets = markets if position.may_hedge else markets.unhedged()
+        low, high = bid_range(position.claim, markets, position.risk_aversion, priced.method, _CONFIDENCE, **running)
+    data = {"bid_range": {"low": low, "high": high, "confidence": _CONFIDENCE, "draws": draws}}
+    return Section(data, [_words(priced, low, high, draws)] if low < high else [])
+
+
+def _words(priced: Priced, low: float, high: float, draws: int) -> str:
+    units = sorted(map(priced.per_unit, (low, high)))
+    whole, each = money(low, high, digits=4, cents=False), money(*units, digits=4)
+    return (
+        f"The estimates' own errors put the bid between {whole(low)} and {whole(high)} ({each(units[0])} to "
+        f"{each(units[1])} a unit) in {_CONFIDENCE:.0%} of {draws:,} draws. That allows for a short history, and not "
+        "for a wrong model or a market that changes."
+    )
