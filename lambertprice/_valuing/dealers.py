@@ -14,7 +14,6 @@ from lambertprice._model.coefficients import last_axis
 from lambertprice._model.position import position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
-from lambertprice.schedules import American
 
 _FURTHEST_STRIKE = 30.0  # in the logarithm, from the spot
 
@@ -31,14 +30,16 @@ def black_scholes(claim: Claim, market: AnyMarket, carry: float = 0.0) -> Values
     return held.result(neutral_value(held).price)
 
 
-def issuers_figures(grant: American, market: AnyMarket, expected_life: Values, carry: float = 0.0) -> dict[str, Values]:
+def issuers_figures(grant: Claim, market: AnyMarket, expected_life: Values, carry: float = 0.0) -> dict[str, Values]:
     """Black–Scholes as accounts use it for a grant: at the expected life, for the options that are expected to vest."""
-    vests = np.exp(-last_axis(grant._exit_rate) * grant._vesting).mean(axis=-1)
-    at_life = black_scholes(grant.option.replace(maturity=expected_life), market, carry)
+    (blocks,), exit_rate = grant._events.exercisable, grant._events.exit_rate
+    staying = np.exp(-last_axis(0.0 if exit_rate is None else exit_rate) * blocks.vesting)
+    vests = staying.mean(axis=-1) if blocks.weights is None else (staying * blocks.weights).sum(axis=-1)
+    at_life = black_scholes(blocks.option.replace(maturity=expected_life), market, carry)
     return {
         "share_that_vests": vests,
         "black_scholes_at_expected_life": vests * at_life,
-        "black_scholes_at_maturity": black_scholes(grant.option, market, carry),
+        "black_scholes_at_maturity": black_scholes(blocks.option, market, carry),
     }
 
 

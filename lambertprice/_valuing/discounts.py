@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Numbers, Values
-from lambertprice._model.dividends import earns_dividends
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket
 
@@ -27,7 +26,7 @@ def discount_of(worth: Values, marketable: Values) -> Values:
 def forgone_share(claim: Claim, market: AnyMarket, carry: Values = 0.0) -> Values:
     """The part of a discount that is no charge for risk, but a yield that the holder does not get."""
     lost = sum(
-        leg._quantity * -np.expm1(-(carry + (0.0 if earns_dividends(leg) else market.dividend_yield)) * leg._maturity)
+        leg._quantity * -np.expm1(-(carry + (0.0 if leg._earns_dividends else market.dividend_yield)) * leg._maturity)
         for leg in claim.legs
     )
     return lost / marketable_value(claim, 1.0)

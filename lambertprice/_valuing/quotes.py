@@ -20,17 +20,16 @@ from lambertprice._engines.valuation import DELTA, Valuation
 from lambertprice._model.coefficients import by_asset, last_axis
 from lambertprice._model.hedge import merton_term, offsetting_hedge
 from lambertprice._model.position import PriceMethod, position
-from lambertprice.claims import Cash, Claim, DigitalCall, DigitalPut
+from lambertprice.claims import Claim
 from lambertprice.hedging import Holding
 from lambertprice.market import AnyMarket
 from lambertprice.pricing import ask, price
-from lambertprice.schedules import American, Average
 
 
 class Quote(NamedTuple):
     price: Values
     ask: Values
-    """NaN for an `American`, which cannot be held short."""
+    """NaN for a grant or an award, which cannot be held short."""
     value_at_zero_risk_aversion: Values
     risk_charge: Values
     holding: Holding
@@ -63,7 +62,7 @@ def quote(
             bid = price(claim, market, risk_aversion, method=method, workers=workers)
             offer = (
                 bid * math.nan
-                if isinstance(claim, American)
+                if claim._events.contingent
                 else ask(claim, market, risk_aversion, method=method, workers=workers)
             )
     at_zero = neutral_value(held, DELTA, workers=threads)
@@ -89,20 +88,6 @@ def bid_range(
     bids = price(claim, markets, risk_aversion, method=method, **running)
     low, high = np.quantile(bids, [(1 - confidence) / 2, (1 + confidence) / 2])
     return float(low), float(high)
-
-
-def size_of(claim: Claim, spot: Values) -> Values:
-    """The money at stake: at each date that of the largest leg, summed over the dates."""
-    units = {Cash: 0, DigitalPut: 1, DigitalCall: 1}
-    largest: dict[bytes, Any] = {}
-    for leg in claim.legs:
-        if isinstance(leg, Average | American):
-            size = size_of(leg.claim if isinstance(leg, Average) else leg.option, spot)
-        else:
-            size = np.abs(leg._quantity) * units.get(type(leg), spot)
-        date = np.asarray(leg._maturity).tobytes()
-        largest[date] = np.maximum(largest.get(date, 0.0), size)
-    return sum(largest.values())
 
 
 def median_market(markets: Sequence[AnyMarket]) -> AnyMarket:

@@ -10,8 +10,7 @@ from lambertprice._base.numbers import Values
 from lambertprice._terms.contract import Contract
 from lambertprice._terms.fields import FIELDS
 from lambertprice._terms.values import read_number
-from lambertprice._valuing.quotes import size_of
-from lambertprice.claims import Claim
+from lambertprice.claims import Claim, notional
 from lambertprice.cli.formats import figure
 from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
@@ -39,13 +38,13 @@ def read_risk_aversions(options: Options) -> list[float]:
 
 
 def looks_relative(risk_aversion: Values, claim: Claim, spot: Values) -> Any:
-    return risk_aversion * size_of(claim, spot) > _SUSPECT_AVERSION
+    return risk_aversion * notional(claim, spot) > _SUSPECT_AVERSION
 
 
 def note_scale(options: Options, contract: Contract, spot: float, risk_aversion: float) -> None:
     """Point out a risk aversion or a wealth that is out of scale with the position."""
     claim = contract.at(spot)
-    size = float(size_of(claim, spot))
+    size = float(notional(claim, spot))
     if contract.is_long_stock and options.peek("wealth", size) < size:
         note(f"--wealth should include the position, but is less than its {figure(size)} at the spot")
     papers_own = "situation" in options and "quantity" not in options and "spot" not in options

@@ -48,6 +48,8 @@ class Answer:
     outline: Callable[[], Outline] | None = None
     """Makes what --report shows. It is called only then, since it loads matplotlib and prices other cases."""
     valuation_date: datetime.date | None = None
+    lead: str = ""
+    """Sentences that give the result and what to do. They are printed first, and the inputs then come last."""
 
 
 def _width(text: str) -> int:
@@ -70,7 +72,9 @@ def _drawn(block: Block) -> str:
 
 
 def as_text(answer: Answer, written: Sequence[str]) -> str:
-    blocks = (answer.title, *answer.inputs, *answer.results, f"Wrote {' and '.join(written)}" if written else "")
+    inputs = [answer.title, *answer.inputs]
+    blocks = [answer.lead, *answer.results, *inputs] if answer.lead else [*inputs, *answer.results]
+    blocks.append(f"Wrote {' and '.join(written)}" if written else "")
     return "\n\n".join(_drawn(block) for block in blocks if block)
 
 

@@ -52,13 +52,14 @@ def _section(priced: Priced, trial: dict[str, Any], workers: int) -> Section:
     low, high = (percent(end) for end in chance.confidence_interval)
     trade = "hedge and speculation" if speculate else "hedge alone" if is_optimal else "hedge of least variance"
     trading = f"trades the {trade} ({strategy}) on {trial['steps']:,} dates, free of costs."
+    origin = "bid" if bounded else "value at zero risk aversion"
     row = ["No loss at maturity", percent(chance.value), f"{low} to {high}"]
     return Section(
         {"superhedging_probability": chance, "simulation": settings},
         [
             Table(["Superhedging", "probability", "99% interval"], [row]),
             f"That is on {trial['paths']:,} simulated paths, for one who starts from the "
-            f"{'bid' if bounded else 'value at zero risk aversion'} and {trading if position.hedges else 'never trades.'}",
+            f"{origin} and {trading if position.hedges else 'never trades.'}",
         ],
         page=lambda page: page.paragraph(_in_a_clients_words(chance.value, settings)),
         is_check=True,

@@ -8,8 +8,7 @@ from typing import Literal, TypeAlias, get_args
 from lambertprice._engines import support
 from lambertprice._html.page import Page
 from lambertprice.claims import Claim
-from lambertprice.market import AnyMarket, BasketMarket
-from lambertprice.schedules import Average
+from lambertprice.market import AnyMarket
 
 Topic: TypeAlias = Literal[
     "one_date",
@@ -180,7 +179,7 @@ def topics_of(claim: Claim, market: AnyMarket, method: str, may_hedge: bool) -> 
         topics.add("reversion" if setting == support.REVERSION else "drift_sd")
         if kind == support.ONE_DATE:
             topics.add("recursion")
-    elif any(isinstance(leg, Average) for leg in claim.legs):
+    elif any(payment.averaged and not payment.payoff._linear for payment in claim._events.payments):
         topics.add("average")
     else:
         topics.add("one_date" if kind == support.ONE_DATE else "american" if kind == support.AMERICAN else "dates")
@@ -188,7 +187,7 @@ def topics_of(claim: Claim, market: AnyMarket, method: str, may_hedge: bool) -> 
     if not may_hedge:
         return topics | {"forbidden"}
     topics.add("reverting_hedge" if setting == support.REVERSION else "hedge")
-    return topics | {"basket"} if isinstance(market, BasketMarket) else topics
+    return topics | {"basket"} if market._has.basket else topics
 
 
 def add_formulas(page: Page, topics: Collection[Topic]) -> None:
