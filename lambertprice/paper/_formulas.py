@@ -203,7 +203,7 @@ def _floor(claim: Claim, market: Market, risk_aversion: Numbers, what: str) -> V
 def price_floor(claim: Claim, market: Market, risk_aversion: Numbers) -> Values:
     """A lower bound on a long stock's bid that holds at every correlation: D at ρ*, clipped to [−1, 1].
 
-    Where |ρ*| < 1 it equals D at zero correlation, less e^(−rT)·sharpe²·T/(2·risk_aversion).
+    Where ρ* lies inside that it equals D at zero correlation, less e^(−rT)·sharpe²·T/(2·risk_aversion).
 
     Parameters
     ----------

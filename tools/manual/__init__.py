@@ -1,0 +1,1 @@
+"""Builds the manual's site into build/manual/: `python -m tools.manual`."""
