@@ -31,7 +31,8 @@ from lambertprice._base.numbers import (
 )
 from lambertprice._base.tasks import worker_count
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._model.coefficients import asset_count, averages, by_asset, growth, last_axis
+from lambertprice._model.coefficients import asset_count, by_asset, growth, last_axis
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position, check_market, position
 from lambertprice._trading.desk import Band, Cost, Desk, Lot, Rebalance, is_edge, read_band, read_cost, read_lots
 from lambertprice._trading.given import GivenPaths, hedge_given
@@ -100,7 +101,8 @@ def _warn_of_misreading(held: Position, spots: Array, futures: bool) -> None:
         count = held.market._shape[-1]
         warn(f"the path of {dates:,} dates is replayed in {count:,} different markets. {_BY_DATE}", DataWarning)
     if futures:
-        drift, rate = averages(held.market, 0.0, held.claim._maturity, lambda now: (now.hedge_drift, now.rate))
+        life = TimeGrid(held.market, 0.0, held.claim._maturity)
+        drift, rate = life.means_by_asset(lambda now: (now.hedge_drift, now.rate))
         near = abs(drift) < abs(rate) / 2  # among many estimated drifts, a few are by chance
         if near.any() and (near.all() or np.any(near & (drift == 0))):
             warn(

@@ -18,7 +18,7 @@ from lambertprice._engines.policy import Followed, Integers, Paths, Policy, Spot
 from lambertprice._model.coefficients import averages, growth
 from lambertprice._model.hedge import hedge_loading, merton_term, offsetting_hedge
 from lambertprice._model.position import Position
-from lambertprice._trading.strategy import Strategy, policy_for
+from lambertprice._trading.strategy import Strategy, policy_along
 from lambertprice.claims import Claim
 
 _NUDGE = 1e-4  # in ln(price). A slope is then off by (nudge/smoothness)²/6, and by 1e4 times the exposure's own error
@@ -62,12 +62,12 @@ class Hedger:
         self.policy: Policy | None = None
         if strategy.name == "rule" and not self.exercises:
             hedged, method = _best_hedge(held)
-            self.policy = policy_for(hedged, times, method)
+            self.policy = policy_along(hedged, times, method)
         elif strategy.name == "one_for_one" and not held.market._lognormal:  # a desk with no model forecasts nothing
             plain = held._replace(market=held.market.replace(reversion=0.0, gap=0.0, drift_sd=0.0))
-            self.policy = policy_for(plain, times, "mean_variance")
+            self.policy = policy_along(plain, times, "mean_variance")
         elif strategy.method or self.exercises:
-            self.policy = policy_for(held, times, strategy.method or "exact")
+            self.policy = policy_along(held, times, strategy.method or "exact")
 
     def quickened(self) -> Hedger:
         """Hedge by `Policy.quicker` from now on."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array
-from lambertprice._base.tasks import checkpoint, spans
+from lambertprice._base.tasks import IN_MEMORY, batch_size, checkpoint, spans
 from lambertprice._core.euler import BLOCK, HedgedGenerator
 from lambertprice._core.signals import GivenSignal, Signal
 from lambertprice._engines.policy import Integers, SpotPolicy
@@ -34,8 +34,7 @@ MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache an
 _RUN = 2**22  # path-steps of a plain stock between two checkpoints
 _STEPS_IN_A_PRICE = 20  # of a plain stock, in time
 _WHOLE_STEP = 8  # the time of a step of a whole path, in fused ones
-_WHOLE_BATCH = 2**18  # path-steps that are drawn at once
-_FUNCTION_BATCH = 2**21  # the same for a user's function, which is called once a date for each batch
+_FUNCTION_BATCH = 8 * IN_MEMORY  # path-steps for a user's function, which is called once a date for each batch
 _TABLE_ROOM = 16  # every batch of whole paths needs all the tables again
 
 
@@ -164,8 +163,8 @@ class WholePathPlan(SimulationPlan):
 
     def __init__(self, hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> None:
         super().__init__(hedger, world, payments, desk)
-        budget = _WHOLE_BATCH if hedger.strategy.function is None else _FUNCTION_BATCH
-        self.batch = max(budget // (BLOCK * self.steps * self.assets), 1) * BLOCK
+        budget = IN_MEMORY if hedger.strategy.function is None else _FUNCTION_BATCH
+        self.batch = batch_size(BLOCK * self.steps * self.assets, budget=budget) * BLOCK
         self.step_effort *= _WHOLE_STEP
         what = f"whole paths of {self.steps:,} steps, which this claim, market or strategy needs,"
         make_room(min(self.batch, paths) * self.steps * (8 + 5 * self.assets), what, "ask for fewer steps")

@@ -13,7 +13,7 @@ import numpy as np
 from lambertprice._base.messages import Argument, message_of
 from lambertprice._base.numbers import Array, Numbers, checked, nan_where_missing, one_of, refuse, truth, whole
 from lambertprice._base.warnings import AccuracyWarning, warn
-from lambertprice._engines import engine_for, neutral_value, supports, value
+from lambertprice._engines import neutral_value, policy_for, supports, value
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import DELTA
@@ -93,12 +93,9 @@ def kept_count(keep_paths: int, paths: int) -> int:
     return min(whole("keep_paths", keep_paths, 0), paths)
 
 
-def policy_for(held: Position, times: Array, method: PolicyMethod) -> Policy:
-    """``times`` is ``(dates, 1)`` or ``(dates, paths)``."""
-    engine = engine_for(held, "neutral" if method == "mean_variance" else method)
-    return engine.policy(
-        held, np.broadcast_to(times.T, (*held.shape, len(times))) if held.shape else times[:, 0], method
-    )
+def policy_along(held: Position, times: Array, method: PolicyMethod) -> Policy:
+    """``times`` has its dates first, as ``(dates, 1)`` or ``(dates, paths)``."""
+    return policy_for(held, np.broadcast_to(times.T, (*held.shape, len(times))) if held.shape else times[:, 0], method)
 
 
 def starting_price(held: Position, strategy: Strategy, price: Numbers | None, first_spot: Any) -> tuple[Any, Any]:

@@ -20,7 +20,7 @@ from lambertprice._trading.books import DailyBooks, PathBatch, hedge_paths
 from lambertprice._trading.desk import Desk
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
-from lambertprice._trading.strategy import Strategy, policy_for, require_tradable
+from lambertprice._trading.strategy import Strategy, policy_along, require_tradable
 from lambertprice.claims import Cash, Claim
 from lambertprice.market import AnyMarket
 
@@ -135,7 +135,7 @@ class _WindowBatch:
         paths, times = self.paths.for_policy, self.paths.times
         marks, stale = np.zeros((2, *times.shape))
         for dates, held in self.stretches():
-            policy = policy_for(held, times, "mean_variance")
+            policy = policy_along(held, times, "mean_variance")
             followed = policy.follow(paths, dates, marks=True)
             paths = paths._replace(blocks=followed.blocks)
             ending = policy.follow(paths, slice(dates.stop, dates.stop + 1), marks=True)

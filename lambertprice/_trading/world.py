@@ -11,7 +11,8 @@ from lambertprice._base.numbers import Array, Raw, nan_where_missing
 from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._core.euler import BLOCK, PathGenerator
 from lambertprice._core.ziggurat import stream_normals
-from lambertprice._model.coefficients import Coefficients, asset_count, averages, growth, last_axis
+from lambertprice._model.coefficients import Coefficients, asset_count, growth, last_axis
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import NotBuilt
 from lambertprice._sampling.seeds import Key
 from lambertprice.market import AnyMarket, BasketMarket
@@ -75,11 +76,11 @@ def missing_in(market: AnyMarket, maturity: Raw) -> Any:
     """NaN where a market lacks a number that it needs before ``maturity``, and zero elsewhere."""
     if market._columns:
         return nan_where_missing(*market._columns)
-    (drift,) = averages(market, 0.0, maturity, lambda now: (now.adjusted_drift,))
-    return nan_where_missing(drift[..., 0], market._values.spot)  # which is missing where any constant field is
+    drift = TimeGrid(market, 0.0, maturity).yearly[0]
+    return nan_where_missing(drift, market._values.spot)  # which is missing where any constant field is
 
 
-def _roots(market: AnyMarket, times: Array) -> tuple[Array, Array]:
+def _roots(market: AnyMarket, steps: TimeGrid) -> tuple[Array, Array]:
     """The traded assets' rows of a root of all the correlations, and the spot's. Its last entry is its own noise."""
     corr = market._values.corr
     if isinstance(market, BasketMarket):
@@ -91,7 +92,7 @@ def _roots(market: AnyMarket, times: Array) -> tuple[Array, Array]:
         def moments(now: Coefficients) -> tuple[Array, ...]:
             return now.corr * now.vol * now.hedge_vol, now.vol**2, now.hedge_vol**2
 
-        covariance, own, traded = (mean[..., 0] for mean in averages(market, times[:-1], times[1:], moments))
+        covariance, own, traded = steps.means(moments)
         corr = np.clip(covariance / np.sqrt(np.where(own > 0, own, 1) * traded), -1, 1)
     corr = last_axis(corr)
     return np.ones((1, 1)), np.concatenate([corr, np.sqrt(1 - corr * corr)], axis=-1)
@@ -102,12 +103,11 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
 
     ``times`` is ``(dates, positions)``. A basket, a drawn drift and a reverting basis serve one position only.
     """
-    length, assets = last_axis(times[1:] - times[:-1]), asset_count(market)
-    means = averages(
-        market, times[:-1], times[1:], lambda now: (now.hedge_drift, now.price_drift, now.hedge_vol**2, now.vol**2)
-    )
+    steps = TimeGrid(market, times[:-1], times[1:])
+    length, assets = last_axis(steps.lengths), asset_count(market)
+    means = steps.means_by_asset(lambda now: (now.hedge_drift, now.price_drift, now.hedge_vol**2, now.vol**2))
     drifts, variances = (np.concatenate([mean * length for mean in pair], axis=-1) for pair in (means[:2], means[2:]))
-    deviations, (mixing, spot_mixing) = np.sqrt(variances), _roots(market, times)
+    deviations, (mixing, spot_mixing) = np.sqrt(variances), _roots(market, steps)
     world = World(
         spot=np.full(times.shape[1], market._values.spot),
         drifts=drifts - variances / 2 if lognormal else drifts,

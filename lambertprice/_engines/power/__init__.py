@@ -14,8 +14,9 @@ from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
 from lambertprice._engines.power.solving import PowerPeriods, solve
 from lambertprice._engines.valuation import Valuation
-from lambertprice._model.coefficients import Coefficients, asset_count, averages, last_axis
+from lambertprice._model.coefficients import Coefficients, asset_count, last_axis
 from lambertprice._model.dividends import share_growth
+from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import NotBuilt, Position, picked
 from lambertprice.claims import Stock
 from lambertprice.market import AnyMarket
@@ -74,7 +75,7 @@ def _periods(market: AnyMarket, relative: Raw, dates: Array, values: Array) -> P
     ends, sold = np.take_along_axis(ends, order, axis=0), np.take_along_axis(sold, order, axis=0)
     starts, locked = np.concatenate([0 * ends[:1], ends[:-1]]), np.cumsum(sold[::-1], axis=0)[::-1]
     middles = np.minimum((starts + ends) / 2, last * (1 - 1e-9))
-    loadings = (mean[..., 0] for mean in averages(market, middles, middles, _loadings))
+    loadings = TimeGrid.after(market, middles).means(_loadings)
     terms = np.stack(np.broadcast_arrays(relative, ends - starts, *loadings), axis=-1)
     return PowerPeriods(terms, np.where(locked == 0, 1, sold / locked))
 
@@ -98,7 +99,9 @@ def _value_range(held: Position, relative: Raw, liquid: Raw, start: int, stop: i
         locked, free = values.sum(axis=0), liquid + (block - values.sum(axis=0))
         periods = _periods(held.market, relative, dates, values)
         solved = solve(periods, np.where(wealth == 0, 0, locked / wealth), np.where(wealth == 0, 1, free / wealth))
-        merton, ratio = averages(held.market, 0.0, 0.0, lambda now: (now.merton / now.hedge_vol, now.hedge_ratio))
+        merton, ratio = TimeGrid.after(held.market, 0.0).means_by_asset(
+            lambda now: (now.merton / now.hedge_vol, now.hedge_ratio)
+        )
         is_free = locked == 0  # then she holds Merton's portfolio
         speculating = np.where(is_free, 1 / relative + 0 * solved.gain, solved.speculating)
         total = last_axis(wealth * speculating) * merton - last_axis(wealth * solved.hedging * ~is_free) * ratio
