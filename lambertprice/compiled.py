@@ -69,8 +69,8 @@ def _jittable(function: _Function) -> _Function:
 @_jittable
 def lambertw(x: float, branch: int) -> float:
     """Real Lambert W, on ``branch`` 0 or -1."""
-    found: float = _lambertw(x, branch)
-    return found
+    answer: float = _lambertw(x, branch)
+    return answer
 
 
 @_jittable
@@ -89,10 +89,10 @@ def price(
     risk_aversion: float,
 ) -> float:
     """The exact bid for one leg."""
-    found: float = _price(
+    answer: float = _price(
         kind, quantity, strike, maturity, spot, drift, vol, hedge_drift, hedge_vol, corr, rate, risk_aversion
     )
-    return found
+    return answer
 
 
 @_jittable
@@ -111,7 +111,7 @@ def hedge(
     risk_aversion: float,
 ) -> float:
     """The cash in the traded asset that offsets one leg, without speculation."""
-    found: float = _hedge(
+    answer: float = _hedge(
         kind, quantity, strike, maturity, spot, drift, vol, hedge_drift, hedge_vol, corr, rate, risk_aversion
     )
-    return found
+    return answer

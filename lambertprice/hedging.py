@@ -15,7 +15,7 @@ from lambertprice._engines import deltas, quick_holding
 from lambertprice._model.hedge import hedge_loading as hedge_loading
 from lambertprice._model.hedge import merton_term as merton_term
 from lambertprice._model.hedge import offsetting_hedge
-from lambertprice._model.position import PRICE_METHODS, Options, PriceMethod, position
+from lambertprice._model.position import PRICE_METHODS, PriceMethod, RunOptions, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, BasketMarket, Market
 
@@ -41,7 +41,7 @@ def hedge(
     *,
     time: float = ...,
     method: PriceMethod = ...,
-    **options: Unpack[Options],
+    **options: Unpack[RunOptions],
 ) -> Holding[float]: ...
 @overload
 def hedge(
@@ -51,7 +51,7 @@ def hedge(
     *,
     time: Numbers = ...,
     method: PriceMethod = ...,
-    **options: Unpack[Options],
+    **options: Unpack[RunOptions],
 ) -> Holding: ...
 def hedge(
     claim: Claim,

@@ -57,14 +57,14 @@ def _paper_correlation(held: Position) -> Any:
         risk = exposure + np.log(held.risk_aversion)
         log_argument = risk + np.log(reach)
         w = np.where(log_argument > 700, wrightomega(log_argument), lambertw(np.exp(log_argument)))
-        found = np.where((sharpe == 0) & ~np.isnan(w), 0, sharpe * np.where(w > 1, reach / w, np.exp(w - risk)))
+        corr = np.where((sharpe == 0) & ~np.isnan(w), 0, sharpe * np.where(w > 1, reach / w, np.exp(w - risk)))
     message = (
         "the unclipped ρ* has no finite limit where risk_aversion, vol or quantity is 0{where}: "
         + Argument("method", "exact")
         + " keeps within -1 and 1"
     )
-    refuse(np.isinf(found), message, index=held.labels)
-    return found
+    refuse(np.isinf(corr), message, index=held.labels)
+    return corr
 
 
 def _slope_signs(slopes: Array) -> Array:
@@ -79,8 +79,8 @@ def _lowest_bids(positions: Repricer, picks: Any) -> Array:
     """The cheapest correlation of each element: the lowest of the ends and of every dip that the scan shows."""
 
     def at(owners: Any, corr: Array) -> Array:
-        found = positions.value(picks[owners], GREEKS, corr=corr)
-        return np.stack([np.broadcast_to(corr, found.price.shape), found.price, found.figures["d_corr"][..., 0]])
+        greeks = positions.value(picks[owners], GREEKS, corr=corr)
+        return np.stack([np.broadcast_to(corr, greeks.price.shape), greeks.price, greeks.figures["d_corr"][..., 0]])
 
     def rises(start: Array, end: Array) -> Any:
         return end[1] - start[1] > _SAME_PRICE * (abs(start[1]) + abs(end[1]))
@@ -109,9 +109,9 @@ def _lowest_bids(positions: Repricer, picks: Any) -> Array:
     owners = np.concatenate([owners, starts, ends])
     order = np.lexsort((abs(corr), bids, owners))
     have_one, best = np.unique(owners[order], return_index=True)
-    found = np.zeros(picks.size)
-    found[have_one] = corr[order[best]]
-    return found
+    greeks = np.zeros(picks.size)
+    greeks[have_one] = corr[order[best]]
+    return greeks
 
 
 def _searched(label: str, search: Any, positions: Repricer, picks: Any, batch: int, workers: int, shown: bool) -> Array:
@@ -119,11 +119,11 @@ def _searched(label: str, search: Any, positions: Repricer, picks: Any, batch: i
     batch = max(batch // min(positions.engine.effort(positions.held), 128), 1)
     parts = list(spans(picks.size, batch))
     tasks = (Task(stop - start, search, (positions, picks[start:stop])) for start, stop in parts)
-    found = np.full(positions.size, np.nan)
+    answers = np.full(positions.size, np.nan)
     with Progress(label, picks.size, shown) as bar:
         for result, (start, stop) in zip(run(tasks, workers, bar), parts, strict=True):
-            found[picks[start:stop]] = result
-    return found
+            answers[picks[start:stop]] = result
+    return answers
 
 
 def cheapest_correlation(
@@ -177,9 +177,11 @@ def cheapest_correlation(
         "Cap the loss with a distant option"
     )
     refuse(positions.shaped(uncorrelated == -np.inf), message, index=held.labels)
-    found = _searched("search", _lowest_bids, positions, everything[~np.isnan(uncorrelated)], 1024, threads, progress)
-    positions.value(everything, PRICE, corr=np.nan_to_num(found)).warn()
-    return held.result(positions.shaped(found))
+    cheapest = _searched(
+        "search", _lowest_bids, positions, everything[~np.isnan(uncorrelated)], 1024, threads, progress
+    )
+    positions.value(everything, PRICE, corr=np.nan_to_num(cheapest)).warn()
+    return held.result(positions.shaped(cheapest))
 
 
 def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
@@ -213,7 +215,7 @@ def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
     known = ~np.isnan(sharpe + corr + exposure)
     with np.errstate(all="ignore"):
         ratio = sharpe / corr
-        found = ratio * np.exp(vol * maturity * ratio - exposure)
+        estimate = ratio * np.exp(vol * maturity * ratio - exposure)
 
     def decline(bad: Any, reason: str) -> None:
         refuse(bad & known, "corr={}{where} implies no risk aversion: " + reason, corr, sharpe, index=held.labels)
@@ -225,19 +227,19 @@ def risk_aversion_from_correlation(claim: Claim, market: Market) -> Values:
     )
     decline((vol == 0) | (quantity == 0), "with a vol or a quantity of 0, the bid does not depend on the correlation")
     too_large = "beside a Sharpe ratio of {:.6g}, it would be too large for a double"
-    decline(np.isinf(found), too_large)
+    decline(np.isinf(estimate), too_large)
     if not held.claim._one_date:
         # What one block on the last date would give is the first guess.
-        picks, guess = np.flatnonzero(known), np.ravel(found)
+        picks, guess = np.flatnonzero(known), np.ravel(estimate)
         signs = np.sign(np.ravel(sharpe)[picks])
 
         def fall_with_corr(live: Any, aversion: Array) -> Any:
             return -signs[live] * positions.value(picks[live], GREEKS, aversion).figures["d_corr"][..., 0]
 
         guess[picks] = _falling_roots(fall_with_corr, guess[picks])
-        found = positions.shaped(guess)
-        decline(np.isinf(found), too_large)
-    return held.result(found)
+        estimate = positions.shaped(guess)
+        decline(np.isinf(estimate), too_large)
+    return held.result(estimate)
 
 
 def _falling_roots(function: Callable[[Any, Array], Any], guess: Array) -> Array:
@@ -330,14 +332,14 @@ def risk_aversion_from_price(
 
         return _falling_roots(excess, guess[picks])
 
-    found = _searched("search", search, positions, everything[(gap > 0) & ~unbounded], 16384, threads, progress)
-    found[(gap <= 0) | (unbounded & ~np.isnan(gap))] = 0
-    unreachable = (gap < -rounding) | np.isinf(found)
+    implied = _searched("search", search, positions, everything[(gap > 0) & ~unbounded], 16384, threads, progress)
+    implied[(gap <= 0) | (unbounded & ~np.isnan(gap))] = 0
+    unreachable = (gap < -rounding) | np.isinf(implied)
     if unreachable.any():
         reason = "the bid runs from {1:.12g} at zero risk aversion down towards {2:.12g}, which it never reaches"
         decline(unreachable, reason, least_bids(everything[unreachable][:1]))
-    positions.value(everything, PRICE, found).warn()
-    return held.result(positions.shaped(found))
+    positions.value(everything, PRICE, implied).warn()
+    return held.result(positions.shaped(implied))
 
 
 @overload

@@ -49,12 +49,12 @@ def _beyond_the_kernel(a: Array, log_a: Array, s: Array) -> Array:
     # Where a is tiny, ln L is −a·E e^(sN); where c is huge, it is the deterministic part. Both hold to rounding.
     tiny = (log_a + s * s < -9 * s - 37) | (log_a == -np.inf)
     mean = np.where(a > 1e-300, a * np.exp(s * s / 4) * np.exp(s * s / 4), np.exp(log_a + s * s / 2))
-    found = np.where(tiny, np.where(log_a == -np.inf, 0 * s, -mean), -c * (1 + w / 2))
+    logarithms = np.where(tiny, np.where(log_a == -np.inf, 0 * s, -mean), -c * (1 + w / 2))
     rest = ~tiny & (c < 1e18)
     near, far = rest & (log_a < 0), rest & (log_a >= 0)
-    found[near] = np.log1p(-_near_one(log_a[near], s[near]))
-    found[far] = _far_from_one(log_a[far], s[far], c[far])
-    return found
+    logarithms[near] = np.log1p(-_near_one(log_a[near], s[near]))
+    logarithms[far] = _far_from_one(log_a[far], s[far], c[far])
+    return logarithms
 
 
 def lognormal_laplace(theta: Numbers, mean: Numbers = 0.0, sigma: Numbers = 1.0, *, log: bool = False) -> Values:
@@ -93,10 +93,10 @@ def lognormal_laplace(theta: Numbers, mean: Numbers = 0.0, sigma: Numbers = 1.0,
         vol = np.where(usual, s, 0)
         market = Market(spot=1.0, drift=vol * vol / 2, vol=vol, hedge_drift=0.0, hedge_vol=1.0, corr=0.0)
         aversion = np.where(usual, a, 1)
-        found = -aversion * value(Position(_UNIT, market, aversion, a.shape, None)).price
+        logarithms = -aversion * value(Position(_UNIT, market, aversion, a.shape, None)).price
         (others,) = np.nonzero(~usual)
         for start, stop in spans(others.size, 2048):
             at = others[start:stop]
             log_a = np.where((a[at] > 1e-300) & (a[at] < np.inf), np.log(a[at]), np.log(rate[at]) + centre[at])
-            found[at] = _beyond_the_kernel(a[at], log_a, s[at]) + nan_where_missing(s[at])
-        return labelled((found if log else np.exp(found)).reshape(shape), index)
+            logarithms[at] = _beyond_the_kernel(a[at], log_a, s[at]) + nan_where_missing(s[at])
+        return labelled((logarithms if log else np.exp(logarithms)).reshape(shape), index)

@@ -81,16 +81,16 @@ def _one_simulation(name: str, simulation: object) -> Simulation:
 
 def _samples(results: Any) -> list[tuple[str, Array]]:
     if hasattr(results, "columns"):
-        found = [(name, as_floats("pnl", rows["pnl"])) for name, rows in by_strategy(results, ["pnl"])]
+        named_pnls = [(name, as_floats("pnl", rows["pnl"])) for name, rows in by_strategy(results, ["pnl"])]
     elif isinstance(results, Mapping):
-        found = [(str(name), _one_simulation("each of results", each).pnl) for name, each in results.items()]
+        named_pnls = [(str(name), _one_simulation("each of results", each).pnl) for name, each in results.items()]
     else:
         runs = results if isinstance(results, Iterable) else [results]
-        found = [(run.strategy, run.pnl) for run in (_one_simulation("each of results", each) for each in runs)]
-    found = [(name, pnl[np.isfinite(pnl)]) for name, pnl in found]
-    if not found or not all(pnl.size for _, pnl in found):
+        named_pnls = [(run.strategy, run.pnl) for run in (_one_simulation("each of results", each) for each in runs)]
+    named_pnls = [(name, pnl[np.isfinite(pnl)]) for name, pnl in named_pnls]
+    if not named_pnls or not all(pnl.size for _, pnl in named_pnls):
         raise ValueError(Argument("results") + " must hold at least one strategy, and a finite pnl for each")
-    return found
+    return named_pnls
 
 
 def pnl_distribution(results: _Results, *, bins: int | None = None, ax: Axes | None = None) -> Axes:
@@ -275,7 +275,7 @@ def _present(held: Position, against: str) -> Any:
     if against in _MARKET_INPUTS:
         if not hasattr(held.market, against):
             raise ValueError(f"a basket has no {against} to plot against")
-        now = held.market._raw[against]
+        now = getattr(held.market._values, against)
         if isinstance(held.market, BasketMarket) and against in ("hedge_drift", "hedge_vol", "corr"):
             raise ValueError(f"a basket has a {against} for each asset, so there is no one to plot against")
         return None if isinstance(now, Curve) else now

@@ -20,9 +20,9 @@ from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import (
     PRICE_METHODS,
     NotBuilt,
-    Options,
     Position,
     PriceMethod,
+    RunOptions,
     position,
     require_lognormal,
     require_long_stock,
@@ -40,11 +40,11 @@ def price(
     risk_aversion: float,
     *,
     method: PriceMethod = ...,
-    **options: Unpack[Options],
+    **options: Unpack[RunOptions],
 ) -> float: ...
 @overload
 def price(
-    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: PriceMethod = ..., **options: Unpack[Options]
+    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: PriceMethod = ..., **options: Unpack[RunOptions]
 ) -> Values: ...
 def price(
     claim: Claim,
@@ -109,11 +109,11 @@ def ask(
     risk_aversion: float,
     *,
     method: PriceMethod = ...,
-    **options: Unpack[Options],
+    **options: Unpack[RunOptions],
 ) -> float: ...
 @overload
 def ask(
-    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: PriceMethod = ..., **options: Unpack[Options]
+    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: PriceMethod = ..., **options: Unpack[RunOptions]
 ) -> Values: ...
 def ask(
     claim: Claim,
@@ -213,8 +213,8 @@ def bounds(claim: Claim, market: AnyMarket, risk_aversion: Numbers) -> Bounds:
     Examples
     --------
     >>> from lambertprice import situation
-    >>> found = bounds(*situation(1, corr=0.8), 0.5)
-    >>> round(found.lower, 4), round(found.upper, 4)
+    >>> bid = bounds(*situation(1, corr=0.8), 0.5)
+    >>> round(bid.lower, 4), round(bid.upper, 4)
     (153.2333, 154.6218)
     """
     held = position(claim, market, risk_aversion)

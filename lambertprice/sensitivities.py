@@ -14,7 +14,7 @@ from lambertprice._base.numbers import Kind, Numbers, one_of
 from lambertprice._base.tasks import worker_count
 from lambertprice._engines import quick_greeks, value
 from lambertprice._engines.valuation import BY_ASSET, GREEKS
-from lambertprice._model.position import METHODS, Method, NotBuilt, Options, position
+from lambertprice._model.position import METHODS, Method, NotBuilt, RunOptions, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 
@@ -52,11 +52,11 @@ def greeks(
     risk_aversion: float,
     *,
     method: Method = ...,
-    **options: Unpack[Options],
+    **options: Unpack[RunOptions],
 ) -> Greeks[float]: ...
 @overload
 def greeks(
-    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: Method = ..., **options: Unpack[Options]
+    claim: Claim, market: AnyMarket, risk_aversion: Numbers, *, method: Method = ..., **options: Unpack[RunOptions]
 ) -> Greeks: ...
 def greeks(
     claim: Claim,

@@ -36,10 +36,10 @@ _LARGEST_EXPONENT = 700.0
 
 def _cumulants(moments: Sequence[Any]) -> list[Any]:
     """The cumulants from the first on, given the moments from the first on."""
-    found: list[Any] = []
+    cumulants: list[Any] = []
     for n, moment in enumerate(moments):
-        found.append(moment - sum(math.comb(n, k) * found[k] * moments[n - k - 1] for k in range(n)))
-    return found
+        cumulants.append(moment - sum(math.comb(n, k) * cumulants[k] * moments[n - k - 1] for k in range(n)))
+    return cumulants
 
 
 @functools.cache

@@ -50,10 +50,10 @@ class _LabelledField:
 @dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
 def frozen_input(cls: type[_Class]) -> type[_Class]:
     """Make an `Input` a frozen, keyword-only dataclass."""
-    made = dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr="__repr__" not in vars(cls))(cls)
-    for name in made.__dataclass_fields__:
-        setattr(made, name, _LabelledField(name))
-    return made
+    frozen_class = dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr="__repr__" not in vars(cls))(cls)
+    for name in frozen_class.__dataclass_fields__:
+        setattr(frozen_class, name, _LabelledField(name))
+    return frozen_class
 
 
 class Input:

@@ -17,12 +17,12 @@ def roots(
     function: Callable[[Any, Array], Array], low: Array, high: Array, at_low: Array, at_high: Array, tolerance: float
 ) -> Array:
     """For each bracket, where ``function(brackets, x)`` changes sign, to within ``tolerance`` plus rounding."""
-    found = np.empty(low.size)
+    best_so_far = np.empty(low.size)
     live: Any = np.arange(low.size)
     # a is the newest point, b lies across the root from it, and c is the point that a replaced.
     a, b, c, fa, fb, fc = low, high, low, at_low, at_high, at_low
     for _ in range(_MOST_STEPS):
-        found[live] = best = np.where(abs(fa) < abs(fb), a, b)
+        best_so_far[live] = best = np.where(abs(fa) < abs(fb), a, b)
         with np.errstate(all="ignore"):
             least = (_EPSILON * abs(best) + tolerance) / abs(b - a)
             along, up = (a - b) / (c - b), (fa - fb) / (fc - fb)
@@ -37,4 +37,4 @@ def roots(
         same = np.sign(fx) == np.sign(fa)
         b, c, fb, fc = np.where(same, b, a), np.where(same, a, b), np.where(same, fb, fa), np.where(same, fa, fb)
         a, fa = x, fx
-    return found
+    return best_so_far

@@ -38,5 +38,5 @@ def kernel_legs(claim: Claim) -> KernelLegs | None:
     memo = claim.__dict__
     if "_kernel_legs" not in memo:
         memo["_kernel_legs"] = _described(claim)
-    found: KernelLegs | None = memo["_kernel_legs"]
-    return found
+    legs: KernelLegs | None = memo["_kernel_legs"]
+    return legs

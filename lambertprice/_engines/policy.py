@@ -141,8 +141,8 @@ def settlement(times: Array, events: Array) -> Integers:
     shape = np.broadcast_shapes((*passed.shape[:-1], 1), events.shape)
     steps = passed.shape[-1]
     passed = np.broadcast_to(passed, (*shape[:-1], steps))
-    found = np.zeros(shape, dtype=np.intp)
+    nearest = np.zeros(shape, dtype=np.intp)
     for power in reversed(range(steps.bit_length())):
-        further = np.minimum(found + 2**power, steps)
-        found = np.where(np.take_along_axis(passed, further - 1, axis=-1) <= events, further, found)
-    return found
+        further = np.minimum(nearest + 2**power, steps)
+        nearest = np.where(np.take_along_axis(passed, further - 1, axis=-1) <= events, further, nearest)
+    return nearest

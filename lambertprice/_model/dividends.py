@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Raw
-from lambertprice._model.coefficients import averages
+from lambertprice._model.grid import TimeGrid
 from lambertprice.claims import Claim, Portfolio
 from lambertprice.market import AnyMarket
 
@@ -18,8 +18,8 @@ def earns_dividends(leg: Claim) -> bool:
 
 def share_growth(market: AnyMarket, date: Raw) -> Any:
     """The shares that one has become by ``date``: exp ∫ dividend_yield."""
-    (mean,) = averages(market, 0.0, date, lambda now: (now.dividend_yield,))
-    return np.exp(mean[..., 0] * date)
+    (mean,) = TimeGrid(market, 0.0, date).means(lambda now: (now.dividend_yield,))
+    return np.exp(mean * date)
 
 
 def reinvested(claim: Claim, market: AnyMarket) -> Claim:
@@ -27,7 +27,7 @@ def reinvested(claim: Claim, market: AnyMarket) -> Claim:
     if not market._has.dividend_yield or not any(leg._earns_dividends for leg in claim.legs):
         return claim
     legs = tuple(
-        leg.replace(quantity=leg._quantity * share_growth(market, leg._maturity)) if earns_dividends(leg) else leg
+        leg.replace(quantity=leg._quantity * share_growth(market, leg._maturity)) if leg._earns_dividends else leg
         for leg in claim.legs
     )
     return Portfolio(parts=legs) if len(legs) > 1 else legs[0]

@@ -44,7 +44,7 @@ class NotBuilt(ValueError):
     """No engine does this job for this kind of claim in this kind of market."""
 
 
-class Options(TypedDict, total=False):
+class RunOptions(TypedDict, total=False):
     """The keywords that `price`, `ask`, `greeks` and `hedge` share, for their overloads."""
 
     workers: int

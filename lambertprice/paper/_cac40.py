@@ -40,16 +40,18 @@ def _files(folder: str | os.PathLike[str]) -> tuple[dict[str, Path], list[Path]]
         kind = NotADirectoryError if place.exists() else FileNotFoundError
         raise kind(Argument("cac40") + f" must be a folder of price files, and {str(place)!r} is not a folder")
     files = sorted(path for path in place.iterdir() if path.is_file())
-    found = {ticker: [path for path in files if _ticker(path.name) == ticker] for ticker in (_INDEX, *_STOCKS.values())}
-    if missing := [ticker for ticker, paths in found.items() if not paths]:
+    by_ticker = {
+        ticker: [path for path in files if _ticker(path.name) == ticker] for ticker in (_INDEX, *_STOCKS.values())
+    }
+    if missing := [ticker for ticker, paths in by_ticker.items() if not paths]:
         raise FileNotFoundError(
             f"{str(place)!r} has no price file for {', '.join(missing)}: "
             "name each by its ticker, as in FCHI.csv or CS.PA.csv"
         )
-    for ticker, paths in found.items():
+    for ticker, paths in by_ticker.items():
         if len(paths) > 1:
             raise ValueError(f"{str(place)!r} has several files for {ticker}: {', '.join(path.name for path in paths)}")
-    return {ticker: paths[0] for ticker, paths in found.items()}, [path for path in files if "members" in path.name]
+    return {ticker: paths[0] for ticker, paths in by_ticker.items()}, [path for path in files if "members" in path.name]
 
 
 def _read_year(path: Path) -> Any:

@@ -14,7 +14,6 @@ from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._engines import value
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
-from lambertprice._model.dividends import earns_dividends
 from lambertprice._model.position import (
     Position,
     counted,
@@ -105,13 +104,13 @@ def _long_stock(claim: Claim, market: Market, risk_aversion: Numbers, what: str)
     held = position(claim, market, risk_aversion)
     require_plain(held, what)
     require_long_stock(held, what)
-    earning = {earns_dividends(leg) for leg in held.claim.legs}
-    if not (held.market._pays_dividends and any(earning)):
+    earning = {leg._earns_dividends for leg in held.claim.legs}
+    if not (held.market._has.dividend_yield and any(earning)):
         return held
     if not all(earning):
         raise ValueError(f"{what} needs all of the stock to earn its " + Argument("dividends") + ", or none of it")
     return held._replace(
-        market=held.market.replace(dividend_yield=nan_where_missing(held.market._raw["dividend_yield"]))
+        market=held.market.replace(dividend_yield=nan_where_missing(held.market._values.dividend_yield))
     )
 
 
@@ -262,8 +261,8 @@ def _one_share(held: Position, risk_aversion: Any) -> tuple[Any, Any]:
     """For one share, in money at maturity: D, and the final spot at which k is lowest."""
     flat = held.flat
     share = held._replace(claim=Stock(maturity=flat.maturity, dividends=False), risk_aversion=risk_aversion)
-    found, to_maturity = value(share, DELTA, method="lambert"), np.exp(flat.rate * flat.maturity)
-    lower, d_spot = found.price * to_maturity, found.d_spot * to_maturity
+    deterministic, to_maturity = value(share, DELTA, method="lambert"), np.exp(flat.rate * flat.maturity)
+    lower, d_spot = deterministic.price * to_maturity, deterministic.d_spot * to_maturity
     return lower, flat.spot * d_spot
 
 

@@ -37,11 +37,11 @@ class Trials(NamedTuple):
         for held in positions:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", lp.SamplingWarning)
-                found = estimator(*held, samples=samples, rng=self.rng, workers=self.workers)
+                estimate = estimator(*held, samples=samples, rng=self.rng, workers=self.workers)
             for other in caught:
                 if not issubclass(other.category, lp.SamplingWarning):
                     warnings.warn(other.message, stacklevel=2)
-            rows.append((found.value, *found.confidence_interval, bool(caught)))
+            rows.append((estimate.value, *estimate.confidence_interval, bool(caught)))
         return Runs._make(np.array(column) for column in zip(*rows, strict=True))
 
 

@@ -15,7 +15,7 @@ from lambertprice._base.numbers import Raw
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
 from lambertprice._engines.adaptive.humps import integrand_of
-from lambertprice._engines.adaptive.payoff import Batch, Payoff, custom_legs
+from lambertprice._engines.adaptive.payoff import Elements, Payoff, custom_legs
 from lambertprice._engines.adaptive.valuing import value_range
 from lambertprice._engines.integrand import Integrand
 from lambertprice._engines.one_date import OneDateEngine, Rows
@@ -59,7 +59,7 @@ class AdaptiveEngine(OneDateEngine):
     def integrand(self, held: Position, *, centred: bool) -> Integrand:
         flat = Flat._make(map(float, held.flat))
         with np.errstate(all="ignore"):
-            batch = Batch(
+            batch = Elements(
                 Payoff(reinvested(held.claim, held.market), flat, ()),
                 np.zeros(1, dtype=np.intp),
                 flat,

@@ -19,9 +19,9 @@ _WEIGHTS = (2 / (1 - _ORDERS[::2, None] ** 2) * TO_SERIES[::2]).sum(axis=0)
 
 
 def nodes(low: Array, high: Array) -> Array:
-    found = ((low + high) / 2)[:, None] + ((high - low) / 2)[:, None] * NODES
-    found[:, 0], found[:, -1] = low, high
-    return np.asarray(found)
+    points = ((low + high) / 2)[:, None] + ((high - low) / 2)[:, None] * NODES
+    points[:, 0], points[:, -1] = low, high
+    return np.asarray(points)
 
 
 # No matrix products: BLAS may round a row differently in another batch.

@@ -12,7 +12,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._engines.adaptive.chebyshev import nodes
 from lambertprice._engines.adaptive.mesh import Mesh, lowest, resolve, rise
 from lambertprice._engines.adaptive.minima import Points, polish, search
-from lambertprice._engines.adaptive.payoff import NUDGE, Batch
+from lambertprice._engines.adaptive.payoff import NUDGE, Elements
 from lambertprice._engines.adaptive.profile import LEAST_SPOT, MOST_SPOT
 from lambertprice._engines.adaptive.valuing import LEAST_S, SEARCH_TOLERANCE
 from lambertprice._engines.integrand import Integrand
@@ -27,7 +27,7 @@ _PROMINENCE = 0.05  # a lower crest of k does not part two humps
 class Exponent:
     """x(y) = −κ(H − level) − origin·y"""
 
-    batch: Batch
+    batch: Elements
     origin: float
     level: float
 
@@ -44,19 +44,19 @@ def _crests(height: Array, margin: Array) -> list[int]:
     """The local maxima that stand above a lower point on each side by more than their margin."""
     inner = height[1:-1]
     turns = np.flatnonzero((inner > height[:-2]) != (height[2:] > inner)) + 1
-    found, trough, crest = [], 0, 0
+    rows, trough, crest = [], 0, 0
     for at in [*turns.tolist(), height.size - 1]:
         if height[crest] - max(height[trough], height[at]) > margin[crest]:
-            found.append(crest)
+            rows.append(crest)
             trough = crest = at
         elif height[at] < height[trough]:
             trough = crest = at
         elif height[at] > height[crest]:
             crest = at
-    return found
+    return rows
 
 
-def _stretches(batch: Batch, mesh: Mesh) -> tuple[Points, Array]:
+def _stretches(batch: Elements, mesh: Mesh) -> tuple[Points, Array]:
     """The lowest node of each hump, and for each a row: its two ends, and that node's two neighbours."""
     panels = mesh.panels.only(np.argsort(mesh.panels.low))
     points, brackets = [], []
@@ -72,7 +72,7 @@ def _stretches(batch: Batch, mesh: Mesh) -> tuple[Points, Array]:
     return Points(np.zeros(len(points), dtype=np.intp), *np.array(points).T), np.array(brackets).T
 
 
-def integrand_of(batch: Batch, discount: float, centred: bool) -> Integrand:
+def integrand_of(batch: Elements, discount: float, centred: bool) -> Integrand:
     batch.settle_centre(_ONLY)
     batch.s = np.maximum(batch.s, LEAST_S)
     _, sizes, _ = batch.evaluate(_ONLY, np.clip(batch.m * np.exp(batch.s * [[-1, 0, 1]]), LEAST_SPOT, MOST_SPOT))

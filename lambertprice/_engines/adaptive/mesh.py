@@ -14,7 +14,7 @@ import numpy as np
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint
 from lambertprice._engines.adaptive.chebyshev import DEGREE, integral, nodes, tail
-from lambertprice._engines.adaptive.payoff import Batch, inside
+from lambertprice._engines.adaptive.payoff import Elements, inside
 from lambertprice._engines.adaptive.profile import EPSILON, MOST_VALUE
 
 DENSITY = 1 / math.sqrt(2 * math.pi)
@@ -76,7 +76,7 @@ class Mesh(NamedTuple):
     """E e^(−κ(H − level)), times e^(peak²/2)."""
 
     @property
-    def gentle(self) -> Any:
+    def near_linear(self) -> Any:
         """Where that expectation is so near 1 that only its difference from 1 keeps the price's digits."""
         return abs(np.log(self.mass) - self.peak**2 / 2) < 0.4
 
@@ -90,7 +90,7 @@ def rise(kappa: Any, paid: Any, z: Any, level: Any, peak: Any) -> Any:
     return kappa * (paid - level) + (z - peak) * (z + peak) / 2
 
 
-def lowest(batch: Batch, owner: Any, paid: Array, z: Array) -> Any:
+def lowest(batch: Elements, owner: Any, paid: Array, z: Array) -> Any:
     """For each position, the first of its points at which k is lowest; 0 if it has none."""
     least, best = np.full((2, batch.size), np.inf)
     np.minimum.at(least, owner, paid)
@@ -111,10 +111,10 @@ def heights(kappa: Array, paid: Array, z: Array) -> tuple[Any, Array]:
 
 def _beside(cells: Array, pick: np.ufunc) -> Array:
     """For each node, ``pick`` of the values of the cells on its two sides."""
-    found = np.empty((len(cells), DEGREE + 1))
-    pick(cells[:, :-1], cells[:, 1:], out=found[:, 1:-1])
-    found[:, 0], found[:, -1] = cells[:, 0], cells[:, -1]
-    return found
+    at_nodes = np.empty((len(cells), DEGREE + 1))
+    pick(cells[:, :-1], cells[:, 1:], out=at_nodes[:, 1:-1])
+    at_nodes[:, 0], at_nodes[:, -1] = cells[:, 0], cells[:, -1]
+    return at_nodes
 
 
 def troughs(height: Array) -> Any:
@@ -125,7 +125,7 @@ def troughs(height: Array) -> Any:
     return low
 
 
-def _evaluate(batch: Batch, owner: Any, low: Array, high: Array, floor: Array, ceiling: Array) -> Panels:
+def _evaluate(batch: Elements, owner: Any, low: Array, high: Array, floor: Array, ceiling: Array) -> Panels:
     z, half, rows = nodes(low, high), (high - low) / 2, np.arange(owner.size)
     s, kappa = batch.s[owner, None], batch.kappa[owner, None]
     paid, size, absent = batch.evaluate(owner, batch.spots(owner, z, floor, ceiling))
@@ -159,7 +159,7 @@ def _evaluate(batch: Batch, owner: Any, low: Array, high: Array, floor: Array, c
     return Panels(owner, low, high, floor, ceiling, paid, noise, peak, level, mass, error, rounding, dip, cuts, missing)
 
 
-def _first_panels(batch: Batch, owner: Any) -> Panels:
+def _first_panels(batch: Elements, owner: Any) -> Panels:
     """Cut at every edge and on a ladder, out to where z²/2 outweighs all that κH can gain or the spots end."""
     gain = np.where(batch.kappa > 0, batch.kappa * np.where(batch.slope < 0, np.inf, batch.drop), 0)[owner]
     reach = np.fmin(np.sqrt(3 * gain + 100), 500 / batch.s[owner])
@@ -176,7 +176,7 @@ def _first_panels(batch: Batch, owner: Any) -> Panels:
     return _evaluate(batch, owner[row], points[row, at], points[row, at + 1], floor, ceiling)
 
 
-def _split(batch: Batch, panels: Panels, rows: Any) -> Panels:
+def _split(batch: Elements, panels: Panels, rows: Any) -> Panels:
     points = np.column_stack([panels.low[rows], panels.cuts[rows], panels.high[rows]])
     row, at = np.nonzero(points[:, 1:] > points[:, :-1])
     parent = rows[row]
@@ -188,7 +188,7 @@ def _joined(parts: list[Panels]) -> Panels:
     return parts[0] if len(parts) == 1 else Panels._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _weighed(batch: Batch, panels: Panels) -> Mesh:
+def _weighed(batch: Elements, panels: Panels) -> Mesh:
     owner = panels.owner
     best = lowest(batch, owner, panels.level, panels.peak)
     peak, level = panels.peak[best], panels.level[best]
@@ -197,7 +197,7 @@ def _weighed(batch: Batch, panels: Panels) -> Mesh:
     return Mesh(panels, peak, level, depth, mass)
 
 
-def gentle_terms(batch: Batch, mesh: Mesh, rows: Any) -> tuple[Array, Array, Array, Array]:
+def near_linear_terms(batch: Elements, mesh: Mesh, rows: Any) -> tuple[Array, Array, Array, Array]:
     """On some panels, with x = −κ(H − level): z, H − level, φ·e^x, and φ·(1 − e^x)/κ, which holds at κ = 0 too.
 
     Here φ is the normal density times the panel's half-width.
@@ -213,15 +213,15 @@ def gentle_terms(batch: Batch, mesh: Mesh, rows: Any) -> tuple[Array, Array, Arr
     return z, excess, larger * np.exp(np.clip(x, -100, 0)) * (x > -100), larger * (np.expm1(fall) / fall * excess)
 
 
-def _errors(batch: Batch, mesh: Mesh, tolerance: float, moments: int) -> tuple[Array, Array]:
+def _errors(batch: Elements, mesh: Mesh, tolerance: float, moments: int) -> tuple[Array, Array]:
     """What each panel's error exceeds its allowance by, in money, and the size of each position's payoff."""
     panels, owner = mesh.panels, mesh.panels.owner
     scale = 1 / np.maximum(batch.kappa, 1e-200)
     share = np.exp(-mesh.depth) / mesh.mass[owner]
     over = (share * (panels.error - panels.rounding) - tolerance) * scale[owner]
-    (rows,) = np.nonzero(mesh.gentle[owner])
+    (rows,) = np.nonzero(mesh.near_linear[owner])
     if moments and rows.size:
-        z, excess, tilted, gain = gentle_terms(batch, mesh, rows)
+        z, excess, tilted, gain = near_linear_terms(batch, mesh, rows)
         noise = tilted * panels.noise[rows] + 4 * EPSILON * abs(gain) * (1 + z * z)
         spread = mesh.total(integral(abs(gain)), rows) + 1e-290
         own = owner[rows]
@@ -231,11 +231,11 @@ def _errors(batch: Batch, mesh: Mesh, tolerance: float, moments: int) -> tuple[A
             variance = mesh.total(integral(square), rows) + 1e-290
             second = (tail(square) - 2 * integral(noise * abs(excess))) / variance[own] - 100 * tolerance
             over[rows] = np.fmax(over[rows], second * spread[own])
-        scale = np.where(mesh.gentle, spread, scale)
+        scale = np.where(mesh.near_linear, spread, scale)
     return over, abs(mesh.level) + scale
 
 
-def resolve(batch: Batch, owner: Any, tolerance: float, moments: int) -> tuple[Mesh, Any]:
+def resolve(batch: Elements, owner: Any, tolerance: float, moments: int) -> tuple[Mesh, Any]:
     """The mesh of some positions, and which positions it leaves in doubt.
 
     ``moments`` is 0 to find the minima of k, 1 for the price, and 2 for the payoff's variance too.
@@ -269,7 +269,7 @@ def resolve(batch: Batch, owner: Any, tolerance: float, moments: int) -> tuple[M
     return mesh, doubtful | (abs(mesh.level) >= 1e-10 * MOST_VALUE)
 
 
-def _refuse_gaps(batch: Batch, mesh: Mesh) -> None:
+def _refuse_gaps(batch: Elements, mesh: Mesh) -> None:
     """A function may overflow to NaN far away, but not near the median or the peak, nor between them."""
     panels = mesh.panels
     peak = mesh.peak[panels.owner]

@@ -14,7 +14,7 @@ from numpy.polynomial.chebyshev import chebder, chebval
 from lambertprice._base.numbers import Array
 from lambertprice._engines.adaptive.chebyshev import DEGREE, TO_SERIES, nodes, tail
 from lambertprice._engines.adaptive.mesh import Mesh, heights, lowest, rise, troughs
-from lambertprice._engines.adaptive.payoff import CORE, NUDGE, Batch, inside
+from lambertprice._engines.adaptive.payoff import CORE, NUDGE, Elements, inside
 from lambertprice._engines.adaptive.profile import EPSILON
 
 _ZOOM = np.array([0, *(side * step / 8 for step in range(1, 9) for side in (-1, 1))])
@@ -42,7 +42,7 @@ class Minima(NamedTuple):
     """How far in ln S the payoff is seen to be smooth, within the piece; 0 if it is not."""
 
 
-def slopes(batch: Batch, owner: Any, spots: Array, floor: Array, ceiling: Array) -> tuple[Array, Array, Array]:
+def slopes(batch: Elements, owner: Any, spots: Array, floor: Array, ceiling: Array) -> tuple[Array, Array, Array]:
     """H's first two derivatives by ln S, from the widest window in which its series converges, and that radius."""
     slope, bend, radii = np.zeros((3, owner.size))
     least_error, live = np.full(owner.size, np.inf), np.arange(owner.size)
@@ -70,7 +70,7 @@ def slopes(batch: Batch, owner: Any, spots: Array, floor: Array, ceiling: Array)
     return slope, bend, radii
 
 
-def search(batch: Batch, points: Points, low: Array, high: Array) -> tuple[Array, Array]:
+def search(batch: Elements, points: Points, low: Array, high: Array) -> tuple[Array, Array]:
     """z and H at the least value of k between ``low`` and ``high``, starting from the points."""
     owner, z, paid = points.owner, points.z.copy(), np.empty(points.z.size)
     radius, live = np.maximum(z - low, high - z), np.arange(z.size)
@@ -85,7 +85,7 @@ def search(batch: Batch, points: Points, low: Array, high: Array) -> tuple[Array
     return z, paid
 
 
-def _is_break(batch: Batch, owner: Any, z: Array, spots: Array, floor: Array, ceiling: Array) -> Any:
+def _is_break(batch: Elements, owner: Any, z: Array, spots: Array, floor: Array, ceiling: Array) -> Any:
     """Whether H, which is rough across each spot, has a break there and is not merely noisy.
 
     Both sides must be smooth; one will do beyond the core, where no scan has looked for breaks. Near z = 0, where a
@@ -96,7 +96,7 @@ def _is_break(batch: Batch, owner: Any, z: Array, spots: Array, floor: Array, ce
     return np.where(abs(z) > CORE, left | right, left & right & (abs(z) > 1e-3))
 
 
-def _newton_step(batch: Batch, points: Points) -> Minima:
+def _newton_step(batch: Elements, points: Points) -> Minima:
     owner, z, floor, ceiling = points
     s, kappa, spots = batch.s[owner], batch.kappa[owner], batch.spots(owner, z[:, None], floor, ceiling)
     slope, bend, radius = slopes(batch, owner, spots[:, 0], floor, ceiling)
@@ -113,33 +113,33 @@ def _newton_step(batch: Batch, points: Points) -> Minima:
     return Minima(reached, paid, slope + bend * moved, bend, on_break | (reached != target), radius)
 
 
-def polish(batch: Batch, points: Points) -> Minima:
+def polish(batch: Elements, points: Points) -> Minima:
     """The minima that lie very near the points."""
-    found, last, live = _newton_step(batch, points), points.z, np.arange(points.z.size)
+    latest, last, live = _newton_step(batch, points), points.z, np.arange(points.z.size)
     for _ in range(4):
-        live = live[(abs(found.z[live] - last) * batch.s[points.owner[live]] > 1e-11) & ~found.pinned[live]]
+        live = live[(abs(latest.z[live] - last) * batch.s[points.owner[live]] > 1e-11) & ~latest.pinned[live]]
         if not live.size:
             break
-        last = found.z[live]
+        last = latest.z[live]
         again = _newton_step(batch, Points(points.owner[live], last, points.floor[live], points.ceiling[live]))
-        for column, values in zip(found, again, strict=True):
+        for column, values in zip(latest, again, strict=True):
             column[live] = values
-    return found
+    return latest
 
 
-def lowest_minimum(batch: Batch, mesh: Mesh, owners: Any) -> Minima:
+def lowest_minimum(batch: Elements, mesh: Mesh, owners: Any) -> Minima:
     """The global minimum of k for each of ``owners``."""
     panels = mesh.panels.only(mesh.depth < 4)
     owner, z = panels.owner, nodes(panels.low, panels.high)
     height = rise(batch.kappa[owner, None], panels.paid, z, mesh.level[owner, None], mesh.peak[owner, None])
     row, at = np.nonzero(troughs(height) & (height < 4))
     points = Points(owner[row], z[row, at], panels.floor[row], panels.ceiling[row])
-    found, paid = search(batch, points, z[row, np.maximum(at - 1, 0)], z[row, np.minimum(at + 1, DEGREE)])
-    best = lowest(batch, points.owner, paid, found)[owners]
-    return polish(batch, Points(owners, found[best], points.floor[best], points.ceiling[best]))
+    minima, paid = search(batch, points, z[row, np.maximum(at - 1, 0)], z[row, np.minimum(at + 1, DEGREE)])
+    best = lowest(batch, points.owner, paid, minima)[owners]
+    return polish(batch, Points(owners, minima[best], points.floor[best], points.ceiling[best]))
 
 
-def deterministic_part(batch: Batch, owner: Any, minimum: Minima) -> Array:
+def deterministic_part(batch: Elements, owner: Any, minimum: Minima) -> Array:
     """D and its derivatives, in the rows of `moments`. On a break, z moves with the market and H does not."""
     z, paid, slope, bend, pinned, _ = minimum
     s, kappa = batch.s[owner], batch.kappa[owner]
@@ -151,7 +151,7 @@ def deterministic_part(batch: Batch, owner: Any, minimum: Minima) -> Array:
     return np.array([paid + charge, delta, second - delta, -ratio * ratio / 2, paid])
 
 
-def at_the_median(batch: Batch, owner: Any) -> Minima:
+def at_the_median(batch: Elements, owner: Any) -> Minima:
     """The minimum where the final spot is certain. On a break it takes the slope from below, as the kernels do."""
     edges, m, rows = batch.edges(owner), batch.m[owner], np.arange(owner.size)
     piece = np.maximum((edges * (1 + NUDGE) < m[:, None]).sum(axis=1), 1)

@@ -54,15 +54,15 @@ class Payoff:
         self.declared = np.unique([edge for leg in custom_legs(claim) for edge in leg.breaks])
         low, high = map(np.ravel, _scanned(flat.spot * np.exp(log_growth(flat)), flat.vol * np.sqrt(flat.maturity)))
         low, high = np.fmin.reduce(low), np.fmax.reduce(high)
-        found = [hidden_breaks(seen, low, high) for seen in self.profiles if low <= high]
-        self.found = np.unique(np.concatenate([[], *found]))
+        undeclared = [hidden_breaks(seen, low, high) for seen in self.profiles if low <= high]
+        self.undeclared = np.unique(np.concatenate([[], *undeclared]))
 
     @property
     def edge_count(self) -> int:
-        return len(self.plain) + self.declared.size + self.found.size
+        return len(self.plain) + self.declared.size + self.undeclared.size
 
 
-class Batch:
+class Elements:
     """Some positions, by their place in C order. An ``owner`` is an index into them, one for each row of spots."""
 
     def __init__(self, payoff: Payoff, picks: Any, flat: Flat, risk_aversion: Any) -> None:
@@ -151,8 +151,8 @@ class Batch:
     def edges(self, owner: Any) -> Array:
         """For each owner a rising row of spots, from 0 to inf, between which H is taken to be smooth."""
         low, high = _scanned(self.m[owner, None], self.s[owner, None])
-        found, shared = self.payoff.found, np.array([0, *self.payoff.declared, np.inf])
-        near = np.where((low <= np.log(found)) & (np.log(found) <= high), found, np.inf)
+        undeclared, shared = self.payoff.undeclared, np.array([0, *self.payoff.declared, np.inf])
+        near = np.where((low <= np.log(undeclared)) & (np.log(undeclared) <= high), undeclared, np.inf)
         columns = [np.tile(shared, (owner.size, 1)), near, *(strike[owner, None] for strike in self.strikes)]
         return np.sort(np.hstack(columns), axis=1)
 

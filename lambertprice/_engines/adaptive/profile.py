@@ -151,11 +151,11 @@ def hidden_breaks(seen: Profile, low: float, high: float) -> Array:
     declared = np.sort([*seen.leg.breaks, seen.top])
     before, after = (np.searchsorted(declared, centres * (1 + side * 2 * LATTICE)) for side in (-1, 1))
     kept &= before == after
-    found = centres[kept][np.argsort(-own[kept])[:_MOST_FOUND]]
+    suspects = centres[kept][np.argsort(-own[kept])[:_MOST_FOUND]]
     step = LATTICE
-    while found.size and step > EPSILON:
+    while suspects.size and step > EPSILON:
         step /= 8
-        tried = found[:, None] + found[:, None] * step * _ZOOM
-        found = tried[np.arange(found.size), 2 + np.argmax(np.nan_to_num(_roughness(seen(tried))), axis=1)]
-    refuse_poles(seen.leg, found)
-    return np.asarray(found)
+        tried = suspects[:, None] + suspects[:, None] * step * _ZOOM
+        suspects = tried[np.arange(suspects.size), 2 + np.argmax(np.nan_to_num(_roughness(seen(tried))), axis=1)]
+    refuse_poles(seen.leg, suspects)
+    return np.asarray(suspects)

@@ -12,7 +12,7 @@ from lambertprice._base.tasks import spans
 from lambertprice._engines.adaptive.mesh import Crowded, Mesh, resolve
 from lambertprice._engines.adaptive.minima import at_the_median, deterministic_part, lowest_minimum
 from lambertprice._engines.adaptive.moments import CURVATURE, DELTA, integrate
-from lambertprice._engines.adaptive.payoff import CORE, Batch, Payoff
+from lambertprice._engines.adaptive.payoff import CORE, Elements, Payoff
 from lambertprice._engines.adaptive.profile import LEAST_SPOT, MOST_SPOT
 from lambertprice._engines.chain_rule import from_moments
 from lambertprice._model.coefficients import Flat
@@ -27,43 +27,43 @@ _SMALL_S = 1e-5  # below this, D's derivatives are nearer the truth than moments
 _MOST_S = 8.0
 
 
-def _exact(batch: Batch, mesh: Mesh, owner: Any, wanted: int) -> Array:
-    found = integrate(batch, mesh, wanted)
+def _exact(batch: Elements, mesh: Mesh, owner: Any, wanted: int) -> Array:
+    figures = integrate(batch, mesh, wanted)
     narrow = owner[batch.s[owner] < _SMALL_S]
     if wanted > 1 and narrow.size:
         minimum = lowest_minimum(batch, mesh, narrow)
         apart = abs(batch.z_of(narrow, batch.edges(narrow)) - minimum.z[:, None]).min(axis=1)
         smooth = (apart > CORE) & (minimum.radius > CORE * batch.s[narrow])
         rows = slice(DELTA, CURVATURE + 1)
-        found[rows, narrow[smooth]] = deterministic_part(batch, narrow, minimum)[rows, smooth]
-    return found[:, owner]
+        figures[rows, narrow[smooth]] = deterministic_part(batch, narrow, minimum)[rows, smooth]
+    return figures[:, owner]
 
 
-def _undiscounted(batch: Batch, live: Any, exact: bool, wanted: int) -> tuple[Array, Any]:
+def _undiscounted(batch: Elements, live: Any, exact: bool, wanted: int) -> tuple[Array, Any]:
     """The rows of `moments` for the ``live`` positions, and which of them are doubtful."""
-    found = np.full((5, batch.size), np.nan)
+    figures = np.full((5, batch.size), np.nan)
     doubtful = (batch.s > _MOST_S) | ~((batch.m > 1e20 * LEAST_SPOT) & (batch.m < 1e-20 * MOST_SPOT))
     live = live & np.isfinite(batch.growth)
     if not live.any():
-        return found, doubtful
+        return figures, doubtful
     batch.settle_centre(np.flatnonzero(live))
     certain = (batch.s < LEAST_S) | ((batch.kappa == 0) & (not exact))
     if (owner := np.flatnonzero(live & certain)).size:
-        found[0, owner] = batch.centre[owner]
+        figures[0, owner] = batch.centre[owner]
         if wanted > 1:
             minimum = at_the_median(batch, owner)
-            found[:, owner] = deterministic_part(batch, owner, minimum)
+            figures[:, owner] = deterministic_part(batch, owner, minimum)
             doubtful[owner] |= minimum.radius == 0
     if (owner := np.flatnonzero(live & ~certain)).size:
         mesh, unsure = resolve(batch, owner, *((_TOLERANCE, 1 + (wanted > 2)) if exact else (SEARCH_TOLERANCE, 0)))
         doubtful[owner] |= unsure[owner]
         if exact:
-            found[:, owner] = _exact(batch, mesh, owner, wanted)
+            figures[:, owner] = _exact(batch, mesh, owner, wanted)
         else:
             minimum = lowest_minimum(batch, mesh, owner)
-            found[:, owner] = deterministic_part(batch, owner, minimum)
+            figures[:, owner] = deterministic_part(batch, owner, minimum)
             doubtful[owner] |= (minimum.radius == 0) & ~minimum.pinned & (wanted > 1)
-    return found, doubtful
+    return figures, doubtful
 
 
 def _value_batch(
@@ -73,10 +73,10 @@ def _value_batch(
     own = Flat._make(picked(column, payoff.shape, picks) + np.zeros(picks.size) for column in flat)
     aversion = picked(risk_aversion, payoff.shape, picks)
     with np.errstate(all="ignore"):
-        batch = Batch(payoff, picks, own, aversion)
+        batch = Elements(payoff, picks, own, aversion)
         live, unbounded = batch.known & ~batch.unbounded, batch.known & batch.unbounded
-        found, doubtful = _undiscounted(batch, live, exact, len(out))
-        out[:, start:stop] = from_moments(own, aversion, batch.kappa, found, exact, len(out))
+        figures, doubtful = _undiscounted(batch, live, exact, len(out))
+        out[:, start:stop] = from_moments(own, aversion, batch.kappa, figures, exact, len(out))
     doubtful |= ~np.isfinite(out[:, start:stop]).all(axis=0)
     out[0, start:stop][unbounded] = -np.inf
     return int(unbounded.sum()), int((doubtful & live).sum())
