@@ -33,6 +33,10 @@ _DAYS = {365 / 7: 7, 365: 1}
 _MONTHS = {1: 12, 12: 1}
 
 
+class Days(float):
+    """Years that were written as days or weeks. On the calendar they stay that many days, in a leap year too."""
+
+
 def read_schedule(text: str) -> list[When]:
     """One time, or a range with both its ends. An error continues a sentence that starts with the flag or the cell.
 
@@ -53,7 +57,8 @@ def read_schedule(text: str) -> list[When]:
     if isinstance(first, datetime.date) or isinstance(last, datetime.date):
         raise ValueError(f"must have two dates or two lengths of time in a range, got {text!r}")
     start, stop, stride = (_exact_years(*_tenor(part)) for part in found.groups())
-    return [float(start + k * stride) for k in range(_count((stop - start) / stride, text))]
+    length = Days if step[1] in _DAYS and _tenor(found[1])[1] in _DAYS else float
+    return [length(start + k * stride) for k in range(_count((stop - start) / stride, text))]
 
 
 def _tenor(text: str) -> tuple[Fraction, float]:
@@ -73,7 +78,7 @@ def _tenor(text: str) -> tuple[Fraction, float]:
 def _when(text: str) -> When:
     if not (found := _DATE.fullmatch(text.strip())):
         length, per_year = _tenor(text)
-        return float(length) / per_year
+        return Days(float(length) / per_year) if per_year in _DAYS else float(length) / per_year
     try:
         return datetime.date(*map(int, found.groups()))
     except ValueError:
