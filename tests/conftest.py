@@ -22,6 +22,18 @@ def lower_level(level):
     return lambda: dispatch.use("baseline")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--kernels", action="store_true", help="only the first case of each test that takes `level`")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("kernels"):
+        first = {}
+        for item in (item for item in items if "level" in getattr(item, "fixturenames", ())):
+            first.setdefault((item.path, item.originalname, item.callspec.params["level"]), item)
+        items[:] = first.values()
+
+
 def pytest_runtest_setup(item):
     if sys.platform == "win32" and item.get_closest_marker("posix"):
         pytest.skip("it forks, sends a signal, or needs a POSIX shell, files or display")

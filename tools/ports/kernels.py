@@ -72,7 +72,7 @@ def native(scratch: Path) -> None:
         verdict(compiler, run(program(scratch, need(compiler, compiler))))
 
 
-def sanitized(scratch: Path) -> None:
+def answers_sanitized(scratch: Path) -> None:
     """The same under AddressSanitizer and UBSan, with the AVX-512 source over SIMDe."""
     verdict("clang", run(program(scratch, need("clang", "clang"), extra=(*SANITIZERS, "-O1"))))
     if platform.machine() == "x86_64":
@@ -81,8 +81,17 @@ def sanitized(scratch: Path) -> None:
         verdict("gcc and SIMDe", printed, X86)
 
 
+def neon_build(scratch: Path) -> None:
+    """Every folder's kernels, compiled for 64-bit Arm with NEON."""
+    compiler = need("aarch64-linux-gnu-gcc", "gcc-aarch64-linux-gnu")
+    flags = [*setting("FLAGS"), *setting("ARM_LEVELS")["neon"], "-DLP_LEVEL=neon", "-Icsrc", "-O0", "-Werror"]
+    for source in sorted(ROOT.glob("csrc/**/kernels.c")):
+        run(compiler, *flags, "-Dalways_inline=unused", "-c", source, "-o", scratch / "kernels.o")
+        print(source.relative_to(ROOT), flush=True)
+
+
 def neon(scratch: Path) -> None:
-    """The same for 64-bit Arm, cross-compiled and run under QEMU."""
+    """The known answers for 64-bit Arm, cross-compiled and run under QEMU."""
     compiler, emulator = need("aarch64-linux-gnu-gcc", "gcc-aarch64-linux-gnu"), need("qemu-aarch64", "qemu-user")
     printed = run(emulator, "-cpu", "cortex-a53", program(scratch, compiler, "aarch64", ("-static",)))
     verdict("gcc on a Cortex-A53", printed, ["baseline", "neon"])

@@ -1,10 +1,16 @@
-"""The whole test suite, on other builds of the package."""
+"""The test suite, or its tests of the kernels, on other builds of the package."""
 
+import json
+import platform
 import sys
+from collections import defaultdict
 from pathlib import Path
 
-from tools.ports.common import copy_of_repository, expect, need, run
+from tools.ports.common import HERE, copy_of_repository, expect, need, run
 from tools.ports.kernels import SANITIZERS, SIMDE_CC, need_simde
+
+LEAST_COVERED = 0.7
+"""Of each folder's lines of C, the share that `sanitized` must run."""
 
 
 def built(scratch: Path, **environment: object) -> Path:
@@ -32,16 +38,43 @@ def suite_clang(scratch: Path) -> None:
     test(built(scratch, CC=need("clang", "clang")), "compiler", "clang")
 
 
-def suite_sanitized(scratch: Path) -> None:
-    """The test suite with the kernels and the Cython modules under AddressSanitizer and UBSan."""
-    tree = built(scratch, CC=need("gcc", "gcc"), CFLAGS=" ".join(SANITIZERS))
+def test_sanitized(tree: Path, *options: str) -> None:
     for module in (tree / "lambertprice" / "_core").glob("*.so"):
-        expect(b"__asan_report" in module.read_bytes(), f"{module.name} was built without the sanitizer")
+        expect(b"__asan_" in module.read_bytes(), f"{module.name} was built without the sanitizer")
     # The sanitizer must load first, and find the C++ library, whose exceptions SciPy and Matplotlib throw.
     libraries = [run("gcc", f"-print-file-name={name}").strip() for name in ("libasan.so", "libstdc++.so")]
     environment = {
         "LD_PRELOAD": " ".join(libraries),
         "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1",  # Python frees little at exit
-        "PYTHONMALLOC": "malloc",
     }
-    test(tree, "compiler", "gcc", "--capture=sys", **environment)
+    test(tree, "compiler", "gcc", "--capture=sys", *options, **environment)
+
+
+def suite_sanitized(scratch: Path) -> None:
+    """The test suite with the kernels and the Cython modules under AddressSanitizer and UBSan."""
+    test_sanitized(built(scratch, CC=need("gcc", "gcc"), CFLAGS=" ".join(SANITIZERS)))
+
+
+def covered_shares(tree: Path) -> dict[str, float]:
+    """For each folder of csrc/, the share of its lines that ran at some instruction set."""
+    ran: dict[str, dict[tuple[str, int], bool]] = defaultdict(lambda: defaultdict(bool))
+    for notes in tree.glob("build/temp*/*/csrc/**/kernels.gcno"):
+        report = run("gcov", "--json-format", "--stdout", notes, cwd=tree).splitlines()[-1]
+        for file in json.loads(report)["files"]:
+            for line in file["lines"]:
+                ran[Path(file["file"]).parent.as_posix()][file["file"], line["line_number"]] |= line["count"] > 0
+    folders = sorted(path.parent.relative_to(tree).as_posix() for path in tree.glob("csrc/**/kernels.c"))
+    return {folder: sum(ran[folder].values()) / max(len(ran[folder]), 1) for folder in folders}
+
+
+def sanitized(scratch: Path) -> None:
+    """A case of each test of the kernels under both sanitizers, on this CPU's set and on the NEON source."""
+    compiler = need("gcc", "gcc")
+    if platform.machine() == "x86_64":
+        compiler = str(HERE / "neon" / "cc")
+    flags = " ".join([*SANITIZERS, "--coverage"])
+    tree = built(scratch, CC=compiler, CFLAGS=flags, LAMBERTPRICE_SETS="baseline,host")
+    test_sanitized(tree, "--kernels", "tests")
+    shares = covered_shares(tree)
+    print("Lines that ran:", ", ".join(f"{folder} {share:.0%}" for folder, share in shares.items()))
+    expect(min(shares.values()) >= LEAST_COVERED, "a folder needs more tests that take the `level` fixture")
