@@ -6,27 +6,20 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "function.h"
 #include "levels.h"
-
-enum { LP_SERIES = 16 }; /* terms of a Chebyshev series */
+#include "scratch.h"
 
 /* F = -ln(E e^(-kappa H))/kappa; spot dF/dspot; spot^2 d2F/dspot^2; dF/dkappa. */
 enum { LP_VALUE, LP_DELTA, LP_CURVATURE, LP_BY_KAPPA, LP_FIGURES };
 
-/* Custom functions, each as a series in A on every panel between two edges, and constant beyond the outer edges. */
-typedef struct {
-    int64_t functions, panels;
-    const double *edges;
-    const double *series; /* [panel][function][LP_SERIES] */
-} lp_fitted;
-
 typedef struct {
     double kappa;
-    int64_t legs;               /* the piecewise-linear ones */
-    const unsigned char *kinds;
-    const double *quantities;   /* of those legs, and then of each function */
-    const double *strikes;
-    lp_fitted fitted;
+    int64_t legs;
+    const unsigned char *kinds; /* as in legs.h */
+    const double *quantities, *strikes;
+    const lp_function *functions; /* for each leg; only a Custom's is read */
+    int has_functions;
 
     int64_t fixings;
     const double *weights;      /* each fixing's forward, as a share of the spot, over the count of prices averaged */
@@ -37,19 +30,16 @@ typedef struct {
     const double *elapsed;      /* and the variance of ln M up to it */
 } lp_average;
 
-/* Memory that a kernel may use as it likes. */
-typedef struct { char *next, *end; } lp_room;
-
-/* Both kernels return 0 if the room did not suffice. Results are then the best that fitted, or NaN. */
+/* Both kernels return 0 if they gave up, as scratch.h describes. Results are then the best that fitted, or NaN. */
 typedef struct {
     /* On the first date. With `by_forward` not NULL it gives all LP_FIGURES, and F's derivatives by each fixing's
      * ln(weight) and by the variance of the step that leads to it; otherwise the first two figures. */
     int (*value)(const lp_average *, double known, double spot, double *figures, double *by_forward,
-                 double *by_variance, lp_room);
+                 double *by_variance, lp_scratch);
     /* F and its delta for [date][path], on the dates from `first` to before `last`. A spot is given over the growth of
      * the forward up to its date. No result depends on another path or on a later date. */
     int (*follow)(const lp_average *, int64_t first, int64_t last, int64_t paths, const double *known,
-                  const double *spots, double *values, double *deltas, lp_room);
+                  const double *spots, double *values, double *deltas, lp_scratch);
 } lp_average_kernels;
 
 LP_AT_EVERY_LEVEL(lp_average_kernels, lp_average)

@@ -20,7 +20,7 @@ typedef struct {
     const panel *panel;
     const piece *piece;
     double top, bound; /* the highest exponent at a node, and a bound on it anywhere in the cell */
-    int gentle;
+    int resolved;
     double log_density[NODES], paid[NODES], mass[NODES], signed_mass[NODES]; /* p dx and a dx, but for factors */
 } cell;
 
@@ -28,6 +28,7 @@ typedef struct {
     double kappa, floor, spot; /* A = floor + spot e^x */
     double least;              /* of H: exponents are ln p - kappa (H - least) */
     int64_t cells, most_cells;
+    lp_watch *watch;
     cell *cell;
     double top;
     double mass, factor;       /* the sum of `mass`, and what turns `signed_mass` into a */
@@ -45,7 +46,7 @@ static void fill_cell(integral *in, cell *c) {
     vd top = v_set(-INFINITY), depth = top;
 #pragma GCC unroll 3
     EACH_VECTOR {
-        vd x = nodes_of(c, j), log_density = series_at(c->panel->log_density, across(c->panel, x));
+        vd x = nodes_of(c, j), log_density = chebyshev_sum(c->panel->log_density, across(c->panel, x));
         vd amount = paid(c->piece, v_fma(v_set(in->spot), exponential_of(x), v_set(in->floor)));
         vd exponent = v_fma(v_set(in->kappa), in->least - amount, log_density);
         v_store(c->log_density + j, log_density), v_store(c->paid + j, amount), v_store(exponents + j, exponent);
@@ -54,12 +55,12 @@ static void fill_cell(integral *in, cell *c) {
     c->top = v_largest(top);
     double change = c->top + v_largest(depth);
     c->bound = c->top + change / 20; /* no point lies further than a thirtieth of the cell from a node */
-    c->gentle = is_gentle(exponents, NODES, c->piece->series ? 4 * change : change); /* a series may turn */
+    c->resolved = is_resolved(exponents, NODES, c->piece->series ? 4 * change : change); /* a series may turn */
     in->top = larger(in->top, c->top);
 }
 
 static int add_cell(integral *in, double low, double high, const panel *p, const piece *h) {
-    if (in->cells == in->most_cells) return 0;
+    if (in->cells == in->most_cells || lp_is_stopped(in->watch, 500)) return 0;
     cell *c = in->cell + in->cells++;
     c->low = low, c->high = high, c->panel = p, c->piece = h;
     fill_cell(in, c);
@@ -86,7 +87,7 @@ static int make_cells(integral *in, const density *d, const payoff *h) {
         halved = 0;
         for (cell *c = in->cell, *last = c + in->cells; c < last; c++) {
             double middle = (c->low + c->high) / 2;
-            if (c->gentle || !(c->bound > in->top - BAND && c->low < middle && middle < c->high)) continue;
+            if (c->resolved || !(c->bound > in->top - BAND && c->low < middle && middle < c->high)) continue;
             if (!add_cell(in, middle, c->high, c->panel, c->piece)) return 0;
             c->high = middle, halved = 1;
             fill_cell(in, c);
@@ -139,7 +140,7 @@ static double delta_of(const integral *in, double certain) {
     EACH_CELL {
 #pragma GCC unroll 3
         EACH_VECTOR {
-            vd x = nodes_of(c, j), r = ratio_of(certain, x), slope = series_at(c->panel->slope, across(c->panel, x));
+            vd x = nodes_of(c, j), r = ratio_of(certain, x), slope = chebyshev_sum(c->panel->slope, across(c->panel, x));
             sum = v_fma(v_load(c->signed_mass + j), v_fma(r, slope - 1, slope), sum);
         }
     }
@@ -149,13 +150,13 @@ static double delta_of(const integral *in, double certain) {
 /* dF/dv for a step of variance v that leaves all forwards as they are: -sum of a (q'' + q')/(2q). */
 static double diffusion_of(const integral *in, double certain) {
     vd sum = ZERO;
-    double bends[LP_SERIES];
+    double bends[LP_TERMS];
     EACH_CELL {
-        differentiate(c->panel->slope, c->panel->high - c->panel->low, bends);
+        chebyshev_derivative(c->panel->slope, c->panel->high - c->panel->low, bends);
         EACH_VECTOR {
             vd x = nodes_of(c, j), t = across(c->panel, x), r = ratio_of(certain, x);
-            vd slope = series_at(c->panel->slope, t), score = v_fma(r, slope - 1, slope);
-            vd bend = (1 + r) * ((1 + r) * series_at(bends, t) + r * (1 - slope));
+            vd slope = chebyshev_sum(c->panel->slope, t), score = v_fma(r, slope - 1, slope);
+            vd bend = (1 + r) * ((1 + r) * chebyshev_sum(bends, t) + r * (1 - slope));
             sum = v_fma(v_load(c->signed_mass + j), v_fma(score, score + 1, bend), sum);
         }
     }

@@ -8,7 +8,12 @@
  * with v_g the variance of the step. A trapezoid rule in X_(g+1) makes the first term a set of atoms, and X_g a mixture
  * of normals. Everything is held in logarithms, since a large risk aversion is decided far out in the tails. */
 #pragma once
-#include "series.h"
+#include <math.h>
+
+#include "average.h"
+#include "chebyshev.h"
+#include "extremes.h"
+#include "vmath.h"
 
 #define BAND 38.0      /* terms this far below the largest, in logarithm, are left out of a sum */
 #define UNSEEN 32.0    /* and so is mass this far below what decides the price */
@@ -53,7 +58,7 @@ static view view_from(const lp_average *a, const law *l, int64_t date) {
     return v;
 }
 
-static int make_groups(const lp_average *a, law *l, lp_room *room) {
+static int make_groups(const lp_average *a, law *l, lp_scratch *room) {
     if (!(l->group = TAKE(room, group, a->fixings))) return 0;
     l->groups = 0;
     double elapsed = 0;
@@ -109,8 +114,9 @@ INLINE vd band_sum(const group *g, const band *b) {
 }
 
 /* The logarithm of the mixture's density, but for the normal's constant. `low` is as for find_band, and moves on. */
-INLINE vd log_mixture(const group *g, double variance, vd x, int64_t *low) {
+INLINE vd log_mixture(const group *g, double variance, vd x, int64_t *low, lp_watch *watch) {
     band b = find_band(g, variance, x, *low);
+    lp_is_stopped(watch, 20 + 10.0 * (double)(b.high - *low));
     *low = b.low;
     return b.top + v_log(band_sum(g, &b));
 }
@@ -133,7 +139,7 @@ INLINE vd grid_at(const group *g, int64_t j) {
 
 /* A group's atoms from those of the group after, out to `reach` deviations, and fine enough to be mixed with a normal
  * of this variance. Masses are right up to a factor. */
-static int make_atoms(group *g, const group *later, double variance, double reach, lp_room *room) {
+static int make_atoms(group *g, const group *later, double variance, double reach, lp_scratch *room) {
     double high, log_weight = log(g->weight), sharpest = later->variance + later->smoothness;
     extent(later, later->variance, reach * reach / 2 + MARGIN, &g->start, &high);
     /* The logarithm of what the rule integrates is bent by the density, by the bend of ln(weight + e^x) times the
@@ -147,17 +153,18 @@ static int make_atoms(group *g, const group *later, double variance, double reac
     g->count = (int64_t)count, g->log_masses = g->centres + g->count;
     vd heaviest = v_set(-INFINITY);
     for (int64_t j = 0, low = 0; j < g->count; j += LANES) {
-        vd x = grid_at(g, j), log_mass = log_mixture(later, later->variance, x, &low) - later->heaviest;
+        vd x = grid_at(g, j), log_mass = log_mixture(later, later->variance, x, &low, room->watch) - later->heaviest;
         vd lesser = e_value(v_exp_falling(-v_abs(x - log_weight)));
         v_store(g->centres + j, v_at_least(x, log_weight) + v_log1p(lesser));
         v_store(g->log_masses + j, log_mass);
         heaviest = v_max(heaviest, log_mass);
+        if (room->watch->stopped) return 0;
     }
     g->heaviest = v_largest(heaviest);
     return 1;
 }
 
-static int make_law(law *l, double reach, lp_room *room) {
+static int make_law(law *l, double reach, lp_scratch *room) {
     if (l->first == l->groups) return 1;
     group *g = l->group + l->groups - 1; /* nothing follows the last, so it has one atom */
     if (!(g->centres = TAKE(room, double, 2 * LANES))) return 0;
@@ -172,14 +179,26 @@ static int make_law(law *l, double reach, lp_room *room) {
 
 /* A date part of the way through a step may need finer atoms than the step's own. A tenth more bend costs the
  * rule a factor of 40. */
-static int atoms_for(const view *v, double reach, group *g, lp_room *room) {
+static int atoms_for(const view *v, double reach, group *g, lp_scratch *room) {
     *g = *v->next;
     double more_bend = (1 / v->variance - 1 / g->variance) * g->spacing * g->spacing / (SPACING * SPACING);
     return g->count == 1 || more_bend < 0.1 || make_atoms(g, v->next + 1, v->variance, reach, room);
 }
 
+/* The roots of T_LP_TERMS, rising, and their matrix for `chebyshev_fit`: 2 T_k(node j)/LP_TERMS, halved for k = 0. */
+typedef struct { double nodes[LP_TERMS], fit[LP_TERMS][LP_TERMS]; } chebyshev;
+
+static void make_chebyshev(chebyshev *c) {
+    for (int j = 0; j < LP_TERMS; j++) {
+        double t = c->nodes[j] = -cos(3.141592653589793 * (j + 0.5) / LP_TERMS), *row = c->fit[j];
+        row[0] = 2.0 / LP_TERMS, row[1] = t * row[0];
+        for (int k = 2; k < LP_TERMS; k++) row[k] = 2 * t * row[k - 1] - row[k - 2];
+        row[0] /= 2;
+    }
+}
+
 /* A stretch of x, with series for the logarithm of the density and for its derivative. */
-typedef struct { double low, high, log_density[LP_SERIES], slope[LP_SERIES]; } panel;
+typedef struct { double low, high, log_density[LP_TERMS], slope[LP_TERMS]; } panel;
 typedef struct { int64_t panels; panel *panel; } density;
 
 /* 24 Gauss-Legendre nodes integrate e^f to about 1e-14 if f changes by no more than this over them, and sags from its
@@ -187,43 +206,44 @@ typedef struct { int64_t panels; panel *panel; } density;
 #define MOST_CHANGE 40.0
 #define MOST_SAG 6.0
 
-INLINE int is_gentle(const double *f, int count, double change) {
+INLINE int is_resolved(const double *f, int count, double change) {
     return change <= MOST_CHANGE && fabs(f[0] + f[count - 1] - f[count / 2 - 1] - f[count / 2]) <= 2 * MOST_SAG;
 }
 
 /* The density that a view sees, but for a factor, on panels that are halved until their series converge. */
-static int make_density(const view *v, const chebyshev *c, double reach, density *d, lp_room *room) {
+static int make_density(const view *v, const chebyshev *c, double reach, density *d, lp_scratch *room) {
     group g;
     if (!atoms_for(v, reach, &g, room)) return 0;
-    double low, high, depth = reach * reach / 2, deviation = sqrt(v->variance), values[LP_SERIES];
+    double low, high, depth = reach * reach / 2, deviation = sqrt(v->variance), values[LP_TERMS];
     extent(&g, v->variance, depth, &low, &high);
     if (!(d->panel = TAKE(room, panel, 0))) return 0;
     d->panels = 0;
     double widest = (high - low) / larger(3, ceil((high - low) / 2)), width = widest;
     for (int64_t first_atom = 0; high - low > 1e-6 * width;) {
-        if (room->end - room->next < (ptrdiff_t)sizeof(panel)) return 0;
+        if (d->panels == ROOM_FOR(room, panel)) return 0;
         panel *p = d->panel + d->panels;
         width = smaller(width, high - low);
         int64_t atom = first_atom;
-        for (int j = 0; j < LP_SERIES; j += LANES) {
+        for (int j = 0; j < LP_TERMS; j += LANES) {
             vd x = v_fma(v_load(c->nodes + j) + 1, v_set(width / 2), v_set(low));
-            v_store(values + j, log_mixture(&g, v->variance, x, &atom) - g.heaviest);
+            v_store(values + j, log_mixture(&g, v->variance, x, &atom, room->watch) - g.heaviest);
         }
-        interpolate(c, values, p->log_density);
+        if (room->watch->stopped) return 0;
+        chebyshev_fit(c->fit, values, p->log_density);
         double top = values[0], bottom = values[0];
-        for (int j = 1; j < LP_SERIES; j++) top = larger(top, values[j]), bottom = smaller(bottom, values[j]);
+        for (int j = 1; j < LP_TERMS; j++) top = larger(top, values[j]), bottom = smaller(bottom, values[j]);
         /* Rounding, of the values and of x; and more where the density can hardly count. */
         double allowed = 2e-13 + 2e-15 * fabs(bottom) + 1e-15 * (1 + fabs(low)) / deviation;
         allowed *= exp(smaller(larger(UNSEEN - depth - top, 0), 20));
-        int converged = fabs(p->log_density[LP_SERIES - 1]) + fabs(p->log_density[LP_SERIES - 2]) <= allowed;
-        if (width > deviation / 4 && !(converged && (top < -BAND || is_gentle(values, LP_SERIES, top - bottom)))) {
+        int converged = fabs(p->log_density[LP_TERMS - 1]) + fabs(p->log_density[LP_TERMS - 2]) <= allowed;
+        if (width > deviation / 4 && !(converged && (top < -BAND || is_resolved(values, LP_TERMS, top - bottom)))) {
             width /= 2;
             continue;
         }
         p->low = low, p->high = low += width;
-        differentiate(p->log_density, width, p->slope);
-        room->next += sizeof(panel), d->panels++;
+        chebyshev_derivative(p->log_density, width, p->slope);
+        d->panels++;
         first_atom = atom, width = smaller(2 * width, widest);
     }
-    return 1;
+    return TAKE(room, panel, d->panels) != NULL;
 }

@@ -14,7 +14,7 @@ typedef struct {
     double mean, deviation;
 } mixture;
 
-static int make_mixture(const view *v, double reach, mixture *m, lp_room *room) {
+static int make_mixture(const view *v, double reach, mixture *m, lp_scratch *room) {
     group g;
     if (!atoms_for(v, reach, &g, room) || !(m->masses = TAKE(room, double, 2 * (g.count + LANES)))) return 0;
     m->count = g.count, m->centres = g.centres, m->forwards = m->masses + g.count + LANES;

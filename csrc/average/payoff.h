@@ -2,22 +2,24 @@
 #pragma once
 #include <stdlib.h>
 
-#include "kernels.h"
+#include "law.h"
+#include "legs.h"
 #include "rounding.h"
-#include "series.h"
 
-/* For low < A <= the next piece's low, H = cash + slope A + a series in (A - middle)/half. */
+/* For low < A <= the next piece's low, H = cash + slope A + a series in ln A, which is constant beyond its range. */
 typedef struct {
     double low, cash, slope;
-    double least_beyond; /* the least H at the ends of all later pieces */
-    double middle, half, *series; /* the series is NULL where there is no Custom leg */
+    double least_beyond;               /* the least H at any later end of a piece, or node of this or a later series */
+    double log_low, log_high, *series; /* the series is NULL where there is no Custom leg */
 } piece;
 
 typedef struct { int64_t pieces; piece *piece; } payoff; /* one more piece, at infinity, ends the list */
 
 INLINE vd paid(const piece *p, vd average) {
     vd linear = v_fma(v_set(p->slope), average, v_set(p->cash));
-    return p->series ? linear + series_at(p->series, v_clamp((average - p->middle) / p->half, -ONE, ONE)) : linear;
+    if (!p->series) return linear;
+    vd t = chebyshev_place(p->log_low, p->log_high, v_log(v_clamp(average, v_set(1e-300), v_set(1e300))));
+    return linear + chebyshev_sum(p->series, v_clamp(t, -ONE, ONE));
 }
 
 INLINE const piece *piece_at(const payoff *h, double average) {
@@ -34,60 +36,80 @@ static int by_size(const void *a, const void *b) {
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
-static void add_legs(const lp_average *a, piece *p) {
+INLINE double end_of_function(const lp_function *f) { return exp(f->pieces[f->count - 1].high); }
+
+/* The legs' cash and slopes. The line beyond a function's last piece is a call struck at that piece's end. */
+static void add_lines(const lp_average *a, piece *p) {
     double gross = 0;
     for (int64_t leg = 0; leg < a->legs; leg++) {
-        double quantity = a->quantities[leg], strike = a->strikes[leg], before = p->slope;
-        int above = p->low >= strike;
-        switch (a->kinds[leg]) {
-        case LP_STOCK: p->slope += quantity; break;
-        case LP_CASH: p->cash += quantity; break;
-        case LP_PUT: if (!above) p->slope -= quantity, p->cash += quantity * strike; break;
-        case LP_CALL: if (above) p->slope += quantity, p->cash -= quantity * strike; break;
-        case LP_DIGITAL_PUT: if (!above) p->cash += quantity; break;
-        default: if (above) p->cash += quantity;
-        }
-        gross += __builtin_fabs(p->slope - before);
+        lp_shape shape = lp_shape_of(a->kinds[leg]);
+        double quantity = a->quantities[leg], strike = shape.has_strike ? a->strikes[leg] : 0;
+        if (a->kinds[leg] == LP_CUSTOM)
+            shape.shares = a->functions[leg].line, strike = end_of_function(a->functions + leg);
+        if ((p->low >= strike) != shape.above) continue;
+        p->slope += quantity * shape.shares, p->cash += quantity * (shape.cash - shape.shares * strike);
+        gross += fabs(quantity * shape.shares);
     }
     p->slope = without_rounding(p->slope, gross, a->legs);
 }
 
-static void add_functions(const lp_average *a, int64_t panel, piece *p) {
-    const lp_fitted *f = &a->fitted;
-    p->half = (f->edges[panel + 1] - f->edges[panel]) / 2, p->middle = f->edges[panel] + p->half;
-    memset(p->series, 0, LP_SERIES * sizeof(double));
-    for (int64_t function = 0; function < f->functions; function++) {
-        const double *series = f->series + (panel * f->functions + function) * LP_SERIES;
-        for (int k = 0; k < LP_SERIES; k++) p->series[k] += a->quantities[a->legs + function] * series[k];
+/* The sum of the functions, as one series. No piece of theirs ends inside p, so the fit is exact. Returns the least H
+ * at the nodes. */
+static double add_functions(const lp_average *a, const chebyshev *c, piece *p) {
+    double values[LP_TERMS], least = INFINITY;
+    p->log_high = log(between(p[1].low, 1e-299, 1e300));
+    p->log_low = smaller(log(between(p->low, 1e-300, 1e299)), p->log_high - 1e-15 * (1 + fabs(p->log_high)));
+    double middle = (p->log_low + p->log_high) / 2;
+    for (int j = 0; j < LP_TERMS; j += LANES) {
+        vd x = v_fma(v_load(c->nodes + j), v_set(p->log_high - middle), v_set(middle)), sum = ZERO;
+        for (int64_t leg = 0; leg < a->legs; leg++) {
+            if (a->kinds[leg] != LP_CUSTOM) continue;
+            const lp_piece *own = lp_piece_at(a->functions + leg, middle);
+            vd t = v_clamp(chebyshev_place(own->low, own->high, x), -ONE, ONE);
+            sum = v_fma(v_set(a->quantities[leg]), chebyshev_sum(own->series, t), sum);
+        }
+        v_store(values + j, sum);
+        least = smaller(least, -v_largest(-v_fma(v_set(p->slope), v_exp(x), sum + p->cash)));
     }
+    chebyshev_fit(c->fit, values, p->series);
+    return least;
 }
 
-static int make_payoff(const lp_average *a, payoff *h, lp_room *room) {
-    const lp_fitted *f = &a->fitted;
-    int64_t count = 1, most = a->legs + f->panels + 2, panel = 0;
-    double *cuts = TAKE(room, double, most), *series = TAKE(room, double, f->functions ? most * LP_SERIES : 0);
-    if (!cuts || !series || !(h->piece = TAKE(room, piece, most + 1))) return 0;
-    cuts[0] = 0;
-    for (int64_t leg = 0; leg < a->legs; leg++)
-        if (a->kinds[leg] >= LP_PUT) cuts[count++] = a->strikes[leg];
-    for (int64_t edge = 0; f->functions && edge <= f->panels; edge++) cuts[count++] = f->edges[edge];
-    qsort(cuts, (size_t)count, sizeof(double), by_size);
-
-    h->pieces = 0;
-    for (int64_t i = 0; i < count; i++) {
-        if (i && cuts[i] == cuts[i - 1]) continue;
-        piece *p = h->piece + h->pieces++;
-        *p = (piece){.low = cuts[i]};
-        add_legs(a, p);
-        if (!f->functions) continue;
-        while (panel + 1 < f->panels && f->edges[panel + 1] <= p->low) panel++;
-        p->series = series + i * LP_SERIES;
-        add_functions(a, panel, p);
+/* 0, the strikes, and the ends of the functions' pieces, rising. NULL if there is no room. */
+static double *cuts_of(const lp_average *a, int64_t *count, lp_scratch *room) {
+    int64_t most = 1 + a->legs;
+    for (int64_t leg = 0; leg < a->legs; leg++) most += a->functions[leg].count;
+    double *cuts = TAKE(room, double, most);
+    if (!cuts) return NULL;
+    cuts[0] = 0, *count = 1;
+    for (int64_t leg = 0; leg < a->legs; leg++) {
+        const lp_function *f = a->functions + leg;
+        if (lp_shape_of(a->kinds[leg]).has_strike) cuts[(*count)++] = a->strikes[leg];
+        for (int k = 0; k < f->count; k++) cuts[(*count)++] = exp(f->pieces[k].low);
+        if (f->count) cuts[(*count)++] = end_of_function(f);
     }
-    h->piece[h->pieces].low = h->piece[h->pieces - 1].least_beyond = INFINITY;
-    for (piece *p = h->piece + h->pieces - 1; p > h->piece; p--) {
-        vd cut = v_set(p->low);
-        p[-1].least_beyond = smaller(p->least_beyond, smaller(paid(p - 1, cut)[0], paid(p, cut)[0]));
+    qsort(cuts, (size_t)*count, sizeof(double), by_size);
+    return cuts;
+}
+
+static int make_payoff(const lp_average *a, const chebyshev *c, payoff *h, lp_scratch *room) {
+    int64_t count = 0;
+    double *cuts = cuts_of(a, &count, room), *series = TAKE(room, double, a->has_functions ? count * LP_TERMS : 0);
+    if (!(h->piece = TAKE(room, piece, count + 1))) return 0;
+    h->pieces = 0;
+    for (int64_t i = 0; i < count; i++)
+        if (!i || cuts[i] != cuts[i - 1]) h->piece[h->pieces++] = (piece){.low = cuts[i]};
+    piece *last = h->piece + h->pieces - 1;
+    last[1].low = INFINITY;
+    double least = INFINITY;
+    for (piece *p = last; p >= h->piece; p--) {
+        if (lp_is_stopped(room->watch, (a->has_functions ? 100.0 : 3.0) * (double)a->legs)) return 0;
+        add_lines(a, p);
+        p->series = a->has_functions ? series + (p - h->piece) * LP_TERMS : NULL;
+        double inside = p->series ? add_functions(a, c, p) : INFINITY;
+        if (p < last) least = smaller(smaller(least, inside), paid(p, v_set(p[1].low))[0]);
+        p->least_beyond = least;
+        least = smaller(least, paid(p, v_set(p->low))[0]);
     }
     return 1;
 }
@@ -102,10 +124,8 @@ INLINE double least_from(const payoff *h, double average) {
 static void paid_with_slopes(const payoff *h, double average, double *out) {
     const piece *p = piece_at(h, average);
     out[0] = paid(p, v_set(average))[0], out[1] = p->slope, out[2] = 0;
-    if (!p->series) return;
-    double first[LP_SERIES], second[LP_SERIES];
-    vd t = v_clamp(v_set((average - p->middle) / p->half), -ONE, ONE);
-    differentiate(p->series, 2 * p->half, first);
-    differentiate(first, 2 * p->half, second);
-    out[1] += series_at(first, t)[0], out[2] = series_at(second, t)[0];
+    if (!p->series || !(average > 0)) return;
+    /* With x = ln A: dH/dA = (dH/dx)/A, and d2H/dA2 = (d2H/dx2 - dH/dx)/A^2. */
+    jet by_log = chebyshev_jet(p->series, p->log_low, p->log_high, log(average));
+    out[1] += by_log.slope / average, out[2] = (by_log.curvature - by_log.slope) / average / average;
 }

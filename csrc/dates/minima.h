@@ -86,17 +86,17 @@ static int hold_dragged(const chain *c, knot *path) {
 
 /* The cost after a share of the step, with each knot stopped at the end of its stretch. */
 static cost try_step(const chain *c, knot *path, double share) {
-    cost found = {0};
+    cost total = {0};
     for (int i = 1; i <= c->last; i++) {
         knot *k = path + i;
         k->tried = between(k->y + share * k->step, k->low, k->high);
         k->pays = pays_at(c->stages + i, k->side, k->tried);
         double step = k->tried - k[-1].tried, action = step * step / (2 * k->compliance);
-        found.value += k->pays.value + action;
-        found.rounding += 1e-14 * (magnitude(k->pays.value) + action + magnitude(k->pays.slope * k->tried));
+        total.value += k->pays.value + action;
+        total.rounding += 1e-14 * (magnitude(k->pays.value) + action + magnitude(k->pays.slope * k->tried));
     }
-    if (c->has_functions) found.rounding += 1e-14 * c->size;
-    return found;
+    if (c->has_functions) total.rounding += 1e-14 * c->size;
+    return total;
 }
 
 /* Tries shares of the step until the cost falls. Where it is not convex, the step may be far too short. */
@@ -120,22 +120,23 @@ static cost search_line(const chain *c, knot *path, cost now, int convex) {
 /* Moves a path to the floor of its valley, and returns its cost. path[0] is the start. */
 static double descend(chain *c, knot *path) {
     cost now = try_step(c, path, 0);
-    for (int iteration = 0, calm = 0; iteration < 100 + 4 * c->last; iteration++) {
+    for (int iteration = 0, settled = 0; iteration < 100 + 4 * c->last; iteration++) {
+        if (lp_is_stopped(c->room.watch, 500.0 * (c->last + c->strip->legs))) return now.value;
         for (int i = 1; i <= c->last; i++) {
             double before = path[i].pays.value;
             press(c, path, i);
             now.value += path[i].pays.value - before;
         }
         int convex = newton_step(c, path);
-        if (calm == 2) return now.value; /* twice, since one short step may have freed a knot */
-        while (hold_dragged(c, path)) convex = newton_step(c, path);
+        if (settled == 2) return now.value; /* twice, since one short step may have freed a knot */
+        while (hold_dragged(c, path) && !lp_is_stopped(c->room.watch, 20.0 * c->last)) convex = newton_step(c, path);
         double before = now.value, moved = 0, extent = 0;
         now = search_line(c, path, now, convex);
         for (knot *k = path + 1; k <= path + c->last; k++) {
             moved = larger(moved, magnitude(k->step));
             extent = larger(extent, magnitude(k->y = k->tried));
         }
-        calm = moved <= 1e-7 * extent || (iteration > 30 && before - now.value <= now.rounding) ? calm + 1 : 0;
+        settled = moved <= 1e-7 * extent || (iteration > 30 && before - now.value <= now.rounding) ? settled + 1 : 0;
     }
     c->doubtful = 1;
     return now.value;
@@ -150,12 +151,12 @@ static void cheapest(const double *target, int first, int end, const double *y, 
                      double compliance, double *least, int *from) {
     while (first < end) {
         int j = (first + end) / 2, best = low;
-        double found = INFINITE, stiffness = 0.5 / compliance;
+        double lowest = INFINITE, stiffness = 0.5 / compliance;
         for (int k = low; k <= high; k++) {
             double tried = costs[k] + (target[j] - y[k]) * (target[j] - y[k]) * stiffness;
-            if (tried < found) found = tried, best = k;
+            if (tried < lowest) lowest = tried, best = k;
         }
-        least[j] = found, from[j] = best;
+        least[j] = lowest, from[j] = best;
         cheapest(target, first, j, y, costs, low, best, compliance, least, from);
         first = j + 1, low = best;
     }
@@ -165,10 +166,10 @@ static void cheapest(const double *target, int first, int end, const double *y, 
 static int lay_column(chain *c, const stage *s, column *it, int nodes) {
     int most = nodes + 3;
     for (double y = s->low; (y = next_break(s, y, 1)) <= s->high;) most++;
-    it->before = CARVE(&c->room, most, int), it->after = CARVE(&c->room, most, int);
-    it->y = CARVE(&c->room, most, double), it->pays = CARVE(&c->room, most, double);
-    it->so_far = CARVE(&c->room, most, double), it->to_come = CARVE(&c->room, most, double);
-    if (c->room.left < 0) return 0;
+    it->before = TAKE(&c->room, int, most), it->after = TAKE(&c->room, int, most);
+    it->y = TAKE(&c->room, double, most), it->pays = TAKE(&c->room, double, most);
+    it->so_far = TAKE(&c->room, double, most), it->to_come = TAKE(&c->room, double, most);
+    if (c->room.left < 0 || lp_is_stopped(c->room.watch, most * (200.0 + 5 * s->terms))) return 0;
     double spacing = larger((s->high - s->low) / nodes, 1e-300), edge = next_break(s, s->low - spacing, 1);
     int step = (int)(s->low / spacing), last = (int)(s->high / spacing);
     for (it->count = 0; it->count < most && (step <= last || edge <= s->high); it->count++) {
@@ -188,7 +189,7 @@ static int lay_column(chain *c, const stage *s, column *it, int nodes) {
 
 /* Both max-plus passes. NULL if there was no room. */
 static column *map_valleys(chain *c) {
-    column *columns = CARVE(&c->room, c->last + 1, column);
+    column *columns = TAKE(&c->room, column, c->last + 1);
     double *costs = NULL, start = 0;
     confine(c, 0, 0, 0);
     int nodes = (int)between(24 * c->last, 128, 1024), widest = 0;
@@ -196,11 +197,12 @@ static column *map_valleys(chain *c) {
         if (c->room.left < 0 || !lay_column(c, c->stages + i, columns + i, nodes)) return NULL;
         widest = (int)larger(widest, columns[i].count);
     }
-    costs = CARVE(&c->room, widest, double);
+    costs = TAKE(&c->room, double, widest);
     if (c->room.left < 0) return NULL;
     for (int i = 1; i <= c->last; i++) {
         column *it = columns + i, earlier = i > 1 ? it[-1] : (column){.count = 1, .y = &start, .so_far = &start};
         double compliance = c->stages[i].kappa * c->stages[i].variance;
+        if (lp_is_stopped(c->room.watch, 20.0 * it->count)) return NULL;
         cheapest(it->y, 0, it->count, earlier.y, earlier.so_far, 0, earlier.count - 1, compliance, it->so_far,
                  it->before);
         for (int j = 0; j < it->count; j++) it->so_far[j] += it->pays[j], it->to_come[j] = 0;
@@ -209,6 +211,7 @@ static column *map_valleys(chain *c) {
         column *it = columns + i, *earlier = it - 1;
         for (int j = 0; j < it->count; j++) costs[j] = it->pays[j] + it->to_come[j];
         double compliance = c->stages[i].kappa * c->stages[i].variance;
+        if (lp_is_stopped(c->room.watch, 20.0 * it->count)) return NULL;
         cheapest(earlier->y, 0, earlier->count, it->y, costs, 0, it->count - 1, compliance, earlier->to_come,
                  earlier->after);
     }
@@ -258,9 +261,9 @@ static int is_long_stock(const chain *c) {
 static int find_minima(chain *c, knot **paths, double *costs) {
     int convex = is_long_stock(c) || !c->most_kappa, length = c->last + 1, count = 0;
     int most = convex ? 1 : MOST_VALLEYS;
-    *paths = CARVE(&c->room, most * length, knot);
+    *paths = TAKE(&c->room, knot, most * length);
     column *columns = convex || c->room.left < 0 ? NULL : map_valleys(c);
-    if (c->room.left < 0) return 0;
+    if (c->room.left < 0 || !(convex || columns)) return 0;
     for (; count < most; count++) {
         knot *path = *paths + count * length;
         memset(path, 0, length * sizeof(knot));
@@ -274,11 +277,11 @@ static int find_minima(chain *c, knot **paths, double *costs) {
 }
 
 /* At a minimum the path's own movement does not count, so the derivatives are those of the cost along it. */
-static int deterministic_value(const lp_strip *strip, int wanted, lp_figures *out) {
+static int deterministic_value(const lp_strip *strip, int wanted, lp_figures *out, lp_scratch room) {
     chain c;
     knot *paths;
     double costs[MOST_VALLEYS];
-    if (!make_chain(&c, strip)) return LP_NO_ROOM;
+    if (!make_chain(&c, strip, room)) return LP_NO_ROOM;
     if ((out->loses_on = losing_date(&c)) >= 0) return LP_UNBOUNDED;
     int count = find_minima(&c, &paths, costs), lowest = 0;
     if (!count) return LP_NO_ROOM;

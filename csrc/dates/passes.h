@@ -7,18 +7,13 @@
 #include "step.h"
 
 #define DEPTH 28.0 /* the walk leaves a stage's range with a probability of e^-DEPTH */
-
-/* Of the scale, for a panel's last two coefficients. The error of a fit at Lobatto's nodes is orthogonal to
- * polynomials, so the next step averages nearly all of it away. A read just before a date does not, and needs more. */
-#define VALUE_TOLERANCE 1e-9
-#define READ_TOLERANCE 1e-11
+#define FAINT 1e-5
 #define NEGLIGIBLE 1e-11 /* of the tilted law, in the Greeks */
 
 typedef struct {
     chain chain;
     mesh mesh;
     panel *next_panel, *end_of_panels;
-    double tolerance;
 } solver;
 
 /* How far beyond a stage's ends a step of this variance may need cells. */
@@ -27,24 +22,24 @@ INLINE double margin_for(const mesh *m, double variance) {
 }
 
 /* Returns whether so many bytes are enough to start with. */
-static int make_mesh(mesh *m, const chain *c, arena *room, int64_t bytes) {
+static int make_mesh(mesh *m, const chain *c, lp_scratch *room, int64_t bytes) {
     int capacity = (int)smaller((double)((bytes - 128) / (int64_t)(sizeof(cell) + sizeof(visit))), 1 << 20);
     if (capacity < 8) return 0;
-    *m = (mesh){.chain = c, .rule = c->strip->rule, .capacity = capacity};
-    m->cells = CARVE(room, capacity, cell);
-    m->visits = CARVE(room, capacity, visit);
+    *m = (mesh){.chain = c, .rule = c->strip->rule, .watch = room->watch, .capacity = capacity};
+    m->cells = TAKE(room, cell, capacity);
+    m->visits = TAKE(room, visit, capacity);
     return 1;
 }
 
-/* The error allowed to c between two places. It is larger where the walk seldom goes, as long as kappa times it stays
- * too small to draw the walk there. */
+/* The error allowed to c between two places, for a panel's last two coefficients. It is larger where the walk seldom
+ * goes, as long as kappa times it stays too small to draw the walk there. */
 static double allowed_error(const solver *it, const stage *s, double low, double high, double size) {
     double rarity = 0;
     for (int side = 0; side < 2; side++) {
-        double beyond = larger(side ? low - s->reaches[1].free : s->reaches[0].free - high, 0);
-        rarity = larger(rarity, beyond * beyond / (2 * s->total) - s->reaches[side].pull);
+        double beyond = larger(side ? low - s->reaches[1].level : s->reaches[0].level - high, 0);
+        rarity = larger(rarity, beyond * beyond / (2 * s->total) - s->reaches[side].gain);
     }
-    double notional = it->chain.scale + size, least = it->tolerance * notional;
+    double notional = it->chain.scale + size, least = it->chain.strip->tolerance * notional;
     double most = smaller(1e-4 * notional, 0.02 / it->chain.most_kappa);
     return larger(least, smaller(least * s_exp(0.8 * rarity), most));
 }
@@ -68,17 +63,14 @@ INLINE vd panel_nodes(const lp_rule *rule, const panel *p, int v) {
 
 /* Fits c on a panel, and returns the largest of its values. */
 static double fit_panel(mesh *m, panel *p) {
-    vd sigma = v_set(root(m->stage->variance)), size = ZERO, series[NODE_VECTORS] = {0};
+    vd sigma = v_set(root(m->stage->variance)), size = ZERO;
     double values[LP_NODES];
     EACH_VECTOR(v) {
-        vd found = value_at(m, panel_nodes(m->rule, p, v), sigma);
-        v_store(values + v * LANES, found);
-        size = v_max(size, v_abs(found));
+        vd value = value_at(m, panel_nodes(m->rule, p, v), sigma);
+        v_store(values + v * LANES, value);
+        size = v_max(size, v_abs(value));
     }
-    for (int j = 1; j < LP_NODES; j++)
-        EACH_VECTOR(v) series[v] = v_fma(v_load(m->rule->fit[j] + v * LANES), v_set(values[j] - values[0]), series[v]);
-    EACH_VECTOR(v) v_store(p->series + v * LANES, series[v]);
-    p->series[0] += values[0];
+    chebyshev_fit(m->rule->fit, values, p->series);
     return v_largest(size);
 }
 
@@ -122,13 +114,12 @@ static void fit_stage(solver *it, stage *s) {
 }
 
 /* Fits c for every stage. Returns whether there was room. */
-static int pass_back(solver *it, double low, double high, double tolerance) {
+static int pass_back(solver *it, double low, double high) {
     chain *c = &it->chain;
     if (!make_mesh(&it->mesh, c, &c->room, c->room.left / 2)) return 0;
-    int64_t panels = (c->room.left - 64) / (int64_t)sizeof(panel);
-    it->next_panel = CARVE(&c->room, panels, panel);
+    int64_t panels = ROOM_FOR(&c->room, panel);
+    it->next_panel = TAKE(&c->room, panel, panels);
     it->end_of_panels = it->next_panel + panels;
-    it->tolerance = tolerance;
     confine(c, low, high, DEPTH);
     for (int k = c->last - 1; k > 0 && !it->mesh.full; k--) fit_stage(it, c->stages + k);
     return !it->mesh.full;
@@ -189,11 +180,11 @@ static void gather_law(mesh *m, lp_figures *out) {
     }
 }
 
-INLINE void add_moments(lp_figures *out, int date, vd weight, moments found) {
-    out->by_mean[date] += sum_lanes(weight * found.slope);
-    out->by_variance[date] += sum_lanes(weight * found.by_variance);
-    out->by_kappa[date] += sum_lanes(weight * found.by_kappa);
-    out->squared_slope[date] += sum_lanes(weight * found.slope * found.slope);
+INLINE void add_moments(lp_figures *out, int date, vd weight, moments step) {
+    out->by_mean[date] += sum_lanes(weight * step.slope);
+    out->by_variance[date] += sum_lanes(weight * step.by_variance);
+    out->by_kappa[date] += sum_lanes(weight * step.by_kappa);
+    out->squared_slope[date] += sum_lanes(weight * step.slope * step.slope);
 }
 
 /* Carries the tilted law from the panels of the stage before s over to s. */
@@ -209,7 +200,7 @@ static void pass_forward(solver *it, const stage *s, lp_figures *out) {
         }
         EACH_VECTOR(v) {
             vd x = panel_nodes(m->rule, p, v), weight = v_load(weights + v * LANES);
-            vd value = sum_series(p->series, p->low, p->high, x), size = 1 + v_abs(value) * (1 / it->chain.scale);
+            vd value = chebyshev_at(p->series, p->low, p->high, x), size = 1 + v_abs(value) * (1 / it->chain.scale);
             /* A light node's step need only be followed until its share of the law is negligible. */
             vd importance = v_abs(weight) * size * size * (1 / NEGLIGIBLE);
             if (!m_any(v_lt(ONE, importance))) continue;
@@ -220,25 +211,25 @@ static void pass_forward(solver *it, const stage *s, lp_figures *out) {
     gather_law(m, out);
 }
 
-static int exact_value(const lp_strip *strip, int wanted, lp_figures *out) {
+static int exact_value(const lp_strip *strip, int wanted, lp_figures *out, lp_scratch room) {
     solver it;
     chain *c = &it.chain;
     mesh *m = &it.mesh;
-    if (!make_chain(c, strip)) return LP_NO_ROOM;
+    if (!make_chain(c, strip, room)) return LP_NO_ROOM;
     if ((out->loses_on = losing_date(c)) >= 0) return LP_UNBOUNDED;
     clear_figures(strip, wanted, out);
     if (c->last) {
         const stage *s = c->stages + 1;
-        if (!pass_back(&it, 0, 0, VALUE_TOLERANCE)) return LP_NO_ROOM;
+        if (!pass_back(&it, 0, 0)) return LP_NO_ROOM;
         lay_cells(m, s, margin_for(m, s->variance));
         vd sigma = v_set(root(s->variance)), weight = v_set(1.0 / LANES);
-        moments found = slope_at(m, ZERO, sigma);
-        out->value = found.value[0], out->slope = found.slope[0];
+        moments step = slope_at(m, ZERO, sigma, ONE);
+        out->value = step.value[0], out->slope = step.slope[0];
         if (wanted == LP_WANT_GREEKS) {
-            found = spread_from(m, ZERO, sigma, v_set(DEVIATIONS), weight, found.value);
+            step = spread_from(m, ZERO, sigma, v_set(DEVIATIONS), weight, step.value);
             c->doubtful |= s->variance < 1e-12; /* the curvature's error is 1e-11 of the slope over sigma */
-            out->curvature = 2 * found.by_variance[0] + s->kappa * out->slope * out->slope; /* the heat equation */
-            add_moments(out, s->date, weight, found);
+            out->curvature = 2 * step.by_variance[0] + s->kappa * out->slope * out->slope; /* the heat equation */
+            add_moments(out, s->date, weight, step);
             gather_law(m, out);
             while (++s <= c->stages + c->last && !m->full) pass_forward(&it, s, out);
         }
@@ -248,36 +239,44 @@ static int exact_value(const lp_strip *strip, int wanted, lp_figures *out) {
     return c->doubtful;
 }
 
-static int solve_widely(const lp_strip *strip, double low, double high, const void **solution) {
+static int solve_widely(const lp_strip *strip, double low, double high, const void **solution, lp_scratch room) {
     solver it;
-    if (!make_chain(&it.chain, strip)) return LP_NO_ROOM;
+    if (!make_chain(&it.chain, strip, room)) return LP_NO_ROOM;
     if (losing_date(&it.chain) >= 0) return LP_UNBOUNDED;
-    chain *kept = CARVE(&it.chain.room, 1, chain);
-    if (!pass_back(&it, low, high, READ_TOLERANCE)) return LP_NO_ROOM;
+    chain *kept = TAKE(&it.chain.room, chain, 1);
+    if (!pass_back(&it, low, high)) return LP_NO_ROOM;
     *kept = it.chain;
     *solution = kept;
     return kept->doubtful;
 }
 
-static int read_places(const void *solution, const lp_places *places) {
+/* A read's own kappa over the stage's. A step of the deviation sigma moves f by about kappa size sigma. Where that is
+ * below FAINT at both kappas, they give the same slope to that share of the size, and the stage's keeps more digits. */
+INLINE vd multiple_of(const chain *c, const stage *s, vd kappa, vd sigma) {
+    vd faint = FAINT / (c->size * sigma);
+    return v_select(v_lt(v_at_least(kappa, s->kappa), faint), ONE, v_max(faint, kappa) / s->kappa);
+}
+
+static int read_places(const void *solution, const lp_places *places, lp_scratch room) {
     const chain *c = solution;
-    arena room = {places->memory, (int64_t)places->bytes};
     mesh own, *m = &own;
     if (!make_mesh(m, c, &room, room.left)) return LP_NO_ROOM;
     for (int64_t i = 0, count; i < places->count; i += count) {
         const stage *s = c->stages + c->stage_of[places->date[i]];
         if (s != m->stage) lay_cells(m, s, margin_for(m, s->total));
-        vd x = v_set(places->y[i]), left = v_set(places->left[i]);
+        vd x = v_set(places->y[i]), left = v_set(places->left[i]), kappa = v_set(places->kappa ? places->kappa[i] : 0);
         for (count = 1; count < LANES && i + count < places->count; count++) {
             if (places->date[i + count] != places->date[i]) break;
             x[count] = places->y[i + count], left[count] = places->left[i + count];
+            if (places->kappa) kappa[count] = places->kappa[i + count];
         }
         forget_halves(m);
-        moments found = slope_at(m, x, v_sqrt(left));
+        vd sigma = v_sqrt(left);
+        moments step = slope_at(m, x, sigma, places->kappa ? multiple_of(c, s, kappa, sigma) : ONE);
         if (m->full) return LP_NO_ROOM;
         for (int lane = 0; lane < count; lane++) {
-            places->value[i + lane] = found.value[lane] + s->sure;
-            places->slope[i + lane] = found.slope[lane];
+            places->value[i + lane] = step.value[lane] + s->sure;
+            places->slope[i + lane] = step.slope[lane];
         }
     }
     return LP_SOUND;

@@ -1,5 +1,6 @@
 /* A position as the passes see it: stages of the walk, the terms that each pays, and how far the walk can be drawn. */
 #pragma once
+#include "../chebyshev.h"
 #include "../extremes.h"
 #include "../rounding.h"
 #include "../vmath.h"
@@ -19,17 +20,6 @@ INLINE double s_exp(double x) { return v_exp(v_set(x))[0]; }
 INLINE double s_expm1(double x) { return v_expm1(v_set(x))[0]; }
 INLINE double s_log(double x) { return v_log(v_set(x))[0]; }
 
-/* Hands out the caller's memory. Once it has run out, `left` is negative and the pointers must not be used. */
-typedef struct { char *next; int64_t left; } arena;
-
-INLINE void *carve(arena *room, int64_t count, size_t size) {
-    int64_t bytes = (count * (int64_t)size + 63) & ~(int64_t)63;
-    char *start = room->next;
-    if ((room->left -= bytes) >= 0) room->next += bytes;
-    return start;
-}
-#define CARVE(room, count, type) ((type *)carve(room, count, sizeof(type)))
-
 /* A term pays level + slope (e^y - 1) on one side of its edge, or quantity function(shift + y).
  * The passes leave out what it pays at y = 0, which keeps the digits of a walk that barely moves. */
 typedef struct {
@@ -40,8 +30,9 @@ typedef struct {
     double quantity, shift;
 } term;
 
-/* On one side of its start, the walk goes `free` at no cost, and then no further than a gain of `pull` pays for. */
-typedef struct { double free, pull; } reach;
+/* How far the tilted walk can go on one side: see `confine`. Beyond y = `level`, the exponent -kappa u can rise by no
+ * more than `gain`. */
+typedef struct { double level, gain; } reach;
 
 /* A period with some variance, and every date up to the next such period. Stage 0 has the dates before the first. */
 typedef struct {
@@ -56,7 +47,7 @@ typedef struct {
 
 typedef struct {
     const lp_strip *strip;
-    arena room;
+    lp_scratch room;
     stage *stages;
     int last, doubtful, has_functions, *stage_of;
     double size, scale; /* the notional, and what one deviation moves of it */
@@ -64,51 +55,18 @@ typedef struct {
     double power;       /* the payoff and its square grow no faster than S^power */
 } chain;
 
-typedef struct { double value, slope, curvature; } jet;
-
-INLINE const lp_piece *piece_at(const lp_function *f, double x) {
-    int low = 0;
-    for (int high = f->count - 1; low < high;) {
-        int middle = (low + high) / 2;
-        if (x > f->pieces[middle].high) low = middle + 1;
-        else high = middle;
-    }
-    return f->pieces + low;
-}
-
-/* Clenshaw's rule, for a series on [low, high]. */
-INLINE vd sum_series(const double *series, double low, double high, vd x) {
-    vd twice = ((x - low) + (x - high)) * (2 / (high - low)), next = ZERO, sum = v_set(series[LP_NODES - 1]);
-#pragma GCC unroll 16
-    for (int k = LP_NODES - 2; k > 0; k--) {
-        vd before = sum;
-        sum = v_fma(twice, sum, series[k] - next);
-        next = before;
-    }
-    return v_fma(twice * 0.5, sum, series[0] - next);
-}
-
+/* quantity function(shift + y), on the piece that holds `side`. */
 INLINE vd function_values(const term *t, double side, vd y) {
-    const lp_piece *p = piece_at(t->function, t->shift + side);
-    return t->quantity * sum_series(p->series, p->low, p->high, v_clamp(t->shift + y, v_set(p->low), v_set(p->high)));
+    const lp_piece *p = lp_piece_at(t->function, t->shift + side);
+    return t->quantity * chebyshev_at(p->series, p->low, p->high, v_clamp(t->shift + y, v_set(p->low), v_set(p->high)));
 }
 
-/* The same rule with its first two derivatives. */
+/* The same with its derivatives, which are zero beyond the pieces. */
 static jet function_jet(const term *t, double side, double y) {
-    const lp_piece *p = piece_at(t->function, t->shift + side);
-    double per_y = 2 / (p->high - p->low), x = (between(t->shift + y, p->low, p->high) - p->low) * per_y - 1;
-    if (t->shift + side < p->low || t->shift + side > p->high) per_y = 0;
-    jet sum = {0}, next = {0};
-    for (int k = LP_NODES - 1; k >= 0; k--) {
-        double factor = k ? 2 : 1;
-        jet before = sum;
-        sum.value = factor * x * before.value - next.value + p->series[k];
-        sum.slope = factor * (x * before.slope + before.value) - next.slope;
-        sum.curvature = factor * (x * before.curvature + 2 * before.slope) - next.curvature;
-        next = before;
-    }
-    double q = t->quantity;
-    return (jet){q * sum.value, q * sum.slope * per_y, q * sum.curvature * per_y * per_y};
+    const lp_piece *p = lp_piece_at(t->function, t->shift + side);
+    jet unit = chebyshev_jet(p->series, p->low, p->high, t->shift + y);
+    double moving = t->shift + side < p->low || t->shift + side > p->high ? 0 : t->quantity;
+    return (jet){t->quantity * unit.value, moving * unit.slope, moving * unit.curvature};
 }
 
 INLINE int is_paid(const term *t, double y) { return (y > t->edge) == t->above; }
@@ -116,9 +74,9 @@ INLINE int is_paid(const term *t, double y) { return (y > t->edge) == t->above; 
 /* What a term pays at y beyond at_zero, on the smooth stretch that holds `side`. growth = e^y - 1. */
 INLINE jet term_jet(const term *t, double side, double y, double growth) {
     if (t->function) {
-        jet found = function_jet(t, side, y);
-        found.value -= t->at_zero;
-        return found;
+        jet paid = function_jet(t, side, y);
+        paid.value -= t->at_zero;
+        return paid;
     }
     if (!is_paid(t, side)) return (jet){-t->at_zero, 0, 0};
     return (jet){(t->level - t->at_zero) + t->slope * growth, t->slope * (1 + growth), t->slope * (1 + growth)};
@@ -155,7 +113,7 @@ static double next_break(const stage *s, double y, int way) {
         if (way * t->edge > way * y) nearest = smaller(nearest, way * t->edge);
         if (!t->function) continue;
         const lp_piece *first = t->function->pieces, *last = first + t->function->count - 1;
-        const lp_piece *own = piece_at(t->function, t->shift + y);
+        const lp_piece *own = lp_piece_at(t->function, t->shift + y);
         /* Adding the shift rounds, so the neighbours are tried too. */
         for (const lp_piece *p = own - (own > first); p <= own + (own < last); p++) {
             double ends[] = {way * (p->low - t->shift), way * (p->high - t->shift)};
@@ -166,53 +124,69 @@ static double next_break(const stage *s, double y, int way) {
     return way * nearest;
 }
 
+/* With S = median e^y, a leg pays quantity (shares (S - strike) + cash) = level + slope (e^y - 1), where
+ *
+ *     slope = quantity shares median,    level = quantity (shares (median - strike) + cash),
+ *
+ * on its side of the edge ln(strike/median). */
 INLINE term linear_term(int kind, double quantity, double strike, double median) {
-    term t = {.above = kind != LP_PUT && kind != LP_DIGITAL_PUT, .edge = -INFINITE, .level = quantity};
-    if (kind >= LP_PUT) t.edge = s_log(t.ratio = between(strike / median, 1e-300, 1e300));
-    if (kind == LP_STOCK || kind == LP_PUT || kind == LP_CALL) {
-        double units = kind == LP_PUT ? -quantity : quantity;
-        t.slope = units * median;
-        t.level = units * (kind == LP_STOCK ? median : median - strike);
+    lp_shape shape = lp_shape_of(kind);
+    term t = {.above = shape.above, .edge = -INFINITE, .level = quantity};
+    if (shape.has_strike) t.edge = s_log(t.ratio = between(strike / median, 1e-300, 1e300));
+    if (shape.shares) {
+        t.slope = quantity * shape.shares * median;
+        t.level = quantity * shape.shares * (shape.has_strike ? median - strike : median);
     }
     t.at_zero = is_paid(&t, 0) ? t.level : 0;
     return t;
 }
 
+/* What one deviation moves of a function: the largest |f(n deviations) - f(0)| e^(-n^2/4) for n = 1 and 3, each way.
+ * n = 8, and then 20, are tried only while that is zero, as for an option far out of the money. */
+static double usual_move(const term *t, double deviation) {
+    static const double tried[] = {-1, 1, -3, 3, -8, 8, -20, 20};
+    double most = smaller(deviation, 1) * magnitude(t->at_zero);
+    for (int k = 0; k < LENGTH(tried) && (k < 4 || k % 2 || !most); k++) {
+        double y = tried[k] * deviation, change = magnitude(function_values(t, y, v_set(y))[0] - t->at_zero);
+        most = larger(most, change * s_exp(-0.25 * tried[k] * tried[k]));
+    }
+    return most;
+}
+
+/* Files a leg's terms under its stage, and adds to the chain's size and scale. A slope's size is its forward,
+ * slope E e^y = slope e^(V/2), of which one deviation moves the share sqrt(V), or all. A jump's is its height. */
 static void add_leg(chain *c, int number) {
     const lp_leg *leg = c->strip->leg + number;
     stage *s = c->stages + c->stage_of[leg->date];
-    double median = c->strip->median[leg->date], deviation = root(s->total), moved = smaller(deviation, 1);
+    double median = c->strip->median[leg->date], deviation = root(s->total);
     term *first = s->term + s->terms, *t = first;
     if (leg->kind == LP_CUSTOM) {
         const lp_function *f = leg->function;
         *t = (term){.edge = -INFINITE, .function = f, .quantity = leg->quantity, .shift = s_log(median)};
-        t->at_zero = function_jet(t, 0, 0).value;
-        static const double tried[] = {-1, 1, -3, 3, -8, 8, -20, 20}; /* deviations: the far ones if need be */
-        double most = moved * magnitude(t->at_zero);
-        for (int k = 0; k < LENGTH(tried) && (k < 4 || k % 2 || !most); k++) {
-            double y = tried[k] * deviation, change = magnitude(function_jet(t, y, y).value - t->at_zero);
-            most = larger(most, change * s_exp(-0.25 * tried[k] * tried[k]));
-        }
-        c->size += most + magnitude(t->at_zero);
-        c->scale += most;
+        t->at_zero = function_values(t, 0, ZERO)[0];
+        double move = usual_move(t, deviation);
+        c->size += move + magnitude(t->at_zero);
+        c->scale += move;
         c->has_functions = 1, c->power = 6;
+        /* The line beyond the last piece is a call struck at that piece's end. */
         if (f->line) *++t = linear_term(LP_CALL, leg->quantity * f->line, s_exp(f->pieces[f->count - 1].high), median);
     } else {
         *t = linear_term(leg->kind, leg->quantity, leg->strike, median);
         double jump = leg->kind == LP_CASH ? 0 : t->level;
         double size = magnitude(t->slope ? t->slope * s_exp(s->total / 2) : jump);
         c->size += size;
-        c->scale += t->slope ? size * moved : size;
+        c->scale += t->slope ? size * smaller(deviation, 1) : size;
     }
     for (; first <= t; first++) first->leg = number, first->date = leg->date, s->sure += first->at_zero, s->terms++;
 }
 
-/* Returns whether there was room. */
-static int make_chain(chain *c, const lp_strip *strip) {
-    *c = (chain){.strip = strip, .room = {strip->memory, (int64_t)strip->bytes}, .power = 2};
-    c->stages = CARVE(&c->room, strip->dates + 1, stage);
-    c->stage_of = CARVE(&c->room, strip->dates, int);
-    term *terms = CARVE(&c->room, 2 * strip->legs, term);
+/* Groups the dates into stages: a period without variance leaves y as it is, so its date pays with the one before.
+ * Returns whether there was room. */
+static int make_chain(chain *c, const lp_strip *strip, lp_scratch room) {
+    *c = (chain){.strip = strip, .room = room, .power = 2};
+    c->stages = TAKE(&c->room, stage, strip->dates + 1);
+    c->stage_of = TAKE(&c->room, int, strip->dates);
+    term *terms = TAKE(&c->room, term, 2 * strip->legs);
     if (c->room.left < 0) return 0;
     stage *s = c->stages;
     *s = (stage){0};
@@ -247,10 +221,15 @@ INLINE double last_slope(const term *t) {
     return t->function->line ? 0 : t->quantity * t->function->slope * s_exp(t->shift) * (1 - 1e-9);
 }
 
-/* The first date whose loss has no bound, or -1. A lognormal has no exponential moments, so any kappa makes a falling
- * line infinite, and flattens a rising one. Only across periods with no kappa can dates offset each other. */
+/* The first date whose loss has no bound, or -1. At the largest spots u is about slope e^y, and a step back makes that
+ *
+ *     slope e^(v/2) e^x    where kappa = 0, since E e^(sqrt(v) N) = e^(v/2);
+ *     -infinity            where kappa > 0 and slope < 0, since a lognormal has no exponential moments;
+ *     of the order x^2     where kappa > 0 and slope > 0, which is a slope of 0.
+ *
+ * So only across periods with no kappa can dates offset each other. */
 static int losing_date(const chain *c) {
-    int found = -1, falling = -1, terms = 0;
+    int losing = -1, falling = -1, terms = 0;
     double slope = 0, gross = 0;
     for (const stage *s = c->stages + c->last; s > c->stages; s--) {
         for (const term *t = s->term; t < s->term + s->terms; t++) {
@@ -260,12 +239,12 @@ static int losing_date(const chain *c) {
             if (own < 0) falling = t->date;
         }
         int averse = c->strip->kappa[s->date] > 0;
-        if (averse && without_rounding(slope, gross, OWN_ROUNDINGS + terms) < 0) found = falling;
+        if (averse && without_rounding(slope, gross, OWN_ROUNDINGS + terms) < 0) losing = falling;
         slope = averse ? 0 : slope * s_exp(s->variance / 2);
         gross = averse ? 0 : gross * s_exp(s->variance / 2);
         terms = averse ? 0 : terms;
     }
-    return found;
+    return losing;
 }
 
 /* e^y beyond which no stage's payoff falls: the highest strike, or where a function outgrows a short stock. */
@@ -284,13 +263,15 @@ static double highest_fall(const chain *c) {
     return highest;
 }
 
-/* The most that the payments can fall by, if the walk goes on from y to the left (way = -1) or to the right. */
+/* The most that the payments can fall by, if the walk goes on from y to the left (way = -1) or to the right. It is the
+ * sum over the terms of all the falls on that way: a function's are tabled; a slope's is |slope| times the range of e^y
+ * over which it is paid, up to `highest`; a jump's is its height. */
 static double most_loss(const chain *c, double y, int way, double highest) {
     double loss = 0, ratio = s_exp(y);
     for (const stage *s = c->stages + 1; s <= c->stages + c->last; s++) {
         for (const term *t = s->term; t < s->term + s->terms; t++) {
             if (t->function) {
-                const lp_piece *p = piece_at(t->function, t->shift + y);
+                const lp_piece *p = lp_piece_at(t->function, t->shift + y);
                 double q = t->quantity;
                 if (way < 0) loss += q > 0 ? q * p->rise_before : -q * p->fall_before;
                 else loss += q > 0 ? q * p->fall_after : -q * p->rise_after;
@@ -307,34 +288,41 @@ static double most_loss(const chain *c, double y, int way, double highest) {
 }
 
 /* Sets each stage's low and high, for walks that start between `low` and `high`, so that all but e^-depth of their
- * tilted law stays inside. To go a distance d past any level costs d^2/(2 V) in the exponent, where V is the variance
- * so far, and gains at most kappa most_loss(level). Each stage takes the level that confines it best. */
+ * tilted law stays inside. To go a distance d past any level lowers the exponent by d^2/(2 V), where V is the variance
+ * so far, and raises it by at most gain = kappa most_loss(level). So the law ends where d^2/(2 V) = depth + gain:
+ *
+ *     extent = distance to the level + sqrt(2 V (depth + gain)).
+ *
+ * That holds for every level. Each stage takes the least extent, over levels ever further from the start. */
 static void confine(chain *c, double low, double high, double depth) {
     double deviation = root(c->stages[c->last].total), highest = highest_fall(c);
     for (int side = 0; side < 2; side++) {
         int way = 2 * side - 1;
         double start = side ? high : low, widest = INFINITE;
-        for (double free = 0; free < widest && free < FARTHEST; free += larger(deviation, 0.4 * free)) {
-            double pull = smaller(c->most_kappa * most_loss(c, start + way * free, way, highest), 1e200);
+        for (double away = 0; away < widest && away < FARTHEST; away += larger(deviation, 0.4 * away)) {
+            double gain = smaller(c->most_kappa * most_loss(c, start + way * away, way, highest), 1e200);
             for (stage *s = c->stages + 1; s <= c->stages + c->last; s++) {
-                double *kept = side ? &s->high : &s->low, extent = free + root(2 * s->total * (depth + pull));
-                if (free == 0 || extent < *kept) *kept = extent, s->reaches[side] = (reach){free, pull};
-                widest = *kept;
+                double *least = side ? &s->high : &s->low, extent = away + root(2 * s->total * (depth + gain));
+                if (away == 0 || extent < *least) *least = extent, s->reaches[side] = (reach){away, gain};
+                widest = *least;
             }
-            if (pull <= 0.02 * depth) break;
+            if (gain <= 0.02 * depth) break;
         }
+        /* From distances to places. The mean of S^power has its mass at y = power V, so the right end moves by that. */
         for (stage *s = c->stages + 1; s <= c->stages + c->last; s++) {
-            /* The mean of S^power has its mass at y = power V. */
-            double *kept = side ? &s->high : &s->low, shift = side && depth ? c->power * s->total : 0;
-            c->doubtful |= !(magnitude(start) + *kept + shift <= FARTHEST);
-            *kept = between(start + way * (*kept + shift), -FARTHEST, FARTHEST);
-            s->reaches[side].free = start + way * (s->reaches[side].free + shift);
+            double *end = side ? &s->high : &s->low, shift = side && depth ? c->power * s->total : 0;
+            c->doubtful |= !(magnitude(start) + *end + shift <= FARTHEST);
+            *end = between(start + way * (*end + shift), -FARTHEST, FARTHEST);
+            s->reaches[side].level = start + way * (s->reaches[side].level + shift);
         }
     }
 }
 
 /* Completes figures that hold the value and its derivatives of the stages from 1 on, each filed under its first date.
- * by_mean of any other date holds what its own terms' slopes add. The dates of stage 0 are certain. */
+ *
+ * The dates of stage 0 are certain: they add their own slopes and curvatures to the value's, and a little variance v
+ * there would add v (c'' - kappa c'^2)/2, of which the deterministic part has only the second term. A later date without
+ * variance has the next date's derivatives; its by_mean holds what its own terms' slopes add to that. */
 static void complete_figures(const chain *c, int wanted, int exact, lp_figures *out) {
     const lp_strip *strip = c->strip;
     const stage *certain = c->stages;

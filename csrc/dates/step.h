@@ -2,7 +2,7 @@
  *
  * A stage's line is cut into cells, on each of which f is smooth and known at the nodes of the Lobatto rule. For each
  * x, bounds on the exponent g(y) = f(y) - (y - x)^2/(2 sigma^2) say of a cell that it holds no mass, that the rule
- * resolves it, or that it must be halved. So every peak is found, and the halves are kept for the next x.
+ * resolves it, or that it must be halved. So every peak is step, and the halves are kept for the next x.
  * No lane's result depends on its neighbours, to the last bit. */
 #pragma once
 #include "stages.h"
@@ -45,7 +45,9 @@ typedef struct {
     const stage *stage;
     cell *cells;
     visit *visits;
-    int roots, count, capacity, full;
+    lp_watch *watch;
+    int roots, count, capacity;
+    int full; /* or stopped by the watch */
 } mesh;
 
 static void fill_cell(mesh *m, cell *c, double low, double high, int first_panel) {
@@ -73,7 +75,7 @@ static void fill_cell(mesh *m, cell *c, double low, double high, int first_panel
         const panel *p = s->panel + k;
         EACH_VECTOR(v) {
             vm inside = k == first_panel ? M_ALL : v_lt(v_set(p->low), y[v]);
-            later[v] = v_select(inside, sum_series(p->series, p->low, p->high, y[v]), later[v]);
+            later[v] = v_select(inside, chebyshev_at(p->series, p->low, p->high, y[v]), later[v]);
         }
     }
     EACH_VECTOR(v) f[v] = (f[v] + later[v]) * -s->kappa;
@@ -94,7 +96,10 @@ static void fill_cell(mesh *m, cell *c, double low, double high, int first_panel
     }
 }
 
-INLINE int has_room(mesh *m, int cells) { return !(m->full |= m->count + cells > m->capacity); }
+INLINE int has_room(mesh *m, int cells) {
+    m->full |= m->count + cells > m->capacity || lp_is_stopped(m->watch, cells * (100 + 20.0 * m->stage->terms));
+    return !m->full;
+}
 
 INLINE void add_root(mesh *m, double low, double high) {
     if (!has_room(m, 1)) return;
@@ -128,11 +133,13 @@ static void lay_cells(mesh *m, const stage *s, double margin) {
 
 /* The cells that a vector of starting points needs, and the reference against which each lane sums.
  *
- * Where f varies little, a lane is `gentle`: it sums e^(f - reference) - 1 under the plain Gaussian, which keeps its
- * digits however small kappa is. Any other sums e^(g - reference). */
-typedef struct { vd x, inverse, reference; vm gentle; int visits; } survey;
+ * Where f varies little, a lane has `low_risk`: it sums e^(f - reference) - 1 under the plain Gaussian, which keeps its
+ * digits however small kappa is. Any other sums e^(g - reference).
+ *
+ * A lane's kappa, and so its f, is `multiple` times the stage's. The cells hold e^f - 1 for a multiple of 1 only. */
+typedef struct { vd x, inverse, multiple, reference; vm low_risk; int visits; } selection;
 
-INLINE survey find_cells(mesh *m, vd x, vd sigma, vd deviations) {
+INLINE selection find_cells(mesh *m, vd x, vd sigma, vd multiple, vd deviations) {
     vd inverse = 1 / sigma, far = v_fma(sigma, v_set(m->chain->power), deviations), depth = 0.5 * far * far;
     vd best = v_set(-INFINITE); /* a lower bound on g's maximum */
     visit *visits = m->visits;
@@ -143,13 +150,13 @@ INLINE survey find_cells(mesh *m, vd x, vd sigma, vd deviations) {
         for (visit *at = visits + first; at < visits + end; at++) {
             const cell *c = m->cells + at->cell;
             vd z = (c->middle - x) * inverse, a = c->half * inverse, per_a = sigma * c->inverse_half;
-            at->tilt = v_fma(-a, z, v_set(c->tilt));
+            at->tilt = v_fma(-a, z, multiple * c->tilt);
             vd t = v_clamp(at->tilt * per_a * per_a, -ONE, ONE), there = v_fma(a, t, z);
-            vd peak = v_fma(there * -0.5, there, v_fma(t, v_set(c->tilt), v_set(c->chord)));
+            vd peak = v_fma(there * -0.5, there, multiple * v_fma(t, v_set(c->tilt), v_set(c->chord)));
             vd near = v_at_least(v_abs(z) - a, 0);
             at->distance = 0.5 * near * near;
-            at->upper = v_min(peak + c->above, (c->top + 0.05 * c->bend) - at->distance);
-            best = v_select(at->lanes, v_max(best, peak - c->below), best);
+            at->upper = v_min(peak + multiple * c->above, multiple * (c->top + 0.05 * c->bend) - at->distance);
+            best = v_select(at->lanes, v_max(best, peak - multiple * c->below), best);
         }
         for (visit *at = visits + first; at < visits + end; at++) {
             vd deficit = v_at_least(best - at->upper, 0);
@@ -158,7 +165,7 @@ INLINE survey find_cells(mesh *m, vd x, vd sigma, vd deviations) {
             if (!m_any(at->lanes)) continue;
             cell *c = m->cells + at->cell;
             vd a = c->half * inverse, bend = 0.5 * a * a;
-            vm steep = v_lt(v_fma(deficit, v_set(MOST_BEND / 15), v_set(MOST_BEND)), bend + c->bend);
+            vm steep = v_lt(v_fma(deficit, v_set(MOST_BEND / 15), v_set(MOST_BEND)), bend + multiple * c->bend);
             steep |= v_lt(deficit + MOST_TILT, v_abs(at->tilt));
             vm halved = at->lanes & ((steep & heavy) | v_lt(v_set(MOST_BEND), bend));
             if (!m_any(halved) || c->half <= 0x1p-50 * magnitude(c->middle) + 1e-150) continue;
@@ -183,9 +190,10 @@ INLINE survey find_cells(mesh *m, vd x, vd sigma, vd deviations) {
         highest = v_select(lanes, v_at_least(highest, c->top), highest);
         visits[kept].upper = at->upper, visits[kept].cell = at->cell, visits[kept++].lanes = lanes;
     }
-    vm gentle = v_le(highest - own, v_set(30)) & v_le(own - best, v_set(3));
-    for (visit *at = visits; at < visits + kept; at++) at->lanes &= gentle | v_lt(best - at->upper, depth);
-    return (survey){x, inverse, v_select(gentle, own, best), gentle, kept};
+    vm low_risk = v_le(highest - own, v_set(30)) & v_le(own - best, v_set(3)) & v_eq(multiple, ONE);
+    for (visit *at = visits; at < visits + kept; at++) at->lanes &= low_risk | v_lt(best - at->upper, depth);
+    m->full |= lp_is_stopped(m->watch, 200 + 20.0 * count);
+    return (selection){x, inverse, multiple, v_select(low_risk, own, best), low_risk, kept};
 }
 
 /* c and its derivatives by x, by the step's variance and by kappa. */
@@ -197,12 +205,13 @@ typedef struct { vd value, slope, by_variance, by_kappa; } moments;
  *
  * If `spread` is given, it holds a weight for each lane, and `known` is c there. The weighted law is then added to
  * the cells. */
-INLINE moments sum_cells(mesh *m, survey s, int wanted, const vd *spread, vd known) {
-    const double *nodes = m->rule->nodes, *weights = m->rule->weights, kappa = m->stage->kappa;
-    vd steep = v_keep((vm)~s.gentle, ONE), density = s.inverse * INV_SQRT_2PI;
+INLINE moments sum_cells(mesh *m, selection s, int wanted, const vd *spread, vd known) {
+    const double *nodes = m->rule->nodes, *weights = m->rule->weights;
+    vd kappa = s.multiple * m->stage->kappa;
+    vd high_risk = v_keep((vm)~s.low_risk, ONE), density = s.inverse * INV_SQRT_2PI;
     vd plain = ZERO, excess = ZERO, first = ZERO, second = ZERO, entropy = ZERO;
-    vd share = spread ? *spread * density * v_exp(v_fma(known, v_set(kappa), s.reference)) : ZERO;
-    int any_gentle = m_any(s.gentle);
+    vd share = spread ? *spread * density * v_exp(v_fma(known, kappa, s.reference)) : ZERO;
+    int any_low_risk = m_any(s.low_risk);
     for (const visit *at = m->visits; at < m->visits + s.visits; at++) {
         if (!m_any(at->lanes)) continue;
         cell *c = m->cells + at->cell;
@@ -212,18 +221,19 @@ INLINE moments sum_cells(mesh *m, survey s, int wanted, const vd *spread, vd kno
             for (int j = 0; j < LP_NODES; j++) c->mass[j] = ZERO;
         }
         /* A lane that does not need this cell is given harmless numbers, and a weight of zero. */
-        vd half = v_keep(at->lanes, v_set(c->half)), a = half * s.inverse, own_steep = v_keep(at->lanes, steep);
-        vd middle = v_keep(at->lanes, (c->middle - s.x) * s.inverse), lift = v_keep(at->lanes, c->top - s.reference);
-        vd base = lift * steep, gentle_lift = v_keep(s.gentle, lift);
-        /* A gentle lane sums e^(lift + f) - 1 = factor excess + offset, and another 1. */
-        exponential lifted = any_gentle ? v_exp_falling(gentle_lift) : (exponential){ONE, ZERO};
-        vd factor = v_keep(s.gentle, e_value(lifted)), offset = e_less(lifted, ONE) + steep;
-        vd mass = share * half, mass_factor = mass * factor, mass_offset = mass * (factor + steep);
+        vd half = v_keep(at->lanes, v_set(c->half)), a = half * s.inverse, of_f = v_keep(at->lanes, high_risk * s.multiple);
+        vd middle = v_keep(at->lanes, (c->middle - s.x) * s.inverse);
+        vd lift = v_keep(at->lanes, s.multiple * c->top - s.reference);
+        vd base = lift * high_risk, low_lift = v_keep(s.low_risk, lift);
+        /* A lane of low risk sums e^(lift + f) - 1 = factor excess + offset, and another 1. */
+        exponential lifted = any_low_risk ? v_exp_falling(low_lift) : (exponential){ONE, ZERO};
+        vd factor = v_keep(s.low_risk, e_value(lifted)), offset = e_less(lifted, ONE) + high_risk;
+        vd mass = share * half, mass_factor = mass * factor, mass_offset = mass * (factor + high_risk);
         vd sum = ZERO, by_excess = ZERO, by_z = ZERO, by_square = ZERO, by_f = ZERO, by_entropy = ZERO;
 #pragma GCC unroll 4
         for (int j = 0; j < LP_NODES; j++) {
             vd z = v_fma(a, v_set(nodes[j]), middle);
-            vd p = e_value(v_exp_quick(v_fma(z * -0.5, z, v_fma(own_steep, v_set(c->f[j]), base)))) * weights[j];
+            vd p = e_value(v_exp_quick(v_fma(z * -0.5, z, v_fma(of_f, v_set(c->f[j]), base)))) * weights[j];
             sum += p;
             by_excess = v_fma(p, v_set(c->excess[j]), by_excess);
             if (wanted == LP_WANT_PRICE) continue;
@@ -241,29 +251,29 @@ INLINE moments sum_cells(mesh *m, survey s, int wanted, const vd *spread, vd kno
         second = v_fma(half, by_square, second);
         if (wanted < LP_WANT_GREEKS) continue;
         /* With H = v_entropy, H(lift + f) = e^lift (H(f) + lift excess) + H(lift). */
-        vd gentle = v_fma(factor, v_fma(lift, by_excess, by_entropy), v_entropy(gentle_lift, offset) * sum);
-        entropy = v_fma(half, v_select(s.gentle, gentle, v_fma(lift, sum, by_f)), entropy);
+        vd low_entropy = v_fma(factor, v_fma(lift, by_excess, by_entropy), v_entropy(low_lift, offset) * sum);
+        entropy = v_fma(half, v_select(s.low_risk, low_entropy, v_fma(lift, sum, by_f)), entropy);
     }
-    vd mean = v_keep(s.gentle, excess / plain), whole = v_select(s.gentle, 1 + mean, plain * density);
-    vd log = v_log(whole) + v_keep(s.gentle, (mean - (whole - 1)) / whole); /* as in v_log1p */
-    moments found = {.value = (s.reference + log) * (-1 / kappa) + 0 * whole};
-    if (wanted == LP_WANT_PRICE) return found;
-    vd per_total = (-1 / kappa) / v_select(s.gentle, plain + excess, plain);
-    found.slope = first * per_total * s.inverse;
-    found.by_variance = 0.5 * (second - excess) * per_total * s.inverse * s.inverse;
-    entropy = v_select(s.gentle, (entropy / plain - v_entropy(log, mean)) / whole, entropy / plain - log);
-    found.by_kappa = entropy * (-1 / kappa) / kappa;
-    return found;
+    vd mean = v_keep(s.low_risk, excess / plain), whole = v_select(s.low_risk, 1 + mean, plain * density);
+    vd log = v_log(whole) + v_keep(s.low_risk, (mean - (whole - 1)) / whole); /* as in v_log1p */
+    moments step = {.value = (s.reference + log) * (-1 / kappa) + 0 * whole};
+    if (wanted == LP_WANT_PRICE) return step;
+    vd per_total = (-1 / kappa) / v_select(s.low_risk, plain + excess, plain);
+    step.slope = first * per_total * s.inverse;
+    step.by_variance = 0.5 * (second - excess) * per_total * s.inverse * s.inverse;
+    entropy = v_select(s.low_risk, (entropy / plain - v_entropy(log, mean)) / whole, entropy / plain - log);
+    step.by_kappa = entropy * (-1 / kappa) / kappa;
+    return step;
 }
 
 static vd value_at(mesh *m, vd x, vd sigma) {
-    return sum_cells(m, find_cells(m, x, sigma, v_set(DEVIATIONS)), LP_WANT_PRICE, NULL, ZERO).value;
+    return sum_cells(m, find_cells(m, x, sigma, ONE, v_set(DEVIATIONS)), LP_WANT_PRICE, NULL, ZERO).value;
 }
 
-static moments slope_at(mesh *m, vd x, vd sigma) {
-    return sum_cells(m, find_cells(m, x, sigma, v_set(DEVIATIONS)), LP_WANT_DELTA, NULL, ZERO);
+static moments slope_at(mesh *m, vd x, vd sigma, vd multiple) {
+    return sum_cells(m, find_cells(m, x, sigma, multiple, v_set(DEVIATIONS)), LP_WANT_DELTA, NULL, ZERO);
 }
 
 static moments spread_from(mesh *m, vd x, vd sigma, vd deviations, vd weight, vd value) {
-    return sum_cells(m, find_cells(m, x, sigma, deviations), LP_WANT_GREEKS, &weight, value);
+    return sum_cells(m, find_cells(m, x, sigma, ONE, deviations), LP_WANT_GREEKS, &weight, value);
 }

@@ -51,8 +51,6 @@ INLINE vm find_saddle(tranche *t, int dates, const double *payment, vd kappa, vm
     }
 }
 
-INLINE vd v_whole(vd x) { return (x + 0x1.8p52) - 0x1.8p52; }
-
 /* out[j] = sum over k of tap[|k|] in[j + k], for j from first to last and a little beyond. `in` is zero outside from
  * `low` to `high`, and is cleared here as far as it is read. */
 static void convolve(vd *out, int first, int last, vd *in, int low, int high, const vd *tap, int taps) {
@@ -77,9 +75,9 @@ INLINE vd plan_grid(tranche *t, int dates, int wanted, vm *declined) {
     for (int i = 0; i < dates; i++) {
         total += t[i].variance;
         vd reach = GRID_REACH * v_sqrt(total);
-        t[i].low = v_whole(reach * density);
-        t[i].high = v_whole(v_fma(total, v_set(2), reach) * density); /* the mean of e^2y has its mass at 2 V */
-        t[i].band = v_whole(v_fma(t[i].variance, v_set(2), GRID_REACH * v_sqrt(t[i].variance)) * density);
+        t[i].low = v_nearest(reach * density);
+        t[i].high = v_nearest(v_fma(total, v_set(2), reach) * density); /* the mean of e^2y has its mass at 2 V */
+        t[i].band = v_nearest(v_fma(t[i].variance, v_set(2), GRID_REACH * v_sqrt(t[i].variance)) * density);
         products = v_fma(before, 2 * t[i].band, products);
         stored += before = t[i].low + t[i].high + 1;
     }
@@ -106,15 +104,14 @@ INLINE void set_taps(tranche *t, vd spacing, vd scale) {
     }
 }
 
-INLINE vd *carve_line(arena *room, int first, int last) {
-    vd *line = CARVE(room, last - first + 2 * AT_ONCE, vd);
+INLINE vd *carve_line(lp_scratch *room, int first, int last) {
+    vd *line = TAKE(room, vd, last - first + 2 * AT_ONCE);
     return room->left < 0 ? line : line + AT_ONCE - first;
 }
 
-INLINE int price_lanes(lp_tranches *job, int lane, int wanted) {
+INLINE int price_lanes(lp_tranches *job, int lane, int wanted, lp_scratch room) {
     int dates = job->dates;
-    arena room = {job->memory, (int64_t)job->bytes};
-    tranche *t = CARVE(&room, dates, tranche);
+    tranche *t = TAKE(&room, tranche, dates);
     if (room.left < 0) return LP_NO_ROOM;
     vd size = ZERO, total = ZERO;
     vm declined = M_NONE;
@@ -136,8 +133,8 @@ INLINE int price_lanes(lp_tranches *job, int lane, int wanted) {
     /* By Jensen, ln M is at least minus this. Where it is small a lane carries 1 - M, which keeps its digits. */
     vd charge = total = ZERO;
     for (int i = 0; i < dates; i++) charge = v_fma(t[i].pull, v_expm1(0.5 * (total += t[i].variance)), charge);
-    vm gentle = v_lt(charge, v_set(0.5));
-    vd is_gentle = v_keep(gentle, ONE), sign = 1 - 2 * is_gentle;
+    vm low_risk = v_lt(charge, v_set(0.5));
+    vd is_low_risk = v_keep(low_risk, ONE), sign = 1 - 2 * is_low_risk;
 
     int first = t[dates - 1].first, last = t[dates - 1].last, most_taps = 0;
     for (int i = 0; i < dates; i++) most_taps = t[i].taps > most_taps ? t[i].taps : most_taps;
@@ -155,16 +152,17 @@ INLINE int price_lanes(lp_tranches *job, int lane, int wanted) {
     if (room.left < 0) return LP_NO_ROOM;
     for (int j = first; j <= last; j++) {
         vd y = v_at_most(spacing * (double)j, 200), growth = v_expm1(y);
-        spot[j] = 1 + growth, excess[j] = growth - y, carried[j] = 1 - is_gentle, later[j] = ZERO;
+        spot[j] = 1 + growth, excess[j] = growth - y, carried[j] = 1 - is_low_risk, later[j] = ZERO;
     }
 
     vd deterministic = ZERO, left = ZERO, log_scale = ZERO;
     for (int i = dates - 1; i >= 0; i--) {
         tranche *d = t + i;
+        if (lp_is_stopped(room.watch, (d->last - d->first) * (5.0 + d->taps))) return LP_NO_ROOM;
         left += d->paid;
         deterministic += v_fma(0.5 * kappa * d->variance * left, left, d->paid);
         /* Laplace's factor is taken out of each step, so that M cannot underflow. */
-        vd damping = v_select(gentle, ONE, d->damping), fall = -d->pull, low = -d->low, high = d->high;
+        vd damping = v_select(low_risk, ONE, d->damping), fall = -d->pull, low = -d->low, high = d->high;
         log_scale = v_fma(v_log(damping), v_set(0.5), log_scale);
         set_taps(d, spacing, 1 / v_sqrt(damping));
         vd node = v_set(d->first);
@@ -172,10 +170,10 @@ INLINE int price_lanes(lp_tranches *job, int lane, int wanted) {
             vm inside = v_le(low, node) & v_le(node, high);
             exponential e = v_exp_quick(v_at_least(fall * excess[j], -60));
             vd weight = e_value(e);
-            weighted[j] = v_keep(inside, v_fma(weight, carried[j], -v_keep(gentle, e_less(e, ONE))));
+            weighted[j] = v_keep(inside, v_fma(weight, carried[j], -v_keep(low_risk, e_less(e, ONE))));
             if (wanted == LP_WANT_PRICE) continue;
             weight = v_keep(inside & v_lt(v_set(-60), fall * excess[j]), weight);
-            vd mean = weight * spot[j] * v_fma(sign, carried[j], is_gentle), own = d->paid * mean;
+            vd mean = weight * spot[j] * v_fma(sign, carried[j], is_low_risk), own = d->paid * mean;
             weighted_later[j] = v_fma(weight, later[j], own);
             if (wanted == LP_WANT_DELTA) continue;
             d->weight[j] = weight, d->mean[j] = mean, d->square[j] = spot[j] * (2 * weighted_later[j] - own);
@@ -184,8 +182,8 @@ INLINE int price_lanes(lp_tranches *job, int lane, int wanted) {
         convolve(carried, from, to, weighted, d->first, d->last, d->tap, d->taps);
         if (wanted > LP_WANT_PRICE) convolve(later, from, to, weighted_later, d->first, d->last, d->tap, d->taps);
     }
-    vd whole = v_fma(sign, carried[0], is_gentle);
-    vd log = v_select(gentle, v_log1p(-carried[0]), v_log(whole) + log_scale);
+    vd whole = v_fma(sign, carried[0], is_low_risk);
+    vd log = v_select(low_risk, v_log1p(-carried[0]), v_log(whole) + log_scale);
     vd value = deterministic - log / kappa, slope = later[0] / whole;
     v_store(job->value + lane, value);
     v_store(job->slope + lane, slope);
@@ -208,11 +206,11 @@ INLINE int price_lanes(lp_tranches *job, int lane, int wanted) {
     return LP_SOUND;
 }
 
-static int price_tranches(lp_tranches *job) {
+static int price_tranches(lp_tranches *job, lp_scratch room) {
     for (int lane = 0; lane < LP_PAD; lane += LANES) {
-        int status = job->wanted == LP_WANT_PRICE   ? price_lanes(job, lane, LP_WANT_PRICE)
-                     : job->wanted == LP_WANT_DELTA ? price_lanes(job, lane, LP_WANT_DELTA)
-                                                    : price_lanes(job, lane, LP_WANT_GREEKS);
+        int status = job->wanted == LP_WANT_PRICE   ? price_lanes(job, lane, LP_WANT_PRICE, room)
+                     : job->wanted == LP_WANT_DELTA ? price_lanes(job, lane, LP_WANT_DELTA, room)
+                                                    : price_lanes(job, lane, LP_WANT_GREEKS, room);
         if (status) return status;
     }
     return LP_SOUND;

@@ -3,19 +3,14 @@
 import numpy as np
 
 from libc.stdint cimport int64_t
-from libc.stdlib cimport free, malloc
 
 from .dispatch cimport doubles, rank, readable
+from .scratch cimport Functions, Scratch, lp_function, lp_is_stopped, lp_scratch
 
 
 cdef extern from "average/average.h" nogil:
     enum:
-        LP_SERIES, LP_FIGURES
-
-    ctypedef struct lp_fitted:
-        int64_t functions, panels
-        const double *edges
-        const double *series
+        LP_FIGURES
 
     ctypedef struct lp_average:
         double kappa
@@ -23,20 +18,18 @@ cdef extern from "average/average.h" nogil:
         const unsigned char *kinds
         const double *quantities
         const double *strikes
-        lp_fitted fitted
+        const lp_function *functions
+        int has_functions
         const double *weights
         const double *variances
         const int64_t *pending
         const double *elapsed
 
-    ctypedef struct lp_room:
-        char *next
-        char *end
-
     ctypedef struct lp_average_kernels:
-        int (*value)(const lp_average *, double, double, double *, double *, double *, lp_room) noexcept nogil
+        int (*value)(const lp_average *, double, double, double *, double *, double *, lp_scratch) noexcept nogil
         int (*follow)(
-            const lp_average *, int64_t, int64_t, int64_t, const double *, const double *, double *, double *, lp_room
+            const lp_average *, int64_t, int64_t, int64_t, const double *, const double *, double *, double *,
+            lp_scratch
         ) noexcept nogil
 
     const lp_average_kernels *lp_average_at(int rank)
@@ -54,50 +47,35 @@ cdef class Averages:
     cdef const double *kappas
     cdef Py_ssize_t rows
     cdef list held
-    cdef lp_room room
+    cdef Functions functions
+    cdef Scratch scratch
 
     def __cinit__(self, terms):
         cdef lp_average *a = &self.first
         cdef bytes kinds = terms.kinds
         self.held, self.rows = [kinds], len(terms.kappa)
         a.kinds, a.legs, a.fixings, a.dates = kinds, len(kinds), terms.weights.shape[1], terms.elapsed.shape[1]
-        a.fitted.panels, a.fitted.functions = terms.fitted.series.shape[:2]
-        if a.fixings < 1 or a.dates < 1 or (a.fitted.functions and not a.fitted.panels) or np.any(terms.pending < 0):
-            raise ValueError("an average needs a fixing, a date, and a panel for its functions")
+        if a.fixings < 1 or a.dates < 1 or len(terms.functions) != a.legs or np.any(terms.pending < 0):
+            raise ValueError("an average needs a fixing, a date, and a fit or None for each leg")
+        self.functions, self.scratch = Functions(terms.functions), Scratch(FIRST_ROOM, MOST_ROOM)
+        a.functions, a.has_functions = self.functions.table, any(terms.functions)
         self.kappas = self.keep(terms.kappa, self.rows)
-        a.quantities = self.keep(terms.quantities, self.rows * (a.legs + a.fitted.functions))
+        a.quantities = self.keep(terms.quantities, self.rows * a.legs)
         a.strikes = self.keep(terms.strikes, self.rows * a.legs)
-        a.fitted.edges = self.keep(terms.fitted.edges, a.fitted.panels + 1)
-        a.fitted.series = self.keep(terms.fitted.series, a.fitted.panels * a.fitted.functions * LP_SERIES)
         a.weights = self.keep(terms.weights, self.rows * a.fixings)
         a.variances = self.keep(terms.variances, self.rows * a.fixings)
         a.elapsed = self.keep(terms.elapsed, self.rows * a.dates)
         pending = np.ascontiguousarray(terms.pending, dtype=np.int64)
         a.pending = <const int64_t *>self.keep(pending.view(np.float64), self.rows * a.dates)
-        if not self.grow():
-            raise MemoryError("no room to price an average")
-
-    def __dealloc__(self):
-        free(self.room.next)
 
     cdef const double *keep(self, array, Py_ssize_t count) except NULL:
         self.held.append(readable(array))
         return doubles(self.held[-1], count)
 
-    cdef bint grow(self) noexcept nogil:
-        """More room, unless there is no more to be had."""
-        cdef size_t size = 4 * (self.room.end - self.room.next) if self.room.next else <size_t>FIRST_ROOM
-        cdef char *larger = <char *>malloc(size) if size <= MOST_ROOM else NULL
-        if larger == NULL:
-            return False
-        free(self.room.next)
-        self.room.next, self.room.end = larger, larger + size
-        return True
-
     cdef lp_average row(self, Py_ssize_t i) noexcept nogil:
         cdef lp_average a = self.first
         a.kappa = self.kappas[i]
-        a.quantities += i * (a.legs + a.fitted.functions)
+        a.quantities += i * a.legs
         a.strikes += i * a.legs
         a.weights += i * a.fixings
         a.variances += i * a.fixings
@@ -119,6 +97,8 @@ cdef class Averages:
         cdef lp_average a
         with nogil:
             for i in range(self.rows):
+                if lp_is_stopped(self.scratch.lent.watch, 2000):
+                    break
                 a = self.row(i)
                 while a.kappa == a.kappa and not lp_average_at(rank()).value(
                     &a,
@@ -127,11 +107,12 @@ cdef class Averages:
                     out + i * LP_FIGURES,
                     by_forward + i * fixings if greeks else NULL,
                     by_forward + (self.rows + i) * fixings if greeks else NULL,
-                    self.room,
+                    self.scratch.lent,
                 ):
-                    if not self.grow():
+                    if not self.scratch.grow():
                         short_of_room += 1
                         break
+        self.scratch.raise_if_stopped()
         return figures, by_fixing, short_of_room
 
     def follow(self, Py_ssize_t first, known, spots):
@@ -147,12 +128,15 @@ cdef class Averages:
         cdef lp_average a
         with nogil:
             for i in range(self.rows):
+                if lp_is_stopped(self.scratch.lent.watch, 2000):
+                    break
                 a = self.row(i)
                 while a.kappa == a.kappa and not lp_average_at(rank()).follow(
                     &a, first, first + dates, paths, fixed + i * each, spot + i * each, values + i * each,
-                    deltas + i * each, self.room,
+                    deltas + i * each, self.scratch.lent,
                 ):
-                    if not self.grow():
+                    if not self.scratch.grow():
                         short_of_room += paths
                         break
+        self.scratch.raise_if_stopped()
         return results[0], results[1], short_of_room

@@ -1,6 +1,8 @@
 # csrc/dates/dates.h documents all of these.
 from libc.stdint cimport int64_t
 
+from .scratch cimport lp_function, lp_scratch
+
 
 cdef extern from "dates/dates.h" nogil:
     enum:
@@ -10,14 +12,6 @@ cdef extern from "dates/dates.h" nogil:
 
     ctypedef struct lp_rule:
         pass
-
-    ctypedef struct lp_piece:
-        pass
-
-    ctypedef struct lp_function:
-        const lp_piece *pieces
-        int count, bounded
-        double line, slope
 
     ctypedef struct lp_leg:
         int kind, date
@@ -31,8 +25,7 @@ cdef extern from "dates/dates.h" nogil:
         double *median
         lp_leg *leg
         const lp_rule *rule
-        void *memory
-        size_t bytes
+        double tolerance
 
     ctypedef struct lp_figures:
         double value, slope, curvature
@@ -48,8 +41,6 @@ cdef extern from "dates/dates.h" nogil:
         double *variance
         double *payment
         double kappa[8]
-        void *memory
-        size_t bytes
         double value[8]
         double slope[8]
         double by_kappa[8]
@@ -62,16 +53,15 @@ cdef extern from "dates/dates.h" nogil:
         const int *date
         const double *y
         const double *left
+        const double *kappa
         double *value
         double *slope
-        void *memory
-        size_t bytes
 
     ctypedef struct lp_dates_kernels:
-        int (*value)(const lp_strip *, int, lp_figures *) noexcept nogil
-        int (*solve)(const lp_strip *, double, double, const void **) noexcept nogil
-        int (*read)(const void *, const lp_places *) noexcept nogil
-        int (*tranches)(lp_tranches *) noexcept nogil
-        int (*deterministic)(const lp_strip *, int, lp_figures *) noexcept nogil
+        int (*value)(const lp_strip *, int, lp_figures *, lp_scratch) noexcept nogil
+        int (*solve)(const lp_strip *, double, double, const void **, lp_scratch) noexcept nogil
+        int (*read)(const void *, const lp_places *, lp_scratch) noexcept nogil
+        int (*tranches)(lp_tranches *, lp_scratch) noexcept nogil
+        int (*deterministic)(const lp_strip *, int, lp_figures *, lp_scratch) noexcept nogil
 
     const lp_dates_kernels *lp_dates_at(int rank)

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lambertprice._base.numbers import Array
+from lambertprice._engines.functions import Fitted
 
 NODES: int
-CUSTOM: int
 DOUBTFUL: int
 UNBOUNDED: int
 RULE: Array
@@ -24,7 +24,9 @@ class Figures:
     loses_on: NDArray[np.intc]
 
 class Solution:
-    def read(self, dates: NDArray[np.intc], y: Array, left: Array, values: Array, slopes: Array) -> bool: ...
+    def read(
+        self, dates: NDArray[np.intc], y: Array, left: Array, kappas: Array | None, values: Array, slopes: Array
+    ) -> bool: ...
 
 class Strips:
     def __init__(
@@ -36,7 +38,7 @@ class Strips:
         date_of: NDArray[np.intp],
         quantities: Array,
         strikes: Array,
-        functions: Sequence[tuple[Array, bool, float, float] | None],
+        functions: Sequence[Fitted | None],
     ) -> None: ...
-    def value(self, exact: bool, wanted: int) -> Figures: ...
-    def solve(self, position: int, low: float, high: float) -> Solution: ...
+    def value(self, exact: bool, wanted: int, tolerance: float) -> Figures: ...
+    def solve(self, position: int, low: float, high: float, tolerance: float) -> Solution: ...

@@ -4,23 +4,17 @@
 Arrays have a row for each date or leg, and a column for each position.
 """
 
-from time import perf_counter
-
 import numpy as np
 
-from lambertprice._base.tasks import checkpoint
-
 from libc.math cimport INFINITY, NAN, isfinite, isnan
-from libc.stdlib cimport free, malloc
 
-from .dispatch cimport LP_PAD, aligned, doubles, rank
+from .dispatch cimport LP_PAD, doubles, rank
+from .scratch cimport Functions, Scratch, lp_is_stopped
 
-NODES, CUSTOM = LP_NODES, LP_CUSTOM
+NODES = LP_NODES
 DOUBTFUL, UNBOUNDED = LP_DOUBTFUL, LP_UNBOUNDED
 
-cdef double BATCH_SECONDS = 0.02
 cdef enum:
-    GENERAL_EFFORT = 64  # long stocks that are valued in the time of any other position
     MISSING = LP_NO_ROOM + 1  # a status: some input is NaN, and so is the result
 
 
@@ -41,105 +35,68 @@ RULE.flags.writeable = False
 cdef const lp_rule *rule = <const lp_rule *>doubles(RULE, sizeof(lp_rule) // sizeof(double))
 
 
-cdef class Memory:
-    """A block that is replaced by a larger one whenever a kernel finds it too small."""
-
-    cdef void *block
-    cdef void *start
-    cdef size_t bytes, most
-
-    def __cinit__(self, size_t bytes):
-        self.most = (1 << 27) + 32 * bytes  # linear in the dates, as `bytes` is
-        if not self.resize(bytes):
-            raise MemoryError("no room to value a claim on several dates")
-
-    def __dealloc__(self):
-        free(self.block)
-
-    cdef bint resize(self, size_t bytes) noexcept nogil:
-        cdef void *block = malloc(bytes + 64) if bytes <= self.most else NULL
-        if block == NULL:
-            return False
-        free(self.block)
-        self.block, self.start, self.bytes = block, aligned(block), bytes
-        return True
-
-    cdef bint grown_for(self, int status) noexcept nogil:
-        """Whether a kernel that returned `status` should be called again."""
-        return status == LP_NO_ROOM and self.resize(3 * self.bytes)
+cdef Scratch growing(size_t bytes):
+    return Scratch(bytes, (1 << 27) + 32 * bytes)  # the limit is linear in the dates, as `bytes` is
 
 
 cdef class Strips:
-    """Some positions. `functions` has None for each leg, or for a Custom its (pieces, bounded, line, slope)."""
+    """Some positions. `functions` has None for each leg, or for a Custom its fit."""
 
     cdef const double[:, :] variances, kappas, medians, quantities, strikes
     cdef const Py_ssize_t[:, :] date_of
     cdef const unsigned char[::1] kinds
-    cdef object pieces
-    cdef Memory tables
+    cdef Functions functions
     cdef int dates, legs
     cdef Py_ssize_t count
 
     def __init__(self, variances, kappas, medians, bytes kinds, date_of, quantities, strikes, functions):
         self.dates, self.count = medians.shape
-        self.kinds, self.legs, self.pieces = kinds, len(kinds), list(functions)
+        self.kinds, self.legs, self.functions = kinds, len(kinds), Functions(functions)
         if len(functions) != self.legs or not 0 <= date_of.min(initial=0) <= date_of.max(initial=0) < self.dates:
             raise ValueError("the legs do not match the dates")
         by_date, by_leg = medians.shape, (self.legs, self.count)
+        if any((kind == LP_CUSTOM) != (fit is not None) for kind, fit in zip(kinds, functions)):
+            raise ValueError("each Custom leg, and no other, needs a fit")
         self.variances, self.kappas = _spread(variances, by_date), _spread(kappas, by_date)
         self.medians, self.date_of = medians, _spread(date_of, by_leg)
         self.quantities, self.strikes = _spread(quantities, by_leg), _spread(strikes, by_leg)
-        self.tables = Memory(self.legs * sizeof(lp_function))
-        cdef lp_function *table = <lp_function *>self.tables.start
-        cdef int leg
-        for leg in range(self.legs):
-            if self.kinds[leg] == LP_CUSTOM:
-                pieces, table[leg].bounded, table[leg].line, table[leg].slope = functions[leg]
-                table[leg].count = max(len(pieces), 1)
-                table[leg].pieces = <lp_piece *>doubles(pieces, table[leg].count * sizeof(lp_piece) // sizeof(double))
 
-    def value(self, bint exact, int wanted):
+    def value(self, bint exact, int wanted, double tolerance):
         """The figures of every position. `wanted` is 0 for the value, 1 for its slope too, and 2 for all."""
         cdef Figures out = Figures(self.dates, self.legs, self.count, wanted)
         cdef Workspace work = Workspace(self)
         cdef bint may_be_stock = exact and max(bytes(self.kinds)) <= LP_CASH
-        cdef Py_ssize_t at = 0, effort, batch = GENERAL_EFFORT
-        cdef double start, seconds
-        while at < self.count:
-            # A position takes from a microsecond to most of a second, so the clock sizes the batches.
-            effort, start = 0, perf_counter()
-            with nogil:
-                while at < self.count and effort < batch:
-                    if may_be_stock and at % LP_PAD == 0:
-                        work.value_tranches(at, min(self.count - at, <Py_ssize_t>LP_PAD), wanted)
-                    if may_be_stock and not work.job.declined[at % LP_PAD]:
-                        work.read_lane(at, at % LP_PAD, wanted)
-                        out.record(at, LP_SOUND, &work.figures)
-                        effort += 1
-                    else:
-                        out.record(at, work.value(at, exact, wanted), &work.figures)
-                        effort += GENERAL_EFFORT
-                    at += 1
-            checkpoint(0)
-            seconds = perf_counter() - start
-            batch = 1 + <Py_ssize_t>(effort * BATCH_SECONDS / max(seconds, BATCH_SECONDS / 16))
+        cdef Py_ssize_t at
+        work.strip.tolerance = tolerance
+        with nogil:
+            for at in range(self.count):
+                if lp_is_stopped(work.scratch.lent.watch, 50.0 * (self.dates + self.legs)):
+                    break
+                if may_be_stock and at % LP_PAD == 0:
+                    work.value_tranches(at, min(self.count - at, <Py_ssize_t>LP_PAD), wanted)
+                if may_be_stock and not work.job.declined[at % LP_PAD]:
+                    work.read_lane(at, at % LP_PAD, wanted)
+                    out.record(at, LP_SOUND, &work.figures)
+                else:
+                    out.record(at, work.value(at, exact, wanted), &work.figures)
+        work.scratch.raise_if_stopped()
         return out
 
-    def solve(self, Py_ssize_t position, double low, double high):
+    def solve(self, Py_ssize_t position, double low, double high, double tolerance):
         """One position, for walks that may be anywhere from `low` to `high` at any time."""
         if not 0 <= position < self.count:
             raise IndexError(position)
-        cdef Solution found = Solution.__new__(Solution)
+        cdef Solution solved = Solution.__new__(Solution)
         cdef Workspace work = Workspace(self)
-        found.work, found.low, found.high, found.kernels = work, low, high, work.kernels
+        solved.work, solved.low, solved.high, work.strip.tolerance = work, low, high, tolerance
         with nogil:
-            found.status = work.load(position)
-            while found.status == LP_SOUND and found.solution == NULL:
-                work.lend_memory()
-                found.status = work.kernels.solve(&work.strip, low, high, &found.solution)
-                if work.memory.grown_for(found.status):
-                    found.status = LP_SOUND
-        return found
+            solved.status = work.load(position)
+            while solved.status == LP_SOUND and solved.solution == NULL:
+                solved.status = work.kernels.solve(&work.strip, low, high, &solved.solution, work.scratch.lent)
+                if solved.status == LP_NO_ROOM and work.scratch.grow():
+                    solved.status = LP_SOUND
+        work.scratch.raise_if_stopped()
+        return solved
 
 
 def _spread(values, shape):
@@ -150,7 +107,7 @@ cdef class Workspace:
     """One position at a time, as the kernels read it. For one thread."""
 
     cdef Strips strips
-    cdef Memory memory, arrays
+    cdef Scratch scratch, arrays
     cdef const lp_dates_kernels *kernels
     cdef lp_strip strip
     cdef lp_figures figures
@@ -159,10 +116,10 @@ cdef class Workspace:
     def __cinit__(self, Strips strips not None):
         cdef int dates = strips.dates, legs = strips.legs
         self.strips, self.kernels = strips, lp_dates_at(rank())
-        self.memory = Memory((1 << 18) + (1 << 13) * dates + 256 * legs)
-        self.arrays = Memory(((7 + 4 * LP_PAD) * dates + legs) * sizeof(double) + legs * sizeof(lp_leg))
+        self.scratch = growing((1 << 18) + (1 << 13) * dates + 256 * legs)
+        self.arrays = Scratch(((7 + 4 * LP_PAD) * dates + legs) * sizeof(double) + legs * sizeof(lp_leg))
         self.strip.dates, self.strip.legs, self.strip.rule, self.job.dates = dates, legs, rule, dates
-        cdef double *row = <double *>self.arrays.start
+        cdef double *row = <double *>self.arrays.lent.next
         self.job.variance, self.job.payment = row, row + LP_PAD * dates
         self.job.mean, self.job.square = row + 2 * LP_PAD * dates, row + 3 * LP_PAD * dates
         row += 4 * LP_PAD * dates
@@ -171,10 +128,6 @@ cdef class Workspace:
         self.figures.by_kappa, self.figures.squared_slope = row + 5 * dates, row + 6 * dates
         self.figures.paid = row + 7 * dates
         self.strip.leg = <lp_leg *>(row + 7 * dates + legs)
-
-    cdef void lend_memory(self) noexcept nogil:
-        self.strip.memory = self.job.memory = self.memory.start
-        self.strip.bytes = self.job.bytes = self.memory.bytes
 
     cdef int load(self, Py_ssize_t at) noexcept nogil:
         """LP_SOUND if the position can be valued; MISSING; or LP_NO_ROOM where a double has overflowed."""
@@ -190,23 +143,24 @@ cdef class Workspace:
             leg = self.strip.leg + i
             leg.kind, leg.date = self.strips.kinds[i], self.strips.date_of[i, at]
             leg.quantity, leg.strike = self.strips.quantities[i, at], self.strips.strikes[i, at]
-            leg.function = <lp_function *>self.strips.tables.start + i
+            leg.function = self.strips.functions.table + i
             total += abs(leg.quantity) + 0 * leg.strike
         return MISSING if isnan(total) else LP_SOUND if isfinite(total) and least > 1e-300 else LP_NO_ROOM
 
     cdef int value(self, Py_ssize_t at, bint exact, int wanted) noexcept nogil:
         cdef int status = self.load(at)
         while status == LP_SOUND:
-            self.lend_memory()
-            status = (self.kernels.value if exact else self.kernels.deterministic)(&self.strip, wanted, &self.figures)
-            if not self.memory.grown_for(status):
+            status = (self.kernels.value if exact else self.kernels.deterministic)(
+                &self.strip, wanted, &self.figures, self.scratch.lent
+            )
+            if not (status == LP_NO_ROOM and self.scratch.grow()):
                 break
             status = LP_SOUND
         return status
 
     cdef void value_tranches(self, Py_ssize_t start, int lanes, int wanted) noexcept nogil:
         """Try some positions of stock and cash by the quick way. The last is repeated to fill the vector."""
-        cdef int lane, i, date, status = LP_NO_ROOM
+        cdef int lane, i, date, status
         cdef Py_ssize_t at
         for lane in range(LP_PAD):
             at = start + min(lane, lanes - 1)
@@ -221,11 +175,9 @@ cdef class Workspace:
                     (self.strips.kinds[i] == LP_STOCK) * self.strips.quantities[i, at] * self.strips.medians[date, at]
                 )
         self.job.wanted = wanted
-        while True:
-            self.lend_memory()
-            status = self.kernels.tranches(&self.job)
-            if not self.memory.grown_for(status):
-                break
+        status = self.kernels.tranches(&self.job, self.scratch.lent)
+        while status == LP_NO_ROOM and self.scratch.grow():
+            status = self.kernels.tranches(&self.job, self.scratch.lent)
         if status != LP_SOUND:
             for lane in range(LP_PAD):
                 self.job.declined[lane] = 1
@@ -275,47 +227,48 @@ cdef class Figures:
         self.paid = rows[paid:]
         self.status, self.loses_on = marks
 
-    cdef void record(self, Py_ssize_t at, int status, const lp_figures *found) noexcept nogil:
+    cdef void record(self, Py_ssize_t at, int status, const lp_figures *figures) noexcept nogil:
         cdef int i, paid = 3 + 4 * self.periods
-        if status == LP_SOUND and not isfinite(found.value):
+        if status == LP_SOUND and not isfinite(figures.value):
             status = LP_DOUBTFUL
         self.marks[0, at] = LP_SOUND if status == MISSING else LP_DOUBTFUL if status == LP_NO_ROOM else status
-        self.marks[1, at] = found.loses_on if status == LP_UNBOUNDED else -1
+        self.marks[1, at] = figures.loses_on if status == LP_UNBOUNDED else -1
         if status > LP_DOUBTFUL:
             for i in range(self.rows.shape[0]):
                 self.rows[i, at] = NAN
             self.rows[0, at] = -INFINITY if status == LP_UNBOUNDED else NAN
             return
-        self.rows[0, at], self.rows[1, at] = found.value, found.slope
-        self.rows[2, at] = found.curvature if self.periods else NAN
+        self.rows[0, at], self.rows[1, at] = figures.value, figures.slope
+        self.rows[2, at] = figures.curvature if self.periods else NAN
         for i in range(self.periods):
-            self.rows[3 + i, at] = found.by_mean[i]
-            self.rows[3 + self.periods + i, at] = found.by_variance[i]
-            self.rows[3 + 2 * self.periods + i, at] = found.by_kappa[i]
-            self.rows[3 + 3 * self.periods + i, at] = found.squared_slope[i]
+            self.rows[3 + i, at] = figures.by_mean[i]
+            self.rows[3 + self.periods + i, at] = figures.by_variance[i]
+            self.rows[3 + 2 * self.periods + i, at] = figures.by_kappa[i]
+            self.rows[3 + 3 * self.periods + i, at] = figures.squared_slope[i]
         for i in range(self.legs):
-            self.rows[paid + i, at] = found.paid[i]
+            self.rows[paid + i, at] = figures.paid[i]
 
 
 cdef class Solution:
     """What `Strips.solve` returns. Several threads may read it at once."""
 
     cdef Workspace work
-    cdef const lp_dates_kernels *kernels
     cdef const void *solution
     cdef double low, high
     cdef int status
 
-    def read(self, const int[::1] dates, const double[::1] y, const double[::1] left, double[::1] values,
-             double[::1] slopes):
+    def read(self, const int[::1] dates, const double[::1] y, const double[::1] left, const double[::1] kappas,
+             double[::1] values, double[::1] slopes):
         """Fill `values` and `slopes`, with NaN if there is no solution. Returns whether they are in doubt.
 
-        Each place has the first date still to pay, which must end a period with some variance, and the variance left
-        until then. It is quickest if equal dates, and then like values of y, are together.
+        These are the fields of lp_places; `kappas` may be None. A date must end a period with some variance. It is
+        quickest if equal dates, and then like values of y, are together.
         """
         cdef Py_ssize_t i, count = len(dates)
-        if not count == len(y) == len(left) == len(values) == len(slopes) > 0:
+        if not count == len(y) == len(left) == len(left if kappas is None else kappas) == len(values) == len(slopes):
             raise ValueError("the places do not match")
+        if not count:
+            return False
         if self.solution == NULL:
             values[:], slopes[:] = -INFINITY if self.status == LP_UNBOUNDED else NAN, NAN
             return self.status == LP_NO_ROOM
@@ -324,15 +277,16 @@ cdef class Solution:
                 raise ValueError("a place has no period")
             if not (self.low <= y[i] <= self.high and left[i] > 0):
                 raise ValueError("a place lies outside the solution")
-        cdef Memory memory = Memory(1 << 18)
-        cdef lp_places places = lp_places(count, &dates[0], &y[0], &left[0], &values[0], &slopes[0], NULL, 0)
+        cdef Scratch scratch = growing(1 << 18)
+        cdef lp_places places = lp_places(count, &dates[0], &y[0], &left[0], NULL, &values[0], &slopes[0])
         cdef int status
+        if kappas is not None:
+            places.kappa = &kappas[0]
         with nogil:
-            while True:
-                places.memory, places.bytes = memory.start, memory.bytes
-                status = self.kernels.read(self.solution, &places)
-                if not memory.grown_for(status):
-                    break
+            status = self.work.kernels.read(self.solution, &places, scratch.lent)
+            while status == LP_NO_ROOM and scratch.grow():
+                status = self.work.kernels.read(self.solution, &places, scratch.lent)
+        scratch.raise_if_stopped()
         if status != LP_SOUND:
             values[:], slopes[:] = NAN, NAN
         return status != LP_SOUND or self.status != LP_SOUND

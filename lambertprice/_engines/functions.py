@@ -1,24 +1,24 @@
 """A Custom's function as Chebyshev series on pieces of ln(spot), for the kernels, which cannot call it.
 
 Pieces start on a fixed lattice, cut at the declared breaks and at those that a search finds, and are halved until each
-series has converged. The engine for several dates reads them as they are; the others take a `table` of them.
+series has converged.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval, chebvander
+from numpy.polynomial.chebyshev import chebvander
 
 from lambertprice._base.numbers import Array
 from lambertprice._engines.adaptive.payoff import CORE, NUDGE
 from lambertprice._engines.adaptive.profile import EPSILON, LEAST_SPOT, MOST_SPOT, Profile, hidden_breaks, profile
-from lambertprice.claims import Call, Claim, Custom, Stock
+from lambertprice.claims import Claim, Custom
 
 TERMS = 16
-"""In a series, as in each kernel that reads one."""
+"""In a series: LP_TERMS."""
 
 _NODES = -np.cos(np.linspace(0, np.pi, TERMS))  # they include both ends, so that no jump can hide beside one
 _TO_SERIES = np.linalg.inv(chebvander(_NODES, TERMS - 1))
@@ -31,36 +31,39 @@ _SURE_REACH = 7.5  # deviations that every kernel covers, and two variances more
 _NEGLIGIBLE = 1e-9
 
 
-class Fit(NamedTuple):
-    edges: Array
-    """In ln(spot). Beyond them the function is constant, but for its `tail`."""
-    values: Array
-    """(pieces, TERMS), at nodes that rise through each piece."""
-    series: Array
-    seen: Profile
-    rough: bool
-    """Whether it could not be fitted somewhere that the spot may end."""
+class Fitted(NamedTuple):
+    """An lp_function of csrc/function.h."""
 
-    def tail(self) -> list[Call]:
-        """The call that carries on a function which ends in a straight line. It can cancel a short stock exactly."""
-        leg, line = self.seen.leg, self.seen.line
-        return [Call(strike=line, quantity=leg._quantity * self.seen.slope, maturity=leg._maturity)] if line else []
+    pieces: Array
+    bounded: bool
+    line: float
+    slope: float
+    doubtful: bool
+    """Whether the function is too rough to fit where the spot may end, or grows too fast."""
 
-    def outgrows(self, log_median: Any, variance: Any, aversion: Any, *, squared: bool) -> bool:
-        """Whether the function's mean rests on spots so far out that a kernel may pass them over.
 
-        The worst of all positions is judged. A gain counts for little more than 1/``aversion``, which is κ times the
-        quantity, so risk aversion tames a fast growth. The slope in risk aversion needs the mean of the square.
-        """
-        deviation = np.sqrt(np.fmax.reduce(np.abs(variance), axis=None, initial=0.0))
-        cap = 1 / max(np.fmin.reduce(np.abs(aversion), axis=None, initial=np.inf), 1e-300)
-        z = np.arange(-38, 38, 0.25)
-        with np.errstate(all="ignore"):
-            spots = np.clip(np.exp(sum(likely_range(log_median, 0.0)) / 2 + deviation * z), LEAST_SPOT, MOST_SPOT)
-            sizes = np.clip(np.nan_to_num(abs(self.seen(spots))), 1e-300, max(cap, 1e-300))
-        logs = (1 + squared) * np.log(sizes) - z**2 / 2
-        far = logs[(z < -_SURE_REACH) | (z > _SURE_REACH + 2 * deviation)]
-        return bool(far.max() > logs.max(initial=0) + np.log(_NEGLIGIBLE))
+Fits: TypeAlias = Sequence[Fitted | None]
+"""For each leg: None, unless it is a Custom."""
+
+
+def any_doubtful(fits: Fits) -> bool:
+    return any(fitted and fitted.doubtful for fitted in fits)
+
+
+def _outgrows(seen: Profile, log_median: Any, variance: Any, aversion: Any, squared: bool) -> bool:
+    """Whether a function's mean rests on spots so far out that a kernel may pass them over.
+
+    The worst of all positions is judged. A gain counts for little more than 1/``aversion``, so risk aversion tames a
+    fast growth.
+    """
+    deviation = np.sqrt(np.fmax.reduce(np.abs(variance), axis=None, initial=0.0))
+    cap = 1 / max(np.fmin.reduce(np.abs(aversion), axis=None, initial=np.inf), 1e-300)
+    z = np.arange(-38, 38, 0.25)
+    spots = np.clip(np.exp(sum(likely_range(log_median, 0.0)) / 2 + deviation * z), LEAST_SPOT, MOST_SPOT)
+    sizes = np.clip(np.nan_to_num(abs(seen(spots))), 1e-300, max(cap, 1e-300))
+    logs = (1 + squared) * np.log(sizes) - z**2 / 2
+    far = logs[(z < -_SURE_REACH) | (z > _SURE_REACH + 2 * deviation)]
+    return bool(far.max() > logs.max(initial=0) + np.log(_NEGLIGIBLE))
 
 
 def _series(values: Array) -> Array:
@@ -142,41 +145,39 @@ def likely_range(log_median: Any, variance: Any) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def has_short_shares(claim: Claim) -> bool:
-    """Then a function's far slope decides whether the loss has a bound."""
-    return any(isinstance(leg, Stock | Call) and np.any(leg._quantity < 0) for leg in claim.legs)
+def _pieces(edges: Array, values: Array) -> Array:
+    """Each piece has its ends and its series, then how far the function rises and falls up to it, and from it on."""
+    steps = np.diff(values.ravel(), prepend=values[0, 0])  # a jump between two pieces counts for both
+    moves = np.maximum([steps, -steps], 0).reshape(2, -1, TERMS).sum(axis=2)
+    before, after = np.cumsum(moves, axis=1), np.cumsum(moves[:, ::-1], axis=1)[:, ::-1]
+    return np.ascontiguousarray(np.column_stack([edges[:-1], edges[1:], _series(values), before.T, after.T]))
 
 
-def fit(leg: Custom, likely: tuple[float, float], offsets_a_short: bool) -> Fit:
+def fit(
+    leg: Custom, claim: Claim, likely: tuple[float, float], log_median: Any, variance: Any, kappa: Any, *, squared: bool
+) -> Fitted:
+    """A leg of ``claim``, whose ln(spot) has this median and variance in each position, and is ``likely`` in a range.
+
+    The slope in risk aversion needs the mean of the function ``squared``.
+    """
+    # Beside short shares, a function's far slope decides whether the loss has a bound.
+    offsets_a_short = any(other._rises and np.any(other._quantity < 0) for other in claim.legs)
     with np.errstate(all="ignore"):
         seen = profile(leg, offsets_a_short)
         top = min(seen.line or seen.top, MOST_SPOT)
         lattice = np.exp(np.arange(np.ceil(np.log(LEAST_SPOT)), np.log(top)))
         edges = np.unique([LEAST_SPOT / 2, *lattice, *leg.breaks, *hidden_breaks(seen, *likely), top])
         ends, values, rough = _halved(seen, edges[edges <= top], likely)
-        values = _filled(values)
-        logs = np.append(ends[:, 0], ends[-1, 1])
-        return Fit(_beside_breaks(seen, logs), values, _series(values), seen, rough)
+        pieces = _pieces(_beside_breaks(seen, np.append(ends[:, 0], ends[-1, 1])), _filled(values))
+        doubtful = rough or _outgrows(seen, log_median, variance, kappa * leg._quantity, squared)
+    return Fitted(pieces, leg.bounded, seen.slope if seen.line else 0.0, seen.slope, doubtful)
 
 
-def fits_of(claim: Claim, likely: tuple[float, float]) -> list[Fit]:
-    """For each Custom leg of a claim with one date."""
-    return [fit(leg, likely, has_short_shares(claim)) for leg in claim.legs if isinstance(leg, Custom)]
-
-
-def table(fits: Sequence[Fit], lattice: Array, *, in_logs: bool) -> tuple[Array, Array]:
-    """Several functions on the same cells: the edges, and the series as (cells, functions, TERMS).
-
-    The cells are those of ``lattice``, which is in ln(spot), cut wherever a function's own pieces end. The edges and
-    the series are in ln(spot), or else in the spot itself.
-    """
-    logs = np.unique(np.clip(np.concatenate([lattice, *(own.edges for own in fits)]), lattice[0], lattice[-1]))
-    low, width, shares = logs[:-1, None], np.diff(logs)[:, None], (1 + _NODES) / 2
-    offsets = width * shares if in_logs else np.log1p(np.expm1(width) * shares)
-    series = []
-    for own in fits:
-        piece = np.searchsorted(own.edges[1:-1], logs[:-1], side="right")
-        start, length = own.edges[piece, None], np.diff(own.edges)[piece, None]
-        within = np.clip(2 * (low - start + offsets) / length - 1, -1, 1)
-        series.append(_series(chebval(within, own.series[piece].T[..., None], tensor=False)))
-    return logs if in_logs else np.exp(logs), np.stack(series, axis=1)
+def fits_of(
+    claim: Claim, likely: tuple[float, float], log_median: Any, variance: Any, kappa: Any, *, squared: bool
+) -> Fits:
+    """For a claim of one date."""
+    return [
+        fit(leg, claim, likely, log_median, variance, kappa, squared=squared) if isinstance(leg, Custom) else None
+        for leg in claim.legs
+    ]

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TypeAlias
 
 from lambertprice._base.numbers import Raw
 from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put, Stock
 
 KINDS: dict[type[Claim], int] = {Stock: 0, Cash: 1, Put: 2, Call: 3, DigitalPut: 4, DigitalCall: 5}
-"""The numbers of csrc/kernels.h. From Put on, a leg has a strike."""
+"""The numbers of csrc/legs.h. From Put on, a leg has a strike."""
+_CUSTOM = 6
 
 KernelLegs: TypeAlias = tuple[bytes, tuple[Raw, ...]]
 """Each leg's kind, and a quantity and a strike for each."""
@@ -20,6 +22,11 @@ def kind_of(leg: Claim) -> int | None:
         if base in KINDS:
             return KINDS[base]
     return None
+
+
+def kinds_of(legs: Iterable[Claim]) -> bytes:
+    """For the kernels that read Custom legs too."""
+    return bytes(_CUSTOM if (kind := kind_of(leg)) is None else kind for leg in legs)
 
 
 def _described(claim: Claim) -> KernelLegs | None:

@@ -46,7 +46,7 @@ TABLE = {
     (AVERAGE, CONSTANT): Entry("average", _ALL - {"lambert"}),
     (AVERAGES, CONSTANT): Entry("average", _NEUTRAL | {"sampling"}),
     (AMERICAN, CONSTANT): Entry("american", _PRICES),
-    (ONE_DATE, CORR_CURVE): Entry("recursion", _PRICES),
+    (ONE_DATE, CORR_CURVE): Entry("dates", _PRICES),
     (LINEAR_DATES, CORR_CURVE): Entry("dates", _PRICES),
     (DATES, CORR_CURVE): Entry("dates", _PRICES),
     (ONE_DATE, DRIFT_SD): Entry("recursion", _PRICES | {"lambert"}),

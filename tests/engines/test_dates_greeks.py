@@ -183,6 +183,6 @@ def test_the_compiled_loop_can_be_interrupted(monkeypatch):
     def stop(work):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("lambertprice._core.dates.checkpoint", stop)
+    monkeypatch.setattr("lambertprice._base.tasks.checkpoint", stop)
     with pytest.raises(KeyboardInterrupt):
-        lp.price(CLAIMS["options"](DATES), PLAIN, np.full(100, 1e-3))
+        lp.price(CLAIMS["options"](DATES), PLAIN, np.full(1000, 1e-3))

@@ -244,9 +244,7 @@ def test_beyond_the_tested_range_it_warns(market, risk_aversion):
 def test_a_price_that_more_steps_would_still_move_warns(market, monkeypatch):
     digital = lp.DigitalCall(strike=100, maturity=1.2)
     settled = lp.price(digital, market, 30.0)
-    few = refining._CHANGING[:2]
-    monkeypatch.setattr(refining, "_PROMISED", {few: 1e-6})
-    monkeypatch.setattr(refining, "_CHANGING", few)
+    monkeypatch.setattr(refining, "_ROUNDS", (2, 3))
     with pytest.warns(lp.AccuracyWarning, match="more steps still moved a result"):
         assert 1e-6 < abs(lp.price(digital, market, 30.0) - settled) < 1e-2
 
@@ -265,7 +263,7 @@ def test_a_drift_that_shows_at_once_has_no_slope_in_corr():
 def test_too_many_knots_are_refused():
     corr = lp.Curve(times=np.arange(1, 2502) / 2000, values=np.linspace(0, 0.9, 2501))
     with pytest.raises(ValueError, match="at most 2,000 times in a claim's life, got 2,399"):
-        lp.price(STOCK, PLAIN.replace(corr=corr), 0.01)
+        lp.price(STOCK, PLAIN.replace(corr=corr, reversion=1), 0.01)
 
 
 @pytest.mark.parametrize("name", ["reversion", "drift_sd"])

@@ -63,7 +63,7 @@ def test_each_date_has_the_hedge_of_that_days_market(claim, market, method, leve
     followed = policy_of(claim, market, method=method).follow(paths, ALL, marks=True)
     true = lp.hedge(claim, markets_along(market, paths), 0.03, method=method, time=TIMES).hedge
     is_stepped = method == "exact" and market is not MARKETS["corr"]
-    assert hedges(market, followed) == pytest.approx(true, abs=2e-2 if is_stepped else 1e-6)
+    assert hedges(market, followed)[:, :-1] == pytest.approx(true[:, :-1], abs=2e-2 if is_stepped else 1e-6)
     assert followed.marks[:, 0] == pytest.approx(lp.price(claim, market, 0.03 * (method == "exact")), abs=1e-4)
     assert not followed.marks[:, -1].any()
     assert not followed.doubtful

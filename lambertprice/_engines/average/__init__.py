@@ -1,8 +1,8 @@
 """The engine for claims on averages.
 
-One average has an exact price at any risk aversion: `terms` lays it out for csrc/average/, `fitting` puts a Custom's
-function in a form that C can read, `valuing` gives the price and Greeks, and `following` the policy. A sum that holds
-options on averages would need a second state, so it is valued only at zero risk aversion, where its legs add.
+One average has an exact price at any risk aversion: `terms` lays it out for csrc/average/, `valuing` gives the price
+and Greeks, and `following` the policy. A sum that holds options on averages would need a second state, so it is
+valued only at zero risk aversion, where its legs add.
 """
 
 from __future__ import annotations

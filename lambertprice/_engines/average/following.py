@@ -11,6 +11,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import IN_CACHE, batch_size, checkpoint, spans
 from lambertprice._core.average import Averages
 from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, count_of, terms_of
+from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.policy import Followed, Paths, Policy, settlement
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
@@ -58,7 +59,7 @@ class AveragePolicy(Policy):
         live = slice(first, max(min(stop, self.end), first))
         spots = paths.spots[..., None] if self.by_path else paths.spots.T[None]
         known, scaled = self._known(spots, live), spots[:, live] * math.exp(paths.nudge[0]) / self.growth[:, live]
-        terms, unfitted = self.terms.with_functions(self.claim, self.spot, np.r_[scaled.ravel(), known.ravel()])
+        terms = self.terms.with_functions(self.claim, self.spot)
         rows, count, width = scaled.shape
         figures, short_of_room = np.zeros((2, rows, stop - first, width)), 0
         for low, high in spans(rows, batch_size(_OWN_LAW * count, budget=IN_CACHE)):
@@ -70,7 +71,9 @@ class AveragePolicy(Policy):
                 short_of_room += short
         figures *= self.discount[:, first:stop]
         values, exposure = figures[..., 0] if self.by_path else figures[:, 0].swapaxes(1, 2)
-        untested = int(np.count_nonzero(unfitted | (terms.variances[:, -1] > MOST_DEVIATION**2))) * width
+        untested = (
+            int(np.count_nonzero(any_doubtful(terms.functions) | (terms.variances[:, -1] > MOST_DEVIATION**2))) * width
+        )
         doubtful = min(max(untested, short_of_room), rows * width)
         return Followed(exposure, marks=values if marks else None, doubtful=doubtful)
 

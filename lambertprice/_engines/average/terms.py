@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lambertprice._base.numbers import Array, nan_where_missing
 from lambertprice._engines.adaptive.payoff import CORE
-from lambertprice._engines.average.fitting import NOTHING, Fitted, on_panels
-from lambertprice._engines.functions import fits_of, likely_range
-from lambertprice._engines.legs import kind_of
+from lambertprice._engines.functions import Fits, fits_of, likely_range
+from lambertprice._engines.legs import kinds_of
 from lambertprice._engines.policy import Integers
 from lambertprice._model.grid import TimeGrid
-from lambertprice.claims import Call
 from lambertprice.schedules import Average
 
 MOST_DEVIATION = 8.0  # of ln(spot) at the last fixing: accuracy is tested up to here
-
-_FITTED_REACH = 25.0  # in ln(average), beyond 40 deviations: a stock's bid rests about ln(risk) below its median
 
 
 class Terms(NamedTuple):
@@ -33,42 +28,20 @@ class Terms(NamedTuple):
     variances: Array
     pending: Integers
     elapsed: Array
-    fitted: Fitted = NOTHING
+    functions: Fits
 
     def only(self, rows: slice) -> Terms:
         return Terms._make(field[rows] if isinstance(field, np.ndarray) else field for field in self)
 
-    def with_functions(self, claim: Average, spot: Any, met: Array, greeks: bool = False) -> tuple[Terms, bool]:
-        """With the Custom legs fitted, around ``spot`` and every price in ``met``; and whether they defy a fit."""
+    def with_functions(self, claim: Average, spot: Any, greeks: bool = False) -> Terms:
+        """With the Custom legs fitted."""
         if not claim.claim._functions:
-            return self, False
-        valid = ~np.isnan(self.kappa)
-        deviation = math.sqrt(self.variances[valid].max(initial=0))
+            return self
+        variance = self.variances[~np.isnan(self.kappa)].max(initial=0)
         fixed, to_come = claim._fixed.sum(axis=-1) / count_of(claim), spot * self.weights.sum(axis=1)
         spread = np.exp(CORE * np.sqrt(self.variances[:, -1]) * [[-1], [1]])
-        fits = fits_of(claim.claim, likely_range(np.log(fixed + to_come * spread), 0.0))
-
-        trend = abs(np.log(self.weights[valid] * self.weights.shape[1])).max(initial=0)
-        logs = np.log(met[(met > 0) & (met < math.inf)])
-        logs = logs if logs.size else np.zeros(1)
-        reach = _FITTED_REACH + trend + deviation * (40 + deviation)
-        fitted = on_panels(fits, logs.min() - reach, logs.max() + reach)
-        aversions = (self.kappa[:, None] * self.quantities[:, len(self.kinds) :]).T
-        unfitted = any(
-            own.rough or own.outgrows(np.log(fixed + to_come), deviation**2, aversion, squared=greeks)
-            for own, aversion in zip(fits, aversions, strict=True)
-        )
-        terms = self._with_calls([leg for own in fits for leg in own.tail()])
-        return terms._replace(fitted=fitted), unfitted
-
-    def _with_calls(self, calls: list[Call]) -> Terms:
-        """They go first, since the functions' quantities are last."""
-        kinds, quantities, strikes, rows = self.kinds, self.quantities, self.strikes, np.zeros(len(self.kappa))
-        for call in calls:
-            kinds = bytes([cast(int, kind_of(call))]) + kinds
-            quantities = np.column_stack([rows + call._quantity, quantities])
-            strikes = np.column_stack([rows + call._strike, strikes])
-        return self._replace(kinds=kinds, quantities=quantities, strikes=strikes)
+        likely, middle = likely_range(np.log(fixed + to_come * spread), 0.0), np.log(fixed + to_come)
+        return self._replace(functions=fits_of(claim.claim, likely, middle, variance, self.kappa, squared=greeks))
 
 
 def by_fixing(values: Array) -> Array:
@@ -93,11 +66,9 @@ def terms_of(claim: Average, rows: int, kappa: Any, ahead: TimeGrid, pending: An
                 out[:, column] = value
         return out
 
-    kinds = [kind_of(leg) for leg in claim.claim.legs]
-    linear = [leg for leg, kind in zip(claim.claim.legs, kinds, strict=True) if kind is not None]
-    customs = [leg for leg, kind in zip(claim.claim.legs, kinds, strict=True) if kind is None]
-    quantities, strikes = table([leg._quantity for leg in linear + customs]), table([leg._strike for leg in linear])
+    legs = claim.claim.legs
+    quantities, strikes = table([leg._quantity for leg in legs]), table([leg._strike for leg in legs])
     weights, variances, past = table(np.exp(ahead.growth) / count_of(claim)), table(ahead.variance), table(elapsed)
     missing = sum(nan_where_missing(numbers).sum(axis=1) for numbers in (quantities, strikes, weights, variances, past))
-    numbers = bytes(kind for kind in kinds if kind is not None)
-    return Terms(numbers, kappa + missing, quantities, strikes, weights, variances, table(pending, np.intp), past)
+    pending, unfitted = table(pending, np.intp), [None] * len(legs)
+    return Terms(kinds_of(legs), kappa + missing, quantities, strikes, weights, variances, pending, past, unfitted)

@@ -15,6 +15,7 @@ from lambertprice._core.average import Averages
 from lambertprice._engines import value as value_through_seam
 from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, count_of, terms_of
 from lambertprice._engines.chain_rule import through_periods
+from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.parts import in_parts
 from lambertprice._engines.valuation import DELTA, GREEKS, Query, Valuation, Wanted
 from lambertprice._model.coefficients import last_axis
@@ -87,7 +88,7 @@ def _value_rows(held: Position, wanted: Wanted, time: Raw) -> Valuation:
     unbounded = (on_one_date.price == -np.inf) & (deviation > 0) & valid
     terms.kappa[unbounded] = np.nan
     size = notional(claim, functools.reduce(np.maximum, (leg._strike for leg in claim.claim.legs), spot + known))
-    terms, unfitted = terms.with_functions(claim, spot, np.r_[spot, known], wanted is GREEKS)
+    terms = terms.with_functions(claim, spot, wanted is GREEKS)
     moments, by_step, short_of_room = Averages(terms).value(known, spot, wanted is GREEKS)
 
     price, delta, curvature, by_kappa = discount * moments.T
@@ -97,7 +98,8 @@ def _value_rows(held: Position, wanted: Wanted, time: Raw) -> Valuation:
     if wanted is GREEKS:
         figures |= _greeks(held, fixings, price, by_kappa, by_step * last_axis(discount))
         figures |= {"d2_spot": curvature / spot / spot, "d_scale": price + kappa * by_kappa}
-    untested = (deviation > MOST_DEVIATION) | (kappa * size > _MOST_RISK) | (size > _MOST_SIZE) | unfitted
+    untested = (deviation > MOST_DEVIATION) | (kappa * size > _MOST_RISK) | (size > _MOST_SIZE)
+    untested |= any_doubtful(terms.functions)
     untested |= (size > 0) & (size < 1 / _MOST_SIZE)
     doubtful = max(int(np.count_nonzero(untested & valid & ~unbounded)), short_of_room)
     return Valuation(figures, int(np.count_nonzero(unbounded)), doubtful)

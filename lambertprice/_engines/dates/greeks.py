@@ -22,49 +22,49 @@ from lambertprice.claims import Cash
 from lambertprice.market import Curve
 
 
-def _by_later_dates(held: Position, periods: Periods, found: Figures) -> Any:
+def _by_later_dates(held: Position, periods: Periods, solved: Figures) -> Any:
     """F's derivative as the legs' dates move together: each one's period gains an instant that the next one loses."""
     market = held.market
     ending = TimeGrid.before(market, periods.dates)
     drift, variance, _ = ending.yearly
     if not market._has.curves:
-        return (drift - variance / 2) * found.by_mean[0] + variance * found.by_variance[0]
-    by_mean, by_variance = found.by_mean.copy(), found.by_variance.copy()
-    by_mean[:-1] -= found.by_mean[1:]
-    by_variance[:-1] -= found.by_variance[1:]
+        return (drift - variance / 2) * solved.by_mean[0] + variance * solved.by_variance[0]
+    by_mean, by_variance = solved.by_mean.copy(), solved.by_variance.copy()
+    by_mean[:-1] -= solved.by_mean[1:]
+    by_variance[:-1] -= solved.by_variance[1:]
     # An instant keeps its own κ in the next period, and variance there costs κ·slope²/2.
     kappa = np.broadcast_to(held.risk_aversion * ending.unhedged_share, by_mean.shape)
-    by_variance[:-1] -= (periods.kappas[1:] - kappa[:-1]) * found.squared_slope[1:] / 2
+    by_variance[:-1] -= (periods.kappas[1:] - kappa[:-1]) * solved.squared_slope[1:] / 2
     moves = np.zeros(by_mean.shape)
     moves[periods.date_of, np.arange(by_mean.shape[1])] = 1
     return over_periods(by_mean * moves, drift - variance / 2) + over_periods(by_variance * moves, variance)
 
 
-def all_greeks(held: Position, periods: Periods, found: Figures) -> dict[str, Any]:
+def all_greeks(held: Position, periods: Periods, solved: Figures) -> dict[str, Any]:
     """Every field of `Greeks` but the price and d_spot."""
     market, end, spot = held.market, held.claim._maturity, held.spot
     grid = TimeGrid(market, periods.starts, periods.dates)
-    greeks = through_periods(grid, held.risk_aversion, found.by_mean, found.by_variance, found.by_kappa)
+    greeks = through_periods(grid, held.risk_aversion, solved.by_mean, solved.by_variance, solved.by_kappa)
     paid_at, value = (
         stacked([leg._paid_at for leg in periods.legs]),
-        np.where(np.isinf(found.value), np.nan, found.value),
+        np.where(np.isinf(solved.value), np.nan, solved.value),
     )
     (rate,), (last_rate,) = (TimeGrid.before(market, date).means(lambda now: (now.rate,)) for date in (paid_at, end))
-    greeks["d2_spot"] = (found.curvature - found.slope) / spot / spot
-    greeks["d_scale"] = over_periods(found.paid)
-    greeks["d_rate"] += over_periods(found.paid, end - paid_at) - end * value
+    greeks["d2_spot"] = (solved.curvature - solved.slope) / spot / spot
+    greeks["d_scale"] = over_periods(solved.paid)
+    greeks["d_rate"] += over_periods(solved.paid, end - paid_at) - end * value
     greeks["d_maturity"] = (
-        _by_later_dates(held, periods, found) + over_periods(found.paid, last_rate - rate) - last_rate * value
+        _by_later_dates(held, periods, solved) + over_periods(solved.paid, last_rate - rate) - last_rate * value
     )
     earns = np.array([[leg._earns_dividends] for leg in periods.legs])
     if earns.any():
         if all(leg._earns_dividends or isinstance(leg, Cash) for leg in periods.legs):
             greeks["d_dividend_yield"] = nan_where_missing(value)  # more shares make up for the lower price
         else:
-            greeks["d_dividend_yield"] += over_periods(found.paid, paid_at * earns)
+            greeks["d_dividend_yield"] += over_periods(solved.paid, paid_at * earns)
         if market._has.dividend_yield:
             (paid_out,) = TimeGrid.before(market, paid_at).means(lambda now: (now.dividend_yield,))
-            greeks["d_maturity"] += over_periods(found.paid, paid_out * earns)
+            greeks["d_maturity"] += over_periods(solved.paid, paid_out * earns)
     discount = periods.discount
     return {name: figure * (last_axis(discount) if name in BY_ASSET else discount) for name, figure in greeks.items()}
 

@@ -14,7 +14,6 @@ from lambertprice._base.numbers import Array
 from lambertprice._engines.dates.policy import DatesPolicy
 from lambertprice._engines.policy import Integers
 from lambertprice._model.position import Position
-from lambertprice.claims import Stock
 
 
 def _from_each_date_on(amounts: Array) -> Array:
@@ -28,7 +27,7 @@ class LinearPolicy(DatesPolicy):
         super().__init__(held, times, "mean_variance")
         self.effort = 1.0
         periods, positions = self.periods, np.arange(len(self.times))
-        is_stock = np.array([isinstance(leg, Stock) for leg in periods.legs])[:, None]
+        is_stock = np.array([leg._rises for leg in periods.legs])[:, None]
         shares, cash = np.zeros((2, len(periods.dates), positions.size))
         np.add.at(shares, (periods.date_of, positions), periods.quantities * is_stock)
         np.add.at(cash, (periods.date_of, positions), periods.quantities * ~is_stock)
@@ -43,5 +42,5 @@ class LinearPolicy(DatesPolicy):
             stock = self.stock_left[at] * np.exp(y + self.left[rows, dates] / 2)
         return stock + self.cash_left[at], stock, np.isinf(stock)
 
-    def _stray(self, date: int, spot: float) -> None:
+    def _one_spot(self, date: int, spot: float) -> None:
         """There is no solution to read, so the usual way is short enough."""

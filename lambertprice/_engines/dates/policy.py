@@ -1,12 +1,7 @@
-"""The policy of a claim on several dates: one pass back for a position, and then one short integral for each spot.
-
-Places are measured as y = ln(spot/median). A solution serves a window of y, and the windows are fixed by the position
-alone, so no answer depends on the other spots that are asked for. Nearly all lie in the window around 0.
-"""
+"""The policy of a claim on several dates: one pass back for a position, and then one short integral for each spot."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Any
 
@@ -14,29 +9,20 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
-from lambertprice._core.dates import Solution
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.dates.functions import fitted_functions
 from lambertprice._engines.dates.periods import periods_of
-from lambertprice._engines.dates.valuing import effort_of, is_wild, part_size, strips_of, value_part
+from lambertprice._engines.dates.strips import Solutions, count_up_to
+from lambertprice._engines.dates.valuing import effort_of, part_size, strips_of, value_part
+from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.policy import Followed, Integers, Paths, SpotPolicy, settlement
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE, Cash, Stock
+from lambertprice.claims import SAME_DATE
 
 _WINDOW = 6.0  # on each side, in deviations of the whole walk
-_MOST_KEPT = 8  # solutions
-_READ_AT_ONCE = 2**18
-
-
-def _count_up_to(rising: Array, times: Array) -> Integers:
-    """In each row, how many of ``rising`` are at most each of ``times``."""
-    if len(rising) == 1:
-        return np.searchsorted(rising[0], times, side="right")
-    times = np.broadcast_to(times, (len(rising), times.shape[1]))
-    return np.array([row.searchsorted(own, side="right") for row, own in zip(rising, times, strict=True)])
 
 
 class DatesPolicy(SpotPolicy):
@@ -46,11 +32,10 @@ class DatesPolicy(SpotPolicy):
 
     def __init__(self, held: Position, times: Array, method: PolicyMethod) -> None:
         self.held = held = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
-        self.exact, self.functions = method != "lambert", fitted_functions(held)
+        self.exact, self.fits = method != "lambert", fitted_functions(held)
         self.effort = 10.0 if self.exact else float(effort_of(held) + 10 * len(held.claim.legs))
         self.periods = periods = periods_of(held)
-        self.strips: Any = None
-        self.kept: dict[float, Solution] = {}
+        self.solutions = Solutions(strips_of(periods, self.fits), _WINDOW)
         rows = np.arange(math.prod(held.shape))[:, None]
         self.times = times = np.broadcast_to(times, (len(rows), np.shape(times)[-1]))
 
@@ -68,14 +53,13 @@ class DatesPolicy(SpotPolicy):
         np.maximum.accumulate(self.paid_until, axis=1, out=self.paid_until)
         end = np.reshape(held.claim._maturity, (-1, 1))
         self.is_over = self.paid_until >= end * (1 - SAME_DATE)
-        first, pending = (_count_up_to(dates * (1 - SAME_DATE), until) for until in (times, self.paid_until))
+        first, pending = (count_up_to(dates * (1 - SAME_DATE), until) for until in (times, self.paid_until))
         self.next_date = np.minimum(pending, last).astype(np.intc)
 
         with np.errstate(all="ignore"):
             self.log_medians = (np.log(held.spot) + TimeGrid(held.market, 0.0, times.T).log_mean).T
             self.discounts = 1 / growth(held.market, times.T, held.claim._maturity).T
             self.left = TimeGrid(held.market, times.T, dates[rows, self.next_date].T).variance.T
-        self.windows = 2 * _WINDOW * np.clip(np.sqrt(totals[:, -1]), 1e-3, 5)
 
         # The solution serves a date if one step leads from it to the next payment. Other dates are valued afresh.
         changes = np.cumsum(np.diff(kappas, axis=1, prepend=kappas[:, :1]) != 0, axis=1)
@@ -83,55 +67,26 @@ class DatesPolicy(SpotPolicy):
         moves = (variances[rows, self.next_date] > 1e-100) & (self.left > 1e-12 * totals[:, -1:])
         self.is_read = self.exact & ~self.is_over & (pending <= last) & one_kappa & moves
 
-        bends = np.array([not isinstance(leg, Stock | Cash) for leg in periods.legs])
+        bends = np.array([not leg._linear for leg in periods.legs])
         self.bends_on = np.unique(periods.date_of[bends, 0])
         self.totals = totals[0]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"strips": None, "kept": {}}
-
-    def _solution(self, row: int, window: float) -> Solution:
-        if window in self.kept:
-            return self.kept[window]
-        if self.strips is None:
-            self.strips = strips_of(self.periods, self.functions)
-        middle, reach = window * self.windows[row], 0.5001 * self.windows[row]
-        solution: Solution = self.strips.solve(row, middle - reach, middle + reach)
-        if len(self.times) == 1 and len(self.kept) < _MOST_KEPT:
-            self.kept[window] = solution
-        return solution
-
     def _read(self, rows: Integers, dates: Integers, y: Array) -> tuple[Array, Array, Any]:
         """The price and the exposure in money of the last date, and where they are in doubt."""
-        windows = np.rint(y / self.windows[rows])
-        order: Any = slice(None)
-        if windows.any():
-            order = np.lexsort((windows, rows))
-            rows, dates, y, windows = rows[order], dates[order], y[order], windows[order]
-        next_date, left = self.next_date[rows, dates], self.left[rows, dates]
-        found, doubtful = np.empty((2, len(y))), np.zeros(len(y), dtype=bool)
-        (cuts,) = np.nonzero((rows[1:] != rows[:-1]) | (windows[1:] != windows[:-1]))
-        for first, end in itertools.pairwise([0, *(cuts + 1).tolist(), len(y)]):
-            solution = self._solution(int(rows[first]), float(windows[first]))
-            for start in range(first, end, _READ_AT_ONCE):
-                at = slice(start, min(start + _READ_AT_ONCE, end))
-                doubtful[at] = solution.read(next_date[at], y[at], left[at], found[0, at], found[1, at])
-                checkpoint(0)
-        found[:, order], doubtful[order] = found.copy(), doubtful.copy()
-        return found[0], found[1], doubtful
+        return self.solutions.read(rows, self.next_date[rows, dates], y, self.left[rows, dates])
 
     def _value_afresh(self, rows: Integers, dates: Integers, spots: Array) -> tuple[Array, Array, Any]:
         """The same in money of each date, by valuing each spot as a position."""
-        found, doubtful = np.empty((2, len(spots))), np.zeros(len(spots), dtype=bool)
+        figures, doubtful = np.empty((2, len(spots))), np.zeros(len(spots), dtype=bool)
         for start, stop in spans(len(spots), part_size(self.held._replace(shape=spots.shape))):
             at = rows[start:stop], dates[start:stop]
             some = self.held.take(at[0]) if self.held.shape else self.held._replace(shape=(stop - start,))
             some = some._replace(market=some.market.replace(spot=spots[start:stop]))
-            part = value_part(some, DELTA, self.exact, self.functions, self.times[at], self.paid_until[at])
-            found[:, start:stop] = part.figures["price"], part.figures["d_spot"] * spots[start:stop]
+            part = value_part(some, DELTA, self.exact, self.fits, self.times[at], self.paid_until[at])
+            figures[:, start:stop] = part.figures["price"], part.figures["d_spot"] * spots[start:stop]
             doubtful[start:stop] = part.doubtful
             checkpoint(0)
-        return found[0], found[1], doubtful
+        return figures[0], figures[1], doubtful
 
     def _at(self, rows: Integers, dates: Integers, spots: Array) -> tuple[Array, Array, Any]:
         """The price, the exposure and the doubt, at places in a line."""
@@ -158,25 +113,27 @@ class DatesPolicy(SpotPolicy):
         else:  # a vector of like spots on one date shares its nodes
             rows, numbers = np.argsort(spots.T, axis=1).ravel(), np.repeat(numbers, len(spots))
         at = rows, numbers - dates.start
-        found, doubtful = np.empty((2, *spots.shape)), np.empty(spots.shape, dtype=bool)
-        found[0][at], found[1][at], doubtful[at] = self._at(rows if self.held.shape else 0 * rows, numbers, spots[at])
-        in_doubt = len(spots) if is_wild(self.functions) else int(np.count_nonzero(doubtful.any(axis=1)))
-        return Followed(found[1], marks=found[0] if marks else None, doubtful=in_doubt)
+        figures, doubtful = np.empty((2, *spots.shape)), np.empty(spots.shape, dtype=bool)
+        figures[0][at], figures[1][at], doubtful[at] = self._at(
+            rows if self.held.shape else 0 * rows, numbers, spots[at]
+        )
+        in_doubt = len(spots) if any_doubtful(self.fits) else int(np.count_nonzero(doubtful.any(axis=1)))
+        return Followed(figures[1], marks=figures[0] if marks else None, doubtful=in_doubt)
 
-    def _stray(self, date: int, spot: float) -> float | None:
+    def _one_spot(self, date: int, spot: float) -> float | None:
         """The short way for one spot in the middle window: a simulation asks for hundreds, one at a time."""
         if not (spot > 0 and self.is_read[0, date]):
             return None
         y, at = np.log([spot]) - self.log_medians[0, date], (0, slice(date, date + 1))
-        if not abs(y[0]) < self.windows[0] / 2:
+        if not abs(y[0]) < self.solutions.widths[0] / 2:
             return None
         value, slope = np.empty(1), np.empty(1)
-        self._solution(0, 0.0).read(self.next_date[at], y, self.left[at], value, slope)
+        self.solutions.solution(0, 0.0).read(self.next_date[at], y, self.left[at], None, value, slope)
         return float(slope[0] * self.discounts[0, date])
 
     def exposure(self, dates: Integers, spots: Array) -> Array:
-        if dates.size == spots.size == 1 and (stray := self._stray(dates.item(), spots.item())) is not None:
-            return np.full(spots.shape, stray)
+        if dates.size == spots.size == 1 and (exposure := self._one_spot(dates.item(), spots.item())) is not None:
+            return np.full(spots.shape, exposure)
         numbers = np.broadcast_to(dates, spots.shape).ravel()
         return self._at(np.zeros_like(numbers), numbers, spots.ravel())[1].reshape(spots.shape)
 

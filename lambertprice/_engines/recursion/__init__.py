@@ -1,31 +1,31 @@
-"""The engine for markets in which the share that can be hedged changes with time.
+"""The engine for markets with a ``reversion`` or a ``drift_sd``, where the share that can be hedged never stands still.
 
-Those have a ``reversion``, a ``drift_sd``, or a curve for ``corr``. `lambertprice._model.forecast` reduces each to one
-state z, and csrc/recursion/ steps back in it. `clock` chooses the steps, `refining` extrapolates over their number, and
-`one_date` turns the result into a price and Greeks. `following` reads hedges off along paths. Several dates are
-valued at zero risk aversion only, by `several_dates` and `stocks`.
+`lambertprice._model.forecast` reduces each to one state z. `clock` chooses steps in time, `stepping` hands them to the
+kernels for several dates, `refining` extrapolates over their number, and `one_date` turns the result into a price and
+Greeks. `following` reads hedges off along paths. Several dates are valued at zero risk aversion only, by
+`several_dates` and `stocks`.
 """
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.tasks import batch_size
 from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.parts import in_parts
 from lambertprice._engines.policy import Policy
-from lambertprice._engines.recursion.following import CurvePolicy, ForecastPolicy
+from lambertprice._engines.recursion.following import ForecastPolicy
 from lambertprice._engines.recursion.one_date import MOST_DECAY, MOST_DEVIATION, MOST_RISK, value_rows
 from lambertprice._engines.recursion.several_dates import neutral_rows
 from lambertprice._engines.valuation import GREEKS, Query, Valuation
-from lambertprice._model.coefficients import knots_of
 from lambertprice._model.position import Position
-from lambertprice.market import is_used
 
 MOST_KNOTS = 2000
-"""Each is at least one step, and the work grows as the steps to the power 1.5."""
-_TASK = 128  # positions in a task, where the curves have few pieces
+"""Each is at least 15 steps, and may be 400."""
 _TESTED_FOR = (
     f"risk_aversion × size up to {MOST_RISK:,.0f}, a deviation of ln(spot) up to {MOST_DEVIATION}, reversion × "
     f"maturity up to {MOST_DECAY:.0f}, and Custom functions that are smooth between their breaks and grow like a low "
@@ -35,27 +35,20 @@ _TESTED_FOR = (
 
 def _require_few_knots(held: Position) -> None:
     last = np.fmax.reduce(held.claim._maturity, axis=None, initial=0.0)
-    if (count := sum(knot < last for knot in knots_of(held.market))) > MOST_KNOTS:
-        raise ValueError(
-            "with "
-            + Argument("reversion")
-            + ", "
-            + Argument("drift_sd")
-            + " or a Curve for "
-            + Argument("corr")
-            + f", curves may change at most {MOST_KNOTS:,} times in a claim's life, got {count:,}: use longer pieces"
-        )
+    if (count := sum(knot < last for knot in held.market._knots)) > MOST_KNOTS:
+        limit = f"curves may change at most {MOST_KNOTS:,} times in a claim's life, got {count:,}: use longer pieces"
+        raise ValueError("with " + Argument("reversion") + " or " + Argument("drift_sd") + f", {limit}")
 
 
 class RecursionEngine(Engine):
     def effort(self, held: Position) -> int:
-        return 4000
+        return 4000 * (1 + len(held.market._knots) // 4)
 
     def value(self, held: Position, query: Query) -> Valuation:
         assert held.claim._one_date or not np.any(held.risk_aversion > 0), "the support table refuses the rest"
         _require_few_knots(held)
         is_quick = query.method == "lambert" or not (query.wanted is GREEKS or np.any(held.risk_aversion))
-        step = (64 * _TASK if is_quick else _TASK) // (1 + len(knots_of(held.market)) // 16) + 1
+        step = batch_size(self.effort(held) / (64 if is_quick else 1), math.prod(held.shape), query.workers)
 
         def value_some(some: Position, when: Raw) -> Valuation:
             with np.errstate(all="ignore"):
@@ -67,9 +60,7 @@ class RecursionEngine(Engine):
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         _require_few_knots(held)
-        has_state = is_used(held.market._raw["reversion"]) or is_used(held.market._raw["drift_sd"])
-        kind = ForecastPolicy if has_state or not held.claim._one_date else CurvePolicy
-        return kind(held, times, method)
+        return ForecastPolicy(held, times, method)
 
 
 ENGINE = RecursionEngine()

@@ -8,30 +8,43 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._base.tasks import checkpoint, spans
-from lambertprice._core.recursion import solve
+from lambertprice._base.tasks import checkpoint
 from lambertprice._engines.base import PolicyMethod
-from lambertprice._engines.legs import kernel_legs
-from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy, settlement
+from lambertprice._engines.dates.strips import VALUE_TOLERANCE, Solutions, count_up_to
+from lambertprice._engines.functions import any_doubtful
+from lambertprice._engines.policy import Followed, Integers, Paths, Policy, settlement
 from lambertprice._engines.recursion.clock import clock_at, levels
 from lambertprice._engines.recursion.one_date import LEAST_VARIANCE, column, is_untested
-from lambertprice._engines.recursion.payoffs import Payoffs, is_linear, notional, tabulated
 from lambertprice._engines.recursion.several_dates import stocks_of
 from lambertprice._engines.recursion.single import single_step
+from lambertprice._engines.recursion.stepping import Payoffs, size_of
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.forecast import Forecast
 from lambertprice._model.position import Position
 from lambertprice.claims import Stock
-from lambertprice.market import is_used
 
 # Two solutions are extrapolated. What is left is the error of a date's own last step, which a kink makes larger.
 _LINEAR_STEPS, _STEPS = (5, 10), (10, 20)
-_FINENESS = 0.85  # nodes as sparse as this err by less than so few steps do
-_CONSTANT_FINENESS = 2.0
-_MARGIN = 3.0  # deviations of z that one solution serves on each side. Paths beyond get another.
+_WINDOW = 3.0  # deviations of z that one solution serves on each side. Paths beyond get another.
+_SHORTEST = 1e-4  # of the variance left: a date that is nearer than this to a level is read from the one after
 _UNSETTLED = 0.02  # a slope that the finer steps move by this share of the notional is doubtful
-_POINTS = 2**16  # in a call of the kernels
+
+
+class _Round:
+    """The recursion with some number of steps. A date is read by one more step, from the next level after it."""
+
+    def __init__(self, payoffs: Payoffs, clock: Array, dates: Array) -> None:
+        """``clock`` and ``dates`` have V and K at the levels, and on the dates of trading."""
+        self.solutions = Solutions(payoffs.on(clock), _WINDOW, VALUE_TOLERANCE)
+        steps = clock.shape[-1] - 1
+        level = np.clip(count_up_to(clock[:, 0, 0], dates[:, 0, 0] * (1 - _SHORTEST)) - 1, 0, steps - 1)
+        self.left, aversion = (dates[:, :, 0] - np.take_along_axis(clock[:, :, 0], level[:, None], 2)).swapaxes(0, 1)
+        self.period, self.kappas = (steps - 1 - level).astype(np.intc), np.maximum(aversion, 0) / self.left
+
+    def read(self, rows: Integers, dates: Integers, y: Array) -> tuple[Array, Array, Any]:
+        at = rows, dates
+        return self.solutions.read(rows, self.period[at], y, self.left[at], self.kappas[at])
 
 
 class _OneDate:
@@ -44,59 +57,56 @@ class _OneDate:
         self.forecast = forecast = Forecast.of(market, claim._maturity)
         self.times = np.minimum(times, forecast.maturity)
         self.dates = clock_at(forecast, self.times, gamma)
-        self.centre = forecast.log_spot(0.0, np.log(column(market._raw["spot"], rows)), last_axis(market._raw["gap"]))
-        self.rounds: list[tuple[int, Array]] = []
-        self.untested = np.zeros(rows, dtype=bool)
-        if not exact or (kernel_legs(claim) is not None and not np.any(gamma)):
+        self.centre = forecast.log_spot(0.0, np.log(column(held.spot, rows)), last_axis(market._values.gap))
+        self.rounds: list[_Round] = []
+        if not exact or not (claim._functions or np.any(gamma)):
             return
-        variance, aversion = self.dates[:, :, 0, :1].swapaxes(0, 1)
-        table = tabulated(claim, self.centre, variance, aversion / variance)
-        self.payoffs, self.size = Payoffs.of(claim, rows, table), notional(claim, table, self.centre, variance)
-        self.untested = is_untested(forecast, gamma * self.size[:, None], variance) | table.is_wild
-        whole = single_step(claim, np.exp(self.centre[:, 0]), variance[:, 0], aversion[:, 0]).figures[0]
-        self.margin = np.where(np.isfinite(whole[:, None]), _MARGIN * np.sqrt(np.maximum(variance, 0)), np.nan)
-        is_stepped = np.any(forecast.is_changing & (gamma > 0))
-        counts = (1,) if not is_stepped else _LINEAR_STEPS if is_linear(claim) else _STEPS
-        self.rounds = [(steps, levels(forecast, gamma, steps, not is_linear(claim))) for steps in counts]
+        z, (variance, aversion) = self.centre[:, 0], self.dates[:, :, 0, 0].T
+        payoffs, self.size = Payoffs.of(claim, z, variance, aversion), size_of(claim, z, variance)
+        self.untested = is_untested(forecast, gamma * self.size[:, None], variance[:, None])
+        self.untested |= any_doubtful(payoffs.fits)
+        self.is_finite = np.isfinite(single_step(claim, payoffs.medians, variance, aversion).figures[0])
+        counts = (1,) if not np.any(gamma) else _LINEAR_STEPS if claim._linear else _STEPS
+        self.rounds = [
+            _Round(payoffs, levels(forecast, gamma, steps, not claim._linear), self.dates) for steps in counts
+        ]
 
-    def _stepped(self, dates: Integers, z: Array, centre: Array) -> tuple[Array, Any]:
-        """NaN where next to no variance is left."""
-        tiles, clock = np.hstack([centre, self.margin]), self.dates.copy()
-        clock[:, 0][clock[:, 0] < LEAST_VARIANCE] = 0
-        fineness = _FINENESS if len(self.rounds) > 1 else _CONSTANT_FINENESS
-        found = np.empty((len(self.rounds), len(z), 2, z.shape[1]))
-        for low, high in spans(len(z), _POINTS // (z.shape[1] + 200) + 1):
-            rows = slice(low, high)
-            for number, (steps, own) in enumerate(self.rounds):
-                checkpoint(0)
-                problem = self.payoffs.take(rows), own[rows], steps, clock[rows], tiles[rows]
-                found[number, rows] = solve(*problem, dates, z[rows], fineness)
-        change = found[0] - found[-1]  # half the steps have four times the error
-        unsettled = abs(change[:, 1]) > _UNSETTLED * (self.size[:, None] + abs(found[-1, :, 1]))
-        return (found[-1] - change / 3).swapaxes(0, 1), unsettled
+    def read(self, dates: Integers, z: Array) -> tuple[Array, Any]:
+        """u and its slope at ``z``, which is (rows, points), and which points are doubtful.
 
-    def read(self, dates: Integers, z: Array, centre: Array) -> tuple[Array, Any]:
-        """u and its slope at ``z``, which is (rows, points), and which points are doubtful. ``dates`` never fall."""
+        It is quickest if equal dates, and then like values of z, are together.
+        """
+        doubtful = np.zeros(z.shape, dtype=bool)
         if not self.rounds:
             variance, aversion = self.dates[:, :, 0, dates].transpose(1, 2, 0)
-            found = single_step(self.held.claim, np.exp(z.T), variance, aversion, self.exact).figures
-            return found.swapaxes(1, 2), np.zeros(z.shape, dtype=bool)
-        found, doubtful = self._stepped(dates, z, centre)
-        rows, points = np.nonzero(np.isnan(found[0]))
+            figures = single_step(self.held.claim, np.exp(z.T), variance, aversion, self.exact).figures
+            return figures.swapaxes(1, 2), doubtful
+        figures, y = np.empty((2, *z.shape)), z - self.centre
+        is_read = (self.dates[:, 0, 0, dates] > LEAST_VARIANCE) & (abs(y) < 200) & self.is_finite[:, None]
+        rows, points = np.nonzero(is_read)
+        answers = [each.read(rows, dates[points], y[is_read]) for each in self.rounds]
+        (*coarse, _), (*fine, failed) = answers[0], answers[-1]
+        change = np.subtract(coarse, fine)  # half the steps have four times the error
+        figures[:, is_read] = fine - change / 3
+        doubtful[is_read] = failed | (abs(change[1]) > _UNSETTLED * (self.size[rows] + abs(fine[1])))
+        rows, points = np.nonzero(~is_read)
         if rows.size:
             variance, aversion = self.dates[rows, :, 0, dates[points]].T
             claim, medians = self.held.take(rows).claim, np.exp(z[rows, points])
-            found[:, rows, points] = single_step(claim, medians, variance, aversion).figures
-            doubtful[rows, points] = variance > np.maximum(1e-5 * self.dates[rows, 0, 0, 0], LEAST_VARIANCE)
-        return found, doubtful | self.untested[:, None]
+            figures[:, rows, points] = single_step(claim, medians, variance, aversion).figures
+            doubtful[rows, points] = variance > LEAST_VARIANCE
+        return figures, doubtful | self.untested[:, None]
 
-    def along(self, dates: slice, z: Array, first_z: Array) -> tuple[Array, Any]:
-        """The same for ``z`` of (paths, dates). Each row's nodes lie around its first z, which no later price moves."""
+    def along(self, dates: slice, z: Array) -> tuple[Array, Any]:
+        """The same for ``z`` of (paths, dates)."""
         numbers = np.arange(dates.start, dates.stop)
         if self.held.shape:
-            return self.read(numbers, z, first_z)
-        found, doubtful = self.read(np.repeat(numbers, len(z)), z.T.reshape(1, -1), self.centre)
-        return found.reshape(2, *z.T.shape).swapaxes(1, 2), doubtful.reshape(z.T.shape).T
+            return self.read(numbers, z)
+        at = np.argsort(z.T, axis=1).ravel(), np.repeat(numbers - dates.start, len(z))
+        figures, doubtful = np.empty((2, *z.shape)), np.empty(z.shape, dtype=bool)
+        in_line, doubtful[at] = self.read(at[1] + dates.start, z[at][None])
+        figures[0][at], figures[1][at] = in_line
+        return figures, doubtful
 
 
 class ForecastPolicy(Policy):
@@ -113,12 +123,12 @@ class ForecastPolicy(Policy):
 
     def _states(self, paths: Paths, life: Forecast) -> tuple[Array, Any, Any]:
         """ln S, the gap and the estimate of the drift, on every date."""
-        log_spots, raw = np.log(paths.spots), self.held.market._raw
+        log_spots, market = np.log(paths.spots), self.held.market
         gaps = estimates = np.zeros((1, log_spots.shape[1]))
-        if is_used(raw["reversion"]):
+        if market._has.reversion:
             ratios = log_spots - np.log(paths.hedge_prices[..., 0])
-            gaps = ratios + (last_axis(raw["gap"]) + (paths.nudge[0] - paths.nudge[1]) - ratios[:, :1])
-        if is_used(raw["drift_sd"]):
+            gaps = ratios + (last_axis(market._values.gap) + (paths.nudge[0] - paths.nudge[1]) - ratios[:, :1])
+        if market._has.drift_sd:
             estimates = life.drift_estimates(self.times, log_spots, np.log(paths.hedge_prices[..., 0]), paths.nudge)
         return log_spots + paths.nudge[0], gaps, estimates
 
@@ -141,8 +151,7 @@ class ForecastPolicy(Policy):
             solved = self.whole or _OneDate(self.held._replace(claim=part), self.times, self.exact)
             forecast, times = solved.forecast, solved.times[:, dates]
             z = forecast.log_spot(times, *(state[:, dates] for state in states))
-            first_z = forecast.log_spot(0.0, *(state[:, :1] for state in states))
-            (u, slope), unsure = solved.along(dates, z, first_z)
+            (u, slope), unsure = solved.along(dates, z)
 
             discount = np.exp(life.ahead(life.rate, forecast.maturity) - interest)
             is_pending = numbers < settlement(self.times, np.atleast_2d(forecast.maturity))
@@ -151,29 +160,5 @@ class ForecastPolicy(Policy):
             doubtful |= (unsure & ~np.isnan(slope)).any(axis=1)  # NaN comes of a missing input, and says so itself
             if marks:
                 value = value + np.where(is_pending, discount * u, 0)
-        is_reverting = is_used(market._raw["reversion"])
-        found = exposure, by_gap if is_reverting else None, value if marks else None
-        return Followed(*found, doubtful=int(np.count_nonzero(doubtful)))
-
-
-class CurvePolicy(ForecastPolicy, SpotPolicy):
-    """With a curve for ``corr`` and nothing else, z is ln(spot) plus a number for each date."""
-
-    whole: _OneDate
-
-    def exposure(self, dates: Integers, spots: Array) -> Array:
-        forecast, times = self.whole.forecast, self.whole.times
-        numbers = np.broadcast_to(dates, spots.shape).ravel()
-        order, exposure = np.argsort(numbers, kind="stable"), np.empty(spots.size)
-        numbers = numbers[order]
-        with np.errstate(all="ignore"):
-            z = forecast.log_spot(times, 0.0)[:, numbers] + np.log(spots.ravel()[order])
-            slope = self.whole.read(numbers, z, self.whole.centre)[0][1]
-        exposure[order] = slope[0] * np.exp(-forecast.ahead(forecast.rate, times))[0, numbers]
-        return exposure.reshape(spots.shape)
-
-    def smoothness(self) -> Array:
-        deviation = np.sqrt(np.maximum(self.whole.dates[0, 0, 0, :-1], 1e-300))
-        if is_linear(self.held.claim):
-            return np.full_like(deviation, np.inf)
-        return np.asarray(deviation if self.exact else 0 * deviation)
+        figures = exposure, by_gap if market._has.reversion else None, value if marks else None
+        return Followed(*figures, doubtful=int(np.count_nonzero(doubtful)))

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw, nan_where_missing
-from lambertprice._core.recursion import BY_DIRECTION, BY_SHARES
+from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.recursion.clock import DIRECTIONS, TINY, levels
-from lambertprice._engines.recursion.payoffs import Payoffs, is_linear, notional, tabulated
 from lambertprice._engines.recursion.refining import refined
 from lambertprice._engines.recursion.single import single_step, single_step_greeks
+from lambertprice._engines.recursion.stepping import BY_DIRECTION, Payoffs, size_of
 from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.coefficients import last_axis
-from lambertprice._model.dividends import earns_dividends, reinvested
+from lambertprice._model.dividends import reinvested
 from lambertprice._model.forecast import Forecast
 from lambertprice._model.position import Position
 from lambertprice.claims import Claim
@@ -42,7 +42,7 @@ def is_untested(forecast: Forecast, risk: Array, variance: Array) -> Any:
 def _at_maturity(
     claim: Claim, forecast: Forecast, gamma: Array, median: Array, exact: bool, greeks: bool, stepping: bool
 ) -> tuple[Array, int, int]:
-    """The kernels' figures as (figures, rows), how many rows have no bound on their loss, and how many are doubtful."""
+    """The figures of `stepping` as (figures, rows); how many rows can lose without bound; how many are doubtful."""
     clock = levels(forecast, gamma, 1, False, greeks)[..., -1].transpose(1, 2, 0)
     variance, aversion = clock[:, 0]
     if greeks:
@@ -57,23 +57,16 @@ def _at_maturity(
     )
     if not needs_steps.any():
         return figures, unbounded, doubtful
-    z = np.log(median)
-    stepped = np.where(needs_steps, variance, np.nan)[:, None]
-    table = tabulated(claim, z, stepped, aversion[:, None] / stepped, greeks)
-    payoffs, size = Payoffs.of(claim, len(z), table), notional(claim, table, z, variance[:, None])
-    unsure = is_untested(forecast, gamma * size[:, None], variance[:, None]) | table.is_wild
+    z = np.log(median[:, 0])
+    payoffs = Payoffs.of(claim, z, np.where(needs_steps, variance, np.nan), aversion, greeks)
+    size = size_of(claim, z, variance)
+    unsure = is_untested(forecast, gamma * size[:, None], variance[:, None]) | any_doubtful(payoffs.fits)
     needs_steps &= size > 0
-    changing = np.broadcast_to(forecast.is_changing, z.shape)[:, 0]
-    for rows in (np.flatnonzero(needs_steps & changing), np.flatnonzero(needs_steps & ~changing)):
-        if rows.size:
-            own = payoffs.take(rows), forecast.take(rows), gamma[rows], z[rows], size[rows]
-            found, unsettled = refined(*own, graded=not is_linear(claim), greeks=greeks)
-            if greeks:
-                found[:, BY_SHARES] *= column(sum(leg._quantity for leg in claim.legs if earns_dividends(leg)), len(z))[
-                    rows, 0
-                ]
-            figures[:, rows] = np.where(makes_aversion[:, rows], found.T, figures[:, rows])
-            unsure[rows] |= unsettled
+    if (rows := np.flatnonzero(needs_steps)).size:
+        own = payoffs.take(rows), forecast.take(rows), gamma[rows], size[rows]
+        stepped, unsettled = refined(*own, graded=not claim._linear, greeks=greeks)
+        figures[:, rows] = np.where(makes_aversion[:, rows], stepped.T, figures[:, rows])
+        unsure[rows] |= unsettled
     return figures, unbounded, max(doubtful, int(np.count_nonzero(unsure & needs_steps)))
 
 
@@ -88,7 +81,7 @@ def value_rows(
     claim, gamma = reinvested(held.claim, market), column(held.risk_aversion, rows)
     forecast = Forecast.of(market, held.claim._maturity, time)
     paying = Forecast.of(market, paid_at, time)
-    spot, gap = column(market._raw["spot"], rows), last_axis(market._raw["gap"])
+    spot, gap = column(held.spot, rows), last_axis(market._values.gap)
 
     def log_growth(forecast: Forecast) -> Any:
         """z less ln(spot)"""
@@ -98,8 +91,8 @@ def value_rows(
         return paying.ahead(paying.rate, paying.start)[..., 0]
 
     median = spot * np.exp(log_growth(forecast))
-    found, unbounded, doubtful = _at_maturity(claim, forecast, gamma, median, exact, wanted is GREEKS, stepping)
-    price, by_z, *others = found * np.exp(-interest(paying))
+    at_maturity, unbounded, doubtful = _at_maturity(claim, forecast, gamma, median, exact, wanted is GREEKS, stepping)
+    price, by_z, *others = at_maturity * np.exp(-interest(paying))
     figures = {"price": price}
     if wanted is not PRICE:
         figures |= {"d_spot": by_z / spot[:, 0], "d_gap": by_z * forecast.by_gap(forecast.start)[..., 0]}

@@ -9,24 +9,20 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
-from lambertprice._base.tasks import checkpoint, spans
+from lambertprice._base.tasks import IN_CACHE, batch_size, checkpoint, spans
 from lambertprice._engines.recursion.one_date import value_rows
-from lambertprice._engines.recursion.payoffs import is_linear
 from lambertprice._engines.recursion.stocks import Stocks, by_risk_aversion
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Valuation, Wanted
-from lambertprice._model.coefficients import knots_of
-from lambertprice._model.dividends import earns_dividends
 from lambertprice._model.position import Position
 from lambertprice.claims import SAME_DATE, Claim, Stock
-
-_AT_ONCE = 2**14  # legs × rows × pieces of the curves
 
 
 def _alike(held: Position) -> Iterator[list[Claim]]:
     """The legs in groups that can be valued as one array: stocks with dividends, those without, and each other leg."""
-    legs, size = held.claim.legs, _AT_ONCE // (math.prod(held.shape) * (len(knots_of(held.market)) + 1) + 1) + 1
+    legs = held.claim.legs
+    size = batch_size(4 * math.prod(held.shape) * (len(held.market._knots) + 1), budget=IN_CACHE)
     for earning in (False, True):
-        stocks: list[Claim] = [leg for leg in legs if isinstance(leg, Stock) and earns_dividends(leg) == earning]
+        stocks: list[Claim] = [leg for leg in legs if isinstance(leg, Stock) and leg._earns_dividends == earning]
         yield from (stocks[low:high] for low, high in spans(len(stocks), size))
     yield from ([leg] for leg in legs if not isinstance(leg, Stock))
 
@@ -41,11 +37,13 @@ def _valued(held: Position, legs: list[Claim], wanted: Wanted, time: Raw) -> tup
     )
     claim, market = legs[0], held._replace(claim=legs[0]).take(np.tile(np.arange(rows), len(legs))).market
     if isinstance(claim, Stock):
-        claim = Stock(maturity=dates.ravel(), quantity=quantities.ravel(), dividends=earns_dividends(claim))
+        claim = Stock(maturity=dates.ravel(), quantity=quantities.ravel(), dividends=claim._earns_dividends)
     gamma = np.tile(np.broadcast_to(held.risk_aversion, rows), len(legs))
     stacked = Position(claim, market, gamma, (dates.size,), None)
-    found = value_rows(stacked, wanted, True, np.minimum(time, dates).ravel(), paid_at.ravel(), stepping=False)
-    return dates, found._replace(figures={name: own.reshape(dates.shape) for name, own in found.figures.items()})
+    valuation = value_rows(stacked, wanted, True, np.minimum(time, dates).ravel(), paid_at.ravel(), stepping=False)
+    return dates, valuation._replace(
+        figures={name: own.reshape(dates.shape) for name, own in valuation.figures.items()}
+    )
 
 
 def stocks_of(held: Position) -> Stocks | None:
@@ -67,7 +65,7 @@ def neutral_rows(held: Position, wanted: Wanted, time: Raw) -> Valuation:
         for name, figure in own.figures.items():
             figures[name] = figures.get(name, 0.0) + (counts * figure).sum(axis=0)
         doubtful = max(doubtful, math.ceil(own.doubtful / len(legs)))
-    if wanted is GREEKS and not is_linear(held.claim):
+    if wanted is GREEKS and not held.claim._linear:
         figures["d_risk_aversion"] = np.full(math.prod(held.shape), np.nan)
     elif wanted is GREEKS and (stocks := stocks_of(held)) is not None:
         figures["d_risk_aversion"] = by_risk_aversion(held, stocks)

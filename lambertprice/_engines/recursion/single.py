@@ -22,7 +22,7 @@ from lambertprice.claims import Cash, Claim
 
 class Single(NamedTuple):
     figures: Array
-    """On the first axis, as the kernels give them, but that the fourth is for all the shares that earn dividends."""
+    """On the first axis, as in `stepping`."""
     unbounded: int
     doubtful: int
 
@@ -47,7 +47,7 @@ def single_step(claim: Claim, median: Array, variance: Any, aversion: Any, exact
 
 
 def single_step_greeks(claim: Claim, median: Array, clock: Array, exact: bool = True) -> Single:
-    """Every figure of the kernels. ``clock`` is (2, layers, rows): V and K, and their derivatives by direction."""
+    """Every figure of `stepping`. ``clock`` is (2, layers, rows): V and K, and their derivatives by direction."""
     (variance, *d_variance), (aversion, *d_aversion) = clock
     engine, (flat, k) = _engine_of(claim), _flat(median, variance, aversion)
     rows, unbounded, doubtful = engine.rows(claim, flat, k, median.shape, len(ROWS), exact)

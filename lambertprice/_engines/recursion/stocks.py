@@ -67,7 +67,7 @@ class Stocks(NamedTuple):
         numbers = np.arange(dates.start, dates.stop)
         passed = np.array([np.searchsorted(row, numbers, side="right") for row in fixed_on]).T
         first, now = np.minimum(passed, len(self.dates) - 1), times[:, dates].T[..., None]
-        today = np.log(last_axis(market._raw["spot"])), last_axis(market._raw["gap"])
+        today = np.log(last_axis(market._values.spot)), last_axis(market._values.gap)
         then = [state.T[..., None] for state in states]
         value: Any = 0.0
         by_gap: Any = 0.0
@@ -87,7 +87,7 @@ def _variance_in(period: Forecast, stocks: Forecast, values: Array) -> Array:
     """Σᵢⱼ MᵢMⱼ ∫ e^Cᵢⱼ dBᵢⱼ over a period that ends before any of ``stocks``, by Romberg's method."""
     initial = stocks.covariances(stocks.start).total
     allowed = 1e-10 * abs(values).sum(axis=0) ** 2 * initial.max(axis=(0, 1, 3))
-    found, is_settled = np.zeros(values.shape[1]), np.zeros(values.shape[1], dtype=bool)
+    variance, is_settled = np.zeros(values.shape[1]), np.zeros(values.shape[1], dtype=bool)
     for steps in (4, 16, 64, 256):
         times = step_times(period, steps, False)
         counts = tuple(steps // 2**halvings for halvings in range(3 if steps == 4 else 5))
@@ -102,11 +102,11 @@ def _variance_in(period: Forecast, stocks: Forecast, values: Array) -> Array:
                 ends, left = weights[..., :: steps // count], unhedgeable[..., :: steps // count]
                 sums[number] += ((ends[..., 1:] + ends[..., :-1]) * np.diff(left)).sum(axis=(0, 1, 3)) / 2
         best, before = (np.dot(richardson_weights(counts[:n]), sums[:n]) for n in (len(counts), len(counts) - 1))
-        found = np.where(is_settled, found, best)
+        variance = np.where(is_settled, variance, best)
         is_settled |= ~(abs(best - before) > allowed)
         if is_settled.all():
             break
-    return found
+    return variance
 
 
 def by_risk_aversion(held: Position, stocks: Stocks) -> Array:
