@@ -49,14 +49,14 @@ typedef struct {
 /* An lp_hump, and its integral relative to e^-k(peak), in y = z - peak. */
 typedef struct {
     vd low, high, peak, H, G;
-    vm live, sloped, gentle;
+    vm live, sloped, low_risk;
     int owner;
     vd tilt;                /* kappa G */
     vd lift, weight;        /* -kappa (H - H*), and e^-(k - k*), at the peak */
     vd reach[2], fall[2];   /* how far the nodes go to the left and right, and how much the exponent falls there */
     vd panels;
     vd probability, density; /* of the stretch under the plain Gaussian, and e^(-peak^2/2) */
-    vd mass, excess, entropy, y1, y2, e1, ey; /* integrals of 1, of the gentle parts, and of y, y^2, em, em y */
+    vd mass, excess, entropy, y1, y2, e1, ey; /* integrals of 1, of the parts of low risk, and of y, y^2, em, em y */
 } hump;
 
 typedef struct {

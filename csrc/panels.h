@@ -3,13 +3,13 @@
  *     k(z) - k(peak) = tilt em + peak y + y^2/2.
  *
  * A flat hump is a normal probability. A sloped one gets Gauss-Legendre panels, out to where the integrand has
- * fallen by e^DEPTH. Where the payoff barely tilts the Gaussian ("gentle"), the panels integrate only the
+ * fallen by e^DEPTH. Where the payoff barely tilts the Gaussian (`low_risk`), the panels integrate only the
  * difference from it, through expm1(-tilt em), which keeps its digits all the way to kappa = 0. */
 #pragma once
 #include "contracts.h"
 
 #define DEPTH 34.0        /* e^-34 is 2e-15 */
-#define GENTLE 0.5        /* a hump is gentle if kappa H changes by less than this over one deviation */
+#define LOW_RISK 0.5        /* a hump has low risk if kappa H changes by less than this over one deviation */
 #define MOST_PANELS 400.0 /* it binds only far beyond MOST_S */
 
 /* A hump's peak against the lowest minimum: `lift` is the payoff's part of the exponent, and `weight` all of it. */
@@ -17,7 +17,7 @@ INLINE void weigh_hump(const contract *c, hump *h) {
     h->tilt = c->floored_kappa * h->G;
     h->lift = v_keep(h->live, c->floored_kappa * (c->H - h->H));
     h->weight = v_keep(h->live, v_exp(v_fma(-0.5 * (h->peak - c->z), h->peak + c->z, h->lift)));
-    h->gentle = v_lt(v_abs(h->tilt) * c->s, v_set(GENTLE));
+    h->low_risk = v_lt(v_abs(h->tilt) * c->s, v_set(LOW_RISK));
     h->sloped = v_ne(h->G, ZERO) & v_lt(ZERO, h->weight);
 }
 
@@ -40,8 +40,8 @@ INLINE void gaussian_part(hump *h, int wanted) {
         h->y2 = v_fma(edges, v_set(INV_SQRT_2PI), v_fma(-nearest, h->y1, mass));
         h->e1 = h->ey = h->entropy = ZERO;
     }
-    /* A gentle hump's integrals are relative to its own peak instead. */
-    vm moved = h->gentle & v_ne(nearest, h->peak);
+    /* At low risk a hump's integrals are relative to its own peak instead. */
+    vm moved = h->low_risk & v_ne(nearest, h->peak);
     if (m_any(moved)) {
         vd change = e_value(v_exp_falling(v_keep(moved, 0.5 * (h->peak - nearest) * (h->peak + nearest))));
         mass *= change;
@@ -58,16 +58,16 @@ INLINE vd quadratic_reach(vd gradient, vd curvature, double depth) {
 
 INLINE vd room(const hump *h, int side) { return side ? h->high - h->peak : h->peak - h->low; }
 
-/* How far the nodes of a gentle hump go: the Gaussian's own range, moved by the tilt. On the right the integrand holds
+/* How far the nodes go at low risk: the Gaussian's own range, moved by the tilt. On the right the integrand holds
  * a factor e^(sy), and for the Greeks e^(2sy), which need only e^-24 = 4e-11. */
-INLINE void gentle_reach(const contract *c, hump *h) {
+INLINE void low_risk_reach(const contract *c, hump *h) {
     vd pull = v_abs(h->tilt) * c->s;
     h->reach[0] = quadratic_reach(-h->peak - pull, ONE, DEPTH + 2);
     h->reach[1] = v_max(quadratic_reach(h->peak - pull - c->s, ONE, DEPTH + 2), quadratic_reach(h->peak - 2 * c->s, ONE, 24));
     h->reach[1] = v_min(room(h, 1), h->reach[1]);
     /* A falling payoff lifts the integrand by e^rise out there. The exponent's slope is then at least 4, so a further
      * rise/4 makes up for that. */
-    vm falling = h->gentle & v_lt(h->tilt, ZERO) & v_lt(h->reach[1], room(h, 1));
+    vm falling = h->low_risk & v_lt(h->tilt, ZERO) & v_lt(h->reach[1], room(h, 1));
     if (m_any(falling)) {
         vd rise = -h->tilt * v_expm1(c->s * h->reach[1]);
         h->reach[1] += v_keep(falling, v_min(h->reach[1], 0.25 * rise));
@@ -121,14 +121,14 @@ INLINE void count_panels(const contract *c, hump *h) {
     h->panels = v_keep(h->sloped, v_nearest(v_at_most(need + 0.5001, MOST_PANELS)));
 }
 
-/* `gentle` and `steep` say which kinds of lane there are. All panels have one width, so e^(sy) at a node is its
+/* `low_risk` and `steep` say which kinds of lane there are. All panels have one width, so e^(sy) at a node is its
  * value at the panel's middle times a factor that is computed once. */
-INLINE void sum_panels(const contract *c, hump *h, int wanted, int gentle, int steep) {
+INLINE void sum_panels(const contract *c, hump *h, int wanted, int low_risk, int steep) {
     enum { NODES = LENGTH(GAUSS_NODES) };
     vd count = v_at_least(h->panels, 1), half = v_keep(h->sloped, 0.5 * (h->reach[0] + h->reach[1]) / count);
     vd start = v_keep(h->sloped, -h->reach[0]), peak = v_keep(h->sloped, h->peak), rise[NODES];
-    vd inner = v_keep(h->gentle & h->sloped, -h->tilt), outer = v_keep((vm)~h->gentle & h->sloped, -h->tilt);
-    vd whole = v_keep((vm)~h->gentle, ONE);
+    vd inner = v_keep(h->low_risk & h->sloped, -h->tilt), outer = v_keep((vm)~h->low_risk & h->sloped, -h->tilt);
+    vd whole = v_keep((vm)~h->low_risk, ONE);
     for (int j = 0; j < NODES / 2; j++) rise[j] = e_less(v_exp_quick(c->s * half * GAUSS_NODES[j]), ONE);
     for (int j = 0; j < NODES / 2; j++) rise[NODES - 1 - j] = -rise[j] / (1 + rise[j]);
     vd total = ZERO, entropy = ZERO, y1 = ZERO, y2 = ZERO, e1 = ZERO, ey = ZERO;
@@ -144,27 +144,27 @@ INLINE void sum_panels(const contract *c, hump *h, int wanted, int gentle, int s
             em[j] = v_fma(middle_e, rise[j], middle_em);
             vd exponent = y[j] * v_fma(v_set(-0.5), y[j], -peak);
             base[j] = v_at_least(steep ? v_fma(outer, em[j], exponent) : exponent, EXP_FLOOR);
-            if (gentle) x[j] = v_at_least(inner * em[j], EXP_FLOOR);
+            if (low_risk) x[j] = v_at_least(inner * em[j], EXP_FLOOR);
         }
         for (int j = 0; j < NODES; j++) base[j] = GAUSS_WEIGHTS[j] * e_value(v_exp_quick(base[j]));
-        for (int j = 0; gentle && j < NODES; j++) change[j] = e_less(v_exp_quick(x[j]), ONE);
+        for (int j = 0; low_risk && j < NODES; j++) change[j] = e_less(v_exp_quick(x[j]), ONE);
 #pragma GCC unroll 2
         for (int j = 0; j < NODES; j++) {
             /* In a steep lane x is 0, and so is the change. */
-            part[j % 2] = v_fma(base[j], !gentle ? ONE : steep ? change[j] + whole : change[j], part[j % 2]);
+            part[j % 2] = v_fma(base[j], !low_risk ? ONE : steep ? change[j] + whole : change[j], part[j % 2]);
             if (wanted == 1) continue;
-            vd plain = base[j] * unit, full = gentle ? v_fma(plain, change[j], plain) : plain, by_y = full * y[j];
+            vd plain = base[j] * unit, full = low_risk ? v_fma(plain, change[j], plain) : plain, by_y = full * y[j];
             y1 += by_y;
             e1 = v_fma(full, em[j], e1);
             if (wanted == 2) continue;
             y2 = v_fma(by_y, y[j], y2);
             ey = v_fma(by_y, em[j], ey);
-            if (gentle) entropy = v_fma(plain, v_entropy(x[j], change[j]), entropy);
+            if (low_risk) entropy = v_fma(plain, v_entropy(x[j], change[j]), entropy);
         }
         total = v_fma(part[0] + part[1], unit, total);
     }
-    h->excess = v_keep(h->gentle, total);
-    h->mass = v_select(h->gentle, h->mass + total, total);
+    h->excess = v_keep(h->low_risk, total);
+    h->mass = v_select(h->low_risk, h->mass + total, total);
     if (wanted == 1) return;
     h->y1 = v_select(h->sloped, y1, h->y1);
     h->y2 = v_select(h->sloped, y2, h->y2);
@@ -174,8 +174,8 @@ INLINE void sum_panels(const contract *c, hump *h, int wanted, int gentle, int s
 }
 
 INLINE void sum_any_panels(const contract *c, hump *h, int wanted) {
-    if (!m_any(h->sloped & h->gentle)) sum_panels(c, h, wanted, 0, 1);
-    else if (!m_any(h->sloped & (vm)~h->gentle)) sum_panels(c, h, wanted, 1, 0);
+    if (!m_any(h->sloped & h->low_risk)) sum_panels(c, h, wanted, 0, 1);
+    else if (!m_any(h->sloped & (vm)~h->low_risk)) sum_panels(c, h, wanted, 1, 0);
     else sum_panels(c, h, wanted, 1, 1);
 }
 
@@ -185,10 +185,10 @@ static void integrate_humps(workspace *work, int wanted) {
     EACH_HUMP weigh_hump(OWNER, h);
     EACH_HUMP gaussian_part(h, wanted);
     EACH_HUMP {
-        if (m_any(h->sloped & h->gentle)) gentle_reach(OWNER, h);
+        if (m_any(h->sloped & h->low_risk)) low_risk_reach(OWNER, h);
         else h->reach[0] = h->reach[1] = h->fall[0] = h->fall[1] = ZERO;
     }
-    EACH_HUMP if (m_any(h->sloped & (vm)~h->gentle)) steep_reach(OWNER, h, h->sloped & (vm)~h->gentle);
+    EACH_HUMP if (m_any(h->sloped & (vm)~h->low_risk)) steep_reach(OWNER, h, h->sloped & (vm)~h->low_risk);
     EACH_HUMP if (m_any(h->sloped)) count_panels(OWNER, h);
     EACH_HUMP {
         if (!m_any(h->sloped)) continue;

@@ -14,7 +14,7 @@ INLINE totals add_masses(const workspace *work, const contract *c, int wanted) {
     for (const hump *h = work->humps + c->first_hump; h < work->humps + c->last_hump; h++) {
         vd mass = h->weight * h->mass, lift = v_clamp(h->lift, v_set(EXP_FLOOR), ONE);
         vd change = e_less(v_exp_shifted(lift, 0), ONE);
-        vm near = h->gentle & v_lt(h->lift, ONE);
+        vm near = h->low_risk & v_lt(h->lift, ONE);
         sum.mass += mass;
         sum.less_one += v_select(near, h->density * v_fma(change, h->mass, h->excess), v_fma(sum.top, mass, -h->probability));
         if (wanted <= 2) continue;

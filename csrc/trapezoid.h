@@ -3,7 +3,7 @@
  *     I = E e^x,    x = -c (em - u),    u = s y,    em = e^u - 1,    y standard normal
  *
  * On an even grid em and the Gaussian's weights follow by recurrence, so a node costs one exp. Where A is small
- * ("gentle"), the rule sums e^x - 1, which keeps its digits all the way to kappa = 0. */
+ * (`low_risk`), the rule sums e^x - 1, which keeps its digits all the way to kappa = 0. */
 #pragma once
 #include "contracts.h"
 
@@ -11,7 +11,7 @@
 
 typedef struct {
     vd step, nodes[2];      /* nodes to the left of the peak, and to the right */
-    vm gentle;
+    vm low_risk;
     vd rise[2], decay;      /* expm1(-+s step), and e^(-step^2/2) */
     vd sum, entropy, e1, e2; /* of e^x, of x e^x - (e^x - 1), and of e^x em and e^x em^2 */
 } grid;
@@ -34,9 +34,9 @@ typedef struct {
 
 INLINE void plan_grid(const contract *c, grid *g) {
     vd s = c->s, w = c->w;
-    g->gentle = v_lt(v_min(w, c->c), v_set(0.01));
+    g->low_risk = v_lt(v_min(w, c->c), v_set(0.01));
     /* The price holds ln(I)/c, so a small c magnifies the error, unless the sum is of e^x - 1. */
-    vd smallness = v_keep((vm)~g->gentle, v_at_least(-v_log_rough(c->c), 0));
+    vd smallness = v_keep((vm)~g->low_risk, v_at_least(-v_log_rough(c->c), 0));
     vd depth = TRAPEZOID_DEPTH + smallness, gaussian = v_sqrt(2 * depth);
     vd squared_density = v_at_most(depth * v_fma(depth * s, STRIP_DENSITY * s, BELL_DENSITY * (1 + w)), 1e6);
     /* The Gaussian's weight at node n is decay^(n^2), with decay = e^(-h^2/2) from its Taylor series. That power would
@@ -50,9 +50,9 @@ INLINE void plan_grid(const contract *c, grid *g) {
     vd spread = v_fma(0.5 * s, gaussian, ONE), left = gaussian * v_sqrt(spread / (spread + w));
     vd right = gaussian / v_sqrt(1 + w);
     right = v_min(right, v_log_rough(v_fma(s, right, 1 + depth / c->c)) / s + 0.01 * right);
-    /* A gentle integrand is the Gaussian times e^u, which moves its peak to y = s. For the Greeks it is e^2u and y = 2s,
+    /* At low risk the integrand is the Gaussian times e^u, whose peak is at y = s. For the Greeks, e^2u and y = 2s,
      * and 6.5 deviations beyond that leave 4e-11. */
-    right = v_select(g->gentle, v_max(gaussian + s, v_fma(v_set(2), s, v_set(6.5))), right);
+    right = v_select(g->low_risk, v_max(gaussian + s, v_fma(v_set(2), s, v_set(6.5))), right);
     g->nodes[0] = v_at_most(left * density + 0.5, MOST_NODES);
     g->nodes[1] = v_at_most(right * density + 0.5, MOST_NODES);
 }
@@ -64,7 +64,7 @@ INLINE void start_grid(const contract *c, grid *g) {
 }
 
 INLINE void sum_grid(const contract *c, grid *g, int wanted, int with_entropy) {
-    vd less = v_keep(g->gentle, ONE), tilt = -c->c, square = g->decay * g->decay;
+    vd less = v_keep(g->low_risk, ONE), tilt = -c->c, square = g->decay * g->decay;
     vd sum = 1 - less, entropy = ZERO, e1 = ZERO, e2 = ZERO;
     for (int side = 0; side < 2; side++) {
         vd rise = g->rise[side], ratio = 1 + rise, advance = (side ? c->c : tilt) * c->s * g->step;
@@ -93,15 +93,16 @@ INLINE void sum_grid(const contract *c, grid *g, int wanted, int with_entropy) {
 /* Under the measure that e^x tilts, delta is the mean of G and curvature is -kappa times its variance.
  * dF/dkappa is -1/kappa^2 times the relative entropy of that measure. */
 INLINE void finish_grid(contract *c, const grid *g, int wanted) {
-    vd unit = g->step * INV_SQRT_2PI, sum = unit * g->sum, integral = v_select(g->gentle, 1 + sum, sum);
+    vd unit = g->step * INV_SQRT_2PI, sum = unit * g->sum, integral = v_select(g->low_risk, 1 + sum, sum);
     vd inverse = 1 / integral, inverse_c = 1 / c->c;
-    vd log = v_fma(v_keep(g->gentle, sum - (integral - 1)), inverse, v_log(integral));
+    vd log = v_fma(v_keep(g->low_risk, sum - (integral - 1)), inverse, v_log(integral));
     c->value = v_fma(-c->G * log, inverse_c, c->value);
     if (wanted == 1) return;
     vd mean = unit * g->e1 * inverse;
     c->delta = v_fma(c->G, mean, c->G);
     if (wanted == 2) return;
-    vd entropy = v_select(g->gentle, (unit * g->entropy - v_entropy(log, sum)) * inverse, -c->c * (1 + c->w) * mean - log);
+    vd entropy = v_select(g->low_risk, (unit * g->entropy - v_entropy(log, sum)) * inverse,
+                          -c->c * (1 + c->w) * mean - log);
     c->diffusion = c->curvature = -c->G * c->c * v_fma(-mean, mean, unit * g->e2 * inverse);
     c->by_kappa = -c->G * c->G * v_fma(entropy * inverse_c, inverse_c, c->s * c->s * (mean + 0.5));
     c->by_scale = c->cash + c->delta;
@@ -120,7 +121,7 @@ static void integrate_linear(const lp_block *block) {
             prefetch(block->inputs[column] + v * LANES, LP_CONTRACTS);
         if (wanted == 1) sum_grid(&c[v], &grids[v], 1, 0);
         else if (wanted == 2) sum_grid(&c[v], &grids[v], 2, 0);
-        else if (m_any(grids[v].gentle)) sum_grid(&c[v], &grids[v], LP_OUTPUTS, 1);
+        else if (m_any(grids[v].low_risk)) sum_grid(&c[v], &grids[v], LP_OUTPUTS, 1);
         else sum_grid(&c[v], &grids[v], LP_OUTPUTS, 0);
     }
     for (int v = 0; v < work->vectors; v++) finish_grid(&c[v], &grids[v], wanted);

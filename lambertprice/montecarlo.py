@@ -1,4 +1,4 @@
-"""Monte Carlo estimates of the bid: the Lambert estimator, and the direct one that it improves on."""
+"""Monte Carlo bids of the bid: the Lambert estimator, and the direct one that it improves on."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from lambertprice._base.tasks import check_executor, worker_count
 from lambertprice._base.warnings import SamplingWarning, warn
 from lambertprice._engines import supports
 from lambertprice._model.position import counted, position
-from lambertprice._sampling.calm import one_calm
 from lambertprice._sampling.elements import Estimates, Request
 from lambertprice._sampling.seeds import Seed, new_key
+from lambertprice._sampling.stocks import one_stock
 from lambertprice.claims import Claim
 from lambertprice.estimate import CONFIDENCE, Estimate, critical_value, normal_estimate
 from lambertprice.market import AnyMarket
@@ -66,14 +66,14 @@ def _estimate(
     check_executor(executor, threads)
     key, lambert, reach = new_key(rng), name == "lmc", _half_width(level)
     is_plain = lambert and tolerance is None and executor is None and not progress
-    if is_plain and (quick := one_calm(claim, market, risk_aversion, key, cap)):
+    if is_plain and (quick := one_stock(claim, market, risk_aversion, key, cap)):
         bid, error, effective = quick
         return Estimate(bid, error, (bid - reach * error, bid + reach * error), cap, effective)
 
     held = position(claim, market, risk_aversion, tolerance=tolerance)
-    found = Estimates(held, Request(lambert, cap, widths, 2 * reach, key, threads, executor, progress))
-    _warn(name, found.untrusted, found.capped, cap, found.values.size, supports(held, "exact"))
-    return normal_estimate(found.values, found.errors, found.samples, found.effective, held.labels, level)
+    bids = Estimates(held, Request(lambert, cap, widths, 2 * reach, key, threads, executor, progress))
+    _warn(name, bids.untrusted, bids.capped, cap, bids.values.size, supports(held, "exact"))
+    return normal_estimate(bids.values, bids.errors, bids.samples, bids.effective, held.labels, level)
 
 
 def lmc(

@@ -64,7 +64,7 @@ cdef class Strips:
     def value(self, bint exact, int wanted, double tolerance):
         """The figures of every position. `wanted` is 0 for the value, 1 for its slope too, and 2 for all."""
         cdef Figures out = Figures(self.dates, self.legs, self.count, wanted)
-        cdef Workspace work = Workspace(self)
+        cdef LoadedStrip work = LoadedStrip(self)
         cdef bint may_be_stock = exact and max(bytes(self.kinds)) <= LP_CASH
         cdef Py_ssize_t at
         work.strip.tolerance = tolerance
@@ -87,7 +87,7 @@ cdef class Strips:
         if not 0 <= position < self.count:
             raise IndexError(position)
         cdef Solution solved = Solution.__new__(Solution)
-        cdef Workspace work = Workspace(self)
+        cdef LoadedStrip work = LoadedStrip(self)
         solved.work, solved.low, solved.high, work.strip.tolerance = work, low, high, tolerance
         with nogil:
             solved.status = work.load(position)
@@ -103,7 +103,7 @@ def _spread(values, shape):
     return values if values.shape == shape else np.broadcast_to(values, shape)
 
 
-cdef class Workspace:
+cdef class LoadedStrip:
     """One position at a time, as the kernels read it. For one thread."""
 
     cdef Strips strips
@@ -252,7 +252,7 @@ cdef class Figures:
 cdef class Solution:
     """What `Strips.solve` returns. Several threads may read it at once."""
 
-    cdef Workspace work
+    cdef LoadedStrip work
     cdef const void *solution
     cdef double low, high
     cdef int status

@@ -190,14 +190,14 @@ def sample(proposal, key, long long start, long long stop):
     return records
 
 
-cdef struct Calm:
-    # A row of what `sample_calm` returns. A count of 0 marks a contract that is not calm.
+cdef struct StockRow:
+    # A row of what `sample_stocks` returns. A count of 0 marks a contract that needs the long way.
     double kappa, discount, origin, level, slope, s
     lp_moments moments
 
 
-cdef void find_peak(Workspace work, double calm_s, Calm *out) noexcept nogil:
-    """Leave `s` at 0 unless the block's one contract is calm, with a finite price and nothing to warn of."""
+cdef void find_peak(Workspace work, double most_s, StockRow *out) noexcept nogil:
+    """Leave `s` at 0 unless the block's one contract has a modest variance, a finite price and no warning."""
     cdef double hump[5]  # the columns of Integrand.humps
     cdef double scales[3]
     work.block.unbounded = work.block.doubtful = 0
@@ -205,7 +205,7 @@ cdef void find_peak(Workspace work, double calm_s, Calm *out) noexcept nogil:
     kernels().saddle(&work.block)
     kernels().humps(&work.block, <lp_hump *>hump, scales)
     kernels().report(&work.block)
-    if 1e-20 < scales[0] <= calm_s and isfinite(work.outputs[0]) and not (work.block.unbounded or work.block.doubtful):
+    if 1e-20 < scales[0] <= most_s and isfinite(work.outputs[0]) and not (work.block.unbounded or work.block.doubtful):
         out.s, out.kappa, out.discount = scales[0], scales[1], scales[2]
         out.origin, out.level, out.slope = hump[2], hump[3], hump[4]
 
@@ -213,15 +213,17 @@ cdef void find_peak(Workspace work, double calm_s, Calm *out) noexcept nogil:
 ONE_SHARE = np.ones(1)
 
 
-def sample_calm(Contracts contracts not None, double calm_s, key, long long samples, Py_ssize_t first, Py_ssize_t last):
+def sample_stocks(
+    Contracts contracts not None, double most_s, key, long long samples, Py_ssize_t first, Py_ssize_t last
+):
     """The paper's estimator for a range of linear contracts, with no Python for each, and one draw for all.
 
-    Returns a Calm for each, as a list. Its moments are those that `sample` gives for the plain proposal, to the bit.
+    Returns a StockRow for each, as a list. Its moments are those of `sample` for the plain proposal, to the bit.
     """
     if not 0 <= first <= last <= contracts.size or contracts.kinds.strip(b"\0\1"):
         raise ValueError("the range lies outside the contracts, or a leg has a strike")
-    rows = np.zeros((last - first, sizeof(Calm) // sizeof(double)))
-    cdef Calm *calm = <Calm *>doubles(rows, 0)
+    rows = np.zeros((last - first, sizeof(StockRow) // sizeof(double)))
+    cdef StockRow *stock = <StockRow *>doubles(rows, 0)
     cdef Workspace work = contracts.workspace()
     cdef double segment[4]  # an lp_segment
     cdef double standard[3]  # an lp_component
@@ -236,22 +238,22 @@ def sample_calm(Contracts contracts not None, double calm_s, key, long long samp
     cdef double *values
     cdef Py_ssize_t i, size = last - first
     cdef int count
-    cdef bint any_calm = False
+    cdef bint any_stock = False
     open_blocks(&blocks, key, ONE_SHARE, 0, samples)
     work.block.wanted = 1
     with nogil:
         for i in range(size):
             contracts.load(work, first + i, 1)
-            find_peak(work, calm_s, calm + i)
-            any_calm |= calm[i].s != 0
-        while any_calm and (count := fill_next(&blocks, TOGETHER, normals)):
+            find_peak(work, most_s, stock + i)
+            any_stock |= stock[i].s != 0
+        while any_stock and (count := fill_next(&blocks, TOGETHER, normals)):
             for i in range(size):
-                if calm[i].s:
+                if stock[i].s:
                     values = normals
                     if i < size - 1:
                         values += TOGETHER * LP_BLOCK
                         memcpy(values, normals, padded(count) * sizeof(double))
-                    p.s, p.pull, segment[2] = calm[i].s, -calm[i].origin, calm[i].slope * calm[i].kappa
+                    p.s, p.pull, segment[2] = stock[i].s, -stock[i].origin, stock[i].slope * stock[i].kappa
                     kernels().weigh(&p, 0, padded(count), NULL, values)
-                    absorb_weights(&calm[i].moments, count, values, True)
+                    absorb_weights(&stock[i].moments, count, values, True)
     return rows.tolist()

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +9,11 @@ from lambertprice._sampling.shifts import Shifts
 
 PAD: int
 
-class Payments:
+class WalkPayoffs:
     def __init__(self, walk: Walk) -> None: ...
     def on(self, observed: Array) -> Array: ...
 
-def sample(
-    proposal: Shifts, checkpoint: Callable[[float], None], key: Sequence[int], start: int, stop: int
-) -> Array: ...
+def sample(proposal: Shifts, key: Sequence[int], start: int, stop: int) -> Array: ...
 def cheapest_paths(
     grids: Array, costs: Array, variances: Array
 ) -> tuple[Array, NDArray[np.int64], NDArray[np.int64]]: ...

@@ -11,6 +11,7 @@ from libc.string cimport memcpy
 
 from .dispatch cimport LP_BLOCK, LP_PAD, aligned, doubles, kernels, lp_moments, padded, rank, readable
 from .estimators cimport Blocks, absorb, next_block, open_blocks
+from .scratch cimport Watch, lp_is_stopped
 from .ziggurat cimport fill
 
 
@@ -27,9 +28,6 @@ cdef extern from "walks/walks.h" nogil:
     const lp_walks_kernels *lp_walks_at(int rank)
 
 
-cdef enum:
-    STEPS_BETWEEN_CHECKS = 16384  # of a block: some tens of milliseconds
-
 PAD = LP_PAD
 
 
@@ -39,7 +37,7 @@ cdef inline void set_all(int count, double value, double *row) noexcept nogil:
         row[i] = value
 
 
-cdef class Payments:
+cdef class WalkPayoffs:
     """A walk's observations and legs, checked once so that the loops may index freely."""
 
     cdef list held
@@ -90,25 +88,25 @@ cdef int ask_python(object walk, Py_ssize_t j, int count, const double *observed
     return 0
 
 
-def sample(proposal, checkpoint, key, long long start, long long stop):
-    """A row of lp_moments for each component, as from `estimators.sample`. `checkpoint(0)` is called now and then.
+def sample(proposal, key, long long start, long long stop):
+    """A row of lp_moments for each component, as from `estimators.sample`.
 
     A block of paths takes each step together, so only the observations that are open need memory.
     """
     walk, schedule, shares = proposal.walk, proposal.schedule, readable(proposal.shares)
-    cdef Payments payments = Payments(walk)
-    cdef Py_ssize_t steps = len(walk.deviations), fixings = len(schedule.weights), count_of = payments.observations
+    cdef WalkPayoffs payoffs = WalkPayoffs(walk)
+    cdef Py_ssize_t steps = len(walk.deviations), fixings = len(schedule.weights), count_of = payoffs.observations
     cdef int components = len(shares)
-    cdef const double *deviations = payments.numbers(walk.deviations, steps)
-    cdef const double *shifts = payments.numbers(proposal.shifts, components * steps)
-    cdef const double *overlaps = payments.numbers(proposal.overlaps(), components * components)
-    cdef const double *weights = payments.numbers(schedule.weights, fixings)
-    cdef const int64_t *first_fixing = payments.counts(schedule.first_fixing, steps + 1, fixings + 1)
-    cdef const int64_t *owners = payments.counts(schedule.owners, fixings, count_of)
-    cdef const int64_t *rows = payments.counts(schedule.rows, count_of, count_of)
-    cdef const int64_t *opens = payments.counts(schedule.opens, count_of, fixings)
-    cdef const int64_t *closes = payments.counts(schedule.closes, count_of, fixings)
-    cdef const int64_t *is_custom = payments.counts([j in walk.customs for j in range(count_of)], count_of, 2)
+    cdef const double *deviations = payoffs.numbers(walk.deviations, steps)
+    cdef const double *shifts = payoffs.numbers(proposal.shifts, components * steps)
+    cdef const double *overlaps = payoffs.numbers(proposal.overlaps(), components * components)
+    cdef const double *weights = payoffs.numbers(schedule.weights, fixings)
+    cdef const int64_t *first_fixing = payoffs.counts(schedule.first_fixing, steps + 1, fixings + 1)
+    cdef const int64_t *owners = payoffs.counts(schedule.owners, fixings, count_of)
+    cdef const int64_t *rows = payoffs.counts(schedule.rows, count_of, count_of)
+    cdef const int64_t *opens = payoffs.counts(schedule.opens, count_of, fixings)
+    cdef const int64_t *closes = payoffs.counts(schedule.closes, count_of, fixings)
+    cdef const int64_t *is_custom = payoffs.counts([j in walk.customs for j in range(count_of)], count_of, 2)
     cdef double kappa = walk.kappa, level = proposal.level
     cdef bint excess = proposal.excess
 
@@ -121,9 +119,10 @@ def sample(proposal, checkpoint, key, long long start, long long stop):
     cdef double *ratios = paid + LP_BLOCK
     cdef double *observed
     cdef const lp_walks_kernels *k = lp_walks_at(rank())
+    cdef Watch watch = Watch()
     cdef Blocks blocks
     cdef lp_moments part
-    cdef Py_ssize_t step, fixing, owner, unchecked = 0
+    cdef Py_ssize_t step, fixing, owner
     cdef int c, count, width
     cdef double shift
     open_blocks(&blocks, key, shares, start, stop)
@@ -144,18 +143,16 @@ def sample(proposal, checkpoint, key, long long start, long long stop):
                     owner = owners[fixing]
                     observed = ratios + (components + rows[owner]) * LP_BLOCK
                     if fixing == opens[owner]:
-                        set_all(width, payments.known[owner], observed)
+                        set_all(width, payoffs.known[owner], observed)
                     k.add(width, weights[fixing], growth, observed)
                     if fixing == closes[owner]:
-                        payments.pay(owner, width, observed, paid)
+                        payoffs.pay(owner, width, observed, paid)
                         if is_custom[owner]:
                             with gil:
                                 ask_python(walk, owner, width, observed, paid)
-                unchecked += 1 + first_fixing[step + 1] - first_fixing[step]
-                if unchecked >= STEPS_BETWEEN_CHECKS:
-                    unchecked = 0
+                if lp_is_stopped(&watch.watch, 2.0 * width * (1 + first_fixing[step + 1] - first_fixing[step])):
                     with gil:
-                        checkpoint(0)
+                        watch.raise_if_stopped()
             k.weigh(width, kappa, level, components, ratios, excess, paid)
             kernels().moments(count, paid, not excess, &part)
             absorb(totals + blocks.component, part)

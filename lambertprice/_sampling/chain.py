@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._core.walks import PAD, Payments, cheapest_paths
+from lambertprice._core.walks import PAD, WalkPayoffs, cheapest_paths
 from lambertprice._engines.legs import KINDS
 from lambertprice._engines.walk import LOG_LARGEST, Integers, Walk
 from lambertprice.claims import Stock
@@ -31,8 +31,8 @@ def _random_parts(walk: Walk, z: Array) -> tuple[Array, Array]:
     return sums, parts / sums[walk.owners]
 
 
-def _paid(walk: Walk, payments: Payments, observed: Array) -> Array:
-    paid = payments.on(observed)
+def _paid(walk: Walk, payoffs: WalkPayoffs, observed: Array) -> Array:
+    paid = payoffs.on(observed)
     for observation in walk.customs:
         paid[observation] += walk.paid_by_customs(observation, observed[observation])
     return paid
@@ -41,7 +41,7 @@ def _paid(walk: Walk, payments: Payments, observed: Array) -> Array:
 def paid_on_path(walk: Walk, z: Array) -> float:
     """H on the path of z, without the walk's cash."""
     observed = np.repeat((walk.known + _random_parts(walk, z)[0])[:, None], PAD, axis=1)
-    return float(_paid(walk, Payments(walk), observed)[:, 0].sum())
+    return float(_paid(walk, WalkPayoffs(walk), observed)[:, 0].sum())
 
 
 def _from_the_end(values: Array) -> Array:
@@ -84,8 +84,8 @@ class Chain:
     sensitivities to that step, which is the cheapest way to move them.
     """
 
-    def __init__(self, walk: Walk, payments: Payments, shares: Array, forces: Array) -> None:
-        self.walk, self.payments, self.shares = walk, payments, shares
+    def __init__(self, walk: Walk, payoffs: WalkPayoffs, shares: Array, forces: Array) -> None:
+        self.walk, self.payoffs, self.shares = walk, payoffs, shares
         reached = np.cumsum(walk.deviations**2)[walk.steps]
         since = np.where(np.diff(walk.owners, prepend=-1) > 0, reached, np.diff(reached, prepend=0))
         to_come = 1 - (np.cumsum(shares) - shares - walk.owners)
@@ -109,7 +109,7 @@ class Chain:
     @classmethod
     def at_rest(cls, walk: Walk) -> Chain:
         """Through the path of the medians."""
-        return cls(walk, Payments(walk), _random_parts(walk, 0 * walk.deviations)[1], np.zeros(len(walk.known)))
+        return cls(walk, WalkPayoffs(walk), _random_parts(walk, 0 * walk.deviations)[1], np.zeros(len(walk.known)))
 
     def by_date(self, values: Array) -> Array:
         return np.add.reduceat(values[self.order], self.starts)
@@ -126,7 +126,7 @@ class Chain:
     def around(self, forces: Array) -> Chain:
         """The chain through the path of ``forces``. Its shares move halfway to that path's, so that they settle."""
         shares = (self.shares + _random_parts(self.walk, self.shift(forces))[1]) / 2
-        return Chain(self.walk, self.payments, shares, forces)
+        return Chain(self.walk, self.payoffs, shares, forces)
 
     def forces(self, path: Array) -> Array:
         slopes = np.diff(path, prepend=0) / self.steps
@@ -150,7 +150,7 @@ class Chain:
 
     def paid_on(self, observed: Array) -> Array:
         """By each observation, on a row of its values."""
-        return _paid(self.walk, self.payments, observed)
+        return _paid(self.walk, self.payoffs, observed)
 
     def paid(self, offsets: Array) -> Array:
         """On each date, less what is paid at the middle offset."""

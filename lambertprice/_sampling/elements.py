@@ -17,10 +17,10 @@ from lambertprice._engines import engine_for
 from lambertprice._engines.valuation import Query, warn_unbounded
 from lambertprice._engines.walk import CERTAIN, Walk
 from lambertprice._model.position import Position
-from lambertprice._sampling.calm import every_calm
 from lambertprice._sampling.plans import Plan, plan_one_date, plan_walk
 from lambertprice._sampling.runs import FIRST_CHECK, Run, Sampler
 from lambertprice._sampling.seeds import Key
+from lambertprice._sampling.stocks import every_stock
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -79,9 +79,9 @@ class Estimates:
     def _one_date_plans(self, wanted: np.ndarray, bar: Progress) -> Iterator[tuple[Shape, Plan]]:
         held, request = self.held, self.request
         if request.lambert and request.executor is None and np.all(request.tolerance == math.inf):
-            found = list(every_calm(held, request.key, request.cap, request.workers, bar))
-            done = [number for number, one in enumerate(found) if one]
-            figures = np.array([one for one in found if one]).reshape(-1, 3).T
+            quick = list(every_stock(held, request.key, request.cap, request.workers, bar))
+            done = [number for number, one in enumerate(quick) if one]
+            figures = np.array([one for one in quick if one]).reshape(-1, 3).T
             self.values.flat[done], self.errors.flat[done], self.effective.flat[done] = figures
             self.samples.flat[done], wanted.flat[done] = request.cap, False
         for at in map(tuple, np.argwhere(wanted).tolist()):

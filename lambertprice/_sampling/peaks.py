@@ -31,10 +31,10 @@ _DEEP = 5.0  # samples find a place where k is lower than the search thought by 
 _GRID_ERROR = 0.02  # of the fall of k from z = 0
 _APART = 2.0  # normals around one path reach another that is closer than this
 _SHOULDER = 1.5  # and reach the shoulder around z = 0 from closer than this
-_GENTLE = 0.5  # a shift shorter than this is small
+_SMALL_SHIFT = 0.5  # a shift shorter than this is small
 _MOST_CANDIDATES, _MOST_REFINED, _MOST_ROUNDS = 256, 6, 40
 _CORRIDOR = np.arange(-8.0, 8.0)
-_AIMING_ROUNDS = 5
+_CORRECTIONS = 5
 
 
 class Peaks(NamedTuple):
@@ -74,10 +74,10 @@ def _refined(chain: Chain, kappa: float, forces: Array, spacing: float) -> tuple
     return shift, float(kappa * paid + shift @ shift / 2)
 
 
-def _aimed(chain: Chain, forces: Array) -> Array:
+def _corrected(chain: Chain, forces: Array) -> Array:
     """The z of a path on which the true averages are what the chain took them for, on its path of ``forces``."""
     logs = chain.logs_on(chain.path_of(forces))
-    for _ in range(_AIMING_ROUNDS if chain.walk.has_averages else 0):
+    for _ in range(_CORRECTIONS if chain.walk.has_averages else 0):
         chain = chain.around(forces)
         forces = chain.forces(chain.path + chain.offsets_to(logs) * chain.deviations)
     return chain.shift(forces)
@@ -104,9 +104,9 @@ def _local_maxima(heights: Array, each: int, floor: float) -> list[tuple[float, 
     cells = heights.reshape(len(heights), -1, each)
     tops = np.pad(cells.max(axis=2), ((0, 0), (1, 1)), constant_values=-np.inf)
     inner = tops[:, 1:-1]
-    dates, found = np.nonzero((inner > tops[:, :-2]) & (inner >= tops[:, 2:]) & (inner > floor))
-    places = found * each + cells[dates, found].argmax(axis=1)
-    return sorted(zip(inner[dates, found].tolist(), dates.tolist(), places.tolist(), strict=True), reverse=True)
+    dates, peaks = np.nonzero((inner > tops[:, :-2]) & (inner >= tops[:, 2:]) & (inner > floor))
+    places = peaks * each + cells[dates, peaks].argmax(axis=1)
+    return sorted(zip(inner[dates, peaks].tolist(), dates.tolist(), places.tolist(), strict=True), reverse=True)
 
 
 def _hides_a_dip(chain: Chain, kappa: float, offsets: Array, excess: Array) -> bool:
@@ -175,15 +175,15 @@ class _Survey:
 
     def _distinct(self, heights: Array, floor: float, known: list[Array]) -> list[_Candidate]:
         """The paths through the local maxima of ``heights``, but for those that lie near another."""
-        chain, search, shifts, found = self.chain, self.search, list(known), []
+        chain, search, shifts, distinct = self.chain, self.search, list(known), []
         for height, date, place in _local_maxima(heights, self.each, floor)[:_MOST_CANDIDATES]:
             places = search.through(date, place)
             forces = chain.forces(search.along(search.places, places))
             if _is_new(shift := chain.shift(forces), shifts):
                 self.complete &= 0 < place < len(self.offsets) - 1
                 shifts.append(shift)
-                found.append(_Candidate(height, forces, places))
-        return found
+                distinct.append(_Candidate(height, forces, places))
+        return distinct
 
     def minima(self) -> tuple[list[tuple[float, Array]], float, _Candidate]:
         """The height and z of each minimum of k that matters, lowest first; k at that one, and its path on the grid."""
@@ -197,21 +197,21 @@ class _Survey:
             self.complete &= kept - promised < _DEEP + _GRID_ERROR * abs(promised)
         ranked = [(lowest - k, shift) for shift, k in refined]
         ranked += [
-            (one.height, _aimed(self.chain, one.forces)) for one in coarse[_MOST_REFINED:] if one.height > -_DEPTH
+            (one.height, _corrected(self.chain, one.forces)) for one in coarse[_MOST_REFINED:] if one.height > -_DEPTH
         ]
-        found: list[tuple[float, Array]] = []
+        peaks: list[tuple[float, Array]] = []
         for height, shift in sorted(ranked, key=lambda peak: -peak[0]):
-            if height > -_DEPTH and _is_new(shift, [other for _, other in found]):
-                found.append((height, shift))
-        return found, lowest, coarse[best]
+            if height > -_DEPTH and _is_new(shift, [other for _, other in peaks]):
+                peaks.append((height, shift))
+        return peaks, lowest, coarse[best]
 
     def far_payments(self, best: _Candidate, known: list[Array]) -> tuple[list[tuple[float, Array]], float]:
         """The peaks of what each date's payment adds to the integrand or takes from it, and their total mass."""
         change = self.costs - self.search.along(self.costs, best.places)[:, None]
         added = log_excess(change) - self.excess - best.height
-        found = self._distinct(added, added.max() - _DEPTH, known)
+        far = self._distinct(added, added.max() - _DEPTH, known)
         mass = float(np.exp(added).sum()) * _CELL / self.each / math.sqrt(2 * math.pi)
-        return [(min(one.height, 0.0), _aimed(self.chain, one.forces)) for one in found], mass
+        return [(min(one.height, 0.0), _corrected(self.chain, one.forces)) for one in far], mass
 
     def first_order_shift(self) -> Array:
         """To first order in κ the best forces are the payments' mean slopes, which see kinks and jumps as well."""
@@ -225,16 +225,16 @@ class _Survey:
 def find_peaks(walk: Walk) -> Peaks:
     """The peaks of a walk that has a step and a finite price."""
     survey = _Survey(walk)
-    (found, lowest, best), spread = survey.minima(), math.inf
-    if math.hypot(*found[0][1]) < _GENTLE:
+    (peaks, lowest, best), spread = survey.minima(), math.inf
+    if math.hypot(*peaks[0][1]) < _SMALL_SHIFT:
         # The mean is then near 1, and the price lies in how the payments move it from there.
-        more, spread = survey.far_payments(best, [shift for _, shift in found])
-        found += more
+        more, spread = survey.far_payments(best, [shift for _, shift in peaks])
+        peaks += more
         # A stock keeps its saddle path, unless that is too short for the search to resolve.
-        if math.hypot(*(first_order := survey.first_order_shift())) < (_GENTLE if walk.has_options else 1e-3):
-            found[0] = 0.0, first_order
-    elif walk.has_options and survey.at_rest - lowest < _DEEP and all(math.hypot(*z) > _SHOULDER for _, z in found):
+        if math.hypot(*(first_order := survey.first_order_shift())) < (_SMALL_SHIFT if walk.has_options else 1e-3):
+            peaks[0] = 0.0, first_order
+    elif walk.has_options and survey.at_rest - lowest < _DEEP and all(math.hypot(*z) > _SHOULDER for _, z in peaks):
         # Where options stop paying, the integrand can have a wide shoulder around z = 0 with no peak on it.
-        found.append((min(lowest - survey.at_rest, 0.0), 0 * walk.deviations))
-    heights, shifts = zip(*found, strict=True)
+        peaks.append((min(lowest - survey.at_rest, 0.0), 0 * walk.deviations))
+    heights, shifts = zip(*peaks, strict=True)
     return Peaks(np.array(shifts), np.array(heights), lowest, survey.kappa, spread, survey.complete)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._base.tasks import checkpoint
 from lambertprice._core import estimators, walks
 from lambertprice._engines.integrand import PEAK, SLOPE, Integrand
 from lambertprice._engines.walk import Walk
@@ -73,7 +72,7 @@ def plan_walk(walk: Walk, lambert: bool, samples: int) -> Plan:
     proposal = shifted(walk, peaks, samples) if lambert else unshifted(walk, peaks)
     size = float(abs(walk.legs[:, 1]).sum() * np.bincount(walk.owners, walk.weights).max())
     scales = Scales(peaks.kappa, walk.discount, proposal.origin, proposal.level + walk.cash, size)
-    draw = partial(walks.sample, proposal, checkpoint)
+    draw = partial(walks.sample, proposal)
     part = max(PART // estimators.CHUNK // len(walk.weights), 1) * estimators.CHUNK
     return Plan(
         draw, part, proposal.shares, 0.0, proposal.complete, scales, partial(unseen_peaks, peaks, proposal, lambert)

@@ -25,7 +25,7 @@ _NEGLIGIBLE = 1e-8  # a lobe (one side of a hump) with this share of the mass is
 _DEPTH = 20.0  # a component's tails lie above its lobe until that has fallen by e^_DEPTH
 _MOST_KURTOSIS = 150.0  # of weights that need no mixture: 1,024 of them then give their variance to 40%
 _MOST_VARIANCE = 10.0  # of the same, over their squared mean
-CALM_S = 0.5  # up to here the paper's estimator is sound for a stock at every risk aversion
+MODEST_S = 0.5  # up to here the paper's estimator is sound for a stock at every risk aversion
 _LEAST_LOBE_SAMPLES = 16
 
 
@@ -105,7 +105,7 @@ def plain(integrand: Integrand) -> Proposal:
 def design(integrand: Integrand, samples: int) -> Proposal:
     """The proposal of `lmc`, for a run of at least ``samples``."""
     simple = plain(integrand)
-    if len(integrand.humps) == 1 and integrand.custom is None and integrand.s <= CALM_S:
+    if len(integrand.humps) == 1 and integrand.custom is None and integrand.s <= MODEST_S:
         return simple
     grid = _grid(integrand)
     bell = -(grid.y**2) / 2

@@ -120,7 +120,7 @@ def test_2000_legs_on_1000_dates_add_at_zero_risk_aversion():
         lp.DigitalCall(strike=25, quantity=900, maturity=1) + lp.Cash(quantity=7, maturity=1),
     ],
 )
-def test_one_date_gives_the_one_date_figures(claim, gamma, method):
+def test_one_date_gives_the_one_date_figures(claim, gamma, method, level):
     market = MARKET.replace(dividend_yield=0.02)
     one = lp.greeks(claim, market, gamma, method=method)
     several = lp.greeks(claim + lp.Cash(quantity=0, maturity=0.4), market, gamma, method=method)
@@ -154,7 +154,7 @@ def test_the_joint_bid_of_long_tranches_is_at_most_the_sum_of_their_bids():
     assert np.all(lp.price(legs.sum(), market, gamma) < apart)
 
 
-def test_the_bid_lies_between_d_and_g():
+def test_the_bid_lies_between_d_and_g(level):
     legs, market, gamma = drawn_tranches()
     found, bid = lp.bounds(legs.sum(), market, gamma), lp.price(legs.sum(), market, gamma)
     assert np.all((found.lower < bid) & (bid < found.upper))
@@ -316,7 +316,7 @@ def test_custom_legs(kind, risk):
 
 
 @pytest.mark.parametrize("method", ["exact", "lambert"])
-def test_a_custom_call_caps_a_short_stock_as_a_call_does(method):
+def test_a_custom_call_caps_a_short_stock_as_a_call_does(method, level):
     cap = lp.Custom(function=lambda spot: np.maximum(spot - 36, 0), quantity=80, maturity=MONTHS)
     found = lp.greeks((cap - lp.Stock(quantity=80, maturity=MONTHS)).sum(), MARKET, 2e-3, method=method)
     for name, value in vars(lp.greeks(FUEL, MARKET, 2e-3, method=method)).items():

@@ -87,7 +87,7 @@ def test_greeks_are_differences_of_prices(claim, market, method, gamma):
         assert getattr(found, name) == pytest.approx(value, rel=2e-5, abs=1e-5), name
 
 
-def test_greeks_with_no_vol_are_those_of_the_legs():
+def test_greeks_with_no_vol_are_those_of_the_legs(level):
     claim, market = CLAIMS["options"](DATES) + lp.Put(strike=40, quantity=9, maturity=0), PLAIN.replace(vol=0)
     apart = [vars(lp.greeks(leg, market, 0.0)) for leg in claim.legs]
     for name, value in vars(lp.greeks(claim, market, 0.0)).items():

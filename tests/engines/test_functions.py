@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import lambertprice as lp
-from lambertprice._engines import functions
 
 MARKET = lp.Market(spot=100, drift=0.07, vol=0.3, hedge_drift=0.06, hedge_vol=0.2, corr=0.6, rate=0.03)
 SHARE = lp.Stock(maturity=1)
@@ -80,14 +79,9 @@ def test_a_digital_on_an_average_is_as_large_as_what_it_pays():
     assert bid(4e4) == pytest.approx(bid(1), rel=1e-9)
 
 
-@pytest.mark.parametrize("in_logs", [True, False])
-def test_a_table_holds_each_function_on_every_cell(in_logs):
-    legs = custom(lambda spot: np.sqrt(spot) * (spot < 88)), custom(lambda spot: abs(spot - 120))
-    edges, series = functions.table(
-        [functions.fit(leg, (3.0, 6.0), False) for leg in legs], np.arange(48, 96) / 16, in_logs=in_logs
-    )
-    wide = np.diff(edges) > 1e-9
-    points = (edges[:-1] + 0.65 * np.diff(edges))[wide]
-    for number, leg in enumerate(legs):
-        found = np.polynomial.chebyshev.chebval(0.3, series[wide, number].T)
-        assert found == pytest.approx(leg.function(np.exp(points) if in_logs else points), abs=1e-10)
+@in_each_engine
+def test_two_functions_with_their_own_breaks_add(disguised, level):
+    functions = custom(lambda spot: 9.0 * (spot < 88)) + custom(lambda spot: abs(spot - 120))
+    options = lp.Put(strike=120, maturity=1) + lp.Call(strike=120, maturity=1)
+    legs = 9 * lp.DigitalPut(strike=88, maturity=1) + options
+    assert lp.price(*disguised(functions), 0.05) == pytest.approx(lp.price(legs, MARKET, 0.05), abs=1e-6)

@@ -30,7 +30,7 @@ def size_of(claim: Claim, z: Array, variance: Array) -> Array:
     """(rows,): the notional at maturity, at the forward or a higher strike. ``z`` and ``variance`` are (rows,)."""
     strikes = stacked([leg._strike for leg in claim.legs]).max(axis=0)
     price = np.exp(z) if claim._functions else np.maximum(np.exp(z + variance / 2), strikes)
-    return np.zeros(len(z)) + notional(claim, price, np.sqrt(abs(variance)))
+    return np.full(len(z), notional(claim, price, np.sqrt(abs(variance))))
 
 
 class Payoffs(NamedTuple):
