@@ -18,7 +18,6 @@ from lambertprice._engines.valuation import BY_ASSET
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
-from lambertprice.claims import Cash
 from lambertprice.market import Curve
 
 
@@ -58,7 +57,7 @@ def all_greeks(held: Position, periods: Periods, solved: Figures) -> dict[str, A
     )
     earns = np.array([[leg._earns_dividends] for leg in periods.legs])
     if earns.any():
-        if all(leg._earns_dividends or isinstance(leg, Cash) for leg in periods.legs):
+        if all(leg._earns_dividends or (leg._linear and not leg._rises) for leg in periods.legs):
             greeks["d_dividend_yield"] = nan_where_missing(value)  # more shares make up for the lower price
         else:
             greeks["d_dividend_yield"] += over_periods(solved.paid, paid_at * earns)

@@ -15,14 +15,13 @@ from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy, settlement
 from lambertprice._engines.recursion.clock import clock_at, levels
 from lambertprice._engines.recursion.one_date import LEAST_VARIANCE, column, is_untested
-from lambertprice._engines.recursion.several_dates import stocks_of
+from lambertprice._engines.recursion.several_dates import is_stock, stocks_of
 from lambertprice._engines.recursion.single import single_step
 from lambertprice._engines.recursion.stepping import Payoffs, size_of
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.forecast import Forecast
 from lambertprice._model.position import Position
-from lambertprice.claims import Stock
 
 # Two solutions are extrapolated. What is left is the error of a date's own last step, which a kink makes larger.
 _LINEAR_STEPS, _STEPS = (5, 10), (10, 20)
@@ -118,7 +117,7 @@ class ForecastPolicy(Policy):
         with np.errstate(all="ignore"):
             self.whole = _OneDate(self.held, self.times, self.exact) if held.claim._one_date else None
             self.stocks = None if self.whole else stocks_of(self.held)
-        self.parts = [held.claim] if self.whole else [leg for leg in held.claim.legs if not isinstance(leg, Stock)]
+        self.parts = [held.claim] if self.whole else [leg for leg in held.claim.legs if not is_stock(leg)]
         self.effort = 8.0 * (len(self.parts) + (self.stocks is not None))
 
     def _states(self, paths: Paths, life: Forecast) -> tuple[Array, Any, Any]:

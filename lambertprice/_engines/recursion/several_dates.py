@@ -17,14 +17,18 @@ from lambertprice._model.position import Position
 from lambertprice.claims import SAME_DATE, Claim, Stock
 
 
+def is_stock(leg: Claim) -> bool:
+    return leg._linear and leg._rises
+
+
 def _alike(held: Position) -> Iterator[list[Claim]]:
     """The legs in groups that can be valued as one array: stocks with dividends, those without, and each other leg."""
     legs = held.claim.legs
     size = batch_size(4 * math.prod(held.shape) * (len(held.market._knots) + 1), budget=IN_CACHE)
     for earning in (False, True):
-        stocks: list[Claim] = [leg for leg in legs if isinstance(leg, Stock) and leg._earns_dividends == earning]
+        stocks = [leg for leg in legs if is_stock(leg) and leg._earns_dividends == earning]
         yield from (stocks[low:high] for low, high in spans(len(stocks), size))
-    yield from ([leg] for leg in legs if not isinstance(leg, Stock))
+    yield from ([leg] for leg in legs if not is_stock(leg))
 
 
 def _valued(held: Position, legs: list[Claim], wanted: Wanted, time: Raw) -> tuple[Array, Valuation]:
@@ -36,7 +40,7 @@ def _valued(held: Position, legs: list[Claim], wanted: Wanted, time: Raw) -> tup
         for name in ("_maturity", "_quantity", "_paid_at")
     )
     claim, market = legs[0], held._replace(claim=legs[0]).take(np.tile(np.arange(rows), len(legs))).market
-    if isinstance(claim, Stock):
+    if is_stock(claim):
         claim = Stock(maturity=dates.ravel(), quantity=quantities.ravel(), dividends=claim._earns_dividends)
     gamma = np.tile(np.broadcast_to(held.risk_aversion, rows), len(legs))
     stacked = Position(claim, market, gamma, (dates.size,), None)
@@ -48,7 +52,7 @@ def _valued(held: Position, legs: list[Claim], wanted: Wanted, time: Raw) -> tup
 
 def stocks_of(held: Position) -> Stocks | None:
     """The stock legs of a position at zero risk aversion, if it has any."""
-    parts = [_valued(held, legs, PRICE, 0.0) for legs in _alike(held) if isinstance(legs[0], Stock)]
+    parts = [_valued(held, legs, PRICE, 0.0) for legs in _alike(held) if is_stock(legs[0])]
     if not parts:
         return None
     dates, values = np.concatenate([dates for dates, _ in parts]), np.concatenate([own.price for _, own in parts])
