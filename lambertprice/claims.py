@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -38,6 +39,7 @@ MOST_BREAKS = 10_000
 SAME_DATE = 1e-11
 """Two dates this close, as a share of the later, are one. That covers the rounding in a sum of 100,000 steps."""
 
+_TERMS = frozenset({"maturity", "quantity", "strike"})
 _Single = TypeVar("_Single", bound="Claim[float]")
 _Other = TypeVar("_Other", bound=Numbers)
 
@@ -220,6 +222,23 @@ class _Leg(Claim[Kind]):
         fields["_quantity"] = self._number("quantity", FINITE)
         if not plain:
             self._broadcast({name: np.shape(fields[f"_{name}"]) for name in self._NUMBERS})
+
+    def _check(self, given: Iterable[str]) -> None:
+        """A short way for plain floats, since making one leg would take as long as its price."""
+        fields = self.__dict__
+        maturity, quantity, strike = fields["maturity"], fields["quantity"], fields.get("strike", 1.0)
+        if not (
+            type(maturity) is type(quantity) is type(strike) is float
+            and 0 <= maturity < math.inf
+            and abs(quantity) < math.inf
+            and 0 < strike < math.inf
+            and _TERMS.issuperset(given)
+        ):
+            self.__post_init__()
+            return
+        fields["_maturity"], fields["_quantity"] = maturity, quantity
+        if "strike" in fields:
+            fields["_strike"] = strike
 
     def _selected(self, select: Select) -> Self:
         if not self._shape:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import operator
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypedDict, TypeVar, Unpack, overload
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from lambertprice._base.numbers import (
     Numbers,
     Raw,
     Values,
+    checked,
     nan_where_missing,
     refuse,
     require_within,
@@ -63,6 +64,12 @@ FIELDS = {
     "drift_sd": FieldRule(NON_NEGATIVE, constant=True),
     "reversion": FieldRule(NON_NEGATIVE, constant=True),
     "gap": FieldRule(FINITE, constant=True),
+    "forward_slope": FieldRule(FINITE),
+    "level_vol": FieldRule(NON_NEGATIVE, constant=True),
+    "jump_rate": FieldRule(NON_NEGATIVE, constant=True),
+    "jump_mean": FieldRule(FINITE, constant=True),
+    "jump_sd": FieldRule(NON_NEGATIVE, constant=True),
+    "default_rate": FieldRule(NON_NEGATIVE, constant=True),
 }
 """The paper's market has the first seven. The others are zero in it."""
 DOMAINS = {name: FIELDS[name].domain for name in list(FIELDS)[:7]}
@@ -78,9 +85,19 @@ class Features(NamedTuple):
     dividend_yield: bool = False
     drift_sd: bool = False
     reversion: bool = False
+    forward_slope: bool = False
+    level_vol: bool = False
+    jump_rate: bool = False
+    default_rate: bool = False
+
+    @property
+    def discontinuous(self) -> bool:
+        """Whether the spot may jump, or fall to 0."""
+        return self.jump_rate or self.default_rate
 
 
-_RANGES = [(name, rule.domain.low, rule.domain.high) for name, rule in FIELDS.items()]
+_RANGES = {name: (rule.domain.low, rule.domain.high) for name, rule in FIELDS.items()}
+_SHOWN_IF_USED = list(FIELDS)[list(FIELDS).index("forward_slope") :]
 _PER_ASSET = tuple(name for name, rule in FIELDS.items() if rule.per_asset)
 _SWITCHES = tuple(name for name in Features._fields if name in FIELDS)
 _SWITCH_VALUES = operator.itemgetter(*_SWITCHES)
@@ -122,6 +139,12 @@ class _Changes(TypedDict, Generic[_Value], total=False):
     drift_sd: _Value
     reversion: _Value
     gap: _Value
+    forward_slope: _Value
+    level_vol: _Value
+    jump_rate: _Value
+    jump_mean: _Value
+    jump_sd: _Value
+    default_rate: _Value
 
 
 class _BasketChanges(_Changes[Numbers | Curve], total=False):
@@ -151,11 +174,11 @@ class _AnyMarket(Input):
     _shows_assets: bool = False
     _ill_conditioned: bool = False
     _columns: tuple[Raw, ...] = ()
-    """The fields of DOMAINS, with the drift less the yield. Empty unless it is a plain market: one traded asset,
-    constant coefficients, a known drift and no reversion."""
+    """The fields of DOMAINS, with the price's drift. Empty unless it is a plain market: one that is `_lognormal`,
+    with one traded asset and constant coefficients."""
     _has: Features = Features()
     _lognormal: bool = True
-    """Whether the correlation is constant, the drift known and the basis without reversion."""
+    """Whether the correlation is constant, the drift known, the basis without reversion and the spot continuous."""
 
     @cached_property
     def _values(self) -> SimpleNamespace:
@@ -193,7 +216,60 @@ class _AnyMarket(Input):
             corr_curve=type(raw["corr"]) is Curve,
             **{name: _is_on(raw[name], FIELDS[name]) for name in _SWITCHES},
         )
-        self.__dict__.update(_has=has, _lognormal=not (has.drift_sd or has.reversion or has.corr_curve))
+        if has.level_vol and not np.any(raw["reversion"]):
+            raise ValueError(
+                Argument("level_vol")
+                + " needs "
+                + Argument("reversion")
+                + ": it moves the level to which the asset is "
+                "pulled. Without a pull, all of the asset's risk is in " + Argument("vol")
+            )
+        lognormal = not (has.drift_sd or has.reversion or has.corr_curve or has.discontinuous)
+        self.__dict__.update(_has=has, _lognormal=lognormal)
+
+    def _replaced(self, changes: Mapping[str, Any]) -> Self:
+        """``level_vol`` goes when ``reversion`` does, unless it is given too."""
+        if self._has.level_vol and "reversion" in changes and not np.any(checked("reversion", changes["reversion"])):
+            changes = {"level_vol": 0.0, **changes}
+        return super()._replaced(changes)
+
+    def _shown(self) -> str:
+        arguments = self._arguments()
+        for name in _SHOWN_IF_USED:
+            if type(arguments[name]) is float and not arguments[name]:
+                del arguments[name]
+        return type(self).__qualname__ + f"({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"
+
+    def with_forwards(self, times: Numbers, prices: Numbers) -> Self:
+        """The market in which a unit delivered at each time is worth that price, discounted, at zero risk aversion.
+
+        The asset's price is multiplied by a known function of time, which starts at 1, is log-linear between
+        ``times``, and stays as it is beyond the last. Nothing else moves: vols, correlations and the pull on the gap
+        are as before. ``forward_slope`` holds the slope of that function's logarithm, in place of any that it held.
+
+        Parameters
+        ----------
+        times : array
+            In years, rising. Today's price is the ``spot``.
+        prices : array
+            The forward prices. The first axis is time, and further axes broadcast.
+
+        Returns
+        -------
+        Market or BasketMarket
+
+        Examples
+        --------
+        >>> from lambertprice import Stock, price
+        >>> market = Market(spot=4.0, drift=0.05, vol=0.4, hedge_drift=0.0, hedge_vol=0.35, corr=0.9)
+        >>> backwardated = market.with_forwards([0.5, 1.0], [3.2, 2.9])
+        >>> round(price(Stock(maturity=1.0), backwardated, 0.0), 6)
+        2.9
+        """
+        from lambertprice._model.forwards import slope_for
+
+        flat = self._replaced({"forward_slope": 0.0})
+        return flat._replaced({"forward_slope": slope_for(cast("AnyMarket", flat), times, prices)})
 
     def _own_axes(self, name: str) -> Shape:
         """The last axes of a field that count assets."""
@@ -206,7 +282,10 @@ class _AnyMarket(Input):
         if not self._shape:
             return self
         fields = {name: self._raw.get(name, self.__dict__.get(name)) for name in self.__dataclass_fields__}
-        return self._replaced({name: part(value, self._own_axes(name)) for name, value in fields.items()})
+        chosen = {name: part(value, self._own_axes(name)) for name, value in fields.items()}
+        if self._has.level_vol and not np.any(chosen["reversion"]):
+            del chosen["level_vol"]
+        return self._replaced(chosen)
 
     def _unhedged_drift(self, premium: Callable[..., Any]) -> Any:
         """The adjusted drift. ``premium`` takes corr, hedge_drift, rate and hedge_vol to the spot's share of Sharpe."""
@@ -249,6 +328,19 @@ class Market(_AnyMarket, Generic[_Kind]):
     reversion, gap
         The asset is pulled toward its hedge at this yearly rate. ``gap`` is today's ln(asset/hedge) less its usual
         level.
+    forward_slope
+        The asset's price is multiplied by a known function of time, whose logarithm has this slope: a `Curve`, or 0.
+        `with_forwards` sets it from forward prices. The gap is taken without that function.
+    level_vol
+        The yearly deviation with which the gap's usual level wanders. It adds risk that cannot be hedged, and needs
+        ``reversion``.
+    jump_rate, jump_mean, jump_sd
+        At this yearly rate ln(spot) jumps by a normal amount, and the traded asset does not. ``drift`` stays the
+        expected return, and ``vol`` is that between jumps.
+    default_rate
+        At this yearly rate the asset falls to 0 for good. ``drift`` stays the expected return, so the price grows
+        faster while the company lives, and a call can gain from it. To keep that growth as it was, lower ``drift`` by
+        ``default_rate``.
 
     Examples
     --------
@@ -267,14 +359,26 @@ class Market(_AnyMarket, Generic[_Kind]):
     drift_sd: _Kind | float = 0.0
     reversion: _Kind | float = 0.0
     gap: _Kind | float = 0.0
+    forward_slope: _Kind | float = 0.0
+    level_vol: _Kind | float = 0.0
+    jump_rate: _Kind | float = 0.0
+    jump_mean: _Kind | float = 0.0
+    jump_sd: _Kind | float = 0.0
+    default_rate: _Kind | float = 0.0
+
+    __repr__ = _AnyMarket._shown
 
     def __post_init__(self) -> None:
+        self._check(FIELDS)
+
+    def _check(self, given: Iterable[str]) -> None:
         fields = self.__dict__
         if "xarray" in sys.modules and not _SINGLE.issuperset(map(type, fields.values())):
             self._align(list(FIELDS))
         raw, kinds = fields.copy(), set()
-        for name, low, high in _RANGES:
+        for name in given:
             value = raw[name]
+            low, high = _RANGES[name]
             if type(value) is not float or not low <= value <= high:
                 value = raw[name] = self._field(name)
                 kinds.add(type(value))
@@ -283,13 +387,14 @@ class Market(_AnyMarket, Generic[_Kind]):
         if kinds:
             indexes = {name: self._index_of(name) for name in raw}
             self._broadcast({name: _shape_of(value) for name, value in raw.items()}, indexes)
-        if kinds or any(_SWITCH_VALUES(raw)):
-            self._note_features()
+        if not (kinds or any(_SWITCH_VALUES(raw))):
+            fields["_columns"] = _PAPERS_FIELDS(raw)
+            return
+        self._note_features()
         if Curve not in kinds and self._lognormal:
-            columns = fields["_columns"] = _PAPERS_FIELDS(raw)
-            if self._has.dividend_yield:
-                spot, drift, *others = columns
-                fields["_columns"] = (spot, drift - raw["dividend_yield"], *others)
+            spot, drift, *others = _PAPERS_FIELDS(raw)
+            drift = drift - raw["dividend_yield"] if self._has.dividend_yield else drift
+            fields["_columns"] = (spot, drift + raw["forward_slope"] if self._has.forward_slope else drift, *others)
 
     @overload
     def replace(self: Market[float], **changes: Unpack[_Changes[float]]) -> Market[float]: ...
@@ -339,6 +444,14 @@ class BasketMarket(_AnyMarket):
     drift_sd: Values = 0.0
     reversion: Values = 0.0
     gap: Values = 0.0
+    forward_slope: Values = 0.0
+    level_vol: Values = 0.0
+    jump_rate: Values = 0.0
+    jump_mean: Values = 0.0
+    jump_sd: Values = 0.0
+    default_rate: Values = 0.0
+
+    __repr__ = _AnyMarket._shown
 
     def __post_init__(self) -> None:
         shared = [name for name in self.__dataclass_fields__ if name not in (*_PER_ASSET, "hedge_corr")]

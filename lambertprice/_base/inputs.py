@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
@@ -47,12 +48,32 @@ class _LabelledField:
         return labelled(np.array(values), index)
 
 
+def _quick_init(cls: type[Input]) -> Callable[..., None]:
+    """A frozen dataclass sets its fields one by one, which takes longer than a price. This sets them at once."""
+    declared, fields = cls.__init__, cls.__dataclass_fields__
+    defaults = {name: field.default for name, field in fields.items()}
+    required = {name for name, default in defaults.items() if default is dataclasses.MISSING}
+
+    @functools.wraps(declared)
+    def init(self: Input, /, *positional: Any, **given: Any) -> None:
+        own = self.__dict__
+        own |= defaults
+        own |= given
+        if positional or len(own) != len(defaults) or not given.keys() >= required:
+            declared(self, *positional, **given)  # it words the error
+        else:
+            self._check(given)
+
+    return init
+
+
 @dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
 def frozen_input(cls: type[_Class]) -> type[_Class]:
     """Make an `Input` a frozen, keyword-only dataclass."""
     frozen_class = dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr="__repr__" not in vars(cls))(cls)
     for name in frozen_class.__dataclass_fields__:
         setattr(frozen_class, name, _LabelledField(name))
+    frozen_class.__init__ = _quick_init(frozen_class)  # type: ignore[method-assign]
     return frozen_class
 
 
@@ -63,6 +84,13 @@ class Input:
     _shape: Shape = ()
     _index: Index = None
     _labelled: Mapping[str, tuple[Raw, Index]] = {}
+
+    def __post_init__(self) -> None:
+        """Check every field."""
+
+    def _check(self, given: Iterable[str]) -> None:
+        """The same, where all but these have their defaults."""
+        self.__post_init__()
 
     def _replaced(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some fields changed, checked like a new one."""

@@ -11,6 +11,7 @@ from lambertprice.claims import Call, Cash, Claim, DigitalCall, DigitalPut, Put,
 KINDS: dict[type[Claim], int] = {Stock: 0, Cash: 1, Put: 2, Call: 3, DigitalPut: 4, DigitalCall: 5}
 """The numbers of csrc/legs.h. From Put on, a leg has a strike."""
 _CUSTOM = 6
+_ALONE = {kind: bytes([number]) for kind, number in KINDS.items()}
 
 KernelLegs: TypeAlias = tuple[bytes, tuple[Raw, ...]]
 """Each leg's kind, and a quantity and a strike for each."""
@@ -30,6 +31,8 @@ def kinds_of(legs: Iterable[Claim]) -> bytes:
 
 
 def _described(claim: Claim) -> KernelLegs | None:
+    if type(claim) in _ALONE:
+        return _ALONE[type(claim)], (claim._quantity, claim._strike)
     kinds = []
     terms: list[Raw] = []
     for leg in claim.legs:

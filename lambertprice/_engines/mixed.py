@@ -1,10 +1,11 @@
-"""An array of markets of which only some revert, have an uncertain drift or change their correlation.
+"""An array of markets of which only some revert, have an uncertain drift, change their correlation or jump.
 
 The others go to the engine for constant coefficients, so that an element's price does not depend on its neighbours.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -17,19 +18,23 @@ from lambertprice._engines.valuation import Query, Valuation
 from lambertprice._model.position import Position, picked
 from lambertprice.market import AnyMarket, Curve
 
+_OFF = ("reversion", "drift_sd", "jump_rate", "default_rate")
+
 
 def lognormal_elements(market: AnyMarket) -> Any:
-    """Where a market has a constant correlation, a known drift and no reversion."""
+    """Where a market has a constant correlation, a known drift, no reversion and no jumps."""
     corr = market._values.corr
     constant = np.ptp(corr.values, axis=0) == 0 if isinstance(corr, Curve) else True
-    return np.logical_not((market._values.reversion > 0) | (market._values.drift_sd > 0)) & constant
+    return functools.reduce(
+        np.logical_and, (np.logical_not(getattr(market._values, name) > 0) for name in _OFF), constant
+    )
 
 
 def as_lognormal(held: Position) -> Position:
     """The position that those elements have."""
     corr = held.market._values.corr
     first = corr.values[0] if isinstance(corr, Curve) else corr
-    return held._replace(market=held.market.replace(corr=first, drift_sd=0.0, reversion=0.0))
+    return held._replace(market=held.market._replaced({"corr": first} | dict.fromkeys(_OFF, 0.0)))
 
 
 class MixedEngine(Engine):

@@ -30,6 +30,9 @@ from numpy.typing import NDArray
 
 from lambertprice._base.numbers import Array
 from lambertprice._core.signals import CalledPricer, Pricer
+from lambertprice._model.coefficients import last_axis
+from lambertprice._model.forecast import Forecast
+from lambertprice.market import AnyMarket
 
 Integers: TypeAlias = NDArray[np.intp]
 
@@ -51,6 +54,16 @@ class Paths(NamedTuple):
     Fixings and exercise keep to the true prices; a gap or an estimate of the drift moves with the nudge. This gives
     the slope of a hedge. A `SpotPolicy` is never nudged, since its spots can simply be scaled.
     """
+    levels: Array | None = None
+    """(paths, dates): how far the gap's usual level has wandered since the first date. None if it is taken to stay."""
+
+    def gaps(self, market: AnyMarket, times: Array) -> Array:
+        """(paths, dates): the gap of a reverting market, with the nudge. ``times`` are the policy's."""
+        ratios = np.log(self.spots) - np.log(self.hedge_prices[..., 0])
+        if market._has.forward_slope:
+            ratios = ratios - Forecast.of(market, 0.0).log_factor(times)
+        gaps = ratios + (last_axis(market._values.gap) + (self.nudge[0] - self.nudge[1]) - ratios[:, :1])
+        return np.asarray(gaps if self.levels is None else gaps - self.levels)
 
 
 class Followed(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from lambertprice._base.messages import Argument
 from lambertprice._engines.legs import kernel_legs
-from lambertprice._model.position import NotBuilt, Position
+from lambertprice._model.position import NotBuilt, Position, require_one_hedge
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket
 
@@ -27,6 +27,7 @@ CONSTANT = "a constant correlation"
 CORR_CURVE = "a Curve for corr"
 DRIFT_SD = "an uncertain drift"
 REVERSION = "a reverting basis"
+JUMPS = "jumps or default"
 
 
 class Entry(NamedTuple):
@@ -87,9 +88,12 @@ def kind_of_claim(claim: Claim) -> str:
 def kind_of_market(market: AnyMarket) -> str:
     if market._lognormal:
         return CONSTANT
-    if market._has.basket:
-        fields = Argument("drift_sd") + ", " + Argument("reversion") + " and a Curve for " + Argument("corr")
-        raise NotBuilt(fields + " are built for one traded asset only: use a Market, with the best of the basket's")
+    require_one_hedge(market)
+    if market._has.discontinuous:
+        if market._has.reversion or market._has.drift_sd or market._has.corr_curve:
+            others = Argument("reversion") + ", " + Argument("drift_sd") + " or a Curve for " + Argument("corr")
+            raise NotBuilt("jumps and default are not built beside " + others + ": leave out the one or the other")
+        return JUMPS
     reverts, uncertain = market._has.reversion, market._has.drift_sd
     if reverts and uncertain:
         both = Argument("drift_sd") + " and " + Argument("reversion")
@@ -115,6 +119,9 @@ def engine_name(held: Position, job: Job) -> str:
             return "linear"
         return "adaptive" if entry.engine == "lambert" and kernel_legs(held.claim) is None else entry.engine
     where = claim if market == CONSTANT else f"{claim} in a market with {market}"
+    if entry is None and market == JUMPS:
+        rates = Argument("jump_rate") + " and " + Argument("default_rate")
+        raise NotBuilt(f"no engine is built for {where}: set " + rates + " to 0")
     if entry is None:
         instead = "a European option" if claim == AMERICAN else "options on the spot of single dates"
         raise NotBuilt(f"no engine is built for {where}: use {CONSTANT}, a known drift and no reversion, or {instead}")

@@ -6,16 +6,17 @@ A plain market is a basket of one. Each array here has a last axis that counts a
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.tasks import IN_CACHE, IN_MEMORY
 from lambertprice.market import FIELDS, AnyMarket, BasketMarket, Curve, adjusted_drift, sharpe_ratio
 
 ON_A_KNOT = 1e-12  # a time this close to a curve's knot, as a share of it, is on it: 0.3/3 falls short of 0.1
-_AT_ONCE = 2**15
 _COMPLETE = 1e-14  # a multiple correlation this close to 1 is 1, up to rounding
 
 
@@ -57,7 +58,12 @@ class Coefficients(NamedTuple):
     """A market on one stretch of time."""
 
     drift: Array
-    """The total return."""
+    """The expected total return, with ``forward_slope`` in it."""
+    forward_slope: Array
+    jump_rate: Array
+    jump_mean: Array
+    jump_sd: Array
+    default_rate: Array
     dividend_yield: Array
     vol: Array
     rate: Array
@@ -95,6 +101,11 @@ class Coefficients(NamedTuple):
     def adjusted_drift(self) -> Any:
         """The price's drift under the minimal martingale measure."""
         return adjusted_drift(self.price_drift, self.vol, self.premium)
+
+    @property
+    def compensation(self) -> Any:
+        """What the drift gains between jumps, so that it stays the expected return."""
+        return self.default_rate - self.jump_rate * np.expm1(self.jump_mean + self.jump_sd**2 / 2)
 
     @property
     def price_drift(self) -> Any:
@@ -136,12 +147,18 @@ def by_asset(market: AnyMarket, values: Array) -> Array:
     return values if isinstance(market, BasketMarket) else values[..., 0]
 
 
-def on_stretch(market: AnyMarket, end: float) -> Coefficients:
-    """The coefficients that hold up to ``end``."""
-    values: dict[str, Any] = {
-        name: value.values[value.times[:-1].searchsorted(end)] if isinstance(value, Curve) else value
-        for name, value in vars(market._values).items()
-    }
+def on_stretch(market: AnyMarket, end: Raw) -> Coefficients:
+    """The coefficients that hold up to ``end``. Several ends lie along a first axis, before all of the market's."""
+
+    def holding(curve: Curve) -> Any:
+        if np.ndim(end) == 0:
+            return curve.values[curve.times[:-1].searchsorted(end)]
+        rows = curve.values[curve.times[:-1].searchsorted(np.ravel(end))]
+        return rows.reshape(len(rows), *(1,) * (np.ndim(end) - rows.ndim), *curve._shape)
+
+    values = {name: holding(value) if type(value) is Curve else value for name, value in vars(market._values).items()}
+    if market._has.forward_slope:
+        values["drift"] = values["drift"] + values["forward_slope"]
     shared = {name: last_axis(values[name]) for name in _SHARED}
     if isinstance(market, BasketMarket):
         per_asset = {name: values[name] * np.ones(asset_count(market)) for name in _PER_ASSET}
@@ -161,7 +178,7 @@ def averages(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Arra
         return list(terms(on_stretch(market, np.inf)))
     first, last = last_axis(start), last_axis(end)
     shape = np.broadcast_shapes(first.shape, last.shape)[:-1]
-    if not shape or shape[0] <= _AT_ONCE:
+    if not shape or shape[0] <= IN_CACHE:
         return _weighted(market, knots, first, last, terms)
     # Many times, a slice of them at once, since the weights take more room than the means.
     shapes = [np.shape(term) for term in terms(on_stretch(market, np.inf))]
@@ -169,8 +186,8 @@ def averages(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Arra
         return _weighted(market, knots, first, last, terms)
     first, last = np.broadcast_arrays(first, last)
     means = [np.empty(np.broadcast_shapes(first.shape, each)) for each in shapes]
-    for low in range(0, shape[0], _AT_ONCE):
-        rows = slice(low, low + _AT_ONCE)
+    for low in range(0, shape[0], IN_CACHE):
+        rows = slice(low, low + IN_CACHE)
         for mean, part in zip(means, _weighted(market, knots, first[rows], last[rows], terms), strict=True):
             mean[rows] = part
     return means
@@ -180,6 +197,15 @@ def _weighted(market: AnyMarket, knots: list[float], first: Array, last: Array, 
     length, just_after = last - first, first * (1 + ON_A_KNOT)
     instant = ~(length > 0)
     length[instant] = 1
+    shape = np.broadcast_shapes(length.shape[:-1], market._shape)
+    if len(knots) > 2 and not market._has.basket and len(knots) * math.prod(shape) <= IN_MEMORY:
+        # The sums of the loop below, in its order, with the stretches along a first axis.
+        edges = np.reshape([-np.inf, *knots, np.inf], (-1, *(1,) * len(shape), 1))
+        lows, highs = edges[:-1], edges[1:]
+        within = (np.clip(last, lows, highs) - np.clip(first, lows, highs)) / length
+        weights = np.where(instant, (lows <= just_after) & (just_after < highs), within)
+        values = terms(on_stretch(market, highs[..., 0]))
+        return [np.cumsum(np.where(weights == 0, 0, weights * value), axis=0)[-1] for value in values]
     totals: list[Any] = []
     for low, high in zip([-np.inf, *knots], [*knots, np.inf], strict=True):
         weight = np.clip(last, low, high) - np.clip(first, low, high)

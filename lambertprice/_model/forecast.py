@@ -3,12 +3,13 @@
 In a market with ``reversion`` λ, a ``drift_sd`` or a curve for ``corr``, z is the one state on which a claim of one
 date depends. With τ the time left, G = (1 − e^(−λτ))/λ, X the gap, and m the estimate of the drift less ``drift``,
 
-    z = ln S − λG·X + G·m + ∫ (g + (f − g)·e^(−λτ)) dt
+    z = ln S − λG·X + G·m + ∫ (g + (f − g)·e^(−λτ) + forward_slope) dt
 
 where f and g are the drifts of ln S and of ln P under that measure, and integrals run to maturity. z loads
 σ + (ρη − σ)·e^(−λτ) on the hedge's noise. The variance that it has left and that cannot be hedged is
 
-    ∫ c·e^(−2λτ) dt + Σ·G²,    c = η²(1 − ρ²),    1/Σ = 1/drift_sd² + ∫ dt/c over the past.
+    ∫ (c·e^(−2λτ) + level_vol²·(1 − e^(−λτ))²) dt + Σ·G²,
+    c = η²(1 − ρ²),    1/Σ = 1/drift_sd² + ∫ dt/c over the past.
 
 Σ is the variance of the drift, given the past. All of this is analytic, and takes complex numbers too: the imaginary
 part of a result is then a derivative.
@@ -36,6 +37,11 @@ class Variances(NamedTuple):
 
     total: Any
     unhedgeable: Any
+
+
+def _knots_of(*fields: Any) -> Array:
+    knots = [field.times[:-1] for field in fields if isinstance(field, Curve)]
+    return np.unique(np.concatenate(knots)) if knots else np.empty(0)
 
 
 def _by_piece(field: Any, knots: Array) -> Any:
@@ -73,15 +79,27 @@ class Forecast:
     dividend_yield: Any
     reversion: Any
     drift_sd: Any
+    level_vol: Any
+    slope_knots: Array
+    forward_slope: Any
+    """It has pieces of its own, since it changes no variance."""
 
     @classmethod
     def of(cls, market: AnyMarket, maturity: Raw, start: Raw = 0.0) -> Forecast:
         """The market's ``drift`` and ``drift_sd`` are what is believed at ``start``."""
-        values, knots = vars(market._values), np.array(market._knots)
-        fields = {name: _by_piece(values[name], knots) for name in _CURVES}
-        reversion = np.maximum(last_axis(values["reversion"]), _SLOWEST)
-        times = last_axis(start), last_axis(maturity)
-        return cls(knots, *times, **fields, reversion=reversion, drift_sd=last_axis(values["drift_sd"]))
+        values = vars(market._values)
+        knots, slope_knots = _knots_of(*(values[name] for name in _CURVES)), _knots_of(values["forward_slope"])
+        return cls(
+            knots,
+            last_axis(start),
+            last_axis(maturity),
+            **{name: _by_piece(values[name], knots) for name in _CURVES},
+            reversion=np.maximum(last_axis(values["reversion"]), _SLOWEST),
+            drift_sd=last_axis(values["drift_sd"]),
+            level_vol=last_axis(values["level_vol"]),
+            slope_knots=slope_knots,
+            forward_slope=_by_piece(values["forward_slope"], slope_knots),
+        )
 
     def shifted(self, name: str, amount: complex) -> Forecast:
         """With one field moved, in parallel if it is a curve."""
@@ -89,7 +107,7 @@ class Forecast:
 
     def take(self, rows: Any) -> Forecast:
         """Some rows, where the fields have at most two axes."""
-        fields = {name: getattr(self, name) for name in ("start", "maturity", *_CURVES, "reversion", "drift_sd")}
+        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
         return replace(self, **{name: own[rows] for name, own in fields.items() if own.ndim == 2 and len(own) > 1})
 
     @property
@@ -148,6 +166,16 @@ class Forecast:
         earlier = np.concatenate([np.zeros_like(whole[..., :1]), np.cumsum(whole[..., :-1], axis=-1)], axis=-1)
         return _at(earlier, piece) + _at(rates, piece) * (times - _at(self.edges[..., :-1], piece))
 
+    def log_factor(self, times: Any) -> Any:
+        """∫ forward_slope dt from time 0."""
+        if not self.slope_knots.size:
+            return self.forward_slope * times
+        edges = np.append(0.0, self.slope_knots)
+        piece = np.searchsorted(self.slope_knots, np.real(times) * (1 - ON_A_KNOT))
+        whole = self.forward_slope[..., :-1] * np.diff(edges)
+        earlier = np.concatenate([np.zeros_like(whole[..., :1]), np.cumsum(whole, axis=-1)], axis=-1)
+        return _at(earlier, piece) + _at(self.forward_slope, piece) * (times - edges[piece])
+
     def drift_variance(self, times: Any) -> Any:
         """Σ"""
         return self.drift_sd**2 / (1 + self.behind(self.drift_sd**2 / self.noise, times))
@@ -170,6 +198,9 @@ class Forecast:
         lasting, mixed, fading, unhedgeable, memory = self._integrals(times)
         if np.any(self.drift_sd):
             unhedgeable = unhedgeable + self.drift_variance(times) * memory**2
+        if np.any(self.level_vol):
+            wandering = self.maturity - times - memory * (1 + self.reversion / 2 * memory)  # ∫ (1 − e)² dt
+            unhedgeable = unhedgeable + self.level_vol**2 * np.where(self.reversion > _SLOWEST, wandering, 0)
         return Variances(lasting + 2 * mixed + fading + unhedgeable, unhedgeable)
 
     def covariances(self, times: Any) -> Variances:
@@ -192,6 +223,8 @@ class Forecast:
         own = adjusted_drift(self.drift - self.dividend_yield, self.vol * self.corr, sharpe) - self.vol**2 / 2
         hedge, memory = self.rate - self.hedge_vol**2 / 2, self.memory(times)
         trend = self.ahead(hedge, times) + self._to_maturity(own - hedge, times, memory, self.memory(self.edges))
+        if np.any(self.forward_slope):
+            trend = trend + (self.log_factor(self.maturity) - self.log_factor(times))
         return log_spots + trend + memory * (estimates - self.reversion * gaps)
 
     def by_gap(self, times: Any) -> Any:
@@ -219,6 +252,7 @@ class Forecast:
         noise = np.maximum(by_period(self.noise) + missed, length * np.fmin.reduce(self.noise, axis=-1, keepdims=True))
         gain = self.drift_sd**2 * length / np.where(length > 0, noise, 1)
         own = np.diff(log_spots) - by_period(self.drift - self.dividend_yield - self.vol**2 / 2)
+        own = own - np.diff(self.log_factor(times))
         surprise = own - slope * (np.diff(log_hedges) - by_period(self.hedge_drift - self.hedge_vol**2 / 2))
         precision = 1 + np.cumsum(gain * length, axis=-1)  # as a multiple of the prior's
         later = np.cumsum(gain * surprise, axis=-1) / precision

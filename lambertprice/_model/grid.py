@@ -21,7 +21,7 @@ class TimeGrid:
     """Periods from ``starts`` to ``ends``. Those broadcast with the market, so periods are counted on a first axis.
 
     A period that spans the knots of curves has their means. One of no length has the coefficients just after it.
-    Drifts are the price's, under the minimal martingale measure.
+    Drifts are the price's, under the minimal martingale measure, and without the pull of ``reversion``.
     """
 
     def __init__(self, market: AnyMarket, starts: Raw, ends: Raw) -> None:
@@ -82,6 +82,11 @@ class TimeGrid:
     def interest(self) -> Any:
         """The logarithm of what money grows to."""
         return self.yearly[2] * self.lengths
+
+    @property
+    def log_factor(self) -> Any:
+        """The part of ``growth`` that is the ``forward_slope``'s."""
+        return self.means(lambda now: (now.forward_slope,))[0] * self.lengths
 
     @cached_property
     def unhedged_share(self) -> Any:

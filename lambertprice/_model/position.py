@@ -159,7 +159,17 @@ def _flat_corr_as_number(market: AnyMarket) -> AnyMarket:
     return market
 
 
+def require_one_hedge(market: AnyMarket) -> None:
+    """Refuse a basket in which the share that can be hedged changes with time."""
+    has = market._has
+    if has.basket and (has.drift_sd or has.reversion or has.corr_curve):
+        fields = Argument("drift_sd") + ", " + Argument("reversion") + " and a Curve for " + Argument("corr")
+        raise NotBuilt(fields + " are built for one traded asset only: use a Market, with the best of the basket's")
+
+
 def require_lognormal(held: Position, what: str) -> None:
+    if held.market._has.discontinuous:
+        raise NotBuilt(what + " is for a market without jumps or default: use " + Argument("price()"))
     if not held.market._lognormal:
         cause = " is for a constant correlation, a known drift and no reversion: use "
         raise NotBuilt(what + cause + Argument("price()"))

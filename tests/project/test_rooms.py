@@ -8,6 +8,8 @@ import lambertprice
 from lambertprice._engines.support import TABLE
 
 PACKAGE = Path(lambertprice.__file__).parent
+BACKWARDS = {("lambertprice.market", "lambertprice._model.forwards")}
+"""`with_forwards` is a method of the markets that needs the model. It imports that when it is called."""
 JOBS = "the public jobs"
 ROOMS = [
     ["_base"],
@@ -51,7 +53,11 @@ def imports(module):
                     found.add(inner)
                 else:
                     found.add(home_of(alias.name) if node.module == "lambertprice" else node.module)
-    return {name for name in found if name.startswith("lambertprice.") and name != module}
+    return {
+        name
+        for name in found
+        if name.startswith("lambertprice.") and name != module and (module, name) not in BACKWARDS
+    }
 
 
 IMPORTS = {module: imports(module) for module in FILES if module != "lambertprice"}
