@@ -8,6 +8,7 @@ from typing import Generic, Unpack, overload
 import numpy as np
 
 from lambertprice._base.display import Tabular
+from lambertprice._base.labels import aligned
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, Kind, Numbers, checked, nan_where_missing, one_of, refuse
 from lambertprice._base.tasks import worker_count
@@ -87,6 +88,8 @@ def hedge(
     -148.01
     """
     method, threads = one_of("method", method, PRICE_METHODS), worker_count(workers)
+    if type(time) is not float:
+        claim, market, risk_aversion, time = aligned(claim, market, risk_aversion, time)
     when = checked("time", time, NON_NEGATIVE, copy=False)
     if not progress and isinstance(when, float) and method != "mean_variance":
         parts = quick_holding(claim, market, risk_aversion, method == "exact", when)

@@ -10,6 +10,7 @@ from typing import Any, Generic, Unpack, overload
 import numpy as np
 
 from lambertprice._base.display import Tabular
+from lambertprice._base.labels import aligned
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import EXTENDED, Kind, Numbers, Values, checked, nan_where_missing, one_of
 from lambertprice._base.tasks import worker_count
@@ -267,7 +268,9 @@ def value_function(
     >>> round(value_function(*situation(2, corr=0.8), 0.1), 4)
     -1.2042
     """
-    given = price.value if isinstance(price, Estimate) else 0.0 if price is None else price
+    given: Any = price.value if isinstance(price, Estimate) else 0.0 if price is None else price
+    spread: Any = (price.standard_error, *price.confidence_interval) if isinstance(price, Estimate) else ()
+    claim, market, risk_aversion, wealth, given, *spread = aligned(claim, market, risk_aversion, wealth, given, *spread)
     cash, bid = checked("wealth", wealth, copy=False), checked("price", given, EXTENDED, copy=False)
     held = position(claim, market, risk_aversion, wealth=wealth, price=given)
     gamma, maturity = require_risk_aversion(held.risk_aversion, held.labels), held.claim._maturity
@@ -282,11 +285,11 @@ def value_function(
     centre = logarithm(bid) if log else from_log(logarithm(bid))
     if not isinstance(price, Estimate):
         return held.result(centre)
-    ends = [logarithm(end) for end in price.confidence_interval]
+    ends = [logarithm(end) for end in spread[1:]]
     with np.errstate(over="ignore", invalid="ignore"):
         low, high = ends[::-1] if log else (-np.exp(end) for end in ends)
-        error = slope * np.asarray(price.standard_error) * (1 if log else -centre)
-    error = np.where(np.asarray(price.standard_error) == 0, 0, error)
+        error = slope * np.asarray(spread[0]) * (1 if log else -centre)
+    error = np.where(np.asarray(spread[0]) == 0, 0, error)
     interval = held.result(low), held.result(high)
     counts = copy.deepcopy((price.samples, price.effective_samples))
     return Estimate(held.result(centre), held.result(error), interval, *counts)

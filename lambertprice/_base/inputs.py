@@ -10,7 +10,8 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
 
-from lambertprice._base.labels import Index, common_index, dims_of, index_of, labelled, on_dims
+from lambertprice._base.labels import Index, common_index, index_of, labelled
+from lambertprice._base.labels import aligned as aligned
 from lambertprice._base.numbers import Domain, Raw, checked, common_shape
 
 Shape: TypeAlias = tuple[int, ...]
@@ -141,34 +142,3 @@ class Input:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _remade, (type(self), self._arguments())
-
-
-def _moved(value: Any, index: Index, dims: tuple[Any, ...]) -> Any:
-    """An xarray, or an input made of them, with its axes in the order of ``dims`` and length 1 on those it lacks."""
-    own, labels = dims_of(index), on_dims(index, dims)
-    places = [dims.index(dim) for dim in own]
-
-    def move(values: Any, tail: Shape) -> Any:
-        if np.ndim(values) <= len(tail):
-            return values
-        padded = values.reshape((1,) * (len(dims) + len(tail) - values.ndim) + values.shape)
-        moved = np.moveaxis(padded, range(len(dims) - len(own), len(dims)), places)
-        return moved if tail else labelled(moved, labels)
-
-    if isinstance(value, Input):
-        return value._selected(move) if len(value._shape) == len(own) else value
-    return move(np.asarray(value), ())
-
-
-def aligned(*values: Any) -> tuple[Any, ...]:
-    """The values, with any xarrays among them laid out so that they broadcast by the names of their dimensions."""
-    if "xarray" not in sys.modules:
-        return values
-    indexes = [value._index if isinstance(value, Input) else index_of(value) for value in values]
-    each = [dims_of(index) for index in indexes]
-    longest = max(each, key=len)
-    if all(own == longest[len(longest) - len(own) :] for own in each):
-        return values
-    dims = tuple(dict.fromkeys(dim for own in each for dim in own))
-    triples = zip(values, indexes, each, strict=True)
-    return tuple(_moved(value, index, dims) if own else value for value, index, own in triples)

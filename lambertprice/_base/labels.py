@@ -193,3 +193,41 @@ def on_dims(index: Index, dims: Sequence[Any]) -> Labels:
     """An xarray's labels, laid out along ``dims``, which hold its own."""
     own = dict(zip(index.dims, index.axes, strict=True))
     return Labels("xarray", tuple(own.get(dim) for dim in dims), tuple(dims))
+
+
+def _is_input(value: object) -> bool:
+    return hasattr(type(value), "_selected")
+
+
+def _moved(value: Any, index: Index, dims: tuple[Any, ...]) -> Any:
+    """An xarray, or an input made of them, with its axes in the order of ``dims`` and length 1 on those it lacks."""
+    own, labels = dims_of(index), on_dims(index, dims)
+    places = [dims.index(dim) for dim in own]
+
+    def move(values: Any, tail: tuple[int, ...]) -> Any:
+        if np.ndim(values) <= len(tail):
+            return values
+        padded = values.reshape((1,) * (len(dims) + len(tail) - values.ndim) + values.shape)
+        moved = np.moveaxis(padded, range(len(dims) - len(own), len(dims)), places)
+        return moved if tail else labelled(moved, labels)
+
+    if _is_input(value):
+        return value._selected(move) if len(value._shape) == len(own) else value
+    return move(np.asarray(value), ())
+
+
+def aligned(*values: Any) -> tuple[Any, ...]:
+    """The values, with any xarrays among them laid out so that they broadcast by the names of their dimensions.
+
+    A value may be a market, a curve or a claim. Every public function begins with this, on all that it broadcasts.
+    """
+    if "xarray" not in sys.modules:
+        return values
+    indexes = [value._index if _is_input(value) else index_of(value) for value in values]
+    each = [dims_of(index) for index in indexes]
+    longest = max(each, key=len)
+    if all(own == longest[len(longest) - len(own) :] for own in each):
+        return values
+    dims = tuple(dict.fromkeys(dim for own in each for dim in own))
+    triples = zip(values, indexes, each, strict=True)
+    return tuple(_moved(value, index, dims) if own else value for value, index, own in triples)

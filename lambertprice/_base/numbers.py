@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import operator
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from lambertprice._base.labels import Index, axis_labels, common_index, index_of
+from lambertprice._base.labels import Index, aligned, axis_labels, common_index, index_of
 from lambertprice._base.messages import named
 
 Array: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
@@ -71,8 +71,19 @@ def _real(name: str, item: Any) -> float:
     return float(item)
 
 
+def _refuse_polars_times(name: str, columns: Mapping[str, Any]) -> None:
+    """Beside numbers, polars would hand over dates and durations as counts of days or nanoseconds."""
+    for column, kind in columns.items():
+        if kind.is_temporal():
+            raise TypeError(named(name) + f" must hold real numbers, got the column {column!r} of {kind}")
+        inner = {field.name: field.dtype for field in getattr(kind, "fields", ())}
+        _refuse_polars_times(name, {column: kind.inner} if hasattr(kind, "inner") else inner)
+
+
 def _unmasked(name: str, value: Any) -> Any:
     """A nested list with NaN for whatever is masked in it, since NumPy would read the number under a mask."""
+    if (polars := sys.modules.get("polars")) and isinstance(value, polars.DataFrame | polars.Series):
+        _refuse_polars_times(name, value.schema if isinstance(value, polars.DataFrame) else {value.name: value.dtype})
     if isinstance(value, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(value), math.nan, as_floats(name, value.filled(0)))
     if isinstance(value, list | tuple) and not _PLAIN.issuperset(map(type, value)):
@@ -221,7 +232,8 @@ def require_broadcast(*given: tuple[str, tuple[int, ...]]) -> None:
 
 def gather(**arguments: tuple[Any, Domain]) -> tuple[list[Raw], Index]:
     """Check a function's numeric arguments, each given as ``(value, domain)``, against each other too."""
-    values = [checked(name, value, domain, copy=False) for name, (value, domain) in arguments.items()]
-    index = common_index((name, index_of(value)) for name, (value, _) in arguments.items())
+    given = dict(zip(arguments, aligned(*(value for value, _ in arguments.values())), strict=True))
+    values = [checked(name, given[name], domain, copy=False) for name, (_, domain) in arguments.items()]
+    index = common_index((name, index_of(value)) for name, value in given.items())
     require_broadcast(*zip(arguments, map(np.shape, values), strict=True))
     return values, index

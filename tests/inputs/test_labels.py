@@ -194,3 +194,32 @@ def test_results_as_frames_and_in_notebooks():
     assert f"{greeks.price:.6g}" in greeks._repr_html_()
     assert lp.hedge(BLOCK, MARKET.replace(spot=SPOTS), 0.1).to_frame().loc[("tue", "A"), "hedge"] < 0
     assert "and 80 more rows" in lp.bounds(BLOCK, MARKET, np.linspace(0, 1, 100))._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda claim, market, other: lp.hedge(claim, market, 0.5, time=other / 20).hedge,
+        lambda claim, market, other: lp.value_function(claim, market, 0.01, wealth=other),
+        lambda claim, market, other: lp.value_function(claim, market, 0.01, price=other),
+        lambda claim, market, other: lp.dlom.finnerty(market.vol, other),
+        lambda claim, market, other: lp.dlom.chaffe(market.vol, other),
+        lambda claim, market, other: lp.dlom.longstaff(market.vol, other),
+        lambda claim, market, other: lp.risk_aversion_from_relative(market.vol, other),
+    ],
+)
+def test_xarrays_go_by_name_in_every_argument(job):
+    xr = pytest.importorskip("xarray")
+    claim, market = lp.situation(1, corr=0.8)
+    vols, others = np.array([0.2, 0.3]), np.array([1.0, 2, 3])
+    by_name = job(claim, market.replace(vol=xr.DataArray(vols, dims="v")), xr.DataArray(others, dims="t"))
+    assert by_name.transpose("v", "t").values == pytest.approx(job(claim, market.replace(vol=vols[:, None]), others))
+
+
+@pytest.mark.parametrize("time", [np.datetime64("2024-01-02"), np.timedelta64(3, "ms")])
+def test_the_dates_of_polars_are_not_numbers(time):
+    pl = pytest.importorskip("polars")
+    frame = pl.DataFrame({"When": np.array([time]), "Close": [100.0]})
+    for spot in frame, [frame], frame.to_struct():
+        with pytest.raises(TypeError, match="spot must hold real numbers, got the column 'When'"):
+            lp.situation(1, corr=0.8)[1].replace(spot=spot)
