@@ -155,11 +155,6 @@ def _shape_of(field: Field) -> Shape:
     return field._shape if isinstance(field, Curve) else np.shape(field)
 
 
-def is_used(field: Any) -> bool:
-    """Whether a field that cannot be negative is above zero anywhere."""
-    return bool(field > 0 if type(field) is float else np.any(field > 0))
-
-
 def _is_on(field: Any, rule: FieldRule) -> bool:
     """A missing value switches nothing on in a constant field, since it is passed on to the spot."""
     if type(field) is float:
@@ -190,10 +185,6 @@ class _AnyMarket(Input):
         """The times at which some coefficient changes, in order."""
         curves = [field for field in self._raw.values() if isinstance(field, Curve)]
         return sorted({time for curve in curves for time in curve.times[:-1].tolist()})
-
-    @property
-    def _pays_dividends(self) -> bool:
-        return self._has.dividend_yield
 
     def _field(self, name: str) -> Field:
         value, rule = self.__dict__[name], FIELDS[name]

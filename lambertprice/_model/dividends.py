@@ -12,10 +12,6 @@ from lambertprice.claims import Claim, Portfolio
 from lambertprice.market import AnyMarket
 
 
-def earns_dividends(leg: Claim) -> bool:
-    return leg._earns_dividends
-
-
 def share_growth(market: AnyMarket, date: Raw) -> Any:
     """The shares that one has become by ``date``: exp ∫ dividend_yield."""
     (mean,) = TimeGrid(market, 0.0, date).means(lambda now: (now.dividend_yield,))

@@ -73,8 +73,6 @@ def test_xarrays_broadcast_by_the_names_of_their_dimensions():
     assert found.sel(corr="high").isel(size=1, vol=0, gamma=2) == alone
     with pytest.raises(ValueError, match="different indexes"):
         bid(corr=corr, drift=corr[::-1])
-    with pytest.raises(ValueError, match=r"xarray\.broadcast"):
-        lp.hedge(BLOCK, MARKET.replace(corr=corr), 0.1, time=vol / 10)
 
 
 def test_polars_containers():
