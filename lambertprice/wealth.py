@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.display import Tabular, by_asset_columns
+from lambertprice._base.labels import aligned
 from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Numbers, Values, checked
 from lambertprice._base.tasks import worker_count
 from lambertprice._engines import power_value
@@ -52,11 +53,12 @@ def power_utility(
     claim : Claim
         A long `Stock`, or a sum of them. Each tranche is sold at its maturity, and joins her liquid wealth.
     market : Market or BasketMarket
-        Curves, yields and baskets are exact. A ``reversion`` or a ``drift_sd`` is refused.
+        Curves, yields and baskets are exact. At ``default_rate`` what is still locked is lost, and she invests the rest
+        freely. A ``reversion``, a ``drift_sd`` or a ``jump_rate`` is refused.
     relative_risk_aversion : float or array
         R, which is positive.
     liquid_wealth : float or array
-        All that she has beside the claim. It may be zero.
+        All that she has beside the claim. It may be zero; if R ≥ 1, a stock that may fail is then worth nothing.
     workers : int
     progress : bool
 
@@ -73,6 +75,8 @@ def power_utility(
     >>> round(power_utility(Stock(quantity=50_000, maturity=2), market, 2, liquid_wealth=5e6).price, -2)
     4171500.0
     """
+    given = aligned(claim, market, relative_risk_aversion, liquid_wealth)
+    claim, market, relative_risk_aversion, liquid_wealth = given
     relative = checked("relative_risk_aversion", relative_risk_aversion, POSITIVE, copy=False)
     liquid, threads = checked("liquid_wealth", liquid_wealth, NON_NEGATIVE, copy=False), worker_count(workers)
     held = position(claim, market, 0.0, relative_risk_aversion=relative_risk_aversion, liquid_wealth=liquid_wealth)

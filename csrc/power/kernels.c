@@ -5,9 +5,36 @@
 #define MOST_ITERATIONS 30
 #define SETTLED 1e-9  /* a Newton step that moves h/z by less is the last */
 #define LONGEST 0.5   /* and none moves h by more */
+#define RUINED 700.0  /* -h where a default would leave her nothing, and that has no finite utility */
 #define LEVERAGE 12.0 /* |x| is kept within about this many (1 - z)/sqrt(t): ruin at once is never the best */
 
-typedef struct { vd relative, length, excess, traded, own, sharpe, other_sharpe; } holder;
+typedef struct { vd relative, length, excess, traded, own, sharpe, other_sharpe, default_rate; } holder;
+
+/* Near z = 1 the default's term is too stiff for any step, but by itself it is linear in e^(k h), with k = 1 - R. So
+ * BDF2 steps h - loss, where `loss` is the exact fall of h under that term alone, since the period's end:
+ *
+ *     k loss = ln(1 + (1 - e^(-d t)) (e^(k ruin) - 1)),    ruin = ln(1 - z) - h at the end.
+ *
+ * What is left of the term is  hazard (e^(-k (h - h at the end - loss)) - 1)/k,  with hazard = d e^(k (ruin - loss)). */
+typedef struct { vd at_end, loss, hazard; } default_node;
+
+INLINE vd power_of(const holder *her) {
+    vd k = 1 - her->relative;
+    return v_select(v_lt(v_abs(k), v_set(1e-12)), v_set(-1e-12), k);
+}
+
+static void set_defaults(const holder *her, const lp_period *period, vd time_left, default_node *nodes) {
+    vd k = power_of(her), chance = v_at_most(-v_expm1(-her->default_rate * time_left), 1 - 1e-15);
+    vm may_fail = v_lt(ZERO, chance);
+    int last = period->nodes - 1;
+    for (int i = 1; i < last; i++) {
+        vd ruin = k * (v_log(v_set(period->liquid[i])) - nodes[i].at_end), loss = v_log1p(chance * v_expm1(ruin));
+        nodes[i].loss = v_keep(may_fail, loss / k);
+        nodes[i].hazard = v_keep(may_fail, her->default_rate * v_exp(ruin - loss));
+    }
+    vd all_lost = v_select(v_lt(ZERO, k), v_at_least(-her->default_rate * time_left / k, -RUINED), v_set(-RUINED));
+    nodes[last].loss = v_keep(may_fail, all_lost);
+}
 
 /* Three-point differences of f = e^h, which is nearly a line where h plunges, at z = 1. The slope f'/f and the bend
  * f''/f are (f[i+1]/f[i] - 1) times `up`, plus (f[i-1]/f[i] - 1) times `down`. */
@@ -57,10 +84,12 @@ INLINE vd most_leverage_at(const holder *her, vd time_left) {
     return LEVERAGE * (unconstrained + 1 / v_sqrt(v_at_least(time_left, 1e-12)));
 }
 
-/* Solves h - weight * rate(h) = known, from the guess in h. A lane that has settled is left as it is. */
+/* Solves h - weight * rate(h) = known, from the guess in h. A lane that has settled is left as it is.
+ * `defaults` is NULL if no lane has one. */
 static void settle(const holder *her, const lp_period *period, const stencil *stencils, vd *h, const vd *known,
-                   vd weight, vd most_leverage, vd *upper, vd *right) {
+                   vd weight, vd most_leverage, const default_node *defaults, vd *upper, vd *right) {
     int last = period->nodes - 1;
+    vd k = power_of(her);
     vm moving = M_ALL;
     for (int iteration = 0; iteration < MOST_ITERATIONS && m_any(moving); iteration++) {
         upper[0] = right[0] = ZERO;
@@ -70,7 +99,14 @@ static void settle(const holder *her, const lp_period *period, const stencil *st
             choice best = choose_at(her, period, i, f, by, most_leverage);
             vd up = weight * (1 + f.up) * (best.by_slope * by.slope_up + best.by_bend * by.bend_up);
             vd down = weight * (1 + f.down) * (best.by_slope * by.slope_down + best.by_bend * by.bend_down);
-            vd pivot = 1 / (1 + up + down - down * upper[i - 1]);
+            vd diagonal = ONE;
+            if (defaults) {
+                const default_node *node = defaults + i;
+                vd fall = v_expm1(v_at_most(k * (node->at_end + node->loss - h[i]), 300));
+                best.rate += node->hazard * fall / k;
+                diagonal += weight * node->hazard * (1 + fall);
+            }
+            vd pivot = 1 / (diagonal + up + down - down * upper[i - 1]);
             upper[i] = up * pivot;
             right[i] = (known[i] - h[i] + weight * best.rate + down * right[i - 1]) * pivot;
         }
@@ -95,7 +131,9 @@ static void go_back_together(const lp_period *period, int64_t first, int count, 
         for (int i = 0; i < nodes; i++) h[i][lane] = period->curves[(row * LP_POWER_CURVES + LP_GAIN) * nodes + i];
     }
     holder her = {terms[LP_RELATIVE], terms[LP_LENGTH], terms[LP_EXCESS],      terms[LP_TRADED],
-                  terms[LP_OWN],      terms[LP_SHARPE], terms[LP_OTHER_SHARPE]};
+                  terms[LP_OWN],      terms[LP_SHARPE], terms[LP_OTHER_SHARPE], terms[LP_DEFAULT]};
+    default_node *defaults = m_any(v_lt(ZERO, her.default_rate)) ? (default_node *)(right + nodes) : NULL;
+    for (int i = 0; defaults && i < nodes; i++) defaults[i] = (default_node){h[i], ZERO, ZERO};
     vd squared_sharpe = her.sharpe * her.sharpe + her.other_sharpe * her.other_sharpe;
     vd variance = her.traded * her.traded + her.own * her.own;
     vd all_locked = her.excess - her.relative * variance / 2 - squared_sharpe / (2 * her.relative); /* h_t at z = 1 */
@@ -105,6 +143,7 @@ static void go_back_together(const lp_period *period, int64_t first, int count, 
     for (int n = 1; n <= period->steps; n++) {
         double pace = n > 1 ? (2 * n - 1.0) / (2 * n - 3) : 0; /* the guess goes on at the last step's rate */
         for (int i = 0; i < nodes; i++) {
+            if (defaults) h[i] -= defaults[i].loss;
             vd gained = n > 1 ? h[i] - before[i] : ZERO;
             known[i] = h[i] + gained / 3, before[i] = h[i], h[i] += pace * gained;
         }
@@ -112,8 +151,10 @@ static void go_back_together(const lp_period *period, int64_t first, int count, 
         h[last] = at_end + all_locked * time_left;
         if (n == 1) /* a guess with no jump beside z = 1 */
             for (int i = 1; i < last; i++) h[i] += all_locked * time_left * period->locked[i] * period->locked[i];
+        if (defaults) set_defaults(&her, period, time_left, defaults);
+        for (int i = 0; defaults && i < nodes; i++) h[i] += defaults[i].loss, known[i] += defaults[i].loss;
         settle(&her, period, stencils, h, known, unit * (n > 1 ? 4.0 * n / 3 : 1), most_leverage_at(&her, time_left),
-               upper, right);
+               defaults, upper, right);
     }
     vd most_leverage = most_leverage_at(&her, her.length);
     for (int i = 0; i < nodes; i++) {
@@ -129,7 +170,7 @@ static void go_back_together(const lp_period *period, int64_t first, int count, 
 }
 
 static void go_back(const lp_period *period, void *work) {
-    stencil *stencils = (stencil *)((vd *)work + 5 * period->nodes);
+    stencil *stencils = (stencil *)((vd *)work + 8 * period->nodes);
     for (int i = 1; i < period->nodes - 1; i++) stencils[i] = stencil_at(period, i);
     for (int64_t row = 0; row < period->rows; row += LANES)
         go_back_together(period, row, period->rows - row < LANES ? (int)(period->rows - row) : LANES, stencils, work);

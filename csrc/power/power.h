@@ -9,20 +9,23 @@
  *     h_t = max over x of   z (e - a q1) - R |w - q/R|^2 / 2
  *                         + z ((1 - z) e - x.q - R w.d) h' + z^2 |d|^2 (h'' + (1 - R) h'^2) / 2,
  *
- * and x = 0 at z = 1, since liquid wealth cannot go below zero. */
+ * and x = 0 at z = 1, since liquid wealth cannot go below zero.
+ *
+ * A default, at the rate d, takes the locked share and leaves her free. Then e is the excess return while there is
+ * none, and h_t gains  d (((1 - z) e^-h)^(1 - R) - 1)/(1 - R). */
 #pragma once
 #include <stddef.h>
 #include <stdint.h>
 
 #include "levels.h"
 
-/* The numbers of a row: R, the period's length, e, a, b, q1 and q3. */
-enum { LP_RELATIVE, LP_LENGTH, LP_EXCESS, LP_TRADED, LP_OWN, LP_SHARPE, LP_OTHER_SHARPE, LP_POWER_TERMS };
+/* The numbers of a row: R, the period's length, e, a, b, q1, q3 and d. */
+enum { LP_RELATIVE, LP_LENGTH, LP_EXCESS, LP_TRADED, LP_OWN, LP_SHARPE, LP_OTHER_SHARPE, LP_DEFAULT, LP_POWER_TERMS };
 
 /* The curves of a row, over the nodes: h, and the best x as (speculating q - hedging (a, 0, 0)). */
 enum { LP_GAIN, LP_SPECULATING, LP_HEDGING, LP_POWER_CURVES };
 
-enum { LP_POWER_ROOM = 7 * 8 }; /* doubles of work space a node, which is aligned to 64 bytes */
+enum { LP_POWER_ROOM = 10 * 8 }; /* doubles of work space a node, which is aligned to 64 bytes */
 
 typedef struct {
     int nodes, steps;

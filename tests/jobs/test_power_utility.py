@@ -164,6 +164,7 @@ def test_arrays_workers_and_missing_values():
         (-BLOCK, MARKET, 2, 1, "quantity of -1"),
         (BLOCK, MARKET.replace(reversion=1), 2, 1, "takes no reversion"),
         (BLOCK, MARKET.replace(drift_sd=0.1), 2, 1, "takes no drift_sd"),
+        (BLOCK, MARKET.replace(jump_rate=0.1, jump_mean=-0.3), 2, 1, "takes no jump_rate"),
         (BLOCK, MARKET, 0, 1, "relative_risk_aversion must be positive"),
         (BLOCK, MARKET, 2, -1, "liquid_wealth must be finite and at least 0"),
     ],
@@ -186,3 +187,38 @@ def test_it_warns_where_the_finest_grid_still_moves_the_price(monkeypatch):
     with pytest.warns(lp.AccuracyWarning, match=r"may be inaccurate \(1 of 2 positions\)"):
         rough = power_utility(BLOCK, MARKET, 20, liquid_wealth=[100, 1e4]).price
     assert (abs(rough - settled) > 1e-5 * MARKET.spot).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("number", range(10))
+def test_default_against_quadrature_where_nothing_is_worth_trading(level, number):
+    """She may lose both tranches, the second, or neither. The first four are corners of the stated range."""
+    rng = np.random.default_rng([24, number])
+    relative = (0.25, 1, 20, 0.98, *np.exp(rng.uniform(-1.3, 3, 6)))[number]
+    hazard, liquid = (0.599, 0.0101) if number < 4 else (rng.uniform(0, 0.4), 100 * math.exp(rng.uniform(-5, 4)))
+    dates, share, vol = np.array([rng.uniform(0.5, 4), 5.0]), rng.uniform(), rng.uniform(0.1, 0.8)
+    x = np.arange(-40, 12, 0.15)
+    first, second = ((0.07 + hazard - vol**2 / 2) * span + vol * span**0.5 * x for span in np.diff(dates, prepend=0))
+    normal, (early, late) = -(x**2) / 2 + math.log(0.15 / math.sqrt(2 * math.pi)), np.exp(-hazard * dates)
+    paid = [0], share * np.exp(first), (np.exp(first[:, None]) * (share + (1 - share) * np.exp(second))).ravel()
+    chances = (
+        [math.log(1 - early)],
+        math.log(early - late) + normal,
+        math.log(late) + np.add.outer(normal, normal).ravel(),
+    )
+    true = sure_sum(np.log(liquid + 100 * np.concatenate(paid)), np.concatenate(chances), relative) - liquid
+    claim, market = (
+        lp.Stock(maturity=dates, quantity=[share, 1 - share]),
+        NO_TRADE.replace(vol=vol, default_rate=hazard),
+    )
+    assert power_utility(claim.sum(), market, relative, liquid_wealth=liquid).price == pytest.approx(true, abs=1e-3)
+
+
+def test_default_at_its_limits():
+    failing, plain = MARKET.replace(default_rate=[0.1, 0, 1e-9]), power_utility(BLOCK, MARKET, 3, liquid_wealth=60)
+    prices = power_utility(BLOCK, failing, 3, liquid_wealth=60).price
+    assert prices[0] < 0.8 * plain.price and prices[1] == plain.price == pytest.approx(prices[2], abs=1e-3)
+    all_locked = 100 * math.exp((0.17 - 0.5 * 0.45**2 / 2 - 0.25**2 - 0.1 / 0.5) * 2)
+    penniless = power_utility(BLOCK, MARKET.replace(default_rate=0.1), [0.5, 1, 3], liquid_wealth=0).price
+    assert penniless == pytest.approx([all_locked, 0, 0], abs=1e-3)
+    with pytest.warns(lp.AccuracyWarning, match="liquid share of wealth"):
+        power_utility(BLOCK, MARKET.replace(default_rate=0.1), 1, liquid_wealth=1e-6)

@@ -23,10 +23,12 @@ from lambertprice.market import AnyMarket
 
 _ROWS = 64  # in a task
 _LEAST_RELATIVE, _MOST_RELATIVE, _MOST_VARIANCE, _MOST_SQUARED_SHARPE = 0.25, 20.0, 9.0, 5.0
+_MOST_HAZARD, _LEAST_LIQUID = 3.0, 1e-4
 _TESTED_FOR = (
     "a " + Argument("relative_risk_aversion") + f" from {_LEAST_RELATIVE} to {_MOST_RELATIVE:g}, vol²·maturity up to "
-    f"{_MOST_VARIANCE:g} and sharpe²·maturity up to {_MOST_SQUARED_SHARPE:g}; within that range, it warns where finer "
-    "grids still moved the price"
+    f"{_MOST_VARIANCE:g} and sharpe²·maturity up to {_MOST_SQUARED_SHARPE:g}, and with a default for "
+    f"default_rate·maturity up to {_MOST_HAZARD:g} and a liquid share of wealth that is 0 or at least "
+    f"{_LEAST_LIQUID:g}; within that range, it warns where finer grids still moved the price"
 )
 
 
@@ -42,7 +44,7 @@ def _require_built(held: Position) -> None:
     for leg in held.claim.legs:
         message = "power_utility is for a long Stock, got a " + Argument("quantity") + " of {}{where}"
         refuse(leg._quantity < 0, message, leg._quantity, index=held.labels)
-    for name in ("reversion", "drift_sd"):
+    for name in ("reversion", "drift_sd", "jump_rate"):
         given = getattr(held.market._values, name)
         message = "power_utility takes no " + Argument(name) + ", got {}{where}: set it to 0, or use price"
         refuse(given > 0, message, given, index=held.labels)
@@ -59,11 +61,12 @@ def _tranches(held: Position, rows: int) -> tuple[Array, Array]:
 
 
 def _loadings(now: Coefficients) -> tuple[Any, ...]:
-    """e, a, b, q1 and q3 of csrc/power/power.h."""
+    """e, a, b, q1, q3 and d of csrc/power/power.h."""
     traded = np.sqrt(np.maximum(1 - now.unhedged_share, 0))
     sharpe = np.where(traded > 0, now.premium / np.where(traded > 0, traded, 1), 0)
     other_sharpe = np.sqrt(np.maximum(now.squared_sharpe - sharpe**2, 0))
-    return now.drift - now.rate, now.vol * traded, now.vol * np.sqrt(now.unhedged_share), sharpe, other_sharpe
+    excess, own = now.drift - now.rate + now.default_rate, now.vol * np.sqrt(now.unhedged_share)
+    return excess, now.vol * traded, own, sharpe, other_sharpe, now.default_rate
 
 
 def _periods(market: AnyMarket, relative: Raw, dates: Array, values: Array) -> PowerPeriods:
@@ -80,12 +83,14 @@ def _periods(market: AnyMarket, relative: Raw, dates: Array, values: Array) -> P
     return PowerPeriods(terms, np.where(locked == 0, 1, sold / locked))
 
 
-def _is_untested(periods: PowerPeriods) -> Any:
-    relative, length, _, traded, own, sharpe, other_sharpe = np.moveaxis(periods.terms, -1, 0)
+def _is_untested(periods: PowerPeriods, liquid_share: Array) -> Any:
+    relative, length, _, traded, own, sharpe, other_sharpe, default_rate = np.moveaxis(periods.terms, -1, 0)
     variance, squared_sharpe = (
         (length * (a**2 + b**2)).sum(axis=0) for a, b in ((traded, own), (sharpe, other_sharpe))
     )
     is_extreme = (relative[0] < _LEAST_RELATIVE) | (relative[0] > _MOST_RELATIVE)
+    hazard = (length * default_rate).sum(axis=0)
+    is_extreme |= (hazard > _MOST_HAZARD) | ((hazard > 0) & (liquid_share > 0) & (liquid_share < _LEAST_LIQUID))
     return is_extreme | (variance > _MOST_VARIANCE) | (squared_sharpe > _MOST_SQUARED_SHARPE)
 
 
@@ -105,7 +110,7 @@ def _value_range(held: Position, relative: Raw, liquid: Raw, start: int, stop: i
         is_free = locked == 0  # then she holds Merton's portfolio
         speculating = np.where(is_free, 1 / relative + 0 * solved.gain, solved.speculating)
         total = last_axis(wealth * speculating) * merton - last_axis(wealth * solved.hedging * ~is_free) * ratio
-        doubtful = (solved.doubtful | _is_untested(periods)) & ~is_free
+        doubtful = (solved.doubtful | _is_untested(periods, free / wealth)) & ~is_free
         return block + wealth * np.expm1(solved.gain), total + 0.0, int(np.count_nonzero(doubtful))
 
 
