@@ -34,6 +34,7 @@ _MODULES = {
     "replaying": "replay",
     "rules": "Rule State",
     "schedules": "American Average",
+    "selling": "Sale best_sale",
     "sensitivities": "Greeks greeks",
     "simulation": "simulate",
     "situations": "situation",

@@ -15,7 +15,7 @@ from lambertprice.cli.parsing.options import spellings
 SECTIONS = {
     "Markets": "market curves situations",
     "Claims": "claims schedules",
-    "Prices and hedges": "pricing hedging sensitivities implied exercising wealth",
+    "Prices and hedges": "pricing hedging sensitivities implied exercising selling wealth",
     "Monte Carlo": "montecarlo estimate normals",
     "Simulation": "simulation replaying rules outcomes",
     "From price files": "history",
