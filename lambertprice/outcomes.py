@@ -77,6 +77,11 @@ class Comparison(Tabular):
         return _with_errors(self, *vars(self))
 
 
+def _unit_of(values: Array) -> Array:
+    """A power of two near the largest along the last axis. Dividing by it is exact, and lets no square overflow."""
+    return np.asarray(np.ldexp(0.5, np.frexp(abs(values).max(axis=-1, keepdims=True, initial=0))[1]))
+
+
 class _Statistic(NamedTuple):
     """A figure, and each path's influence on it: the figure's error is the mean of the influences."""
 
@@ -90,8 +95,9 @@ class _Statistic(NamedTuple):
 
     def estimate(self, labels: Index) -> Estimate:
         paths = self.influence.shape[-1]
-        spread = np.square(self.influence).sum(axis=-1)
-        error = np.sqrt(spread / (paths * (paths - 1))) if paths > 1 else spread + math.inf
+        unit = _unit_of(self.influence)
+        spread = np.square(self.influence / unit).sum(axis=-1)
+        error = unit[..., 0] * np.sqrt(spread / (paths * (paths - 1))) if paths > 1 else spread + math.inf
         return normal_estimate(self.value, error, paths, self.effective, labels)
 
 
@@ -101,10 +107,12 @@ def _mean(values: Array) -> _Statistic:
 
 
 def _deviation(values: Array) -> _Statistic:
-    variance = _mean(_mean(values).influence ** 2)
-    paths = values.shape[-1]
+    centred, paths = _mean(values).influence, values.shape[-1]
+    unit = _unit_of(centred)
+    variance = _mean((centred / unit) ** 2)
     deviation = np.sqrt(variance.value * paths / max(paths - 1, 1))
-    return _Statistic(deviation, variance.influence / np.where(deviation > 0, 2 * deviation, 1)[..., None], paths)
+    influence = variance.influence / np.where(deviation > 0, 2 * deviation, 1)[..., None]
+    return _Statistic(deviation * unit[..., 0], influence * unit, paths)
 
 
 def _certainty_equivalent(wealth: Array, gamma: Any) -> _Statistic:

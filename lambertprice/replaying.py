@@ -9,6 +9,7 @@ import numpy as np
 
 from lambertprice._base.labels import (
     Index,
+    aligned,
     axis_labels,
     common_index,
     index_of,
@@ -30,10 +31,11 @@ from lambertprice._base.numbers import (
     truth,
 )
 from lambertprice._base.tasks import worker_count
-from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._base.warnings import AccuracyWarning, DataWarning, warn
+from lambertprice._engines.policy import settlement
 from lambertprice._model.coefficients import asset_count, by_asset, growth, last_axis
 from lambertprice._model.grid import TimeGrid
-from lambertprice._model.position import Position, check_market, position
+from lambertprice._model.position import NotBuilt, Position, check_market, position
 from lambertprice._trading.desk import Band, Cost, Desk, Lot, Rebalance, is_edge, read_band, read_cost, read_lots
 from lambertprice._trading.given import GivenPaths, hedge_given
 from lambertprice._trading.strategy import (
@@ -50,12 +52,14 @@ from lambertprice.market import AnyMarket
 from lambertprice.outcomes import Simulation
 
 _FEW_DATES = 12  # so few that as many markets along one path are no surprise
+_FAR_MOVED = 0.1  # of the maturity
 _BY_DATE = "A number in a list is one for each path: for a coefficient that changes with time, use a Curve"
 
 
 def _paths(spots: Any, hedge_prices: Any, market: AnyMarket) -> tuple[Array, Array]:
     """Spots shaped (paths, dates), and hedge prices with a further axis for the assets."""
-    own = np.asarray(checked("spots", spots, POSITIVE, copy=False))
+    may_fail = market._has.default_rate and np.all(market._values.default_rate != 0)
+    own = np.asarray(checked("spots", spots, NON_NEGATIVE if may_fail else POSITIVE, copy=False))
     traded = np.asarray(checked("hedge_prices", hedge_prices, POSITIVE, copy=False))
     if own.ndim not in (1, 2) or own.shape[-1] < 2:
         raise ValueError(
@@ -66,6 +70,10 @@ def _paths(spots: Any, hedge_prices: Any, market: AnyMarket) -> tuple[Array, Arr
         raise ValueError(
             Argument("hedge_prices") + f" must have shape {expected} to go with spots, got shape {traded.shape}"
         )
+    if may_fail:
+        refuse(own[..., 0] == 0, Argument("spots") + " must start above 0{where}")
+        message = Argument("spots") + " may be 0 only from a default on, which is for good, but rise to {}{where}"
+        refuse((own[..., :-1] == 0) & (own[..., 1:] > 0), message, own[..., 1:])
     own = np.atleast_2d(own)
     return own, traded.reshape(*own.shape, asset_count(market))
 
@@ -135,6 +143,26 @@ def _times(times: Any, held: Position, dates: int) -> Array:
     return by_date.reshape(dates, *(1,) * (len(held.shape) + 1 - by_date.ndim), *by_date.shape[1:])
 
 
+def _warn_of_moved_events(held: Position, times: Array) -> None:
+    """Where the dates are so few that one of the claim's own is replayed far from its time."""
+    maturity, by_path = last_axis(held.claim._maturity), np.moveaxis(times, 0, -1)
+    if held.claim._one_date or not np.any(np.diff(by_path) > _FAR_MOVED * maturity):
+        return
+    for schedule in held.claim._events.schedules():
+        events = np.minimum(schedule, maturity)
+        shape = np.broadcast_shapes(by_path.shape[:-1], events.shape[:-1])
+        dates, events = (np.broadcast_to(each, (*shape, each.shape[-1])) for each in (by_path, events))
+        replayed = np.take_along_axis(dates, settlement(dates, events), axis=-1)
+        if (far := abs(replayed - events) > _FAR_MOVED * maturity).any():
+            warn(
+                f"the claim has an event at the time {events[far][0]:g}, which the paths' dates move to "
+                f"{replayed[far][0]:g}, so another claim is replayed. Give prices nearer to it, with their "
+                + Argument("times"),
+                AccuracyWarning,
+            )
+            return
+
+
 def _from_first_spots(given: Position, spots: Array) -> Position:
     """The position as it is hedged: without the axes of cost, band and price, and with one spot if all share it."""
     market = given.market.replace(spot=float(spots[0]) if len(spots) and np.all(spots == spots[0]) else spots)
@@ -168,13 +196,14 @@ def replay(
     ----------
     claim, market, risk_aversion
         The position. These and the other numbers broadcast against ``(paths,)``, so each path may have its own. Each
-        path's first spot stands in for the market's. No holder of an `American` leaves.
+        path's first spot stands in for the market's. No holder leaves, and a `Release` is refused.
     spots, hedge_prices : array
-        Shaped ``(paths, steps + 1)``. A basket's prices have a further axis for its assets.
+        Shaped ``(paths, steps + 1)``. A basket's prices have a further axis for its assets. In a market with a
+        ``default_rate``, a spot of 0 from some date on is a default.
     times : array, optional
         From 0 to the maturity, evenly by default, in one row or in a row for each path. Nothing is traded between
         equal times, so a short path can be padded by repeating its last date. Each of the claim's own dates falls on
-        the nearest of these.
+        the nearest of these after the first, with a warning if that moves it by over a tenth of the maturity.
     strategy, speculate, cost, band, rebalance, price, keep_paths, workers, progress
         As for `simulate`. Each hedge is computed once for all the costs and bands.
     lot : float or dict
@@ -198,6 +227,7 @@ def replay(
     chosen, threads = read_strategy(strategy, speculate), worker_count(workers)
     check_market("market", market)
     own, traded = _paths(spots, hedge_prices, market)
+    claim, market, risk_aversion, cost, band, price = aligned(claim, market, risk_aversion, cost, band, price)
     costs, given_costs = read_cost(cost, market)
     half_width, auto = read_band(band, costs)
     lots = read_lots(lot, axis_labels(market._assets, -1), asset_count(market))
@@ -205,6 +235,9 @@ def replay(
         costs, np.asarray(half_width), np.array([float(auto)]), is_edge(rebalance), lots, truth("futures", futures)
     )
     given = position(claim, market, risk_aversion, **given_costs, band=band, price=price)
+    if given.claim._events.release_rate is not None:
+        cure = "replay what it holds, with the date of the sale as its maturity, or use " + Argument("simulate()")
+        raise NotBuilt("given paths do not say when a Release happens: " + cure)
     labels = _path_labels(spots, hedge_prices, times, given)
     shape = common_shape([("the position", given.shape), ("the number of paths", own.shape[:1])])
     whole = given._replace(shape=shape, labels=labels)
@@ -215,16 +248,18 @@ def replay(
         kept += shape[-1] * dates * (6 + 2 * len(lots))
     make_room(size * (12 + 6 * len(lots)) + kept, f"{size:,} paths", "replay them in parts, or keep fewer")
     _warn_of_misreading(given, own, desk.futures and chosen.method is not None and chosen.name != "one_for_one")
+    _warn_of_moved_events(given, path_times)
 
     held = _from_first_spots(given, own[:, 0])
     require_tradable(held, chosen, auto)
     paid, unbounded = starting_price(held, chosen, price, held.spot)
-    replayed = hedge_given(held, chosen, GivenPaths(own, traded, path_times), desk, keep, threads, progress)
-    to_maturity = growth(held.market, 0.0, held.claim._maturity)
-    missing = nan_where_missing(
-        own.sum(axis=1), path_times.sum(axis=0), traded.sum(axis=(1, 2)), costs.sum(axis=-1), half_width
-    )
-    pnl = np.add(replayed.wealth - paid * to_maturity, missing, out=np.empty(shape))
+    with np.errstate(all="ignore"):  # an overflow shows in the P&L
+        replayed = hedge_given(held, chosen, GivenPaths(own, traded, path_times), desk, keep, threads, progress)
+        to_maturity = growth(held.market, 0.0, held.claim._maturity)
+        missing = nan_where_missing(
+            own.sum(axis=1), path_times.sum(axis=0), traded.sum(axis=(1, 2)), costs.sum(axis=-1), half_width
+        )
+        pnl = np.add(replayed.wealth - paid * to_maturity, missing, out=np.empty(shape))
     warn_of_paths(pnl, ~np.isnan(missing + paid), replayed.doubtful)
 
     def first_few(values: Array, length: int) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from lambertprice._base.labels import require_same_labels
+from lambertprice._base.labels import aligned, require_same_labels
 from lambertprice._base.memory import make_room
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Numbers, nan_where_missing, one_of, whole
@@ -43,7 +43,6 @@ MOST_STEPS = 10**6
 
 def _check_world(world: AnyMarket, market: AnyMarket) -> None:
     check_market("world", world)
-    require_simulable(world)
     if asset_count(world) != asset_count(market):
         message = f" must have the market's {asset_count(market)} traded assets, got {asset_count(world)}"
         raise ValueError(Argument("world") + message)
@@ -73,6 +72,9 @@ def simulate(
 ) -> Simulation:
     """Buy the claim, and hedge it to maturity along simulated paths.
 
+    Each path draws its own jumps and default, its holder's exit and its company's sale. An exit or a sale falls on the
+    nearest date after today, and the spot is 0 on every date after a default.
+
     Parameters
     ----------
     claim, market, risk_aversion
@@ -80,12 +82,12 @@ def simulate(
     strategy : str, function or Rule
         ``"exact"``, ``"lambert"``, ``"min_variance"`` (the hedge at zero risk aversion), ``"one_for_one"`` (short that
         exposure, money for money), ``"none"``, a function ``(time, spots) -> cash`` that is called once a date for a
-        batch of paths, or a `Rule`, which sees more. Under any of them, an `American` is exercised as is best.
+        batch of paths, or a `Rule`, which sees more. Under any of them, each `American` is exercised as is best.
     paths, steps : int
         How many paths, and chosen many even steps each takes. The claim's own dates join those.
     scheme : {"euler", "lognormal"}
         An Euler step that would take a price to zero or below leaves 1e-12 of it, with a warning. ``"lognormal"``
-        moves prices exactly.
+        moves prices exactly. Both take the pull of a ``reversion``, a forward curve, jumps and default exactly.
     speculate : bool
         Add the Merton term to ``"exact"``, ``"lambert"``, ``"min_variance"`` and a rule's target.
     cost : float, array or dict
@@ -100,7 +102,8 @@ def simulate(
         What is paid for the claim. By default it is the exact bid, or where there is no finite one, the value at zero
         risk aversion.
     world : Market or BasketMarket, optional
-        Moves the paths and pays the interest and the dividends, if the true market is not the one believed.
+        Moves the paths and pays the interest and the dividends, if the true market is not the one believed. It may
+        jump or default, whatever the claim.
     keep_paths : int
         How many of the paths to record.
     rng : seed or Generator, optional
@@ -127,10 +130,13 @@ def simulate(
     check_market("market", market)
     if world is not None:
         _check_world(world, market)
+    given = aligned(claim, market, risk_aversion, cost, band, price, world)
+    claim, market, risk_aversion, cost, band, price, world = given
     costs, given_costs = read_cost(cost, market)
     half_width, auto = read_band(band, costs)
     held = position(claim, market, risk_aversion, **given_costs, band=band, price=price, world=world)
     world, shape, assets = held.market if world is None else world, held.shape, asset_count(market)
+    require_simulable(world, held.claim._maturity)
     size, kept_each = math.prod(shape), (steps + 1) * (1 + 2 * assets)
     make_room(
         size * (2 * paths + keep * kept_each + steps) + (2 * min(keep, BLOCK) + 10) * kept_each,
@@ -141,18 +147,18 @@ def simulate(
     paid, unbounded = starting_price(held, chosen, price, world._values.spot)
     maturity = held.claim._maturity
     paid = paid + nan_where_missing(costs.sum(axis=-1), half_width) + missing_in(world, maturity)
-    to_maturity, times = growth(world, 0.0, maturity), trading_times(held.claim, shape, steps)
-
-    request = SimulationRequest(
-        held, world, chosen, times.reshape(size, times.shape[-1]), lognormal, paths, keep, costs, half_width, auto, edge
-    )
-    owed = (paid * to_maturity + np.zeros(shape)).ravel()
-    results = simulated(request, owed, new_key(rng), threads, executor, progress)
+    times = trading_times(held.claim, shape, steps)
+    by_element = times.reshape(size, times.shape[-1])
+    request = SimulationRequest(held, world, chosen, by_element, lognormal, paths, keep, costs, half_width, auto, edge)
+    with np.errstate(all="ignore"):  # an overflow shows in the P&L
+        to_maturity = growth(world, 0.0, maturity)
+        owed = (paid * to_maturity + np.zeros(shape)).ravel()
+        results = simulated(request, owed, new_key(rng), threads, executor, progress)
     if results.floored:
         message = f"{results.floored:,} Euler steps would have taken a price to zero or below, and left 1e-12 of it "
         cure = "Use more " + Argument("steps") + ", or " + Argument("scheme", "lognormal")
         warn(message + "instead. " + cure, AccuracyWarning)
-    warn_of_paths(results.wealth, ~np.isnan(owed)[:, None], results.doubtful)
+    warn_of_paths(results.wealth, ~np.isnan(paid + np.zeros(shape)).reshape(size, 1), results.doubtful)
     spots, hedge_prices, holdings = (record.reshape(*shape, *record.shape[1:]) for record in results.kept)
     return Simulation(
         pnl=results.wealth.reshape(*shape, paths),

@@ -1,7 +1,7 @@
-/* It is compiled once for each instruction set. Nothing is fused, so that all of them give the same tables. */
+/* It is compiled once for each instruction set. Tables are fitted with nothing fused, so all sets give the same. */
 #include "signals.h"
 
-#include "../simd.h"
+#include "../vmath.h"
 
 enum { VECTORS = LP_NODES / LANES };
 
@@ -34,4 +34,19 @@ static void fit(int64_t rows, const double *to_chebyshev, const double *to_power
     }
 }
 
-const lp_signals_kernels LP_AT_THIS_LEVEL(lp_signals) = {.nodes = nodes, .fit = fit};
+/* In two passes, since one would be bound by its latency. */
+static void scale_by_gap(int count, const double *spots, const double *prices, double power, double offset,
+                         const double *shifts, double *out) {
+    double exponents[LP_BLOCK];
+    for (int i = 0; i < count; i += LANES) {
+        vd shift = shifts ? v_load(shifts + i) : ZERO;
+        if (power) {
+            vd ratio = v_clamp(v_load(spots + i) / v_load(prices + i), v_set(1e-300), v_set(1e300));
+            shift += power * (v_log(ratio) + offset) + 0 * ratio; /* the last term passes a NaN on */
+        }
+        v_store(exponents + i, shift);
+    }
+    for (int i = 0; i < count; i += LANES) v_store(out + i, v_load(out + i) * v_exp(v_load(exponents + i)));
+}
+
+const lp_signals_kernels LP_AT_THIS_LEVEL(lp_signals) = {.nodes = nodes, .fit = fit, .scale_by_gap = scale_by_gap};

@@ -12,7 +12,15 @@ class PathGenerator:
     floored: int
     width: int
     def __init__(self, world: World, key: Sequence[int], first_block: int, count: int) -> None: ...
-    def move(self, date: int, dates: int, spots: Array, prices: Array, pull: Array | None = None) -> None: ...
+    def move(
+        self,
+        date: int,
+        dates: int,
+        spots: Array,
+        prices: Array,
+        surprises: Array | None = None,
+        shifts: Array | None = None,
+    ) -> None: ...
 
 class HedgedGenerator(PathGenerator):
     spots: Array

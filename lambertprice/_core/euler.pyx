@@ -12,7 +12,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from .dispatch cimport LP_BLOCK, aligned_zeros, doubles, kernels, lp_moves, lp_trade, padded, readable
-from .signals cimport Signal
+from .signals cimport Signal, scale_by_gap
 from .ziggurat cimport Key, Stream, as_key, fill, open_stream
 
 BLOCK = LP_BLOCK
@@ -34,6 +34,9 @@ cdef class PathGenerator:
     cdef const double *deviations
     cdef const double *mixing
     cdef const double *spot_loadings
+    cdef const double *drift_loadings
+    cdef const double *pulls
+    cdef const double *offsets
     cdef Stream *streams
     cdef double *normals
     cdef double *loadings
@@ -50,6 +53,10 @@ cdef class PathGenerator:
         self.deviations = self.keep(world.deviations, size * self.assets)
         self.mixing = self.keep(world.mixing, self.assets * self.assets)
         self.spot_loadings = self.keep(world.spot_loadings, size * rows)
+        if world.drift_loadings is not None:
+            self.drift_loadings = self.keep(world.drift_loadings, size)
+        if world.reversion is not None:
+            self.pulls, self.offsets = self.keep(world.reversion.pulls, size), self.keep(world.reversion.offsets, size)
         self.normals = self.room((self.ahead * rows + 1) * LP_BLOCK)
         self.loadings = self.room(rows + 1)
         self.streams = <Stream *>self.room(self.blocks * sizeof(Stream) // sizeof(double))
@@ -74,55 +81,67 @@ cdef class PathGenerator:
             for i in range(real, padded(real)):  # so that padding never counts as a floored step
                 self.normals[row * LP_BLOCK + i] = 0
 
-    cdef inline void move_asset(self, Py_ssize_t row, int asset, int count, const double *normals, double *ratios) \
-            noexcept nogil:
+    cdef inline void move_asset(
+        self, Py_ssize_t row, int asset, int count, const double *normals, double *ratios, double *prices
+    ) noexcept nogil:
         """A row is a step of a position. Each asset loads on its own noise, and on those of the assets before it."""
         cdef int j
         cdef double drift = self.drifts[row * (self.assets + 1) + asset]
         for j in range(asset + 1):
             self.loadings[j] = self.deviations[row * self.assets + asset] * self.mixing[asset * self.assets + j]
-        self.floored += kernels().step(count, asset + 1, normals, self.loadings, drift, self.lognormal, ratios, NULL)
+        self.floored += kernels().step(count, asset + 1, normals, self.loadings, drift, self.lognormal, ratios, prices)
 
-    cdef inline void move_spot(self, Py_ssize_t row, int count, const double *normals, bint pulled, double *spots) \
+    cdef inline void move_spot(self, Py_ssize_t row, int count, const double *normals, bint uncertain, double *spots) \
             noexcept nogil:
-        """If `pulled`, a row that follows the normals is added to each path's drift."""
+        """If the drift is `uncertain`, a further row of normals follows, which each path has drawn once."""
         cdef int rows = self.assets + 1
         cdef double drift = self.drifts[row * rows + self.assets]
         memcpy(self.loadings, self.spot_loadings + row * rows, rows * sizeof(double))
-        self.loadings[rows] = 1
-        self.floored += kernels().step(count, rows + pulled, normals, self.loadings, drift, self.lognormal, NULL, spots)
+        self.loadings[rows] = self.drift_loadings[row] if uncertain else 0
+        rows += uncertain
+        self.floored += kernels().step(count, rows, normals, self.loadings, drift, self.lognormal, NULL, spots)
 
-    def move(self, Py_ssize_t date, Py_ssize_t dates, spots, prices, pull=None):
+    def move(self, Py_ssize_t date, Py_ssize_t dates, spots, prices, surprises=None, shifts=None):
         """For one position, and with no trading: fill in the prices that follow each of some dates.
 
-        `spots` is (steps + 1, padded paths), and `prices` is (steps + 1, assets, padded paths). `pull` is added to
-        each path's drift over a step.
+        `spots` is (steps + 1, padded paths), and `prices` is (steps + 1, assets, padded paths). `surprises` has each
+        path's normal for its drift. `shifts` is (steps, padded paths), and is added to the steps of ln(spot).
         """
-        cdef Py_ssize_t i, block, first, step, width = self.width
-        cdef int asset, count
+        cdef Py_ssize_t block, step, width = self.width
         cdef double *own = doubles(spots, (self.steps + 1) * width, True)
         cdef double *traded = doubles(prices, (self.steps + 1) * self.assets * width, True)
-        cdef const double *extra = NULL if pull is None else doubles(pull, width)
-        cdef double *before
-        cdef double *after
-        if self.positions != 1 or not 0 <= date <= self.steps - dates:
-            raise ValueError("more dates than the world has, or more than one position")
+        cdef const double *drawn = NULL if surprises is None else doubles(surprises, width)
+        cdef const double *added = NULL if shifts is None else doubles(shifts, self.steps * width)
+        if self.positions != 1 or not 0 <= date <= self.steps - dates or (drawn and not self.drift_loadings):
+            raise ValueError("more dates than the world has, more than one position, or a drift that is known")
         with nogil:
             for step in range(date, date + dates):
                 for block in range(self.blocks):
-                    first, count = block * LP_BLOCK, padded(self.paths_in(block))
-                    self.draw(block, 1)
-                    for asset in range(self.assets):
-                        before = traded + (step * self.assets + asset) * width + first
-                        after = before + self.assets * width
-                        self.move_asset(step, asset, count, self.normals, after)
-                        for i in range(count):
-                            after[i] *= before[i]
-                    if extra:
-                        memcpy(self.normals + (self.assets + 1) * LP_BLOCK, extra + first, count * sizeof(double))
-                    after = own + (step + 1) * width + first
-                    memcpy(after, after - width, count * sizeof(double))
-                    self.move_spot(step, count, self.normals, extra != NULL, after)
+                    self.move_block(step, block, own, traded, drawn, added)
+
+    cdef void move_block(
+        self, Py_ssize_t step, Py_ssize_t block, double *spots, double *prices, const double *surprises,
+        const double *shifts
+    ) noexcept nogil:
+        cdef Py_ssize_t width = self.width, first = block * LP_BLOCK
+        cdef int asset, count = padded(self.paths_in(block))
+        cdef double pull = self.pulls[step] if self.pulls else 0
+        cdef double *after
+        spots += step * width + first
+        prices += step * self.assets * width + first
+        self.draw(block, 1)
+        for asset in range(self.assets):
+            after = prices + (self.assets + asset) * width
+            memcpy(after, prices + asset * width, count * sizeof(double))
+            self.move_asset(step, asset, count, self.normals, NULL, after)
+        if surprises:
+            memcpy(self.normals + (self.assets + 1) * LP_BLOCK, surprises + first, count * sizeof(double))
+        after = spots + width
+        memcpy(after, spots, count * sizeof(double))
+        self.move_spot(step, count, self.normals, surprises != NULL, after)
+        if pull or shifts:
+            shifts = shifts + step * width + first if shifts else NULL
+            scale_by_gap(count, spots, prices, -pull, self.offsets[step] if pull else 0, shifts, after)
 
 
 cdef class HedgedGenerator(PathGenerator):
@@ -228,7 +247,7 @@ cdef class HedgedGenerator(PathGenerator):
                     count, normals, &moves, &terms, signal, held, gains, turnover, spots
                 )
                 break
-            self.move_asset(row, asset, count, normals, ratios)
+            self.move_asset(row, asset, count, normals, ratios, NULL)
             kernels().trade(count, &terms, signal + asset * source.asset_stride, ratios, held, gains, turnover)
             place = (date * self.assets + asset) * self.recorded + first
             for i in range(keep):

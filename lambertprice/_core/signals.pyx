@@ -33,6 +33,9 @@ cdef extern from "signals/signals.h" nogil:
     ctypedef struct lp_signals_kernels:
         void (*nodes)(int64_t, const double *, const double *, const double *, double *) noexcept nogil
         void (*fit)(int64_t, const double *, const double *, double, double *, double *) noexcept nogil
+        void (*scale_by_gap)(
+            int, const double *, const double *, double, double, const double *, double *
+        ) noexcept nogil
 
     const lp_signals_kernels *lp_signals_at(int rank)
 
@@ -61,14 +64,62 @@ def fit_series(values, to_chebyshev, to_powers, double noise):
     return terms
 
 
+cdef void scale_by_gap(
+    int count, const double *spots, const double *prices, double power, double offset, const double *shifts, double *out
+) noexcept nogil:
+    lp_signals_at(rank()).scale_by_gap(count, spots, prices, power, offset, shifts, out)
+
+
+def scaled_by_gap(spots, prices, powers, shifts):
+    """spot·(spot/price)^power·e^shift, with a power for each row. The others are shaped (rows, paths)."""
+    spots, prices, powers, shifts = readable(spots), readable(prices), readable(powers), readable(shifts)
+    cdef Py_ssize_t row, first, rows = spots.shape[0], paths = spots.shape[1]
+    cdef int count
+    scaled = np.empty((rows, paths))
+    cdef const double *own = doubles(spots, rows * paths)
+    cdef const double *traded = doubles(prices, rows * paths)
+    cdef const double *added = doubles(shifts, rows * paths)
+    cdef const double *power = doubles(powers, rows)
+    cdef double *out = doubles(scaled, 0)
+    cdef double block[LP_BLOCK]
+    cdef double others[LP_BLOCK]
+    cdef double moves[LP_BLOCK]
+    with nogil:
+        for row in range(rows):
+            first = row * paths
+            while first < (row + 1) * paths:
+                count = min((row + 1) * paths - first, <Py_ssize_t>LP_BLOCK)
+                _load(block, own + first, count)
+                _load(others, traded + first, count)
+                _load(moves, added + first, count)
+                scale_by_gap(padded(count), block, others, power[row], 0, moves, block)
+                memcpy(out + first, block, count * sizeof(double))
+                first += count
+    return scaled
+
+
+cdef inline void _load(double *block, const double *values, int count) noexcept nogil:
+    """The padding repeats the last value."""
+    cdef int i
+    memcpy(block, values, count * sizeof(double))
+    for i in range(count, padded(count)):
+        block[i] = values[count - 1]
+
+
 cdef class Pricer:
-    """Finds exposures one spot at a time."""
+    """Finds exposures one spot at a time. This one finds none, and leaves NaN."""
 
     cdef Py_ssize_t rows
     cdef object error
 
+    def __init__(self, Py_ssize_t rows):
+        self.rows = rows
+
     cdef void price(self, Py_ssize_t row, int count, const int *paths, const double *spots, double *out) noexcept nogil:
         """Set out[path] for each of `count` paths. A failure is left in `error`."""
+        cdef int i
+        for i in range(count):
+            out[paths[i]] = NAN
 
 
 cdef class CalledPricer(Pricer):
@@ -81,9 +132,7 @@ cdef class CalledPricer(Pricer):
         self.function, self.first, self.rows = function, first, rows
 
     cdef void price(self, Py_ssize_t row, int count, const int *paths, const double *spots, double *out) noexcept nogil:
-        cdef int i
-        for i in range(count):
-            out[paths[i]] = NAN
+        Pricer.price(self, row, count, paths, spots, out)
         with gil:
             if self.error is None:
                 try:
@@ -220,7 +269,7 @@ cdef class TableSignal(Signal):
         """The signal at spots shaped (rows, paths)."""
         spots = readable(spots)
         cdef Py_ssize_t row, first, paths = spots.shape[1]
-        cdef int i, count
+        cdef int count
         signals = np.empty((self.rows, paths))
         cdef const double *given = doubles(spots, self.rows * paths)
         cdef double *out = doubles(signals, 0)
@@ -231,8 +280,7 @@ cdef class TableSignal(Signal):
                 first = 0
                 while first < paths:
                     count = min(paths - first, <Py_ssize_t>LP_BLOCK)
-                    for i in range(padded(count)):
-                        block[i] = given[row * paths + first + min(i, count - 1)]
+                    _load(block, given + row * paths + first, count)
                     self.at(row, first, padded(count), block, values)
                     memcpy(out + row * paths + first, values, count * sizeof(double))
                     first += count

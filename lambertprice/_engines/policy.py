@@ -35,6 +35,7 @@ from lambertprice._model.forecast import Forecast
 from lambertprice.market import AnyMarket
 
 Integers: TypeAlias = NDArray[np.intp]
+_SOON = 1e-11  # of the claim's life: a time that is later than this is not today
 
 
 class Paths(NamedTuple):
@@ -138,15 +139,46 @@ class SpotPolicy(Policy):
         return CalledPricer(self.exposure, dates.start, dates.stop - dates.start)
 
 
+class OneStatePolicy(Policy):
+    """A policy of one position whose exposure depends on the date and on one forecast, so that it can go in tables.
+
+    The forecast is given as an *equivalent spot*: the one that would have it with no gap, and with nothing learnt.
+    """
+
+    noise: float
+    """As for a `SpotPolicy`."""
+    gap_shares: Array | None
+    """(dates,): `Followed.gap_exposure` over the exposure, in a reverting market."""
+
+    @abstractmethod
+    def equivalent_spots(self, paths: Paths, dates: slice) -> Array:
+        """(dates, paths)"""
+
+    @abstractmethod
+    def log_spots(self) -> tuple[Array, Array]:
+        """The mean and the deviation of their logarithm, as seen today, for each date but the last."""
+
+    @abstractmethod
+    def exposure_and_doubt(self, dates: Integers, spots: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """At a list of equivalent spots, each on its date: the exposure, and whether it may be inaccurate."""
+
+    @abstractmethod
+    def smoothness(self) -> Array:
+        """As for a `SpotPolicy`."""
+
+
 def settlement(times: Array, events: Array) -> Integers:
     """The number of the date nearest to each event: the later of two as near, and the last of several equal ones.
 
+    An event that is still to come never falls on the first date, so that the first hedge is today's.
+
     ``times`` is ``(..., dates)`` and ``events`` is ``(..., events)``; their other axes broadcast.
 
-    >>> settlement(np.array([0.0, 0.5, 1.0, 1.0]), np.array([0.2, 0.25, 0.9]))
-    array([0, 1, 3])
+    >>> settlement(np.array([0.0, 0.5, 1.0, 1.0]), np.array([0.0, 0.2, 0.7, 0.75]))
+    array([0, 1, 1, 3])
     """
     middles = np.where(times[..., 1:] > times[..., :-1], (times[..., 1:] + times[..., :-1]) / 2, -np.inf)
+    middles = np.where(times[..., :-1] == 0, np.minimum(middles, _SOON * times[..., -1:]), middles)
     passed = np.maximum.accumulate(middles, axis=-1)  # a step of no length is passed with the step before it
     if passed.ndim == 1:
         return np.searchsorted(passed, events, side="right")

@@ -30,10 +30,14 @@ class PathBatch(NamedTuple):
     """What money grows to by maturity, from each date."""
     payments: Payments
     exits: Array | None = None
+    releases: Array | None = None
+    levels: Array | None = None
+    """(dates, paths). These three are as in `Paths`."""
 
     @property
     def for_policy(self) -> Paths:
-        return Paths(self.spots.T, self.hedge_prices.swapaxes(0, 1), self.exits)
+        levels = None if self.levels is None else self.levels.T
+        return Paths(self.spots.T, self.hedge_prices.swapaxes(0, 1), self.exits, levels=levels)
 
 
 class DailyBooks(NamedTuple):
@@ -110,11 +114,11 @@ def hedge_paths(
 
     paid = batch.payments.at_maturity(lambda numbers: on_dates(batch.spots, numbers), batch.growth)
     if exercised:
-        paid = np.cumsum(np.concatenate(exercised) * batch.growth, axis=0)[-1]
+        paid = paid + np.cumsum(np.concatenate(exercised) * batch.growth, axis=0)[-1]
     kept = None
     if asked is not None:
         gains_so_far, holdings = books.recorded()
-        by_date = np.concatenate(exercised) if exercised else batch.payments.by_date(batch.spots)
+        by_date = batch.payments.by_date(batch.spots) + (np.concatenate(exercised) if exercised else 0.0)
         kept = DailyBooks(asked, holdings, gains_so_far, by_date)
     held, (gains, turnover, traded) = books.held(), books.totals()
     gains, turnover = closed(gains, turnover, held, desk.costs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,7 +13,7 @@ from lambertprice._base.inputs import Shape
 from lambertprice._base.numbers import Array, Raw, without_rounding
 from lambertprice._engines.policy import Integers, settlement
 from lambertprice._model.coefficients import growth, last_axis
-from lambertprice._model.dividends import reinvested
+from lambertprice._model.dividends import reinvested, share_growth
 from lambertprice.claims import SAME_DATE, Claim
 from lambertprice.market import AnyMarket
 
@@ -50,6 +51,9 @@ class _Due(NamedTuple):
     """(1, paths): when it is paid."""
     time: Raw
     """The same, in years."""
+    forfeitable: bool = False
+    share: Array | None = None
+    """(paths,): how much of it each path gets, if not all."""
 
     @property
     def prices(self) -> int:
@@ -61,6 +65,7 @@ class Payments:
 
     def __init__(self, claim: Claim, market: AnyMarket, times: Array) -> None:
         """``times`` is ``(dates, paths)`` or ``(dates, 1)``."""
+        self.market, self.times = market, times
         if claim._one_date:
             last = np.array([[len(times) - 1]])
             self.dues = [_Due(reinvested(claim, market), last, NOTHING_FIXED, last, claim._maturity)]
@@ -76,7 +81,29 @@ class Payments:
         dates = np.split(numbers, np.cumsum([each.shape[-1] for each in lists[:-1]]))
         for payment, fixings, date in zip(payments, dates[::2], dates[1::2], strict=True):
             payoff = payment.payoff if payment.averaged else reinvested(payment.payoff, market)
-            self.dues.append(_Due(payoff, fixings, payment.fixed, date, payment.date))
+            self.dues.append(_Due(payoff, fixings, payment.fixed, date, payment.date, payment.forfeitable))
+
+    def cut_short(self, exits: Array | None, releases: Array | None) -> Payments:
+        """Those of one position on paths whose holder leaves, or whose company is sold, at these times.
+
+        An exit loses the awards that are not yet due. A sale pays all that is left, at the spot of its date.
+        """
+        if exits is None and releases is None:
+            return self
+        ended, times = copy.copy(self), self.times[:, 0]
+        ended.dues = []
+        for due in self.dues:
+            time = due.time if releases is None else np.minimum(due.time, releases)
+            share = np.asarray(exits >= time, np.float64) if due.forfeitable and exits is not None else None
+            if releases is None:
+                ended.dues.append(due._replace(share=share))
+                continue
+            date = settlement(times, np.asarray(time))[None]
+            fewer = share_growth(self.market, times[date[0]]) / share_growth(self.market, due.time)
+            for leg in due.payoff.legs:  # dividends buy no shares after the sale
+                own = fewer * (1 if share is None else share) if leg._earns_dividends else share
+                ended.dues.append(due._replace(payoff=leg, fixings=date, date=date, share=own))
+        return ended
 
     @property
     def watched(self) -> Integers:
@@ -87,7 +114,8 @@ class Payments:
         for due in self.dues:
             spots, count = read(due.fixings), due.prices
             price = spots[0] if count == 1 else (_sum_in_order(spots) + due.fixed.sum(axis=-1)) / count
-            yield due.date, due.payoff._pays(price)
+            amount = due.payoff._pays(price)
+            yield due.date, amount if due.share is None else amount * due.share
 
     def at_maturity(self, read: Reader, money: Array) -> Any:
         """Their sum, each grown from its date. ``money`` is what it grows to from each date."""

@@ -18,16 +18,17 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import IN_MEMORY, batch_size, checkpoint, spans
 from lambertprice._core.euler import BLOCK, HedgedGenerator
 from lambertprice._core.signals import GivenSignal, Signal
-from lambertprice._engines.policy import Integers, SpotPolicy
+from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
 from lambertprice._model.hedge import merton_term
 from lambertprice._sampling.seeds import Key
 from lambertprice._trading.books import PathBatch, hedge_paths
 from lambertprice._trading.callbacks import Caller
 from lambertprice._trading.desk import Desk, closed
+from lambertprice._trading.draws import Draws
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
-from lambertprice._trading.tables import HedgeTables, TabledPolicy
-from lambertprice._trading.world import World, draw_exits, draw_paths
+from lambertprice._trading.tables import HedgeTables, tabled_policy
+from lambertprice._trading.world import World
 
 MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache and within the memory promised
 
@@ -35,7 +36,6 @@ _RUN = 2**22  # path-steps of a plain stock between two checkpoints
 _STEPS_IN_A_PRICE = 20  # of a plain stock, in time
 _WHOLE_STEP = 8  # the time of a step of a whole path, in fused ones
 _FUNCTION_BATCH = 8 * IN_MEMORY  # path-steps for a user's function, which is called once a date for each batch
-_TABLE_ROOM = 16  # every batch of whole paths needs all the tables again
 
 
 class Orders(NamedTuple):
@@ -113,7 +113,7 @@ class FusedPlan(SimulationPlan):
         )
         self.watched = payments.watched
         if isinstance(hedger.policy, SpotPolicy) and self.orders.loadings.any():
-            self.tables = HedgeTables(hedger.policy, world, self.trading, paths)
+            self.tables = HedgeTables(hedger.policy, world.log_spots, self.trading, paths)
         else:
             self.pricing_effort = 0.0
         self.runs = self._runs(min(paths, MOST_BLOCKS * BLOCK))  # the same in every task, so that they share tables
@@ -158,6 +158,22 @@ class FusedPlan(SimulationPlan):
         return PathResults(wealth, turnover, generator.floored, kept)
 
 
+class _UntilDefault(Policy):
+    """A policy that knows no default, in a world that has one. From then on there is nothing to hedge."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy, self.effort = policy, policy.effort
+
+    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        # The policy is shown the spot move with its hedge from its last price, so that it meets nothing unusual.
+        failed, prices = paths.spots == 0, paths.hedge_prices[..., 0]
+        last = np.count_nonzero(~failed, axis=1)[:, None] - 1
+        carried = prices * (np.take_along_axis(paths.spots, last, axis=1) / np.take_along_axis(prices, last, axis=1))
+        followed = self.policy.follow(paths._replace(spots=np.where(failed, carried, paths.spots)), dates)
+        gap_exposure = None if followed.gap_exposure is None else np.where(failed[:, dates], 0, followed.gap_exposure)
+        return followed._replace(exposure=np.where(failed[:, dates], 0, followed.exposure), gap_exposure=gap_exposure)
+
+
 class WholePathPlan(SimulationPlan):
     """For one position."""
 
@@ -169,17 +185,25 @@ class WholePathPlan(SimulationPlan):
         what = f"whole paths of {self.steps:,} steps, which this claim, market or strategy needs,"
         make_room(min(self.batch, paths) * self.steps * (8 + 5 * self.assets), what, "ask for fewer steps")
         self.runs = [slice(0, self.steps)]
-        if isinstance(hedger.policy, SpotPolicy):
-            readings = 3 if desk.auto.any() else 1
-            self.tables = HedgeTables(hedger.policy, world, self.trading, readings * paths, _TABLE_ROOM)
+        if hedger.policy is not None:
+            self._read_from_tables(hedger.policy, paths)
+        if hedger.policy is not None and world.default_rate and not hedger.exercises:
+            hedger.policy = _UntilDefault(hedger.policy)
+
+    def _read_from_tables(self, policy: Policy, paths: int) -> None:
+        readings = 3 * paths if self.desk.auto.any() else paths
+        if (tabled := tabled_policy(policy, self.trading, readings, self.world)) is not None:
+            self.hedger.policy, self.tables = tabled, tabled.tables
             self.runs = self._runs(min(self.batch, paths))
-            hedger.policy = TabledPolicy(self.tables)
 
     def _batch(self, key: Key, start: int, count: int, keep: int) -> PathResults:
-        hedger, drawn = self.hedger, draw_paths(self.world, key, start, count)
-        exit_rate = hedger.held.claim._events.exit_rate
-        exits = draw_exits(float(exit_rate), key, start, count) if exit_rate else None
-        batch = PathBatch(drawn.spots, drawn.hedge_prices, hedger.times, self.world.growth, self.payments, exits)
+        hedger, draws = self.hedger, Draws(key, start, count)
+        drawn, events = draws.prices(self.world), hedger.held.claim._events
+        exits, releases = draws.exits(events), draws.releases(events)
+        payments, prices = self.payments.cut_short(exits, releases), (drawn.spots, drawn.hedge_prices)
+        # The holder sees the gap's usual level move only if she believes that it can.
+        levels = drawn.levels if hedger.held.market._has.level_vol else None
+        batch = PathBatch(*prices, hedger.times, self.world.growth, payments, exits, releases, levels)
         booked = hedge_paths([(dates, hedger) for dates in self.runs], batch, self.desk, keep > 0)
         recorded = () if booked.record is None else (drawn.spots, drawn.hedge_prices, booked.record.holdings[:, 0])
         kept = tuple(values[:, :keep].swapaxes(0, 1).copy() for values in recorded)
@@ -199,5 +223,5 @@ class WholePathPlan(SimulationPlan):
 
 def plan_for(hedger: Hedger, world: World, payments: Payments, desk: Desk, paths: int) -> SimulationPlan:
     by_spot = (hedger.policy is None or isinstance(hedger.policy, SpotPolicy)) and hedger.strategy.name != "rule"
-    fused = by_spot and world.path_drift is None and not desk.auto.any()
+    fused = by_spot and world.is_plain and not (desk.auto.any() or hedger.held.claim._events.contingent)
     return (FusedPlan if fused else WholePathPlan)(hedger, world, payments, desk, paths)

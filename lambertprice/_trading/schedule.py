@@ -61,13 +61,17 @@ def _hedger(request: SimulationRequest, picks: Integers) -> Hedger:
     return Hedger(_part(request.held, picks), request.strategy, request.times[picks].T)
 
 
+def _stacks(market: AnyMarket) -> bool:
+    return market._lognormal and not (market._has.basket or market._has.discontinuous)
+
+
 def _together(request: SimulationRequest, known: Integers, workers: int) -> int:
     """How many positions share a plan. With few paths, making one for each would take longer than running it."""
     most = min(MOST_BLOCKS // -(-request.paths // BLOCK), _MOST_ROWS // request.times.shape[1])
     if min(most, len(known)) < 2 or request.keep or request.auto or request.strategy.function is not None:
         return 1
     markets = request.held.market, request.world
-    if not (request.held.claim._one_date and all(each._lognormal and not each._has.basket for each in markets)):
+    if not (request.held.claim._one_date and all(map(_stacks, markets))):
         return 1
     policy = _hedger(request, known[:1]).policy
     if not (policy is None or (isinstance(policy, SpotPolicy) and policy.stacks)):
@@ -111,6 +115,12 @@ def _ranges(plan: SimulationPlan, paths: int, keep: int, workers: int, remote: b
     yield from ((recorded + start, recorded + stop) for start, stop in spans(paths - recorded, size))
 
 
+def _run_quietly(plan: SimulationPlan, key: Key, start: int, stop: int, keep: int) -> PathResults:
+    """An overflow shows in the P&L, and is warned of once, in our own words."""
+    with np.errstate(all="ignore"):
+        return plan.run(key, start, stop, keep)
+
+
 def simulated(
     request: SimulationRequest, owed: Array, key: Key, workers: int, executor: Executor | None, progress: bool
 ) -> PathResults:
@@ -129,7 +139,7 @@ def simulated(
         for picks, plan in _plans(request, known, workers):
             for start, stop in _ranges(plan, paths, keep, workers, remote=executor is not None):
                 started.append((picks, start, stop))
-                yield Task(len(picks) * (stop - start) * plan.steps, type(plan).run, (plan, key, start, stop, keep))
+                yield Task(len(picks) * (stop - start) * plan.steps, _run_quietly, (plan, key, start, stop, keep))
 
     floored = doubtful = 0
     results: PathResults

@@ -150,7 +150,7 @@ def check_lambert(held: Position, true: Array) -> None:
 
 def warn_of_paths(pnl: Array, known: Any, doubtful: int) -> None:
     """Of any path that overflowed, among those whose inputs are all ``known``, and of ``doubtful`` ones."""
-    if not np.isfinite(pnl.sum()) and (lost := np.count_nonzero(~np.isfinite(pnl) & known)):
+    if not (finite := np.isfinite(pnl)).all() and (lost := np.count_nonzero(~finite & known)):
         warn(
             f"the P&L overflowed{counted(int(lost), pnl.size, 'paths')}: check the size of the drifts and vols",
             AccuracyWarning,

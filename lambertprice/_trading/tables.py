@@ -9,14 +9,15 @@ The sums here avoid matrix products, because BLAS may round a row differently in
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._core.signals import CELL, SERIES_NODES, TableSignal, fit_series, series_nodes
-from lambertprice._engines.policy import Followed, Paths, Policy, SpotPolicy
+from lambertprice._core.signals import CELL, SERIES_NODES, Pricer, TableSignal, fit_series, series_nodes
+from lambertprice._engines.policy import Followed, Integers, OneStatePolicy, Paths, Policy, SpotPolicy
 from lambertprice._trading.world import World
 
 SERIES_REACH = 1.5  # in ln(spot) on each side; beyond this so many terms do not converge
@@ -32,7 +33,8 @@ _SHARED_BYTES = 2**21  # of tables that a task leaves for later ones in the same
 _ARRAYS_OVERHEAD = 512  # bytes that even an empty entry takes, so that their number is bounded too
 _SERIES_CELLS = SERIES_NODES // CELL  # that its powers fill
 _SETTLED_TERMS = 3  # a series has converged if so many of its last terms are noise
-_CELL_TOLERANCE = 1e-10  # of the largest signal within a date's table
+_CELL_TOLERANCE = 10  # times the policy's noise, of the largest signal within a date's table
+_WHOLE_PATHS_ROOM = 16  # every batch of whole paths needs all the tables again
 _CELL_NODES = -0.5 * np.cos(np.pi * np.arange(CELL) / (CELL - 1))
 _CELL_TO_POWERS = np.linalg.inv(np.vander(_CELL_NODES, increasing=True))
 _ANGLES = np.pi * (np.arange(SERIES_NODES) + 0.5) / SERIES_NODES
@@ -70,7 +72,7 @@ def _series(signal: SignalFunction, dates: Any, middle: Array, reach: Array, noi
     return SignalTables(headers.T, powers.reshape(-1, CELL))
 
 
-def _cells(signal: SignalFunction, middle: Array, width: Array, cells: Any) -> SignalTables:
+def _cells(signal: SignalFunction, noise: float, middle: Array, width: Array, cells: Any) -> SignalTables:
     first, low = np.cumsum(cells) - cells, middle - cells * width / 2
     headers = np.column_stack([low, 1 / width, cells, first, 0 * cells])
     if not cells.any():
@@ -81,7 +83,7 @@ def _cells(signal: SignalFunction, middle: Array, width: Array, cells: Any) -> S
     central = values[:, -1]
     powers = np.einsum("cn,pn->cp", values[:, :-1] - central[:, None], _CELL_TO_POWERS)
     scale = np.fmax.reduceat(abs(central), first[cells > 0]).repeat(cells[cells > 0])
-    passed = abs(powers[:, 0]) <= _CELL_TOLERANCE * scale
+    passed = abs(powers[:, 0]) <= _CELL_TOLERANCE * noise * scale
     powers[:, 0] += central
     powers[~passed] = np.nan
     return SignalTables(headers, powers)
@@ -93,14 +95,14 @@ def tabulate(
     """A table for each date, around ln(spot) = ``middle``: a series out to ``reach``, or ``cells`` of one ``width``."""
     (dates,) = tries_series.nonzero()
     if not len(dates):
-        return _cells(signal, middle, width, cells)
+        return _cells(signal, noise, middle, width, cells)
     series = _series(signal, dates, middle[dates], reach[dates], noise)
     converged = series.headers[:, 2] > 0
     if len(dates) == len(middle) and converged.all():
         return series
     cells = cells.copy()
     cells[dates[converged]] = 0
-    headers, powers = _cells(signal, middle, width, cells)
+    headers, powers = _cells(signal, noise, middle, width, cells)
     headers[:, 3] += len(series.powers)
     headers[dates[converged]] = series.headers[converged]
     return SignalTables(headers, np.concatenate([series.powers, powers]))
@@ -112,16 +114,16 @@ class HedgeTables:
     A row is one date of one position. Each is tabulated when it is first asked for.
     """
 
-    def __init__(self, policy: SpotPolicy, world: World, trading: Any, paths: int, room: int = 1) -> None:
-        """``trading`` is ``(steps, positions)``, and false where no exposure will be needed.
+    def __init__(
+        self, policy: SpotPolicy, log_spots: tuple[Array, Array], trading: Any, paths: int, room: float = 1
+    ) -> None:
+        """``trading`` is ``(steps, positions)``, and false where no exposure will be needed. ``log_spots`` are the mean
+        and the deviation of ln(spot), in that shape.
 
         Tables are kept for later use, up to ``room`` times the usual share of memory.
         """
-        self.policy, self.positions = policy, len(world.spot)
-        variances = world.spot_variances
-        drifts = world.drifts[..., -1] - (0 if world.lognormal else variances / 2)
-        self.middle = (np.log(world.spot) + np.cumsum(drifts, axis=0) - drifts).ravel()
-        deviation, smoothness = np.sqrt(np.cumsum(variances, axis=0) - variances).ravel(), policy.smoothness()
+        self.policy, self.positions = policy, trading.shape[1]
+        (self.middle, deviation), smoothness = (each.ravel() for each in log_spots), policy.smoothness()
         self.reach, linear = policy.reach * deviation, smoothness == np.inf
         if policy.reach > _LEAST_REACH:
             shortened = linear & (_LEAST_REACH * deviation <= SERIES_REACH)
@@ -140,7 +142,8 @@ class HedgeTables:
         each = np.where(self.tries_series, SERIES_NODES, np.where(self.cells > 0, 2 * CELL * self.cells, paths))
         return each.reshape(-1, self.positions).sum(axis=1)
 
-    def signal(self, dates: slice) -> TableSignal:
+    def signal(self, dates: slice, priced: bool = True) -> TableSignal:
+        """Where no table serves a spot, it is ``priced`` by itself, or else left as NaN."""
         rows = slice(dates.start * self.positions, dates.stop * self.positions)
 
         def exposure(later: Any, spots: Array) -> Array:
@@ -153,11 +156,11 @@ class HedgeTables:
             if (size := _ARRAYS_OVERHEAD + tables.headers.nbytes + tables.powers.nbytes) <= self.spare_bytes:
                 self.spare_bytes -= size
                 self.kept[rows.start, rows.stop] = tables
-        return TableSignal(*tables, self.policy.pricer(rows))
+        return TableSignal(*tables, self.policy.pricer(rows) if priced else Pricer(rows.stop - rows.start))
 
 
 class TabledPolicy(Policy):
-    """A policy for one position, read from its tables. It gives no marks."""
+    """A `SpotPolicy` for one position, read from its tables. It gives no marks."""
 
     def __init__(self, tables: HedgeTables) -> None:
         self.tables = tables
@@ -165,3 +168,47 @@ class TabledPolicy(Policy):
     def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
         spots = paths.spots.T[dates]
         return Followed(self.tables.signal(dates).read(spots * np.exp(paths.nudge[0]) if paths.nudge[0] else spots).T)
+
+
+class TabledStatePolicy(TabledPolicy):
+    """The same for a `OneStatePolicy`. What its tables do not serve is priced in one call, which solves it anew."""
+
+    def __init__(self, tables: HedgeTables, policy: OneStatePolicy) -> None:
+        self.tables, self.policy = tables, policy
+
+    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        spots = self.policy.equivalent_spots(paths, dates)
+        exposure, doubtful = self.tables.signal(dates, priced=False).read(spots), 0
+        if np.isnan(exposure.sum()):
+            later, path = np.nonzero(np.isnan(exposure) & ~np.isnan(spots))
+            exposure[later, path], unsure = self.policy.exposure_and_doubt(dates.start + later, spots[later, path])
+            doubtful = len(np.unique(path[unsure]))
+        shares = self.policy.gap_shares
+        return Followed(exposure.T, None if shares is None else (shares[dates, None] * exposure).T, doubtful=doubtful)
+
+
+class _BySpot(SpotPolicy):
+    """A `OneStatePolicy` as a function of its equivalent spot. It is NaN where that is doubtful, so no table has it."""
+
+    def __init__(self, policy: OneStatePolicy) -> None:
+        self.policy, self.noise = policy, policy.noise
+
+    def exposure(self, dates: Integers, spots: Array) -> Array:
+        exposure, doubtful = self.policy.exposure_and_doubt(np.broadcast_to(dates, spots.shape).ravel(), spots.ravel())
+        return np.where(doubtful, np.nan, exposure).reshape(spots.shape)
+
+    def smoothness(self) -> Array:
+        return self.policy.smoothness()
+
+    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        return self.policy.follow(paths, dates, marks)
+
+
+def tabled_policy(policy: Policy, trading: Any, paths: int, world: World | None = None) -> TabledPolicy | None:
+    """For so many whole paths of one position, if it has tables. A `SpotPolicy` needs the ``world`` to place them."""
+    if isinstance(policy, OneStatePolicy):
+        tables = HedgeTables(_BySpot(policy), policy.log_spots(), trading, paths, room=math.inf)  # less than a batch
+        return TabledStatePolicy(tables, policy) if tables.cells.any() or tables.tries_series.any() else None
+    if isinstance(policy, SpotPolicy) and world is not None:
+        return TabledPolicy(HedgeTables(policy, world.log_spots, trading, paths, _WHOLE_PATHS_ROOM))
+    return None

@@ -7,29 +7,36 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import Array, Raw, nan_where_missing
-from lambertprice._base.tasks import checkpoint, spans
-from lambertprice._core.euler import BLOCK, PathGenerator
-from lambertprice._core.ziggurat import stream_normals
+from lambertprice._base.numbers import Array, Raw, nan_where_missing, refuse
 from lambertprice._model.coefficients import Coefficients, asset_count, growth, last_axis
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import NotBuilt
-from lambertprice._sampling.seeds import Key
 from lambertprice.market import AnyMarket, BasketMarket
 
-_ONCE_A_PATH = 2**63  # added to a block's number, it names the stream of what a path draws only once
-_RUN = 2**22  # path-steps between two checkpoints
+MOST_JUMPS = 10_000  # that a path may expect
 
 
-class PathDrift(NamedTuple):
-    """What makes the spot's drift differ between the paths of one position."""
+class Reversion(NamedTuple):
+    """How the gap pulls at the spot over each step. Every field is (steps,)."""
 
-    drift_sd: float
-    lengths: Array
-    """(steps,): what a unit of drift adds to a step's return."""
-    gap: float
     pulls: Array
-    """(steps,): what a unit of gap takes from it."""
+    """The share of the gap that a step closes, 1 − e^(−λ·length)."""
+    offsets: Array
+    """The gap at a step's start, less ln(spot/hedge price), while its usual level stays where it is."""
+    level_deviations: Array
+    """Of that level's move."""
+    level_loadings: Array
+    """Of ln(spot), on the same noise."""
+
+
+class Jumps(NamedTuple):
+    """Normal jumps of ln(spot)."""
+
+    rate: float
+    mean: float
+    sd: float
+    reversion: float
+    """The rate at which the gap's pull undoes one."""
 
 
 class World(NamedTuple):
@@ -53,21 +60,32 @@ class World(NamedTuple):
     lognormal: bool
     spot_variances: Array
     """(steps, positions)"""
-    path_drift: PathDrift | None = None
+    times: Array
+    """(steps + 1, positions)"""
+    drift_loadings: Array | None = None
+    """(steps,): of the spot's return, on a normal that a path draws once for its drift."""
+    reversion: Reversion | None = None
+    jumps: Jumps | None = None
+    default_rate: float = 0.0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each step is its normals and no more. Only such a world may have several positions."""
+        return self.drift_loadings is None and self.reversion is None and self.jumps is None and not self.default_rate
+
+    @property
+    def log_spots(self) -> tuple[Array, Array]:
+        """The mean and the deviation of ln(spot) at the start of each step, from the steps' normals alone."""
+        variances = self.spot_variances
+        drifts = self.drifts[..., -1] - (0 if self.lognormal else variances / 2)
+        return np.log(self.spot) + np.cumsum(drifts, axis=0) - drifts, np.sqrt(np.cumsum(variances, axis=0) - variances)
 
 
-class PricePaths(NamedTuple):
-    """Whole paths."""
-
-    spots: Array
-    """(dates, paths)"""
-    hedge_prices: Array
-    """(dates, paths, assets), from 1."""
-    floored: int
-
-
-def require_simulable(market: AnyMarket) -> None:
-    if market._has.basket and not market._lognormal:
+def require_simulable(market: AnyMarket, maturity: Raw) -> None:
+    has, jumps = market._has, market._values.jump_rate * maturity
+    message = Argument("jump_rate") + f" times the maturity may be at most {MOST_JUMPS:,} in a simulation, got {{}}"
+    refuse(jumps > MOST_JUMPS, message + "{where}: so many are as good as more " + Argument("vol"), jumps)
+    if has.basket and (has.drift_sd or has.reversion or has.corr_curve):
         fields = Argument("drift_sd") + ", " + Argument("reversion") + " or a Curve for " + Argument("corr")
         raise NotBuilt(Argument("world") + " may have " + fields + " with one traded asset only: use a Market")
 
@@ -101,12 +119,15 @@ def _roots(market: AnyMarket, steps: TimeGrid) -> tuple[Array, Array]:
 def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
     """A step has the mean and the variance that the coefficients give over it, so a curve's knots need no dates.
 
-    ``times`` is ``(dates, positions)``. A basket, a drawn drift and a reverting basis serve one position only.
+    ``times`` is ``(dates, positions)``. A basket, or a world that is not plain, serves one position only.
     """
     steps = TimeGrid(market, times[:-1], times[1:])
     length, assets = last_axis(steps.lengths), asset_count(market)
     means = steps.means_by_asset(lambda now: (now.hedge_drift, now.price_drift, now.hedge_vol**2, now.vol**2))
     drifts, variances = (np.concatenate([mean * length for mean in pair], axis=-1) for pair in (means[:2], means[2:]))
+    fields, has = market._values, market._has
+    if has.forward_slope:  # it is taken exactly, below
+        drifts[..., -1] -= steps.log_factor
     deviations, (mixing, spot_mixing) = np.sqrt(variances), _roots(market, steps)
     world = World(
         spot=np.full(times.shape[1], market._values.spot),
@@ -117,14 +138,35 @@ def world_of(market: AnyMarket, times: Array, lognormal: bool) -> World:
         growth=growth(market, times, times[-1]),
         lognormal=lognormal,
         spot_variances=variances[..., -1],
+        times=times,
     )
-    if not (market._has.drift_sd or market._has.reversion):
-        return world
-    fields = market._values
-    path_drift = PathDrift(fields.drift_sd, length.ravel(), fields.gap, fields.reversion * length.ravel())
-    if lognormal and fields.reversion:
-        return _reverting_exactly(world, path_drift)
-    return world._replace(path_drift=path_drift)
+    if has.drift_sd:
+        world = world._replace(drift_loadings=fields.drift_sd * length.ravel())
+    if has.reversion:
+        forward = TimeGrid(market, 0.0, times[:-1, 0]).log_factor
+        world = _reverting(world, fields.reversion, fields.gap - forward, fields.level_vol)
+    if has.forward_slope:
+        world = _grown(world, steps.log_factor)
+    if has.discontinuous:
+        (compensation,) = steps.means(lambda now: (now.compensation,))
+        world = _grown(world, compensation * steps.lengths * _mean_decay(fields.reversion * steps.lengths))
+        jumps = Jumps(fields.jump_rate, fields.jump_mean, fields.jump_sd, fields.reversion) if has.jump_rate else None
+        world = world._replace(jumps=jumps, default_rate=fields.default_rate)
+    return world
+
+
+def _grown(world: World, exponents: Array) -> World:
+    """With each step of the spot multiplied by e to these powers, which are (steps, positions)."""
+    drifts = world.drifts.copy()
+    if world.lognormal:
+        drifts[..., -1] += exponents
+        return world._replace(drifts=drifts)
+    drifts[..., -1] += (1 + drifts[..., -1]) * np.expm1(exponents)
+    factor = np.exp(exponents)
+    uncertain = None if world.drift_loadings is None else world.drift_loadings * factor[:, 0]
+    return world._replace(
+        drifts=drifts, spot_loadings=world.spot_loadings * factor[..., None], drift_loadings=uncertain
+    )
 
 
 def _mean_decay(decay: Array) -> Array:
@@ -132,53 +174,27 @@ def _mean_decay(decay: Array) -> Array:
     return np.where(decay > 0, -np.expm1(-decay) / np.where(decay > 0, decay, 1), 1)
 
 
-def _reverting_exactly(world: World, path_drift: PathDrift) -> World:
+def _reverting(world: World, reversion: float, gap: Any, level_vol: float) -> World:
     """The gap is an Ornstein-Uhlenbeck process, and the spot's log return is the traded asset's plus the gap's change.
 
     With f = `_mean_decay` of λ·length and g that of twice as much, the gap keeps f of its drift and of its covariance
-    with the traded asset, and g of its variance.
+    with the traded asset, and g of its variance. Of a move in its usual level the spot follows 1 − f on average, and
+    the rest, which has g − f² of the move's variance, joins the spot's own noise. An Euler step has the same loadings,
+    and its pull is a factor apart, so it too holds for any λ·length.
     """
-    once, twice = _mean_decay(path_drift.pulls), _mean_decay(2 * path_drift.pulls)
-    traded_drift, own_drift = world.drifts[:, 0].T
+    length = np.diff(world.times[:, 0])
+    once, twice = _mean_decay(reversion * length), _mean_decay(2 * reversion * length)
     traded, (shared, own) = world.deviations[:, 0, 0], world.spot_loadings[:, 0].T
-    drifts = traded_drift, traded_drift + once * (own_drift - traded_drift)
-    apart = np.sqrt(twice * own**2 + np.maximum(twice - once**2, 0) * (shared - traded) ** 2)
+    convexity, level = 0.0 if world.lognormal else 0.5, level_vol * np.sqrt(length)
+    traded_drift, own_drift = world.drifts[:, 0].T
+    traded_mean, own_mean = traded_drift - convexity * traded**2, own_drift - convexity * (shared**2 + own**2)
+    apart = np.sqrt(twice * own**2 + np.maximum(twice - once**2, 0) * ((shared - traded) ** 2 + level**2))
+    shared = traded + once * (shared - traded)
+    own_drift = traded_mean + once * (own_mean - traded_mean) + convexity * (shared**2 + apart**2)
+    offsets = np.zeros_like(length) + (gap - np.log(world.spot[0]))
     return world._replace(
-        drifts=np.column_stack(drifts)[:, None],
-        spot_loadings=np.column_stack([traded + once * (shared - traded), apart])[:, None],
-        path_drift=path_drift._replace(lengths=once * path_drift.lengths, pulls=once * path_drift.pulls),
+        drifts=np.column_stack([traded_drift, own_drift])[:, None],
+        spot_loadings=np.column_stack([shared, apart])[:, None],
+        drift_loadings=None if world.drift_loadings is None else once * world.drift_loadings,
+        reversion=Reversion(once * reversion * length, offsets, level, (1 - once) * level),
     )
-
-
-def _own_normals(key: Key, first_block: int, blocks: int) -> Array:
-    """Three for each path, apart from those that move it: for its drift, and two for its holder's exit."""
-    return np.hstack([stream_normals(key, _ONCE_A_PATH + first_block + block, 3) for block in range(blocks)])
-
-
-def draw_exits(rate: float, key: Key, start: int, count: int) -> Array:
-    """Half the sum of two squared normals is a standard exponential."""
-    normals = _own_normals(key, start // BLOCK, -(-count // BLOCK))[1:, :count]
-    return np.asarray(np.square(normals).sum(axis=0) / (2 * rate))
-
-
-def draw_paths(world: World, key: Key, start: int, count: int) -> PricePaths:
-    """The paths from number ``start``, the first of a block: those that the fused loop would take."""
-    generator, (steps, _, assets) = PathGenerator(world, key, start // BLOCK, count), world.deviations.shape
-    spots, prices = np.empty((steps + 1, generator.width)), np.empty((steps + 1, assets, generator.width))
-    spots[0], prices[0] = world.spot, 1
-    if (path_drift := world.path_drift) is None:
-        for first, last in spans(steps, max(_RUN // (count * assets), 1)):
-            generator.move(first, last - first, spots, prices)
-            checkpoint(0)
-    else:
-        surprise = path_drift.drift_sd * _own_normals(key, start // BLOCK, -(-count // BLOCK))[0, : generator.width]
-        for date in range(steps):
-            extra = surprise * path_drift.lengths[date]
-            if path_drift.pulls[date]:
-                extra -= path_drift.pulls[date] * (
-                    path_drift.gap + np.log(spots[date] / (world.spot * prices[date, 0]))
-                )
-            extra[count:] = 0  # so that padding never counts as a floored step
-            generator.move(date, 1, spots, prices, extra)
-            checkpoint(0)
-    return PricePaths(spots[:, :count], prices[..., :count].swapaxes(1, 2), generator.floored)

@@ -46,8 +46,26 @@ def simulate_tranches(repeats: int) -> Iterator[Row]:
     yield at_most(1.5, "simulate 12 tranches, per path-step", ours, "one date", one, paths * STEPS, repeats)
 
 
+def simulate_programmes(repeats: int) -> Iterator[Row]:
+    """A fuel buyer's year, traded daily."""
+    market = lp.Market(spot=2.5, drift=0.03, vol=0.35, hedge_drift=0.03, hedge_vol=0.3, corr=0.9, rate=0.03)
+    reverting, days, paths = market.replace(reversion=4, gap=0.1), np.arange(1, 253).reshape(12, 21) / 252, 10_000
+    stock, bought = lp.Stock(quantity=12e6, maturity=1), lp.Stock(quantity=-1e6, maturity=days[:, -1])
+    collars = 1e6 * (lp.Call(strike=2.9, maturity=days[:, -1]) - lp.Put(strike=2.2, maturity=days[:, -1]))
+    averages, collared = (lp.Average(claim=month, fixings=days).sum() for month in (bought, bought + collars))
+    job = partial(lp.simulate, risk_aversion=5e-8, paths=paths, steps=252, rng=0)
+    for limit, work, ours in (
+        (10, "a stock on a reverting basis", partial(job, stock, reverting)),
+        (10, "monthly averages on a reverting basis", partial(job, averages, reverting, strategy="min_variance")),
+        (100, "a collared programme", partial(job, collared, market, strategy="min_variance")),
+    ):
+        plain = partial(job, stock, market)
+        yield at_most(limit, f"simulate {work}, per path-step", ours, "a stock", plain, paths * 252, repeats)
+
+
 RATIOS: dict[str, Callable[[int], Iterator[Row]]] = {
     "replay_grid": replay_grid,
     "simulate_markets": simulate_markets,
     "simulate_tranches": simulate_tranches,
+    "simulate_programmes": simulate_programmes,
 }

@@ -20,6 +20,7 @@ from lambertprice._engines.parts import in_parts
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.recursion.following import ForecastPolicy
 from lambertprice._engines.recursion.one_date import MOST_DECAY, MOST_DEVIATION, MOST_RISK, value_rows
+from lambertprice._engines.recursion.one_state import OneDateForecastPolicy
 from lambertprice._engines.recursion.several_dates import neutral_rows
 from lambertprice._engines.valuation import GREEKS, Query, Valuation
 from lambertprice._model.position import Position
@@ -60,7 +61,8 @@ class RecursionEngine(Engine):
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         _require_few_knots(held)
-        return ForecastPolicy(held, times, method)
+        kind = OneDateForecastPolicy if held.claim._one_date and not held.shape else ForecastPolicy
+        return kind(held, times, method)
 
 
 ENGINE = RecursionEngine()

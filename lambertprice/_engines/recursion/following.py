@@ -125,8 +125,7 @@ class ForecastPolicy(Policy):
         log_spots, market = np.log(paths.spots), self.held.market
         gaps = estimates = np.zeros((1, log_spots.shape[1]))
         if market._has.reversion:
-            ratios = log_spots - np.log(paths.hedge_prices[..., 0])
-            gaps = ratios + (last_axis(market._values.gap) + (paths.nudge[0] - paths.nudge[1]) - ratios[:, :1])
+            gaps = paths.gaps(market, self.times)
         if market._has.drift_sd:
             estimates = life.drift_estimates(self.times, log_spots, np.log(paths.hedge_prices[..., 0]), paths.nudge)
         return log_spots + paths.nudge[0], gaps, estimates

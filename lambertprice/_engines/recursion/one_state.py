@@ -1,0 +1,66 @@
+"""The policy of one position that pays on one date. Its exposure depends on the date and on z alone."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lambertprice._base.numbers import Array
+from lambertprice._core.signals import scaled_by_gap
+from lambertprice._engines.policy import Integers, OneStatePolicy, Paths
+from lambertprice._engines.recursion.following import ForecastPolicy
+
+
+class OneDateForecastPolicy(ForecastPolicy, OneStatePolicy):
+    """The logarithm of the equivalent spot is z, less what z is at a spot of 1 with no gap and no learnt drift."""
+
+    noise = 1e-7  # tables then keep within 1e-6 of the policy, whose own steps leave up to 5e-4
+
+    @cached_property
+    def _solved(self) -> Any:
+        return self.whole
+
+    @cached_property
+    def _trend(self) -> Array:
+        return np.asarray(self._solved.forecast.log_spot(self._solved.times[0], 0.0))
+
+    @cached_property
+    def gap_shares(self) -> Array | None:  # type: ignore[override]
+        return self._solved.forecast.by_gap(self._solved.times[0]) if self.held.market._has.reversion else None
+
+    def equivalent_spots(self, paths: Paths, dates: slice) -> Array:
+        forecast, market = self._solved.forecast, self.held.market
+        if self.gap_shares is None:
+            log_spots, _, estimates = (state[:, dates] for state in self._states(paths, forecast))
+            return np.asarray(np.exp(log_spots + forecast.memory(self._solved.times[:, dates]) * estimates).T)
+        # The gap is ln(spot/hedge price), which the kernel takes, plus all that it would be if that stood still.
+        still = paths._replace(spots=paths.spots[:, :1], hedge_prices=paths.hedge_prices[:, :1])
+        rest = np.broadcast_to(still.gaps(market, self.times), paths.spots.shape)[:, dates].T
+        shares, first = self.gap_shares[dates], np.log(still.spots[:, 0] / still.hedge_prices[:, 0, 0])
+        shifts = np.subtract(rest, first, order="C")
+        shifts *= shares[:, None]
+        shifts += paths.nudge[0]
+        return scaled_by_gap(paths.spots.T[dates], paths.hedge_prices[:, dates, 0].T, shares, shifts)
+
+    def _variances_left(self) -> Array:
+        return np.asarray(self._solved.dates[0, 0, 0, :-1])
+
+    def log_spots(self) -> tuple[Array, Array]:
+        left = self._variances_left()
+        return self._solved.centre[0] - self._trend[:-1], np.sqrt(np.maximum(left[0] - left, 0))
+
+    def exposure_and_doubt(self, dates: Integers, spots: Array) -> tuple[Array, Any]:
+        forecast, order = self._solved.forecast, np.lexsort((spots, dates))
+        exposure, doubtful = np.empty(len(spots)), np.empty(len(spots), dtype=bool)
+        with np.errstate(all="ignore"):
+            z = self._trend[dates[order]] + np.log(spots[order])
+            (_, exposure[order]), doubtful[order] = self._solved.read(dates[order], z[None])
+        return exposure * np.exp(-forecast.ahead(forecast.rate, self._solved.times[0]))[dates], doubtful
+
+    def smoothness(self) -> Array:
+        deviation = np.sqrt(np.maximum(self._variances_left(), 1e-300))
+        if self.held.claim._linear:
+            return np.full_like(deviation, np.inf)
+        return np.asarray(deviation if self.exact else 0 * deviation)
