@@ -10,7 +10,18 @@ import numpy as np
 from lambertprice._base.labels import labelled
 from lambertprice._base.memory import make_room
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Array, Numbers, Values, checked, gather, one_of, refuse
+from lambertprice._base.numbers import (
+    FINITE,
+    NON_NEGATIVE,
+    POSITIVE,
+    Array,
+    Numbers,
+    Values,
+    checked,
+    gather,
+    one_of,
+    refuse,
+)
 from lambertprice._base.progress import Progress
 from lambertprice._base.roots import roots
 from lambertprice._base.tasks import Task, run, spans, worker_count
@@ -343,18 +354,28 @@ def risk_aversion_from_price(
 
 
 @overload
-def risk_aversion_from_relative(relative: float, wealth: float) -> float: ...
+def risk_aversion_from_relative(relative: float, wealth: float, rate: float = 0, maturity: float = 0) -> float: ...
 @overload
-def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Values: ...
-def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Values:
-    """The absolute risk aversion, relative/wealth, of one whose relative risk aversion is ``relative``.
+def risk_aversion_from_relative(
+    relative: Numbers, wealth: Numbers, rate: Numbers = 0, maturity: Numbers = 0
+) -> Values: ...
+def risk_aversion_from_relative(relative: Numbers, wealth: Numbers, rate: Numbers = 0, maturity: Numbers = 0) -> Values:
+    """The absolute risk aversion of one whose relative risk aversion is ``relative``.
+
+    Risk aversion is per unit of money at the claim's last date. So today's wealth is grown to that date first, and the
+    result is relative/(wealth·exp(rate·maturity)). A bid then does not depend on which date is the last, and agrees
+    with `power_utility` for a small holding.
 
     Parameters
     ----------
     relative : float or array
         Usual values run from 1 to 10.
     wealth : float or array
-        It includes the position, and is in the money of the prices.
+        Today's. It includes the position, and is in the money of the prices.
+    rate : float or array
+        The market's interest rate; for a `Curve`, its mean up to ``maturity``.
+    maturity : float or array
+        The claim's last date, in years. Leave this or ``rate`` out only if ``wealth`` is that of the last date.
 
     Returns
     -------
@@ -362,11 +383,17 @@ def risk_aversion_from_relative(relative: Numbers, wealth: Numbers) -> Values:
 
     Examples
     --------
-    >>> risk_aversion_from_relative(3, 5e6)
-    6e-07
+    >>> f"{risk_aversion_from_relative(3, 5e6, rate=0.04, maturity=10):.3g}"
+    '4.02e-07'
     """
-    (ratio, money), index = gather(relative=(relative, NON_NEGATIVE), wealth=(wealth, POSITIVE))
-    with np.errstate(over="ignore"):
-        found = np.divide(ratio, money)
-    refuse(np.isinf(found), "relative/wealth is too large for a double: {}/{}{where}", ratio, money, index=index)
-    return labelled(found, index)
+    (ratio, money, interest, years), index = gather(
+        relative=(relative, NON_NEGATIVE),
+        wealth=(wealth, POSITIVE),
+        rate=(rate, FINITE),
+        maturity=(maturity, NON_NEGATIVE),
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        absolute = np.divide(ratio, money) * np.exp(-interest * years)
+    problem = "relative/wealth is too large for a double: {}/{}, discounted at {} for {} years{where}"
+    refuse(~np.isfinite(absolute), problem, ratio, money, interest, years, index=index)
+    return labelled(absolute, index)

@@ -7,7 +7,8 @@ import html
 import io
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import resources
 from typing import TYPE_CHECKING, Literal, TypeAlias
@@ -92,11 +93,22 @@ class Page:
         self._parts: list[str] = []
         self._sections: list[str] = []
         self._contents_at: int | None = None
+        self._reword: Callable[[str], str] = str
 
-    def heading(self, text: str, level: Literal[2, 3] = 2) -> None:
+    @contextmanager
+    def reworded(self, reword: Callable[[str], str]) -> Iterator[None]:
+        """Within the block, paragraphs and bullets pass through ``reword``."""
+        self._reword = reword
+        try:
+            yield
+        finally:
+            self._reword = str
+
+    def heading(self, text: str, level: Literal[2, 3] = 2, *, on_new_page: bool = False) -> None:
         if level == 2:
             self._sections.append(text)
-            self._parts.append(f'<h2 id="section-{len(self._sections)}">{_escaped(text)}</h2>')
+            style = ' class="new-page"' * on_new_page
+            self._parts.append(f'<h2 id="section-{len(self._sections)}"{style}>{_escaped(text)}</h2>')
         else:
             self._parts.append(_element("h3", _escaped(text)))
 
@@ -105,7 +117,7 @@ class Page:
         self._contents_at = len(self._parts)
 
     def paragraph(self, text: str, style: Style = "") -> None:
-        self._parts.append(_element("p", _escaped(text), style))
+        self._parts.append(_element("p", _escaped(self._reword(text)), style))
 
     def code(self, text: str) -> None:
         self._parts.append(_element("pre", _escaped(text)))
@@ -123,7 +135,7 @@ class Page:
         self._parts.append(_element("div", "".join(lines), "signatures"))
 
     def bullets(self, items: Iterable[str], style: Style = "") -> None:
-        self._parts.append(_element("ul", "".join(_element("li", _escaped(item)) for item in items), style))
+        self._parts.append(_element("ul", "".join(_element("li", _escaped(self._reword(x))) for x in items), style))
 
     def highlights(self, figures: Iterable[tuple[str, str]]) -> None:
         """A few (label, value) pairs, side by side in large type."""

@@ -20,6 +20,7 @@ from lambertprice._engines.valuation import DELTA, Valuation
 from lambertprice._model.coefficients import by_asset, last_axis
 from lambertprice._model.hedge import merton_term, offsetting_hedge
 from lambertprice._model.position import PriceMethod, position
+from lambertprice._terms.contract import Contract
 from lambertprice.claims import Claim
 from lambertprice.hedging import Holding
 from lambertprice.market import AnyMarket
@@ -76,18 +77,30 @@ def quote(
         return Quote(bid, offer, neutral, neutral - bid, Holding(offset, speculation, offset + speculation), least)
 
 
+def unbounded(finite: Quote) -> Quote:
+    """The exact quote of a position whose loss has no bound, from its mean-variance one."""
+    nothing = finite.holding.hedge * math.nan
+    holding = Holding(nothing, finite.holding.speculation, nothing)
+    return finite._replace(price=-math.inf, ask=math.nan, risk_charge=math.inf, holding=holding)
+
+
+def is_short_without_bound(contract: Contract, market: AnyMarket, risk_aversion: float) -> bool:
+    """Whether the exact bid is plainly -inf, where no engine can say.
+
+    So it is if, at high prices, the last date that holds any of the asset is short of it. Nothing earlier covers that.
+    """
+    slopes = [
+        sum(vars(leg)["quantity"] for leg in legs if leg._rises)
+        for years, legs in contract.legs_by_date(market.spot).items()
+        if years
+    ]
+    has_risk = risk_aversion > 0 and market.vol > 0 and bool(np.all(np.abs(market.corr) < 1))
+    return has_risk and next((slope for slope in reversed(slopes) if slope), 0) < 0
+
+
 def where_unbounded(claim: Claim, market: AnyMarket, risk_aversion: float) -> str:
     """For a claim of several dates, words that name the one whose loss has no bound."""
     return value(position(claim, market, risk_aversion)).loses_at
-
-
-def bid_range(
-    claim: Claim, markets: AnyMarket, risk_aversion: float, method: PriceMethod, confidence: float, **running: Any
-) -> tuple[float, float]:
-    """The central interval of one claim's bids over markets that are drawn at random."""
-    bids = price(claim, markets, risk_aversion, method=method, **running)
-    low, high = np.quantile(bids, [(1 - confidence) / 2, (1 + confidence) / 2])
-    return float(low), float(high)
 
 
 def median_market(markets: Sequence[AnyMarket]) -> AnyMarket:

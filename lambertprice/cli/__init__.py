@@ -38,9 +38,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str]) -> None:
+    from lambertprice.cli.notes import note
     from lambertprice.cli.output.answer import as_json, as_text
     from lambertprice.cli.output.messages import Messages
-    from lambertprice.cli.output.provenance import add_provenance, save_case
+    from lambertprice.cli.output.provenance import add_provenance, case_of, save_case
     from lambertprice.cli.parsing.parser import parse
 
     with Messages(arguments[0] if arguments else "") as messages:
@@ -49,17 +50,23 @@ def _run(arguments: Sequence[str]) -> None:
             _print(options)
             return
         wants_json, report, case = options.get("json", False), options.get("report"), options.get("save")
+        options.pick("details", "currency", *(("title", "client") if report or case or "out" in options else ()))
+        options.spare(*options.inherited & {"title", "client"})
         answer = importlib.import_module(f"lambertprice.cli.commands.{options.command}").run(options)
+        for remark in options.remarks:
+            note(remark)
         if wants_json or report or case:
             add_provenance(answer, options)
+        # The case is saved last, so that a run that fails leaves it as it was.
+        saved = case_of(case, answer, options) if case else None
         if report:
             from lambertprice.cli.output.reports.frame import write_report
 
-            write_report(report, answer, messages, options)
-        if case:
-            save_case(case, answer, options)
+            write_report(report, answer, messages, options, saved)
+        if saved:
+            save_case(case, saved)
     try:
-        _print(as_json(answer, messages) if wants_json else as_text(answer, options.outputs))
+        _print(as_json(answer, messages) if wants_json else as_text(answer, options.outputs, options.prints_details))
     finally:
         messages.show()
 

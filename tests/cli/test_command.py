@@ -88,7 +88,7 @@ def test_a_complete_market_gives_black_scholes_on_both_sides():
     found = answer(line)
     assert [found["price"], found["ask"]] == pytest.approx([10.450583572185565] * 2, rel=1e-12)
     assert found["hedge"]["total"] == pytest.approx(-63.68306511756191, rel=1e-10)
-    assert "Ask" in run(line).out
+    assert "Ask" in run(line, "--details").out
 
 
 def test_spellings_of_numbers():
@@ -145,7 +145,7 @@ def test_an_unbounded_loss():
         None,
         None,
     )
-    assert len(found["warnings"]) == 1 and "no bound" in found["warnings"][0]
+    assert sum(text.startswith("the loss has no bound") for text in found["warnings"]) == 1
     start = {"strategy": "min_variance", "speculate": False, "price": found["value_at_zero_risk_aversion"]}
     assert start.items() <= found["simulation"].items()
     assert list(answer(f"simulate {ONE} --quantity -2 --paths 100")["strategies"]) == ["min_variance", "none"]
@@ -161,7 +161,7 @@ def test_zero_risk_aversion():
 @pytest.mark.parametrize("flags", [f"{ONE} --maturity 0", f"{PLAIN} --quantity 0", f"{PLAIN} --claim cash --rate 3%"])
 def test_a_certain_outcome_has_no_probability(flags):
     assert answer(f"price {flags}")["superhedging_probability"] is None
-    assert "certain" in run(f"price {flags}").out
+    assert "certain" in run(f"price {flags} --details").out
 
 
 @pytest.mark.parametrize(
@@ -377,4 +377,4 @@ def test_a_console_that_is_not_in_utf8(tmp_path, encoding):
     line = "price --asset a.csv --no-hedge --maturity 1 --risk-aversion 0.1 --paths 10"
     with process(line, cwd=tmp_path, env=ENVIRONMENT | {"PYTHONIOENCODING": encoding}) as started:
         out, _ = started.communicate()
-    assert started.returncode == 0 and out.startswith("\\u682a\\u5f0f: 1 x stock")
+    assert started.returncode == 0 and out.startswith("A holding of 1 unit of \\u682a\\u5f0f, ")

@@ -119,7 +119,7 @@ def test_a_new_date_points_out_what_does_not_follow_it():
 def test_flags_override_a_case():
     answer(f"{BLOCK} --claim put --strike 35 --save case.toml")
     found = answer("price --case case.toml --claim stock --relative-risk-aversion 3 --wealth 40m --no-hedge")
-    assert (found["claim"], found["risk_aversion"], found["dlom"]["hedged"]) == ("stock", 3 / 40e6, None)
+    assert (found["claim"], found["inputs"]["wealth"], found["dlom"]["hedged"]) == ("stock", "40m", None)
     assert found["notes"][0].startswith("the case's --strike is not used") and "strike" not in found["inputs"]
     tested = answer("backtest --case case.toml --maturity 1m --start 2024-10")
     assert tested["notes"][0] == "backtest does not take the case's --paths, --valuation-date"
@@ -135,7 +135,7 @@ def test_a_case_written_by_hand(encoding):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("format = 2\nnovelty = 1", "a case of format 2, but this release reads up to format 1: upgrade"),
+        ("format = 3\nnovelty = 1", "a case of format 3, but this release reads up to format 2: upgrade"),
         ("[inputs]\nvol = 1", "is not a saved case"),
         ("format = 1\n[inputs", "cannot be read as TOML"),
         ("a = " + "[" * 5000, "cannot be read as TOML"),

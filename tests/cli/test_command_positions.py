@@ -117,7 +117,7 @@ def test_wealth_brings_the_power_utility_discount(wealth, noted):
 
 def test_a_fuel_buyer_has_a_mean_variance_price():
     line = f"price {FLAGS} --quantity -1m --risk-aversion 1e-8 --maturity 1m..3m:1m --average 1m"
-    assert "--method mean_variance" in answer(line)["warnings"][0]
+    assert "--method mean_variance" in answer(f"{line} --method exact")["warnings"][0]
     found = answer(f"{line} --method mean_variance")
     days, paid = np.arange(1, 64) / 252, np.repeat([1, 2, 3], 21) / 12
     means = 40e6 / 63 * np.exp(0.03 * (days + 0.25 - paid))
@@ -271,8 +271,7 @@ def test_a_reverting_basis_from_files_has_no_forbidden_case():
     found = answer(f"{FILES} --maturity 1 --basis reverting --draws 40")
     assert found["market"]["reversion"] > 0 and found["dlom"]["unhedged"] is None
     assert found["bid_range"]["low"] < found["price"] < found["bid_range"]["high"]
-    said = refusal(f"{FILES} --maturity 1 2 --basis reverting")
-    assert "--method mean_variance" in said and "--strategy min_variance" in said
+    assert "--method mean_variance" in refusal(f"{FILES} --maturity 1 2 --basis reverting --method exact")
 
 
 def test_a_ban_on_hedging_never_raises_the_value_under_power_utility():

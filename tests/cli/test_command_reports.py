@@ -105,10 +105,14 @@ def test_a_block_opens_with_its_conclusion_and_says_what_it_is_not():
         f"A holding of 1,000,000 units, due in 18 months, is worth {bid:,.0f} ({bid / 1e6:.2f} a unit) to this holder. "
         f"That is {1 - bid / 40e6:.1%} less than the 40,000,000"
     )
-    assert f"(power utility), the discount is {found['dlom']['power_utility']:.1%}" in page.texts[2]
+    assert page.texts[2].endswith(f"sell short {-found['hedge']['hedge']:,.0f} worth of the traded asset.")
     assert page.texts[3].startswith("This is a value to this holder, and not a fair value")
-    typed = {row[2]: row[1] for row in page.table("As typed")}
-    assert (typed["--relative-risk-aversion"], typed["--wealth"], typed["--vol"]) == ("3", "48.7m", "34%")
+    typed = dict(page.table("As typed"))
+    assert [typed[x] for x in ("Relative risk aversion", "Wealth, with the position", "Volatility")] == [
+        "3",
+        "48.7m",
+        "34%",
+    ]
     assert "e-08" not in page.text and "Actual/365 Fixed" in page.text
     headline, _, checks = page.text.rpartition("Checks on the calculation")
     for words in (f"{found['bounds']['lower']:,.0f}", f"{found['bounds']['upper']:,.0f}", "superhedging"):
@@ -138,9 +142,9 @@ def test_each_sensitivity_is_what_the_command_gives_with_that_input(more):
 def test_tranches_have_a_schedule_and_discounts_by_vol_and_term():
     page, found = report(BLOCK.replace("18m", "1y 2y --weights 3 1 --no-hedge"))
     _, first, last, whole = page.table("Release")
-    assert first[:5] == ["1 year", "1.0000", "750,000", "75.00%", "30,000,000"]
-    assert number(last[5]) == pytest.approx(dlom.chaffe(0.34, 2, 0.03), abs=5e-5)
-    assert number(whole[6]) == pytest.approx(found["dlom"]["finnerty"], abs=5e-5)
+    assert first[:4] == ["1 year", "750,000", "75.00%", "30,000,000"]
+    assert number(last[4]) == pytest.approx(dlom.chaffe(0.34, 2, 0.03), abs=5e-5)
+    assert number(whole[5]) == pytest.approx(found["dlom"]["finnerty"], abs=5e-5)
     header, *rows = page.table("Volatility")
     assert header[1:] == ["6 months", "1 year", "2 years", "3 years", "5 years"]
     assert [row[0] for row in rows] == ["20.00%", "30.00%", "34.00%", "40.00%", "50.00%"]
@@ -148,7 +152,8 @@ def test_tranches_have_a_schedule_and_discounts_by_vol_and_term():
         market = lp.Market(spot=40, drift=0.09, vol=number(vol), hedge_drift=0.07, hedge_vol=0.2, corr=0.6, rate=0.03)
         for years, cell in zip([0.5, 1, 2, 3, 5], cells, strict=True):
             block = lp.Stock(quantity=[750e3, 250e3], maturity=[years / 2, years]).sum()
-            assert number(cell) == pytest.approx(1 - lp.price(block, market.unhedged(), 3 / 48.7e6) / 40e6, abs=5e-5)
+            risk_aversion = 3 / (48.7e6 * np.exp(0.03 * years))
+            assert number(cell) == pytest.approx(1 - lp.price(block, market.unhedged(), risk_aversion) / 40e6, abs=5e-5)
 
 
 def test_a_collars_chart_has_its_strikes_in_money():
@@ -203,11 +208,11 @@ def test_the_formulas_are_those_of_the_engine_that_was_used(more, headings):
 
 
 def test_a_loss_with_no_bound_and_a_purchase_are_put_in_words():
-    page, _ = report(f"{BLOCK} --claim -stock")
-    assert "has no finite value to this holder" in page.conclusion
+    page, _ = report(f"{BLOCK} --claim -stock --method exact")
+    assert "has no finite value to this buyer" in page.conclusion
     assert any(text.startswith("Warning: the loss has no bound") for text in page.texts)
     page, found = report(f"{BLOCK.replace('1m ', '-1m ')} --average 5d --method mean_variance")
-    assert number(page.table("", "position", "cost per unit")[3][2]) == pytest.approx(-found["price"] / 1e6, abs=5e-4)
+    assert number(page.table("", "position", "per unit")[3][2]) == pytest.approx(-found["price"] / 1e6, abs=5e-4)
     assert f"a sure cost of {-found['price']:,.0f} (" in page.conclusion
 
 
@@ -241,10 +246,10 @@ def test_the_printed_command_gives_the_discounts_that_a_report_adds():
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("price --situation 1 --corr 1 --risk-aversion 0.5 --quantity -2", "A short position of 2 units"),
+        ("price --situation 1 --corr 1 --risk-aversion 0.5 --quantity -2", "A purchase of 2 units"),
         ("price --situation 1 --no-hedge --risk-aversion 0 --maturity 0", "is worth 200.00 (100.00 a unit)"),
         ("price --spot 5 --vol 0 --no-hedge --risk-aversion 1 --maturity 9d", "1 unit, due in 9 days, is worth 5.0000"),
-        (f"{BLOCK} --claim 2*stock --hedge-vol 30% --hedge-drift 5% --corr 0.5 --hedge-corr 0.4", "× (2*stock)"),
+        (f"{BLOCK} --claim 2*stock --hedge-vol 30% --hedge-drift 5% --corr 0.5 --hedge-corr 0.4", "of 2,000,000 units"),
         (f"{BACKTEST} --hedge wti.csv --hedge-cost 1bp 5bp", "with the one-for-one hedge"),
     ],
 )
@@ -255,7 +260,7 @@ def test_unusual_runs_have_a_page(line, words):
 def test_a_calibrated_bid_has_its_range_and_its_date():
     page, found = report(f"price {FUEL} --paths 100 --steps 5")
     assert f"between {found['bid_range']['low']:,.0f} and {found['bid_range']['high']:,.0f}" in page.text
-    assert ["Valuation date", found["valuation_date"], "taken from the files"] in page.table("As typed")
+    assert ["Valuation date, taken from the files", found["valuation_date"]] in page.table("As typed")
 
 
 def test_a_backtest_is_set_against_one_for_one_in_a_clients_words():

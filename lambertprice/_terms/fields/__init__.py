@@ -27,6 +27,7 @@ FIELDS = {
         *running.PATHS,
         *market.WORLD,
         *running.OUTPUT,
+        *running.WORDS,
     )
 }
 """By name, in the order of the help."""

@@ -6,7 +6,7 @@ from lambertprice._base.numbers import NON_NEGATIVE, POSITIVE, Domain
 from lambertprice._terms.fields.entry import ON_A_DATE, POSITIONS, Field, Headers, section
 from lambertprice._terms.kinds import STRIKES
 from lambertprice._terms.sums import read_sum
-from lambertprice._terms.values import DATE, STRIKE, SWITCH, TIMES, WEIGHT, Unit, amount, fraction, number, span
+from lambertprice._terms.values import DATE, STRIKE, SWITCH, TIMES, WEIGHT, Unit, amount, fraction, number, span, word
 
 _FOR_A_STRIKE = "to a --claim that takes this strike and has none of its own"
 _LONGEST_USUAL = 10  # years
@@ -102,6 +102,13 @@ CLAIM = section(
         but={"dlom": {"help": "dates count from it, Actual/365"}},
     ),
     Field(
+        "roll_to",
+        DATE,
+        "value the position of a case or a book on this later date: strikes stay, and what has been paid is gone",
+        f"{ON_A_DATE} dlom",
+        label="Rolled to",
+    ),
+    Field(
         "fixed",
         number(POSITIVE),
         "the mean so far of an average that has begun",
@@ -149,7 +156,7 @@ HOLDER = section(
         headers=Headers(
             "absolute_risk_aversion", "risk_aversion_coefficient coefficient_of_risk_aversion", hints="gamma"
         ),
-        sets_aside=("relative_risk_aversion", "wealth"),
+        sets_aside=("relative_risk_aversion", "wealth", "wealth_at"),
     ),
     Field(
         "relative_risk_aversion",
@@ -167,6 +174,13 @@ HOLDER = section(
         label="Wealth, with the position",
         headers=Headers("total_wealth net_worth", "net_wealth total_net_worth client_wealth"),
         daily=True,
+    ),
+    Field(
+        "wealth_at",
+        word("WHEN", "today", "maturity"),
+        "the date of the wealth: today (the default), so that it earns the rate until the last date; or maturity",
+        needs="to a relative risk aversion",
+        label="Date of the wealth",
     ),
 )
 COLUMNS_ONLY = section(

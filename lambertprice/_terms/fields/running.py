@@ -86,7 +86,8 @@ COMPUTING = section(
     Field(
         "method",
         word("METHOD", *PRICE_METHODS),
-        "exact (the default); lambert, the deterministic part alone; or mean_variance, finite for any loss",
+        "exact (the default); lambert, the deterministic part alone; or mean_variance, which is finite for any loss, "
+        "and so the default where the exact bid is -inf or is not built",
         "price rank",
         but={
             "rank": {
@@ -144,9 +145,19 @@ def _writes(rows: str) -> str:
     return f"write {rows} to a .csv or .xlsx file"
 
 
+_FOR_A_REPORT = "with --report, --out or --save"
+WORDS = section(
+    "output",
+    _REPORTING,
+    Field("title", any_text("TEXT"), "the report's title", needs=_FOR_A_REPORT),
+    Field("client", any_text("NAME"), "for whom the report is made", needs=_FOR_A_REPORT),
+    Field("currency", any_text("CODE"), "what the amounts are in, such as EUR. Nothing is converted"),
+)
+"""They change no figure, but a case keeps them."""
 OUTPUT = section(
     "output",
     _REPORTING,
+    Field("details", SWITCH, "print the full answer, with its checks and every date; --situation implies it"),
     Field("json", SWITCH, "print JSON instead of tables", f"{_REPORTING} paper info"),
     Field(
         "out",

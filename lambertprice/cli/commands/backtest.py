@@ -16,12 +16,12 @@ from lambertprice._terms.fields import FIELDS
 from lambertprice.cli.formats import counted, percent
 from lambertprice.cli.inputs.contract import read_contract
 from lambertprice.cli.inputs.histories import Histories, estimation, read_histories
-from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
+from lambertprice.cli.inputs.holder import Holder, note_percentages, note_scale, read_holder
 from lambertprice.cli.inputs.trading import read_trading, trading_words, usual_strategies
 from lambertprice.cli.notes import held_back, note
 from lambertprice.cli.output import backtest as tables
 from lambertprice.cli.output.answer import Answer, Block
-from lambertprice.cli.output.inputs import aversion_words, contract_blocks, files_table
+from lambertprice.cli.output.inputs import contract_blocks, files_table
 from lambertprice.cli.output.records import records, write_records
 from lambertprice.cli.parsing.options import Options
 from lambertprice.market import Market
@@ -44,7 +44,7 @@ class _Backtests:
     strategies: Sequence[str]
     settings: dict[str, Any]
     """Their arguments, the risk aversion too. Those that are swept are lists."""
-    wealth: float | None
+    holder: Holder
 
     @property
     def swept(self) -> list[str]:
@@ -100,7 +100,7 @@ class _Backtests:
         how += [f"with a half-life of {given['halflife']:g} dates"] if given.get("halflife") else []
         basis = "a reverting basis and " if given.get("basis") == "reverting" else ""
         how += [f"with {basis}{given.get('drift_model', 'neutral')} drifts"]
-        holder = f"{aversion_words(given['risk_aversion'], self.wealth)}, " if "risk_aversion" in given else ""
+        holder = f"{self.holder.words(given['risk_aversion'])}, " if "risk_aversion" in given else ""
         words = (
             f"{starts} calibrated on {', '.join(how)}. Rate {percent(given.get('rate', 0.0))}, {holder}"
             f"{trading_words(self.settings)}. Every P&L starts from the value at zero risk aversion."
@@ -109,7 +109,9 @@ class _Backtests:
 
 
 def _read(options: Options) -> _Backtests:
-    contract, aversions = read_contract(options, None), read_risk_aversions(options)
+    contract = read_contract(options, None)
+    holder = read_holder(options, options.peek("rate", 0.0), contract.maturity)
+    aversions = holder.risk_aversions
     settings = (
         {"risk_aversion": aversions, "window": options.get("window", 252)} | options.pick("refit") | estimation(options)
     )
@@ -136,7 +138,7 @@ def _read(options: Options) -> _Backtests:
         note("a strike in money is the same on every start date. To follow the spot, give a share of it, such as 90%")
     if trading["speculate"] and settings.get("drift_model") != "historical":
         note("--speculate adds nothing under neutral drifts, which take no view: see --drift-model")
-    return _Backtests(contract, histories, strategies, settings, options.peek("wealth"))
+    return _Backtests(contract, histories, strategies, settings, holder)
 
 
 def run(options: Options) -> Answer:
@@ -197,7 +199,7 @@ def _sweep(asked: _Backtests, running: dict[str, Any]) -> tuple[Answer, list[dic
         from lambertprice.cli.output.reports.trading import Replayed
 
         replayed = Replayed(answer, asked.contract, asked.histories, table)
-        return replayed.sweep(asked.swept, asked.model, wins, asked.wealth, asked.settings.get("end"))
+        return replayed.sweep(asked.swept, asked.model, wins, asked.holder, asked.settings.get("end"))
 
     answer = Answer(
         f"Sweep of {counted(len(plain), 'setting')} on {asked.histories.name}: {asked.contract}",

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from lambertprice._terms.contract import Tranche
 from lambertprice._terms.daycount import DAY_COUNT
 from lambertprice._valuing.discounts import USUAL_MODELS, usual_discounts, weighted_discounts
-from lambertprice.cli.formats import figure, percent
+from lambertprice.cli.formats import percent
 from lambertprice.cli.inputs.contract import read_tranches
 from lambertprice.cli.inputs.holder import note_percentages
+from lambertprice.cli.inputs.roll import note_what_has_gone, read_roll
 from lambertprice.cli.notes import note
 from lambertprice.cli.output.answer import Answer, Table
 from lambertprice.cli.output.records import write_records
+from lambertprice.cli.output.reports.words import when
 from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
@@ -23,7 +26,27 @@ _READING = (
 )
 
 
+def headline(rows: list[dict[str, Any]], last: Tranche) -> dict[str, Any]:
+    """At the first vol, the whole block's row if there is one, and else the longest term's."""
+    own = [row for row in rows if row["vol"] == rows[0]["vol"]]
+    return next(row for wanted in (None, last.years) for row in own if row["maturity"] == wanted)
+
+
+def conclusion(rows: list[dict[str, Any]], tranches: list[Tranche]) -> str:
+    row = headline(rows, last := max(tranches, key=lambda each: each.years))
+    release = f"a release {'on' if last.date else 'in'} {when(last)}"
+    release = f"the whole block of {len(tranches):,} releases" if row["maturity"] is None else release
+    return (
+        f"At a volatility of {100 * row['vol']:.4g}% and for {release}, the discount for lack of marketability is "
+        f"{row['chaffe']:.1%} by Chaffe's model, {row['finnerty']:.1%} by Finnerty's and {row['ghaidarov']:.1%} by "
+        f"Ghaidarov's. Longstaff's upper bound is {row['longstaff']:.1%}."
+        + " The table has the other cases."
+        * (len(rows) > 1)
+    )
+
+
 def run(options: Options) -> Answer:
+    note_what_has_gone(read_roll(options))
     vols, date = options.need("vol"), options.get("valuation_date")
     tranches, out = read_tranches(options, date), options.get("out")
     rate, dividend_yield = options.get("rate", 0.0), options.get("dividend_yield", 0.0)
@@ -41,11 +64,11 @@ def run(options: Options) -> Answer:
             rows.append(
                 {"vol": vol, "date": each.date, "maturity": each.years} | {k: x[at] for k, x in discounts.items()}
             )
-            lines.append([percent(vol), str(each), figure(each.years, 5)])
+            lines.append([percent(vol), str(each)])
         if "weights" in options:
             whole = weighted_discounts(discounts, shares)
             rows.append({"vol": vol, "date": None, "maturity": None} | whole)
-            lines.append([percent(vol), "all, by weight", ""])
+            lines.append([percent(vol), "all, by weight"])
     if out:
         write_records(out, rows)
 
@@ -55,14 +78,16 @@ def run(options: Options) -> Answer:
     def outline() -> Outline:
         from lambertprice.cli.output.reports.dlom import dlom_outline
 
-        return dlom_outline(answer, tranches)
+        last = max(tranches, key=lambda each: each.years)
+        return dlom_outline(answer, headline(rows, last), last)
 
     answer = Answer(
         "Discounts for lack of marketability",
         {"rate": rate, "dividend_yield": dividend_yield, "discounts": rows},
-        [Table(["vol", "release", "years", *map(str.capitalize, USUAL_MODELS)], body, "llrrrrr"), _READING],
+        [Table(["vol", "release", *map(str.capitalize, USUAL_MODELS)], body, "llrrrr"), _READING],
         [words + (f" Valued on {date}; dates count {DAY_COUNT}." if date else "")],
         outline,
         valuation_date=date,
+        lead=conclusion(rows, tranches),
     )
     return answer

@@ -7,18 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
 from lambertprice._base.warnings import UnboundedLossWarning, warn
+from lambertprice._io.cases import Result
+from lambertprice._model.position import PriceMethod
 from lambertprice._valuing import quotes
 from lambertprice.cli.formats import figure
-from lambertprice.cli.inputs.position import read_position
+from lambertprice.cli.inputs.position import Position, read_position
+from lambertprice.cli.inputs.roll import market_data, read_roll
 from lambertprice.cli.inputs.trading import unbounded_advice
 from lambertprice.cli.notes import note
 from lambertprice.cli.output.answer import Answer
-from lambertprice.cli.output.inputs import position_blocks
-from lambertprice.cli.output.price import price_table
+from lambertprice.cli.output.inputs import brief_inputs, position_blocks
+from lambertprice.cli.output.price import opening, price_table, value_table
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.sections import (
     Priced,
     bounds,
+    bridge,
+    collar,
     discounts,
     estimates,
     exercise,
@@ -31,7 +36,7 @@ from lambertprice.cli.sections import (
 if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline
 
-SECTIONS = (uncertainty, discounts, exercise, hedge, bounds, superhedging, greeks, estimates)
+SECTIONS = (uncertainty, collar, discounts, exercise, hedge, bounds, superhedging, greeks, estimates)
 """What may follow the value, in order."""
 
 
@@ -40,23 +45,20 @@ def run(options: Options) -> Answer:
         from lambertprice.cli.commands import book
 
         return book.run(options)
+    roll = read_roll(options)
     position = read_position(options)
-    method, workers = options.get("method", "exact"), options.get("workers", 1)
+    options.pick("method", "workers")
     sample = estimates.read_sampler(options, position)
     makers = [maker for module in SECTIONS if (maker := module.read(options, position))]
     options.finish()
     if position.source.histories and "quantity" not in options:
         note("--quantity is 1 by default. The charge for risk grows faster than the position, so give its true size")
 
-    sampled = sample()
-    # Options on several averages have no exact price, so an estimate that was asked for is their bid.
-    estimator = next(iter(sampled)) if sampled and "method" not in options and not position.supports("exact") else None
-    quote = quotes.quote(*position.arguments, method, workers, sampled[estimator].value if estimator else None)
-    priced = Priced(position, quote, method, sampled, estimator)
-    _remark(priced)
+    priced, figures = _priced(position, options, sample())
     sections = [make(priced) for make in makers]
-
-    data = position.data() | _quote_data(priced) | {key: None for module in SECTIONS for key in module.KEYS}
+    if roll:
+        sections.insert(0, bridge.section(priced, roll))
+    data = position.data() | figures | {key: None for module in (bridge, *SECTIONS) for key in module.KEYS}
     for section in sections:
         data |= section.data
 
@@ -65,24 +67,79 @@ def run(options: Options) -> Answer:
 
         return PositionReport(priced, sections, data).outline()
 
-    results = [price_table(priced, data["bounds"]), *(block for section in sections for block in section.blocks)]
-    return Answer(position.title, data, results, position_blocks(position), outline, position.source.valuation_date)
+    source, is_the_papers = position.source, "situation" in options
+    results = [price_table(priced, data["bounds"], is_the_papers), *(x for section in sections for x in section.blocks)]
+    brief = [block for section in sections for block in (section.blocks if section.brief is None else section.brief)]
+    return Answer(
+        position.title,
+        data,
+        results,
+        position_blocks(position),
+        outline,
+        source.valuation_date,
+        lead="" if is_the_papers else opening(priced, sections),
+        brief=[*[value_table(priced)] * (not data["bridge"]), *brief, *brief_inputs(position)],
+        result=Result(
+            value=priced.bid if math.isfinite(priced.bid) else None,
+            method=priced.estimator or priced.method,
+            market=market_data(source.market),
+            hedges=source.traded,
+            costless_strike=position.costless_strike,
+        ),
+    )
+
+
+def _priced(position: Position, options: Options, sampled: dict[str, lp.Estimate]) -> tuple[Priced, dict[str, Any]]:
+    """The answer, and its figures in the JSON. There `price` stays -inf when mean-variance stands in for that."""
+    method, workers, is_chosen = options.get("method", "exact"), options.get("workers", 1), "method" in options
+    estimator, stands_in = None, False
+    if not is_chosen and not position.supports("exact"):
+        if sampled:
+            estimator = next(iter(sampled))
+        elif stands_in := position.supports("mean_variance"):
+            method = "mean_variance"
+    quote = quotes.quote(*position.arguments, method, workers, sampled[estimator].value if estimator else None)
+    answer = quote
+    if stands_in and quotes.is_short_without_bound(position.contract, *position.arguments[1:]):
+        quote, method = quotes.unbounded(quote), "exact"
+    elif quote.price == -math.inf and not is_chosen and position.supports("mean_variance"):
+        answer, stands_in, estimator = quotes.quote(*position.arguments, "mean_variance", workers), True, None
+    used: PriceMethod = "mean_variance" if stands_in else method
+    currency = options.peek("currency", "")
+    priced = Priced(position, answer, used, sampled, estimator, stands_in, quote.price == -math.inf, currency)
+    _remark(priced)
+    figures = {"hedge" if name == "holding" else name: value for name, value in quote._asdict().items()}
+    figures |= {"price_per_unit": priced.per_unit(quote.price)}
+    figures |= {"mean_variance_price": priced.bid if used == "mean_variance" else None}
+    return priced, {"method": estimator or method} | figures
 
 
 def _remark(priced: Priced) -> None:
     position = priced.position
-    if priced.bid == -math.inf:
-        where = quotes.where_unbounded(*position.arguments) if len(position.contract.dates) > 1 else ""
+    if priced.is_unbounded and priced.stands_in:
+        cover = f". For an exact one, {unbounded_advice(position.contract)}" * bool(where := _where(position))
         warn(
-            f"the loss has no bound{where}, so no finite sum makes up for it: the bid is -inf. "
-            f"Use --method mean_variance for a finite price, or {unbounded_advice(position.contract)}",
+            f"the loss has no bound{where}, so the exact bid is -inf{cover}. The answer is by mean-variance, which "
+            "charges for the variance alone, and not for a ruinous tail",
             UnboundedLossWarning,
         )
+    elif priced.is_unbounded:
+        cure = "Use --method mean_variance for a finite price, or " * position.supports("mean_variance") or "For one, "
+        warn(
+            f"the loss has no bound{_where(position)}, so no finite sum makes up for it: the bid is -inf. "
+            f"{cure}{unbounded_advice(position.contract)}",
+            UnboundedLossWarning,
+        )
+    elif priced.stands_in:
+        note("no exact bid is built for such a position in such a market, so the answer is by mean-variance")
     elif priced.method == "lambert" and not position.contract.is_long_stock:
         exact = figure(lp.price(*position.arguments))
         note(f"--method lambert can be far off for a claim that is not a long stock: the exact bid is {exact}")
 
 
-def _quote_data(priced: Priced) -> dict[str, Any]:
-    figures = {"hedge" if name == "holding" else name: value for name, value in priced.quote._asdict().items()}
-    return {"method": priced.estimator or priced.method} | figures | {"price_per_unit": priced.per_unit(priced.bid)}
+def _where(position: Position) -> str:
+    """Of several dates, the one at fault, where the terms have dates of their own."""
+    contract = position.contract
+    is_plain = len(contract.dates) > 1 and any(part.dates for part in contract.parts) and not contract.periods
+    is_plain = is_plain and position.supports("exact")
+    return quotes.where_unbounded(*position.arguments) if is_plain else ""

@@ -10,11 +10,12 @@ from lambertprice._base.warnings import UnboundedLossWarning, warn
 from lambertprice.cli.formats import MISSING, figure, money, percent
 from lambertprice.cli.inputs.contract import read_contract
 from lambertprice.cli.inputs.histories import estimation, note_futures, read_histories
-from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
+from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_holder
+from lambertprice.cli.inputs.roll import note_what_has_gone, read_roll
 from lambertprice.cli.inputs.trading import unbounded_advice
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Answer, Block, Table
-from lambertprice.cli.output.inputs import aversion_words, contract_blocks, files_table
+from lambertprice.cli.output.inputs import contract_blocks, files_table
 from lambertprice.cli.output.records import records, write_records
 from lambertprice.cli.parsing.options import Options
 
@@ -37,11 +38,14 @@ _HISTORICAL = (
 
 
 def run(options: Options) -> Answer:
+    note_what_has_gone(read_roll(options))
     settings, out = estimation(options) | options.pick("spot", "clusters", "method"), options.get("out")
     histories = read_histories(options, missing="--candidates is missing: give it")
     last_date, last_price = histories.last_shared(settings.get("end"))
     date = options.get("valuation_date", last_date)
-    contract, (risk_aversion,) = read_contract(options, date, histories), read_risk_aversions(options)
+    contract = read_contract(options, date, histories)
+    holder = read_holder(options, settings.get("rate", 0.0), contract.maturity)
+    (risk_aversion,) = holder.risk_aversions
     options.finish()
     note_percentages(options)
     note_futures(settings, "bid or hedge")
@@ -72,12 +76,11 @@ def run(options: Options) -> Answer:
         from lambertprice.cli.output.reports.ranking import ranking_outline
 
         method = settings.get("method", "exact")
-        return ranking_outline(answer, contract, histories, table, lambda value: ranked(spot, value), method, wealth)
+        return ranking_outline(answer, contract, histories, table, lambda value: ranked(spot, value), method, holder)
 
-    wealth = options.peek("wealth")
     words = (
         f"Spot {figure(spot, 8)}, vol {percent(facts['vol'])}, rate {percent(settings.get('rate', 0.0))}, "
-        f"{aversion_words(risk_aversion, wealth)}, {settings.get('drift_model', 'neutral')} drifts. "
+        f"{holder.words(risk_aversion)}, {settings.get('drift_model', 'neutral')} drifts. "
         f"Estimated from {facts['observations']:,} returns between {facts['start']} and {facts['as_of']}."
     )
     answer = Answer(

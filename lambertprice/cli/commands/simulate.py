@@ -12,6 +12,7 @@ from lambertprice._trading.strategy import StrategyName
 from lambertprice.cli.formats import figure, money, percent
 from lambertprice.cli.inputs.market import given_fields
 from lambertprice.cli.inputs.position import read_position
+from lambertprice.cli.inputs.roll import note_what_has_gone, read_roll
 from lambertprice.cli.inputs.trading import check_paths, read_trading, trading_words, usual_strategies
 from lambertprice.cli.notes import blaming, held_back
 from lambertprice.cli.output.answer import Answer, Table
@@ -32,6 +33,7 @@ _LONG = 1e8  # path-steps that deserve a progress bar
 
 
 def run(options: Options) -> Answer:
+    note_what_has_gone(read_roll(options))
     position = read_position(options)
     with held_back(UnboundedLossWarning):
         bid = lp.price(*position.arguments) if position.supports("exact") else None

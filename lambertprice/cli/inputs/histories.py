@@ -119,7 +119,9 @@ def _read(options: Options, role: str, path: str, columns: list[str]) -> list[Fi
             frame = lp.read_prices(path, **settings)
         except ValueError as error:
             raise ValueError(_for_one_side(message_of(error), options, role)) from error
-    return [FileSeries(str(name), path, frame[name].dropna()) for name in frame.columns]
+    return [
+        FileSeries(str(name), path, options.as_saved(path, str(name), frame[name].dropna())) for name in frame.columns
+    ]
 
 
 def _listed(series: list[FileSeries]) -> str:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,20 +24,66 @@ _SUSPECT_AVERSION = 1e3
 _LEAST_RELATIVE = 1e-3
 
 
-def read_risk_aversions(options: Options) -> list[float]:
-    """The absolute risk aversion; in a sweep, several."""
+@dataclass(frozen=True)
+class Holder:
+    typed: tuple[float, ...]
+    """The risk aversion as it was given; in a sweep, several. They are relative if there is a wealth."""
+    wealth: float | None = None
+    rate: float = 0.0
+    """At which the wealth grows until the position's last date."""
+    maturity: float = 0.0
+    grows: bool = True
+    """False if the wealth is given as that of the last date."""
+
+    @property
+    def risk_aversions(self) -> list[float]:
+        """Absolute: per unit of money at the last date."""
+        if self.wealth is None:
+            return list(self.typed)
+        from lambertprice.implied import risk_aversion_from_relative
+
+        with blaming("--relative-risk-aversion"):
+            return [float(risk_aversion_from_relative(x, self.wealth, self.rate, self.maturity)) for x in self.typed]
+
+    def until(self, maturity: float) -> Holder:
+        """The same holder, of a position with another last date."""
+        return dataclasses.replace(self, maturity=maturity)
+
+    def as_typed(self, absolute: Any) -> tuple[str, Any]:
+        """The name and the value of a risk aversion, on the scale on which it was given."""
+        if self.wealth is None:
+            return "Risk aversion", absolute
+        return "Relative risk aversion", absolute * self.wealth * math.exp(self.rate * self.maturity)
+
+    def words(self, absolute: float) -> str:
+        name, value = self.as_typed(absolute)
+        wealth = f" on a wealth of {figure(self.wealth)}" + " at the last date" * (not self.grows)
+        return f"{name.lower()} {value:g}" + wealth * bool(self.wealth)
+
+
+def wealth_rate(options: Options, rate: Any) -> Any:
+    """The rate at which a wealth grows until the last date: the market's, unless it is given as that date's."""
+    if options.get("wealth_at") != "maturity":
+        return rate
+    if "wealth_at" in options.migrated and np.any(rate):
+        note(
+            "the case is of format 1, so it is read with --wealth-at maturity and keeps its figures. That leaves the "
+            "interest off the wealth, and so overstates the charge for risk: --wealth-at today corrects it"
+        )
+    return rate * 0.0
+
+
+def read_holder(options: Options, rate: float, maturity: float) -> Holder:
+    """``maturity`` is the position's last date."""
     options.exclude("risk_aversion", "relative_risk_aversion")
     if "relative_risk_aversion" not in options:
-        return list(
-            map(float, np.ravel(options.need("risk_aversion", "give it, or --relative-risk-aversion with --wealth")))
-        )
-    from lambertprice.implied import risk_aversion_from_relative
-
+        absolute = options.need("risk_aversion", "give it, or --relative-risk-aversion with --wealth")
+        return Holder(tuple(map(float, np.ravel(absolute))))
     relative, wealth = np.ravel(options.get("relative_risk_aversion")), options.need("wealth")
     for value in relative[(relative > 0) & (relative < _LEAST_RELATIVE)]:
         note(f"--relative-risk-aversion {value:g} is far below the usual 1 to 10: an absolute one is --risk-aversion")
-    with blaming("--relative-risk-aversion"):
-        return [float(risk_aversion_from_relative(float(value), wealth)) for value in relative]
+    grows = options.peek("wealth_at") != "maturity"
+    return Holder(tuple(map(float, relative)), wealth, wealth_rate(options, rate), maturity, grows)
 
 
 def looks_relative(risk_aversion: Values, claim: Claim, spot: Values) -> Any:

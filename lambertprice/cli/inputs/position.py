@@ -10,7 +10,7 @@ from lambertprice._model.position import position
 from lambertprice._terms.contract import Contract
 from lambertprice.claims import Claim
 from lambertprice.cli.inputs.contract import read_contract, solved
-from lambertprice.cli.inputs.holder import note_percentages, note_scale, read_risk_aversions
+from lambertprice.cli.inputs.holder import Holder, note_percentages, note_scale, read_holder
 from lambertprice.cli.inputs.market import MarketSource, read_market
 from lambertprice.cli.parsing.options import Options
 from lambertprice.market import AnyMarket
@@ -23,13 +23,23 @@ class Position:
     claim: Claim
     market: AnyMarket
     """As the holder may trade in it."""
-    risk_aversion: float
+    holder: Holder
     source: MarketSource
     may_hedge: bool
-    relative_risk_aversion: float | None = None
-    wealth: float | None = None
     carry: float = 0.0
     costless_strike: float | None = None
+
+    @property
+    def risk_aversion(self) -> float:
+        return self.holder.risk_aversions[0]
+
+    @property
+    def wealth(self) -> float | None:
+        return self.holder.wealth
+
+    @property
+    def relative_risk_aversion(self) -> float | None:
+        return self.holder.typed[0] if self.wealth else None
 
     @property
     def hedges(self) -> list[str]:
@@ -43,6 +53,11 @@ class Position:
     @property
     def arguments(self) -> tuple[Claim, AnyMarket, float]:
         return self.claim, self.market, self.risk_aversion
+
+    @property
+    def asset_name(self) -> str | None:
+        """None if no file has the asset's own prices."""
+        return self.source.histories.name if self.source.histories and not self.source.peers else None
 
     @property
     def title(self) -> str:
@@ -70,25 +85,24 @@ class Position:
         }
 
 
-def read_position(options: Options) -> Position:
+def read_position(options: Options, source: MarketSource | None = None) -> Position:
+    """A ``source`` stands in for the market of the flags."""
     stock, base = situation(options.get("situation"), 0.0) if "situation" in options else (None, None)
-    source, may_hedge = read_market(options, base), not options.get("no_hedge", False)
+    source, may_hedge = source or read_market(options, base), not options.get("no_hedge", False)
     contract = read_contract(options, source.valuation_date, source.histories, stock)
-    (risk_aversion,) = read_risk_aversions(options)
+    holder = read_holder(options, source.market.rate, contract.maturity)
     carry, strike = options.peek("carry", 0.0), None
     if contract.is_costless:
         contract, strike = solved(contract, source.market, carry)
     note_percentages(options)
-    note_scale(options, contract, source.market.spot, risk_aversion)
+    note_scale(options, contract, source.market.spot, *holder.risk_aversions)
     return Position(
         contract,
         contract.at(source.market.spot),
         source.market if may_hedge else source.market.unhedged(),
-        risk_aversion,
+        holder,
         source,
         may_hedge,
-        options.peek("relative_risk_aversion"),
-        options.peek("wealth"),
         carry,
         strike,
     )

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from lambertprice._base.text import inert
+from lambertprice._io.cases import Result
 from lambertprice.cli.output.messages import Messages
 
 if TYPE_CHECKING:
@@ -50,6 +51,10 @@ class Answer:
     valuation_date: datetime.date | None = None
     lead: str = ""
     """Sentences that give the result and what to do. They are printed first, and the inputs then come last."""
+    brief: list[Block] | None = None
+    """What follows the lead unless details are asked for, in place of all the results and inputs."""
+    result: Result = field(default_factory=Result)
+    """What a saved case keeps of it."""
 
 
 def _width(text: str) -> int:
@@ -71,9 +76,11 @@ def _drawn(block: Block) -> str:
     return "\n".join("  ".join(map(padded, row, widths, block.sides)).rstrip() for row in rows)
 
 
-def as_text(answer: Answer, written: Sequence[str]) -> str:
+def as_text(answer: Answer, written: Sequence[str], details: bool) -> str:
     inputs = [answer.title, *answer.inputs]
     blocks = [answer.lead, *answer.results, *inputs] if answer.lead else [*inputs, *answer.results]
+    if answer.brief is not None and not details:
+        blocks = [answer.lead, *answer.brief]
     blocks.append(f"Wrote {' and '.join(written)}" if written else "")
     return "\n\n".join(_drawn(block) for block in blocks if block)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.text import inert
 from lambertprice._html.page import Page
 from lambertprice._plots.axes import AS_IT_IS, DASHES, as_dates, as_money, legend
+from lambertprice._terms.ageing import date_after
 from lambertprice.cli.formats import figure
 from lambertprice.cli.notes import blaming
 
@@ -62,10 +65,18 @@ def price_chart(page: Page, histories: Histories, start: Any = None, end: Any = 
 
 
 def payoff_chart(
-    ax: Axes, prices: Array, paid: Array, legs: Sequence[Mapping[str, Any]], spot: float, axis: str
+    ax: Axes,
+    prices: Array,
+    paid: Array,
+    legs: Sequence[Mapping[str, Any]],
+    spot: float,
+    axis: str,
+    bare: Array | None = None,
 ) -> None:
     """``legs`` are those of the JSON. Of many strikes, the first are marked."""
     handles = ax.plot(prices, paid, linewidth=2, label="The position")
+    if bare is not None:
+        handles += ax.plot(prices, bare, color="grey", linewidth=1, label="The bare shares")
     strikes = dict.fromkeys((x["strike"], x["claim"], x["quantity"] < 0) for x in legs if x["strike"] is not None)
     for at, (strike, kind, is_short) in enumerate(list(strikes)[:_MOST_STRIKES], 1):
         label = f"Strike of the {kind.replace('_', ' ')} {'sold' if is_short else 'held'}: {figure(strike, 5)}"
@@ -87,6 +98,31 @@ def discount_chart(ax: Axes, years: Any, curves: Mapping[str, Any], marker: str 
         handles += ax.plot(years, 100 * discounts, label=label, marker=marker, markersize=4, **style)
     ax.set(xlabel="Years to the last release", ylabel="Discount (%)")
     ax.set_ylim(top=min(ax.get_ylim()[1], 100))
+    legend(ax, handles)
+
+
+def years_as_dates(ax: Axes, today: datetime.date | None) -> None:
+    """Label an axis of years from ``today`` by the calendar's months."""
+    if today:
+        start, end = ax.get_xlim()
+        ticks = [years for years in ax.get_xticks() if max(start, 0) <= years <= end]
+        form = "%d %b %Y" if end < 1 else "%b %Y"
+        ax.set_xticks(ticks, [f"{date_after(today, float(years)):{form}}" for years in ticks])
+        ax.set_xlabel("")
+
+
+def bridge_chart(ax: Axes, start: float, steps: Mapping[str, float], sign: int) -> None:
+    """Each step's bar begins where the last one ended. With a ``sign`` of -1 the axis is of costs."""
+    ends = [sign * value for value in itertools.accumulate(steps.values(), initial=start)]
+    colours = ["C2" if change > 0 else "C3" for change in steps.values()]
+    ax.use_sticky_edges = False
+    ax.barh(list(steps), [sign * change for change in steps.values()], left=ends[:-1], color=colours, height=0.6)
+    handles = [
+        ax.axvline(ends[0], color="grey", linestyle="dotted", label="Then"),
+        ax.axvline(ends[-1], color="black", linewidth=1, label="Now"),
+    ]
+    ax.invert_yaxis()
+    as_money(ax.xaxis)
     legend(ax, handles)
 
 

@@ -16,14 +16,8 @@ from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.market import AnyMarket
 
-_MOST_DATES = 12
-
-
-def aversion_words(absolute: float, wealth: float | None) -> str:
-    """A risk aversion on the scale on which it was given."""
-    if wealth:
-        return f"relative risk aversion {absolute * wealth:g} on a wealth of {figure(wealth)}"
-    return f"risk aversion {absolute:g}"
+_MOST_DATES, _MOST_FILES = 12, 3
+_CALENDAR_SLACK = 4 / 365  # by which months and years differ in length
 
 
 def files_table(histories: Histories) -> Table:
@@ -67,15 +61,22 @@ def _peers_table(source: MarketSource) -> Table:
 
 def schedule_table(title: str, schedule: list[Tranche], quantity: float) -> Table:
     """A long one shows its two ends."""
-    rows = [[str(x), figure(x.years, 5), figure(x.share * quantity, 9), percent(x.share)] for x in schedule]
+    rows = [[str(x) if x.years or x.date else "now", figure(x.share * quantity, 9), percent(x.share)] for x in schedule]
     if len(rows) > _MOST_DATES:
-        rows[4:-2] = [[f"... {len(rows) - 6:,} more", "", "", ""]]
-    return Table([title, "years", "quantity", "share"], rows)
+        rows[4:-2] = [[f"... {len(rows) - 6:,} more", "", ""]]
+    return Table([title, "quantity", "share"], rows)
 
 
-def contract_blocks(contract: Contract, valuation_date: datetime.date | None) -> list[Block]:
+def _is_a_run(schedule: list[Tranche]) -> bool:
+    """Whether equal shares fall due at even steps, so that the first and the last date tell it all."""
+    steps = np.diff([each.years for each in schedule])
+    is_even = len(steps) == 0 or (steps.min() > 0 and np.ptp(steps) < _CALENDAR_SLACK)
+    return bool(is_even and np.allclose([each.share for each in schedule], schedule[0].share, rtol=1e-9, atol=0))
+
+
+def contract_blocks(contract: Contract, valuation_date: datetime.date | None, details: bool = True) -> list[Block]:
     blocks: list[Block] = []
-    if len(contract.tranches) > 1:
+    if len(contract.tranches) > 1 and (details or not _is_a_run(contract.tranches)):
         blocks.append(schedule_table("Schedule", contract.tranches, contract.quantity))
     words = [f"Valued on {valuation_date}; dates count {DAY_COUNT}."] if valuation_date else []
     if contract.periods:
@@ -88,8 +89,12 @@ def contract_blocks(contract: Contract, valuation_date: datetime.date | None) ->
             if x.fixed
         ]
     if grant := contract.grant:
-        if grant.vesting:
+        if grant.vesting and (details or not _is_a_run(grant.vesting)):
             blocks.append(schedule_table("Vesting", grant.vesting, contract.quantity))
+        elif len(grant.vesting) > 1:
+            words.append(f"{len(grant.vesting)} equal blocks vest from {grant.vesting[0]} to {grant.vesting[-1]}.")
+        elif grant.vesting and (block := grant.vesting[0]).years:
+            words.append(f"They vest {'on' if block.date else 'in'} {block}.")
         when = f"on {counted(len(grant.exercise_dates), 'date')}" if grant.exercise_dates else "at any time"
         words.append(f"{'Vested options' if grant.vesting else 'The options'} may be exercised {when}.")
         if contract.exit_rate:
@@ -99,7 +104,7 @@ def contract_blocks(contract: Contract, valuation_date: datetime.date | None) ->
     return [*blocks, " ".join(words)]
 
 
-def _market_words(position: Position) -> str:
+def _market_words(position: Position, details: bool = True) -> str:
     source, market = position.source, position.source.market
     figures = [f"Rate {percent(market.rate)}"]
     names = {
@@ -109,7 +114,7 @@ def _market_words(position: Position) -> str:
         "gap": "gap",
     }
     figures += [f"{words} {_cell(source, name)}" for name, words in names.items() if getattr(market, name, 0)]
-    words = [", ".join([*figures, aversion_words(position.risk_aversion, position.wealth)]) + "."]
+    words = [", ".join([*figures, position.holder.words(position.risk_aversion)]) + "."]
     if not position.may_hedge:
         words.append("Hedging is forbidden.")
         if position.market.drift != market.drift:
@@ -122,7 +127,14 @@ def _market_words(position: Position) -> str:
             f"{percent(position.costless_strike / market.spot)} of the spot: at Black-Scholes prices with one vol, "
             "the calls then pay for the puts. A dealer's strike will be lower."
         )
-    if calibration := source.calibration:
+    if (calibration := source.calibration) and source.histories and not details:
+        read = " and ".join(f"{x['source']} ({x['field']})" for x in source.histories.data()[:_MOST_FILES])
+        more = len(source.histories.series) - _MOST_FILES
+        words.append(
+            f"Estimated from {calibration.observations:,} returns of {read}{f' and {more:,} more' * (more > 0)}, "
+            f"{calibration.start:%Y-%m-%d} to {calibration.as_of:%Y-%m-%d}. Standard errors are in brackets."
+        )
+    elif calibration:
         words.append(
             f"Estimated from {calibration.observations:,} returns, {calibration.periods_per_year:g} a year, between "
             f"{calibration.start:%Y-%m-%d} and {calibration.as_of:%Y-%m-%d}; "
@@ -139,3 +151,11 @@ def position_blocks(position: Position) -> list[Block]:
     if source.peers:
         blocks.append(_peers_table(source))
     return [*blocks, _market_table(source), _market_words(position)]
+
+
+def brief_inputs(position: Position) -> list[Block]:
+    """What the short answer shows of them: the market, and one paragraph."""
+    source = position.source
+    *schedules, words = contract_blocks(position.contract, source.valuation_date, details=False)
+    peers = [_peers_table(source)] if source.peers else []
+    return [*schedules, *peers, _market_table(source), f"{words} {_market_words(position, details=False)}".strip()]

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+import copy
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from lambertprice._io.cases import Typed
+import numpy as np
+
+from lambertprice._io.cases import Case, Spans, Typed
 from lambertprice._terms.fields import FIELDS, Field
 from lambertprice.cli.notes import note
 from lambertprice.cli.parsing.flags import COMMANDS, dashed
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Prices = TypeVar("_Prices", "pd.Series[float]", "pd.DataFrame")
 _PATHS = [field for field in FIELDS.values() if field.unit.kind == "path" and field.commands != "paper"]
 FILES = tuple(field.name for field in _PATHS if field.is_input)
 """The flags that name files to read."""
 OUTPUTS = tuple(field.name for field in _PATHS if not field.is_input and field.name != "case")
+
+
+def is_path(name: str, text: str) -> bool:
+    return name in FILES
 
 
 def spellings(flag: Field) -> list[str]:
@@ -29,6 +40,16 @@ class Options:
         self.typed: dict[str, list[str]] = {}
         self.inherited: set[str] = set()
         """The flags that come from a saved case."""
+        self.saved: Case | None = None
+        """That case."""
+        self.pinned: Spans = {}
+        """The dates to which it cuts its price files, so that they may grow."""
+        self.spans: Spans = {}
+        """The dates of the prices that have been read."""
+        self.is_cut = False
+        """Whether some were left out for the case's sake."""
+        self.remarks: list[str] = []
+        """Notes on the case that can wait until the run has made its own."""
         self._values: dict[str, Any] = {}
         self._spelt: dict[str, str] = {}
         self._unused: dict[str, None] = {}
@@ -53,6 +74,52 @@ class Options:
             self._values[name] = read[0]
         self.typed[name] = [*self.typed.get(name, []), *texts]
         self._spelt[name], self._unused[name] = spelling, None
+
+    def drop(self, *names: str) -> None:
+        for name in names:
+            for table in (self.typed, self._values, self._spelt, self._unused):
+                table.pop(name, None)
+
+    def put(self, name: str, *texts: str) -> None:
+        """Give a flag other values."""
+        self.drop(name)
+        self.add(name, dashed(name), texts)
+
+    def copy(self) -> Options:
+        """The same flags, to be read or changed without a mark on these."""
+        twin = copy.copy(self)
+        for name in ("typed", "inherited", "spans", "remarks", "_values", "_spelt", "_unused"):
+            setattr(twin, name, copy.copy(getattr(self, name)))
+        return twin
+
+    def quoted(self, *names: str) -> str:
+        """Flags with their values, as they were typed."""
+        return ", ".join(" ".join([self.flag(name), *self.typed[name]]) for name in names)
+
+    @property
+    def migrated(self) -> frozenset[str]:
+        """The flags that a case did not have, and got from its older format."""
+        return self.saved.migrated & self.inherited if self.saved else frozenset()
+
+    @property
+    def prints_details(self) -> bool:
+        return "details" in self or "situation" in self
+
+    @property
+    def details(self) -> bool:
+        """Whether the full answer is wanted, in some form. If not, what only it holds need not be computed."""
+        return self.prints_details or "json" in self or "report" in self
+
+    def as_saved(self, path: str, name: str, prices: _Prices) -> _Prices:
+        """One instrument's prices from a file, without those that have been added since the case was saved."""
+        if span := self.pinned.get(path, {}).get(name):
+            days = prices.index.to_numpy("datetime64[D]")
+            kept = (np.datetime64(span[0]) <= days) & (days <= np.datetime64(span[1]))
+            if kept.any() and not kept.all():
+                prices, self.is_cut = prices[kept], True
+        if len(prices):
+            self.spans[path] = self.spans.get(path, {}) | {name: (prices.index[0].date(), prices.index[-1].date())}
+        return prices
 
     def __contains__(self, name: str) -> bool:
         return name in self._values
@@ -130,4 +197,5 @@ class Options:
             why = reason(name) if reason else why
             if name not in self.inherited:
                 raise ValueError(f"{self.flag(name)} would be ignored: {why}")
-            note(f"the case's {self.flag(name)} is not used: {why}")
+            if name not in self.migrated:
+                note(f"the case's {self.flag(name)} is not used: {why}")

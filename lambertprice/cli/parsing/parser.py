@@ -13,6 +13,7 @@ from lambertprice._base.extras import require
 from lambertprice.cli.notes import blaming
 from lambertprice.cli.parsing.cases import inherit
 from lambertprice.cli.parsing.flags import COMMANDS, dashed
+from lambertprice.cli.parsing.help import overview, price_help
 from lambertprice.cli.parsing.options import OUTPUTS, Options, spellings
 
 # argparse takes -1e6, -5% and -put:90 for flags. No real argument can hold this character, which hides their dash.
@@ -56,16 +57,8 @@ def _parser(name: str) -> _Parser:
     return parser
 
 
-def _overview() -> str:
-    lines = [
-        "usage: lambertprice COMMAND [flags]\n",
-        "Reservation prices and hedges for what you hold but cannot trade. For example:\n",
-        f"  lambertprice price {COMMANDS['price'].example}\n",
-        "commands:",
-        *(f"  {name:<10}{command.help}" for name, command in COMMANDS.items()),
-        "\n`lambertprice COMMAND --help` lists a command's flags. Rates take 0.3 or 30%, and counts 1e6.",
-    ]
-    return "\n".join(lines)
+def _help(name: str, in_full: bool) -> str:
+    return price_help() if name == "price" and not in_full else _parser(name).format_help().rstrip()
 
 
 def _unknown(name: str, argument: str) -> str:
@@ -87,12 +80,12 @@ def parse(arguments: Sequence[str]) -> Options | str:
     name, *rest = arguments or ["--help"]
     if name == "--version":
         return f"lambertprice {__version__}"
-    if name in ("-h", "--help", "help"):
-        return _parser(rest[0]).format_help().rstrip() if rest and rest[0] in COMMANDS else _overview()
+    if name in ("-h", "--help", "--help-all", "help"):
+        return _help(rest[0], name == "--help-all") if rest and rest[0] in COMMANDS else overview()
     if name not in COMMANDS:
         raise ValueError(f"the first word must be one of {', '.join(COMMANDS)}, got {name!r}")
-    if "-h" in rest or "--help" in rest:
-        return _parser(name).format_help().rstrip()
+    if {"-h", "--help", "--help-all"} & set(rest):
+        return _help(name, "--help-all" in rest)
     shielded = [_SHIELD + text if text[:1] == "-" and text[1:2] != "-" else text for text in rest]
     parsed, strays = _parser(name).parse_known_args(shielded, argparse.Namespace(uses=[]))
     if strays:
@@ -118,7 +111,9 @@ def _check_outputs(options: Options) -> None:
             raise ValueError(f"{dashed(name)} {path}: there is no folder {folder}")
         if os.path.isdir(path):
             raise ValueError(f"{dashed(name)} {path} is a folder, not a file")
-        if os.path.exists(path) and any(os.path.samefile(path, each) for each in inputs):
+        # A case that is rolled may take its own place.
+        kept = [x for x in inputs if x in options.files] if name == "save" and "roll_to" in options else inputs
+        if os.path.exists(path) and any(os.path.samefile(path, each) for each in kept):
             raise ValueError(f"{dashed(name)} {path} would overwrite an input: choose another name")
         if name in ("report", "plot"):
             with blaming(dashed(name)):

@@ -16,6 +16,7 @@ from lambertprice._model.position import PriceMethod
 from lambertprice._valuing.quotes import Quote
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block
+from lambertprice.cli.output.reports.words import amount, in_currency
 
 if TYPE_CHECKING:
     from lambertprice._html.page import Page
@@ -32,6 +33,11 @@ class Priced:
     """Those that were asked for, as "lmc" or "dmc"."""
     estimator: str | None
     """The one that stands for the bid, if only Monte Carlo has one."""
+    stands_in: bool = False
+    """Whether mean-variance was not asked for, and stands in for an exact bid that is -inf or is not built."""
+    is_unbounded: bool = False
+    """Whether the exact bid is -inf."""
+    currency: str = ""
 
     @property
     def bid(self) -> float:
@@ -41,6 +47,10 @@ class Priced:
     def is_optimal(self) -> bool:
         """Whether the method gave a finite bid, and so a hedge. If not, there is only that of least variance."""
         return self.bid > -math.inf and not self.estimator
+
+    def amount(self, value: float) -> str:
+        """For a sentence."""
+        return in_currency(amount(value), self.currency)
 
     def per_unit(self, amount: float) -> float:
         quantity = self.position.contract.quantity
@@ -52,9 +62,13 @@ class Section:
     data: Mapping[str, Any]
     """Its keys of the JSON. They are null when the part is not wanted, if its module lists them in ``KEYS``."""
     blocks: Sequence[Block] = ()
-    """What is printed."""
+    """What the full answer prints."""
+    brief: Sequence[Block] | None = None
+    """What the short one prints, if not the same."""
     sentence: str = ""
     """What it adds to the opening."""
+    advises: bool = False
+    """Whether that says what to do, so that the opening need not."""
     heading: str = ""
     """In the report. A section without one goes on from the section before it."""
     page: Callable[[Page], None] | None = None

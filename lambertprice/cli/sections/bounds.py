@@ -13,7 +13,7 @@ KEYS = ("bounds",)
 
 def read(options: Options, position: Position) -> Maker | None:
     has_bounds = position.contract.is_long_stock and position.market._lognormal
-    return _section if has_bounds and options.peek("method") != "mean_variance" else None
+    return _section if has_bounds and options.details and options.peek("method") != "mean_variance" else None
 
 
 def _section(priced: Priced) -> Section:

@@ -70,7 +70,10 @@ def _section(priced: Priced) -> Section:
 
     topics: list[Topic] = ["forbidden"] if discounts["power_utility"] is None else ["forbidden", "power_utility"]
     heading = "The discount for lack of marketability"
-    return Section({"dlom": discounts}, _blocks(position, discounts), heading=heading, page=add_to, topics=topics)
+    brief = _blocks(position, discounts, amounts)[:1]
+    return Section(
+        {"dlom": discounts}, _blocks(position, discounts), brief, heading=heading, page=add_to, topics=topics
+    )
 
 
 def _power_discounts(position: Position, marketable: float) -> dict[str, float | None]:
@@ -91,15 +94,11 @@ def _power_discounts(position: Position, marketable: float) -> dict[str, float |
 
 
 def _note_power_utility(discounts: dict[str, Any], wealth: float) -> None:
-    cases = {"hedged": ("power_utility", "hedged"), "unhedged": ("power_utility_unhedged", "with hedging forbidden")}
-    differences = [
-        f"{percent(discounts[power])} {words}, not {percent(discounts[name])}"
-        for name, (power, words) in cases.items()
-        if None not in (discounts[name], discounts[power]) and abs(discounts[power] - discounts[name]) > _POWER_DIFFERS
-    ]
-    if differences:
+    """Of the holder's own case alone: the table has the other."""
+    own = discounts["unhedged"] if discounts["hedged"] is None else discounts["hedged"]
+    if None not in (own, power := discounts["power_utility"]) and abs(power - own) > _POWER_DIFFERS:
         note(
-            f"with power utility the discount is {', and '.join(differences)}. The position is "
+            f"with power utility the discount is {percent(power)}, not {percent(own)}. The position is "
             f"{discounts['marketable_value'] / wealth:.0%} of the wealth. The bid keeps the risk aversion fixed "
             "however that wealth moves; power utility lets it rise as wealth falls, and allows no borrowing"
         )

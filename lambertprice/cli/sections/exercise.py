@@ -9,12 +9,12 @@ import numpy as np
 
 import lambertprice as lp
 from lambertprice._valuing.dealers import issuers_figures
-from lambertprice.cli.formats import MISSING, Amounts, figure, money, percent
+from lambertprice.cli.formats import MISSING, Amounts, money, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.price import amounts_table
 from lambertprice.cli.output.reports.parts import add_blocks, chart
-from lambertprice.cli.output.reports.words import amount, amounts
+from lambertprice.cli.output.reports.words import amounts, time_words
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.sections import Maker, Priced, Section
 
@@ -39,26 +39,32 @@ def _section(priced: Priced) -> Section:
 
     def add_to(page: Page) -> None:
         from lambertprice import plot
+        from lambertprice.cli.output.charts import years_as_dates
 
         add_blocks(page, _costs(priced, figures, amounts))
         if not isinstance(boundary, str):
             with chart(page, "The price at which this holder exercises, by block in the order of vesting.") as ax:
                 plot.exercise_boundary(exercise, ax=ax)
                 ax.set(xlabel="Years from the valuation date", ylabel="Price at which to exercise")
+                years_as_dates(ax, position.source.valuation_date)
         add_blocks(page, [boundary])
 
     return Section(
         {"exercise": figures},
         [*_costs(priced, figures), boundary],
+        brief=[*_costs(priced, figures, amounts), boundary],
+        sentence=f"It costs the issuer {priced.amount(figures['issuer_cost'])}, and Black-Scholes at the expected "
+        f"life of {figures['expected_life']:.1f} years gives "
+        f"{priced.amount(figures['black_scholes_at_expected_life'])}.",
         heading="The holder's value and the issuer's cost",
         page=add_to,
-        highlights=[("Cost to the issuer", amount(figures["issuer_cost"]))],
+        highlights=[("Cost to the issuer", priced.amount(figures["issuer_cost"]))],
     )
 
 
 def _costs(priced: Priced, figures: dict[str, Any], form: Amounts = money) -> list[Block]:
     lines = [
-        ("Value to the holder: the bid", priced.bid),
+        ("Value to the holder", priced.bid),
         ("Cost to the issuer, of this holder's exercise", figures["issuer_cost"]),
         ("Black-Scholes at the expected life", figures["black_scholes_at_expected_life"]),
         ("Black-Scholes at the maturity", figures["black_scholes_at_maturity"]),
@@ -80,13 +86,14 @@ def _boundary(position: Position, exercise: Exercise) -> Block:
     dates = np.unique(abs(exercise.times - np.linspace(0, exercise.times[-1], _BOUNDARY_ROWS)[:, None]).argmin(axis=1))
     blocks = np.unique(np.linspace(0, len(spots) - 1, _MOST_BLOCKS).round().astype(int))
     written = money(position.market.spot, digits=4)
+    is_dated = bool(position.contract.dates[-1].date)
     rows = [
         [
-            figure(float(exercise.times[at]), 4),
+            time_words(float(exercise.times[at]), position.source.valuation_date, is_dated),
             *(written(x) if 0 < x < math.inf else MISSING for x in spots[blocks, at]),
         ]
         for at in dates
     ]
     side = "above" if position.contract.parts[0].kind == "call" else "below"
     names = [f"block {block + 1}" for block in blocks] if len(spots) > 1 else ["spot"]
-    return Table([f"Exercise at or {side}, by year", *names], rows)
+    return Table([f"Exercise at or {side}", *names], rows)

@@ -38,14 +38,19 @@ _INPUTS = {
 def read(options: Options, position: Position) -> Maker | None:
     if not options.get("greeks"):
         return None
+    if not position.supports("exact"):
+        raise ValueError(
+            "--greeks are those of the exact bid, which is not built for this position: leave out --greeks"
+        )
     if options.peek("method") == "mean_variance":
         raise ValueError("--greeks are not built for --method mean_variance: use the exact method, and cap any loss")
     return _section
 
 
 def _section(priced: Priced) -> Section:
+    method = "exact" if priced.stands_in else priced.method
     with held_back(UnboundedLossWarning):
-        greeks = lp.greeks(*priced.position.arguments, method=priced.method)  # type: ignore[arg-type]
+        greeks = lp.greeks(*priced.position.arguments, method=method)  # type: ignore[arg-type]
     table = _table(priced.position, greeks)
 
     def add_to(page: Page) -> None:

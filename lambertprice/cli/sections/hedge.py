@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lambertprice._base.numbers import Array
 from lambertprice.cli.formats import money
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Table
 from lambertprice.cli.output.reports.parts import add_blocks
-from lambertprice.cli.output.reports.words import amount
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.sections import Maker, Priced, Section
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lambertprice._html.page import Page
 
 KEYS = ()
+_MOST_NAMED = 2  # hedges in a sentence
 
 
 def read(options: Options, position: Position) -> Maker | None:
@@ -25,16 +26,43 @@ def read(options: Options, position: Position) -> Maker | None:
 
 
 def _section(priced: Priced) -> Section:
-    table = _table(priced)
-    net = float(np.sum(priced.quote.holding.hedge if priced.is_optimal else priced.quote.min_variance_hedge))
-    label = f"Hedge{', net' * (len(priced.position.hedges) > 1)}: {'sell short' if net < 0 else 'buy'}"
+    names, quote, table = priced.position.hedges, priced.quote, _table(priced)
+    cash = np.ravel(quote.holding.hedge if priced.is_optimal else quote.min_variance_hedge)
+    speculates = priced.is_optimal and bool(np.any(quote.holding.speculation))
+    label = f"Hedge{', net' * (len(names) > 1)}: {'sell short' if cash.sum() < 0 else 'buy'}"
+    plain = table if speculates else Table(table.header[:2], [row[:2] for row in table.rows])
 
     def add_to(page: Page) -> None:
-        add_blocks(page, [table])
-        if priced.is_optimal:
+        add_blocks(page, [plain])
+        if speculates:
             page.paragraph("The hedge offsets the position. Speculation is what the holder would hold without it.")
 
-    return Section({}, [table], heading="The hedge", page=add_to, highlights=[(label, amount(abs(net)))])
+    return Section(
+        {},
+        [table],
+        brief=[plain] if speculates or len(names) > _MOST_NAMED else [],
+        sentence=_advice(priced, cash),
+        advises=True,
+        heading="The hedge",
+        page=add_to,
+        highlights=[(label, priced.amount(abs(cash.sum())))],
+    )
+
+
+def _advice(priced: Priced, cash: Array) -> str:
+    position = priced.position
+    if not np.isfinite(cash).all():
+        return ""
+    if not cash.any():
+        return "It needs no hedge."
+    if len(cash) > _MOST_NAMED:
+        return f"To hedge it, trade the {len(cash):,} assets as below."
+    names = ["the traded asset"] if len(cash) == 1 and not position.source.histories else position.hedges
+    trades = (
+        f"{'sell short' if each < 0 else 'buy'} {priced.amount(abs(each))} worth of {name}"
+        for name, each in zip(names, cash, strict=True)
+    )
+    return f"To hedge it, {' and '.join(trades)}."
 
 
 def _table(priced: Priced) -> Table:

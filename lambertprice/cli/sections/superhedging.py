@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any
 
@@ -24,13 +25,21 @@ _RISKLESS = 1e-9  # of the position's size: a P&L that varies by less is roundin
 
 
 def read(options: Options, position: Position) -> Maker | None:
+    is_asked_for = any(name in options and name not in options.inherited for name in ("paths", "steps"))
     trial = {"paths": options.get("paths", 10_000), "steps": options.get("steps", 200), "scheme": "lognormal"}
-    return lambda priced: _section(priced, trial | {"rng": options.get("rng", 0)}, options.get("workers", 1))
+    if not (options.details or is_asked_for):
+        return None
+
+    def make(priced: Priced) -> Section:
+        section = _section(priced, trial | {"rng": options.get("rng", 0)}, options.get("workers", 1))
+        return section if is_asked_for else dataclasses.replace(section, brief=[])
+
+    return make
 
 
 def _section(priced: Priced, trial: dict[str, Any], workers: int) -> Section:
     position, quote = priced.position, priced.quote
-    bounded, speculation = priced.bid > -math.inf, quote.holding.speculation
+    bounded, speculation = not priced.is_unbounded, quote.holding.speculation
     is_optimal = bool(position.hedges) and priced.is_optimal and priced.method != "mean_variance"
     strategy = priced.method if is_optimal else "min_variance" if position.hedges else "none"
     speculate = bool(is_optimal and np.any(speculation) and np.isfinite(speculation).all())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from lambertprice._base.warnings import LambertPriceWarning
-from lambertprice._valuing.quotes import bid_range
+from lambertprice._valuing.ranges import bid_range
 from lambertprice.cli.formats import money
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.notes import described, held_back, note
@@ -29,7 +29,8 @@ def read(options: Options, position: Position) -> Maker | None:
         return None
     if draws < _FEWEST_DRAWS:
         raise ValueError(f"--draws must be at least {_FEWEST_DRAWS}, or 0 for no range, got {draws}")
-    running = {"workers": options.get("workers", 1), "progress": options.progress(long=not is_quick)}
+    running = {"workers": options.get("workers", 1), "progress": options.progress(long=False)}
+    running["is_slow"] = not is_quick
     return lambda priced: _section(priced, draws, options.get("rng", 0), running)
 
 
@@ -49,14 +50,15 @@ def _section(priced: Priced, draws: int, rng: int, running: dict[str, Any]) -> S
         markets = markets if position.may_hedge else markets.unhedged()
         low, high = bid_range(position.claim, markets, position.risk_aversion, priced.method, _CONFIDENCE, **running)
     data = {"bid_range": {"low": low, "high": high, "confidence": _CONFIDENCE, "draws": draws}}
-    return Section(data, [_words(priced, low, high, draws)] if low < high else [])
-
-
-def _words(priced: Priced, low: float, high: float, draws: int) -> str:
+    if not low < high:
+        return Section(data)
+    noun, ends = ("cost", (-high, -low)) if high < 0 else ("value", (low, high))
+    written = money(*ends, digits=4, cents=False)
+    short = f"The estimates' own errors put the {noun} between {written(ends[0])} and {written(ends[1])}"
     units = sorted(map(priced.per_unit, (low, high)))
-    whole, each = money(low, high, digits=4, cents=False), money(*units, digits=4)
-    return (
-        f"The estimates' own errors put the bid between {whole(low)} and {whole(high)} ({each(units[0])} to "
-        f"{each(units[1])} a unit) in {_CONFIDENCE:.0%} of {draws:,} draws. That allows for a short history, and not "
-        "for a wrong model or a market that changes."
+    each = money(*units, digits=4)
+    words = (
+        f"{short} ({each(units[0])} to {each(units[1])} a unit) in {_CONFIDENCE:.0%} of {draws:,} draws. That allows "
+        "for a short history, and not for a wrong model or a market that changes."
     )
+    return Section(data, [words], brief=[f"{short}, in {_CONFIDENCE:.0%} of draws."])

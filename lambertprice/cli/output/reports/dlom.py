@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -28,21 +29,10 @@ _LIMITS = [
 ]
 
 
-def dlom_outline(answer: Answer, tranches: Sequence[Tranche]) -> Outline:
-    rows, rate, dividend_yield = (answer.data[key] for key in ("discounts", "rate", "dividend_yield"))
-    vol, last = rows[0]["vol"], max(tranches, key=lambda each: each.years)
-    own = [row for row in rows if row["vol"] == vol]
-    # The whole block's row, if there is one, and else the longest term's.
-    first = next(row for wanted in (None, last.years) for row in own if row["maturity"] == wanted)
-    release = f"a release {'on' if last.date else 'in'} {words.when(last)}"
-    release = f"the whole block of {len(tranches):,} releases" if first["maturity"] is None else release
-    figures = {name: f"{first[name]:.1%}" for name in USUAL_MODELS}
-    conclusion = (
-        f"At a volatility of {100 * vol:.4g}% and for {release}, the discount for lack of marketability is "
-        f"{figures['chaffe']} by Chaffe's model, {figures['finnerty']} by Finnerty's and {figures['ghaidarov']} by "
-        f"Ghaidarov's. Longstaff's upper bound is {figures['longstaff']}."
-    )
-    conclusion += " The table has the other cases." * (len(rows) > 1)
+def dlom_outline(answer: Answer, headline: Mapping[str, Any], last: Tranche) -> Outline:
+    """``headline`` is the row of which the answer's lead speaks, and ``last`` the longest term."""
+    vol, rate, dividend_yield = headline["vol"], answer.data["rate"], answer.data["dividend_yield"]
+    figures = {name: f"{headline[name]:.1%}" for name in USUAL_MODELS}
 
     def findings(page: Page) -> None:
         page.heading("The discounts")
@@ -56,13 +46,19 @@ def dlom_outline(answer: Answer, tranches: Sequence[Tranche]) -> Outline:
         here = vols.index(vol), terms.index(last.years)
         for name, grid in usual_discounts(np.c_[vols], terms, rate, dividend_yield).items():
             body = [(percent(each), map(percent, row)) for each, row in zip(vols, grid, strict=True)]
-            add_grid(page, f"{name.capitalize()}, for one release", ["Volatility", *map(words.term, terms)], body, here)
+            add_grid(
+                page,
+                f"{name.capitalize()}, for one release",
+                ["Volatility", *(words.when(last) if x == last.years else words.term(x) for x in terms)],
+                body,
+                here,
+            )
 
     date = answer.valuation_date
     return Outline(
         answer.title,
         f"As of {words.long_date(date)}" if date else "",
-        conclusion,
+        answer.lead,
         _CAVEAT,
         [(name.capitalize() + " (upper bound)" * (name == "longstaff"), text) for name, text in figures.items()],
         findings,

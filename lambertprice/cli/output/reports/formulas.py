@@ -1,4 +1,4 @@
-"""The formulas behind a report's figures, and their sources. docs/method.md and its neighbours derive them."""
+"""The formulas behind a report's figures, and their sources. docs/method/ derives them."""
 
 from __future__ import annotations
 
@@ -37,7 +37,8 @@ _RESERVATION = (
 _SYMBOLS = (
     "S₀ is the spot price, and ν, η and δ are the asset's expected return, volatility and dividend yield. μ and σ are "
     "the hedge's expected return and volatility, ρ is the correlation, r the interest rate and T the last date, in "
-    "years. γ is the risk aversion per unit of money: a relative one is divided by the wealth. "
+    "years. γ is the risk aversion per unit of money at T: a relative one is divided by the wealth, with its interest "
+    "until T unless it is given as the wealth at T. "
     "q = (μ − r)/σ is the hedge's Sharpe ratio, and κ = γ(1 − ρ²) weighs the risk that no hedge removes."
 )
 _BID = "bid = −e^{−rT} · ln(E[exp(−κH)]) / κ"

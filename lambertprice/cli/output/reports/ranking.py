@@ -12,6 +12,7 @@ from lambertprice._model.position import PriceMethod
 from lambertprice._terms.contract import Contract
 from lambertprice._valuing.exhibits import Pricer
 from lambertprice.cli.inputs.histories import Histories
+from lambertprice.cli.inputs.holder import Holder
 from lambertprice.cli.output.answer import Answer
 from lambertprice.cli.output.charts import bar_chart, price_chart
 from lambertprice.cli.output.reports import words
@@ -40,7 +41,7 @@ def ranking_outline(
     table: pd.DataFrame,
     ranked: Callable[[float], pd.DataFrame],
     method: PriceMethod,
-    wealth: float | None,
+    holder: Holder,
 ) -> Outline:
     """``ranked`` gives the table at another risk aversion."""
     inputs, vol, risks = answer.data["inputs"], table.attrs["vol"], table["residual_risk"].dropna()
@@ -75,7 +76,7 @@ def ranking_outline(
         with doubts_noted(page):
             tables = [ranked(risk_aversion / 2), table, ranked(risk_aversion * 2)]
             bids = np.column_stack([each["bid"].loc[shown.index] for each in tables])
-            name, typed = words.aversion_as_typed(risk_aversion, wealth)
+            name, typed = holder.as_typed(risk_aversion)
             written = words.amounts(*bids.flat)
             rows = [(hedge, map(written, row)) for hedge, row in zip(shown.index, bids, strict=True)]
             header = ["Hedge", *(f"{typed * k:.4g}" for k in (0.5, 1, 2))]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from lambertprice.cli.formats import figure, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.charts import discount_chart
 from lambertprice.cli.output.reports.parts import add_grid, chart, doubts_noted
-from lambertprice.cli.output.reports.words import AVERSIONS, amounts, aversion_as_typed, term
+from lambertprice.cli.output.reports.words import AVERSIONS, amounts, long_date, term
 from lambertprice.market import AnyMarket
 
 BUDGET = 60_000_000
@@ -30,6 +31,19 @@ _FIELDS = {"vol": "Volatility", "corr": "Correlation", "spot": "Spot price", "dr
 def _stretched(position: Position, years: float) -> Claim:
     contract = position.contract
     return contract.stretched(years / contract.maturity).at(position.market.spot)
+
+
+def _aversion(position: Position, years: float) -> float:
+    """A wealth earns interest until the last date, so a relative risk aversion makes another absolute one."""
+    return position.holder.until(years).risk_aversions[0]
+
+
+def _term(position: Position, years: float) -> str:
+    """As a date, if the position's last one was given so."""
+    today = position.source.valuation_date
+    if today and position.contract.dates[-1].date:
+        return long_date(today + datetime.timedelta(round(365 * years)))
+    return term(years)
 
 
 def add_sensitivity(page: Page, position: Position, method: PriceMethod | None, with_usual: bool) -> None:
@@ -58,7 +72,7 @@ def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> N
     if pricer.method and aversion:
         multiples += [k for k in AVERSIONS if k != 1] if room > _FEWEST_CASES + 2 else [0.5, 2]
     present, *others = pricer.bids(claim, market, aversion * np.array(multiples))
-    name, typed = aversion_as_typed(aversion, position.wealth)
+    name, typed = position.holder.as_typed(aversion)
     lines: list[Any] = [
         (name, f"{typed:.4g}", f"{typed * k:.4g}", bid, claim, market)
         for k, bid in zip(multiples[1:], others, strict=True)
@@ -68,15 +82,21 @@ def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> N
     for field, values in exhibits.steps_from(market, len(position.hedges) == 1).items():
         text = percent if field in ("vol", "drift") else partial(figure, digits=5 if field == "spot" else 3)
         label = _FIELDS.get(field, field.capitalize())
-        cases += [(label, text(getattr(market, field)), text(x), claim, market.replace(**{field: x})) for x in values]
+        cases += [
+            (label, text(getattr(market, field)), text(x), claim, market.replace(**{field: x}), aversion)
+            for x in values
+        ]
     for k in (0.5, 2) if contract.maturity else ():
         years = contract.maturity * k
         label = "Term" if len(contract.dates) == 1 and not contract.grant else "Term, all dates in proportion"
-        cases.append((label, term(contract.maturity), term(years), _stretched(position, years), market))
+        terms = _term(position, contract.maturity), _term(position, years)
+        cases.append((label, *terms, _stretched(position, years), market, _aversion(position, years)))
     for k in (0.5, 2):
-        cases.append(("Quantity", figure(contract.quantity, 9), figure(contract.quantity * k, 9), claim * k, market))
+        cases.append(
+            ("Quantity", figure(contract.quantity, 9), figure(contract.quantity * k, 9), claim * k, market, aversion)
+        )
     tried = cases[: room - len(lines)]
-    lines += [(*texts, float(pricer.bids(held, at, aversion)), held, at) for *texts, held, at in tried]
+    lines += [(*texts, float(pricer.bids(held, at, own)), held, at) for *texts, held, at, own in tried]
 
     written, is_stock = amounts(present), contract.is_long_stock
 
@@ -103,12 +123,20 @@ def _add_discounts(page: Page, position: Position, pricer: Pricer, with_usual: b
     vols, terms = exhibits.vols_around(float(market.vol)), exhibits.terms_around(contract.maturity)
     claims = [_stretched(position, years) for years in terms]
     markets, marketable = market.replace(vol=np.array(vols)), marketable_value(position.claim, market.spot)
-    bids = np.transpose([pricer.bids(claim, markets, position.risk_aversion) for claim in claims])
+    bids = np.transpose(
+        [pricer.bids(x, markets, _aversion(position, years)) for x, years in zip(claims, terms, strict=True)]
+    )
     discounts: Array = np.asarray(discount_of(bids, marketable))
     here = vols.index(market.vol), terms.index(contract.maturity)
     rows = [(percent(vol), map(percent, row)) for vol, row in zip(vols, discounts, strict=True)]
     across = "term" if len(contract.dates) == 1 else "last release, with the earlier ones moved in proportion"
-    add_grid(page, f"This holder's discount, by volatility and {across}", ["Volatility", *map(term, terms)], rows, here)
+    add_grid(
+        page,
+        f"This holder's discount, by volatility and {across}",
+        ["Volatility", *(_term(position, x) if x == contract.maturity else term(x) for x in terms)],
+        rows,
+        here,
+    )
     if with_usual:
         usual = [scheduled_discounts(claim, market, position.carry) for claim in claims]
         curves = {"This holder": discounts[here[0]]}

@@ -12,6 +12,7 @@ from lambertprice._html.page import Page
 from lambertprice._terms.contract import Contract
 from lambertprice.cli.formats import counted
 from lambertprice.cli.inputs.histories import Histories
+from lambertprice.cli.inputs.holder import Holder
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output import backtest as tables
 from lambertprice.cli.output.answer import Answer, Block
@@ -20,7 +21,7 @@ from lambertprice.cli.output.reports import words
 from lambertprice.cli.output.reports.formulas import Topic, add_formulas, topics_of
 from lambertprice.cli.output.reports.outline import Outline
 from lambertprice.cli.output.reports.parts import add_blocks, add_grid, chart
-from lambertprice.cli.output.reports.position import add_prices_used, asset_name, position_limits
+from lambertprice.cli.output.reports.position import add_prices_used, position_limits
 from lambertprice.cli.output.reports.words import STRATEGIES, amounts
 from lambertprice.market import Market
 
@@ -91,7 +92,7 @@ def _in_words(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def simulation_outline(answer: Answer, position: Position, results: Mapping[str, lp.Simulation]) -> Outline:
-    summary, name = answer.data["strategies"], asset_name(position)
+    summary, name = answer.data["strategies"], position.asset_name
 
     def findings(page: Page) -> None:
         page.heading("Profit and loss")
@@ -186,8 +187,8 @@ class Replayed:
         dates = first, table["end"].max()
         return self._outline("Backtest", conclusion, _deviations(summary), findings, list(summary), dates)
 
-    def sweep(self, swept: list[str], model: str | None, wins: int, wealth: float | None, end: str | None) -> Outline:
-        name, typed = words.aversion_as_typed(self.table["risk_aversion"], wealth)
+    def sweep(self, swept: list[str], model: str | None, wins: int, holder: Holder, end: str | None) -> Outline:
+        name, typed = holder.as_typed(self.table["risk_aversion"])
         table = self.table.assign(risk_aversion=typed)
         strategies = list(dict.fromkeys(table["strategy"]))
         judged = model or strategies[0]

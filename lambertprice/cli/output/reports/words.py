@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
+from lambertprice._terms.ageing import date_after
 from lambertprice._terms.contract import Contract, Tranche
-from lambertprice._terms.sums import spelled
+from lambertprice._terms.sums import Term
+from lambertprice._terms.tenors import Days
 from lambertprice.cli.formats import counted, figure, money, years_words
 
 AVERSIONS = (1 / 4, 1 / 2, 1, 2, 4)
@@ -38,6 +39,7 @@ STRATEGIES = {
     "one_for_one": "One-for-one hedge",
     "none": "No hedge",
 }
+_MOST_TERMS = 3  # beside the first, that a sentence spells out
 _NOUNS = {"stock": "units", "cash": "units of cash", "collar": "collared units"}
 
 
@@ -45,8 +47,11 @@ def long_date(date: datetime.date) -> str:
     return f"{date.day} {date:%B %Y}"
 
 
-def when(tranche: Tranche) -> str:
-    return long_date(tranche.date) if tranche.date else term(tranche.years)
+def when(tranche: Tranche, today: datetime.date | None = None) -> str:
+    """With ``today``, a length of time is followed by its date."""
+    if tranche.date:
+        return long_date(tranche.date)
+    return term(tranche.years) + (f" ({long_date(date_after(today, tranche.years))})" if today else "")
 
 
 def term(years: float) -> str:
@@ -55,7 +60,7 @@ def term(years: float) -> str:
         return years_words(years)
     if round(365 * years, 9).is_integer():
         return counted(round(365 * years), "day")
-    return f"{years:.3g} years"
+    return f"{years:.3g} year" + "s" * (f"{years:.3g}" != "1")
 
 
 def sentence(text: str) -> str:
@@ -80,26 +85,56 @@ def unit_price(value: float) -> str:
     return money(value, digits=4)(value)
 
 
-def holding(contract: Contract, asset: str | None) -> str:
-    """Such as "a holding of 1,000 units of AXA, due in 2 years"."""
-    first, *others = contract.parts
-    size = contract.quantity * first.weight
-    if others or abs(first.weight) != 1:
-        what = f"a position of {figure(contract.quantity, 12)} × ({spelled(contract.parts)})" + f" on {asset}" * bool(
-            asset
-        )
-    else:
-        noun = _NOUNS.get(first.kind, first.kind.replace("_", " ") + "s")
-        noun = noun.replace("units", "unit").removesuffix("s") if abs(size) == 1 else noun
-        what = f"{'a grant' if contract.grant else 'a short position' if size < 0 else 'a holding'} of "
-        what += f"{figure(abs(size), 12)} {noun}" + f" {'of' if first.kind in _NOUNS else 'on'} {asset}" * bool(asset)
+def in_currency(text: str, currency: str) -> str:
+    """An amount with its currency before it: a code stands apart, and a symbol does not."""
+    if currency[-1:].isalpha():
+        return f"{currency} {text}"
+    return f"-{currency}{text[1:]}" if text.startswith("-") else currency + text
+
+
+def time_words(years: float, today: datetime.date | None, is_dated: bool) -> str:
+    """A time as a date, if there is a day to count from. In a position that ``is_dated``, years have 365 days."""
+    if today:
+        return str(date_after(today, Days(years) if is_dated else float(years)))
+    return f"in {term(float(f'{years:.3g}'))}" if years else "today"
+
+
+def noun_of(kind: str, count: float, strikes: Sequence[float | str] = ()) -> str:
+    """Such as "puts at 35"."""
+    noun = _NOUNS.get(kind, kind.replace("_", " ") + "s")
+    noun = noun.replace("units", "unit").removesuffix("s") if abs(count) == 1 else noun
+    levels = " and ".join(x if isinstance(x, str) else figure(x, 5) for x in strikes)
+    return noun + f" {'between' if kind == 'collar' else 'at'} {levels}" * bool(strikes)
+
+
+def is_purchase(contract: Contract) -> bool:
+    """Whether the asset itself must be bought, as a firm's fuel must."""
+    units = [part.weight * contract.quantity for part in contract.parts if part.kind in ("stock", "collar")]
+    return bool(units) and max(units) < 0
+
+
+def holding(contract: Contract, asset: str | None, spot: float | None = None) -> str:
+    """Such as "a holding of 1,000 units of AXA, due in 2 years". With a ``spot``, strikes are in money."""
+
+    def counted_term(part: Term, of_what: str | None = None) -> str:
+        size = abs(contract.quantity * part.weight)
+        strikes = [(k.value * spot if spot else str(k)) if k.relative else k.value for k in part.strikes]
+        noun = noun_of(part.kind, size)
+        link = f" {'of' if part.kind in _NOUNS else 'on'} {of_what}" * bool(of_what)
+        return f"{figure(size, 9)} {noun}{link}{noun_of(part.kind, size, strikes).removeprefix(noun)}"
+
+    first, *others = sorted(contract.parts, key=lambda part: part.kind not in ("stock", "collar"))
+    what = "a grant" if contract.grant else "a holding"
+    if contract.quantity * first.weight < 0:
+        what = "a purchase" if first.kind in ("stock", "collar") else "a sale"
+    what += f" of {counted_term(first, asset)}"
+    if len(others) > _MOST_TERMS:
+        what += f" with {len(others):,} other terms"
+    elif others:
+        sides = (f"{counted_term(x)} {'sold' if x.weight * contract.quantity < 0 else 'held'}" for x in others)
+        what += f" with {' and '.join(sides)}"
     start, end = contract.dates[0], contract.dates[-1]
     dates = f"{'on' if end.date else 'in'} {when(end)}"
     if start != end:
-        dates = f"on {len(contract.dates):,} dates from {when(start)} to {when(end)}"
+        dates = f"on {len(contract.dates):,} dates from {when(start)} to {when(end)}" + " ahead" * (not end.date)
     return f"{what}, {'expiring' if contract.grant else 'due'} {dates}{' at average prices' * bool(contract.periods)}"
-
-
-def aversion_as_typed(absolute: Any, wealth: float | None) -> tuple[str, Any]:
-    """The name and the value of a risk aversion, on the scale on which it was given."""
-    return ("Relative risk aversion", absolute * wealth) if wealth else ("Risk aversion", absolute)
