@@ -8,6 +8,7 @@ from lambertprice._terms.values import SWITCH, any_text, count, day, either, fra
 
 _GIVEN = "price simulate"
 _FOR_A_HEDGE = "to a market with a hedge"
+_FOR_JUMPS = "beside --jump-rate"
 _FOR_FILES = "to price files that are read (--asset, --hedge)"
 
 TODAY = section(
@@ -131,6 +132,45 @@ MOVES = section(
         needs="to one hedge that the asset reverts to",
         usual=2,
         daily=True,
+    ),
+    Field(
+        "jump_rate",
+        fraction(NON_NEGATIVE),
+        "the yearly rate at which the asset jumps, and its hedge does not. --vol is then that between jumps",
+        usual=5,
+        label="Yearly rate of jumps",
+        headers=Headers(others="jump_intensity"),
+        of_market=True,
+    ),
+    Field(
+        "jump_mean",
+        fraction(),
+        "the mean of a jump in ln(price): -0.69 halves it",
+        needs=_FOR_JUMPS,
+        usual=3,
+        label="Mean of a jump, in the logarithm",
+        headers=Headers(),
+        of_market=True,
+    ),
+    Field(
+        "jump_sd",
+        fraction(NON_NEGATIVE),
+        "the deviation of that jump",
+        needs=_FOR_JUMPS,
+        usual=2,
+        label="Deviation of a jump",
+        headers=Headers(),
+        of_market=True,
+    ),
+    Field(
+        "default_rate",
+        fraction(NON_NEGATIVE),
+        "the yearly rate at which the asset falls to 0 for good. The drift stays its expected return, so it grows "
+        "faster until then, which can raise a call's bid",
+        usual=1,
+        label="Yearly rate of default",
+        headers=Headers(others="failure_rate hazard_rate default_intensity"),
+        of_market=True,
     ),
 )
 """How prices move. `simulate` takes each again, as ``--world-NAME``, for a true market beside the believed one."""

@@ -52,12 +52,38 @@ def _hedge_corr(options: Options, assets: int) -> Any:
     return matrix
 
 
+def _jump_fields(options: Options, prefix: str) -> list[str]:
+    """A jump's size counts only beside a rate, and a rate needs a size. A world may take either from the market."""
+    sizes = ["jump_mean", "jump_sd"]
+    if prefix + "jump_rate" not in options and "jump_rate" not in options:
+        return ["default_rate"]
+    if options.peek(prefix + "jump_rate") and not any(
+        start + name in options for start in (prefix, "") for name in sizes
+    ):
+        flags = [dashed(prefix + name) for name in ("jump_rate", *sizes)]
+        raise ValueError("{} needs the size of a jump: give {}, {} or both".format(*flags))
+    return ["default_rate", "jump_rate", *sizes]
+
+
+def _note_variance_counted_twice(market: Any) -> None:
+    """Of a market whose vol comes from past prices, which hold whatever jumps there were."""
+    if not (jumps := market.jump_rate * (market.jump_mean**2 + market.jump_sd**2)):
+        return
+    cure = "" if jumps >= market.vol**2 else f": --vol {(market.vol**2 - jumps) ** 0.5:.2%} keeps the total as it was"
+    note(
+        f"the vol of {percent(market.vol)} comes from past prices, and the jumps raise it to "
+        f"{percent((market.vol**2 + jumps) ** 0.5)} in all. If those prices held such jumps, their variance is "
+        f"counted twice{cure}"
+    )
+
+
 def given_fields(options: Options, assets: int, prefix: str = "") -> dict[str, Any]:
     """The market's fields that flags give. One value serves all the hedges."""
     own = [*OWN_FIELDS, *(["drift_sd"] if assets <= 1 else [])]
     if assets == 1:
         reverts = prefix or "reversion" in options or options.peek("basis") == "reverting"
         own += ["reversion", *(["gap"] if reverts else [])]
+    own += _jump_fields(options, prefix)
     fields = {name: options.get(prefix + name) for name in own if prefix + name in options}
     for name in HEDGE_FIELDS if assets else ():
         if values := options.get(prefix + name):
@@ -166,6 +192,8 @@ def read_market(options: Options, base: Market | None = None) -> MarketSource:
         if "hedge" in options:
             options.insist("asset", why="--hedge needs the asset's prices beside it, or --peers")
         source = _from_flags(options, base, traded)
+    if source.histories and "vol" not in source.overrides:
+        _note_variance_counted_twice(source.market)
     has_view = base or "drift" in options or options.peek("drift_model") == "historical"
     if not traded and has_view and source.market.drift > source.market.rate:
         note_drift_as_it_is()
