@@ -1,6 +1,7 @@
 """Saved cases, and what the JSON keeps for doing a run again."""
 
 import hashlib
+import math
 import os
 import shutil
 import tomllib
@@ -40,6 +41,28 @@ def test_a_case_of_format_one_is_still_read():
     assert found["price"] == pytest.approx(lp.price(claim, market, 3 / 48.7e6), rel=1e-12)
     assert found["greeks"] and found["inputs"]["dayfirst"] is False
     assert [text for text in found["notes"] if "share.csv has changed since the case was saved" in text]
+
+
+def test_a_case_of_format_one_keeps_its_figures_and_says_why():
+    inputs = "spot = 20\nvol = 0.6\nrate = 0.04\nno_hedge = true\nquantity = 1e5\nmaturity = 4\npaths = 10\n"
+    Path("old.toml").write_text(f"format = 1\n[inputs]\n{inputs}relative_risk_aversion = 3\nwealth = 2.5e6\n", "utf-8")
+    old = answer("price --case old.toml --save new.toml")
+    assert old["risk_aversion"] == 3 / 2.5e6 == answer("price --case new.toml")["risk_aversion"]
+    assert "format 1" in old["notes"][0] and "--wealth-at today" in old["notes"][0]
+    corrected = answer("price --case old.toml --wealth-at today")
+    assert corrected["risk_aversion"] == pytest.approx(3 / 2.5e6 / math.exp(0.16))
+    assert "wealth-at" not in str(corrected["notes"] + answer("price --case old.toml --risk-aversion 1e-6")["notes"])
+
+
+def test_a_case_of_format_two_is_still_read():
+    shutil.copy(Path(__file__).with_name("format_2.toml"), ".")
+    kept = tomllib.loads(Path("format_2.toml").read_text("utf-8"))["result"]
+    again = answer("price --case format_2.toml")
+    assert again["price"] == pytest.approx(kept["value"], rel=1e-9) and again["inputs"]["quantity"] == "200k"
+    Path("share.csv").rename("newer.csv")
+    rolled = answer("price --case format_2.toml --roll-to 2024-12-31 --asset newer.csv")
+    assert (rolled["roll"]["last_value"], rolled["quantity"]) == (kept["value"], 1e5)
+    assert rolled["legs"][-1]["strike"] == pytest.approx(kept["costless_strike"], rel=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +133,62 @@ def test_a_case_keeps_its_date_when_its_files_grow():
     assert again["notes"][0].startswith("share.csv has changed")
 
 
+@pytest.mark.parametrize(
+    ("line", "name", "kept"),
+    [
+        (f"{BLOCK} --draws 0 --valuation-date 2025-01-02", "index.csv", slice("2024-12-24")),
+        (f"{BLOCK} --draws 0 --end 2025", "share.csv", slice("2022-06", "2024-12-24")),
+        (f"backtest {FILES} --maturity 5d --start 2024-12 --risk-aversion 0.1", "index.csv", slice("2024-12-24")),
+    ],
+)
+def test_a_case_gives_the_same_figures_however_its_files_grow(line, name, kept):
+    whole = lp.read_prices(name)
+    whole.loc[kept].to_csv(name)
+    first = answer(f"{line} --save case.toml")
+    whole.to_csv(name)
+    assert figures(answer(f"{line.split()[0]} --case case.toml")) == figures(first) != figures(answer(line))
+    assert figures(answer(f"{line.split()[0]} --case case.toml --start 2022 --end 2025")) != figures(first)
+
+
+def test_an_entry_added_at_the_end_of_the_file_counts():
+    answer(f"{BLOCK} --draws 0 --save case.toml")
+    with open("case.toml", "a", encoding="utf-8") as file:
+        file.write("no_hedge = true\n")
+    assert answer("price --case case.toml")["price"] == answer(f"{BLOCK} --draws 0 --no-hedge")["price"]
+
+
+def test_a_path_from_home_is_kept(monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, os.getcwd())
+    Path("cases").mkdir()
+    first = answer(f"price --asset=~/share.csv --no-hedge {HOLDER} --maturity 1 --draws 0 --save cases/a.toml")
+    assert answer("price --case cases/a.toml")["price"] == first["price"]
+
+
+@pytest.mark.parametrize(
+    ("saved", "flags", "words"),
+    [
+        (
+            "--spot 50 --vol 30% --hedge-vol 20% --corr 0.6",
+            FILES,
+            "--asset takes the place of the case's --spot, --vol",
+        ),
+        (f"{FILES} --spot 50", "--asset wti.csv", "the case has --spot 50, which --asset does not change"),
+        (f"{FILES} --corr 0.1", "--hedge wti.csv", "the case has --corr 0.1, which --hedge does not change"),
+        (f"{FILES} --vol 9%", "--start 2024", "the case has --vol 9%, which --start does not change"),
+        (f"{FILES} --drift 5% --hedge-drift 4%", "--drift-model historical", "the case has --drift 5%"),
+        (f"{FILES} --no-hedge", "--hedge wti.csv", "that ban stays"),
+        (FILES, "--relative-risk-aversion 3 --wealth 1bn", "takes the place of the case's --risk-aversion"),
+        (f"{FILES} --valuation-date 2024-09-30", "--end 2024-12-31", "--end 2024-12-31 is after the valuation date"),
+    ],
+)
+def test_nothing_gives_way_without_a_word(saved, flags, words):
+    entries = (text.partition(" ") for text in f"{saved} {HOLDER} --maturity 1".split("--")[1:])
+    lines = (f"{name.replace('-', '_')} = {repr(value.strip()) if value else 'true'}" for name, _, value in entries)
+    Path("case.toml").write_text("format = 2\n[inputs]\n" + "\n".join(lines), encoding="utf-8")
+    assert words in " ".join(answer(f"price --case case.toml --steps 2 {flags}")["notes"])
+
+
 def test_a_new_date_points_out_what_does_not_follow_it():
     answer(f"price {FILES} {HOLDER} --maturity 18m --spot 40 --claim put:90% --valuation-date 2024-09-30 --save a.toml")
     said = " ".join(answer("price --case a.toml --valuation-date 2024-12-31")["notes"])
@@ -140,6 +219,9 @@ def test_a_case_written_by_hand(encoding):
         ("format = 1\n[inputs", "cannot be read as TOML"),
         ("a = " + "[" * 5000, "cannot be read as TOML"),
         ("#" * 2**21, "too large"),
+        ("format = 2\n[inputs]\nvol = 1\n[checksums]\nvol = 2", "has vol twice"),
+        ("format = 2\n[inputs]\n[result]\nvol = 2", "has 'vol' below [result]"),
+        ("format = 2\n[inputs]\n[result]\nspans = { a = { b = [1, 2] } }", "has a damaged spans"),
         ("format = 1\nvol = 1", "unknown key 'vol'"),
         ("format = 1\ninputs = 1", "below a line [inputs]"),
         ("format = 1\n[inputs]\nvoll = 1", "has 'voll', which is no input"),

@@ -347,3 +347,25 @@ def test_every_part_of_a_page_is_escaped():
     assert "script" not in page.html().replace("&lt;script", "")
     assert all(each.startswith('"><script>&amp;\ufffd\ufffd\ufffd') for each in parsed.texts)
     assert len(parsed.texts) == 20
+
+
+def test_a_rolled_collars_page_is_for_its_client():
+    terms = BLOCK.replace("18m", "225d 366d") + " --claim collar:85%:120% --valuation-date 2025-01-01"
+    answer(f"{terms} --save old.toml --currency EUR --client", TRICKY)
+    page, figures = report("price --case old.toml --roll-to 2025-09-01 --save new.toml --title", "Q3 <b>")
+    assert page.texts[0] == "Q3 <b>" and f"Prepared for {INERT}" in page.texts[1] and "in EUR" in page.texts[1]
+    assert f"is worth EUR {figures['price']:,.0f}" in page.conclusion
+    _, first, *changes, last = page.table("Bridge, in the order of its steps")
+    assert first[0] == "Value on 1 January 2025" and last == ["Value on 1 September 2025", f"{figures['price']:,.0f}"]
+    assert sum(number(row[1]) for row in (first, *changes)) == pytest.approx(figures["price"], abs=2)
+    assert number(page.table("Beside the bare shares")[3][1]) == pytest.approx(figures["price_without_options"], abs=1)
+    front, _, back = page.text.rpartition("To perform it again")
+    assert "“spot price” 40" in front and "--" not in front and "--spot 40, --wealth" in back
+    assert dict(page.table("File")[1:])["new.toml"] == hashlib.sha256(Path("new.toml").read_bytes()).hexdigest()
+    left, rolling = (text.replace("\\\n", "")[13:] for text in page.texts if re.match(r"lambertprice \w+ --", text))
+    assert answer(left)["price"] == figures["price"] and answer(rolling)["bridge"] == figures["bridge"]
+
+
+def test_a_page_has_dates_in_place_of_fractions_of_years():
+    page, _ = report(BLOCK.replace("18m", "2025-08-14 2026-01-02 --valuation-date 2025-01-01"))
+    assert "14 August 2025" in page.text and not re.search(r"0\.61\d|\b1 years|1\.00\d", page.text)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
@@ -56,8 +57,10 @@ def run(options: Options) -> Answer:
 
     priced, figures = _priced(position, options, sample())
     sections = [make(priced) for make in makers]
-    if roll:
-        sections.insert(0, bridge.section(priced, roll))
+    if roll:  # It follows the value, and whatever goes on from that without a heading.
+        sections.insert(
+            len(list(takewhile(lambda x: not x.heading and not x.is_check, sections))), bridge.section(priced, roll)
+        )
     data = position.data() | figures | {key: None for module in (bridge, *SECTIONS) for key in module.KEYS}
     for section in sections:
         data |= section.data

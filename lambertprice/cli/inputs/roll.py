@@ -56,7 +56,7 @@ def read_roll(options: Options) -> Roll | None:
     if "roll_to" not in options:
         return None
     to, before = options.peek("roll_to"), _as_they_were(options)
-    given = options.typed.keys() - options.inherited if options.saved else set()
+    given = set(options.given) if options.saved else set()
     options.drop("roll_to")
     if pipes := [path for path in options.files if os.path.exists(path) and not os.path.isfile(path)]:
         raise ValueError(f"--roll-to reads the prices of two dates, but {pipes[0]} can be read only once: give a file")
@@ -103,7 +103,7 @@ def _as_they_were(options: Options) -> Options:
     before, since = Options(options.command), own_date(options.saved)
     add_entries(before, options.saved, left_out=["roll_to"])
     before.pinned = {} if options.saved.is_edited else options.saved.result.spans or {}
-    if "valuation_date" in options and "valuation_date" not in options.inherited:
+    if "valuation_date" in options.given:
         if since and since != options.peek("valuation_date"):
             raise ValueError(f"--roll-to rolls the case from its own date, {since}: leave out --valuation-date")
         before.put("valuation_date", *options.typed["valuation_date"])
@@ -118,7 +118,7 @@ def _on_its_own_date(before: Options, now: Options) -> tuple[Contract, float, da
     kept = saved.result if saved and not saved.is_edited else Result()
     # The files that a case names may have been replaced by newer ones, which may not reach back to its date.
     with_new_files = before.copy()
-    for name in now.typed.keys() - now.inherited:
+    for name in now.given:
         if FIELDS[name].section == "price files" and name not in ("start", "end"):
             with_new_files.drop(name, *FIELDS[name].sets_aside)
             with_new_files.add(name, now.flag(name), now.typed[name])

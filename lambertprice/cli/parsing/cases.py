@@ -36,7 +36,7 @@ _COME_BEFORE = {
 
 def inherit(options: Options) -> None:
     """Add the entries of the case that no flag overrides."""
-    path, given = options.get("case"), list(options.typed)
+    path, given = options.get("case"), options.given
     with blaming("--case"):
         options.saved = case = read_case(path, is_path)
     for name in case.inputs:
@@ -50,6 +50,15 @@ def inherit(options: Options) -> None:
     if foreign := [dashed(name) for name in case.inputs if name not in used]:
         note(f"{options.command} does not take the case's {', '.join(foreign)}")
     _remark_on_rivals(options, given)
+    if (
+        "end" in given
+        and "roll_to" not in given
+        and (day := str(options.peek("valuation_date", "9999"))) < options.peek("end")
+    ):
+        note(
+            f"{options.quoted('end')} is after the valuation date, {day}, and so takes in no more prices. For a later "
+            "date, give it to --roll-to"
+        )
     is_redated = "valuation_date" in given and options.peek("valuation_date") != own_date(case)
     if "roll_to" in given:
         return

@@ -38,6 +38,8 @@ class Options:
     def __init__(self, command: str) -> None:
         self.command = command
         self.typed: dict[str, list[str]] = {}
+        self.given: dict[str, Typed] = {}
+        """The inputs of the command line itself, before any case or roll."""
         self.inherited: set[str] = set()
         """The flags that come from a saved case."""
         self.saved: Case | None = None
@@ -141,13 +143,13 @@ class Options:
         value = self.peek(name, [])
         return value if isinstance(value, list) else [value]
 
-    def inputs(self) -> dict[str, Typed]:
+    def inputs(self, *, unused_too: bool = False) -> dict[str, Typed]:
         """Every input that the run has used, as it was typed."""
         flags = COMMANDS[self.command].flags
         return {
             name: self._values[name] if not texts else texts if flags[name].many and len(texts) > 1 else texts[0]
             for name, texts in self.typed.items()
-            if flags[name].is_input and name not in self._unused
+            if flags[name].is_input and (unused_too or name not in self._unused)
         }
 
     def flag(self, name: str) -> str:

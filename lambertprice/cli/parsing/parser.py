@@ -94,6 +94,7 @@ def parse(arguments: Sequence[str]) -> Options | str:
     options = Options(name)
     for use in parsed.uses:
         options.add(*use)
+    options.given = options.inputs(unused_too=True)
     if "case" in options:
         inherit(options)
     if name != "paper":

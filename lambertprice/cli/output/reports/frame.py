@@ -22,6 +22,7 @@ from lambertprice.cli.parsing.options import Options, spellings
 
 _LINE = 84  # characters of a command that fit across a printed page
 _SPELLINGS = {x for command in COMMANDS.values() for flag in command.flags.values() for x in spellings(flag)}
+_HEADING = ("title", "client")
 _TITLES = {"drift": "expected return", "vol": "volatility", "corr": "correlation"}
 
 
@@ -95,7 +96,7 @@ def _add_inputs(page: Page, data: Mapping[str, Any], currency: str | None) -> No
     rows = [
         [_label(name), " ".join(_texts(typed)) or ("yes" if typed else "no")]
         for name, typed in data["inputs"].items()
-        if name not in ("title", "client", "currency")
+        if name not in (*_HEADING, "currency")
     ]
     if data["valuation_date"] and not {"valuation_date", "roll_to"} & data["inputs"].keys():
         rows.append(["Valuation date, taken from the files", str(data["valuation_date"])])
@@ -107,9 +108,11 @@ def _add_inputs(page: Page, data: Mapping[str, Any], currency: str | None) -> No
 
 
 def _command_line(command: str, inputs: Mapping[str, Typed]) -> str:
-    """It needs no case file, and writes nothing. Lines break between flags, as a POSIX shell continues them."""
+    """It writes nothing. Lines break between flags, as a POSIX shell continues them."""
     lines = [f"lambertprice {command}"]
     for name, typed in inputs.items():
+        if name in _HEADING:
+            continue
         flag, texts = dashed(f"no_{name}" if typed is False else name), _texts(typed)
         looks_like_a_flag = any(text.startswith("--") for text in texts)
         words = shlex.join([f"{flag}={text}" for text in texts] if looks_like_a_flag else [flag, *texts])
@@ -121,25 +124,30 @@ def _command_line(command: str, inputs: Mapping[str, Typed]) -> str:
 
 def _add_command(page: Page, data: Mapping[str, Any], options: Options, saved: str | None) -> None:
     files = {each["source"]: each["checksum"] for each in data["checksums"]}
-    case, inputs = options.peek("case"), data["inputs"]
-    beside = " and the files below" * bool(files)
-    page.paragraph(f"With lambertprice {__version__}{beside}, this gives the same figures. Add --report for this page.")
-    if options.is_cut:  # Only the case knows which prices to leave out.
-        inputs = {"case": case} | {name: x for name, x in inputs.items() if name not in options.inherited}
+    case, command = options.peek("case"), data["command"]
+    origin: dict[str, Typed] = {"case": case} if case else {}
     implied = {"dlom": True} if data.get("dlom") else {}  # A report has the discounts unasked.
-    page.code(_command_line(data["command"], inputs | implied))
-    if data.get("roll") and "roll_to" not in inputs:
-        origin = f"the case {case}, as it was before this run," if case else f"the terms of {data['roll']['from']}"
+    # If the files have grown, only the case knows which prices to leave out.
+    inputs = origin | options.given if options.is_cut else data["inputs"]
+    beside = " and the files below" * bool(files)
+    heading = "".join(f" {dashed(name)} {shlex.quote(options.peek(name))}" for name in _HEADING if name in options)
+    page.paragraph(
+        f"With lambertprice {__version__}{beside}, this gives the same figures. "
+        f"For this page, add --report FILE{heading}"
+    )
+    page.code(_command_line(command, inputs | implied))
+    if "roll_to" in options.given and "roll_to" not in inputs:
         page.paragraph(
-            f"That values what is left. The bridge comes from {origin} with --roll-to {data['valuation_date']}."
+            "That is of the terms that are left. This rolls them" + ", from the case as it was" * bool(case) + ":"
         )
+        page.code(_command_line(command, origin | options.given | implied))
     elif case and not options.is_cut:
         page.paragraph(f"The run was made from the case {case}. The command above has all its inputs.")
     if case:
         files[case] = checksum(case)
     if saved:
         path = options.peek("save")
-        again = shlex.join(["lambertprice", data["command"], "--case", path])
+        again = shlex.join(["lambertprice", command, "--case", path])
         page.paragraph(f"The inputs are saved as a case, so this does the same: {again}")
         files[f"{path}, as saved" if path in files else path] = text_checksum(saved)
     if files:
