@@ -33,7 +33,7 @@ _MODULES = {
     "pricing": "Bounds ask bounds price value_function",
     "replaying": "replay",
     "rules": "Rule State",
-    "schedules": "American Average",
+    "schedules": "American Average Award Release",
     "selling": "Sale best_sale",
     "sensitivities": "Greeks greeks",
     "simulation": "simulate",

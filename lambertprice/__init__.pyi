@@ -56,6 +56,8 @@ from lambertprice.rules import Rule as Rule
 from lambertprice.rules import State as State
 from lambertprice.schedules import American as American
 from lambertprice.schedules import Average as Average
+from lambertprice.schedules import Award as Award
+from lambertprice.schedules import Release as Release
 from lambertprice.selling import Sale as Sale
 from lambertprice.selling import best_sale as best_sale
 from lambertprice.sensitivities import Greeks as Greeks

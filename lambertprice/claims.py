@@ -56,6 +56,8 @@ class Claim(Input, Generic[Kind]):
     """Of a simple claim."""
     _strike: Raw = 0.0
     """Of a simple claim; 0 if it has none."""
+    _exit_rate: Raw | None = None
+    """Of an award or an American."""
     _linear: bool = False
     """Whether it is stock and cash alone, on any dates or averages."""
     _rises: bool = False
@@ -160,7 +162,7 @@ class Claim(Input, Generic[Kind]):
         return price
 
     def _require_summable(self) -> None:
-        """Only an American is not."""
+        """Only a Release is not."""
 
     def _require_own_lists(self, positions: Index) -> None:
         """Only an average and an American hold lists."""
@@ -199,6 +201,15 @@ class Claim(Input, Generic[Kind]):
         refuse(number == 0, "a claim's divisor must not be zero{where}", index=index_of(given))
         scaled: Claim = claim._scaled(1 / number, given)
         return scaled
+
+
+def _require_one_exit(rates: list[Raw]) -> None:
+    for rate in rates[1:]:
+        message = "a holder leaves once, so all the awards and Americans of a sum need the same " + Argument(
+            "exit_rate"
+        )
+        differ = ~np.isclose(rates[0], rate, rtol=1e-12, atol=0, equal_nan=True)
+        refuse(differ, message + ", got {} and {}{where}", rates[0], rate)
 
 
 def _require_few(legs: int) -> None:
@@ -418,6 +429,7 @@ class Portfolio(Composite):
         if any(part._shape for part in parts):
             named = [(f"claim {number} of the sum", part) for number, part in enumerate(parts, 1)]
             self._broadcast({name: part._shape for name, part in named}, {name: part._index for name, part in named})
+        _require_one_exit([leg._exit_rate for leg in legs if leg._exit_rate is not None])
         dates: list[Any] = [part._paid_at for part in parts]
         if all(type(date) is float for date in dates):
             last, apart = max(dates), min(dates) < max(dates) * (1 - SAME_DATE)

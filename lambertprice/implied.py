@@ -318,13 +318,17 @@ def risk_aversion_from_price(
         numbers = (positions.shaped(np.broadcast_to(number, gap.shape)) for number in (target, neutral, least))
         refuse(positions.shaped(bad & ~np.isnan(gap)), message, *numbers, index=held.labels)
 
-    fixed, flat = "the bid is {1:.12g} at every risk aversion, because ", held.flat
-    decline(positions.pick(flat.maturity, everything) == 0, fixed + "the claim matures now")
-    decline(positions.pick(flat.vol, everything) == 0, fixed + "vol is 0")
-    decline(abs(positions.pick(flat.corr, everything)) == 1, fixed + "a correlation of ±1 hedges all the risk")
+    fixed, market = "the bid is {1:.12g} at every risk aversion, because ", held.market
+    decline(positions.pick(held.claim._maturity, everything) == 0, fixed + "the claim matures now")
+    if market._lognormal and not held.claim._events.contingent:  # an event is a risk at any vol and correlation
+        decline(positions.pick(held.flat.vol, everything) == 0, fixed + "vol is 0")
+        decline(abs(positions.pick(held.flat.corr, everything)) == 1, fixed + "a correlation of ±1 hedges all the risk")
+    most = np.full(positions.size, np.inf)
+    if is_bounded := positions.engine.most_risk < np.inf:
+        most = positions.engine.most_risk / np.fmax(positions.pick(held.notional, everything), abs(neutral) + 1e-50)
 
     def least_bids(picks: Any) -> Any:
-        least = positions.value(picks, PRICE, _EXTREME).price
+        least = positions.value(picks, PRICE, np.fmin(most[picks], _EXTREME)).price
         return np.where(abs(least) < rounding[picks], 0, least)
 
     certain = abs(slope) <= rounding**2
@@ -333,13 +337,15 @@ def risk_aversion_from_price(
 
     with np.errstate(all="ignore"):
         guess = np.where((gap > 0) & (gap < np.inf), np.fmin(np.maximum(gap / abs(slope), 1e-30 / gap), 1 / gap), 1.0)
-    unbounded = positions.value(everything, PRICE, guess).price == -np.inf
+    unbounded = positions.value(everything, PRICE, np.fmin(guess, most)).price == -np.inf
     reason = "the loss has no bound, so the bid is {1:.12g} at zero risk aversion and -inf at any other"
     decline(unbounded & (abs(gap) > rounding), reason)
 
     def search(positions: Repricer, picks: Any) -> Array:
         def excess(live: Any, aversion: Array) -> Any:
-            return positions.value(picks[live], PRICE, aversion).price - target[picks[live]]
+            return (
+                positions.value(picks[live], PRICE, np.minimum(aversion, most[picks[live]])).price - target[picks[live]]
+            )
 
         return _falling_roots(excess, guess[picks])
 
@@ -347,7 +353,8 @@ def risk_aversion_from_price(
     implied[(gap <= 0) | (unbounded & ~np.isnan(gap))] = 0
     unreachable = (gap < -rounding) | np.isinf(implied)
     if unreachable.any():
-        reason = "the bid runs from {1:.12g} at zero risk aversion down towards {2:.12g}, which it never reaches"
+        reason = "the bid runs from {1:.12g} at zero risk aversion down towards {2:.12g}, which it "
+        reason += "has at the largest that can be priced" if is_bounded else "never reaches"
         decline(unreachable, reason, least_bids(everything[unreachable][:1]))
     positions.value(everything, PRICE, implied).warn()
     return held.result(positions.shaped(implied))

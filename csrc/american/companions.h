@@ -2,7 +2,7 @@
  *
  * A tangent is the value's derivative in an input. The boundary is optimal, so its own movement counts for nothing, and
  * the tangent solves the linearised equation with the input's effect on the coefficients as its source. The tallies
- * are means over the holder's exercise and exit: of what is paid, and of the time that passes. */
+ * are means over the holder's exercise and the events: of what her blocks pay, and of the time that passes. */
 #pragma once
 #include "contact.h"
 
@@ -39,7 +39,7 @@ static void factor(solver *s, const boundary *bound) {
         s->diagonal[at.node] = s->joints[k].diagonal;
     }
     double carried = 0, bottom = 1; /* as in `sweep` */
-    for (int i = 0; i < s->count; i++) {
+    for (int i = 0; i <= s->zero; i++) {
         const double before = bottom;
         bottom = s->diagonal[i] * before - s->lower[i] * carried, carried = s->upper[i] * before;
         s->diagonal[i] = before / bottom;
@@ -51,37 +51,68 @@ static void factor(solver *s, const boundary *bound) {
     }
 }
 
-/* One step of one companion, whose `source` is filled. The new row takes the place of the one before last. */
-static void step_companion(solver *s, int layer, int blocks) {
-    const boundary *bound = s->bounds + blocks;
-    const double *now = row_of(s, s->now, layer, blocks), *fewer = row_of(s, s->before, layer, blocks - 1);
-    double *fresh = row_of(s, s->before, layer, blocks), *known = s->known, *floor = s->floor;
-    forecast(s, now, fresh);
-    fill_known(s, now, fresh);
-    EACH_VECTOR(s, i) {
-        vd exercised = v_load(fewer + i) + s->paid[layer] * v_load(s->payoff + i);
-        v_store(floor + i, exercised);
-        v_store(known + i, v_select(v_eq(v_load(s->pinned + i), ZERO), v_load(known + i), exercised));
-    }
-    for (int k = 0; k < bound->count; k++) {
-        edge at = bound->edges[k];
-        const joint by = s->joints[k];
-        const int back = at.node - at.side;
-        known[at.node] -= by.near * floor[back] + by.far * floor[back - at.side] + by.share * known[back];
-    }
-    EACH_VECTOR(s, i) v_store(known + i, v_load(known + i) * v_load(s->diagonal + i));
-    substitute(known - 1, s->lower - 1, 0, s->count, 1, s->intercept - 1);
-    substitute(s->intercept + s->count, s->upper + s->count, 0, s->count, -1, fresh + s->count);
+/* What a companion has where the holder exercises a block of `series`. */
+INLINE double exercised_at(const solver *s, double *layers, int layer, int row, int series, int node) {
+    return row_of(s, layers, layer, after_exercise(s, row, series))[node] + s->paid[layer] * payoff_of(s, series)[node];
 }
 
-INLINE const lp_shift *shift_of(const solver *s, int tangent) {
-    return s->request->shifts + (ptrdiff_t)tangent * s->grant->stretch_count + (s->stretch - s->grant->stretches);
+/* Puts a companion's floor into the pinned rows of `known`, and ties the outermost to it. */
+static void pin_companion(solver *s, int layer, int row, double *known) {
+    EACH_SERIES(s, k) {
+        const int fewer = after_exercise_now(s, row, k);
+        if (fewer < 0) continue;
+        const double *rest = row_of(s, s->before, layer, fewer), *payoff = payoff_of(s, k);
+        EACH_VECTOR(s, i) {
+            const vm is_chosen = v_ne(v_load(s->pinned + i), ZERO) & v_eq(v_load(s->choice + i), v_set(k));
+            const vd exercised = v_load(rest + i) + s->paid[layer] * v_load(payoff + i);
+            v_store(known + i, v_select(is_chosen, exercised, v_load(known + i)));
+        }
+    }
+    for (int k = 0; k < s->bounds[row].count; k++) {
+        const edge at = s->bounds[row].edges[k];
+        const joint by = s->joints[k];
+        const int back = at.node - at.side;
+        known[at.node] -= by.near * exercised_at(s, s->before, layer, row, at.series, back) +
+                          by.far * exercised_at(s, s->before, layer, row, at.series, back - at.side) + by.share * known[back];
+    }
+}
+
+INLINE void add_product(const solver *s, const double *base, double scale, const double *a, const double *b, double *out) {
+    EACH_VECTOR(s, i) v_store(out + i, v_load(base + i) + scale * v_load(a + i) * v_load(b + i));
+}
+
+/* One step of one companion, whose `source` and `kills` are filled. `ends` has a bit for each event that leaves it
+ * nothing. The new row takes the place of the one before last. */
+static void step_companion(solver *s, int layer, int row, unsigned ends) {
+    const double *now = row_of(s, s->now, layer, row);
+    double *fresh = row_of(s, s->before, layer, row), *known = s->floor, *target = s->excess;
+    const int jumps = rate_of(s, LP_JUMP, row) > 0;
+    if (jumps || rate_of(s, LP_DEFAULT, row) > 0) guess_values(s, now, fresh, INFINITY);
+    EACH_EVENT(s, event, row) {
+        if (event == LP_JUMP || ends >> event & 1) continue;
+        fill_target(s, event, s->before, layer, row, s->guess, target);
+        add_product(s, s->source, 1, s->kills[event], target, s->source);
+    }
+    forecast(s, now, fresh);
+    fill_known(s, now, fresh);
+    for (int pass = 1;; pass++) {
+        if (jumps) fill_target(s, LP_JUMP, s->before, layer, row, s->guess, target);
+        if (jumps) add_product(s, s->known, s->weight, s->kills[LP_JUMP], target, known);
+        else known = s->known;
+        pin_companion(s, layer, row, known);
+        EACH_VECTOR(s, i) v_store(known + i, v_load(known + i) * v_load(s->diagonal + i));
+        substitute(known - 1, s->lower - 1, 0, s->count, 1, s->intercept - 1);
+        substitute(s->intercept + s->count, s->upper + s->count, 0, s->count, -1, fresh + s->count);
+        fresh[s->zero] = known[s->zero];
+        if (!jumps || pass == MOST_PASSES || jumps_have_settled(s, fresh, 30, 1) || is_stopped(s)) return;
+        copy(s, s->guess, fresh);
+    }
 }
 
 /* The derivatives of c_tau in each coefficient, at the new values `c`. */
-static void fill_sensitivities(solver *s, const double *c, const double *gaps, double vested) {
-    const double sign = s->grant->sign, kappa = s->grant->kappa, variance = s->stretch->variance;
-    const double exit_rate = s->stretch->exit_rate, gamma = larger(s->grant->gamma, LEAST_GAMMA);
+static void fill_sensitivities(solver *s, const double *c, int row) {
+    const double sign = s->holding->terms.sign, kappa = s->holding->terms.kappa, variance = s->period->variance;
+    const double per_gamma = 1 / s->gamma;
     EACH_VECTOR(s, i) {
         derivatives at = differences(s, c, i);
         v_store(s->slope + i, at.slope), v_store(s->curvature + i, at.curvature);
@@ -94,49 +125,79 @@ static void fill_sensitivities(solver *s, const double *c, const double *gaps, d
         vd slope = v_load(s->slope + i), square = slope * slope;
         v_store(s->by_drift + i, sign * slope), v_store(s->by_kappa + i, -variance / 2 * square);
         v_store(s->by_variance + i, (v_load(s->curvature + i) - sign * slope - kappa * square) / 2);
-        if (exit_rate == 0) continue;
-        vd z = gamma * v_load(gaps + i), rise = v_expm1(z);
-        v_store(s->by_exit + i, -rise / gamma);
-        v_store(s->by_gamma + i, -exit_rate / gamma / gamma * v_entropy(z, rise));
-        v_store(s->by_payment + i, exit_rate * vested * (1 + rise) * v_at_least(v_load(s->payoff + i), 0));
+        v_store(s->by_gamma + i, ZERO);
     }
-}
-
-static void step_tangents(solver *s, int blocks, double vested) {
-    const double *gaps = row_of(s, s->gaps, 0, blocks);
-    fill_sensitivities(s, row_of(s, s->before, 0, blocks), gaps, vested);
-    linearise(s, gaps, vested);
-    fill_matrix(s);
-    factor(s, s->bounds + blocks);
-    for (int layer = 1; layer <= s->request->tangents; layer++) {
-        const lp_shift by = *shift_of(s, layer - 1);
+    EACH_EVENT(s, event, row) {
+        const double *gaps = row_of(s, s->gaps, event, row), rate = rate_of(s, event, row);
         EACH_VECTOR(s, i) {
-            vd source = by.drift * v_load(s->by_drift + i) + by.variance * v_load(s->by_variance + i) +
-                        by.kappa * v_load(s->by_kappa + i);
-            if (s->stretch->exit_rate > 0)
-                source += by.exit_rate * v_load(s->by_exit + i) + by.gamma * v_load(s->by_gamma + i) +
-                          s->paid[layer] * v_load(s->by_payment + i);
-            v_store(s->source + i, source);
+            const vd z = s->gamma * v_load(gaps + i), rise = v_expm1(z), happens = rate_at(s, event, 1, i);
+            v_store(s->by_rates[event] + i, -happens * per_gamma * rise);
+            v_store(s->by_gamma + i, v_load(s->by_gamma + i) - happens * rate * per_gamma * per_gamma * v_entropy(z, rise));
         }
-        step_companion(s, layer, blocks);
     }
 }
 
-/* A mean over paths of this drift, with a source of flow + share * payoff. */
-static void step_tally(solver *s, int layer, int blocks, double drift, double kill, double flow, double share) {
-    EACH_VECTOR(s, i) {
-        v_store(s->velocity + i, v_set(drift_past_nodes(s, drift))), v_store(s->kill + i, v_set(kill));
-        v_store(s->source + i, flow + share * v_at_least(v_load(s->payoff + i), 0));
-        v_store(s->memories + i, v_set(s->memory));
+static void step_tangents(solver *s, int row) {
+    fill_sensitivities(s, row_of(s, s->before, 0, row), row);
+    linearise(s, row);
+    if (rate_of(s, LP_JUMP, row) > 0) {
+        tilt_jumps(&s->jumps, s->gamma, s->targets[LP_JUMP], s->excess, s->count);
+        add_product(s, s->by_gamma, 1, s->kills[LP_JUMP], s->excess, s->by_gamma);
     }
     fill_matrix(s);
-    factor(s, s->bounds + blocks);
-    step_companion(s, layer, blocks);
+    factor(s, s->bounds + row);
+    for (int layer = 1; layer <= s->request->tangents; layer++) {
+        const lp_shift by = *shift_of(s, layer);
+        EACH_VECTOR(s, i)
+            v_store(s->source + i, by.drift * v_load(s->by_drift + i) + by.variance * v_load(s->by_variance + i) +
+                                       by.kappa * v_load(s->by_kappa + i) + by.gamma * v_load(s->by_gamma + i));
+        EACH_EVENT(s, event, row) {
+            const double *by_rate = s->by_rates[event];
+            if (by.rates[event] != 0)
+                EACH_VECTOR(s, i) v_store(s->source + i, v_load(s->source + i) + by.rates[event] * v_load(by_rate + i));
+        }
+        step_companion(s, layer, row, 0);
+    }
 }
 
-/* `staying` sums, over the vested blocks that are left, the chance that the holder has stayed since each one vested. */
-static void step_tallies(solver *s, int blocks, double vested, double staying) {
-    const lp_stretch *now = s->stretch;
-    step_tally(s, s->layers - 2, blocks, now->neutral_drift, now->exit_rate, 0, now->exit_rate * vested);
-    step_tally(s, s->layers - 1, blocks, now->real_drift, 0, staying / s->grant->blocks, 0);
+/* A mean over paths of this drift, which gains `flow` a year. The events in `ignored` do not happen to it. */
+static void step_tally(solver *s, int layer, int row, double drift, double flow, unsigned ignored, unsigned ends) {
+    EACH_VECTOR(s, i) {
+        v_store(s->velocity + i, v_set(drift_past_nodes(s, drift))), v_store(s->kill + i, ZERO);
+        v_store(s->source + i, v_set(flow)), v_store(s->memories + i, v_set(s->memory));
+    }
+    EACH_EVENT(s, event, row) {
+        const double rate = ignored >> event & 1 ? 0 : rate_of(s, event, row);
+        EACH_VECTOR(s, i) {
+            const vd kill = rate_at(s, event, rate, i);
+            v_store(s->kills[event] + i, kill), v_store(s->kill + i, v_load(s->kill + i) + kill);
+        }
+    }
+    fill_matrix(s);
+    factor(s, s->bounds + row);
+    step_companion(s, layer, row, ignored | ends);
+}
+
+/* For each block: the options in it and in the later ones of its series, each weighed by the chance that the holder has
+ * stayed since it vested. */
+static void sum_staying(solver *s) {
+    const double today = s->holding->periods->start;
+    EACH_SERIES(s, k) {
+        const lp_series *series = s->holding->series + k;
+        double sum = 0;
+        for (int block = (int)(series->first + series->blocks) - 1; block >= series->first; block--) {
+            const double vested_for = larger(s->time - larger(s->holding->vesting[block], today), 0);
+            s->staying[block] = sum += series->size * exp(-s->period->rates[LP_EXIT] * vested_for);
+        }
+    }
+}
+
+static void step_tallies(solver *s, int row) {
+    double options = 0;
+    EACH_SERIES(s, k) {
+        const lp_series *series = s->holding->series + k;
+        if (blocks_held(s, row, k)) options += s->staying[(int)(series->first + series->blocks) - blocks_held(s, row, k)];
+    }
+    step_tally(s, s->layers - 2, row, s->period->neutral_drift, 0, 0, 0);
+    step_tally(s, s->layers - 1, row, s->period->real_drift, options, 1 << LP_EXIT, 1 << LP_RELEASE | 1 << LP_DEFAULT);
 }

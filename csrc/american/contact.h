@@ -39,17 +39,17 @@ INLINE double offset_of(double stiffness, double ratio) {
  * w(1 - t) = beyond (1 - t)^2 continued past the boundary, that is the quadratic of `offset_of`. */
 static double paste(solver *s, int i, int side, double pivot, double ahead, double loss) {
     /* The floor holds the value with a block less, whose own residual is no part of w's. */
-    const double next = s->excess[i + side] - s->residual[i + side], stiffness = pivot / ahead;
+    const double next = s->excess[i + side] - s->inherited[i + side], stiffness = pivot / ahead;
     s->offsets[i] = 0;
-    if (s->pinned[i + side] == 0 || !(next > 0 && stiffness < MOST_STIFFNESS && s->stretch->variance > 0)) return 0;
-    const double after = s->pinned[i + 2 * side] != 0 ? s->excess[i + 2 * side] - s->residual[i + 2 * side] : next;
-    const double cell = side * (s->nodes[i + side] - s->nodes[i]), diffusion = s->stretch->variance / 2;
+    if (s->pinned[i + side] == 0 || !(next > 0 && stiffness < MOST_STIFFNESS && s->period->variance > 0)) return 0;
+    const double after = s->pinned[i + 2 * side] != 0 ? s->excess[i + 2 * side] - s->inherited[i + 2 * side] : next;
+    const double cell = side * (s->nodes[i + side] - s->nodes[i]), diffusion = s->period->variance / 2;
     const double rise = between(after / next - 1, -0.3, 0.3); /* a first order is trusted no further than these */
     const double peclet = between(side * s->velocity[i] * cell / diffusion, -1, 1);
     const double flat = next * cell * cell / (2 * s->weight * diffusion);
 
     /* `here` and `beyond` depend on t. A first t takes both as `flat`, with  ahead flat = next/2. */
-    const double residual = pivot * loss - s->residual[i];
+    const double residual = pivot * loss - s->inherited[i];
     double t = offset_of(stiffness, 2 * residual / next), level = 1 - rise * (1 - t);
     double here = flat * larger(level - t * (rise - peclet) / 3, 0.25);
     double beyond = flat * larger(level + (1 - t) * (rise - peclet) / 3, 0.25);
@@ -112,34 +112,80 @@ INLINE int sweep(solver *s, const int side, int *open_ended) {
 
 static void find_edges(const solver *s, boundary *bound) {
     bound->count = 0, bound->starts_exercised = s->pinned[0] != 0;
-    EACH_VECTOR(s, i) {
+    for (int i = 0; i < s->count; i += LANES) {
         if (!m_any(v_ne(v_load(s->pinned + i), v_load(s->pinned + i + 1)))) continue;
         for (int j = i; j < i + LANES && j + 1 < s->count; j++) {
-            if (s->pinned[j] < s->pinned[j + 1]) add_edge(s, bound, j + 1, 1, s->offsets[j + 1]);
-            if (s->pinned[j] > s->pinned[j + 1]) add_edge(s, bound, j, -1, s->offsets[j]);
+            if (s->pinned[j] < s->pinned[j + 1]) add_edge(s, bound, j + 1, 1, (int)s->choice[j + 1], s->offsets[j + 1]);
+            if (s->pinned[j] > s->pinned[j + 1]) add_edge(s, bound, j, -1, (int)s->choice[j], s->offsets[j]);
         }
     }
 }
 
-/* Solves the equations into `fresh`. `fewer` is the value with one block less, or null if none may be exercised. */
-static void settle(solver *s, const double *fewer, boundary *bound) {
+/* The floor of a row of `layers`: the best that exercising one block now leads to. A block that is in the money goes
+ * before one that is not. Returns whether any may be exercised. */
+static int fill_floor(solver *s, double *layers, int row) {
+    int choices = 0;
+    EACH_SERIES(s, k) {
+        const int fewer = after_exercise_now(s, row, k);
+        if (fewer < 0) continue;
+        const double *rest = row_of(s, layers, 0, fewer), *residual = row_of(s, s->residuals, 0, fewer);
+        const double *payoff = payoff_of(s, k);
+        EACH_VECTOR(s, i) {
+            vd payment = v_at_least(v_load(payoff + i), 0), floor = v_load(rest + i) + payment;
+            vd choice = v_set(k), inherited = v_load(residual + i);
+            if (choices) {
+                const vd best = v_load(s->floor + i), paid = v_load(s->payment + i);
+                const vm better = v_lt(ZERO, payment) & (v_lt(best, floor) | v_eq(paid, ZERO));
+                floor = v_select(better, floor, best), payment = v_select(better, payment, paid);
+                choice = v_select(better, choice, v_load(s->choice + i));
+                inherited = v_select(better, inherited, v_load(s->inherited + i));
+            }
+            v_store(s->floor + i, floor), v_store(s->payment + i, payment);
+            v_store(s->choice + i, choice), v_store(s->inherited + i, inherited);
+        }
+        choices++;
+    }
+    return choices;
+}
+
+INLINE int is_past_barrier(const solver *s, int node) {
+    return node < s->count && s->nodes[node] >= s->holding->terms.barrier - 1e-12;
+}
+
+/* With a barrier the region is given, and the nodes below it are a plain system that ends on the floor. */
+static void settle_at_barrier(solver *s) {
     int open_ended = 0;
-    if (!fewer) {
-        memset(s->pinned, 0, sizeof(double) * (s->count + PADDING));
-        sweep(s, 1, &open_ended);
-        bound->count = bound->starts_exercised = 0;
-        return;
+    for (int i = 0; i <= s->zero; i++) {
+        s->pinned[i] = s->offsets[i] = 0;
+        if (is_past_barrier(s, i)) s->lower[i] = s->upper[i] = 0, s->diagonal[i] = 1, s->known[i] = s->floor[i];
     }
-    EACH_VECTOR(s, i) v_store(s->floor + i, v_load(fewer + i) + v_at_least(v_load(s->payoff + i), 0));
-    EACH_VECTOR(s, i) {
-        vd excess = row_residual(s, s->floor, i), floor = v_load(s->floor + i);
-        vm loses = v_lt(ROUNDING * v_load(s->diagonal + i) * (floor + s->growth * s->grant->strike), excess);
-        v_store(s->pinned + i, v_keep(loses & v_lt(ZERO, v_load(s->payoff + i)), ONE));
-        v_store(s->excess + i, excess), v_store(s->fresh + i, floor), v_store(s->offsets + i, ZERO);
-    }
-    s->pinned[0] = s->pinned[1] * (s->payoff[0] > 0), s->pinned[s->count - 1] = s->pinned[s->count - 2];
-    s->pinned[s->count] = 0;
     sweep(s, 1, &open_ended);
-    while (open_ended && sweep(s, -1, &open_ended) && sweep(s, 1, &open_ended)) {}
-    find_edges(s, bound);
+    for (int i = 0; i < s->count; i++) s->pinned[i] = is_past_barrier(s, i);
+}
+
+/* Solves the equations into `fresh`: above the floor, if the row has one. */
+static void settle(solver *s, int has_floor, boundary *bound) {
+    int open_ended = 0;
+    if (!has_floor) {
+        clear(s, s->pinned);
+        sweep(s, 1, &open_ended);
+    } else if (isfinite(s->holding->terms.barrier)) settle_at_barrier(s);
+    else {
+        const double scale = s->growth * s->holding->terms.exposure;
+        EACH_VECTOR(s, i) {
+            vd excess = row_residual(s, s->floor, i), floor = v_load(s->floor + i);
+            vm loses = v_lt(ROUNDING * v_load(s->diagonal + i) * (v_abs(floor) + scale), excess);
+            v_store(s->pinned + i, v_keep(loses & v_lt(ZERO, v_load(s->payment + i)), ONE));
+            v_store(s->excess + i, excess), v_store(s->fresh + i, floor), v_store(s->offsets + i, ZERO);
+        }
+        s->pinned[0] = s->pinned[1] * (s->payment[0] > 0);
+        s->pinned[s->count - 1] = s->pinned[s->count - 2] * (s->payment[s->count - 1] > 0);
+        s->pinned[s->count] = s->pinned[s->count + 1] = 0;
+        sweep(s, 1, &open_ended);
+        while (open_ended && sweep(s, -1, &open_ended) && sweep(s, 1, &open_ended)) {}
+    }
+    const int zero = s->zero;
+    s->fresh[zero] = s->pinned[zero] != 0 ? s->floor[zero] : s->known[zero] / s->diagonal[zero];
+    if (has_floor) find_edges(s, bound);
+    else bound->count = bound->starts_exercised = 0;
 }

@@ -1,23 +1,17 @@
-/* Exercise on a date, maturity included: each layer takes the exercised value wherever the holder exercises. */
+/* Exercise on a date: each layer takes the exercised value wherever the holder exercises.
+ *
+ * The best choice among all the blocks is the best number of one series, given the best numbers of the others. So the
+ * series are taken one at a time. */
 #pragma once
-#include "contact.h"
-
-/* A function, with two derivatives, at `share` of the way from w[0] to w[1]: by the cubic through w[-1] to w[2]. */
-typedef struct { double value, slope, curvature; } local;
-
-INLINE local cubic_at(const double *w, double share) {
-    double second = w[-1] - 2 * w[0] + w[1], third = w[2] - 3 * w[1] + 3 * w[0] - w[-1];
-    double first = (w[1] - w[-1]) / 2 - third / 6;
-    return (local){w[0] + share * (first + share * (second / 2 + share * third / 6)),
-                   first + share * (second + share * third / 2), second + share * third};
-}
+#include "companions.h"
+#include "polynomial.h"
 
 /* Where in the cell from w[0] to w[1] the gain from exercise is zero. */
 INLINE double crossing(const double *w, int has_neighbours) {
     if (!(w[0] * w[1] <= 0) || w[0] == w[1]) return 0.5;
     double share = w[0] / (w[0] - w[1]);
     for (int step = 0; has_neighbours && step < 2; step++) {
-        local at = cubic_at(w, share);
+        jet at = cubic_at(w, share);
         if (fabs(at.value) < fabs(at.slope)) share = smaller(larger(share - at.value / at.slope, 0), 1);
     }
     return share;
@@ -27,7 +21,7 @@ INLINE double crossing(const double *w, int has_neighbours) {
  * Euler and Maclaurin, a sum from a cells past the cut falls short of the integral of f by
  * B1(a) f + B2(a) f'/2 + B3(a) f''/6, with Bernoulli's polynomials. Taking f = w times any smooth weight gives a mass
  * and a moment, which are added to the two nodes around the cut: `inside`, and the one before it. */
-static void mend_cut(int inside, int side, double a, local w, double *mends) {
+static void mend_cut(int inside, int side, double a, jet w, double *mends) {
     double b1 = a - 0.5, b2 = a * a - a + 1. / 6, b3 = a * (a - 0.5) * (a - 1), slope = side * w.slope;
     double mass = b1 * w.value + b2 / 2 * slope + b3 / 6 * w.curvature, moment = b2 / 2 * w.value + b3 / 3 * slope;
     mends[inside] += moment + (1 - a) * mass, mends[inside - side] += a * mass - moment;
@@ -39,73 +33,96 @@ static void mend_dated_cut(const solver *s, edge cut, const double *gain, double
     mend_cut(cut.node, cut.side, -cut.offset, cubic_at(gain + low, cut.side > 0 ? 1 + cut.offset : -cut.offset), mends);
 }
 
-/* What a layer gains by exercising one block and holding the rest. It is smooth, and negative out of the money. */
-static void fill_gain(solver *s, int layer, int blocks, double *gain) {
-    const double *held = row_of(s, s->now, layer, blocks), *fewer = row_of(s, s->now, layer, blocks - 1);
-    EACH_VECTOR(s, i) v_store(gain + i, v_load(fewer + i) - v_load(held + i) + s->paid[layer] * v_load(s->payoff + i));
+/* What a layer gains by exercising one block, which leads to the row `fewer`, and holding the rest. It is smooth, and
+ * negative out of the money. */
+static void fill_gain(solver *s, int layer, int row, int series, int fewer, double *gain) {
+    const double *held = row_of(s, s->now, layer, row), *rest = row_of(s, s->now, layer, fewer);
+    const double *payoff = payoff_of(s, series);
+    EACH_VECTOR(s, i) v_store(gain + i, v_load(rest + i) - v_load(held + i) + s->paid[layer] * v_load(payoff + i));
 }
 
-/* Before a block vests it has no boundary, and the angle that a companion made there spreads like any other cut. The
- * rows from `unvested` + 1 to `blocks` lose their boundaries; only the last of them is stepped on. */
-static void release_companions(solver *s, int unvested, int blocks) {
+/* Before a block vests it has no boundary, and the angle that a companion made there spreads like any other cut. `row`
+ * is left with none of `series` to exercise before the period in hand, so it takes the angles of all that it leads to. */
+static void mend_companions(solver *s, int row, int series) {
     double *gain = s->excess, *mends = s->floor;
     for (int layer = 1; layer < s->layers; layer++) {
-        memset(mends, 0, sizeof(double) * s->count);
-        for (int fewer = unvested + 1; fewer <= blocks; fewer++) {
-            fill_gain(s, layer, fewer, gain);
-            for (int k = 0; k < s->bounds[fewer].count; k++) {
-                const edge at = s->bounds[fewer].edges[k];
+        clear(s, mends);
+        for (int from = row, fewer; (fewer = after_exercise_now(s, from, series)) >= 0; from = fewer) {
+            fill_gain(s, layer, from, series, fewer, gain);
+            for (int k = 0; k < s->bounds[from].count; k++) {
+                const edge at = s->bounds[from].edges[k];
                 const int inside = at.offset > 0 ? at.node + at.side : at.node; /* the first node past the boundary */
-                if (at.offset == 0 || inside < 0 || inside >= s->count) continue;
+                if (at.series != series || at.offset == 0 || inside < 0 || inside >= s->count) continue;
                 if (inside == at.node) mends[inside] += gain[inside]; /* it was continued past the boundary */
-                const local angle = {0, at.side * (gain[at.node] - gain[at.node - at.side]), 0};
+                const jet angle = {0, at.side * (gain[at.node] - gain[at.node - at.side]), 0};
                 mend_cut(inside, at.side, (at.offset > 0) - at.offset, angle, mends);
             }
         }
-        double *row = row_of(s, s->now, layer, blocks);
-        for (int i = 0; i < s->count; i++) row[i] += mends[i];
+        double *values = row_of(s, s->now, layer, row);
+        for (int i = 0; i < s->count; i++) values[i] += mends[i];
     }
 }
 
-static void find_dated_boundaries(solver *s, int unvested) {
-    double *gain = s->excess, *further = s->residual; /* further: what exercising more than one block adds */
-    memset(further, 0, sizeof(double) * s->count);
-    for (int blocks = unvested + 1; blocks <= s->grant->blocks; blocks++) {
-        const double *held = row_of(s, s->now, 0, blocks);
-        boundary *bound = s->bounds + blocks;
-        fill_gain(s, 0, blocks, gain);
-        bound->count = 0;
-        for (int i = 0, was = 0; i < s->count; i++) {
-            double total = gain[i] + further[i], least = held[i] > 0 ? 50 * ROUNDING * held[i] : 0;
-            int is = s->payoff[i] > 0 && total > least;
-            further[i] = is ? total : 0;
+/* The same for every block that vests at the start of the period in hand. */
+static void vest(solver *s) {
+    EACH_SERIES(s, k) {
+        const int unvested = unvested_in(s->holding, s->period - 1, k);
+        const int32_t *reached = s->later - s->holding->row_count;
+        EACH_ROW(s, row)
+            if (reached[row] >= 0 && unvested > s->unvested[k] && blocks_held(s, row, k) == unvested)
+                mend_companions(s, row, k);
+    }
+}
+
+/* Where each row exercises a block of `series` on the date that starts the period in hand. Each row of `residuals` is
+ * left with what that and the further blocks add, which is above 0 exactly where it does so. */
+static void find_dated_boundaries(solver *s, int series) {
+    const double *payoff = payoff_of(s, series);
+    const int has_barrier = isfinite(s->holding->terms.barrier);
+    double *gain = s->excess;
+    EACH_ROW(s, row) {
+        const int fewer = after_exercise(s, row, series);
+        double *added = row_of(s, s->residuals, 0, row);
+        boundary *bound = s->bounds + row;
+        bound->count = bound->starts_exercised = 0;
+        clear(s, added);
+        if (fewer < 0) continue;
+        const double *held = row_of(s, s->now, 0, row), *further = row_of(s, s->residuals, 0, fewer);
+        fill_gain(s, 0, row, series, fewer, gain);
+        for (int i = 0, was = 0; i <= s->zero; i++) {
+            const double total = has_barrier ? is_past_barrier(s, i) : gain[i] + further[i];
+            const int is = payoff[i] > 0 && total > 50 * ROUNDING * fabs(held[i]) * !has_barrier;
+            added[i] = is ? total : 0;
             if (i == 0) bound->starts_exercised = is;
-            else if (is != was) {
-                double share = crossing(gain + i - 1, i > 1 && i + 1 < s->count);
-                add_edge(s, bound, is ? i : i - 1, is ? 1 : -1, is ? share - 1 : -share);
+            else if (is != was && i < s->count) {
+                double share = has_barrier ? 1 : crossing(gain + i - 1, i > 1 && i + 1 < s->count);
+                add_edge(s, bound, is ? i : i - 1, is ? 1 : -1, series, is ? share - 1 : -share);
             }
             was = is;
         }
     }
 }
 
-static void exercise_on_date(solver *s, int unvested) {
-    double *gain = s->excess, *total = s->residual, *mends = s->floor;
+/* Exercises at those boundaries. A row's gain and its mends each build on those of the row that it leads to, so they
+ * are kept in two spare sets of rows until every row has them. */
+static void exercise_on_date(solver *s, int series) {
+    double *gain = s->excess;
     for (int layer = 0; layer < s->layers; layer++) {
-        memset(total, 0, sizeof(double) * s->count), memset(mends, 0, sizeof(double) * s->count);
-        for (int blocks = unvested + 1; blocks <= s->grant->blocks; blocks++) {
-            const boundary *bound = s->bounds + blocks;
-            const double *held = row_of(s, s->now, layer, blocks);
-            double *after = row_of(s, s->before, layer, blocks);
-            fill_gain(s, layer, blocks, gain);
-            for (int k = 0; k < bound->count; k++) mend_dated_cut(s, bound->edges[k], gain, mends);
-            for (int i = 0, k = 0, inside = bound->starts_exercised; i < s->count; i++) {
-                if (k < bound->count && i == bound->edges[k].node + (bound->edges[k].side < 0)) inside ^= 1, k++;
-                total[i] = inside ? total[i] + gain[i] : 0;
-                after[i] = held[i] + total[i] + mends[i];
-            }
+        EACH_ROW(s, row) {
+            const int fewer = after_exercise(s, row, series);
+            double *total = row_of(s, s->before, layer, row), *mends = row_of(s, s->mends, 0, row);
+            clear(s, total), clear(s, mends);
+            if (fewer < 0) continue;
+            const double *added = row_of(s, s->residuals, 0, row), *further = row_of(s, s->before, layer, fewer);
+            fill_gain(s, layer, row, series, fewer, gain);
+            EACH_VECTOR(s, i) v_store(total + i, v_keep(v_lt(ZERO, v_load(added + i)), v_load(gain + i) + v_load(further + i)));
+            copy(s, mends, row_of(s, s->mends, 0, fewer));
+            for (int k = 0; k < s->bounds[row].count; k++) mend_dated_cut(s, s->bounds[row].edges[k], gain, mends);
         }
-        for (int blocks = unvested + 1; blocks <= s->grant->blocks; blocks++)
-            memcpy(row_of(s, s->now, layer, blocks), row_of(s, s->before, layer, blocks), sizeof(double) * s->count);
+        EACH_ROW(s, row) {
+            const double *total = row_of(s, s->before, layer, row), *mends = row_of(s, s->mends, 0, row);
+            double *values = row_of(s, s->now, layer, row);
+            EACH_VECTOR(s, i) v_store(values + i, v_load(values + i) + v_load(total + i) + v_load(mends + i));
+        }
     }
 }

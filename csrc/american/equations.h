@@ -1,13 +1,10 @@
 /* One step's tridiagonal equations. With tau the time left, mu the drift of y and D half its variance,
  *
- *     c_tau = mu c' + D (c'' - kappa c'^2) + exit_rate (1 - e^(gamma (c - g))) / gamma,
+ *     c_tau = mu c' + D (c'' - kappa c'^2) + the terms of events.h.
  *
- * where g is what an exit pays. Both nonlinear terms are replaced by their tangents at a forecast of the new values. */
+ * Each nonlinear term is replaced by its tangent at a forecast of the new values. */
 #pragma once
-#include "state.h"
-#include "vmath.h"
-
-#define LEAST_GAMMA 1e-100 /* stands for zero, so that the exit's term needs no case of its own */
+#include "events.h"
 
 /* (e^h - 1 - h)/|h| */
 INLINE double exponential_span(double h) {
@@ -20,9 +17,9 @@ INLINE double exponential_span(double h) {
  * c'' = below + above and c' = span_below above - span_above below. A span is about half a cell. The two end nodes
  * have one neighbour, and take c to be linear in the spot. */
 static void weigh_nodes(solver *s) {
-    const double sign = s->grant->sign, *x = s->nodes;
+    const double sign = s->holding->terms.sign, *x = s->nodes;
     const int last = s->count - 1;
-    for (int i = 0; i <= last; i++) s->spots[i] = exp(sign * x[i]);
+    for (int i = 0; i <= last; i++) s->spots[i] = exp(sign * x[i]), s->solvent[i] = 1;
     for (int i = 1; i < last; i++) {
         double below = x[i] - x[i - 1], above = x[i + 1] - x[i];
         s->span_below[i] = exponential_span(-sign * below), s->span_above[i] = exponential_span(sign * above);
@@ -49,30 +46,32 @@ INLINE double end_slope(const solver *s, const double *c, int end) {
 INLINE vd v_within(vd x, vd bound) { return v_clamp(x, -bound, bound); }
 
 INLINE double drift_past_nodes(const solver *s, double drift) {
-    return drift_of_y(s->grant, s->stretch, drift) - node_speed(s->grant, s->stretch, s->at.life);
+    return drift_of_y(s->holding, s->period, drift) - node_speed(s->holding, &s->at, s->period);
 }
 
-/* The tangent of the equation where c has `slope`, and exceeds what an exit pays by `gaps`:
+/* The tangent of the equation where c has `slope`, and exceeds each event's target by its gaps:
  *     c_tau = velocity c' + D c'' - kill c + source.
- * The true slope is never negative. A false one would draw values in from beyond the grid. */
-static void linearise(solver *s, const double *gaps, double vested) {
-    const double drift = drift_past_nodes(s, s->stretch->drift), pull = s->grant->kappa * s->stretch->variance;
-    const double exit_rate = s->stretch->exit_rate, gamma = larger(s->grant->gamma, LEAST_GAMMA);
+ * Aversion draws values in from the side on which they are lower. At an end that would be from beyond the grid, so it is
+ * left out there, and so is a slope that is known to be false. */
+static void linearise(solver *s, int row) {
+    const double drift = drift_past_nodes(s, s->period->drift), pull = s->holding->terms.kappa * s->period->variance;
+    const double least_slope = s->holding->terms.rises != 0 ? 0 : -INFINITY;
     EACH_VECTOR(s, i) {
-        vd slope = v_at_least(v_load(s->slope + i), 0), source = pull / 2 * slope * slope, kill = ZERO;
-        if (exit_rate > 0) {
-            vd gap = v_load(gaps + i), rise = v_expm1(gamma * gap);
-            kill = exit_rate * (1 + rise);
-            source += kill * (gap + vested * v_at_least(v_load(s->payoff + i), 0)) - exit_rate / gamma * rise;
-        }
-        v_store(s->velocity + i, drift - pull * slope), v_store(s->kill + i, kill), v_store(s->source + i, source);
+        const vd slope = v_at_least(v_load(s->slope + i), least_slope);
+        v_store(s->velocity + i, drift - pull * slope), v_store(s->source + i, pull / 2 * slope * slope);
+        v_store(s->kill + i, ZERO);
     }
+    for (int end = 0; end < 2; end++) {
+        const int i = end ? s->count - 1 : 0;
+        if (end ? s->slope[i] < 0 : s->slope[i] > 0) s->velocity[i] = drift, s->source[i] = 0;
+    }
+    EACH_EVENT(s, event, row) linearise_event(s, event, row);
 }
 
 /* The matrix. Central differences lose their monotony where the velocity crosses a cell faster than diffusion does, so
  * just enough diffusion is added there: `smear`, which `fill_known` takes out again. */
 static void fill_matrix(solver *s) {
-    const double diffusion = s->stretch->variance / 2, weight = s->weight;
+    const double diffusion = s->period->variance / 2, weight = s->weight;
     EACH_VECTOR(s, i) {
         vd velocity = v_load(s->velocity + i);
         vd up = velocity * v_load(s->span_above + i), down = velocity * v_load(s->span_below + i);
@@ -84,7 +83,7 @@ static void fill_matrix(solver *s) {
     }
     for (int end = 0; end < 2; end++) { /* c'' = sign c', so all is velocity: implicit inward, and explicit outward */
         int i = end ? s->count - 1 : 0;
-        double outward = (end ? 1 : -1) * (s->velocity[i] + s->grant->sign * diffusion);
+        double outward = (end ? 1 : -1) * (s->velocity[i] + s->holding->terms.sign * diffusion);
         double inward = weight * larger(-outward, 0) * s->end_slopes[end];
         (end ? s->lower : s->upper)[i] = inward, s->diagonal[i] += inward;
         s->smear[i] = (end ? 1 : -1) * larger(outward, 0);
@@ -123,21 +122,12 @@ static void forecast(solver *s, const double *now, const double *before) {
     }
 }
 
-/* BDF2 extrapolates a value that is collapsing to below zero, where utility is far lower still. So a value's history
- * is kept above half of it. */
+/* BDF2 extrapolates a value that is collapsing to below any that it can have, where utility is far lower still. So a
+ * value's history is kept above half of the way down to the lowest. */
 static void limit_memory(solver *s, const double *now, const double *before) {
     EACH_VECTOR(s, i) {
-        vd half = v_at_least(v_load(now + i), 0) / 2, fall = v_load(before + i) - v_load(now + i);
+        vd half = v_at_least(v_load(now + i) - s->lowest, 0) / 2, fall = v_load(before + i) - v_load(now + i);
         vm steep = v_lt(half, s->memory * fall);
         v_store(s->memories + i, m_any(steep) ? v_select(steep, half / fall, v_set(s->memory)) : v_set(s->memory));
-    }
-}
-
-/* Newton's method comes down an exponential by only 1/gamma a step, so the point of tangency is not let run up it. */
-static void move_gaps(solver *s, const double *values, double *gaps, double vested) {
-    const double leap = 1 / larger(s->grant->gamma, LEAST_GAMMA);
-    EACH_VECTOR(s, i) {
-        vd gap = v_load(values + i) - vested * v_at_least(v_load(s->payoff + i), 0);
-        v_store(gaps + i, v_min(gap, v_at_least(v_load(gaps + i), 0) + leap));
     }
 }

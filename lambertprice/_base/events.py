@@ -52,6 +52,12 @@ class Exercisable(NamedTuple, Generic[_Payoff]):
     weights: Array | None = None
     """Each block's share. None for equal ones."""
 
+    @property
+    def shares(self) -> Array:
+        """Each block's share, whether they are equal or not."""
+        blocks = self.vesting.shape[-1]
+        return np.full(blocks, 1 / blocks) if self.weights is None else self.weights
+
 
 class Events(NamedTuple, Generic[_Payoff]):
     payments: tuple[Payment[_Payoff], ...] = ()

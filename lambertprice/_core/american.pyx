@@ -1,102 +1,165 @@
-"""Early exercise by finite differences. csrc/american/american.h describes the arrays."""
+"""All that one holder has, by finite differences. csrc/american/american.h describes the arrays."""
 
 import numpy as np
 
-from libc.math cimport isfinite
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
 
 from .dispatch cimport doubles, rank
-from .scratch cimport Watch, lp_watch
+from .scratch cimport Functions, Watch, lp_function, lp_is_stopped, lp_watch
 
 
 cdef extern from "american/american.h" nogil:
     enum:
-        LP_SHOWN_EDGES
         LP_FIGURES
-        LP_MOST_NODES
         LP_TALLIES
+        LP_MOST_NODES
+        LP_NODES_A_KINK
+        LP_SHOWN_EDGES
 
-    ctypedef struct lp_stretch:
-        double length, unvested
+    ctypedef struct lp_period:
+        pass
 
     ctypedef struct lp_shift:
-        double drift
+        pass
 
-    ctypedef struct lp_grant:
-        double sign, strike, kappa, gamma
-        int blocks, any_time, stretch_count, wide
-        const lp_stretch *stretches
+    ctypedef struct lp_series:
+        pass
+
+    ctypedef struct lp_leg:
+        pass
+
+    ctypedef struct lp_kink:
+        pass
+
+    ctypedef struct lp_terms:
+        pass
+
+    ctypedef struct lp_region:
+        pass
+
+    ctypedef struct lp_anchor:
+        pass
+
+    ctypedef struct lp_holding:
+        lp_terms terms
+        int wide, period_count, series_count, leg_count, kink_count, row_count
+        const lp_period *periods
+        const lp_series *series
+        const double *vesting
+        const int32_t *dated
+        const lp_leg *legs
+        const lp_function *functions
+        const lp_kink *kinks
+        const int32_t *held
+        const int32_t *fewer
+        const int32_t *later
 
     ctypedef struct lp_request:
-        int level, tangents, tallies, node_count
-        const lp_shift *shifts
-        double *figures
-        Py_ssize_t edge_count, table_count
-        const double *edge_times
-        const double *table_times
-        double *edges
+        int level, tangents, tallies, node_count, regions_a_row
         double *nodes
+        lp_anchor *anchors
+        const lp_shift *shifts
+        const double *leg_shifts
+        double *figures
+        Py_ssize_t region_count, table_count
+        const double *region_times
+        const double *table_times
+        lp_region *regions
         double *frames
         double *tables
         lp_watch *watch
 
     ctypedef struct lp_size:
-        double steps, room
+        double work, room
+
+    ctypedef struct lp_strategy:
+        Py_ssize_t dates
+        int row_count, series_count, regions_a_row
+        const lp_region *regions
+        const int32_t *held
+        const int32_t *fewer
+
+    ctypedef struct lp_tables:
+        Py_ssize_t dates
+        int row_count, node_count
+        double sign
+        const double *nodes
+        const double *frames
+        const double *tables
 
     ctypedef struct lp_american_kernels:
-        lp_size (*plan)(const lp_grant *, lp_request *) noexcept nogil
-        void (*solve)(const lp_grant *, const lp_request *, double *) noexcept nogil
-        void (*exercise)(Py_ssize_t, int, const double *, int, const double *, double *) noexcept nogil
-        void (*look_up)(
-            Py_ssize_t, int, int, const double *, const double *, const double *, double, const double *,
-            const double *, double *, double *
-        ) noexcept nogil
+        lp_size (*plan)(const lp_holding *, lp_request *) noexcept nogil
+        void (*solve)(const lp_holding *, const lp_request *, double *) noexcept nogil
+        void (*exercise)(const lp_strategy *, const int32_t *, int, const double *, int32_t *) noexcept nogil
+        void (*block_edges)(const lp_strategy *, const lp_series *, Py_ssize_t, int, double *) noexcept nogil
+        void (*look_up)(const lp_tables *, const double *, const int32_t *, double *, double *) noexcept nogil
 
     const lp_american_kernels *lp_american_at(int rank)
 
 
-cdef Py_ssize_t STRETCH = sizeof(lp_stretch) // sizeof(double)
-cdef Py_ssize_t SHIFT = sizeof(lp_shift) // sizeof(double)
+cdef void *records(array, Py_ssize_t count, size_t size) except NULL:
+    """An array of doubles, as so many structs of that size."""
+    return doubles(array, count * size // sizeof(double))
+
+
+cdef int32_t *integers(array, Py_ssize_t count) except NULL:
+    if array.dtype != np.int32 or not array.flags.c_contiguous or array.size < count:
+        raise ValueError(f"expected {count} contiguous integers of 32 bits")
+    return <int32_t *><size_t>array.__array_interface__["data"][0]
+
+
+cdef int32_t *row_numbers(array, Py_ssize_t count, int rows) except NULL:
+    if array.size and not 0 <= array.min() <= array.max() < rows:
+        raise ValueError(f"there are only {rows} sets of blocks")
+    return integers(array, count)
 
 
 cdef class Solver:
-    """One grant, and what is wanted of it at every level."""
+    """A `Holding` of _engines/american/holding.py, and what is wanted of it at every level."""
 
-    cdef lp_grant grant
+    cdef lp_holding holding
     cdef lp_request request
-    cdef object stretches, shifts, make_room
+    cdef Functions functions
+    cdef object arrays, make_room
 
-    def __init__(self, terms, int blocks, bint any_time, stretches, shifts, bint tallies, bint wide, make_room):
-        cdef Py_ssize_t count = len(stretches), i
-        cdef const double *numbers = doubles(stretches, count * STRETCH)
-        cdef double life = 0
-        self.stretches, self.shifts, self.make_room = stretches, shifts, make_room
-        self.grant.sign, self.grant.strike, self.grant.kappa, self.grant.gamma = terms
-        self.grant.blocks, self.grant.any_time, self.grant.wide = blocks, any_time, wide
-        self.grant.stretch_count, self.grant.stretches = count, <const lp_stretch *>numbers
-        for i in range(count * STRETCH):
-            if not isfinite(numbers[i]):
-                raise ValueError("a grant's coefficients must be finite")
-        for i in range(count):
-            life += self.grant.stretches[i].length
-            if self.grant.stretches[i].length < 0 or not 0 <= self.grant.stretches[i].unvested <= blocks:
-                raise ValueError("a stretch needs a length, and no more unvested blocks than there are")
-        if not life > 0 or blocks < 1 or not isfinite(sum(terms)):
-            raise ValueError("a grant needs some time, a block and finite terms")
+    def __init__(self, holding, shifts, leg_shifts, bint tallies, bint wide, make_room):
+        cdef lp_holding *own = &self.holding
+        self.arrays, self.make_room, sets = (holding, shifts, leg_shifts), make_room, holding.sets
+        self.functions = Functions(holding.fits)
+        own.terms, own.wide = (<lp_terms *>records(holding.terms, 1, sizeof(lp_terms)))[0], wide
+        own.period_count, own.series_count = len(holding.periods), len(holding.series)
+        own.leg_count, own.kink_count, own.row_count = len(holding.fits), len(holding.kinks), len(sets.held)
+        if not own.period_count:
+            raise ValueError("a holding needs some time")
+        own.periods = <lp_period *>records(holding.periods, own.period_count, sizeof(lp_period))
+        own.series = <lp_series *>records(holding.series, own.series_count, sizeof(lp_series))
+        own.legs, own.functions = <lp_leg *>records(holding.legs, own.leg_count, sizeof(lp_leg)), self.functions.table
+        own.kinks = <lp_kink *>records(holding.kinks, own.kink_count, sizeof(lp_kink))
+        own.vesting = doubles(holding.vesting, len(holding.blocks))
+        own.dated = integers(holding.dated, own.period_count * own.series_count)
+        own.held = integers(sets.held, own.row_count * own.series_count)
+        own.fewer = integers(sets.fewer, own.row_count * own.series_count)
+        own.later = integers(holding.later, <Py_ssize_t>own.period_count * own.row_count)
         self.request.tallies = LP_TALLIES if tallies else 0
         if shifts is not None:
             self.request.tangents = len(shifts)
-            self.request.shifts = <const lp_shift *>doubles(shifts, len(shifts) * count * SHIFT)
+            self.request.shifts = <lp_shift *>records(shifts, len(shifts) * own.period_count, sizeof(lp_shift))
+            self.request.leg_shifts = doubles(leg_shifts, len(shifts) * own.leg_count)
 
     cdef object plan(self, lp_request *request, int level, lp_size *size):
-        """Returns the nodes, which `request` points into."""
+        """Returns the nodes and the anchors, which `request` points into."""
         if not 1 <= level <= 4096:
             raise ValueError(f"there is no level {level}")
-        nodes = np.empty(LP_MOST_NODES * level)
-        request[0] = self.request
+        cdef Py_ssize_t most = level * (LP_MOST_NODES + LP_NODES_A_KINK * <Py_ssize_t>self.holding.kink_count)
+        self.make_room(most)
+        nodes = np.empty(most + 2 * self.holding.kink_count)
         request.level, request.nodes = level, doubles(nodes, 0, True)
-        size[0] = lp_american_at(rank()).plan(&self.grant, request)
+        request.anchors = <lp_anchor *>(request.nodes + most)
+        with nogil:
+            size[0] = lp_american_at(rank()).plan(&self.holding, request)
         if request.node_count < 4:
-            raise ValueError("a grant's coefficients are too large for any grid")
+            raise ValueError("the market's coefficients are too large for any grid")
         return nodes
 
     cdef object run(self, lp_request *request, lp_size size):
@@ -106,80 +169,110 @@ cdef class Solver:
         cdef Watch watch = Watch()
         request.figures, request.watch = doubles(figures, 0, True), &watch.watch
         with nogil:
-            lp_american_at(rank()).solve(&self.grant, request, memory)
+            lp_american_at(rank()).solve(&self.holding, request, memory)
         watch.raise_if_stopped()
         return figures
 
     def work(self, int level):
-        """Nodes times steps times blocks times equations."""
-        cdef lp_request request
+        """Nodes times steps times rows times equations."""
+        cdef lp_request request = self.request
         cdef lp_size size
         self.plan(&request, level, &size)
-        return request.node_count * size.steps * self.grant.blocks * (1 + request.tangents + request.tallies)
+        return size.work
 
-    def figures(self, int level):
-        """Today's value, its two derivatives in y, the tangents and the tallies."""
-        cdef lp_request request
+    def figures(self, int level, double most_work=INFINITY):
+        """Today's value, its two derivatives in y, the tangents and the tallies. None if they take more work."""
+        cdef lp_request request = self.request
         cdef lp_size size
         _nodes = self.plan(&request, level, &size)
-        return self.run(&request, size)
+        return self.run(&request, size) if size.work <= most_work else None
 
-    def record(self, int level, edge_times, table_times):
-        """The figures, then the edges, and the nodes, frames and tables, at times that rise within the grant's life."""
-        cdef lp_request request
+    def record(self, int level, region_times, int regions_a_row, table_times):
+        """The regions, and the nodes, frames and tables, at times that rise within the holding's life."""
+        cdef lp_request request = self.request
         cdef lp_size size
+        cdef Py_ssize_t rows = self.holding.row_count
+        request.region_count, request.table_count = len(region_times), len(table_times)
+        request.region_times, request.table_times = doubles(region_times, 0), doubles(table_times, 0)
+        request.regions_a_row = regions_a_row
         nodes = self.plan(&request, level, &size)
-        nodes = nodes[:request.node_count]
-        cdef Py_ssize_t blocks = self.grant.blocks
-        request.edge_count, request.table_count = len(edge_times), len(table_times)
-        self.make_room(<double>blocks * (request.edge_count * LP_SHOWN_EDGES + request.table_count * len(nodes)))
-        edges = np.full((request.edge_count, blocks, LP_SHOWN_EDGES), np.inf)
-        frames = np.zeros(request.table_count)
-        tables = np.zeros((request.table_count, blocks, len(nodes)))
-        request.edge_times, request.table_times = doubles(edge_times, 0), doubles(table_times, 0)
-        request.edges = doubles(edges, 0, True)
+        count = request.node_count
+        self.make_room(<double>rows * (request.region_count * regions_a_row * 3 + request.table_count * count))
+        regions = np.full((request.region_count, rows, regions_a_row, 3), np.inf)
+        frames, tables = np.zeros(request.table_count), np.zeros((request.table_count, rows, count + 1))
+        request.regions = <lp_region *>doubles(regions, 0, True)
         request.frames, request.tables = doubles(frames, 0, True), doubles(tables, 0, True)
-        return self.run(&request, size), edges, nodes.copy(), frames, tables
+        self.run(&request, size)
+        return regions, nodes[:count].copy(), frames, tables
 
 
-def blocks_left(edges, held, y):
-    """For each row of `y`, a path that starts with `held` blocks, those left after each date's exercise."""
-    cdef Py_ssize_t paths = y.shape[0], dates = y.shape[1], path
-    cdef int blocks = edges.shape[1]
-    left = np.empty((paths, dates))
-    cdef const double *ends = doubles(edges, dates * blocks * LP_SHOWN_EDGES)
-    cdef const double *first = doubles(held, paths)
+cdef lp_strategy strategy_of(regions, sets) except *:
+    cdef lp_strategy strategy
+    strategy.dates, strategy.row_count, strategy.regions_a_row, _ = regions.shape
+    strategy.series_count = sets.held.shape[1]
+    strategy.regions = <lp_region *>records(regions, regions.size // 3, sizeof(lp_region))
+    strategy.held = integers(sets.held, strategy.row_count * strategy.series_count)
+    strategy.fewer = integers(sets.fewer, strategy.row_count * strategy.series_count)
+    return strategy
+
+
+def rows_along(regions, sets, expiries, first, y):
+    """For each row of `y`, a path that starts in its `first` row, the row after each date's expiries and exercise."""
+    cdef lp_strategy strategy = strategy_of(regions, sets)
+    cdef Py_ssize_t paths = len(y), dates = strategy.dates, path
+    rows = np.empty((paths, dates), np.int32)
+    cdef const int32_t *expired = row_numbers(expiries, dates * strategy.row_count, strategy.row_count)
+    cdef const int32_t *starts = row_numbers(first, paths, strategy.row_count)
     cdef const double *spots = doubles(y, paths * dates)
-    cdef double *out = doubles(left, 0, True)
-    for path in range(paths):
-        if not 0 <= first[path] <= blocks:
-            raise ValueError(f"a path cannot hold {first[path]} of {blocks} blocks")
+    cdef int32_t *out = integers(rows, 0)
+    cdef Watch watch = Watch()
     with nogil:
         for path in range(paths):
-            lp_american_at(rank()).exercise(
-                dates, blocks, ends, <int>first[path], spots + path * dates, out + path * dates
-            )
-    return left
+            lp_american_at(rank()).exercise(&strategy, expired, starts[path], spots + path * dates, out + path * dates)
+            if lp_is_stopped(&watch.watch, 5 * dates):
+                break
+    watch.raise_if_stopped()
+    return rows
 
 
-def look_up(nodes, frames, tables, double sign, y, left):
-    """For each row of `y`, a path, the value of the blocks `left` on each date, and its derivative in y."""
+def block_edges(regions, holding, rows):
+    """(dates, blocks, 4): where each block is exercised by a holder who comes to each date in its row."""
+    cdef lp_strategy strategy = strategy_of(regions, holding.sets)
+    cdef Py_ssize_t each = len(holding.blocks) * LP_SHOWN_EDGES, date
+    edges = np.full((strategy.dates, len(holding.blocks), LP_SHOWN_EDGES), np.inf)
+    cdef const lp_series *series = <lp_series *>records(holding.series, strategy.series_count, sizeof(lp_series))
+    cdef const int32_t *starts = row_numbers(rows, strategy.dates, strategy.row_count)
+    cdef double *out = doubles(edges, 0, True)
+    cdef Watch watch = Watch()
+    with nogil:
+        for date in range(strategy.dates):
+            lp_american_at(rank()).block_edges(&strategy, series, date, starts[date], out + date * each)
+            if lp_is_stopped(&watch.watch, each * each):
+                break
+    watch.raise_if_stopped()
+    return edges
+
+
+def look_up(nodes, frames, tables, double sign, y, rows):
+    """For each row of `y`, a path, the value of its row on each date, and its derivative in y."""
     cdef Py_ssize_t paths = y.shape[0], dates = y.shape[1], path, at
-    cdef int blocks = tables.shape[1], count = len(nodes)
-    if count < 4:
+    cdef lp_tables recorded
+    recorded.dates, recorded.row_count, recorded.node_count, recorded.sign = dates, tables.shape[1], len(nodes), sign
+    if recorded.node_count < 4:
         raise ValueError("a table needs four nodes")
-    found = np.empty((2, paths, dates))
-    cdef const double *places = doubles(nodes, count)
-    cdef const double *moves = doubles(frames, dates)
-    cdef const double *rows = doubles(tables, dates * blocks * count)
+    recorded.nodes, recorded.frames = doubles(nodes, 0), doubles(frames, dates)
+    recorded.tables = doubles(tables, dates * recorded.row_count * (recorded.node_count + 1))
+    figures = np.empty((2, paths, dates))
     cdef const double *spots = doubles(y, paths * dates)
-    cdef const double *held = doubles(left, paths * dates)
-    cdef double *values = doubles(found, 0, True)
+    cdef const int32_t *held = row_numbers(rows, paths * dates, recorded.row_count)
+    cdef double *values = doubles(figures, 0, True)
     cdef double *slopes = values + paths * dates
+    cdef Watch watch = Watch()
     with nogil:
         for path in range(paths):
             at = path * dates
-            lp_american_at(rank()).look_up(
-                dates, blocks, count, places, moves, rows, sign, spots + at, held + at, values + at, slopes + at
-            )
-    return found
+            lp_american_at(rank()).look_up(&recorded, spots + at, held + at, values + at, slopes + at)
+            if lp_is_stopped(&watch.watch, 40 * dates):
+                break
+    watch.raise_if_stopped()
+    return figures

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import importlib
-from typing import TypedDict, Unpack
+from typing import TypedDict, Unpack, cast
 
 import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.base import Engine, PolicyMethod
+from lambertprice._engines.choices import Behaviour, ExercisingEngine
 from lambertprice._engines.mean_variance import first_order_bid
 from lambertprice._engines.mixed import MixedEngine, as_lognormal, lognormal_elements
 from lambertprice._engines.policy import Policy
@@ -28,6 +29,7 @@ class _Options(TypedDict, total=False):
     time: Raw
     workers: int
     progress: bool
+    slack: float
 
 
 def _loaded(name: str) -> Engine:
@@ -40,7 +42,8 @@ def engine_for(held: Position, job: Job = "exact") -> Engine:
     engine = _loaded(engine_name(held, job))
     if held.market._lognormal or not held.market._shape or not np.any(lognormal_elements(held.market)):
         return engine
-    return MixedEngine(_loaded(engine_name(as_lognormal(held), job)), engine)
+    lognormal = _loaded(engine_name(as_lognormal(held), job))
+    return engine if lognormal is engine else MixedEngine(lognormal, engine)
 
 
 def value(
@@ -76,6 +79,11 @@ def power_value(held: Position, relative: Raw, liquid: Raw, *, workers: int = 1,
     """``price`` and ``total`` under power utility, for a ``relative`` risk aversion and a ``liquid`` wealth."""
     valuation: Valuation = importlib.import_module(f"{__name__}.power").value(held, relative, liquid, workers, progress)
     return valuation
+
+
+def behaviour(held: Position, times: Array, query: Query, multiple: Raw | None = None) -> Behaviour:
+    """`ExercisingEngine.behaviour`, for a claim that holds an American."""
+    return cast(ExercisingEngine, engine_for(held)).behaviour(held, times, query, multiple)
 
 
 def policy_for(held: Position, times: Array, method: PolicyMethod) -> Policy:

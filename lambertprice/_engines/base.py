@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import Literal, TypeAlias
 
@@ -17,6 +18,9 @@ PolicyMethod: TypeAlias = Literal["exact", "lambert", "mean_variance"]
 
 class Engine(ABC):
     """Values one family of positions. It keeps no state, and is asked only for what the support table allows."""
+
+    most_risk: float = math.inf
+    """The largest risk_aversion × notional at which a search may ask for a price."""
 
     @abstractmethod
     def value(self, held: Position, query: Query) -> Valuation:

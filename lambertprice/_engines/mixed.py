@@ -39,7 +39,7 @@ def as_lognormal(held: Position) -> Position:
 
 class MixedEngine(Engine):
     def __init__(self, lognormal: Engine, other: Engine) -> None:
-        self.lognormal, self.other = lognormal, other
+        self.lognormal, self.other, self.most_risk = lognormal, other, other.most_risk
 
     def effort(self, held: Position) -> int:
         return self.other.effort(held)

@@ -40,7 +40,7 @@ def _joined(parts: Iterable[Valuation], held: Position) -> Valuation:
 def in_parts(value_part: ValuePart, held: Position, query: Query, step: int) -> Valuation:
     """``step`` is the number of elements in a part. The caller adds `Valuation.tested_for`."""
     size, assets = math.prod(held.shape), asset_count(held.market)
-    wanted, _, time, workers, progress = query
+    wanted, _, time, workers, progress, _ = query
     if not size:
         names = (*ROWS, "d_dividend_yield")
         return Valuation({name: np.empty(held.shape + ((assets,) if name in BY_ASSET else ())) for name in names})

@@ -48,7 +48,7 @@ class Paths(NamedTuple):
     exits: Array | None = None
     """(paths,): the time at which the holder leaves, which may lie beyond maturity. None if no one leaves."""
     blocks: Integers | None = None
-    """(paths,): the blocks of an option still held before the first date asked for. None for all of them."""
+    """(paths,): the `Followed.blocks` of the date before the first that is asked for. None if all are held."""
     nudge: tuple[float, float] = (0.0, 0.0)
     """Read each date's exposures as if ln(spot) and ln(hedge price) had moved by so much just after its events.
 
@@ -57,6 +57,8 @@ class Paths(NamedTuple):
     """
     levels: Array | None = None
     """(paths, dates): how far the gap's usual level has wandered since the first date. None if it is taken to stay."""
+    releases: Array | None = None
+    """(paths,): the time of a `Release`, in the manner of ``exits``. A default is a spot of 0."""
 
     def gaps(self, market: AnyMarket, times: Array) -> Array:
         """(paths, dates): the gap of a reverting market, with the nudge. ``times`` are the policy's."""
@@ -80,9 +82,9 @@ class Followed(NamedTuple):
     A fixing of a stock leaves it on the date that fixes it, although it is paid later.
     """
     exercised: Array | None = None
-    """What exercise pays, at an exit and at maturity too. None for a claim that leaves its holder no choice."""
+    """What exercise pays, at an exit, a release and expiry too. None for a claim that leaves its holder no choice."""
     blocks: Integers | None = None
-    """(paths,): the blocks still held after the last date asked for. With ``exercised`` only."""
+    """(paths,): the number of the set of blocks left after the last date; 0 is none. With ``exercised`` only."""
     doubtful: int = 0
     """How many paths went outside the range in which accuracy is tested."""
 

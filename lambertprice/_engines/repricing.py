@@ -17,6 +17,7 @@ class Repricer:
     """``picks`` are the numbers of elements, counted in C order."""
 
     def __init__(self, held: Position, method: EngineMethod = "exact") -> None:
+        engine_for(held, method)  # it refuses a method that is not built
         self.engine, self.size = engine_for(held, "implied"), math.prod(held.shape)
         self.held, self.method = self.engine.simplified(held), method
 

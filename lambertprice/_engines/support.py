@@ -22,6 +22,7 @@ DATES = "options on several dates"
 AVERAGE = "an option on an average"
 AVERAGES = "a sum that holds options on averages"
 AMERICAN = "an American"
+CONTINGENT = "an Award or a Release"
 
 CONSTANT = "a constant correlation"
 CORR_CURVE = "a Curve for corr"
@@ -38,6 +39,7 @@ class Entry(NamedTuple):
 
 _ALL: frozenset[Job] = frozenset(get_args(Job))
 _PRICES: frozenset[Job] = frozenset({"exact", "mean_variance", "neutral"})
+_SEARCHES: frozenset[Job] = _PRICES | {"implied"}
 _NEUTRAL: frozenset[Job] = frozenset({"neutral"})
 
 TABLE = {
@@ -46,7 +48,9 @@ TABLE = {
     (DATES, CONSTANT): Entry("dates", _ALL),
     (AVERAGE, CONSTANT): Entry("average", _ALL - {"lambert"}),
     (AVERAGES, CONSTANT): Entry("average", _NEUTRAL | {"sampling"}),
-    (AMERICAN, CONSTANT): Entry("american", _PRICES),
+    (AMERICAN, CONSTANT): Entry("american", _SEARCHES),
+    (CONTINGENT, CONSTANT): Entry("american", _SEARCHES),
+    **{(claim, JUMPS): Entry("american", _SEARCHES) for claim in (ONE_DATE, LINEAR_DATES, DATES, AMERICAN, CONTINGENT)},
     (ONE_DATE, CORR_CURVE): Entry("dates", _PRICES),
     (LINEAR_DATES, CORR_CURVE): Entry("dates", _PRICES),
     (DATES, CORR_CURVE): Entry("dates", _PRICES),
@@ -78,10 +82,15 @@ def kind_of_claim(claim: Claim) -> str:
     if claim._one_date:
         return ONE_DATE
     events = claim._events
-    if events.contingent:
-        return AMERICAN
     if any(payment.averaged and not payment.payoff._linear for payment in events.payments):
+        if events.contingent:
+            raise NotBuilt(
+                "an option on an average is not built beside an American or an Award: use options on the spot of "
+                "single dates, or price the two apart"
+            )
         return AVERAGE if len(events.payments) == 1 else AVERAGES
+    if events.contingent:
+        return AMERICAN if events.exercisable else CONTINGENT
     return LINEAR_DATES if claim._linear else DATES
 
 
@@ -123,7 +132,8 @@ def engine_name(held: Position, job: Job) -> str:
         rates = Argument("jump_rate") + " and " + Argument("default_rate")
         raise NotBuilt(f"no engine is built for {where}: set " + rates + " to 0")
     if entry is None:
-        instead = "a European option" if claim == AMERICAN else "options on the spot of single dates"
+        others = {AMERICAN: "a European option", CONTINGENT: "the dated legs alone"}
+        instead = others.get(claim, "options on the spot of single dates")
         raise NotBuilt(f"no engine is built for {where}: use {CONSTANT}, a known drift and no reversion, or {instead}")
     nearest = [words for other, words in _NEAREST.items() if other in entry.jobs][: 1 if "exact" in entry.jobs else 2]
     cure = nearest[0] if len(nearest) == 1 else nearest[0] + ", or " + nearest[1]

@@ -40,6 +40,8 @@ class Query(NamedTuple):
     workers: int = 1
     """A checked count."""
     progress: bool = False
+    slack: float = 1.0
+    """So many times the stated error will do. An engine that refines its grids then stops sooner."""
 
     @property
     def exact(self) -> bool:
@@ -63,6 +65,8 @@ class Valuation(NamedTuple):
     """That range, in words that follow "It is tested for"."""
     loses_at: str = ""
     """Where the first unbounded loss arises, in words such as " on the date 0.5"."""
+    caveat: str = ""
+    """Any other warning that is due."""
 
     @property
     def price(self) -> Array:
@@ -79,6 +83,8 @@ class Valuation(NamedTuple):
         if self.doubtful:
             count = counted(self.doubtful, self.price.size)
             warn(f"the result may be inaccurate{count}. It is tested for " + self.tested_for, AccuracyWarning)
+        if self.caveat:
+            warn(self.caveat, AccuracyWarning)
         return self
 
     def refuse_unbounded(self, what: str, labels: Index = None) -> Valuation:

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lambertprice._base.events import Payment
 from lambertprice._base.inputs import frozen_input
 from lambertprice._base.numbers import NON_NEGATIVE, Raw, Values
 from lambertprice.claims import MOST_LEGS, SAME_DATE, Cash, Claim, Portfolio, Stock
@@ -58,9 +59,10 @@ def _merged(averages: list[Average]) -> list[Average]:
     return [average for alike in by_outline.values() for average in alike]
 
 
-def _as_plain_legs(average: Average) -> list[Claim]:
-    """The legs that pay what an average does, if it is linear or all its prices are fixed."""
-    (payment,) = average._events.payments
+def plain_legs(payment: Payment[Claim]) -> list[Claim]:
+    """The legs on single spots that pay the same. An average must be linear, or have all its prices fixed."""
+    if not payment.averaged:
+        return list(payment.payoff.legs)
     known = payment.payoff._pays(payment.fixed.sum(axis=-1) / payment.prices)
     each, date = payment.payoff._shares / payment.prices, payment.date
     fixings = np.moveaxis(payment.fixings, -1, 0)
@@ -73,7 +75,10 @@ class _Simplified(Portfolio):
 
     @cached_property
     def legs(self) -> tuple[Claim, ...]:
-        each = (_as_plain_legs(part) if isinstance(part, Average) and part._linear else [part] for part in self.parts)
+        each = (
+            plain_legs(*part._events.payments) if isinstance(part, Average) and part._linear else [part]
+            for part in self.parts
+        )
         return tuple(leg for legs in each for leg in legs)
 
 
@@ -82,7 +87,7 @@ def _simplified(claim: Claim) -> Claim:
     options, fixings = [], 0
     for average in _merged([leg for leg in claim.legs if isinstance(leg, Average)]):
         if not average._fixings.shape[-1]:
-            legs += _as_plain_legs(average)
+            legs += plain_legs(*average._events.payments)
         elif average._linear:
             legs.append(average)
             fixings += average._fixings.shape[-1] - 1

@@ -15,6 +15,7 @@ MARKETS = {
     "`corr` a `Curve`": [PLAIN.replace(corr=CURVE)],
     "`drift_sd`": [PLAIN.replace(drift_sd=0.1)],
     "`reversion`": [PLAIN.replace(reversion=2, gap=0.05), PLAIN.replace(reversion=2, corr=CURVE)],
+    "Jumps or default": [PLAIN.replace(jump_rate=0.5, jump_mean=-0.2, vol=CURVE), BASKET.replace(default_rate=0.1)],
 }
 STOCK, CALL = lp.Stock(maturity=0.5), lp.Call(strike=100, maturity=0.5)
 AVERAGE = lp.Average(claim=CALL, fixings=[0.3, 0.4, 0.5])
@@ -24,7 +25,7 @@ CLAIMS = {
     "Options on several dates": STOCK + CALL.replace(maturity=0.25),
     "One option on an `Average`": AVERAGE,
     "A sum with options on averages": AVERAGE + AVERAGE.replace(fixings=[0.1, 0.2], maturity=0.2),
-    "`American`": lp.American(option=CALL, vesting=0.1),
+    "With an `American`, `Award` or `Release`": lp.American(option=CALL, vesting=0.1),
 }
 GAMMA = 0.002
 
@@ -79,7 +80,7 @@ def test_a_call_works_if_it_is_listed_and_is_refused_if_not(row, column):
                 if word in allowed:
                     assert np.isfinite(call(CLAIMS[column], market, GAMMA)).all(), word
                 else:
-                    with pytest.raises(ValueError, match=r"no engine .*: use "):
+                    with pytest.raises(ValueError, match=r"no engine .*: (use|set) "):
                         call(CLAIMS[column], market, GAMMA)
 
 

@@ -92,7 +92,7 @@ def test_only_an_ill_conditioned_basket_warns():
         (lambda: lp.Average(claim=CALL, fixings=[1]).payoff(100), r"use \.claim\.payoff"),
         (lambda: -lp.American(option=CALL), "someone else's choice"),
         (lambda: lp.ask(lp.American(option=CALL), MARKET, 0.1), "has no ask"),
-        (lambda: lp.American(option=CALL) + BLOCK, "joins no sum"),
+        (lambda: lp.Release(claim=CALL, release_rate=0.2) + BLOCK, "wrap the sum"),
         (lambda: lp.American(option=BLOCK), "option must be one Put or one Call"),
         (lambda: lp.American(option=CALL, vesting=[1, 2]), "vesting must not lie beyond maturity"),
         (lambda: lp.American(option=CALL, exercise_times=[2]), "exercise_times must not lie beyond maturity"),

@@ -14,6 +14,7 @@ class Reference(NamedTuple):
     inputs: tuple
     price: float
     allowed: float
+    delta: float = 0.0
 
 
 def reference():
@@ -48,3 +49,36 @@ def neutral_market(spot, vol, rate, dividend_yield=0.0):
         rate=rate,
         dividend_yield=dividend_yield,
     )
+
+
+PARTS = ("legs", "awards", "grants")
+KINDS = {"stock": lp.Stock, "put": lp.Put, "call": lp.Call}
+JUMPS = ("jump_rate", "jump_mean", "jump_sd", "default_rate")
+
+
+def table(name):
+    with open(Path(__file__).parents[1] / "reference" / f"{name}.csv", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def _leg(kind, *numbers):
+    return KINDS[kind](**dict(zip(("quantity", "maturity", "strike"), map(float, numbers), strict=False)))
+
+
+def _holding(row):
+    legs, awards, grants = ([word.split(":") for word in row.pop(name).split(";") if word] for name in PARTS)
+    family, number = row.pop("family"), {name: float(word) for name, word in row.items()}
+    exit_rate = number["exit_rate"]
+    parts = [_leg(*words) for words in legs] + [lp.Award(claim=_leg(*words), exit_rate=exit_rate) for words in awards]
+    for *words, vesting in grants:
+        parts.append(lp.American(option=_leg(*words), vesting=[*map(float, vesting.split("|"))], exit_rate=exit_rate))
+    claim = sum(parts)
+    if number["release_rate"]:
+        claim = lp.Release(claim=claim, release_rate=number["release_rate"], earliest=number["release_from"])
+    inputs = claim, lp.Market(**{name: number[name] for name in MARKET + JUMPS}), number["risk_aversion"]
+    return Reference(family, inputs, number["price"], number["error"] + 2e-6 * number["notional"], number["delta"])
+
+
+def holdings(name):
+    """The rows of jumps.csv, release.csv or holdings.csv."""
+    return [_holding(row) for row in table(name)]

@@ -2,63 +2,99 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
 from lambertprice._base.memory import make_room
-from lambertprice._base.numbers import Array
-from lambertprice._engines.american.grants import NEUTRAL_DRIFT, RATE, SIGN, STRIKE, flat, grants_of
-from lambertprice._engines.american.refining import (
-    COMPANIONS,
-    TESTED_FOR,
-    VALUE,
-    Refined,
-    allowance,
-    aversion,
-    refine,
-    untested,
-)
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._core.american import block_edges
+from lambertprice._engines.american.holding import Holding, holding_of
+from lambertprice._engines.american.losses import loses_without_bound_on
+from lambertprice._engines.american.periods import LENGTH, RATE, START, YIELD, flat
+from lambertprice._engines.american.positions import CALL, DATE, KIND, QUANTITY, STRIKE, Positions, positions_of
+from lambertprice._engines.american.refining import COMPANIONS, Allowance, affordable_level, refine, units_of
+from lambertprice._engines.american.valuing import Results
 from lambertprice._engines.choices import Behaviour
-from lambertprice._engines.valuation import Valuation
+from lambertprice._engines.valuation import Query
 from lambertprice._model.position import Position
-from lambertprice.schedules import American
+from lambertprice.claims import SAME_DATE
 
 _LEAST_LEVEL, _MOST_LEVEL = 16, 96  # the boundary comes from one grid, with no extrapolation
 _COST, _LIFE = COMPANIONS, COMPANIONS + 1
 
 
-def behaviour_of(held: Position, times: Array, workers: int, progress: bool) -> Behaviour:
-    claim = cast(American, held.claim)
-    grants, count = grants_of(held), times.shape[-1]
-    elements, blocks = len(grants.size), grants.blocks
-    make_room(8 * elements * blocks * count, f"the boundaries of {elements:,} grants", "ask for fewer times")
-    times, sign, strike = flat(times, held.shape, (count,)), grants.terms[:, SIGN], grants.terms[:, STRIKE]
-    units, aversions = np.full((elements, _LIFE + 1), np.inf), aversion(grants).tolist()
-    units[:, VALUE], units[:, _LIFE] = grants.notional, grants.life
-    units[:, _COST] = np.maximum(np.exp(grants.total(NEUTRAL_DRIFT)), strike) / 10
+def _regions(holding: Holding, level: int, times: Array) -> Array:
+    """(times, the holding's blocks, 4): in ln(spot), the ends of two regions from the strike outward.
 
-    def solve(element: int) -> tuple[Refined, Array]:
-        solver = grants.solver(element, tallies=True)
-        refined = refine(solver, allowance(units[element], aversions[element]))
-        rising, places = np.unique(times[element], return_inverse=True)
-        level = min(max(refined.level, _LEAST_LEVEL), _MOST_LEVEL)
-        edges = grants.solver(element, wide=True).record(level, rising, np.empty(0))[1]
-        return refined, edges[places]
+    At each time the holder has every block that has not expired.
+    """
+    rising, places = np.unique(times, return_inverse=True)
+    periods = holding.periods
+    ahead = rising + SAME_DATE * (periods[-1, START] + periods[-1, LENGTH])
+    fullest = holding.sets.reached.max(axis=1)[holding.phases][periods[1:, START].searchsorted(ahead)]
+    edges = block_edges(holding.record(affordable_level(holding, level), rising)[0], holding, fullest)[places]
+    # A put among calls is exercised at a low y, so its regions are taken from the highest down.
+    against = np.repeat(holding.series[:, 0] != holding.sign, holding.series[:, -1].astype(int))
+    backward = -edges[:, against, ::-1]
+    backward = np.where(backward[..., 1:2] == -np.inf, np.roll(backward, 2, axis=-1), backward)
+    backward = np.where(np.repeat(backward[..., 1::2] == -np.inf, 2, axis=-1), np.inf, backward)
+    edges[:, against] = backward
+    return edges
 
-    # With no time left, the option is exercised wherever it is in the money.
-    edges, tallies = np.full((elements, count, blocks, 4), np.inf), np.zeros((elements, 2))
-    edges[..., 0], tallies[:, 0] = (sign * np.log(strike))[:, None, None], np.maximum(sign * (1 - strike), 0)
-    edges[~grants.known] = tallies[~grants.known] = np.nan
-    doubtful = untested(grants)
-    for element, (refined, found) in grants.each(solve, "exercise", workers, progress):
-        edges[element], tallies[element] = found, np.maximum(refined.figures[_COST:], 0)
-        doubtful[element] |= not refined.settled
 
-    # The first block to vest is exercised while all are left.
-    spots = grants.spot[:, None, None, None] * np.exp(sign[:, None, None, None] * edges)
-    regions = spots.swapaxes(1, 2)[:, ::-1].reshape(*held.shape, blocks, count, 2, 2)
-    life = np.minimum(flat(claim._vesting.mean(axis=-1), held.shape) + tallies[:, 1], grants.life)
-    cost = tallies[:, 0] * grants.size * np.exp(-grants.total(RATE))
-    valuation = Valuation({"price": cost.reshape(held.shape)}, doubtful=int(doubtful.sum()), tested_for=TESTED_FOR)
-    return Behaviour(regions, life.reshape(held.shape), valuation)
+def _spots(positions: Positions, times: Array, depths: Array) -> Array:
+    """`Behaviour.regions`, from their depths in the money. On its expiry a block is exercised wherever it pays."""
+    blocks = positions.blocks[:, None]
+    sign, expiry = np.where(blocks[..., KIND] == CALL, 1.0, -1.0), blocks[..., DATE]
+    expiring = abs(times[..., None] - expiry) <= SAME_DATE * expiry
+    depths[expiring] = np.inf
+    with np.errstate(over="ignore", divide="ignore"):
+        depths[..., 0] = np.where(expiring, sign * np.log(blocks[..., STRIKE]), depths[..., 0])
+        depths[~positions.known] = np.nan
+        return np.asarray((positions.spot[:, None, None, None] * np.exp(sign[..., None] * depths)).swapaxes(1, 2))
+
+
+def behaviour_of(held: Position, times: Array, query: Query, multiple: Raw | None) -> Behaviour:
+    positions, count = positions_of(held, query), times.shape[-1]
+    (elements, blocks, _), periods = positions.blocks.shape, positions.periods
+    make_room(12 * elements * blocks * count, f"the boundaries of {elements:,} positions", "ask for fewer times")
+    times, multiples = flat(times, held.shape, (count,)), flat(1.0 if multiple is None else multiple, held.shape)
+    sizes, strikes = positions.blocks[..., QUANTITY], positions.blocks[..., STRIKE]
+    positions.gamma[np.isnan(multiples)] = np.nan
+    neutral_forward = np.exp(np.minimum(periods.total(RATE) - periods.total(YIELD), 200))
+    costs, lives = sizes * np.maximum(neutral_forward[:, None], strikes) / 10, sizes * periods.life[:, None]
+    units, aversions = units_of(positions, query.wanted), positions.aversion.tolist()
+    results, depths = Results(positions, _LIFE + 1), np.full((elements, count, blocks, 4), np.inf)
+
+    def solve_part(element: int, holding: Holding) -> Array:
+        own = np.append(units[element], [costs[element, holding.blocks].sum(), lives[element, holding.blocks].sum()])
+        allowance = Allowance(own + 1e-300, aversions[element] if multiple is None else 0.0, query.slack)
+        refined = refine(holding, holding.solver(tallies=True), allowance)
+        results.put(element, holding, refined)
+        if count and holding.blocks:
+            level = min(max(refined.level, _LEAST_LEVEL), _MOST_LEVEL)
+            depths[element][:, holding.blocks] = _regions(holding, level, times[element])
+        return np.array(results.figures[element])
+
+    def solve(element: int) -> None:
+        if multiple is not None:  # no block then depends on another
+            alone = (
+                holding_of(positions, element, only_block=block, multiple=multiples[element]) for block in range(blocks)
+            )
+            results.figures[element] = sum(solve_part(element, holding) for holding in alone)
+        elif (date := loses_without_bound_on(holding := holding_of(positions, element))) is not None:
+            results.loss_dates[element] = date
+        else:
+            solve_part(element, holding)
+
+    positions.each(solve, "exercise", query)
+    # What expires today is exercised if it is in the money. The solver has not counted it.
+    sign, is_due = np.where(positions.blocks[..., KIND] == CALL, 1, -1), positions.blocks[..., DATE] == 0
+    tallies = np.where((periods.life == 0)[:, None], 0, np.maximum(results.figures[:, _COST:], 0))
+    cost = tallies[:, 0] * results.money + positions.size * (is_due * sizes * np.maximum(sign * (1 - strikes), 0)).sum(
+        axis=1
+    )
+    options = sizes.sum(axis=1)
+    life = np.minimum(tallies[:, 1] / np.where(options > 0, options, np.nan), periods.life)
+    regions = _spots(positions, times, depths).reshape(*held.shape, blocks, count, 2, 2)
+    bid = results.bid(held, query)
+    return Behaviour(regions, life.reshape(held.shape), cost.reshape(held.shape), bid)

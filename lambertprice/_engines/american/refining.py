@@ -7,7 +7,7 @@ change before that or the part that removing b contributes must be small too.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,19 +15,11 @@ import numpy as np
 from lambertprice._base.extrapolation import richardson_weights
 from lambertprice._base.numbers import Array
 from lambertprice._core.american import Solver
-from lambertprice._engines.american.grants import (
-    DRIFT,
-    EXIT_RATE,
-    GAMMA,
-    KAPPA,
-    LENGTH,
-    RATE,
-    SIGN,
-    STRIKE,
-    UNVESTED,
-    VARIANCE,
-    Grants,
-)
+from lambertprice._engines.american.holding import Holding, Series
+from lambertprice._engines.american.periods import DRIFT, JUMP, LENGTH, RATE, START, VARIANCE
+from lambertprice._engines.american.positions import QUANTITY, STRIKE, Positions
+from lambertprice._engines.functions import any_doubtful
+from lambertprice._engines.valuation import GREEKS, PRICE, Wanted
 
 VALUE, SLOPE, CURVATURE, COMPANIONS = range(4)
 """The solver's figures: the value and its derivatives in sign × ln(spot), then one for each further equation."""
@@ -36,31 +28,55 @@ PRICE_ERROR = 1e-6
 """As a share of the notional."""
 OTHER_ERROR = 1e-4
 """For Greeks, the issuer's cost and the expected life: as a share of each one's size, plus its natural unit."""
-MOST_RISK, MOST_DEVIATION = 1e6, 3.0
+MOST_DEVIATION, MOST_JUMPS, LEAST_DEVIATION_WITH_JUMPS = 3.0, 100.0, 0.01
+MOST_RISK, MOST_RISK_ALONE = 1e3, 1e6
 TESTED_FOR = (
-    "vol·√maturity up to 3 and risk_aversion × quantity × strike up to 1e6, where finer and finer grids come to agree. "
-    "They may not if vol is close to zero for some of the time, or if a second exercise region opens late"
+    "vol·√maturity up to 3, and risk_aversion × notional up to 1,000, or to 1e6 for one American without jumps; with "
+    "jumps, for up to 100 of them and vol·√maturity from 0.01; and where finer and finer grids come to agree. They may "
+    "not if vol is close to zero for some of the time, or if a second exercise region opens late"
 )
 
-_AIM = 0.3  # refinement goes on until the estimated error is this share of the allowed one
-_MOST_WORK = 2e8  # see `Solver.work`: no further grid is begun that would take more
+_TARGET = 0.3  # refinement goes on until the estimated error is this share of the allowed one
+_MOST_WORK = 2e8  # see `Solver.work`: no further grid is begun that would take more, for up to `_FEW_SETS`
+_FEW_SETS = 50
 _ALWAYS_TRIED = 8
 _STEPS_PER_LIFE = 11  # at level 1, as in csrc/american/grid.h
 _RELATIVE = 300  # at a large risk the price is far below the notional, and this many times it takes that one's place
 
 
-def _weights(levels: tuple[int, ...]) -> Array:
-    """Of the values on these grids, for their extrapolation."""
-    return richardson_weights(levels, (2, 3))
-
-
 def _rules(levels: tuple[int, ...]) -> Array:
     """From the values on four grids: the extrapolation, its change from the one before, and b's contribution."""
-    latest, earlier = np.r_[0, _weights(levels[1:])], np.r_[_weights(levels[:3]), 0]
-    return np.array([latest, latest - earlier, latest - np.r_[0, 0, _weights(levels[2:])]])
+    latest, earlier, last_two = (richardson_weights(some, (2, 3)) for some in (levels[1:], levels[:3], levels[2:]))
+    return np.array([np.r_[0, latest], np.r_[0, latest] - np.r_[earlier, 0], np.r_[0, latest] - np.r_[0, 0, last_two]])
 
 
 _RULES = {LEVELS[last]: _rules(LEVELS[last - 3 : last + 1])[..., None] for last in range(3, len(LEVELS))}
+
+
+class Allowance(NamedTuple):
+    """The errors that one element's figures may have."""
+
+    units: Array
+    """Each figure's natural unit, which for the price is the notional. inf asks for nothing."""
+    aversion: float
+    slack: float = 1.0
+
+    def errors(self, figures: Array) -> Array:
+        errors, price = OTHER_ERROR * (abs(figures) + self.units), abs(figures[VALUE])
+        relative = _RELATIVE * (price + 1 / max(self.aversion, 1e-100))
+        errors[VALUE] = PRICE_ERROR * min(max(self.units[VALUE], price), relative)
+        return self.slack * errors
+
+
+def units_of(positions: Positions, wanted: Wanted) -> Array:
+    """The natural units of the value and of its two derivatives in ln(spot); inf for those that are not wanted."""
+    units, notional = np.full((len(positions.size), COMPANIONS), np.inf), positions.notional
+    units[:, VALUE] = notional
+    if wanted is not PRICE:
+        units[:, SLOPE] = notional / 10
+    if wanted is GREEKS:
+        units[:, CURVATURE] = notional / np.sqrt(np.clip(positions.periods.total(VARIANCE), 1e-4, 1))
+    return units
 
 
 class Refined(NamedTuple):
@@ -70,72 +86,78 @@ class Refined(NamedTuple):
     settled: bool
 
 
-def refine(solver: Solver, allowed: Callable[[Array], Array], curvature_level: float = 0.0) -> Refined:
-    """``allowed`` gives the error that each figure may have, from the figures.
+def most_work(holding: Holding) -> float:
+    return _MOST_WORK * max(1, len(holding.sets.held) / _FEW_SETS)
 
-    The curvature does not settle below ``curvature_level``. It is NaN if no grid is that fine.
-    """
-    found = [solver.figures(level) for level in LEVELS[:3]]
-    figures, last_change = found[0].copy(), np.full(len(found[0]), np.inf)
+
+def affordable_level(holding: Holding, wanted: int) -> int:
+    """For one wide grid. The work grows as the square of the level."""
+    if len(holding.sets.held) * len(holding.periods) < _FEW_SETS:
+        return wanted
+    most = 4 * math.sqrt(most_work(holding) / holding.solver(wide=True).work(4))
+    return int(min(wanted, max(most / 2, _ALWAYS_TRIED)))
+
+
+def refine(holding: Holding, solver: Solver, allowance: Allowance) -> Refined:
+    """The curvature does not settle below `curvature_level`. It is NaN if no grid is that fine."""
+    grids: list[Any] = [solver.figures(level) for level in LEVELS[:3]]
+    least_level = curvature_level(holding) if allowance.units[CURVATURE] < math.inf else 0.0
+    figures, last_change = grids[0].copy(), np.full(len(grids[0]), np.inf)
     misses = last_change.copy()  # each figure's estimated error, over the allowed one
-    for level, rules in _RULES.items():
-        if level > _ALWAYS_TRIED and solver.work(level) > _MOST_WORK:
-            break
-        found.append(solver.figures(level))
-        # Where the value has not settled the grid is too coarse, and other figures can agree only by chance.
-        unsettled = ~(misses <= _AIM) | (misses[VALUE] > _AIM)
-        sums = (rules * found[-4:]).sum(axis=1)
-        change, third_order = abs(sums[1:])
-        error, last_change = np.maximum(change, np.minimum(third_order, last_change / 4)), change
-        if level < curvature_level <= LEVELS[-1]:
-            error[CURVATURE] = np.inf
-        np.copyto(figures, sums[0], where=unsettled)
-        np.copyto(misses, error / allowed(sums[0]), where=unsettled)
-        if (misses <= _AIM).all() or not np.isfinite(sums).all():
-            break
-    level = LEVELS[len(found) - 1]
-    if level < curvature_level:
+    with np.errstate(all="ignore"):
+        for level, rules in _RULES.items():
+            if (finer := solver.figures(level, most_work(holding) if level > _ALWAYS_TRIED else math.inf)) is None:
+                break
+            grids.append(finer)
+            # Where the value has not settled the grid is too coarse, and other figures can agree only by chance.
+            unsettled = ~(misses <= _TARGET) | (misses[VALUE] > _TARGET)
+            sums = (rules * grids[-4:]).sum(axis=1)
+            change, third_order = abs(sums[1:])
+            error, last_change = np.maximum(change, np.fmin(third_order, last_change / 4)), change
+            if level < least_level <= LEVELS[-1]:
+                error[CURVATURE] = np.inf
+            np.copyto(figures, sums[0], where=unsettled)
+            np.copyto(misses, error / allowance.errors(sums[0]), where=unsettled)
+            if (misses <= _TARGET).all() or (level >= 24 and not np.isfinite(finer).all()):
+                break
+    level = LEVELS[len(grids) - 1]
+    if level < least_level:
         figures[CURVATURE] = misses[CURVATURE] = np.nan
+    if holding.rises:  # extrapolation can take a value or a slope that is all but zero below it
+        figures[:CURVATURE] = np.maximum(figures[:CURVATURE], 0)
     return Refined(figures, level, bool((misses <= 1).all()))
 
 
-def curvature_levels(grants: Grants) -> Array:
+def curvature_level(holding: Holding) -> float:
     """The least level at which gamma shows, where the spot is all but certain; elsewhere it is far below any level.
 
     Such a holder exercises as the spot passes rate·strike/(rate − drift), where waiting ceases to pay. All of gamma
     then comes of how that moment moves with the spot. A grid only has its steps to choose from, so it shows none,
     unless the spot's deviation by then covers what the drift does in a step.
     """
-    length, drift, variance, rate = (grants.stretches[..., column] for column in (LENGTH, DRIFT, VARIANCE, RATE))
-    sign, strike = grants.terms[:, [SIGN]], grants.terms[:, [STRIKE]]
-    with np.errstate(all="ignore"):
-        turning = rate * strike / (rate - drift)
-        wait = (np.log(turning) - (np.cumsum(drift * length, axis=1) - drift * length)) / drift
-        deviation = np.sqrt(np.cumsum(variance * length, axis=1) - variance * (length - wait))
-        levels = abs(drift) * grants.life[:, None] / _STEPS_PER_LIFE / deviation
-        is_best = (wait > 0) & (wait < length) & (sign * drift * (rate - drift) > 0) & (sign * (turning - strike) > 0)
-    may_exercise = grants.any_time & (grants.stretches[..., UNVESTED] < grants.blocks)
-    return np.asarray(np.max(levels, axis=1, where=is_best & may_exercise, initial=0.0))
+    start, length, drift, variance, rate = holding.periods[:, [START, LENGTH, DRIFT, VARIANCE, RATE]].T
+    least, middles = 0.0, start + length / 2
+    for sign, strike, _, expiry, any_time, first, _ in (Series(*row) for row in holding.series):
+        with np.errstate(all="ignore"):
+            turning = rate * strike / (rate - drift)
+            wait = (np.log(turning) - (np.cumsum(drift * length) - drift * length)) / drift
+            deviation = np.sqrt(np.cumsum(variance * length) - variance * (length - wait))
+            levels = abs(drift) * length.sum() / _STEPS_PER_LIFE / deviation
+            is_best = (
+                (wait > 0) & (wait < length) & (sign * drift * (rate - drift) > 0) & (sign * (turning - strike) > 0)
+            )
+        may_exercise = bool(any_time) & (holding.vesting[int(first)] < middles) & (middles < expiry)
+        least = np.max(levels, where=is_best & may_exercise, initial=least)
+    return float(least)
 
 
-def aversion(grants: Grants) -> Array:
-    """The larger of the two that count: an exit cannot be hedged at all."""
-    return np.where(grants.stretches[:, 0, EXIT_RATE] > 0, grants.terms[:, GAMMA], grants.terms[:, KAPPA])
-
-
-def allowance(units: Array, risk_aversion: float) -> Callable[[Array], Array]:
-    """For figures with these natural units, of which the first is the price and the notional. inf asks for nothing."""
-
-    def allowed(figures: Array) -> Array:
-        errors = OTHER_ERROR * (abs(figures) + units)
-        relative = _RELATIVE * (abs(figures[VALUE]) + 1 / max(risk_aversion, 1e-100))
-        errors[VALUE] = PRICE_ERROR * min(max(units[VALUE], figures[VALUE]), relative)
-        return errors
-
-    return allowed
-
-
-def untested(grants: Grants) -> Any:
+def untested(positions: Positions) -> Any:
     """Where an element with some time left lies outside the tested range."""
-    risk = aversion(grants) * grants.terms[:, STRIKE]
-    return ((risk > MOST_RISK * (1 + 1e-9)) | (grants.total(VARIANCE) > MOST_DEVIATION**2)) & (grants.life > 0)
+    periods, blocks = positions.periods, positions.blocks
+    variance, jumps = periods.total(VARIANCE), periods.total(JUMP)
+    is_alone = (len(positions.exercise_times) == 1 and not positions.fits) & (jumps == 0)
+    struck = (blocks[..., QUANTITY] * blocks[..., STRIKE]).sum(axis=1)
+    risk = positions.aversion * np.where(is_alone, struck / MOST_RISK_ALONE, positions.notional / MOST_RISK)
+    beyond = (risk > 1 + 1e-9) | (variance + jumps * (positions.jumps**2).sum(axis=1) > MOST_DEVIATION**2)
+    beyond |= (jumps > MOST_JUMPS) | ((jumps > 0) & (variance < LEAST_DEVIATION_WITH_JUMPS**2))
+    return (beyond | any_doubtful(positions.fits)) & (periods.life > 0)

@@ -1,0 +1,140 @@
+"""A position's elements in a flat list, each on a spot of 1 and in units of its own size."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lambertprice._base.memory import make_room
+from lambertprice._base.numbers import Array, Raw
+from lambertprice._base.progress import Progress
+from lambertprice._base.tasks import Task, run
+from lambertprice._engines.american.periods import EVENTS, START, VARIANCE, Periods, flat, periods_of
+from lambertprice._engines.dates.functions import fitted_functions
+from lambertprice._engines.functions import Fits
+from lambertprice._engines.legs import kinds_of
+from lambertprice._engines.valuation import GREEKS, Query
+from lambertprice._model.averages import plain_legs
+from lambertprice._model.coefficients import growth, last_axis
+from lambertprice._model.dividends import share_growth
+from lambertprice._model.position import Position
+from lambertprice.claims import SAME_DATE, Claim, Portfolio, notional
+
+KIND, QUANTITY, STRIKE, DATE, FORFEITABLE, REINVESTS = range(6)
+"""The columns of a leg: `lp_leg` in csrc/american/american.h. A block has the first four too, and then these:"""
+VESTING, GRANT = range(4, 6)
+STOCK, CASH, PUT, CALL, DIGITAL_PUT, DIGITAL_CALL, CUSTOM = range(7)
+"""The kinds, as in csrc/legs.h."""
+
+
+class Positions(NamedTuple):
+    """Each array's first axis counts the elements."""
+
+    spot: Array
+    size: Array
+    """In money. Where nothing is held it is 0, and each grant is taken as one option."""
+    notional: Array
+    """At the forward, or at a grant's strike if that is larger."""
+    gamma: Array
+    jumps: Array
+    """(elements, 2): their mean and deviation."""
+    periods: Periods
+    blocks: Array
+    """(elements, blocks, columns), grant by grant. What is gone has no quantity."""
+    exercise_times: list[Array | None]
+    """For each grant."""
+    legs: Array
+    """(elements, legs, columns)"""
+    payoffs: list[Claim]
+    fits: Fits
+    """These two have an entry for each leg."""
+
+    @property
+    def known(self) -> Any:
+        """Where no input is missing."""
+        arrays = self.periods.table, self.blocks, self.legs
+        return np.isfinite(self.gamma + self.jumps.sum(axis=1) + sum(array.sum(axis=(1, 2)) for array in arrays))
+
+    @property
+    def aversion(self) -> Array:
+        """The larger of the two that count: an event cannot be hedged at all."""
+        has_events = self.periods.table[..., EVENTS].any(axis=(1, 2))
+        return np.asarray(self.gamma * np.where(has_events, 1, self.periods.unhedged_share))
+
+    def each(self, solve: Callable[[int], None], label: str, query: Query) -> None:
+        """Calls ``solve`` with the number of each element that has its inputs and some time left."""
+        elements = np.flatnonzero(self.known & (self.periods.life > 0)).tolist()
+        with Progress(label, len(elements), query.progress) as bar:
+            for _ in run((Task(1, solve, (element,)) for element in elements), query.workers, bar):
+                pass
+
+    def paid_now(self, element: int, spots: Array) -> Any:
+        """What all of an element's blocks pay if they are exercised at these spots, in money."""
+        kind, size, strike = self.blocks[element, :, :DATE].T
+        gains = np.where(kind == CALL, 1, -1) * (spots[..., None] - strike)
+        return self.size[element] * (size * np.maximum(gains, 0)).sum(axis=-1)
+
+
+def _blocks(held: Position) -> Array:
+    tables = [np.empty((*held.shape, 0, GRANT + 1))]
+    for number, grant in enumerate(held.claim._events.exercisable):
+        option, expiry, vesting, *_ = grant
+        table = np.empty((*held.shape, vesting.shape[-1], GRANT + 1))
+        table[..., KIND], table[..., GRANT], table[..., VESTING] = CALL if option._rises else PUT, number, vesting
+        table[..., QUANTITY] = last_axis(option._quantity * held.spot) * grant.shares
+        table[..., STRIKE], table[..., DATE] = last_axis(option._strike / held.spot), last_axis(expiry)
+        tables.append(table)
+    blocks = np.concatenate(tables, axis=-2)
+    return flat(blocks, held.shape, blocks.shape[-2:])
+
+
+def _legs(held: Position, legs: Sequence[tuple[Claim, bool]], time: Raw) -> Array:
+    """Quantities are those of ``time``, with the dividends until then, and less the interest on a later payment."""
+    table = np.empty((*held.shape, len(legs), REINVESTS + 1))
+    for number, ((leg, forfeitable), kind) in enumerate(zip(legs, kinds_of(leg for leg, _ in legs), strict=True)):
+        quantity = leg._quantity * (held.spot if kind in (STOCK, PUT, CALL) else 1.0)
+        if leg._earns_dividends and np.any(time):
+            quantity = quantity * share_growth(held.market, time)
+        if leg._paid_at is not leg._maturity:
+            quantity = quantity / growth(held.market, leg._maturity, leg._paid_at)
+        columns = kind, quantity, leg._strike / held.spot, leg._maturity, forfeitable, leg._earns_dividends
+        for column, values in enumerate(columns):
+            table[..., number, column] = values
+    return flat(table, held.shape, table.shape[-2:])
+
+
+def positions_of(held: Position, query: Query, *, is_paid: bool = False) -> Positions:
+    """What is left at the query's time, with every block still held. What is due just then may be taken as paid."""
+    shape, time, claim, values = held.shape, query.time, held.claim, held.market._values
+    listed = [(leg, payment.forfeitable) for payment in claim._events.payments for leg in plain_legs(payment)]
+    payoffs, periods = [leg for leg, _ in listed], periods_of(held, time, query.wanted is GREEKS)
+    elements = len(periods.table)
+    make_room(12 * elements * len(listed), f"{elements:,} positions of {len(listed):,} legs", "price them in parts")
+    blocks, legs, spot = _blocks(held), _legs(held, listed, time), flat(held.spot, shape)
+    if is_paid:
+        now, end = periods.table[:, :1, START], last_axis(flat(claim._maturity, shape)) * (1 - SAME_DATE)
+        for table in blocks, legs:
+            table[..., QUANTITY] *= (table[..., DATE] > now + SAME_DATE * end) | (table[..., DATE] >= end)
+
+    forward = periods.forward
+    fits: Fits = [None] * len(payoffs)
+    deviation: Raw = 0.0
+    if any(leg._functions for leg in payoffs):
+        fits = fitted_functions(held._replace(claim=Portfolio(parts=tuple(payoffs))), time, query.wanted is GREEKS)
+        deviation = np.sqrt(periods.total(VARIANCE)).reshape(shape)
+    at_stake = flat(notional(claim, (spot * forward).reshape(shape), deviation), shape)
+    at_stake += (blocks[..., QUANTITY] * np.maximum(blocks[..., STRIKE] - last_axis(forward), 0)).sum(axis=1)
+    # A unit of a Custom may pay any amount, so its quantity says nothing of the size.
+    size = blocks[..., QUANTITY].sum(axis=1) + abs(legs[..., QUANTITY] * (legs[..., KIND] != CUSTOM)).sum(axis=1)
+    if any(fits):
+        size += np.where(at_stake > 0, at_stake, abs(legs[..., QUANTITY]).sum(axis=1))
+    unit = np.where(size == 0, 1, size)
+    blocks[size == 0, :, QUANTITY] = 1 / max(blocks.shape[1], 1)
+    blocks[..., QUANTITY] /= last_axis(unit)
+    legs[..., QUANTITY] /= last_axis(unit)
+    jumps = np.column_stack([flat(values.jump_mean, shape), flat(values.jump_sd, shape)])
+    times = [grant.times for grant in claim._events.exercisable]
+    gamma, share = flat(held.risk_aversion, shape) * size, np.where(at_stake > 0, at_stake / unit, 1)
+    return Positions(spot, size, share, gamma, jumps, periods, blocks, times, legs, payoffs, fits)
