@@ -62,8 +62,8 @@ def _exact_near_quantiles(fields: Array, bids_of: Callable[[Any], Array], levels
     if 4 * terms.shape[1] > draws:
         return bids_of(slice(None))
     ranks = np.concatenate([np.floor(levels * (draws - 1)), np.ceil(levels * (draws - 1))]).astype(int)
-    # Each field's extremes come first, so that the fit need not reach beyond its points.
-    first = dict.fromkeys([*scaled.argmin(axis=0), *scaled.argmax(axis=0), *range(draws)])
+    # Each field's own quantiles come first. If one field decides the bid, they are all that is needed.
+    first = dict.fromkeys([*scaled.argsort(axis=0)[[*ranks, draws // 2]].flat, *range(draws)])
     wanted = np.array(list(first)[: 2 * terms.shape[1] - 1])
     bids, is_priced = np.empty(draws), np.zeros(draws, dtype=bool)
     while len(wanted):
