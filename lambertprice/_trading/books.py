@@ -37,7 +37,7 @@ class PathBatch(NamedTuple):
     @property
     def for_policy(self) -> Paths:
         levels = None if self.levels is None else self.levels.T
-        return Paths(self.spots.T, self.hedge_prices.swapaxes(0, 1), self.exits, levels=levels)
+        return Paths(self.spots.T, self.hedge_prices.swapaxes(0, 1), self.exits, releases=self.releases, levels=levels)
 
 
 class DailyBooks(NamedTuple):

@@ -222,3 +222,10 @@ def test_default_at_its_limits():
     assert penniless == pytest.approx([all_locked, 0, 0], abs=1e-3)
     with pytest.warns(lp.AccuracyWarning, match="liquid share of wealth"):
         power_utility(BLOCK, MARKET.replace(default_rate=0.1), 1, liquid_wealth=1e-6)
+
+
+def test_a_small_block_that_may_fail_has_the_exponential_price_and_hedge():
+    market, wealth = MARKET.replace(hedge_drift=0.03, drift=0.03, default_rate=0.2), 1e4
+    found, gamma = power_utility(BLOCK, market, 5, liquid_wealth=wealth - 100), 5 / wealth / math.exp(0.06)
+    assert 100 - found.price == pytest.approx(100 - lp.price(BLOCK, market, gamma), rel=0.02)
+    assert found.total == pytest.approx(lp.hedge(BLOCK, market, gamma).total, rel=0.01)

@@ -59,3 +59,24 @@ def test_it_broadcasts_with_labels_and_missing_values():
 def test_what_is_refused(options, error, words):
     with pytest.raises(error, match=words):
         lp.best_sale(SHARES, MARKET, 3e-7, **options)
+
+
+def test_a_stock_that_can_only_fail_has_a_closed_form():
+    """It pays a sure sum with the chance p, so she keeps what makes p·e^(−γ·kept)/(1 − p) the offer's odds."""
+    market = MARKET.replace(vol=0, drift=0, rate=0, hedge_drift=0, default_rate=0.1)
+    chance, odds = math.exp(-0.2), 0.6 / 0.4
+    pays = 6e6 / chance
+    kept = math.log(chance / (1 - chance) / odds) / (1e-6 * pays)
+    assert lp.best_sale(SHARES, market, 1e-6, offer=0.6 * pays).share == pytest.approx(1 - kept, abs=1e-3)
+
+
+def test_beside_a_grant_under_a_release_it_beats_a_plain_search():
+    grant = lp.American(option=lp.Call(strike=25, quantity=150_000, maturity=4), vesting=1)
+    shares, keeping = (lp.Release(claim=each, release_rate=0.3) for each in (SHARES, grant))
+    sale = lp.best_sale(shares, MARKET, 5e-7, offer=4.6e6, keeping=keeping)
+    tried = np.array([0, sale.share - 0.02, sale.share, sale.share + 0.02])
+    worth = 4.6e6 * tried + lp.price(lp.Release(claim=SHARES * (1 - tried) + grant, release_rate=0.3), MARKET, 5e-7)
+    assert worth.argmax() == 2 and sale.gain == pytest.approx(worth[2] - worth[0], abs=20)
+    assert lp.best_sale(shares, MARKET, 5e-7, offer=4.6e6).share < sale.share - 0.1
+    with pytest.raises(ValueError, match="make both claim and keeping a Release"):
+        lp.best_sale(shares, MARKET, 5e-7, offer=4.6e6, keeping=grant)
