@@ -400,7 +400,8 @@ def risk_aversion_from_relative(relative: Numbers, wealth: Numbers, rate: Number
         maturity=(maturity, NON_NEGATIVE),
     )
     with np.errstate(over="ignore", invalid="ignore"):
-        absolute = np.divide(ratio, money) * np.exp(-interest * years)
+        discount = np.exp(-interest * years)
+        absolute = np.divide(ratio, money) * discount
     problem = "relative/wealth is too large for a double: {}/{}, discounted at {} for {} years{where}"
-    refuse(~np.isfinite(absolute), problem, ratio, money, interest, years, index=index)
+    refuse(np.isinf(absolute) | np.isinf(discount), problem, ratio, money, interest, years, index=index)
     return labelled(absolute, index)

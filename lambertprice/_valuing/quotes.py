@@ -30,7 +30,7 @@ from lambertprice.pricing import ask, price
 class Quote(NamedTuple):
     price: Values
     ask: Values
-    """NaN for a grant or an award, which cannot be held short."""
+    """NaN for a grant, which cannot be held short."""
     value_at_zero_risk_aversion: Values
     risk_charge: Values
     holding: Holding
@@ -63,7 +63,7 @@ def quote(
             bid = price(claim, market, risk_aversion, method=method, workers=workers)
             offer = (
                 bid * math.nan
-                if claim._events.contingent
+                if claim._events.exercisable
                 else ask(claim, market, risk_aversion, method=method, workers=workers)
             )
     at_zero = neutral_value(held, DELTA, workers=threads)
