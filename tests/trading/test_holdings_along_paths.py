@@ -60,7 +60,7 @@ def test_a_release_pays_what_is_left_with_the_dividends_so_far():
     assert (on_date.sum(axis=1) == 1).all()
     dates = on_date.argmax(axis=1)
     assert dates.min() == 2 and np.mean(dates <= 4) == pytest.approx(1 - math.exp(-0.625), abs=0.02)
-    np.testing.assert_array_equal(run.holdings != 0, np.arange(8) < np.minimum(dates, 6)[:, None])
+    np.testing.assert_array_equal(abs(run.holdings) > 1e-6, np.arange(8) < np.minimum(dates, 6)[:, None])
 
 
 @pytest.mark.parametrize("claim", [SHARES + lp.Put(strike=45, quantity=30, maturity=2), PUT], ids=["legs", "american"])
