@@ -119,3 +119,12 @@ def test_a_range_from_few_draws_priced_is_that_of_them_all(model, monkeypatch):
         every = np.quantile(lp.price(claim, markets, 0.05), [0.05, 0.95])
         assert ranges.bid_range(claim, markets, 0.05, "exact", 0.9, True) == pytest.approx(every, rel=1e-12)
     assert sum(map(len, priced)) < (0.25 if model == "neutral" else 1) * 600
+
+
+def test_a_ranking_opens_with_the_best_hedge_and_keeps_its_clusters_for_the_details():
+    line = "rank --asset jet_fuel.csv --candidates wti.csv diesel.csv --quantity -3m --maturity 3m --risk-aversion 5e-8"
+    rows, asked = answer(line)["candidates"], answer(f"{line} --method mean_variance")["candidates"]
+    assert [row["mean_variance_price"] for row in rows] == [row["bid"] for row in asked]
+    printed, diesel = run(line).out, next(row for row in asked if row["candidate"] == "diesel")
+    assert "diesel is the best single hedge" in opening(printed) and f"Buy {diesel['hedge']:,.0f} " in opening(printed)
+    assert f"{diesel['bid']:,.0f}" in printed and "cluster" not in printed and "cluster" in run(f"{line} --details").out

@@ -47,13 +47,6 @@ def ranking_outline(
     inputs, vol, risks = answer.data["inputs"], table.attrs["vol"], table["residual_risk"].dropna()
     best = next(name for name in table.index if name in histories.hedges)
     left, several = table["residual_risk"][best], len(histories.hedges) > 1
-    conclusion = (
-        f"{f'Of the {len(histories.hedges):,} candidates, {best} is the best single hedge' if several else best} "
-        f"{f'for {histories.name}: it' if several else f'as a hedge for {histories.name}'} leaves a volatility of "
-        f"{left:.1%} a year, against {vol:.1%} with no hedge."
-    )
-    if several and "basket" in risks:
-        conclusion += f" All of them together leave {risks['basket']:.1%}, on the returns to which they were fitted."
     # The formulas and the effort depend on the kinds of claim and market alone.
     reverts = inputs.get("basis") == "reverting"
     example = Market(spot=1, drift=0, vol=0.3, hedge_drift=0, hedge_vol=0.3, corr=0, reversion=float(reverts))
@@ -89,7 +82,7 @@ def ranking_outline(
     return Outline(
         f"Hedges for {histories.name}",
         words.sentence(words.holding(contract, None)),
-        conclusion,
+        answer.lead,
         _CAVEAT,
         [("Best single hedge", best), ("Volatility that it leaves", f"{left:.1%}"), ("With no hedge", f"{vol:.1%}")],
         findings,
