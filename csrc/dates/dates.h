@@ -43,7 +43,7 @@ enum { LP_SOUND, LP_DOUBTFUL, LP_UNBOUNDED, LP_NO_ROOM };
 
 /* LP_PAD positions of long stock with one kappa each. Arrays have a row of LP_PAD for each date. */
 typedef struct {
-    int dates, wanted;
+    int dates, wanted, lanes; /* the lanes from `lanes` on may be left out */
     double *variance, *payment; /* what a date pays at its median spot */
     double kappa[LP_PAD];
     double value[LP_PAD], slope[LP_PAD], by_kappa[LP_PAD];
@@ -60,6 +60,13 @@ typedef struct {
     double *value, *slope;
 } lp_places;
 
+/* One position of long stock, whose places lead to no date before `first`. */
+typedef struct {
+    int dates, first;
+    const double *variance, *kappa, *payment; /* what a date pays at its median spot */
+    const lp_rule *rule;
+} lp_stock;
+
 typedef struct {
     int (*value)(const lp_strip *, int wanted, lp_figures *, lp_scratch);
     /* Solves for walks that may be anywhere from `low` to `high` at any time. The solution stays in the scratch,
@@ -67,6 +74,8 @@ typedef struct {
     int (*solve)(const lp_strip *, double low, double high, const void **solution, lp_scratch);
     int (*read)(const void *solution, const lp_places *, lp_scratch);
     int (*tranches)(lp_tranches *, lp_scratch);
+    /* Solves and reads, as in hermite.h. Unless `is_new`, the position and the scratch are the last call's. */
+    int (*follow_stock)(const lp_stock *, const lp_places *, int is_new, lp_scratch);
     /* The deterministic part: the least of sum(h_i(y_i) + (y_i - y_(i-1))^2/(2 kappa_i v_i)) over paths. */
     int (*deterministic)(const lp_strip *, int wanted, lp_figures *, lp_scratch);
 } lp_dates_kernels;

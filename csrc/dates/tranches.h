@@ -207,7 +207,7 @@ INLINE int price_lanes(lp_tranches *job, int lane, int wanted, lp_scratch room) 
 }
 
 static int price_tranches(lp_tranches *job, lp_scratch room) {
-    for (int lane = 0; lane < LP_PAD; lane += LANES) {
+    for (int lane = 0; lane < job->lanes; lane += LANES) {
         int status = job->wanted == LP_WANT_PRICE   ? price_lanes(job, lane, LP_WANT_PRICE, room)
                      : job->wanted == LP_WANT_DELTA ? price_lanes(job, lane, LP_WANT_DELTA, room)
                                                     : price_lanes(job, lane, LP_WANT_GREEKS, room);

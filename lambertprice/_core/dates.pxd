@@ -37,7 +37,7 @@ cdef extern from "dates/dates.h" nogil:
         int loses_on
 
     ctypedef struct lp_tranches:
-        int dates, wanted
+        int dates, wanted, lanes
         double *variance
         double *payment
         double kappa[8]
@@ -57,7 +57,15 @@ cdef extern from "dates/dates.h" nogil:
         double *value
         double *slope
 
+    ctypedef struct lp_stock:
+        int dates, first
+        const double *variance
+        const double *kappa
+        const double *payment
+        const lp_rule *rule
+
     ctypedef struct lp_dates_kernels:
+        int (*follow_stock)(const lp_stock *, const lp_places *, int, lp_scratch) noexcept nogil
         int (*value)(const lp_strip *, int, lp_figures *, lp_scratch) noexcept nogil
         int (*solve)(const lp_strip *, double, double, const void **, lp_scratch) noexcept nogil
         int (*read)(const void *, const lp_places *, lp_scratch) noexcept nogil

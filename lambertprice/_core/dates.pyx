@@ -44,28 +44,35 @@ cdef class Strips:
 
     cdef const double[:, :] variances, kappas, medians, quantities, strikes
     cdef const Py_ssize_t[:, :] date_of
-    cdef const unsigned char[::1] kinds
+    cdef bytes kinds_held
+    cdef const unsigned char *kinds
     cdef Functions functions
     cdef int dates, legs
     cdef Py_ssize_t count
 
     def __init__(self, variances, kappas, medians, bytes kinds, date_of, quantities, strikes, functions):
         self.dates, self.count = medians.shape
+        self.kinds_held = kinds
         self.kinds, self.legs, self.functions = kinds, len(kinds), Functions(functions)
-        if len(functions) != self.legs or not 0 <= date_of.min(initial=0) <= date_of.max(initial=0) < self.dates:
-            raise ValueError("the legs do not match the dates")
         by_date, by_leg = medians.shape, (self.legs, self.count)
-        if any((kind == LP_CUSTOM) != (fit is not None) for kind, fit in zip(kinds, functions)):
-            raise ValueError("each Custom leg, and no other, needs a fit")
         self.variances, self.kappas = _spread(variances, by_date), _spread(kappas, by_date)
         self.medians, self.date_of = medians, _spread(date_of, by_leg)
         self.quantities, self.strikes = _spread(quantities, by_leg), _spread(strikes, by_leg)
+        if len(functions) != self.legs:
+            raise ValueError("each leg needs a fit, or None")
+        cdef Py_ssize_t leg, at
+        for leg in range(self.legs):
+            if (self.kinds[leg] == LP_CUSTOM) != (self.functions.table[leg].count > 0):
+                raise ValueError("each Custom leg, and no other, needs a fit")
+            for at in range(self.count):
+                if not 0 <= self.date_of[leg, at] < self.dates:
+                    raise ValueError("the legs do not match the dates")
 
     def value(self, bint exact, int wanted, double tolerance):
         """The figures of every position. `wanted` is 0 for the value, 1 for its slope too, and 2 for all."""
         cdef Figures out = Figures(self.dates, self.legs, self.count, wanted)
         cdef LoadedStrip work = LoadedStrip(self)
-        cdef bint may_be_stock = exact and max(bytes(self.kinds)) <= LP_CASH
+        cdef bint may_be_stock = exact and max(self.kinds_held) <= LP_CASH
         cdef Py_ssize_t at
         work.strip.tolerance = tolerance
         with nogil:
@@ -174,7 +181,7 @@ cdef class LoadedStrip:
                 self.job.payment[date * LP_PAD + lane] += (
                     (self.strips.kinds[i] == LP_STOCK) * self.strips.quantities[i, at] * self.strips.medians[date, at]
                 )
-        self.job.wanted = wanted
+        self.job.wanted, self.job.lanes = wanted, lanes
         status = self.kernels.tranches(&self.job, self.scratch.lent)
         while status == LP_NO_ROOM and self.scratch.grow():
             status = self.kernels.tranches(&self.job, self.scratch.lent)
@@ -208,7 +215,7 @@ cdef class LoadedStrip:
 
 
 cdef class Figures:
-    """The fields of lp_figures as arrays, and each position's status. What was not wanted has no rows."""
+    """The fields of lp_figures as arrays, and each position's status. What was not wanted is None."""
 
     cdef readonly object value, slope, curvature, by_mean, by_variance, by_kappa, squared_slope, paid
     cdef readonly object status, loses_on
@@ -223,9 +230,10 @@ cdef class Figures:
         self.rows = rows = np.empty((paid + self.legs, count))
         self.marks = marks = np.empty((2, count), dtype=np.intc)
         self.value, self.slope, self.curvature = rows[0], rows[1], rows[2]
-        self.by_mean, self.by_variance, self.by_kappa, self.squared_slope = rows[3:paid].reshape(4, self.periods, count)
-        self.paid = rows[paid:]
-        self.status, self.loses_on = marks
+        self.status, self.loses_on = marks[0], marks[1]
+        if self.periods:
+            self.by_mean, self.by_variance, self.by_kappa, self.squared_slope = rows[3:paid].reshape(4, dates, count)
+            self.paid = rows[paid:]
 
     cdef void record(self, Py_ssize_t at, int status, const lp_figures *figures) noexcept nogil:
         cdef int i, paid = 3 + 4 * self.periods
@@ -290,3 +298,37 @@ cdef class Solution:
         if status != LP_SOUND:
             values[:], slopes[:] = NAN, NAN
         return status != LP_SOUND or self.status != LP_SOUND
+
+
+def follow_stock(const double[:, :, ::1] periods, const int[:, ::1] dates, const double[:, ::1] y,
+                 const double[:, ::1] left):
+    """c and its slope for long stock, as (2, paths, places), and NaN where the short way does not serve.
+
+    `periods` is (paths, 3, dates): the variances, the kappas and the payments. The others are (paths, places), as in
+    lp_places. All but `y` may have one row for all paths.
+    """
+    cdef Py_ssize_t path, paths = y.shape[0], count = y.shape[1]
+    figures = np.empty((2, paths, count))
+    if not figures.size:
+        return figures
+    if not {len(periods), len(dates), len(left)} <= {1, paths} or not count == dates.shape[1] == left.shape[1]:
+        raise ValueError("the places do not match")
+    if periods.shape[1] != 3 or not 0 <= np.min(dates) <= np.max(dates) < periods.shape[2]:
+        raise ValueError("a place has no period")
+    cdef double[:, :, ::1] out = figures
+    cdef lp_stock stock = lp_stock(periods.shape[2], np.min(dates), NULL, NULL, NULL, rule)
+    cdef lp_places places
+    cdef Scratch scratch = Scratch(512 * (stock.dates + 1))
+    cdef bint own_periods = len(periods) > 1, own_dates = len(dates) > 1, own_left = len(left) > 1
+    places.count = count
+    with nogil:
+        for path in range(paths):
+            if lp_is_stopped(scratch.lent.watch, 50.0 * count + 1000.0 * stock.dates * own_periods):
+                break
+            stock.variance = &periods[path * own_periods, 0, 0]
+            stock.kappa, stock.payment = stock.variance + stock.dates, stock.variance + 2 * stock.dates
+            places.date, places.y, places.left = &dates[path * own_dates, 0], &y[path, 0], &left[path * own_left, 0]
+            places.value, places.slope = &out[0, path, 0], &out[1, path, 0]
+            lp_dates_at(rank()).follow_stock(&stock, &places, own_periods or not path, scratch.lent)
+    scratch.raise_if_stopped()
+    return figures

@@ -166,6 +166,37 @@ def test_each_path_may_have_its_own_position_and_pays_on_its_nearest_date(market
     assert np.isnan(found[2]).all()
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_quicker_policy_of_long_stock_is_within_its_stated_error(seed, level):
+    """From risks that the short way serves to those that it declines, with a crash on one path."""
+    rng, times = np.random.default_rng([26, seed]), np.linspace(0, 1.5, 31)
+    claim = lp.Stock(quantity=rng.uniform(0, 100, 12), maturity=rng.uniform(0, 1.5, 12)).sum() + CLAIMS["tranches"](
+        DATES
+    )
+    market = MARKETS[("plain", "corr", "basket", "plain")[seed % 4]]
+    spots = 30 * np.exp(rng.normal(0, 0.1, (10, 31)).cumsum(axis=1))
+    spots[0, 9:] /= 50
+    if seed % 4 == 3:
+        market = market.replace(vol=np.geomspace(0.05, 1.2, 10))
+    gamma = 10 ** rng.uniform(-8, -2, 10) if seed % 2 else 10.0 ** (seed / 2 - 6)
+    policy = policy_of(claim, market, gamma, np.broadcast_to(times, (10, 31)) if seed % 2 else times)
+    paths, quicker = Paths(spots, spots[..., None]), policy.quicker()
+    found, true = (each.follow(paths, slice(0, 31)).exposure for each in (quicker, policy))
+    assert (found != true).mean() > 0.2
+    assert (abs(found - true) <= 1e-5 * claim._shares * np.maximum(spots, 30)).all()
+    assert np.array_equal(quicker.follow(paths, slice(11, 17)).exposure, found[:, 11:17])
+
+
+@pytest.mark.parametrize("method", ["exact", "lambert"])
+@pytest.mark.parametrize("claim", CLAIMS.values(), ids=CLAIMS)
+def test_one_price_has_the_bits_of_one_among_many(claim, method):
+    for gamma in 0.0, 1e-3:
+        assert (
+            lp.price(claim(DATES), PLAIN, gamma, method=method)
+            == lp.price(claim(DATES), PLAIN, [gamma], method=method)[0]
+        )
+
+
 def test_a_policy_is_as_smooth_as_its_next_strike_allows():
     claim = CLAIMS["tranches"](DATES) + lp.Put(strike=30, maturity=1)
     found = policy_of(claim, PLAIN, 1e-3, np.array([0, 0.5, 0.75, 1, 1.5])).smoothness()

@@ -26,7 +26,7 @@ class LinearPolicy(DatesPolicy):
     def __init__(self, held: Position, times: Array) -> None:
         super().__init__(held, times, "mean_variance")
         self.effort = 1.0
-        periods, positions = self.periods, np.arange(len(self.times))
+        periods, positions = self.periods, np.arange(self.shape[0])
         is_stock = np.array([leg._rises for leg in periods.legs])[:, None]
         shares, cash = np.zeros((2, len(periods.dates), positions.size))
         np.add.at(shares, (periods.date_of, positions), periods.quantities * is_stock)
@@ -37,9 +37,9 @@ class LinearPolicy(DatesPolicy):
         self.cash_left = _from_each_date_on(cash)
 
     def _read(self, rows: Integers, dates: Integers, y: Array) -> tuple[Array, Array, Any]:
-        at = self.next_date[rows, dates], rows
+        at = self.calendar.next_date[rows, dates], rows
         with np.errstate(over="ignore", invalid="ignore"):
-            stock = self.stock_left[at] * np.exp(y + self.left[rows, dates] / 2)
+            stock = self.stock_left[at] * np.exp(y + self.walk.left[rows, dates] / 2)
         return stock + self.cash_left[at], stock, np.isinf(stock)
 
     def _one_spot(self, date: int, spot: float) -> None:

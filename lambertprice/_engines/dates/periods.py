@@ -62,7 +62,7 @@ def _running_sum(rows: Array) -> Array:
     return sums
 
 
-def _in_order(times: Array) -> tuple[Array, Integers]:
+def in_order(times: Array) -> tuple[Array, Integers]:
     """Each column's distinct times, rising and padded with the last; and the place among them of each one given."""
     order, positions = np.argsort(times, axis=0, kind="stable"), np.arange(times.shape[1])
     rising = times[order, positions]
@@ -84,7 +84,7 @@ def periods_of(held: Position, time: Raw = 0.0, paid_until: Raw | None = None) -
     corr = market._values.corr
     knots = [np.minimum(knot, end) for knot in corr.times[:-1]] if isinstance(corr, Curve) else []
     times = stacked([*(leg._maturity for leg in legs), *knots])
-    dates, place_of = _in_order(np.maximum(times, time))
+    dates, place_of = in_order(np.maximum(times, time))
     grid = TimeGrid.through(market, time, dates)
     medians = np.empty((len(dates), math.prod(held.shape)))
     with np.errstate(over="ignore", invalid="ignore"):

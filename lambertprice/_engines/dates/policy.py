@@ -3,26 +3,38 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
+from lambertprice._core.dates import follow_stock
 from lambertprice._engines.base import PolicyMethod
+from lambertprice._engines.dates.calendar import Calendar
 from lambertprice._engines.dates.functions import fitted_functions
 from lambertprice._engines.dates.periods import periods_of
-from lambertprice._engines.dates.strips import Solutions, count_up_to
+from lambertprice._engines.dates.strips import Solutions
 from lambertprice._engines.dates.valuing import effort_of, part_size, strips_of, value_part
 from lambertprice._engines.functions import any_doubtful
-from lambertprice._engines.policy import Followed, Integers, Paths, SpotPolicy, settlement
+from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE
 
 _WINDOW = 6.0  # on each side, in deviations of the whole walk
+
+
+class _Walk(NamedTuple):
+    """The market on some dates of trading, as (positions, dates)."""
+
+    log_medians: Array
+    discounts: Array
+    """From the claim's maturity."""
+    left: Array
+    """The variance until the next date that pays."""
 
 
 class DatesPolicy(SpotPolicy):
@@ -34,55 +46,49 @@ class DatesPolicy(SpotPolicy):
         self.held = held = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
         self.exact, self.fits = method != "lambert", fitted_functions(held)
         self.effort = 10.0 if self.exact else float(effort_of(held) + 10 * len(held.claim.legs))
-        self.periods = periods = periods_of(held)
-        self.solutions = Solutions(strips_of(periods, self.fits), _WINDOW)
-        rows = np.arange(math.prod(held.shape))[:, None]
-        self.times = times = np.broadcast_to(times, (len(rows), np.shape(times)[-1]))
+        self.periods = periods_of(held)
+        self.solutions = Solutions(strips_of(self.periods, self.fits), _WINDOW)
+        self.shared_calendar = Calendar.of(held, self.periods, times)
+        self.shape = math.prod(held.shape), np.shape(times)[-1]
+        self.calendar = Calendar._make(np.broadcast_to(each, self.shape) for each in self.shared_calendar)
 
-        def by_position(values: Any) -> Any:
-            return np.broadcast_to(values, (len(values), len(rows))).T
+    def quicker(self) -> Policy:
+        return _LongStockPolicy(self) if self.exact and self.held.claim._linear else self
 
-        dates, variances, kappas = map(by_position, (periods.dates, periods.variances, periods.kappas))
-        totals, last = np.cumsum(variances, axis=1), dates.shape[1] - 1
-
-        # A payment is made on the nearest date of trading, which may come a little before its own.
-        maturities = dates[rows, by_position(periods.date_of)]
-        settled = np.minimum(settlement(times, maturities), times.shape[1] - 1)
-        self.paid_until = times.copy()
-        np.maximum.at(self.paid_until, (rows, settled), np.nan_to_num(maturities))
-        np.maximum.accumulate(self.paid_until, axis=1, out=self.paid_until)
-        end = np.reshape(held.claim._maturity, (-1, 1))
-        self.is_over = self.paid_until >= end * (1 - SAME_DATE)
-        first, pending = (count_up_to(dates * (1 - SAME_DATE), until) for until in (times, self.paid_until))
-        self.next_date = np.minimum(pending, last).astype(np.intc)
-
+    def _walk_on(self, dates: slice) -> _Walk:
+        """What all positions share has one row."""
+        held, calendar = self.held, self.shared_calendar
+        times = calendar.times[:, dates].T
         with np.errstate(all="ignore"):
-            self.log_medians = (np.log(held.spot) + TimeGrid(held.market, 0.0, times.T).log_mean).T
-            self.discounts = 1 / growth(held.market, times.T, held.claim._maturity).T
-            self.left = TimeGrid(held.market, times.T, dates[rows, self.next_date].T).variance.T
+            log_medians = np.log(held.spot) + TimeGrid(held.market, 0.0, times).log_mean
+            left = TimeGrid(held.market, times, calendar.next_time[:, dates].T).variance
+            return _Walk(log_medians.T, 1 / growth(held.market, times, held.claim._maturity).T, left.T)
 
-        # The solution serves a date if one step leads from it to the next payment. Other dates are valued afresh.
-        changes = np.cumsum(np.diff(kappas, axis=1, prepend=kappas[:, :1]) != 0, axis=1)
-        one_kappa = changes[rows, np.minimum(first, last)] == changes[rows, self.next_date]
-        moves = (variances[rows, self.next_date] > 1e-100) & (self.left > 1e-12 * totals[:, -1:])
-        self.is_read = self.exact & ~self.is_over & (pending <= last) & one_kappa & moves
+    @cached_property
+    def walk(self) -> _Walk:
+        return _Walk._make(np.broadcast_to(each, self.shape) for each in self._walk_on(slice(None)))
 
-        bends = np.array([not leg._linear for leg in periods.legs])
-        self.bends_on = np.unique(periods.date_of[bends, 0])
-        self.totals = totals[0]
+    @cached_property
+    def is_read(self) -> Any:
+        """The solution serves a date if one step leads from it to the next payment. Others are valued afresh."""
+        variances = np.broadcast_to(self.periods.variances, self.periods.medians.shape).T
+        moves = np.take_along_axis(variances, self.calendar.next_date, axis=1) > 1e-100
+        moves &= self.walk.left > 1e-12 * np.cumsum(variances, axis=1)[:, -1:]
+        return self.exact & self.calendar.is_one_step & moves
 
     def _read(self, rows: Integers, dates: Integers, y: Array) -> tuple[Array, Array, Any]:
         """The price and the exposure in money of the last date, and where they are in doubt."""
-        return self.solutions.read(rows, self.next_date[rows, dates], y, self.left[rows, dates])
+        return self.solutions.read(rows, self.calendar.next_date[rows, dates], y, self.walk.left[rows, dates])
 
     def _value_afresh(self, rows: Integers, dates: Integers, spots: Array) -> tuple[Array, Array, Any]:
         """The same in money of each date, by valuing each spot as a position."""
         figures, doubtful = np.empty((2, len(spots))), np.zeros(len(spots), dtype=bool)
+        times, paid_until, *_ = self.calendar
         for start, stop in spans(len(spots), part_size(self.held._replace(shape=spots.shape))):
             at = rows[start:stop], dates[start:stop]
             some = self.held.take(at[0]) if self.held.shape else self.held._replace(shape=(stop - start,))
             some = some._replace(market=some.market.replace(spot=spots[start:stop]))
-            part = value_part(some, DELTA, self.exact, self.fits, self.times[at], self.paid_until[at])
+            part = value_part(some, DELTA, self.exact, self.fits, times[at], paid_until[at])
             figures[:, start:stop] = part.figures["price"], part.figures["d_spot"] * spots[start:stop]
             doubtful[start:stop] = part.doubtful
             checkpoint(0)
@@ -91,16 +97,17 @@ class DatesPolicy(SpotPolicy):
     def _at(self, rows: Integers, dates: Integers, spots: Array) -> tuple[Array, Array, Any]:
         """The price, the exposure and the doubt, at places in a line."""
         with np.errstate(all="ignore"):
-            y = np.log(spots) - self.log_medians[rows, dates]
+            y = np.log(spots) - self.walk.log_medians[rows, dates]
         is_read = self.is_read[rows, dates] & (abs(y) < 200)
         if is_read.all() and y.size:
             price, exposure, doubtful = self._read(rows, dates, y)
-            discounts = self.discounts[rows, dates]
+            discounts = self.walk.discounts[rows, dates]
             return price * discounts, exposure * discounts, doubtful
         known = (spots > 0) & (spots < np.inf)
         price = np.where(known, 0.0, np.nan)
         exposure, doubtful = price.copy(), np.zeros(len(y), dtype=bool)
-        for way, at in (self._at, is_read), (self._value_afresh, known & ~is_read & ~self.is_over[rows, dates]):
+        is_afresh = known & ~is_read & ~self.calendar.is_over[rows, dates]
+        for way, at in (self._at, is_read), (self._value_afresh, is_afresh):
             if at.any():
                 price[at], exposure[at], doubtful[at] = way(rows[at], dates[at], spots[at])
         return price, exposure, doubtful
@@ -124,12 +131,12 @@ class DatesPolicy(SpotPolicy):
         """The short way for one spot in the middle window: a simulation asks for hundreds, one at a time."""
         if not (spot > 0 and self.is_read[0, date]):
             return None
-        y, at = np.log([spot]) - self.log_medians[0, date], (0, slice(date, date + 1))
+        y, at = np.log([spot]) - self.walk.log_medians[0, date], (0, slice(date, date + 1))
         if not abs(y[0]) < self.solutions.widths[0] / 2:
             return None
         value, slope = np.empty(1), np.empty(1)
-        self.solutions.solution(0, 0.0).read(self.next_date[at], y, self.left[at], None, value, slope)
-        return float(slope[0] * self.discounts[0, date])
+        self.solutions.solution(0, 0.0).read(self.calendar.next_date[at], y, self.walk.left[at], None, value, slope)
+        return float(slope[0] * self.walk.discounts[0, date])
 
     def exposure(self, dates: Integers, spots: Array) -> Array:
         if dates.size == spots.size == 1 and (exposure := self._one_spot(dates.item(), spots.item())) is not None:
@@ -138,9 +145,43 @@ class DatesPolicy(SpotPolicy):
         return self._at(np.zeros_like(numbers), numbers, spots.ravel())[1].reshape(spots.shape)
 
     def smoothness(self) -> Array:
-        next_date = self.next_date[0, :-1]
-        place = np.searchsorted(self.bends_on, next_date)
-        to_bend = np.append(self.totals[self.bends_on], np.inf)[place] - self.totals[next_date] + self.left[0, :-1]
-        deviation = np.sqrt(np.maximum(np.where(self.is_over[0, :-1], np.inf, to_bend), 0))
+        next_date = self.calendar.next_date[0, :-1]
+        totals = np.cumsum(self.periods.variances[:, 0])
+        bends_on = np.unique(self.periods.date_of[[not leg._linear for leg in self.periods.legs], 0])
+        place = np.searchsorted(bends_on, next_date)
+        to_bend = np.append(totals[bends_on], np.inf)[place] - totals[next_date] + self.walk.left[0, :-1]
+        deviation = np.sqrt(np.maximum(np.where(self.calendar.is_over[0, :-1], np.inf, to_bend), 0))
         # The deterministic part's exposure jumps where its lowest path changes.
         return np.asarray(deviation if self.exact else np.where(deviation < np.inf, 0, deviation))
+
+
+class _LongStockPolicy(DatesPolicy):
+    """For stock and cash. It follows paths by csrc/dates/hermite.h, and by the general passes where that declines.
+
+    An exposure is within 1e-5 of the notional, at the higher of that day's spot and the first.
+    """
+
+    def __init__(self, policy: DatesPolicy) -> None:
+        self.__dict__.update(policy.__dict__)
+        periods, positions = self.periods, np.arange(self.shape[0])
+        shares = np.zeros(periods.medians.shape)
+        is_stock = np.array([[leg._rises] for leg in periods.legs])
+        np.add.at(shares, (periods.date_of, positions), periods.quantities * is_stock)
+        with np.errstate(all="ignore"):
+            by_period = np.broadcast_arrays(periods.variances, periods.kappas, shares * periods.medians)
+        self.by_period = np.ascontiguousarray(np.transpose(by_period, (2, 0, 1)))
+
+    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        if marks:
+            return super().follow(paths, dates, marks)
+        calendar, walk, spots = self.shared_calendar, self._walk_on(dates), paths.spots[:, dates]
+        with np.errstate(all="ignore"):
+            y = np.log(spots) - walk.log_medians
+        places = map(np.ascontiguousarray, (calendar.next_date[:, dates], y, walk.left))
+        exposure = follow_stock(self.by_period, *places)[1]
+        exposure *= np.where(calendar.is_one_step[:, dates], walk.discounts, np.nan)
+        if not np.isnan(exposure.sum()):
+            return Followed(exposure)
+        at = paths_of, numbers = np.nonzero(np.isnan(exposure))
+        _, exposure[at], doubtful = self._at(paths_of * bool(self.held.shape), numbers + dates.start, spots[at])
+        return Followed(exposure, doubtful=np.unique(paths_of[doubtful]).size)
