@@ -54,7 +54,7 @@ static void fill_cell(integral *in, cell *c) {
     }
     c->top = v_largest(top);
     double change = c->top + v_largest(depth);
-    c->bound = c->top + change / 20; /* no point lies further than a thirtieth of the cell from a node */
+    c->bound = highest_between_nodes(c->top, change);
     c->resolved = is_resolved(exponents, NODES, c->piece->series ? 4 * change : change); /* a series may turn */
     in->top = larger(in->top, c->top);
 }

@@ -210,6 +210,10 @@ INLINE int is_resolved(const double *f, int count, double change) {
     return change <= MOST_CHANGE && fabs(f[0] + f[count - 1] - f[count / 2 - 1] - f[count / 2]) <= 2 * MOST_SAG;
 }
 
+/* A bound on a smooth f between nodes at which it is at most `top`, and changes by `change`. No point lies further than
+ * a twentieth of the range from a node. */
+INLINE double highest_between_nodes(double top, double change) { return top + change / 20; }
+
 /* The density that a view sees, but for a factor, on panels that are halved until their series converge. */
 static int make_density(const view *v, const chebyshev *c, double reach, density *d, lp_scratch *room) {
     group g;
@@ -236,7 +240,8 @@ static int make_density(const view *v, const chebyshev *c, double reach, density
         double allowed = 2e-13 + 2e-15 * fabs(bottom) + 1e-15 * (1 + fabs(low)) / deviation;
         allowed *= exp(smaller(larger(UNSEEN - depth - top, 0), 20));
         int converged = fabs(p->log_density[LP_TERMS - 1]) + fabs(p->log_density[LP_TERMS - 2]) <= allowed;
-        if (width > deviation / 4 && !(converged && (top < -BAND || is_resolved(values, LP_TERMS, top - bottom)))) {
+        int negligible = highest_between_nodes(top, top - bottom) < -BAND;
+        if (width > deviation / 4 && !(converged && (negligible || is_resolved(values, LP_TERMS, top - bottom)))) {
             width /= 2;
             continue;
         }

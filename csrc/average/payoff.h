@@ -92,6 +92,11 @@ static double *cuts_of(const lp_average *a, int64_t *count, lp_scratch *room) {
     return cuts;
 }
 
+/* At a far strike cash and slope cancel, and what rounding leaves of them would pass for a great loss. */
+INLINE double paid_at_end(const piece *p, double end) {
+    return without_rounding(paid(p, v_set(end))[0], fabs(p->cash) + fabs(p->slope * end), 8);
+}
+
 static int make_payoff(const lp_average *a, const chebyshev *c, payoff *h, lp_scratch *room) {
     int64_t count = 0;
     double *cuts = cuts_of(a, &count, room), *series = TAKE(room, double, a->has_functions ? count * LP_TERMS : 0);
@@ -107,9 +112,9 @@ static int make_payoff(const lp_average *a, const chebyshev *c, payoff *h, lp_sc
         add_lines(a, p);
         p->series = a->has_functions ? series + (p - h->piece) * LP_TERMS : NULL;
         double inside = p->series ? add_functions(a, c, p) : INFINITY;
-        if (p < last) least = smaller(smaller(least, inside), paid(p, v_set(p[1].low))[0]);
+        if (p < last) least = smaller(smaller(least, inside), paid_at_end(p, p[1].low));
         p->least_beyond = least;
-        least = smaller(least, paid(p, v_set(p->low))[0]);
+        least = smaller(least, paid_at_end(p, p->low));
     }
     return 1;
 }

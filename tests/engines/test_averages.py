@@ -219,3 +219,21 @@ def test_workers_change_no_bit():
 def test_beyond_the_tested_range_it_warns():
     with pytest.warns(lp.AccuracyWarning, match="up to 1e9"):
         lp.price(monthly(lp.Call(strike=100, maturity=1)), MARKET, 1e9)
+
+
+@pytest.mark.parametrize("vol", [0.00204, 0.02])
+def test_parity_at_a_large_risk_and_a_low_vol(vol, level):
+    """The density is then needed hundreds of deviations out, and one panel could step over its whole peak."""
+    market = lp.Market(spot=100, drift=-0.153, vol=vol, rate=0.009, hedge_vol=0.2, corr=-0.658, hedge_drift=0.009)
+    options = lp.Call(strike=100, maturity=7.85) - lp.Put(strike=100, maturity=7.85)
+    forward = lp.Stock(maturity=7.85) - lp.Cash(quantity=100, maturity=7.85)
+    averages = (lp.Average(claim=claim, fixings=[1.2e-4, 2.2e-3, 0.068, 0.54]) for claim in (options, forward))
+    found, true = (lp.price(claim, market, [960, 1166.8, 1500, 2000]) for claim in averages)
+    assert found == pytest.approx(true, abs=1e-7)
+
+
+def test_a_strike_out_of_all_reach_pays_nothing():
+    claim = lp.Average(claim=lp.Call(strike=1e300, quantity=1.514, maturity=1), fixings=[0.3, 0.66, 0.77])
+    market = lp.Market(spot=90, drift=0.05, vol=0.2, hedge_drift=0.05, hedge_vol=0.4, corr=0)
+    with pytest.warns(lp.AccuracyWarning):
+        assert lp.price(claim, market, [0, 0.002]).tolist() == [0, 0]
