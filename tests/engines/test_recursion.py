@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import recursion_twin as twin
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 
 import lambertprice as lp
 from lambertprice._engines.recursion import refining
@@ -258,6 +258,26 @@ def test_a_drift_that_shows_at_once_has_no_slope_in_corr():
     neutral = lp.greeks(STOCK, market, 0.0)
     charge = neutral.price**2 * math.exp(0.03 * 1.2) * math.expm1(0.12**2) / 2
     assert neutral.d_risk_aversion == pytest.approx(-charge, rel=1e-5)
+
+
+@pytest.mark.parametrize("corr", [0.9, 0.9999, 0.999999, -1 + 1e-8])
+def test_the_slope_in_corr_where_the_drift_is_soon_learnt(corr):
+    """Against a quadrature of the first order in risk aversion, ∫ e^(variance so far) dB, in the logarithm of time."""
+    market = PLAIN.replace(hedge_drift=0.03, drift_sd=0.2)
+
+    def charge(own):
+        def integrand(log_time):
+            time = math.exp(log_time)
+            unknown = 1 / (1 / 0.04 + time / own)
+            so_far = 0.35**2 * time + 0.04 - unknown * (1 - time) ** 2
+            return time * math.exp(so_far) * own * (1 + unknown * (1 - time) / own) ** 2
+
+        return quad(integrand, -60, 0, epsabs=0, epsrel=1e-13, limit=200)[0]
+
+    own, mean = 0.35**2 * (1 - corr) * (1 + corr), lp.price(lp.Stock(maturity=1), market, 0.0)
+    slope = (charge(own * 1.02) - charge(own / 1.02)) / (2 * math.log(1.02)) * -2 * 0.35**2 * corr / own
+    true = -1e-6 * mean**2 * math.exp(0.03) * slope / 2
+    assert lp.greeks(lp.Stock(maturity=1), market.replace(corr=corr), 1e-6).d_corr == pytest.approx(true, rel=2e-3)
 
 
 def test_too_many_knots_are_refused():

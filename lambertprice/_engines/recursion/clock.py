@@ -22,8 +22,8 @@ def step_times(forecast: Forecast, steps: int, graded: bool) -> Any:
     """From maturity back to the start, ``steps`` to each piece of the curves.
 
     They are the image of even steps under a smooth map, which Richardson's extrapolation needs. It is even in a root of
-    e^(−λτ) and in one of Σ, since k changes as those do. A ``graded`` one starts with short steps, in the square of
-    their number: just before maturity, the price of a kink is smooth in √τ.
+    e^(−λτ), or in ln Σ, since k changes as those do. A ``graded`` one starts with short steps, in the square of their
+    number: just before maturity, the price of a kink is smooth in √τ.
     """
     edges = forecast.edges
     begin, length = edges[..., :-1, None], np.diff(edges)[..., None]
@@ -33,7 +33,7 @@ def step_times(forecast: Forecast, steps: int, graded: bool) -> Any:
     if np.any(forecast.drift_sd):
         rate = (forecast.drift_variance(edges[..., :-1]) / forecast.noise).real[..., None]
         learnt = np.maximum(rate * length.real, 1e-30)  # Σ falls over the piece by a factor of 1 + this
-        learning = np.expm1(np.log1p(share * np.expm1(-_ROOT * np.log1p(learnt))) / -_ROOT) / learnt
+        learning = np.expm1(share * np.log1p(learnt)) / learnt
         share = np.where(forecast.drift_sd[..., None] > 0, learning, share)
     times = begin + length * np.concatenate([share, np.zeros((*share.shape[:-1], 1))], axis=-1)
     times = times[..., ::-1, :].reshape(*times.shape[:-2], -1)
@@ -49,6 +49,20 @@ def clock_at(forecast: Forecast, times: Any, risk_aversion: Array) -> Array:
     return clock
 
 
+def _hold_variances(slopes: Array, forecast: Forecast, times: Any, risk_aversion: Array, steps: int) -> None:
+    """Let the levels inside each piece slide along the clock, so that V moves only as at the piece's ends.
+
+    ``slopes`` are (rows, 2, levels): the derivatives of V and K by corr. Near ±1 the drift is learnt in an instant, and
+    at fixed times both are as large as 1/(1 − corr²). They nearly cancel, which would magnify the kernels' errors.
+    """
+    ends, shares = slopes[:, 0, ::steps, None], np.arange(steps) / steps
+    slide = slopes[:, 0, :-1] - (ends[:, :-1] + np.diff(ends, axis=1) * shares).reshape(len(slopes), -1)
+    total, unhedgeable = (each.imag for each in forecast.variances(times[..., :-1] + TINY * 1j))
+    slide = np.where((total != 0) & (forecast.drift_sd > 0), slide, 0)
+    slopes[:, 0, :-1] -= slide
+    slopes[:, 1, :-1] -= slide * risk_aversion * unhedgeable / np.where(total != 0, total, 1)
+
+
 def levels(forecast: Forecast, risk_aversion: Array, steps: int, graded: bool, greeks: bool = False) -> Array:
     """(rows, 2, layers, levels): V and K at the steps' ends. With ``greeks``, a layer follows for each direction."""
     times = step_times(forecast, steps, graded)
@@ -60,5 +74,7 @@ def levels(forecast: Forecast, risk_aversion: Array, steps: int, graded: bool, g
         moved = forecast.shifted(name, TINY * 1j)
         total, unhedgeable = moved.variances(step_times(moved, steps, graded) if name == "maturity" else times)
         layers[:, 0, layer], layers[:, 1, layer] = total.imag / TINY, risk_aversion * (unhedgeable.imag / TINY)
+    if steps > 1 and np.any(forecast.drift_sd):
+        _hold_variances(layers[:, :, DIRECTIONS.index("corr")], forecast, times, risk_aversion, steps)
     layers[:, 1, -1] = forecast.variances(times).unhedgeable
     return np.concatenate([clock, layers], axis=2)
