@@ -23,10 +23,10 @@ enum {
     LP_SPOT, LP_DRIFT, LP_VOL, LP_HEDGE_DRIFT, LP_HEDGE_VOL, LP_CORR, LP_RATE, LP_MATURITY, LP_RISK_AVERSION, LP_LEGS
 };
 
-/* Output columns, in the order of lambertprice.Greeks. */
+/* Output columns, in the order of lambertprice.Greeks; and last, what one more share adds to a claim with stock. */
 enum {
     LP_PRICE, LP_D_SPOT, LP_D2_SPOT, LP_D_VOL, LP_D_CORR, LP_D_DRIFT, LP_D_HEDGE_DRIFT, LP_D_HEDGE_VOL, LP_D_RATE,
-    LP_D_MATURITY, LP_D_RISK_AVERSION, LP_D_SCALE, LP_OUTPUTS
+    LP_D_MATURITY, LP_D_RISK_AVERSION, LP_D_SCALE, LP_SHARE_VALUE, LP_OUTPUTS
 };
 
 typedef struct {

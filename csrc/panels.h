@@ -21,17 +21,22 @@ INLINE void weigh_hump(const contract *c, hump *h) {
     h->sloped = v_ne(h->G, ZERO) & v_lt(ZERO, h->weight);
 }
 
-/* The plain Gaussian over the hump, which is all there is to a flat one: its mass, and its first two moments.
- * They are taken relative to the density at the point nearest to z = 0, so that a far tail does not underflow. */
-INLINE void gaussian_part(hump *h, int wanted) {
-    vd nearest = v_clamp(ZERO, h->low, h->high), ends[2] = {h->low, h->high}, height[2], tail[2];
+/* A standard normal's mass from `low` to `high`, and its density at those ends, over e^(-nearest^2/2). `nearest` is the
+ * point between them that is nearest to 0, so that a far tail does not underflow. */
+INLINE vd gaussian_mass(vd low, vd high, vd nearest, vd height[2]) {
+    vd ends[2] = {low, high}, tail[2];
     for (int side = 0; side < 2; side++) {
         height[side] = tail[side] = ZERO;
         if (!m_any(v_lt(v_abs(ends[side]), v_set(FAR)))) continue;
         height[side] = v_exp(-0.5 * (ends[side] - nearest) * (ends[side] + nearest));
         tail[side] = height[side] * v_scaled_tail(v_abs(ends[side]));
     }
-    vd mass = v_select(v_eq(nearest, h->low) | v_eq(nearest, h->high), v_abs(tail[0] - tail[1]), 1 - tail[0] - tail[1]);
+    return v_select(v_eq(nearest, low) | v_eq(nearest, high), v_abs(tail[0] - tail[1]), 1 - tail[0] - tail[1]);
+}
+
+/* The plain Gaussian over the hump, which is all there is to a flat one: its mass, and its first two moments. */
+INLINE void gaussian_part(hump *h, int wanted) {
+    vd nearest = v_clamp(ZERO, h->low, h->high), height[2], mass = gaussian_mass(h->low, h->high, nearest, height);
     h->density = v_exp(-0.5 * nearest * nearest);
     h->probability = h->density * mass;
     if (wanted > 1) {

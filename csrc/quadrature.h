@@ -67,9 +67,26 @@ INLINE void differentiate(const workspace *work, contract *c, vd mass) {
     c->by_scale = sum.payoff * inverse; /* less H*, for now */
 }
 
+/* E S under the tilted law. On a sloped hump S = m e^(s peak) (1 + em). On a flat one, e^(sz) moves the Gaussian by s:
+ * with n the hump's point nearest to s, the integral is the moved Gaussian's mass times e^(sn - n^2/2). */
+INLINE vd mean_spot(const workspace *work, const contract *c, vd mass) {
+    vd sum = ZERO, height[2];
+    for (const hump *h = work->humps + c->first_hump; h < work->humps + c->last_hump; h++) {
+        vm counts = v_lt(ZERO, h->weight), flat = counts & (vm)~h->sloped;
+        vd n = v_select(flat, v_clamp(c->s, h->low, h->high), h->peak), part = h->mass + h->e1;
+        if (m_any(flat)) {
+            vd low = h->low - c->s, high = h->high - c->s;
+            part = v_select(flat, gaussian_mass(low, high, v_clamp(ZERO, low, high), height), part);
+        }
+        sum += v_keep(counts, h->weight * part * v_exp(v_fma(-0.5 * (n - h->peak), n + h->peak, c->s * n)));
+    }
+    return c->m * sum / mass;
+}
+
 static void integrate(lp_block *block) {
     workspace *work = block->work;
     int wanted = block->wanted;
+    work->integrated = 1;
     if (!work->strikes) return integrate_linear(block);
     integrate_humps(work, wanted);
     totals sums[VECTORS];
@@ -92,5 +109,6 @@ static void integrate(lp_block *block) {
         vd entropy = (sum->entropy - v_entropy(log, sum->less_one)) * inverse;
         c->by_kappa = v_select(near_one, -entropy * inverse_kappa, c->by_scale + charge) * inverse_kappa;
         c->by_scale += c->H;
+        if (work->has_stock) c->mean_spot = mean_spot(work, c, sum->mass);
     }
 }

@@ -88,6 +88,7 @@ static void reduce(lp_block *block) {
     workspace *work = block->work;
     int strikes = 0;
     for (int leg = 0; leg < block->legs; leg++) strikes += lp_shape_of(block->kinds[leg]).has_strike;
+    work->has_stock = memchr(block->kinds, LP_STOCK, (size_t)block->legs) != NULL;
     work->strikes = strikes;
     work->vectors = (block->count + LANES - 1) / LANES;
     work->pieces = (piece *)(work + 1);
@@ -132,6 +133,16 @@ static void reduce(lp_block *block) {
 
 INLINE void put(lp_block *block, int column, int v, vd value) { v_store(block->outputs[column] + v * LANES, value); }
 
+/* F's derivative by the quantity of a stock leg, which is the mean of S under the tilted law; for D, which is a minimum
+ * over S, the S of that minimum. A linear claim has delta = slope E S, and with no slope nothing tilts the law. */
+INLINE vd by_share(const workspace *work, const contract *c) {
+    if (!work->has_stock) return ZERO;
+    if (work->strikes) return work->integrated ? c->mean_spot : c->m * v_exp(c->s * c->z);
+    vm flat = v_eq(c->slope, ZERO);
+    vd mean = c->delta / c->slope;
+    return m_any(flat) ? v_select(flat, c->m * v_exp(0.5 * work->integrated * c->s * c->s), mean) : mean;
+}
+
 /* F depends on the market through ln m, s^2 and kappa. Its `diffusion` is its curvature, by the heat equation.
  * D's is -delta, because D leaves out the Gaussian's spread and feels only the fall of the median.
  * This is the kernels' copy of _engines/chain_rule.py, and tests/engines/test_formulas.py ties the two. */
@@ -154,6 +165,7 @@ INLINE void chain_rule(lp_block *block, int v, const contract *c, vd price, vd d
     put(block, LP_D_MATURITY, v, v_fma(vol * vol, by_variance, carry));
     put(block, LP_D_RISK_AVERSION, v, unhedged_share(corr) * by_kappa);
     put(block, LP_D_SCALE, v, discount * c->by_scale);
+    put(block, LP_SHARE_VALUE, v, discount * by_share(block->work, c));
 }
 
 static void report(lp_block *block) {

@@ -136,6 +136,7 @@ static void deterministic_part(workspace *work) {
 
 static void saddle(lp_block *block) {
     workspace *work = block->work;
+    work->integrated = 0;
     if (!work->strikes) return linear_saddle(work);
     find_humps(work);
     deterministic_part(work);

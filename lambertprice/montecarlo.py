@@ -6,6 +6,9 @@ import functools
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from lambertprice._base.labels import aligned
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import POSITIVE, PROBABILITY, Numbers, checked, scalar, whole
 from lambertprice._base.tasks import check_executor, worker_count
@@ -60,6 +63,8 @@ def _estimate(
     cap = (DEFAULT_SAMPLES if tolerance is None else DEFAULT_CAP) if samples is None else samples
     if type(cap) is not int or not 2 <= cap <= MOST_SAMPLES:
         cap = whole("samples", cap, 2, MOST_SAMPLES)
+    if tolerance is not None:
+        claim, market, risk_aversion, tolerance = aligned(claim, market, risk_aversion, tolerance)
     widths = math.inf if tolerance is None else checked("tolerance", tolerance, POSITIVE, copy=False)
     level = scalar("confidence", confidence, PROBABILITY)
     threads = 1 if type(workers) is int and workers == 1 else worker_count(workers)
@@ -71,7 +76,8 @@ def _estimate(
         return Estimate(bid, error, (bid - reach * error, bid + reach * error), cap, effective)
 
     held = position(claim, market, risk_aversion, tolerance=tolerance)
-    bids = Estimates(held, Request(lambert, cap, widths, 2 * reach, key, threads, executor, progress))
+    with np.errstate(all="ignore"):
+        bids = Estimates(held, Request(lambert, cap, widths, 2 * reach, key, threads, executor, progress))
     _warn(name, bids.untrusted, bids.capped, cap, bids.values.size, supports(held, "exact"))
     return normal_estimate(bids.values, bids.errors, bids.samples, bids.effective, held.labels, level)
 

@@ -12,7 +12,7 @@ cdef extern from "kernels.h" nogil:
         int count, legs, wanted
         const unsigned char *kinds
         const double **inputs
-        double *outputs[12]
+        double *outputs[13]
         void *work
         int64_t unbounded, doubtful
 

@@ -1,6 +1,6 @@
 """Prices and Greeks: the deterministic part D, and the integral around it that makes them exact.
 
-`wanted` is 1 for the price, 2 for d_spot too, and 12 for every Greek.
+`wanted` is 1 for the price, 2 for d_spot too, and 13 for every output.
 """
 
 cimport numpy as cnp

@@ -6,8 +6,11 @@ import math
 from abc import ABC, abstractmethod
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from lambertprice._base.numbers import Array
 from lambertprice._engines.integrand import Integrand
+from lambertprice._engines.overflow import has_wrong_sign, lost_elements
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import Query, Valuation
 from lambertprice._engines.walk import Walk, walk_of
@@ -25,6 +28,16 @@ class Engine(ABC):
     @abstractmethod
     def value(self, held: Position, query: Query) -> Valuation:
         """The price and its derivatives. Nothing is warned of here: the valuation says what is due."""
+
+    def answer(self, held: Position, query: Query) -> Valuation:
+        """`value`, as the jobs ask for it: with whatever overflowed counted, in place of NumPy's warnings."""
+        with np.errstate(all="ignore"):
+            valuation = self.value(held, query)
+            if valuation.doubtful and np.any(wrong := has_wrong_sign(held, valuation.price)):
+                price = np.where(wrong, np.nan, valuation.price)
+                valuation = valuation._replace(figures=valuation.figures | {"price": price})
+        lost = lost_elements(held, list(valuation.figures.values()), query.time) - valuation.unbounded
+        return valuation._replace(overflowed=lost) if lost > 0 else valuation
 
     @abstractmethod
     def effort(self, held: Position) -> int:

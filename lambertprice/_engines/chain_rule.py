@@ -18,6 +18,7 @@ from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.valuation import BY_ASSET
 from lambertprice._model.coefficients import Coefficients, Flat, last_axis
 from lambertprice._model.grid import TimeGrid
+from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket
 
 ROWS = (
@@ -145,6 +146,16 @@ def from_flat_market(market: AnyMarket, flat: Flat, figures: dict[str, Any]) -> 
     by_variance = _ratio(figures["d_vol"], 2 * flat.vol * flat.maturity, 0)
     last_instant = (drift - flat.drift) * flat.spot * figures["d_spot"] + (variance - flat.vol**2) * by_variance
     return figures | greeks | {"d_maturity": figures["d_maturity"] + last_instant - (rate - flat.rate) * price}
+
+
+def dividend_exposure(claim: Claim, spot: Any, d_spot: Any, share_value: Any) -> Any:
+    """Σ quantity·∂price/∂quantity over the legs that earn dividends. None if there are none."""
+    earning = [leg._quantity for leg in claim.legs if leg._earns_dividends]
+    if not earning:
+        return None
+    if all(leg._earns_dividends or (leg._linear and not leg._rises) for leg in claim.legs):
+        return spot * d_spot
+    return sum(earning) * share_value
 
 
 def with_dividends(market: AnyMarket, flat: Flat, figures: dict[str, Any], shares: Any) -> dict[str, Any]:

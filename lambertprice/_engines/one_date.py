@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +12,18 @@ from lambertprice._base.inputs import Shape
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.base import Engine, PolicyMethod
-from lambertprice._engines.chain_rule import ROWS, from_flat_market, with_dividends
+from lambertprice._engines.chain_rule import ROWS, dividend_exposure, from_flat_market, with_dividends
 from lambertprice._engines.one_date_policy import OneDatePolicy
 from lambertprice._engines.policy import Policy
-from lambertprice._engines.share_value import dividend_exposure
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Query, Valuation
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.grid import flatten
 from lambertprice._model.position import Position
-from lambertprice.claims import Cash, Claim
+from lambertprice.claims import Claim
 from lambertprice.market import Market
 
-ROW_COUNTS = {PRICE: 1, DELTA: 2, GREEKS: len(ROWS)}
+ROW_COUNTS = {PRICE: 1, DELTA: 2, GREEKS: len(ROWS) + 1}
 
 _TESTED_FOR = (
     "vol·√maturity up to 8, sizes from 1e-100 to 1e100, options with risk_aversion × size up to 1e15, jumps that are "
@@ -36,7 +35,8 @@ class Rows(NamedTuple):
     """A valuation in a flat market."""
 
     rows: Array
-    """The first so many of ROWS, on the first axis."""
+    """The first so many of ROWS, on the first axis. After them all comes the value of one more share, which only a
+    claim that has some need give."""
     unbounded: int
     doubtful: int
 
@@ -63,16 +63,9 @@ class OneDateEngine(Engine):
         gamma, exact = held.risk_aversion, query.exact
         valued = self.rows(claim, flat, gamma, held.shape, count, exact, query.workers, query.progress)
         figures = dict(zip(ROWS, valued.rows, strict=False))
-
-        def reprice(spot: Any, cash: Any) -> Array:
-            paid = claim if cash is None else claim + Cash(maturity=claim._maturity, quantity=cash)
-            return np.asarray(
-                self.rows(paid, flat._replace(spot=spot), gamma, held.shape, 1, True, query.workers).rows[0]
-            )
-
         if query.wanted is GREEKS:
             with np.errstate(all="ignore"):
-                shares = dividend_exposure(claim, flat, gamma, figures["price"], figures["d_spot"], exact, reprice)
+                shares = dividend_exposure(claim, flat.spot, figures["d_spot"], valued.rows[-1])
             figures = with_dividends(held.market, flat, from_flat_market(held.market, flat, figures), shares)
         return Valuation(figures, valued.unbounded, valued.doubtful, _TESTED_FOR)
 

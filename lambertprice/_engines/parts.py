@@ -47,10 +47,11 @@ def in_parts(value_part: ValuePart, held: Position, query: Query, step: int) -> 
     make_room((13 + 3 * assets if wanted is GREEKS else 3) * size, f"{size:,} positions", "price them in parts")
 
     def value_span(start: int, stop: int) -> Valuation:
-        if len(held.shape) < 2 and stop - start == size:
-            return value_part(held, time)
-        picks = np.arange(start, stop)
-        return value_part(held.take(picks), picked(time, held.shape, picks))
+        with np.errstate(all="ignore"):  # on whichever thread this runs. `Engine.answer` counts what overflows
+            if len(held.shape) < 2 and stop - start == size:
+                return value_part(held, time)
+            picks = np.arange(start, stop)
+            return value_part(held.take(picks), picked(time, held.shape, picks))
 
     if size <= step and not progress:
         return _joined([value_span(0, size)], held)

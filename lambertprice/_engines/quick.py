@@ -1,4 +1,4 @@
-"""The short way to the `lambert` engine, for the calls whose cost would be all in Python: one position, or a few.
+"""The short way to the `lambert` and `dates` engines, for calls whose cost would be all in Python.
 
 These take a call's arguments unchecked. They give None for anything unusual, and wherever there is something to refuse
 or to warn of. The caller then goes through `engine_for`.
@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from lambertprice._core.quadrature import price_few, value_one
-from lambertprice._engines.chain_rule import ROWS
+from lambertprice._engines.chain_rule import ROWS, dividend_exposure
 from lambertprice._engines.legs import KernelLegs, kernel_legs
-from lambertprice._engines.share_value import dividend_exposure
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.hedge import plain_holding, single_holding
@@ -35,9 +34,20 @@ def _legs(claim: Any, market: Any) -> KernelLegs | None:
     return claim.__dict__.get("_kernel_legs") or kernel_legs(claim)
 
 
+def _dated_price(claim: Any, market: Any, risk_aversion: Any, exact: bool) -> float | None:
+    if type(market) is not Market or not market._columns or market._shape or market._has.dividend_yield:
+        return None
+    if not isinstance(claim, Claim) or claim._one_date or not isinstance(risk_aversion, float):
+        return None
+    from lambertprice._engines.dates.quick import dated_price  # like its engine, on first use
+
+    flat = Flat._make((*market._columns, claim._maturity))
+    return dated_price(claim, flat, risk_aversion, exact) if 0 <= risk_aversion < math.inf else None
+
+
 def quick_price(claim: Any, market: Any, risk_aversion: Any, exact: bool) -> Any:
     if (legs := _legs(claim, market)) is None:
-        return None
+        return _dated_price(claim, market, risk_aversion, exact)
     columns, maturity = market._columns, claim._maturity
     if not columns:
         if claim._shape or (single := as_single(market)) is None:
@@ -56,12 +66,16 @@ def quick_holding(claim: Any, market: Any, risk_aversion: Any, exact: bool, time
     left = claim._maturity - time
     if market._columns:
         figures = value_one(legs[0], market._columns, left, risk_aversion, legs[1], exact, 2)
-        return plain_holding(market, risk_aversion, left, figures[1]) if figures and risk_aversion else None
+        try:
+            parts = figures and plain_holding(market, risk_aversion, left, figures[1])
+        except ArithmeticError:  # no risk aversion, or an overflow
+            return None
+        return parts if parts and math.isfinite(parts[0] + parts[1]) else None
     if (single := as_single(market)) is None:
         return None
     means = single.means(time, claim._maturity)
     figures = value_one(legs[0], single.columns(means), left, risk_aversion, legs[1], exact, 2)
-    if not (figures and risk_aversion):
+    if not (figures and risk_aversion > 1e-100 and abs(means[2] * left) < 100):
         return None
     return single_holding(single, time, risk_aversion, float(np.exp(means[2] * left)), figures[1])
 
@@ -70,20 +84,14 @@ def quick_greeks(claim: Any, market: Any, risk_aversion: Any, exact: bool) -> li
     """Every field of `Greeks`."""
     if (legs := _legs(claim, market)) is None or market._has.dividend_yield or market._shape:
         return None
-    (kinds, terms), columns, maturity = legs, market._columns, claim._maturity
-    figures = value_one(kinds, columns, maturity, risk_aversion, terms, exact, len(ROWS))
+    columns, maturity = market._columns, claim._maturity
+    figures: list[float] | None = value_one(legs[0], columns, maturity, risk_aversion, legs[1], exact, len(ROWS) + 1)
     if figures is None:
         return None
-    if len(kinds) == 1:
-        return [*figures, 0.0 if claim.legs[0]._earns_dividends else 0.0 - figures[_D_DRIFT]]
-
-    def reprice(spot: float, cash: float | None) -> float:
-        moved = (
-            value_one(kinds, (spot, *columns[1:]), maturity, risk_aversion, terms, True, 1) if cash is None else None
-        )
-        return math.nan if moved is None else float(moved)
-
-    price, d_spot = figures[:2]
-    shares = dividend_exposure(claim, Flat._make((*columns, maturity)), risk_aversion, price, d_spot, exact, reprice)
-    by_yield = 0.0 - figures[_D_DRIFT] if shares is None else float(maturity * (shares - columns[0] * d_spot))
-    return None if math.isnan(by_yield) else [*figures, by_yield]
+    if len(legs[0]) == 1:
+        figures[-1] = 0.0 if claim.legs[0]._earns_dividends else 0.0 - figures[_D_DRIFT]
+    elif (shares := dividend_exposure(claim, columns[0], figures[1], figures[-1])) is None:
+        figures[-1] = 0.0 - figures[_D_DRIFT]
+    else:
+        figures[-1] = maturity * (shares - columns[0] * figures[1])
+    return figures

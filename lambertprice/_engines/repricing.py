@@ -32,7 +32,7 @@ class Repricer:
         if risk_aversion is not None:
             some = some._replace(risk_aversion=risk_aversion)
         shape = np.broadcast_shapes(picks.shape, np.shape(some.risk_aversion), some.market._shape)
-        return self.engine.value(some._replace(shape=shape), Query(wanted, self.method))
+        return self.engine.answer(some._replace(shape=shape), Query(wanted, self.method))
 
     def shaped(self, values: Any) -> Array:
         return np.reshape(values, self.held.shape)

@@ -11,6 +11,7 @@ from lambertprice._base.labels import Index
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw, refuse
 from lambertprice._base.warnings import AccuracyWarning, UnboundedLossWarning, warn
+from lambertprice._engines.overflow import warn_of_overflow
 from lambertprice._model.position import counted
 
 
@@ -67,6 +68,8 @@ class Valuation(NamedTuple):
     """Where the first unbounded loss arises, in words such as " on the date 0.5"."""
     caveat: str = ""
     """Any other warning that is due."""
+    overflowed: int = 0
+    """How many others have a figure that is not finite, though no input is missing. `Engine.answer` counts them."""
 
     @property
     def price(self) -> Array:
@@ -80,7 +83,9 @@ class Valuation(NamedTuple):
         """Issue the warnings that are due."""
         if self.unbounded:
             warn_unbounded(self.unbounded, self.price.size, self.loses_at)
-        if self.doubtful:
+        if self.overflowed > self.doubtful:
+            warn_of_overflow(self.overflowed, self.price.size)
+        elif self.doubtful:
             count = counted(self.doubtful, self.price.size)
             warn(f"the result may be inaccurate{count}. It is tested for " + self.tested_for, AccuracyWarning)
         if self.caveat:

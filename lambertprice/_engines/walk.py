@@ -19,12 +19,14 @@ from lambertprice._engines.legs import KINDS, kind_of
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE, Call, Claim, Custom, Stock
+from lambertprice.claims import SAME_DATE, Call, Claim, Custom, Put, Stock
 
 Integers: TypeAlias = NDArray[np.intp]
 
 CERTAIN = 1e-60  # a variance below this is none
 LOG_LARGEST = 230.0  # a median, or a path from it, is cut off at this growth of ln(spot): 1e±100
+_MOST_VARIANCE = 1e6
+_MOST_SIZE = 1e150  # of a payment at its median, and of κ times that: their squares are taken
 _CANCELLED = 1e-12  # slopes that sum to less than this share of their sizes sum to zero
 
 
@@ -59,6 +61,15 @@ class Walk(NamedTuple):
         """Whether anything is paid that is not linear. A strike below the known part of an average is out of reach."""
         _, quantities, strikes = self.legs.T
         return bool(self.customs or np.any(quantities[strikes > np.repeat(self.known, np.diff(self.first_leg))]))
+
+    @property
+    def overflows(self) -> bool:
+        """Whether its payments are too large to sample."""
+        kinds, quantities, strikes = self.legs.T
+        spot = np.max(self.known + np.bincount(self.owners, self.weights), initial=1.0)
+        units = np.where(kinds == KINDS[Put], np.maximum(strikes, spot), spot)
+        size = abs(quantities) @ units + sum(abs(held) for legs in self.customs.values() for _, held in legs)
+        return not max(size, spot) * max(self.kappa, 1) < _MOST_SIZE
 
     def paid_by_customs(self, observation: int, observed: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -103,7 +114,7 @@ def _observations(claim: Claim) -> list[_Observation]:
 
 
 def walk_of(held: Position) -> Walk | None:
-    """The walk of a position of shape (), in a market with a constant correlation. None if an input is missing."""
+    """The walk of a position of shape (), with a constant correlation. None if a number is missing or overflows."""
     market, maturity = held.market, float(held.claim._maturity)
     observations = _observations(reinvested(held.claim, market))
     legs = [(number, *leg) for number, one in enumerate(observations) for leg in one.legs]
@@ -120,7 +131,9 @@ def walk_of(held: Position) -> Walk | None:
     random = variances > CERTAIN
     known = np.array([one.fixed.sum() for one in observations]) / counts
     known += np.bincount(owners, np.where(random, 0, weights))
-    if np.isnan(kappa + interest[0] + weights.sum() + known.sum() + abs(quantities).sum() + strikes.sum()):
+    if not np.isfinite(kappa + weights.sum() + known.sum() + abs(quantities).sum() + strikes.sum()):
+        return None
+    if not (abs(interest[0]) < LOG_LARGEST and variances.max() < _MOST_VARIANCE):
         return None
 
     # Dates with no variance between them share a step, and an observation with no step is cash.

@@ -6,15 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.numbers import Raw
+from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import Raw, refuse
 from lambertprice._model.grid import TimeGrid
 from lambertprice.claims import Claim, Portfolio
 from lambertprice.market import AnyMarket
+
+_MOST_GROWTH = 700.0  # in logarithm
 
 
 def share_growth(market: AnyMarket, date: Raw) -> Any:
     """The shares that one has become by ``date``: exp ∫ dividend_yield."""
     (mean,) = TimeGrid(market, 0.0, date).means(lambda now: (now.dividend_yield,))
+    message = Argument("dividend_yield") + " must be a fraction (0.03 for 3%), got {} for {} years{where}"
+    refuse(abs(mean * date) > _MOST_GROWTH, message + ": the shares that it buys overflow", mean, date)
     return np.exp(mean * date)
 
 

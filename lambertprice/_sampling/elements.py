@@ -14,6 +14,7 @@ from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Raw
 from lambertprice._base.progress import Progress
 from lambertprice._engines import engine_for
+from lambertprice._engines.overflow import lost_elements, warn_of_overflow
 from lambertprice._engines.valuation import Query, warn_unbounded
 from lambertprice._engines.walk import CERTAIN, Walk
 from lambertprice._model.position import Position
@@ -63,16 +64,19 @@ class Estimates:
         self.errors, self.effective = np.zeros(held.shape), np.zeros(held.shape)
         self.samples = np.zeros(held.shape, dtype=np.int64)
         self.untrusted = self.capped = 0
+        self.explained = 0  # elements with no finite value that have had their warning
 
         wanted = np.broadcast_to(~np.isnan(request.tolerance), held.shape)
         if held.claim._one_date:
             # D settles what needs no samples: a missing input, an unbounded loss, and a certain final spot.
-            np.copyto(self.values, self.engine.value(held, Query(method="lambert")).warn().price, where=wanted)
+            np.copyto(self.values, self.engine.answer(held, Query(method="lambert")).warn().price, where=wanted)
+            self.explained = lost_elements(held, [self.values], request.tolerance)
             flat = held.flat
-            wanted = np.isfinite(self.values) & (flat.vol**2 * flat.maturity > CERTAIN)
+            wanted = np.isfinite(self.values) & (flat.vol * flat.vol * flat.maturity > CERTAIN)
         with Progress("lmc" if request.lambert else "dmc", int(wanted.sum()), request.progress) as bar:
             plans = self._one_date_plans(np.array(wanted), bar) if held.claim._one_date else self._walks(wanted, bar)
             self._sample(plans, _ONE_DATE_AT_ONCE if held.claim._one_date else _WALKS_AT_ONCE, bar)
+        warn_of_overflow(lost_elements(held, [self.values], request.tolerance) - self.explained, size)
         missing = np.isnan(self.values)
         self.errors[missing] = self.effective[missing] = np.nan
 
@@ -98,12 +102,13 @@ class Estimates:
                 self.values[at], unbounded, loses_at = -np.inf, unbounded + 1, loses_at or f" on the date {date:.6g}"
             elif walk is not None and not walk.deviations.size:
                 self.values[at] = walk.discount * walk.cash
-            elif walk is not None:
+            elif walk is not None and not walk.overflows:
                 yield at, plan_walk(walk, self.request.lambert, min(self.request.cap, FIRST_CHECK))
                 continue
             bar.advance(1)
         if unbounded:
             warn_unbounded(unbounded, self.values.size, loses_at)
+        self.explained += unbounded
 
     def _sample(self, plans: Iterator[tuple[Shape, Plan]], at_once: int, bar: Progress) -> None:
         _, cap, tolerance, width, key, workers, executor, _ = self.request

@@ -7,6 +7,7 @@ From those come the exact price (`moments`), the deterministic part (`minima`) a
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +17,15 @@ from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
 from lambertprice._engines.adaptive.humps import integrand_of
 from lambertprice._engines.adaptive.payoff import Elements, Payoff, custom_legs
+from lambertprice._engines.adaptive.share_value import share_value
 from lambertprice._engines.adaptive.valuing import value_range
+from lambertprice._engines.chain_rule import ROWS
 from lambertprice._engines.integrand import Integrand
 from lambertprice._engines.one_date import OneDateEngine, Rows
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.position import Position
-from lambertprice.claims import Claim
+from lambertprice.claims import Cash, Claim
 
 _PANELS = 2048  # that a batch starts with
 
@@ -41,6 +44,31 @@ class AdaptiveEngine(OneDateEngine):
         exact: bool = True,
         workers: int = 1,
         progress: bool = False,
+    ) -> Rows:
+        if count <= len(ROWS):
+            return self._rows(claim, flat, risk_aversion, shape, count, exact, workers, progress)
+
+        def reprice(spot: Any, cash: Any) -> Any:
+            paid = claim if cash is None else claim + Cash(maturity=claim._maturity, quantity=cash)
+            return self.rows(paid, flat._replace(spot=spot), risk_aversion, shape, 1, True, workers).rows[0]
+
+        valued = self._rows(claim, flat, risk_aversion, shape, len(ROWS), exact, workers, progress)
+        (price, d_spot), shares = valued.rows[:2], np.full((1, *shape), np.nan)
+        if any(leg._earns_dividends for leg in claim.legs):
+            with np.errstate(all="ignore"):
+                shares[0] = share_value(flat, risk_aversion, price, d_spot, exact, reprice)
+        return valued._replace(rows=np.concatenate([valued.rows, shares]))
+
+    def _rows(
+        self,
+        claim: Claim,
+        flat: Flat,
+        risk_aversion: Raw,
+        shape: Shape,
+        count: int,
+        exact: bool,
+        workers: int,
+        progress: bool,
     ) -> Rows:
         size = math.prod(shape)
         if not size:

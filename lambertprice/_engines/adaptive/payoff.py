@@ -33,7 +33,7 @@ def custom_legs(claim: Claim) -> list[Custom]:
 
 def log_growth(flat: Flat) -> Any:
     """ln(m/spot)"""
-    return (flat.adjusted_drift - flat.vol**2 / 2) * flat.maturity
+    return (flat.adjusted_drift - flat.vol * flat.vol / 2) * flat.maturity
 
 
 def _scanned(m: Any, s: Any) -> tuple[Any, Any]:

@@ -52,10 +52,9 @@ class RecursionEngine(Engine):
         step = batch_size(self.effort(held) / (64 if is_quick else 1), math.prod(held.shape), query.workers)
 
         def value_some(some: Position, when: Raw) -> Valuation:
-            with np.errstate(all="ignore"):
-                if held.claim._one_date:
-                    return value_rows(some, query.wanted, query.exact, when, some.claim._maturity)
-                return neutral_rows(some, query.wanted, when)
+            if held.claim._one_date:
+                return value_rows(some, query.wanted, query.exact, when, some.claim._maturity)
+            return neutral_rows(some, query.wanted, when)
 
         return in_parts(value_some, held, query, step)._replace(tested_for=_TESTED_FOR)
 

@@ -12,12 +12,11 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._engines import adaptive, lambert
-from lambertprice._engines.chain_rule import ROWS
+from lambertprice._engines.chain_rule import ROWS, dividend_exposure
 from lambertprice._engines.legs import kernel_legs
 from lambertprice._engines.one_date import OneDateEngine
-from lambertprice._engines.share_value import dividend_exposure
 from lambertprice._model.coefficients import Flat
-from lambertprice.claims import Cash, Claim
+from lambertprice.claims import Claim
 
 
 class Single(NamedTuple):
@@ -50,18 +49,13 @@ def single_step_greeks(claim: Claim, median: Array, clock: Array, exact: bool = 
     """Every figure of `stepping`. ``clock`` is (2, layers, rows): V and K, and their derivatives by direction."""
     (variance, *d_variance), (aversion, *d_aversion) = clock
     engine, (flat, k) = _engine_of(claim), _flat(median, variance, aversion)
-    rows, unbounded, doubtful = engine.rows(claim, flat, k, median.shape, len(ROWS), exact)
-    own, spot = dict(zip(ROWS, rows, strict=True)), flat.spot
+    rows, unbounded, doubtful = engine.rows(claim, flat, k, median.shape, len(ROWS) + 1, exact)
+    own, spot = dict(zip(ROWS, rows, strict=False)), flat.spot
     slope, certain = spot * own["d_spot"], variance <= 0
     by_aversion = np.where(certain, -(slope**2) / 2, own["d_risk_aversion"] / np.where(certain, 1, variance))
     by_variance = own["d_maturity"] - k * by_aversion
     directions = by_variance * np.array(d_variance) + by_aversion * np.array(d_aversion)
-
-    def reprice(spot: Any, cash: Any) -> Any:
-        paid = claim if cash is None else claim + Cash(maturity=claim._maturity, quantity=cash)
-        return engine.rows(paid, flat._replace(spot=spot), k, median.shape, 1).rows[0]
-
-    by_shares = dividend_exposure(claim, flat, k, own["price"], own["d_spot"], exact, reprice)
+    by_shares = dividend_exposure(claim, spot, own["d_spot"], rows[-1])
     by_shares = 0 * slope if by_shares is None else by_shares
     figures = np.array([own["price"], slope, slope + spot**2 * own["d2_spot"], by_shares, *directions])
     return Single(figures, unbounded, doubtful)

@@ -17,15 +17,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lambertprice._model.coefficients import Flat
-from lambertprice.claims import Cash, Claim
 
 Reprice: TypeAlias = Callable[[Any, Any], Any]
 """The claim's price from another spot, with so much cash added at maturity."""
 
-MOST_EXPONENT = 1e5  # of κF. Beyond it, the rounding of two prices would show in their difference
+_MOST_EXPONENT = 1e5  # of κF. Beyond it, the rounding of two prices would show in their difference
 
 
-def _share_value(flat: Flat, risk_aversion: Any, price: Any, d_spot: Any, exact: bool, reprice: Reprice) -> Any:
+def share_value(flat: Flat, risk_aversion: Any, price: Any, d_spot: Any, exact: bool, reprice: Reprice) -> Any:
     variance, growth = flat.vol**2 * flat.maturity, np.exp(flat.rate * flat.maturity)
     kappa = risk_aversion * flat.unhedged_share * growth  # for prices in today's money
     mean = flat.spot * np.exp((flat.adjusted_drift - flat.rate) * flat.maturity)
@@ -33,21 +32,9 @@ def _share_value(flat: Flat, risk_aversion: Any, price: Any, d_spot: Any, exact:
         return mean * np.exp(-variance * (0.5 + kappa * flat.spot * d_spot))
     weighted = flat.spot * np.exp(variance)
     change = reprice(weighted, None) - price
-    large = np.greater(kappa * abs(price), MOST_EXPONENT) & (price > -np.inf)
+    large = np.greater(kappa * abs(price), _MOST_EXPONENT) & (price > -np.inf)
     if np.count_nonzero(large):
         # With the price itself taken out as cash, what is left of both is small, and keeps its digits.
         cash = np.where(large, -price * growth, 0)
         change = np.where(large, reprice(weighted, cash) - reprice(flat.spot, cash), change)
     return mean * np.exp(-kappa * change)
-
-
-def dividend_exposure(
-    claim: Claim, flat: Flat, risk_aversion: Any, price: Any, d_spot: Any, exact: bool, reprice: Reprice
-) -> Any:
-    """Σ quantity·∂price/∂quantity over the legs that earn dividends. None if there are none."""
-    earning = [leg._quantity for leg in claim.legs if leg._earns_dividends]
-    if not earning:
-        return None
-    if all(leg._earns_dividends or isinstance(leg, Cash) for leg in claim.legs):
-        return flat.spot * d_spot
-    return sum(earning) * _share_value(flat, risk_aversion, price, d_spot, exact, reprice)
