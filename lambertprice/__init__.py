@@ -42,9 +42,10 @@ _MODULES = {
     "wealth": "PowerValue power_utility",
     "history.backtesting": "backtest backtest_summary",
     "history.calibration": "Calibration calibrate",
+    "history.futures": "Futures",
     "history.ledgers": "ledger",
     "history.ranking": "rank_hedges",
-    "history.read": "read_prices",
+    "history.read": "read_futures read_prices",
     "history.sweeping": "sweep",
 }
 _SUBMODULES = ("compiled", "dlom", "paper", "plot", "series")

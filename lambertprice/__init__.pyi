@@ -29,8 +29,10 @@ from lambertprice.history.backtesting import backtest as backtest
 from lambertprice.history.backtesting import backtest_summary as backtest_summary
 from lambertprice.history.calibration import Calibration as Calibration
 from lambertprice.history.calibration import calibrate as calibrate
+from lambertprice.history.futures import Futures as Futures
 from lambertprice.history.ledgers import ledger as ledger
 from lambertprice.history.ranking import rank_hedges as rank_hedges
+from lambertprice.history.read import read_futures as read_futures
 from lambertprice.history.read import read_prices as read_prices
 from lambertprice.history.sweeping import sweep as sweep
 from lambertprice.implied import cheapest_correlation as cheapest_correlation

@@ -82,6 +82,30 @@ def weekday_lines(name: str, closes: dict[date, float], digits: int) -> list[str
     return [f"observation_date,{name}", *rows]
 
 
+def futures_lines(jet_fuel: NDArray[np.float64], diesel: NDArray[np.float64]) -> list[str]:
+    """A column for each contract, which is listed for 14 months and ends on the last trading day before its month.
+
+    The curve starts from a price that moves as diesel does from day to day, and keeps near jet fuel over the months.
+    Its slope wanders about a mild backwardation, and winter is dear.
+    """
+    rng, gap, slope, starts, slopes = np.random.default_rng(SEED + 1), 0.0, -0.1, [], []
+    for spot, parting in zip(jet_fuel, np.diff(np.log(jet_fuel / diesel), prepend=np.nan), strict=True):
+        gap = gap * (1 - 12 / 261) + np.nan_to_num(parting)
+        slope += (-0.1 - slope) / 261 + 0.003 * rng.standard_normal()
+        starts.append(1.04 * spot * np.exp(-gap))
+        slopes.append(slope)
+    months = [date(FIRST.year + n // 12, n % 12 + 1, 1) for n in range(1, 12 * (LAST.year - FIRST.year) + 26)]
+    lines = ["Date," + ",".join(f"{month:%b %y}" for month in months)]
+    for day, start, slope in zip(WEEKDAYS, starts, slopes, strict=True):
+        listed = [month for month in months if day < month][:14]
+        years = np.array([(month - day).days / 365 for month in listed])
+        winter = np.cos(2 * np.pi * (day.timetuple().tm_yday / 365 + np.append(0, years)))
+        prices = dict(zip(listed, start * np.exp(slope * years + 0.012 * (winter[1:] - winter[0])), strict=True))
+        if (day.month, day.day) not in HOME_HOLIDAYS:
+            lines.append(f"{day}," + ",".join(f"{prices[month]:.4f}" if month in prices else "" for month in months))
+    return lines
+
+
 def files() -> dict[str, str]:
     """The text of each file, by name."""
     rng = np.random.default_rng(SEED)
@@ -96,6 +120,7 @@ def files() -> dict[str, str]:
         "diesel": weekday_lines("diesel", trading(diesel, HOME_HOLIDAYS), 3),
         "wti": weekday_lines("wti", trading(wti, HOME_HOLIDAYS), 2),
         "brent": weekday_lines("brent", trading(brent, ABROAD_HOLIDAYS), 2),
+        "diesel_futures": futures_lines(jet_fuel, diesel),
     }
     return {name: "\n".join(rows) + "\n" for name, rows in lines.items()} | {"book": BOOK}
 

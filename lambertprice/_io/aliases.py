@@ -33,7 +33,7 @@ def other_names(picks: list[Pick]) -> list[list[str]]:
 def _legend(own: list[Pick]) -> tuple[dict[str, list[Cell]], list[tuple[Cell, ...]]]:
     """What is said in rows that start with an instrument's name, by that name; and the other rows above the prices."""
     table = own[0].table
-    first, last = next(iter(table.stamps)), next(reversed(table.stamps))
+    first, last = table.rows[0], table.rows[-1]
     names = {pick.name for pick in own if pick.column.at}  # In its own column, a name is a header.
     legend: dict[str, list[Cell]] = defaultdict(list)
     rest = []

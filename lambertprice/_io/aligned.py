@@ -22,7 +22,9 @@ class _Piece(NamedTuple):
 
 def count_aligned(lines: list[str]) -> int:
     """How many lines have a date and then, after spaces, values. A comma may stand only inside a number or a date."""
-    priced = [at for at, line in enumerate(lines) if _PRICED.search(line) and not re.search("[\t;|]", line)]
+    priced = [
+        at for at, line in enumerate(lines) if " " in line and _PRICED.search(line) and not re.search("[\t;|]", line)
+    ]
     if priced and priced[0] and re.search(r",\S", lines[priced[0] - 1]):
         return 0
     words = (re.sub(WRITTEN_DATE, "", lines[at]).split() for at in priced)

@@ -44,7 +44,9 @@ _DIGITS = {
     )
     for point, group in (".,", ",.")
 }
-_NOT_BARE = {point: re.compile(rf"[^0-9{point}eE+\- ]") for point in ".,"}
+_USUAL = {point: re.compile(rf"[0-9]{{1,20}}(?:[{point}][0-9]{{1,20}})?") for point in ".,"}
+_AS_NAN = dict.fromkeys(["", ".", "-", "null", "NA", "N/A", "#N/A", "NaN"], "nan")
+_BARE = b"0123456789eE+- "
 
 
 class Amount(NamedTuple):
@@ -64,6 +66,8 @@ def amount(cell: Cell, decimal: str) -> Amount | None:
         if isinstance(cell, bool) or not isinstance(cell, int | float) or not abs(cell) < 1e308:
             return None
         return Amount(float(cell), "%" if isinstance(cell, Percent) else "")
+    if _USUAL[decimal].fullmatch(cell):  # for speed
+        return Amount(float(cell.replace(",", ".")), "")
     text = (cell if cell.isascii() else cell.translate(_PLAIN)).strip().lstrip("'")
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
@@ -86,19 +90,25 @@ def is_amount(cell: Cell) -> bool:
 
 
 def bare_numbers(cells: Sequence[Cell], decimal: str) -> Array | None:
-    """The fast path: a column of nothing but plain numbers and empty cells, which become NaN."""
-    with suppress(TypeError, ValueError, OverflowError):
-        if (kinds := set(map(type, cells))) != {str}:
-            texts = {cell for cell in cells if type(cell) is str} if str in kinds else set()
-            if not kinds <= {float, int, str} or not texts <= {""}:
-                return None
-            values = np.array([math.nan if cell == "" else cell for cell in cells] if texts else cells, np.float64)
-            return None if np.isinf(values).any() else values
-        if not _NOT_BARE[decimal].search("".join(cells)):
-            if decimal == ",":
-                cells = [cell.replace(",", ".") for cell in cells]
-            values = np.array([float(cell) if cell else math.nan for cell in cells])
-            return None if np.isinf(values).any() else values
+    """The fast path: a column of nothing but plain numbers and the commonest marks for none, which become NaN."""
+    try:
+        strays = "".join(cells).encode(errors="replace").translate(None, _BARE + decimal.encode())
+    except TypeError:  # a workbook's
+        if not set(map(type, cells)) <= {float, int, str} or any(cell for cell in cells if type(cell) is str):
+            return None
+        return _finite([math.nan if cell == "" else cell for cell in cells])
+    if not strays and decimal == "." and (values := _finite([cell or "nan" for cell in cells])) is not None:
+        return values
+    cells = list(map(_AS_NAN.get, cells, cells))
+    if "".join(cells).replace("nan", "").encode(errors="replace").translate(None, _BARE + decimal.encode()):
+        return None
+    return _finite(cells if decimal == "." else [cell.replace(",", ".") for cell in cells])
+
+
+def _finite(cells: Sequence[Cell]) -> Array | None:
+    with suppress(ValueError, OverflowError):
+        values = np.fromiter(map(float, cells), np.float64, len(cells))
+        return None if np.isinf(values).any() else values
     return None
 
 
@@ -116,6 +126,8 @@ def decimal_mark(sheet: Sheet, rows: Sequence[int], used: Iterable[int], others:
             cells = ((row, sheet.rows[row][column]) for row in rows if column < len(sheet.rows[row]))
             marked = ((row, cell) for row, cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
             votes.update(islice(_votes(marked, unclear if columns is used else {}), 25))
+            if len(votes) == 1 and votes.total() >= 50:
+                break
         if votes:
             return max(".,", key=votes.__getitem__)
         if not unclear:

@@ -10,7 +10,8 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import islice
+from itertools import repeat
+from operator import itemgetter
 from typing import IO, Any, TypeAlias, TypeVar
 
 from lambertprice._base.messages import Argument
@@ -69,14 +70,27 @@ def find_table(
     if not candidates:
         largest = max(sheets, key=lambda each: len(each.rows))
         raise ValueError(f"{largest.source}: " + why_not(largest))
-    candidates = [each for each in candidates if weighty(each[1])] or candidates
     if len(candidates) > 1:
-        names = [name for name, _ in candidates]
+        contents = {each.name for each in sheets if _lists_sheets(each, [name for name, _ in candidates])}
+        candidates = [each for each in candidates if weighty(each[1])] or candidates
+        candidates = [each for each in candidates if each[0] not in contents] or candidates
+    if len(candidates) > 1:
+        names, lengths = [name for name, _ in candidates], {each.name: len(each.rows) for each in sheets}
+        longest = max(lengths[name] for name in names)
         raise ValueError(
             f"{name} has a table on each of the sheets {listed(names, 20)}: choose one, as with "
-            + Argument("sheet", names[0])
+            + Argument("sheet", next(name for name in names if 2 * lengths[name] > longest))
         )
     return candidates[0][1]
+
+
+def _lists_sheets(sheet: Sheet, names: list[str]) -> bool:
+    """Whether it is a table of contents: a short sheet with one row for each of the others."""
+    others = [name for name in names if name != sheet.name]
+    if len(sheet.rows) > 2 * len(others) + 20:
+        return False
+    places = [[row for row, cells in enumerate(sheet.rows) if name in cells] for name in others]
+    return all(len(rows) == 1 and rows[0] for rows in places) and len(set(map(tuple, places))) == len(others) > 1
 
 
 def _content(source: Source, name: str) -> Any:
@@ -127,13 +141,14 @@ def _decoded(data: bytes, name: str) -> str:
 
 def _separator(text: str) -> str:
     """The separator that most lines have outside quotes; a space for aligned columns; empty if there is none."""
-    lines = [line for line in islice(re.split("[\r\n]+", _QUOTED.sub("q", text[:500_000])), 500) if line.strip()]
+    lines = [line for line in re.split("[\r\n]+", _QUOTED.sub("q", text[:500_000]), maxsplit=500)[:500] if line.strip()]
     votes: Counter[str] = Counter()
     for line in lines:
         present = [separator for separator in _SEPARATORS if separator in line.strip(" ")]
         if len(present) > 1 and present[-1] == "," and not _COMMA_OUTSIDE_NUMBER.search(line):
             present.pop()
-        votes.update(present)
+        for separator in present:
+            votes[separator] += 1
     best = max(_SEPARATORS, key=votes.__getitem__)
     aligned = count_aligned([line[:1000] for line in lines[:200]])
     if aligned > min(votes[best], 100) or (aligned and best == "," and aligned >= votes[best] - 1):
@@ -167,8 +182,9 @@ def _split(text: str, name: str) -> Sheet:
             separator = inner_separator
             rows, places = _rows(inner, name, separator)
             lines = [lines[place - 1] for place in places]
-    check_cells(name, len(rows) * max(map(len, rows), default=0))
-    return Sheet(name, rows, lines, separator=separator or ",", ended=text.rstrip(" ").endswith(("\n", "\r")))
+    sheet = Sheet(name, rows, lines, separator=separator or ",", ended=text.rstrip(" ").endswith(("\n", "\r")))
+    check_cells(name, len(rows) * int(sheet.widths.max(initial=0)))
+    return sheet
 
 
 def _is_open(line: str, separator: str) -> bool:
@@ -176,7 +192,18 @@ def _is_open(line: str, separator: str) -> bool:
     return line.count('"') % 2 == 1 and line[: line.rindex('"')].rstrip(" ")[-1:] in ("", separator)
 
 
+def _plain_rows(text: str, separator: str) -> list[tuple[str, ...]] | None:
+    """The fast path, for text without quotes in which no row is blank."""
+    lines = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\n").split("\n")
+    if max(map(len, lines)) > csv.field_size_limit():
+        return None
+    rows = list(map(tuple, map(str.split, lines, repeat(separator))))
+    return rows if "".join(rows[0]).strip() and all(map(str.strip, map(itemgetter(0), rows[1:]))) else None
+
+
 def _rows(text: str, name: str, separator: str) -> tuple[list[tuple[str, ...]], list[int]]:
+    if '"' not in text and "'" not in text[:1] and (plain := _plain_rows(text, separator)):
+        return plain, list(range(1, len(plain) + 1))
     physical = io.StringIO(text, newline="").readlines()
     padded = f'{separator} "' in text
     quote = "'" if re.match(rf"'[^'\r\n]*'{re.escape(separator)}'", text) else '"'

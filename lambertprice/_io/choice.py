@@ -6,7 +6,6 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -62,10 +61,12 @@ def picks(table: PriceTable, wanted: Sequence[str]) -> list[Pick]:
         for column in groups.pop("", []):
             if column.titled and column.field is None and not column.empty and not is_no_price(table, column):
                 groups[column.title].append(column)
+    if len(groups) > 1 and 0 < len(wanted) <= _FEW and all(asked := [_sole(table, name) for name in wanted]):
+        groups = {name: columns for name, columns in groups.items() if not set(columns).isdisjoint(asked)}
     holders = holders_of(table, ticker, rows)
     if field and ticker and not wanted:
         kept = {key_of(holder) for holder in holders}
-        labels = dict.fromkeys(map(text_of, table.sheet.column(ticker.at, list(table.stamps))))
+        labels = dict.fromkeys(map(text_of, table.sheet.column(ticker.at, table.rows)))
         if lost := [label for label in labels if label and key_of(label) not in kept]:
             warn(f"{table.sheet.source}: left out {listed(lost)}, for want of any {shown(field)}", DataWarning)
 
@@ -98,7 +99,7 @@ def _are_fields(instruments: list[Pick], ticker: Column | None) -> bool:
 
 def _rows_of_one_field(table: PriceTable, wanted: Sequence[str]) -> tuple[list[int], str]:
     """Where a column says which field each row holds, the rows of the best close and its name; else all rows."""
-    rows = list(table.stamps)
+    rows = table.rows
     for column in table.columns:
         if (
             column.numeric
@@ -124,11 +125,32 @@ def _is_field(column: Column, columns: list[Column]) -> bool:
     return column.field in CLOSES
 
 
+def close_among(table: PriceTable, columns: list[Column], wanted: Sequence[str], holders: list[list[int]]) -> Column:
+    """The one close among the fields of each instrument."""
+    close, *others = _columns(table, columns, wanted, holders)
+    if others:
+        raise ValueError(f"{table.sheet.source}: the columns {listed([each.title for each in columns])} " + _FIELDS)
+    return close
+
+
+def _named(table: PriceTable, columns: list[Column], name: str) -> list[Column]:
+    """Those with this header; or else the one whose header of several rows ends in it."""
+    if places := matches(name, [column.title for column in columns]):
+        return [columns[at] for at in places]
+    return [column] if (column := _sole(table, name)) and column in columns else []
+
+
+def _sole(table: PriceTable, name: str) -> Column | None:
+    """The column that a name fits, if no other does."""
+    fitting = [each for each in table.columns if each.numeric and matches(name, [each.title, *each.stacked_names])]
+    return fitting[0] if len(fitting) == 1 else None
+
+
 def _columns(table: PriceTable, columns: list[Column], wanted: Sequence[str], holders: list[list[int]]) -> list[Column]:
     """The columns to read among one instrument's, or among those that name none. ``holders`` has each ticker's rows."""
     long, rows = len(holders) > 1, holders[0]
     source, titles = table.sheet.source, [column.title for column in columns]
-    if asked := [columns[at] for name in wanted for at in matches(name, titles)]:
+    if asked := [column for name in wanted for column in _named(table, columns, name)]:
         if len(asked) > 1 and (long or asked[0].instrument):
             raise ValueError(f"{source} has several instruments, so " + Argument("column") + " can name only one field")
         return list(dict.fromkeys(asked))
@@ -139,9 +161,13 @@ def _columns(table: PriceTable, columns: list[Column], wanted: Sequence[str], ho
         filled = [column for column in filled if column.titled or column.at > table.date]
     if table.beside and len(filled) == 1 and may_be_prices(sample(table, filled[0], rows)):
         return filled
+    if len(filled) == 1 and filled[0].field in ("bid", "ask") and not any(each.field in CLOSES for each in columns):
+        return filled  # One side of a quote is all that a central bank may publish.
     closes = sorted((c for c in columns if c.field in CLOSES), key=lambda c: CLOSES.index(c.field or ""))
     unknown = [column for column in filled if column.field is None]
     ranges = [column for column in filled if column.field in RANGE]
+    if len(closes) > 1:
+        closes = [each for each in closes if each.field != "settle" or _is_daily(table, each, closes, rows)] or closes
     usable = [column for column in closes if not column.empty]
     if closes and not usable and not unknown:
         return closes[:1]
@@ -173,12 +199,30 @@ def _columns(table: PriceTable, columns: list[Column], wanted: Sequence[str], ho
     return candidates
 
 
+def _is_daily(table: PriceTable, settlement: Column, closes: list[Column], rows: list[int]) -> bool:
+    """Whether a settlement has prices on as many rows as a close needs, and is not a final one or all zeros."""
+    counts = {each: np.count_nonzero(np.nan_to_num(sample(table, each, rows))) for each in closes}
+    return bool(2 * counts[settlement] > max(counts.values()))
+
+
+def _describes(values: Array, prices: Array) -> bool:
+    """Whether numbers are a fact about ``prices``: a count that seldom changes, or that count times the price."""
+    known = (values > 0) & (prices > 0)
+    own, moves = np.diff(np.log(values[known])), np.diff(np.log(prices[known]))
+    if len(own) < 5 or np.mean(moves != 0) < 0.7:
+        return False
+    is_value = np.median(values[known] / prices[known]) > 200 and np.mean(abs(own - moves) < 0.02 * abs(moves)) > 0.8
+    return bool(np.mean(own == 0) >= 0.8 or is_value)
+
+
 def _are_its_fields(
     table: PriceTable, price: Column, ranges: list[Column], unknown: list[Column], rows: list[int]
 ) -> bool:
     """Whether the columns beside one called "Price" or "Spot" describe it, rather than other instruments."""
     # A count that never changes, such as the number of decimals, is a fact about the price.
-    unknown = [each for each in unknown if not is_constant(sample(table, each, rows))]
+    prices = sample(table, price, rows)
+    samples = {each: sample(table, each, rows) for each in unknown}
+    unknown = [each for each, values in samples.items() if not (is_constant(values) or _describes(values, prices))]
     if not unknown:
         return True
     others = [column for column in unknown[:_FEW] if may_be_prices(sample(table, column, rows))]
@@ -212,6 +256,8 @@ def _instruments(table: PriceTable, filled: list[Column], rows: list[int]) -> li
         def is_beside_prices(column: Column, own: Array) -> bool:
             if column.titled and _is_ticker(column.title):
                 return False
+            if is_whole(own) and not is_whole(prices) and _describes(own, prices):
+                return True
             return is_volume(own, prices, suspected=foreign or not column.titled) or is_change(own, prices)
 
         pairs = zip(candidates, values, strict=True)
@@ -232,7 +278,7 @@ def _is_foreign(table: PriceTable) -> bool:
 
 
 def _same(table: PriceTable, one: Column, other: Column) -> bool:
-    rows = list(table.stamps)
+    rows = table.rows
     return table.sheet.column(one.at, rows) == table.sheet.column(other.at, rows)
 
 
@@ -241,11 +287,11 @@ def is_no_price(table: PriceTable, column: Column) -> bool:
     parts = split_header(column.title)
     if parts and key_of(parts[1]) == "volume":
         return True
-    cells = table.sheet.column(column.at, list(islice(table.stamps, 100)))
+    cells = table.sheet.column(column.at, table.rows[:100])
     if any(re.fullmatch(r"\d[\d.,]* ?([KMB]|Mio\.?)", text_of(cell)) for cell in cells[:5]):
         return True
     if column.at < table.date and all(text_of(cell).isdigit() for cell in cells):
-        return bool(np.all(np.abs(np.diff(sample(table, column, table.stamps))) == 1))
+        return bool(np.all(np.abs(np.diff(sample(table, column, table.rows))) == 1))
     return any((number := amount(cell, ".") or amount(cell, ",")) and number.unit == "%" for cell in cells[:5])
 
 
@@ -268,7 +314,7 @@ def time_column(table: PriceTable) -> list[int] | None:
     """The time of day of each dated row, where it has a column of its own."""
     for column in table.columns:
         if key_of(column.title) in ("time", "heure", "zeit", "uhrzeit", "hora") or not column.numeric:
-            cell = table.sheet.cell(next(iter(table.stamps)), column.at)
+            cell = table.sheet.cell(table.rows[0], column.at)
             if time_of_day(cell) >= 0 and (column.numeric or ":" in str(cell)):
-                return list(map(time_of_day, table.sheet.column(column.at, list(table.stamps))))
+                return list(map(time_of_day, table.sheet.column(column.at, table.rows)))
     return None

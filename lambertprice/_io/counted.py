@@ -13,6 +13,7 @@ from lambertprice._io.dates import Stamp, stamp
 from lambertprice._io.sheet import Cell, text_of
 
 _UNIX = datetime(1970, 1, 1)
+_STATISTICAL = datetime(1960, 1, 1)  # day zero of Stata and SAS
 _TICKS = (1, 1e3, 1e6, 1e9)  # Unix time in seconds, milliseconds, microseconds or nanoseconds
 _EARLY, _LATE = 1e8, 4e9  # March 1973 and 2096: between them, the size of a Unix time gives its unit
 _SPELT_OUT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01]))([01]\d|2[0-3])([0-5]\d)?([0-5]\d)?")
@@ -29,7 +30,9 @@ def stamps_of(cells: Iterable[Cell], epoch: datetime | None) -> dict[Cell, Stamp
     numbers = {cell: number for cell in stamps if (number := _number(cell)) is not None} if epoch else {}
     # 20240115 is a date as it is written, unless it is so by chance.
     if epoch and 2 * sum(stamps[cell] is None for cell in numbers) > len(numbers):
-        read = _reader(np.unique(list(numbers.values())), epoch)
+        distinct = np.unique(list(numbers.values()))
+        is_padded = any(re.fullmatch(r"0\d{5}", text_of(cell)) for cell in numbers)
+        read = _run_together(distinct, is_padded) or _reader(distinct, epoch)
         stamps |= {cell: read(number) for cell, number in numbers.items()}
     return stamps
 
@@ -71,6 +74,40 @@ def _early_ticks(numbers: Array) -> float | None:
     return None
 
 
+def _run_together(numbers: Array, is_padded: bool) -> Callable[[float], Stamp | None] | None:
+    """What reads dates without separators that do not start with a whole year: 01022023, 010223, 230201 or 022023."""
+    if np.any(numbers % 1) or not 100 < numbers[len(numbers) // 2] < 32_000_000:
+        return None
+    front, year = np.divmod(numbers, 10_000)
+    if np.mean((year >= 1900) & (year < 2100) & (front >= 1)) > 0.9:
+        if np.median(front) > 100:
+            return lambda n: Stamp("??y", (*divmod(int(n) // 10_000, 100), int(n) % 10_000)) if n < 1e8 else None
+        if front.max() <= 12 and (is_padded or len(set(front)) > 3):
+            return lambda number: _month(number % 10_000, number // 10_000)
+    are_months = np.mean((numbers > 170_000) & (numbers <= 210_012) & (numbers % 100 <= 12)) > 0.9
+    if is_padded or (not are_months and numbers[-1] < 1e6 and np.median(numbers) > 73_000 and year.max() < 3200):
+        return lambda n: Stamp("??y", (int(n) // 10_000, *divmod(int(n) % 10_000, 100))) if n < 1e6 else None
+    return None
+
+
+def _epoch(days: Array, spreadsheets: datetime) -> datetime:
+    """Day zero: a spreadsheet's, unless another puts the days on weekdays or on the edges of months and it does not."""
+
+    def fit(epoch: datetime) -> float:
+        dates = np.datetime64(epoch, "D") + days.astype("timedelta64[D]")
+        starts, ends = (
+            np.mean(each == each.astype("datetime64[M]")) for each in (dates, dates + np.timedelta64(1, "D"))
+        )
+        is_past = dates[-1] < np.datetime64("today") + np.timedelta64(366, "D")
+        return float(is_past * max(np.is_busday(dates).mean(), starts, ends))
+
+    if len(days) < 10 or days[-1] >= 73_000 or days[0] < 0 or fit(spreadsheets) > 0.9:
+        return spreadsheets
+    # A file with every day of the week is not from before 1970.
+    is_daily = np.mean(np.diff(days) == 1) > 0.95 and 10_000 < days[-1] < (_UNIX - spreadsheets).days
+    return next((epoch for epoch in (_UNIX, _STATISTICAL) if fit(epoch) > 0.98), _UNIX if is_daily else spreadsheets)
+
+
 def _reader(numbers: Array, epoch: datetime) -> Callable[[float], Stamp | None]:
     """What reads a column with these distinct numbers, which ascend."""
     middle = numbers[len(numbers) // 2]
@@ -83,6 +120,7 @@ def _reader(numbers: Array, epoch: datetime) -> Callable[[float], Stamp | None]:
     if 170_001 <= middle <= 210_012:
         return lambda number: _month(*divmod(number, 100)) if number.is_integer() else None
     if numbers[-1] >= 10_000 and middle < 73_000:
+        epoch = _epoch(numbers, epoch)
         # Small numbers are days too where the column runs down to them with no leap.
         small = numbers[(numbers > 60) & (numbers < 10_400)]
         first = small[0] if small.size > 2 and np.diff(small).max() <= 366 else 10_000

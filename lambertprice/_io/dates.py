@@ -47,9 +47,11 @@ WRITTEN_DATE = (
 WRITTEN_TIME = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?"
 """Patterns that find a date and a time in a line that has not been split into cells."""
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _QUARTER = re.compile(r"(\d{4})?[-/ ]?([QqTK][1-4]|[1-4][QqT])(?(1)|[-/ ]?(\d{4}))")
 _UNIX = datetime(1970, 1, 1)
+_FIRSTS = np.arange("1700-01", "2201-02", dtype="datetime64[M]").astype("datetime64[D]").astype(int) + _UNIX.toordinal()
 _YEAR_FIRST, _DAY_FIRST, _MONTH_FIRST = (0, 1, 2), (2, 1, 0), (2, 0, 1)  # where year, month and day stand
 _SATURDAY, _SUNDAY = 2, 3  # days since 1970, modulo 7
 _ORDERS = {True: "day first", False: "month first"}
@@ -68,6 +70,37 @@ class Stamp(NamedTuple):
     """Whether that clock is known to be a local one, rather than UTC or unstated."""
     shift: float = 0.0
     """Added to ``seconds``, it orders a day's moments across a change of the clocks: a fraction, less the offset."""
+
+
+Stamps: TypeAlias = "np.ndarray[Any, np.dtype[np.void]]"
+"""A column of them, with the fields of `Stamp`."""
+_STAMP = np.dtype([("form", "U3"), ("parts", np.int64, 3), ("seconds", np.int64), ("zoned", bool), ("shift", float)])
+
+
+def as_column(stamps: Sequence[Stamp]) -> Stamps:
+    column = np.zeros(len(stamps), _STAMP)
+    for name, values in zip(Stamp._fields, zip(*stamps, strict=True), strict=False):
+        is_parts = name == "parts"
+        column[name] = np.fromiter(itertools.chain(*values), np.int64).reshape(-1, 3) if is_parts else values
+    return column
+
+
+def iso_column(cells: Sequence[Cell]) -> Stamps | None:
+    """The fast path: nothing but dates written as 2024-01-15."""
+    try:
+        text = ("\n".join(cells) + "\n").encode()
+    except (TypeError, UnicodeError):
+        return None
+    if len(text) != 11 * len(cells):
+        return None
+    characters = np.frombuffer(text, np.uint8).reshape(-1, 11).T
+    digits = characters[[0, 1, 2, 3, 5, 6, 8, 9]].astype(np.int64) - ord("0")
+    if characters[[4, 7, 10]].T.tobytes() != b"--\n" * len(cells) or digits.min() < 0 or digits.max() > 9:
+        return None
+    century, year, month, day = 10 * digits[::2] + digits[1::2]
+    column = np.zeros(len(cells), _STAMP)
+    column["form"], column["parts"], column["seconds"] = "ymd", np.transpose([100 * century + year, month, day]), -1
+    return column
 
 
 @functools.lru_cache(maxsize=512)
@@ -108,7 +141,9 @@ def time_of_day(cell: Cell) -> int:
 def stamp(cell: Cell) -> Stamp | None:
     """The date in a cell."""
     if type(cell) is str and (iso := _ISO.fullmatch(cell)):
-        return Stamp("ymd", (int(iso[1]), int(iso[2]), int(iso[3])))  # the usual case, for speed
+        return Stamp("ymd", (int(iso[1]), int(iso[2]), int(iso[3])))  # the usual cases, for speed
+    if type(cell) is str and (usual := _YEAR_LAST.fullmatch(cell)):
+        return Stamp("??y", (int(usual[1]), int(usual[3]), int(usual[4])))
     if isinstance(cell, datetime):
         east = (cell.utcoffset() or timedelta()).total_seconds()
         parts = cell.year, cell.month, cell.day
@@ -166,28 +201,30 @@ def _day(text: str) -> Stamp | None:
     return None
 
 
-def _readings(stamps: Sequence[Stamp]) -> Callable[[tuple[int, int, int]], Integers]:
+def _readings(stamps: Stamps, ahead: bool = False) -> Callable[[tuple[int, int, int]], Integers]:
     """For an order of the unsettled stamps' parts: the days since year 1, or 0 where there is no such date."""
-    parts = np.fromiter(itertools.chain.from_iterable(each.parts for each in stamps), np.int64).reshape(-1, 3).T
-    forms = np.array([each.form for each in stamps])
-    latest = date.today().year + 1
+    parts, forms = stamps["parts"].T, stamps["form"]
+    settled = bool(np.all(forms == "ymd"))
+    latest = date.today().year + (30 if ahead else 1)
 
     def reading(order: tuple[int, int, int]) -> Integers:
         named = parts if order == _YEAR_FIRST else parts[::-1]
-        year, month, day = np.select([forms == "??y", forms == "dmy"], [parts[list(order)], named], parts)
-        year = np.where(year < 100, latest - (latest - year) % 100, year)
-        months = 12 * (year - 1970) + month - 1 + np.array([[0], [1]])
-        start, end = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + _UNIX.toordinal()
-        days = np.where(forms == "ym", end, start + day) - 1
+        year, month, day = (
+            parts if settled else np.select([forms == "??y", forms == "dmy"], [parts[list(order)], named], parts)
+        )
+        year = year if year.min(initial=100) >= 100 else np.where(year < 100, latest - (latest - year) % 100, year)
+        months = np.clip(12 * (year - 1700) + month - 1, 0, len(_FIRSTS) - 2)
+        start, end = _FIRSTS[months], _FIRSTS[months + 1]
+        days = (start + day if settled else np.where(forms == "ym", end, start + day)) - 1
         valid = (year >= 1700) & (year <= 2200) & (month >= 1) & (month <= 12) & (start <= days) & (days < end)
         return np.where(valid, days, 0)
 
     return reading
 
 
-def order_of(stamps: Sequence[Stamp]) -> bool | None:
+def order_of(stamps: Stamps) -> bool | None:
     """Whether the day comes first, if these dates tell: by a number above 12, or by even spacing."""
-    if not any(each.form == "??y" for each in stamps):
+    if not np.any(stamps["form"] == "??y"):
         return None
     reading = _readings(stamps)
     day_first, month_first = reading(_DAY_FIRST), reading(_MONTH_FIRST)
@@ -217,23 +254,27 @@ def read_dates(
     sheet: Sheet,
     column: int,
     rows: Sequence[int],
-    stamps: Sequence[Stamp],
+    stamps: Stamps,
     dayfirst: bool | None,
     yearfirst: bool | None,
     orders: set[bool | None] | None = None,
+    ahead: bool = False,
 ) -> Integers:
-    """The local date of each row, in days since 1970. ``orders`` has `order_of` all tables that stand side by side."""
+    """The local date of each row, in days since 1970.
+
+    ``orders`` has `order_of` all tables that stand side by side, and ``ahead`` says that short years may be to come.
+    """
 
     def cell(at: Any) -> str:
         return f"{shown(sheet.cell(rows[at], column))} ({sheet.unit} {sheet.lines[rows[at]]})"
 
-    unsettled = np.array([each.form == "??y" for each in stamps])
-    reading = _readings(stamps)
+    unsettled = stamps["form"] == "??y"
+    reading = _readings(stamps, ahead)
     readings = {False: reading(_MONTH_FIRST)}
     readings[True] = reading(_DAY_FIRST) if unsettled.any() else readings[False]
-    ends = {each.parts[2] for each in stamps if each.form in ("??y", "dmy")}
+    ends = stamps["parts"][unsettled | (stamps["form"] == "dmy"), 2]
     year_first = np.zeros(1, dtype=np.int64)
-    if ends and max(ends) < 100 and (yearfirst or (dayfirst is None and yearfirst is None)):
+    if ends.size and ends.max() < 100 and (yearfirst or (dayfirst is None and yearfirst is None)):
         year_first = reading(_YEAR_FIRST)
         if yearfirst:
             if not year_first.all():
@@ -275,8 +316,7 @@ def read_dates(
             + Argument("dayfirst", True, False)
         )
     _refuse_mangled(sheet, stamps, days, unsettled)
-    seconds = np.array([each.seconds for each in stamps], dtype=np.int64)
-    return local_days(days - _UNIX.toordinal(), seconds, any(each.zoned for each in stamps), sheet.source)
+    return local_days(days - _UNIX.toordinal(), stamps["seconds"], bool(stamps["zoned"].any()), sheet.source)
 
 
 def _may_be_year_first(year_first: Integers, year_last: Integers, numeric: bool) -> bool:
@@ -289,16 +329,18 @@ def _may_be_year_first(year_first: Integers, year_last: Integers, numeric: bool)
     return numeric and (yearly or _is_calendar(year_first) or _travel(year_first) < 1.1 * _travel(year_last))
 
 
-def _refuse_mangled(sheet: Sheet, stamps: Sequence[Stamp], days: Integers, unsettled: Any) -> None:
-    settled = [each.parts for each in stamps if each.form == "ymd"]
-    if settled and unsettled.any() and all(day <= 12 for _, _, day in settled):
-        swapped = _readings([each._replace(form="??y") if each.form == "ymd" else each for each in stamps])((0, 2, 1))
+def _refuse_mangled(sheet: Sheet, stamps: Stamps, days: Integers, unsettled: Any) -> None:
+    settled = stamps["form"] == "ymd"
+    if settled.any() and unsettled.any() and stamps["parts"][settled, 2].max() <= 12:
+        reopened = stamps.copy()
+        reopened["form"][settled] = "??y"
+        swapped = _readings(reopened)((0, 2, 1))
         if _travel(np.where(unsettled, days, swapped)) < _travel(days):
             raise ValueError(
                 f"{sheet.source}: a spreadsheet seems to have swapped day and month in the dates it recognised, and "
                 "left the others as text. Use the file as it was downloaded"
             )
-    months = [each.parts for each in stamps if each.form == "ym" and each.parts[0] < 100]
+    months = stamps["parts"][(stamps["form"] == "ym") & (stamps["parts"][:, 0] < 100)].tolist()
     if len(months) > 1 and all(1 <= year <= 31 for year, _, _ in months):
         same_month = sum(a[1] == b[1] and a != b for a, b in itertools.pairwise(months))
         if same_month > len(months) / 2:
@@ -310,6 +352,8 @@ def local_days(days: Integers, seconds: Integers, zoned: bool, source: str) -> I
 
     Midnight east of Greenwich is the evening before in UTC, which shows as weeks from Sunday to Thursday.
     """
+    if not np.any(seconds > 0):
+        return days
     moved: Integers = days + ((seconds >= 36_000) & (seconds % 900 == 0))
     if not np.any(days % 7 == _SUNDAY) or np.any(np.isin(moved % 7, (_SATURDAY, _SUNDAY))):
         return days

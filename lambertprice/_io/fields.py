@@ -8,8 +8,8 @@ import re
 from lambertprice._io.amounts import CURRENCIES
 from lambertprice._io.sheet import Cell, key_of, keys, text_of, words_of
 
-CLOSES = ("adjusted", "close", "settle", "last", "price")
-"""The fields that can serve as the close, best first."""
+CLOSES = ("adjusted", "settle", "close", "last", "price")
+"""The fields that can serve as the close, best first. A future's close is only its last trade, and 0 without one."""
 RANGE = ("open", "high", "low", "bid", "ask")
 """Prices, but not the close. Any other field is not a price at all."""
 
@@ -22,7 +22,10 @@ _SPELLINGS = {
     "цена_закрытия stängningskurs slutkurs kapanış sluttkurs lukkekurs päätöskurssi závěr záróár închidere κλείσιμο "
     "schlusspreis sluttpris uzavření záró cls_pric prccd "
     "закриття penutupan đóng_cửa إغلاق الإغلاق סגירה שער_נעילה ราคาปิด",
-    "settle": "settle settlement",
+    "settle": "settle settlement settled sett settl settle_pr settlement_prc daily_settle daily_settlement dsp "
+    "official_settlement abrechnungspreis abrechnungskurs compensation cours_de_compensation liquidación "
+    "precio_de_liquidación ajuste preço_de_ajuste kurs_rozliczeniowy расчетная_цена 结算价 结算 今结算 結算價 清算値 "
+    "清算価格 정산가",
     "last": "last last_trade last_traded last_sale ltp dernier dernier_cours zuletzt letzter último ostatnio laatste "
     "trdprc_1 siste seneste utolsó poslední terakhir senaste şimdi lần_cuối",
     "price": "price prices prc px value obs_value nav mid level spot cours prix kurs preis precio prezzo preço koers "
@@ -43,7 +46,11 @@ _SPELLINGS = {
     "action": "dividend dividends dividend_amount stock_splits split splits split_ratio split_coefficient "
     "capital_gains adj_factor",
     "other": "year month day week weekday time per market_cap prev_close previous_close vwap id row "
-    "shares_outstanding net_assets total_net_assets",
+    "prev_settle previous_settle prior_settle prev_settlement previous_settlement prior_settlement "
+    "前结算 前结算价 昨结算 "
+    "net_assets total_net_assets mkt_cap mcap market_capitalization market_capitalisation shares shs shares_out "
+    "shs_out shrout shr_out cshoc shares_outstanding outstanding_shares units_outstanding share_count shares_in_issue "
+    "issued_shares free_float float_shares",
 }
 _FIELDS = {key: field for field, spellings in _SPELLINGS.items() for key in keys(spellings)}
 _CURRENCIES = keys(CURRENCIES.replace("|", " ") + " rs pence")
@@ -58,6 +65,8 @@ TICKERS = (
     keys("name series company commodity product fund contract variable id symbole titre valeur wkn cusip sedol gvkey"),
 )
 """Headers of a column that names the instrument: the sure ones, and the likely ones."""
+NAMES_A_CONTRACT = re.compile(r"(?i)contract|deliver|expir|matur|last.trad")
+"""The start of a header whose cells tell of a future: if they are dates, then not those of its prices."""
 
 
 def date_rank(cell: Cell) -> int:

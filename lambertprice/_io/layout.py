@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from bisect import bisect_left
 from collections import Counter
@@ -14,12 +15,12 @@ import numpy as np
 from lambertprice._base.numbers import Array
 from lambertprice._io.amounts import amount, bare_numbers, is_amount, is_missing
 from lambertprice._io.counted import are_unix_times, stamps_of
-from lambertprice._io.dates import Stamp, stamp
-from lambertprice._io.fields import CLOSES, TICKERS, date_rank, field_of, is_unit, split_header
+from lambertprice._io.dates import Integers, Stamps, as_column, iso_column, stamp
+from lambertprice._io.fields import CLOSES, NAMES_A_CONTRACT, TICKERS, date_rank, field_of, is_unit, split_header
 from lambertprice._io.sheet import Cell, Formula, Sheet, filled_width, key_of, shown, text_of
 
 _TOP = 200  # The table starts within this many rows that are not blank.
-_PRICE = re.compile(r"\d{0,7}(\.\d*)?")
+_PRICE = re.compile(r"(?!(1[89]|20)\d{6}\b)\d*(\.\d*)?")  # any plain number but one like 20240115
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,16 @@ class Column:
     numeric: bool
     empty: bool
     titled: bool
+    decimals: bool
+    """Whether its first numbers have any."""
+    stack: tuple[str, ...]
+    """The cells above it that may belong to its header, from the top down."""
+
+    @property
+    def stacked_names(self) -> list[str]:
+        """What a header of several rows may be called by: its last word, its last row, its last two, and so on."""
+        names = [" ".join(self.stack[at:]) for at in range(len(self.stack))]
+        return [*names, self.stack[-1].split()[-1]] if len(self.stack) > 1 else names
 
 
 @dataclass(frozen=True)
@@ -41,8 +52,10 @@ class PriceTable:
 
     sheet: Sheet
     date: int
-    stamps: dict[int, Stamp]
-    """The rows that have a date."""
+    rows: list[int]
+    """Those that have a date, in order."""
+    stamps: Stamps
+    """Their dates."""
     heads: list[int]
     """The rows that may belong to the header, nearest the data first."""
     columns: list[Column]
@@ -52,6 +65,20 @@ class PriceTable:
     """The instrument, where a row above the data gives it."""
     beside: bool
     """Whether other tables stand beside it. Its ``sheet`` then holds its own columns only."""
+
+    @functools.cached_property
+    def places(self) -> Integers:
+        """``rows`` as an array."""
+        return np.fromiter(self.rows, np.int64, len(self.rows))
+
+    @functools.cached_property
+    def moments(self) -> dict[int, int]:
+        """By row, a number that is equal where date and time are."""
+        day = self.stamps["parts"] @ [10**6, 10**4, 1] * 2 + (self.stamps["form"] == "ymd")
+        microseconds = np.round(1e6 * (self.stamps["seconds"] + self.stamps["shift"])).astype(np.int64)
+        if np.ptp(microseconds):
+            day = day * len(day) + np.unique(microseconds, return_inverse=True)[1]
+        return dict(zip(self.rows, day.tolist(), strict=True))
 
 
 def sample(table: PriceTable, column: Column, rows: Iterable[int]) -> Array:
@@ -81,19 +108,20 @@ def _tables(sheet: Sheet) -> list[PriceTable]:
     dated = _date_columns(sheet)
     if not dated:
         return []
-    width = max(map(len, sheet.rows))
+    width = int(sheet.widths.max())
 
     def merit(at: int) -> tuple[int, int]:
         start, _ = dated[at]
-        rank = max((date_rank(sheet.cell(row, at)) for row in range(max(start - 3, 0), start)), default=0)
+        headers = [text_of(sheet.cell(row, at)) for row in range(max(start - 3, 0), start)]
+        rank = -1 if headers and NAMES_A_CONTRACT.match(headers[-1]) else max(map(date_rank, headers), default=0)
         return rank, len(set(sheet.column(at, range(start, len(sheet.rows)))))
 
-    main = max(dated, key=merit)
+    main = max(dated, key=merit) if len(dated) > 1 else min(dated)
     whole = _table(sheet, main, *dated[main])
     for column in whole.columns:
         if not column.numeric and not column.empty and column.at not in dated and date_rank(column.title) == 2:
             # A table that starts far down the sheet.
-            dated |= islice(((column.at, (row, False)) for row in whole.stamps if stamp(sheet.cell(row, column.at))), 1)
+            dated |= islice(((column.at, (row, False)) for row in whole.rows if stamp(sheet.cell(row, column.at))), 1)
     # A later date column starts a table of its own if there are prices on both sides of it. In a table with one set of
     # fields it is an expiry or the like, unless it has the first one's header.
     closes = Counter(column.field for column in whole.columns if column.field in CLOSES)
@@ -124,7 +152,11 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
     """For each column of dates: its first row of data, and whether plain numbers count as dates in it."""
     top = range(min(len(sheet.rows), _TOP))
     width = max(len(sheet.rows[row]) for row in top)
-    figures = [list(islice((at for at, cell in enumerate(sheet.rows[row]) if is_amount(cell)), 2)) for row in top]
+
+    @functools.cache
+    def figures(row: int) -> set[int]:
+        return set(islice((at for at, cell in enumerate(sheet.rows[row]) if is_amount(cell)), 2))
+
     for loose in (False, True):
         starts = {}
         for at in range(width):
@@ -133,10 +165,12 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
             if loose and head < 0:
                 continue
             # Skipping the cells that are plainly prices keeps very wide files quick.
-            likely = [cell for cell in cells[head + 1 :] if loose or not _PRICE.fullmatch(str(cell))]
+            likely = cells[head + 1 :] if loose else [each for each in set(cells) if not _PRICE.fullmatch(str(each))]
+            if not likely:
+                continue
             stamps = stamps_of(likely, sheet.epoch if loose else None)
             rows = [row for row in top[head + 1 :] if stamps.get(cells[row])]
-            start = next((row for row in rows if set(figures[row]) - {at}), None)
+            start = next((row for row in rows if figures(row) - {at}), None)
             if start is None and len(rows) > _TOP / 2 and width > 1:
                 start = rows[0]
             if start is None:
@@ -171,25 +205,23 @@ def _without_side_notes(sheet: Sheet, starts: dict[int, tuple[int, bool]]) -> di
 
 
 def _table(sheet: Sheet, date: int, start: int, loose: bool, beside: bool = False) -> PriceTable:
-    span = range(max(map(len, sheet.rows)))
+    span = range(sheet.widths.max())
     below = range(start, len(sheet.rows))
     cells = sheet.column(date, below)
     titled = {key_of(cell): at for at, cell in enumerate(sheet.rows[start - 1])} if loose else {}
     if titled.get("year") == date and "month" in titled:
         pieces = [sheet.column(titled[piece], below) for piece in ("year", "month", "day") if piece in titled]
         cells, loose = ["-".join(map(text_of, each)) for each in zip(*pieces, strict=True)], False
-    known = stamps_of(cells, sheet.epoch if loose else None)
-    stamps = {row: date_stamp for row, cell in zip(below, cells, strict=True) if (date_stamp := known[cell])}
-    if not stamps:
+    rows, stamps = list(below), iso_column(cells)
+    if stamps is None:
+        known = stamps_of(cells, sheet.epoch if loose else None)
+        rows = [row for row, cell in zip(below, cells, strict=True) if known[cell]]
+        stamps = as_column([written for cell in cells if (written := known[cell])])
+    if not rows:
         raise ValueError(f"{sheet.where(start)}: {shown(cells[0])} is not a date")
-    rows = list(stamps)
-    samples = {
-        at: list(islice((cell for row in rows if not is_missing(cell := sheet.cell(row, at))), 20))
-        for at in span
-        if at != date
-    }
+    samples = {at: _first_values(sheet, at, rows) for at in span if at != date}
     numeric = [at for at, sample in samples.items() if sample and _is_numeric(sheet, at, rows, sample)]
-    usual = Counter(len(sheet.rows[row]) for row in rows).most_common(1)[0][0]
+    usual = int(np.bincount(sheet.widths[rows]).argmax())
 
     first = start
     while first and _is_data(sheet, first - 1, date, numeric):
@@ -213,10 +245,13 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, beside: bool = Fals
         if split and (part := parts.get(at)):
             instrument, title = part
         field = field_of(title)
+        if field == "settle" and sample and all(map(stamp, sample)):
+            field = "other"  # the day on which a trade is paid for
         is_numeric = at in figures or (field in CLOSES and any(re.search(r"\d", str(cell)) for cell in sample))
-        columns.append(
-            Column(at, title or str(sheet.offset + at + 1), field, instrument, is_numeric, not sample, bool(title))
-        )
+        decimals = is_numeric and any(re.search(r"\d[.,]\d", text_of(cell)) for cell in sample)
+        stack = tuple(cells[at] for cells in reversed(labels) if at < len(cells) and cells[at])
+        name = title or str(sheet.offset + at + 1)
+        columns.append(Column(at, name, field, instrument, is_numeric, not sample, bool(title), decimals, stack))
     widest = max((len(label) for label in labels), default=0) if titles else 0
     if titles and max(map(filled_width, labels)) < widest:
         # A separator at the end of every line makes no column.
@@ -224,7 +259,13 @@ def _table(sheet: Sheet, date: int, start: int, loose: bool, beside: bool = Fals
         if 2 * len(last) < len(rows) and all(map(is_amount, last)):
             widest = max(map(filled_width, labels))
     name = _stated_name(sheet, first) or _name_above(above, numeric)
-    return PriceTable(sheet, date, stamps, heads, columns, widest or usual, name, beside)
+    return PriceTable(sheet, date, rows, stamps, heads, columns, widest or usual, name, beside)
+
+
+def _first_values(sheet: Sheet, at: int, rows: list[int]) -> list[Cell]:
+    """A column's first twenty cells that are not missing."""
+    blocks = (sheet.column(at, rows[start : start + 200]) for start in range(0, len(rows), 200))
+    return list(islice((cell for block in blocks for cell in block if cell != "" and not is_missing(cell)), 20))
 
 
 def _is_data(sheet: Sheet, row: int, date: int, numeric: list[int]) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -53,12 +52,11 @@ def why_no_table(sheet: Sheet) -> str:
 def undated_rows(table: PriceTable, used: list[int]) -> list[int]:
     """The lines that may hold a price but have no date. Among the dated rows, such a line is refused."""
     sheet = table.sheet
-    first, last = next(iter(table.stamps)), next(reversed(table.stamps))
+    first, last = table.rows[0], table.rows[-1]
     heads = {sheet.rows[row] for row in table.heads}
     skipped = []
-    for row, cells in enumerate(sheet.rows):
-        if row in table.stamps:
-            continue
+    for row in np.delete(np.arange(len(sheet.rows)), table.places).tolist():
+        cells = sheet.rows[row]
         if _is_split_otherwise(table, row):
             skipped.append(sheet.lines[row])
             continue
@@ -83,7 +81,7 @@ def subheading(table: PriceTable, lines: list[int]) -> str:
     sheet = table.sheet
     for row in (bisect_left(sheet.lines, line) for line in lines):
         labels = [cell for cell in sheet.rows[row] if text_of(cell)]
-        if row < next(reversed(table.stamps)) and len(labels) == 1 and key_of(labels[0]) and not is_amount(labels[0]):
+        if row < table.rows[-1] and len(labels) == 1 and key_of(labels[0]) and not is_amount(labels[0]):
             return (
                 f". If {shown(labels[0])} starts another instrument, the two were read as one: name them in a column "
                 "'ticker'"
@@ -103,10 +101,10 @@ def short_rows(table: PriceTable) -> list[int]:
     sheet = table.sheet
     if not sheet.separator:
         return []
-    lengths = Counter(len(sheet.rows[row]) for row in table.stamps)
-    usual = min(max(lengths, key=lambda length: (lengths[length], length)), table.width)
+    lengths = sheet.widths[table.places]
+    usual = min(lengths.max() - np.bincount(lengths)[::-1].argmax(), table.width)
     needed = max([usual, *(each.at + 1 for each in table.columns if each.field in (*CLOSES, *RANGE, "volume"))])
-    return [sheet.lines[row] for row in table.stamps if len(sheet.rows[row]) < needed] if min(lengths) < needed else []
+    return [sheet.lines[row] for row in table.places[lengths < needed]]
 
 
 def is_cut(sheet: Sheet, rows: list[int], used: Collection[int | None], by_size: bool = True) -> bool:
@@ -198,6 +196,6 @@ def unread_series(table: PriceTable, picks: list[Pick]) -> str:
 
 def _has_units(table: PriceTable, column: Column) -> bool:
     """Whether a column of text is numbers with words attached, such as ``12 pts``."""
-    cells = {text_of(cell) for cell in table.sheet.column(column.at, list(table.stamps)[-50:]) if not is_missing(cell)}
+    cells = {text_of(cell) for cell in table.sheet.column(column.at, table.rows[-50:]) if not is_missing(cell)}
     figures = [cell for cell in cells if re.fullmatch(r"(\D{1,8} )?\d[\d.,]*\D{0,12}|\D{1,8}\d+[.,]\d+", cell)]
     return 2 * sum(not stamp(cell) and time_of_day(cell) < 0 for cell in figures) > max(len(cells), 2)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 import re
 from collections import Counter, defaultdict
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +24,11 @@ from lambertprice._io.fields import field_of, split_header
 from lambertprice._io.layout import PriceTable, find_tables
 from lambertprice._io.omissions import is_cut, short_rows, subheading, undated_rows, unread_series, why_no_table
 from lambertprice._io.sheet import Cell, check_cells, listed, matches, shown, text_of, words_of
+from lambertprice._io.tickers import contract_labels
 
 # A word among prices marks a missing one, but not if it has a digit, or is a formula or a spreadsheet's error.
 _NO_MARK = re.compile(r"\d|^\s*(=|##|#\S*[!?]\s*$)")
-_NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 10) for part in range(5)]
+_NINES = np.array([float("9" * whole + "." + "9" * part) for whole in range(2, 10) for part in range(5)])
 _NO_TABLE = "found no column of dates with prices beside it. "
 
 
@@ -35,8 +38,8 @@ class Closes(NamedTuple):
     names: list[str]
     prices: Array
     """A row for each day and a column for each name, with NaN where there is no price."""
-    notes: dict[str, str | bool]
-    """What `read_prices` gives as ``attrs``."""
+    notes: dict[str, str | bool | list[str]]
+    """What `read_prices` gives as ``attrs``, but for the source."""
 
 
 class Hints(NamedTuple):
@@ -48,25 +51,38 @@ class Hints(NamedTuple):
     duplicates: str | None
 
 
-def read_closes(source: Source, wanted: list[str], sheet: str | None, hints: Hints) -> Closes:
-    """The work of `read_prices`. ``wanted`` names instruments, fields or both."""
+def price_tables(source: Source, sheet: str | None) -> list[PriceTable]:
+    """A file's table of prices, or several that stand side by side."""
     tables = find_table(source, sheet, find_tables, lambda each: _NO_TABLE + why_no_table(each), _is_history)
     for table in tables:
-        table.sheet.refuse_overflow(list(table.stamps), table.width)
-    name = name_of(source)
-    stem = re.sub(rf"(?i)({TABLE_SUFFIX})?(\.gz|\.zip)?$", "", name) or "price"
-    chosen = _narrowed([pick for table in tables for pick in picks(table, wanted)], tables, wanted, stem)
+        table.sheet.refuse_overflow(table.rows, table.width)
+    return tables
+
+
+def stem_of(source: Source) -> str:
+    return re.sub(rf"(?i)({TABLE_SUFFIX})?(\.(gz|bz2|xz|zip))?$", "", name_of(source))
+
+
+def read_closes(tables: list[PriceTable], wanted: list[str], stem: str, hints: Hints) -> Closes:
+    """The work of `read_prices`. ``wanted`` names instruments, fields or both; ``stem`` one that the file does not."""
+    chosen = _narrowed([pick for table in tables for pick in picks(table, wanted)], tables, wanted, stem or "price")
+    return closes_of(tables, chosen, hints, account=not wanted)
+
+
+def closes_of(tables: list[PriceTable], chosen: list[Pick], hints: Hints, *, account: bool) -> Closes:
+    """With ``account``, columns that may hold other instruments are warned of."""
     by_table = defaultdict(list)
     for pick in chosen:
         by_table[id(pick.table)].append(pick)
 
     series: dict[str, tuple[Integers, Array]] = {}
     adjustments: list[int] = []
+    rolls: set[int] = set()
     doubts: list[str] = []
-    orders = {order_of(list(table.stamps.values())) for table in tables} - {None} if len(tables) > 1 else None
+    orders = {order_of(table.stamps) for table in tables} - {None} if len(tables) > 1 else None
     for own in by_table.values():
-        series |= _read_table(own, hints, orders, doubts, adjustments)
-        if not wanted and (remark := unread_series(own[0].table, own)):
+        series |= _read_table(own, hints, orders, doubts, adjustments, rolls)
+        if account and (remark := unread_series(own[0].table, own)):
             doubts.append(remark)
     if doubts:
         parts = [part for doubt in list(dict.fromkeys(doubts))[:20] for part in ("; ", doubt)]
@@ -76,20 +92,21 @@ def read_closes(source: Source, wanted: list[str], sheet: str | None, hints: Hin
     fields = list(
         dict.fromkeys(pick.column.title if pick.column.titled else f"column {pick.column.title}" for pick in chosen)
     )
-    notes: dict[str, str | bool] = {
-        "source": name or "the input",
+    notes: dict[str, str | bool | list[str]] = {
         "field": fields[0] if len(fields) == 1 else "price",
         "adjusted": all(map(_is_adjusted, fields)),
     }
     agreed = days[days > max(adjustments)] if adjustments else days
     if notes["adjusted"] and agreed.size:
         notes["as_traded_from"] = str(np.datetime64(int(agreed[0]), "D"))
+    if rolls:
+        notes["rolls"] = [str(np.datetime64(day, "D")) for day in sorted(rolls)]
     return Closes(days, names, prices, notes)
 
 
 def _is_history(tables: list[PriceTable]) -> bool:
     """More than a list of contents, which gives the same latest date for each entry."""
-    return any(len(set(table.stamps.values())) > 2 for table in tables)
+    return any(len(set(table.moments.values())) > 2 for table in tables)
 
 
 def _is_adjusted(title: str) -> bool:
@@ -108,10 +125,11 @@ def _narrowed(instruments: list[Pick], tables: list[PriceTable], wanted: list[st
     ]
     names = [pick.name for pick in instruments]
     titles = list(dict.fromkeys(pick.column.title for pick in instruments))
+    stacked = [name for pick in instruments[: len(wanted)] for name in pick.column.stacked_names]
     places = []
     for name in wanted:
         matched = matches(name, names)
-        if not matched and matches(name, titles):
+        if not matched and (matches(name, titles) or (len(instruments) <= len(wanted) and matches(name, stacked))):
             continue
         matched = matched or [at for at, others in enumerate(other_names(instruments)) if matches(name, others)]
         places += matched
@@ -127,11 +145,19 @@ def _narrowed(instruments: list[Pick], tables: list[PriceTable], wanted: list[st
 
 
 def _read_table(
-    chosen: list[Pick], hints: Hints, orders: set[bool | None] | None, doubts: list[str], adjustments: list[int]
+    chosen: list[Pick],
+    hints: Hints,
+    orders: set[bool | None] | None,
+    doubts: list[str],
+    adjustments: list[int],
+    rolls: set[int],
 ) -> dict[str, tuple[Integers, Array]]:
-    """Each instrument's days and prices. Adds to ``doubts``, and the last day of each one's adjustments to those."""
+    """Each instrument's days and prices.
+
+    Adds to ``doubts``, the last day of each one's adjustments to those, and the first day of a contract to ``rolls``.
+    """
     table = chosen[0].table
-    sheet, rows, stamps = table.sheet, list(table.stamps), list(table.stamps.values())
+    sheet, rows, stamps = table.sheet, table.rows, table.stamps
     used = sorted({pick.column.at for pick in chosen})
     if skipped := undated_rows(table, used):
         doubts.append(
@@ -145,17 +171,30 @@ def _read_table(
     decimal = hints.decimal or decimal_mark(sheet, rows, used, others)
 
     days, moments = np.zeros(len(sheet.rows), dtype=np.int64), np.zeros(len(sheet.rows))
-    days[rows] = read_dates(sheet, table.date, rows, stamps, hints.dayfirst, hints.yearfirst, orders)
-    seconds = np.array(time_column(table) or [each.seconds for each in stamps])
-    moments[rows] = np.where(seconds < 0, np.nan, seconds + np.array([each.shift for each in stamps]))
+    days[table.places] = read_dates(sheet, table.date, rows, stamps, hints.dayfirst, hints.yearfirst, orders)
+    seconds = np.array(time_column(table) or stamps["seconds"])
+    moments[table.places] = np.where(seconds < 0, np.nan, seconds + stamps["shift"])
     plain = {column.instrument: column.at for column in table.columns if column.field == "close"}
     for pick in chosen:
+        if pick.column.field == "settle" and (lines := _unsettled(pick, plain.get(pick.column.instrument))):
+            doubts.append(f"left out {sheet.unit} {listed(lines, 5)}, for want of a {shown(pick.column.title)}")
         if _is_adjusted(pick.column.title) and (moved := _adjusted_rows(pick, plain.get(pick.column.instrument))):
             adjustments.append(int(days[moved].max()))
+    for pick in {id(pick.rows): pick for pick in chosen[:20]}.values():
+        if labels := contract_labels(table, pick.rows):
+            in_order = sorted(zip(days[pick.rows].tolist(), labels, strict=True))
+            rolls |= {day for (_, old), (day, new) in pairwise(in_order) if old != new}
     return {
         pick.name: _daily(pick, days, moments, _prices(pick, decimal, doubts), hints.duplicates, doubts)
         for pick in chosen
     }
+
+
+def _unsettled(pick: Pick, close: int | None) -> list[int]:
+    """The lines that have a price in the column ``close``, and no settlement."""
+    sheet = pick.table.sheet
+    rows = [] if close is None else [row for row in pick.rows if is_missing(sheet.cell(row, pick.column.at))]
+    return [sheet.lines[row] for row in rows if re.search("[1-9]", text_of(sheet.cell(row, close or 0)))]
 
 
 def _adjusted_rows(pick: Pick, plain: int | None) -> list[int]:
@@ -163,7 +202,7 @@ def _adjusted_rows(pick: Pick, plain: int | None) -> list[int]:
     if plain is None:
         return pick.rows
     own, traded = (pick.table.sheet.column(at, pick.rows) for at in (pick.column.at, plain))
-    return [row for row, one, other in zip(pick.rows, own, traded, strict=True) if one != other]
+    return list(compress(pick.rows, map(operator.ne, own, traded)))
 
 
 def _prices(pick: Pick, decimal: str, doubts: list[str]) -> Array:
@@ -184,7 +223,10 @@ def _prices(pick: Pick, decimal: str, doubts: list[str]) -> Array:
 
 def _sentinels(values: Array) -> list[int]:
     """Where a run of nines stands for no price: below zero where all else is above, or ten times any other."""
-    if not (nines := np.isin(np.abs(values), _NINES)).any() or not (others := values[~nines & ~np.isnan(values)]).size:
+    if (
+        not (nines := _NINES[np.searchsorted(_NINES[:-1], abs(values))] == abs(values)).any()
+        or not (others := values[~nines & ~np.isnan(values)]).size
+    ):
         return []
     apart = np.where(values < 0, others.min() > 0, values > 10 * np.abs(others).max())
     return np.flatnonzero(nines & apart).tolist()
@@ -220,7 +262,7 @@ def _daily(
 ) -> tuple[Integers, Array]:
     """One price a day, ascending: that of its last moment. A row with no time (NaN) may stand for any moment."""
     priced = ~np.isnan(values)
-    rows, values = np.array(pick.rows)[priced], values[priced]
+    rows, values = (pick.table.places if pick.rows is pick.table.rows else np.array(pick.rows))[priced], values[priced]
     if np.all(np.diff(dates := days[rows]) > 0):
         return dates, values
     dates, day_of = np.unique(dates, return_inverse=True)
@@ -254,7 +296,8 @@ def _joined(series: dict[str, tuple[Integers, Array]], source: str) -> tuple[Int
     if empty:
         warn(f"{source}: left out {listed(empty)}, for want of any price", DataWarning)
         series = {name: each for name, each in series.items() if each[0].size}
-    dates = np.unique(np.concatenate([days for days, _ in series.values()]))
+    dates = np.sort(np.concatenate([days for days, _ in series.values()]), kind="stable")
+    dates = dates[np.append(True, dates[1:] != dates[:-1])]
     check_cells(f"{source}, with a column for each instrument,", len(dates) * len(series))
     table = np.full((len(dates), len(series)), math.nan)
     for at, (days, values) in enumerate(series.values()):

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
-from operator import itemgetter
 from typing import Any, TypeAlias
+
+import numpy as np
 
 Cell: TypeAlias = Any
 """Text; from a workbook also a number, a boolean, a date or a time. An empty cell is ``""``."""
@@ -57,13 +58,19 @@ class Sheet:
     offset: int = 0
     """How many of the file's columns lie to the left of these."""
 
+    @functools.cached_property
+    def widths(self) -> np.ndarray[Any, np.dtype[np.intp]]:
+        """How many cells each row has."""
+        return np.fromiter(map(len, self.rows), np.intp, len(self.rows))
+
     def where(self, row: int) -> str:
         return f"{self.source}, {self.unit} {self.lines[row]}"
 
     def column(self, column: int, rows: Sequence[int]) -> list[Cell]:
+        table = self.rows
         with suppress(IndexError):
-            return list(map(itemgetter(column), map(self.rows.__getitem__, rows)))
-        return [cells[column] if column < len(cells) else "" for cells in map(self.rows.__getitem__, rows)]
+            return [table[row][column] for row in rows]
+        return [cells[column] if column < len(cells) else "" for cells in map(table.__getitem__, rows)]
 
     def cell(self, row: int, column: int) -> Cell:
         return self.rows[row][column] if column < len(self.rows[row]) else ""
@@ -79,7 +86,7 @@ class Sheet:
 
     def refuse_overflow(self, rows: Sequence[int], width: int) -> None:
         """In a text file, a value past the last column means that the cells before it may have shifted."""
-        for row in rows if self.separator else ():
+        for row in rows if self.separator and self.widths.max(initial=0) > width else ():
             cells = self.rows[row]
             if len(cells) > width and (filled := filled_width(cells)) > width:
                 raise ValueError(

@@ -6,18 +6,21 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._io.contracts import MOST_CONTRACTS, contract_names
 from lambertprice._io.dates import stamp, time_of_day
-from lambertprice._io.fields import CLOSES, TICKERS
+from lambertprice._io.fields import CLOSES, NAMES_A_CONTRACT, TICKERS
 from lambertprice._io.layout import Column, PriceTable, sample
 from lambertprice._io.sheet import key_of, keys, listed, matches, shown, text_of, words_of
 
 _LEAP, _LEAST_LEAP = 8, 0.1  # in usual moves, and in log price: a step that is no day's move of one instrument
+OF_CONTRACTS = re.compile(r"(?i)contract|nearby|deliver|month|maturity|tenor|position|generic")
+"""In the header of numbers that may stand for contracts."""
 _STATUS = keys("status statut flag conf note comment")
 """Words in the header of a label that never names an instrument."""
 _FACTS = keys(
@@ -28,10 +31,14 @@ _FACTS = keys(
 
 def ticker_column(table: PriceTable, rows: list[int], wanted: Sequence[str]) -> Column | None:
     """The column that names each row's instrument: by its header, or because it tells dates or price levels apart."""
-    if len(table.columns) == 1:
+    labels = [
+        column
+        for column in table.columns
+        if not (column.empty or column.decimals or (column.numeric and column.field == "volume"))
+    ]
+    if len(table.columns) == 1 or not labels:
         return None
-    sheet, stamps = table.sheet, [table.stamps[row] for row in rows]
-    labels = [column for column in table.columns if not column.empty and not _has_decimals(table, column)]
+    sheet, stamps = table.sheet, [table.moments[row] for row in rows]
     named, likely = ([column for column in labels if key_of(column.title) in titles] for titles in TICKERS)
     others = [column for column in labels if _holds_names(table, column, rows)]
     if repeats := len(rows) - len(set(stamps)):
@@ -50,6 +57,32 @@ def ticker_column(table: PriceTable, rows: list[int], wanted: Sequence[str]) -> 
     unnamed = [column for column in others if not column.titled and column.at < table.date]
     constant = (c for c in likely + unnamed if not c.numeric and len(set(_filled_down(table, c, rows))) == 1)
     return next(constant, None)
+
+
+def labels_of(table: PriceTable, column: Column) -> list[str]:
+    """Each once, in order."""
+    return [label for label in map(text_of, dict.fromkeys(table.sheet.column(column.at, table.rows))) if label]
+
+
+def contract_column(table: PriceTable) -> Column | None:
+    """The column that names each row's contract. Delivery months are preferred to places among the nearest."""
+    ranked = []
+    for column in table.columns:
+        if column.empty or column.field in CLOSES or (column.numeric and not OF_CONTRACTS.search(column.title)):
+            continue
+        labels = labels_of(table, column)
+        if labels and len(labels) <= 20 * MOST_CONTRACTS and any(contract_names(labels[:20])):
+            names = [name for name in contract_names(labels) if name]
+            if len(names) >= 0.8 * len(labels):
+                ranked.append((not names[0].nearby, len(names), -column.at, column))
+    return max(ranked)[-1] if ranked else None
+
+
+def contract_labels(table: PriceTable, rows: list[int]) -> list[str]:
+    """What the file says of each row's contract, by its name or its expiry; nothing if it has no such column."""
+    titled = (each for each in table.columns if not each.empty and NAMES_A_CONTRACT.match(each.title))
+    column = contract_column(table) or next(titled, None)
+    return [] if column is None else _filled_down(table, column, rows)
 
 
 def _holds_names(table: PriceTable, column: Column, rows: list[int]) -> bool:
@@ -92,7 +125,7 @@ def _stacked(table: PriceTable, columns: list[Column], rows: list[int], wanted: 
 def _leaps(table: PriceTable, rows: list[int], labels: list[str]) -> bool:
     """Whether the price moves far more from one label to the next than it does under one."""
     figures = [column for column in table.columns if column.numeric]
-    prices = [c for c in figures if c.field in CLOSES] or [c for c in figures if _has_decimals(table, c)] or figures
+    prices = [c for c in figures if c.field in CLOSES] or [c for c in figures if c.decimals] or figures
     if not prices:
         return False
 
@@ -105,11 +138,6 @@ def _leaps(table: PriceTable, rows: list[int], labels: list[str]) -> bool:
     within = [(rows[one], rows[other]) for one, other in pairwise(order) if labels[one] == labels[other]]
     across = [(rows[at], rows[at + 1]) for at in range(len(rows) - 1) if labels[at] != labels[at + 1]]
     return step(across) > max(_LEAP * step(within), _LEAST_LEAP)
-
-
-def _has_decimals(table: PriceTable, column: Column) -> bool:
-    cells = table.sheet.column(column.at, list(islice(table.stamps, 20)))
-    return column.numeric and any(re.search(r"\d[.,]\d", text_of(cell)) for cell in cells)
 
 
 def _filled_down(table: PriceTable, column: Column, rows: list[int]) -> list[str]:
@@ -139,7 +167,7 @@ def holders_of(table: PriceTable, ticker: Column | None, rows: list[int]) -> dic
         spellings[unicodedata.normalize("NFKC", label).casefold().rstrip(".")].append(label)
     for labels in spellings.values():
         merged = sorted(row for label in labels for row in holders[label])
-        if len(labels) > 1 and len({table.stamps[row] for row in merged}) == len(merged):
+        if len(labels) > 1 and len({table.moments[row] for row in merged}) == len(merged):
             usual = max(labels, key=lambda label: len(holders[label]))
             holders[usual] = merged
             for label in set(labels) - {usual}:

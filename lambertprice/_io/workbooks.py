@@ -12,26 +12,18 @@ from datetime import datetime, time
 from typing import Any
 
 from lambertprice._base.extras import require
+from lambertprice._io.archives import damaged
 from lambertprice._io.sheet import Cell, Formula, Percent, Sheet, as_displayed, check_cells, filled_width, listed
 from lambertprice._io.xlsx_parts import Merge, Package, prepared, unescaped
 
 
 def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
     """The sheet named ``wanted``, or else every sheet that is not hidden."""
-    try:
-        with warnings.catch_warnings():
-            # They tell of styles and extensions that would be lost on saving.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            return (_xlsx if data.startswith(b"PK") else _xls)(data, source, wanted)
-    except (ImportError, MemoryError):
-        raise
-    except Exception as error:
-        # On a damaged file these libraries raise nearly anything. Our own refusals start with the file's name.
-        if isinstance(error, ValueError) and str(error).startswith(source):
-            raise
-        raise ValueError(
-            f"{source} cannot be read as a workbook: it is damaged or has a password ({error}). Save it again as .xlsx"
-        ) from error
+    problem, cure = "cannot be read as a workbook: it is damaged or has a password", ". Save it again as .xlsx"
+    with damaged(source, problem, cure), warnings.catch_warnings():
+        # They tell of styles and extensions that would be lost on saving.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        return (_xlsx if data.startswith(b"PK") else _xls)(data, source, wanted)
 
 
 def _chosen(visible: dict[str, bool], source: str, wanted: str | None) -> list[str]:

@@ -173,7 +173,7 @@ class _Cells:
     def table_of_texts(self) -> str:
         items = "".join(f'<si><t xml:space="preserve">{escape(text)}</t></si>' for text in self.texts)
         items = _ESCAPE_LIKE.sub("_x005F_", _NOT_IN_XML.sub("\ufffd", items)).replace("\r", "&#13;")
-        return f'<sst {_MAIN} uniqueCount="{len(self.texts)}">{items}</sst>'
+        return f"<sst {_MAIN}>{items}</sst>"
 
 
 def _are_stored_as_spelt(cells: Sequence[Cell]) -> bool:

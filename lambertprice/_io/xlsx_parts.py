@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import posixpath
 import re
@@ -9,6 +10,7 @@ import zipfile
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from lambertprice._io.sheet import as_displayed, bare_format, check_bytes
@@ -24,6 +26,11 @@ _STRICT = {
     b"http://purl.oclc.org/ooxml/spreadsheetml/main": _MAIN.encode(),
     b"http://purl.oclc.org/ooxml/officeDocument/": b"http://schemas.openxmlformats.org/officeDocument/2006/",
 }
+_CONTENTS = "[Content_Types].xml"
+_MEDIA = re.compile(r"(?i)(/|\.(bin|png|jpe?g|gif|[ew]mf|tiff?|bmp|vml|data|pdf|docx?|xls[xm]?|pptx?))$")
+_ROOT = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|<\?[^>]*>|<!--.*?-->)*+<(?:\w+:)?(\w+)", re.DOTALL)
+_REFERENCE = re.compile(rb"""(\s(?:Target|PartName)=["'])([^"']*)""")
+_NO_LINKS = b'<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships"/>'
 _EAST_ASIAN_DATES = frozenset(map(str, (*range(27, 32), *range(34, 37), *range(50, 59))))
 _PERCENTAGES = {"9": "0%", "10": "0.00%"}  # the built-in ones
 _ROW_NUMBER = re.compile(rb"""<(?:\w+:)?row\s(?:[^<>]*?\s)?r=["'](\d+)""")
@@ -58,34 +65,54 @@ class Package(NamedTuple):
 
 def prepared(data: bytes, source: str) -> Package:
     formulas = missing = placeholders = styled = False
-    copy, merged = io.BytesIO(), {}
-    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as target:
+    copy, merged, workbook = io.BytesIO(), {}, ""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile never yields more than the size that an entry declares.
         check_bytes(source, sum(entry.file_size for entry in archive.infolist()), "unpacks to")
-        parts = [name for name in dict.fromkeys(archive.namelist()) if name.endswith((".xml", ".rels"))]
-        if "[Content_Types].xml" not in parts:
-            raise ValueError(f"{source} holds another archive: unpack it")
-        for name in parts:
-            xml = archive.read(name)
-            if b"<!ENTITY" in xml.replace(b"\0", b""):
-                raise ValueError(f"{source} defines XML entities, which can unpack without limit: save it again")
-            for strict, usual in _STRICT.items():
-                xml = xml.replace(strict, usual)
-            if re.search(rb"<(\w+:)?styleSheet\b", xml[:1000]):
-                name = "xl/styles.xml"  # openpyxl looks nowhere else.
-                xml, styled = _number_formats(xml, source)
-            elif b"sheetData" in xml:
-                _check_rows(xml, source)
-                merged[name] = _merged(xml)
-                if _FORMULA.search(xml):
-                    formulas, missing = True, missing or _NO_RESULT.search(xml) is not None
-            elif b"calcPr" in xml:
-                placeholders = placeholders or _CALCULATE_FIRST.search(xml) is not None
-            target.writestr(name, xml.replace(b"x005F_", f"x005F&#{ord(_SHIELD)};_".encode()))
-        by_title = (
-            {title: merged.get(part, []) for title, part in _sheet_parts(archive)} if any(merged.values()) else {}
-        )
+        parts = {_part_name(name): archive.read(name) for name in archive.namelist() if not _MEDIA.search(name)}
+    if _CONTENTS not in parts:
+        raise ValueError(f"{source} holds another archive: unpack it")
+    # A part may have any name, so its first tag tells what it is.
+    for name, xml in list(parts.items()):
+        if b"<!ENTITY" in xml.replace(b"\0", b""):
+            raise ValueError(f"{source} defines XML entities, which can unpack without limit: save it again")
+        if xml.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            xml = re.sub(r"^<\?xml.*?\?>", "", xml.decode("utf-16")).encode()
+        for strict, usual in _STRICT.items():
+            xml = xml.replace(strict, usual)
+        root = tag[1] if (tag := _ROOT.match(xml)) else b""
+        if root == b"styleSheet":
+            name = "xl/styles.xml"  # openpyxl looks nowhere else.
+            xml, styled = _number_formats(xml, source)
+        elif root in (b"Types", b"Relationships"):
+            xml = _REFERENCE.sub(lambda each: each[1] + _part_name(each[2].decode()).encode(), xml)
+        elif root == b"workbook":
+            workbook, placeholders = name, _CALCULATE_FIRST.search(xml) is not None
+        elif root == b"chartsheet":
+            parts[_links_of(name)] = _NO_LINKS  # openpyxl would read its drawings.
+        elif root != b"externalLink" and re.search(rb"<(\w+:)?sheetData", xml):
+            _check_rows(xml, source)
+            merged[name] = _merged(xml)
+            if _FORMULA.search(xml):
+                formulas, missing = True, missing or _NO_RESULT.search(xml) is not None
+        if parts.get(name) is not _NO_LINKS:
+            parts[name] = xml.replace(b"x005F_", f"x005F&#{ord(_SHIELD)};_".encode())
+    with zipfile.ZipFile(copy, "w") as target:
+        for name, xml in parts.items():
+            target.writestr(name, xml)
+    sheets = _sheet_parts(parts, workbook) if any(merged.values()) else ()
+    by_title = {title: merged.get(part, []) for title, part in sheets}
     return Package(copy.getvalue(), placeholders, missing or (formulas and placeholders), styled, by_title)
+
+
+def _part_name(name: str) -> str:
+    """In one spelling. The format ignores case and escapes in names, and openpyxl does not."""
+    name = re.sub("[&<\"']", "_", unquote(name)).replace("\\", "/").lower()
+    return _CONTENTS if name == _CONTENTS.lower() else name
+
+
+def _links_of(part: str) -> str:
+    return posixpath.join(posixpath.dirname(part), "_rels", posixpath.basename(part) + ".rels")
 
 
 def _merged(xml: bytes) -> list[Merge]:
@@ -96,11 +123,12 @@ def _merged(xml: bytes) -> list[Merge]:
     return [Merge(column(letters), int(top), int(bottom)) for letters, top, bottom in ranges if top != bottom]
 
 
-def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+def _sheet_parts(parts: dict[str, bytes], workbook: str) -> Iterator[tuple[str, str]]:
     """Each sheet's title, and the part that holds it."""
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links}
-    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).findall("{*}sheets/{*}sheet"):
+    links = ElementTree.fromstring(parts[_links_of(workbook)])
+    folder = "/" + posixpath.dirname(workbook)
+    targets = {link.get("Id"): posixpath.normpath(posixpath.join(folder, link.get("Target", "")))[1:] for link in links}
+    for sheet in ElementTree.fromstring(parts[workbook]).findall("{*}sheets/{*}sheet"):
         link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
         yield unescaped(sheet.get("name", "")), targets.get(link, "")
 

@@ -1,7 +1,8 @@
 """Small files to try the library on. Every number in them is made up; only their layouts are those of real downloads.
 
 ``share`` and ``index``, and ``jet_fuel``, ``diesel``, ``wti`` and ``brent``, hold daily prices for 2022 to 2024.
-``book`` is a book of positions. tools/make_examples.py writes them all from one seed.
+``diesel_futures`` has a column for each contract, and ``book`` is a book of positions.
+tools/make_examples.py writes them all from one seed.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from lambertprice._base.numbers import one_of
 
 __all__ = ["NAMES", "path"]
 
-NAMES = ("share", "index", "jet_fuel", "diesel", "wti", "brent", "book")
+NAMES = ("share", "index", "jet_fuel", "diesel", "diesel_futures", "wti", "brent", "book")
 
 
 def path(name: str) -> Path:

@@ -58,6 +58,7 @@ def warn_of_prices(history: History, clock: Clock, every: int) -> None:
         "Stale prices hide the correlation: drop the dates that were filled in, or take longer returns with "
         + Argument("every"),
     )
+    _report(_broken_chains(history), "Give both contracts' prices on that date, or choose another " + Argument("end"))
     _report(_gaps(history, clock), "A return across a gap is weighted by its length; check that no prices were lost")
     _report(
         slower := _mixed_frequencies(history, clock),
@@ -106,6 +107,18 @@ def _stale_series(history: History, returns: Array, every: int) -> list[str]:
                 f"{shown(name)} stays at {prices[at]:.6g} from {history.dates[at]} to {history.dates[at + run]}"
             )
     return findings
+
+
+def _broken_chains(history: History) -> list[str]:
+    """Futures whose earlier prices would have been used, but for a roll that could not be made."""
+    return [
+        f"the prices of {shown(own.name)} before {own.dates[0]} are left out, since no return is known across that roll"
+        for own in history.instruments
+        if own.chain is not None
+        and own.chain.dates[0] < own.dates[0]
+        and history.instruments[0].dates[0] < own.dates[0]
+        and history.dates[0] <= own.dates[min(2, len(own.dates) - 1)]
+    ]
 
 
 def _gaps(history: History, clock: Clock) -> list[str]:
@@ -282,25 +295,43 @@ def _may_be_adjusted(asset: Instrument, day: np.datetime64, price: float) -> boo
     return field in ("close", "last") or bool(off_the_ticks)
 
 
+def _oldest(clock: Clock) -> float:
+    """In days: a price that is older is stale."""
+    return max(7, 1.2 * YEAR / clock.per_year)
+
+
+def warn_of_early_end(history: History, clock: Clock, last: np.datetime64 | None, reverting: bool) -> None:
+    """Of hedges whose prices stop well before the asset's."""
+    today = history.instruments[0].latest(last)[0]
+    ends = {own.name: own.latest(last)[0] for own in history.instruments[1:]}
+    early = {name: day for name, day in ends.items() if (today - day).astype(np.int64) > _oldest(clock)}
+    stale = ["the estimates", *["the gap"] * reverting, *["the futures' prices"] * history.has_contracts]
+    _report(
+        [f"{shown(name)} ends on {day}, and {shown(history.names[0])} on {today}" for name, day in early.items()],
+        f"So {' and '.join(stale)} are those of {history.dates[-1]}, though the spot is not: add the later prices",
+    )
+
+
 def warn_of_spot(history: History, clock: Clock, last: np.datetime64 | None) -> None:
-    """For a spot that is the last shared price. ``last`` is the last date that was asked for."""
-    asset, as_of = history.instruments[0], history.dates[-1]
+    """For a spot that is the asset's last price. ``last`` is the last date that was asked for."""
+    asset = history.instruments[0]
+    as_of, spot = asset.latest(last)
     latest = max(own.dates[-1] for own in history.instruments) if last is None else last
     faults = []
-    if (age := int((latest - as_of).astype(np.int64))) > max(7, 1.2 * YEAR / clock.per_year):
+    if (age := int((latest - as_of).astype(np.int64))) > _oldest(clock):
         faults.append(
             f"is {age:,} days old on {latest}, {'the latest date of any series' if last is None else 'the end'}"
         )
     if asset.is_adjusted(as_of):
         faults.append("is an adjusted close, which later dividends and splits move away from the traded price")
-    elif _may_be_adjusted(asset, as_of, history.prices[0, -1]):
+    elif _may_be_adjusted(asset, as_of, spot):
         faults.append(
             f"is from before its file's last date, {asset.dates[-1]}, and may have been adjusted for the dividends "
             "and splits since"
         )
     if faults:
         warn(
-            f"the spot, {history.prices[0, -1]:.6g} for {shown(asset.name)} on {as_of}, {', and '.join(faults)}: "
+            f"the spot, {spot:.6g} for {shown(asset.name)} on {as_of}, {', and '.join(faults)}: "
             "give the price to value at with " + Argument("spot"),
             DataWarning,
         )

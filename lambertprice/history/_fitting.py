@@ -34,12 +34,17 @@ _REPEATS = 1e-9  # a hedge with less of its variance unexplained by the others r
 
 class Fit(NamedTuple):
     drift: Array
-    """The mean log return plus half the variance, a year."""
+    """The mean log return plus half the variance, a year. Beside a `Futures`, the asset's has the roll yield too."""
     vol: Array
     corr: Array
     """The matrix."""
     reversion: Array | float = 0.0
     gap: Array | float = 0.0
+    level_vol: Array | float = 0.0
+
+    def part(self, run: slice) -> Fit:
+        """Some of the windows or pairs."""
+        return Fit._make(each[run] if isinstance(each, np.ndarray) else each for each in self)
 
     def of(self, groups: list[list[int]]) -> Fit:
         """From one window's fit with a constant basis, that of each group of instruments."""
@@ -57,22 +62,33 @@ class Sampled(NamedTuple):
     """The same where each closes."""
     step: float
     """The usual length of a return, in years."""
+    roll_yield: Array | None = None
+    """For a `Futures`: each rolled return, less that of the front's own price. The basis is against the latter."""
 
     def regression_rows(self) -> Returns:
-        return regression_rows(self.returns, self.basis, self.step)
+        return regression_rows(self.returns, self.basis, self.step, self.roll_yield)
 
 
-def _sampled(prices: Array, clock: Clock, every: int, opens: slice, closes: slice) -> Sampled:
+def _sampled(prices: Array, fronts: Array | None, clock: Clock, every: int, opens: slice, closes: slice) -> Sampled:
     logs, elapsed = np.log(prices), clock.elapsed
     returns = Returns(logs[..., closes] - logs[..., opens], (elapsed[closes] - elapsed[opens]) / clock.per_year)
-    basis = logs[..., 0, :] - logs[..., -1, :]
-    return Sampled(returns, basis[..., opens], basis[..., closes], every / clock.per_year)
+    hedge, roll_yield = logs[..., -1, :], None
+    if fronts is not None:
+        hedge = np.log(fronts)
+        roll_yield = returns.values[..., -1, :] - (hedge[..., closes] - hedge[..., opens])
+    basis = logs[..., 0, :] - hedge
+    return Sampled(returns, basis[..., opens], basis[..., closes], every / clock.per_year, roll_yield)
 
 
-def successive(prices: Array, clock: Clock, every: int) -> Sampled:
+def fronts_of(history: History) -> Array | None:
+    """The unadjusted prices of the last hedge, if it is a `Futures`."""
+    return None if history.instruments[-1].chain is None else history.traded(-1)
+
+
+def successive(prices: Array, fronts: Array | None, clock: Clock, every: int) -> Sampled:
     """Between every ``every``-th date, counted back from the last."""
     first = (prices.shape[-1] - 1) % every
-    return _sampled(prices, clock, every, slice(first, -every, every), slice(first + every, None, every))
+    return _sampled(prices, fronts, clock, every, slice(first, -every, every), slice(first + every, None, every))
 
 
 def _fit(sampled: Sampled, reverting: bool, today: Array, count: float, average: Callable[[Returns], Moments]) -> Fit:
@@ -81,11 +97,14 @@ def _fit(sampled: Sampled, reverting: bool, today: Array, count: float, average:
     basis: tuple[Array, ...] = ()
     if reverting and np.all(noise.covariance[..., 1, 1] > _STILL**2):  # a still hedge is refused, with its dates
         reversion = fit_reversion(average(sampled.regression_rows()), today, sampled.step, count)
-        noise, basis = instantaneous(noise, reversion.step_share), (reversion.rate, reversion.gap)
+        noise, basis = instantaneous(noise, reversion.step_share), reversion[:3]
     vol = np.sqrt(np.diagonal(noise.covariance, axis1=-2, axis2=-1))
     scale = np.maximum(vol, _STILL)
     corr = np.clip(noise.covariance / (scale[..., None] * scale[..., None, :]), -1, 1)
-    return Fit(noise.mean + vol**2 / 2, vol, np.where(np.eye(vol.shape[-1], dtype=bool), 1.0, corr), *basis)
+    drift = noise.mean + vol**2 / 2
+    if sampled.roll_yield is not None:  # The curve holds that part of the asset's growth.
+        drift[..., 0] += average(Returns(sampled.roll_yield[..., None, :], sampled.returns.years)).mean[..., 0]
+    return Fit(drift, vol, np.where(np.eye(vol.shape[-1], dtype=bool), 1.0, corr), *basis)
 
 
 def fit(sampled: Sampled, weights: Array, reverting: bool) -> Fit:
@@ -97,7 +116,7 @@ def fit(sampled: Sampled, weights: Array, reverting: bool) -> Fit:
 def trailing_fits(history: History, clock: Clock, places: Places, window: int, settings: Settings) -> Fit:
     """For each of ``places``, the `fit` to the ``window`` steps that end on it."""
     every = settings.every
-    sampled = _sampled(history.prices, clock, every, slice(None, -every), slice(every, None))
+    sampled = _sampled(history.prices, fronts_of(history), clock, every, slice(None, -every), slice(every, None))
     weights, lasts = weights_of(window // every, settings.halflife, every), places - every
     today, count = sampled.closing_basis[lasts], effective_count(weights)
     fits = _fit(sampled, settings.reverting, today, count, lambda rows: trailing_moments(rows, weights, every, lasts))
@@ -139,11 +158,14 @@ def refuse_repeats(estimates: Fit, names: list[str], first: Dates, last: Dates) 
 def market_of(estimates: Fit, spot: Numbers, settings: Settings, adjusted: bool) -> AnyMarket:
     """A `Market` for one hedge or none, and a `BasketMarket` for several. Drifts are total returns.
 
-    ``adjusted`` says that the asset's prices have its dividends in them.
+    ``adjusted`` says that the asset's prices have its dividends in them. Beside a `Futures`, this is the market in
+    which every contract costs the front's price grown at the rate: `FuturesCurve.slope` has what the true curve adds.
     """
     rate, hedges = settings.rate, estimates.vol.shape[-1] - 1
     paid_out = 0.0 if adjusted else settings.dividend_yield
     drift = estimates.drift[..., 0] + paid_out if settings.historical else rate - settings.carry
+    if settings.historical and settings.contracts:
+        drift = drift + rate
     own: dict[str, Any] = {"spot": spot, "drift": drift, "vol": estimates.vol[..., 0], "rate": rate}
     own["dividend_yield"] = settings.dividend_yield
     if not hedges:
@@ -153,7 +175,7 @@ def market_of(estimates: Fit, spot: Numbers, settings: Settings, adjusted: bool)
     financed = settings.futures or not settings.historical
     if hedges == 1:
         hedge_drift = excess[..., 0] + rate if financed else excess[..., 0]
-        own |= {"reversion": estimates.reversion, "gap": estimates.gap}
+        own |= {"reversion": estimates.reversion, "gap": estimates.gap, "level_vol": estimates.level_vol}
         return Market(**own, hedge_drift=hedge_drift, hedge_vol=estimates.vol[..., 1], corr=estimates.corr[..., 0, 1])
     return BasketMarket(
         **own,

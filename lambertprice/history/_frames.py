@@ -6,7 +6,7 @@ import datetime
 import math
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.bars import find_bars
 from lambertprice._io.fields import CLOSES, RANGE, field_of, split_header
 from lambertprice._io.sheet import listed
+from lambertprice.history._chain import Chain
 
 MOST_CANDIDATES = 10_000
 
@@ -28,6 +29,16 @@ class ArrowTable(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
+@runtime_checkable
+class Contracts(Protocol):
+    """A `Futures`."""
+
+    _chain: Chain
+    _name: str
+
+    def rolled(self) -> pd.Series[float]: ...
+
+
 class NamedSeries(NamedTuple):
     """One instrument's prices."""
 
@@ -35,6 +46,8 @@ class NamedSeries(NamedTuple):
     name: str
     notes: Mapping[Any, Any]
     """As `read_prices` leaves them in ``attrs``."""
+    chain: Chain | None = None
+    """For a `Futures`, whose prices are these and not ``series``."""
 
 
 def is_written_date(label: object) -> bool:
@@ -52,14 +65,14 @@ def _dated(role: str, columns: dict[str, list[Any]]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index)
 
 
-def _as_pandas(role: str, given: Any) -> pd.Series[Any] | pd.DataFrame:
+def as_pandas(role: str, given: Any) -> pd.Series[Any] | pd.DataFrame:
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.RangeIndex):
         dates = [name for name, kind in given.dtypes.items() if kind.kind == "M"]
         return given.set_index(dates) if len(dates) == 1 else given
     if isinstance(given, pd.Series | pd.DataFrame):
         return given
     if hasattr(given, "dims") and getattr(given, "ndim", 0) in (1, 2):  # xarray's, with the dates first
-        return _as_pandas(role, given.to_pandas())
+        return as_pandas(role, given.to_pandas())
     if hasattr(given, "to_pydict"):
         return _dated(role, given.to_pydict())
     if hasattr(given, "get_columns"):
@@ -168,7 +181,9 @@ def _adjustment(adjusted: pd.Series[Any], plain: pd.Series[Any] | None) -> dict[
 
 def columns_of(role: str, given: Any, name: object = None) -> list[NamedSeries]:
     """Each instrument in ``given``, which is what the argument ``role`` held. ``name`` is for a lone one."""
-    table = _as_pandas(role, given)
+    if isinstance(given, Contracts):
+        return [NamedSeries(pd.Series(dtype=float), given._name if name is None else str(name), {}, given._chain)]
+    table = as_pandas(role, given)
     if isinstance(table, pd.Series):
         columns = [NamedSeries(table, role if table.name is None else str(table.name), table.attrs)]
     else:

@@ -17,9 +17,12 @@ from lambertprice._base.numbers import Array, as_floats
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.dates import local_days
 from lambertprice._io.sheet import listed, shown
+from lambertprice.history._chain import Chain, Listing
+from lambertprice.history._chain import Dates as Dates
 from lambertprice.history._frames import (
     MOST_CANDIDATES,
     ArrowTable,
+    Contracts,
     NamedSeries,
     columns_of,
     is_written_date,
@@ -27,10 +30,8 @@ from lambertprice.history._frames import (
 )
 
 Prices: TypeAlias = "pd.Series[Any] | pd.DataFrame | ArrowTable"
-Hedges: TypeAlias = "Prices | Sequence[Prices] | Mapping[str, Prices]"
+Hedges: TypeAlias = "Prices | Contracts | Sequence[Prices | Contracts] | Mapping[str, Prices | Contracts]"
 Day: TypeAlias = "str | int | datetime.date | np.datetime64 | pd.Period"
-Dates: TypeAlias = "np.ndarray[Any, np.dtype[np.datetime64]]"
-"""In whole days."""
 Notes: TypeAlias = "Mapping[Any, Any]"
 """The ``attrs`` that `read_prices` leaves."""
 
@@ -43,6 +44,13 @@ class Instrument(NamedTuple):
     """Ascending, each once."""
     prices: Array
     notes: Notes
+    chain: Chain | None = None
+    """For a `Futures`. Its prices are then the front's, rolled."""
+
+    def latest(self, last: np.datetime64 | None) -> tuple[np.datetime64, float]:
+        """Its last date and price, up to a day on or after its first."""
+        at = -1 if last is None else int(np.searchsorted(self.dates, last, side="right")) - 1
+        return self.dates[at], float(self.prices[at])
 
     def is_adjusted(self, day: np.datetime64) -> bool:
         """Whether the price on a day may differ from the traded one."""
@@ -70,10 +78,24 @@ class History(NamedTuple):
         """Whether the asset's prices are known to have its dividends in them."""
         return bool(self.instruments[0].notes.get("adjusted"))
 
+    @property
+    def has_contracts(self) -> bool:
+        return any(own.chain is not None for own in self.instruments)
+
+    def listing(self) -> Listing:
+        """The contracts of its one hedge, which is a `Futures`."""
+        chain = self.instruments[1].chain
+        assert chain is not None
+        return chain.listing(self.dates)
+
+    def traded(self, row: int) -> Array:
+        """An instrument's prices, which for a `Futures` are the front's own and not the rolled ones."""
+        chain = self.instruments[row].chain
+        return self.prices[row] if chain is None else chain.front_prices(self.dates)
+
     def basis(self, row: int, every: int) -> Array:
         """ln(asset/the instrument in ``row``), on every ``every``-th date counted back from the last."""
-        asset, hedge = self.prices[[0, row], (len(self.dates) - 1) % every :: every]
-        return np.asarray(np.log(asset / hedge))
+        return np.asarray(np.log(self.prices[0] / self.traded(row))[(len(self.dates) - 1) % every :: every])
 
     def part(self, run: slice) -> History:
         return History(self.instruments, self.dates[run], self.prices[:, run])
@@ -93,13 +115,13 @@ def stamps(dates: Dates) -> pd.DatetimeIndex:
 
 def read_span(start: Day | None, end: Day | None) -> tuple[np.datetime64 | None, np.datetime64 | None]:
     """The first day of ``start`` and the last day of ``end``, each of which may be a month or a year."""
-    first, last = _day("start", start, last=False), _day("end", end, last=True)
+    first, last = read_day("start", start, last=False), read_day("end", end, last=True)
     if first is not None and last is not None and first > last:
         raise ValueError(Argument("start") + " must not be after " + Argument("end") + f", got {first} and {last}")
     return first, last
 
 
-def _day(name: str, value: Any, *, last: bool) -> np.datetime64 | None:
+def read_day(name: str, value: Any, *, last: bool) -> np.datetime64 | None:
     if value is None:
         return None
     try:
@@ -153,7 +175,7 @@ def moments_of(index: pd.Index[Any], name: str) -> Dates:
 
 def instrument_of(column: NamedSeries, moments: Dates, intraday: list[str]) -> Instrument:
     """``moments`` are those of the column's index. Its name joins ``intraday`` if a day has several prices."""
-    series, name, notes = column
+    series, name, notes, _ = column
     prices = as_floats(f"the prices of {shown(name)}", series)
     priced = ~np.isnan(prices)
     if not priced.any():
@@ -185,7 +207,10 @@ def _hedge_columns(role: str, hedges: Any, together: bool) -> list[NamedSeries]:
         raise ValueError(Argument(role) + " holds no series")
     cure = ": leave out the basket with " + Argument("basket", False) if together and role == "candidates" else ""
     require_few(role, len(columns), MOST_ASSETS if together else MOST_CANDIDATES, cure)
-    name, count = Counter(name for _, name, _ in columns).most_common(1)[0]
+    if role == "hedge" and len(columns) > 1 and (dated := [each.name for each in columns if each.chain is not None]):
+        message = f"the futures {shown(dated[0])} join no basket: give them alone, or compare the hedges with "
+        raise ValueError(message + Argument("rank_hedges()"))
+    name, count = Counter(column.name for column in columns).most_common(1)[0]
     if count > 1:
         raise ValueError(Argument(role) + f" has {count} series named {shown(name)}: give each a name of its own")
     return columns
@@ -205,14 +230,21 @@ def join(
     """
     columns = columns_of("asset", asset)
     if len(columns) != 1:
-        names = listed([name for _, name, _ in columns])
+        names = listed([column.name for column in columns])
         numbered = isinstance(getattr(asset, "index", None), pd.RangeIndex)
         cure = "make the dates its index, or use read_prices" if numbered else "choose one with " + Argument("column")
         raise ValueError(Argument("asset") + f" must be one series, got {len(columns)} ({names}): " + cure)
+    if columns[0].chain is not None:
+        message = " must be one series, and a Futures is for hedging: for the value of its front, pass its rolled()"
+        raise TypeError(Argument("asset") + message)
     intraday: list[str] = []
     columns += [] if hedges is None else _hedge_columns(role, hedges, together)
     instruments, index = [], None
     for column in columns:
+        if (chain := column.chain) is not None:
+            kept = chain.unbroken(last)
+            instruments.append(Instrument(column.name, chain.dates[kept], chain.rolled()[kept], {}, chain))
+            continue
         if index is None or not column.series.index.is_(index):  # the columns of a frame share theirs
             index = column.series.index
             moments = moments_of(index, column.name)
@@ -254,6 +286,11 @@ def refuse_bad_prices(history: History, window: int = 0) -> None:
         days = history.dates[bad.any(axis=0)]
         more = f" (the first of {len(days):,} such dates, up to {days[-1]})" if len(days) > 1 else ""
         clear = history.dates[history.dates > days[-1]][window:]
+        if history.instruments[row].chain is not None:
+            raise ValueError(
+                f"the front of {shown(history.names[row])} is {history.traded(row)[at]:g} on {days[0]}{more}, and the "
+                "model needs positive prices: leave each contract sooner, with a larger " + Argument("roll")
+            )
         later = f"Start on {clear[0]} or later (" + Argument("start") + "), end" if len(clear) else "End"
         raise ValueError(
             f"{shown(history.names[row])} is {history.prices[row, at]:g} on {days[0]}{more}, and the model needs "

@@ -30,18 +30,21 @@ STRONG = 4.7
 class Reversion(NamedTuple):
     rate: Array
     gap: Array
+    level_vol: Array
     step_share: Array
     """(1 − φ)/(λΔ): how much of the basis's true variance shows in its changes over a step."""
 
 
-def regression_rows(returns: Returns, basis: Array, step: float) -> Returns:
+def regression_rows(returns: Returns, basis: Array, step: float, roll_yield: Array | None = None) -> Returns:
     """ΔX, the hedge's return, and X times the length. ``basis`` is X as each return opens, and ``step`` is Δ.
 
     Taken as returns, the third row has the mean of X for its mean, and the moments of all three give the regression.
+    Against a future, X also moves by the ``roll_yield``: the rolled return less that of the front's own price.
     """
     years = np.minimum(returns.years, _LONGEST_STEP * step)
     asset, hedge = np.moveaxis(returns.values * np.sqrt(years / returns.years), -2, 0)
-    return Returns(np.stack([asset - hedge, hedge, basis * years], axis=-2), years)
+    change = asset - hedge if roll_yield is None else asset - hedge + roll_yield * np.sqrt(years / returns.years)
+    return Returns(np.stack([change, hedge, basis * years], axis=-2), years)
 
 
 def _given_hedge(covariance: Array, one: int, other: int) -> Array:
@@ -54,6 +57,8 @@ def fit_reversion(rows: Moments, today: Array, step: float, count: float) -> Rev
 
     Least squares put φ too low by (1 + 3φ)/count (Kendall), so that even a random walk seems to revert, at about 4
     over the years in the sample. That bias is taken out, in proportion to the variance that the hedge leaves.
+
+    The usual level is no constant: in a year it wanders about as far as X spreads in the sample.
     """
     covariance = rows.covariance
     moves = (covariance[..., 0, 0] > _NO_BASIS * covariance[..., 1, 1]) & (_given_hedge(covariance, 2, 2) > 0)
@@ -62,7 +67,8 @@ def fit_reversion(rows: Moments, today: Array, step: float, count: float) -> Rev
         kept += (1 + 3 * kept) / count * _given_hedge(covariance, 0, 0) / covariance[..., 0, 0]
         kept = np.where(moves, np.clip(kept, _LEAST_KEPT, 1), 1.0)
         step_share = np.where(kept < 1, (kept - 1) / np.log(kept), 1.0)
-    return Reversion(0.0 - np.log(kept) / step, today - rows.mean[..., 2], step_share)
+    level_vol = np.where(kept < 1, np.sqrt(np.maximum(covariance[..., 2, 2], 0) / step), 0.0)
+    return Reversion(0.0 - np.log(kept) / step, today - rows.mean[..., 2], level_vol, step_share)
 
 
 def instantaneous(over_step: Moments, step_share: Array) -> Moments:
@@ -105,6 +111,14 @@ def gap_error(variance: float, rate: float, years: float) -> float:
     """
     walk, decay = variance * years / 3, rate * years
     return math.sqrt(min(walk, 3 * walk / decay**2 * (1 + math.expm1(-decay) / decay)) if decay > 0.1 else walk)
+
+
+def level_vol_error(level_vol: float, rate: float, years: float) -> float:
+    """The standard error of the deviation of X over ``years``.
+
+    As a share of it, that is 1/√(2λT) for a fast reversion and 1/√5 for a random walk. This joins the two.
+    """
+    return level_vol / math.sqrt(2 * rate * years + 5)
 
 
 class Evidence(NamedTuple):

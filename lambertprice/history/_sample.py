@@ -9,9 +9,11 @@ import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array
+from lambertprice._io.sheet import shown
 from lambertprice.history._clock import Clock, clock_of
-from lambertprice.history._diagnostics import warn_of_fit, warn_of_prices, warn_of_spot
-from lambertprice.history._fitting import Fit, Sampled, successive
+from lambertprice.history._diagnostics import warn_of_early_end, warn_of_fit, warn_of_prices, warn_of_spot
+from lambertprice.history._fitting import Fit, Sampled, fronts_of, successive
+from lambertprice.history._forwards import FuturesCurve
 from lambertprice.history._joining import (
     Day,
     Hedges,
@@ -37,11 +39,29 @@ class Sample(NamedTuple):
     last: np.datetime64 | None
     """The last date that was asked for."""
 
+    def curve(self, row: int) -> FuturesCurve | None:
+        """That of an instrument which is a `Futures`, on the spot's date."""
+        chain, today = self.history.instruments[row].chain, self.history.instruments[0].latest(self.last)[0]
+        return None if chain is None else FuturesCurve.of(chain, self.history.dates[-1], today)
+
+    def spot(self) -> float:
+        """The asset's own last price, wherever its hedges end."""
+        asset = self.history.instruments[0]
+        day, price = asset.latest(self.last)
+        if not 0 < price < np.inf:
+            raise ValueError(
+                f"{shown(asset.name)} is {price:g} on {day}, its last date, and the spot must be positive: drop that "
+                "row, or choose another " + Argument("end")
+            )
+        return price
+
     def warn(self, settings: Settings, basket: Fit | None, *, has_spot: bool) -> None:
         """``basket`` is the fit of all the hedges together, if one is used."""
         warn_of_prices(self.history, self.clock, settings.every)
         cure = coverage(self.history) if settings.halflife is None else "choose a longer " + Argument("halflife")
         warn_of_fit(self.history, basket, round(effective_count(self.weights)), cure)
+        if not has_spot or settings.reverting or self.history.has_contracts:
+            warn_of_early_end(self.history, self.clock, self.last, settings.reverting)
         if not has_spot:
             warn_of_spot(self.history, self.clock, self.last)
 
@@ -76,5 +96,5 @@ def take_sample(
         )
     refuse_bad_prices(history)
     clock = clock_of(history)
-    sampled = successive(history.prices, clock, every)
+    sampled = successive(history.prices, fronts_of(history), clock, every)
     return Sample(history, clock, sampled, weights_of(len(sampled.basis), settings.halflife, every), last)

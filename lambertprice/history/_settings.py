@@ -11,6 +11,8 @@ from lambertprice._base.labels import index_of, labelled
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Domain, Numbers, Values, checked, one_of, scalar, truth, whole
 from lambertprice.claims import Claim
+from lambertprice.history._joining import History
+from lambertprice.history._rolling import warn_of_adjusted_futures
 
 DriftModel: TypeAlias = Literal["neutral", "historical"]
 Basis: TypeAlias = Literal["constant", "reverting"]
@@ -27,6 +29,18 @@ class Settings(NamedTuple):
     futures: bool
     halflife: float | None
     reverting: bool
+    contracts: bool = False
+    """Whether the hedge is a `Futures`."""
+
+    def given(self, history: History) -> Settings:
+        """With what the hedges themselves say."""
+        if self.futures:
+            warn_of_adjusted_futures(history, self.reverting)
+        if not history.has_contracts:
+            return self
+        if np.any(self.carry):
+            raise ValueError(Argument("carry") + " would count twice, since the futures' curve has it: leave it out")
+        return self._replace(futures=True, contracts=True)
 
 
 def check_settings(

@@ -10,7 +10,7 @@ import numpy as np
 from lambertprice._base.numbers import Array, Values
 from lambertprice.history._fitting import Fit, Sampled, attainable
 from lambertprice.history._moments import effective_count, shocks
-from lambertprice.history._reversion import gap_error, rate_error
+from lambertprice.history._reversion import gap_error, level_vol_error, rate_error
 from lambertprice.history._settings import Settings
 from lambertprice.market import AnyMarket, BasketMarket
 
@@ -48,6 +48,7 @@ def standard_errors(sampled: Sampled, weights: Array, estimates: Fit, settings: 
         spread, rate = estimates.vol * [1, -1], float(estimates.reversion)
         errors["reversion"] = rate_error(sampled.regression_rows(), weights, rate, sampled.step)
         errors["gap"] = gap_error(max(float(spread @ estimates.corr @ spread), 0.0), rate, years)
+        errors["level_vol"] = level_vol_error(float(estimates.level_vol), rate, years)
     return errors
 
 
@@ -97,4 +98,7 @@ def draw_markets(market: AnyMarket, errors: dict[str, Values], count: int, rng: 
     if "reversion" in errors:
         rate, gap = (getattr(market, name) + errors[name] * rng.standard_normal(count) for name in ("reversion", "gap"))
         drawn |= {"reversion": lead(np.maximum(rate, 0)), "gap": lead(gap)}
+    if "level_vol" in errors and market._has.level_vol:
+        level_vol = market.level_vol * np.exp(errors["level_vol"] / market.level_vol * rng.standard_normal(count))
+        drawn["level_vol"] = lead(level_vol) * (np.asarray(drawn.get("reversion", market.reversion)) > 0)
     return market.replace(**drawn)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,14 @@ import pandas as pd
 
 from lambertprice._base.display import Tabular
 from lambertprice._base.memory import make_room
+from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Numbers, Values, whole
+from lambertprice._model.position import PriceMethod
 from lambertprice._sampling.seeds import Seed, new_key
+from lambertprice.claims import Claim
 from lambertprice.history._diagnostics import reversion_p_values, warn_of_strong_reversion
 from lambertprice.history._fitting import fit, market_of, refuse_repeats, refuse_still
+from lambertprice.history._forwards import FuturesCurve, lots_table
 from lambertprice.history._joining import Day, Hedges, Prices, stamps
 from lambertprice.history._sample import take_sample
 from lambertprice.history._settings import Basis, DriftModel, check_settings, require_one_hedge
@@ -35,7 +41,7 @@ class Calibration(Tabular):
     dropped: int
     """The number of dates between ``start`` and ``as_of`` that only some of the series have."""
     as_of: pd.Timestamp
-    """The last shared date."""
+    """The last shared date. The spot is later if the asset has later prices."""
     start: pd.Timestamp
     """The first."""
     periods_per_year: float
@@ -44,6 +50,7 @@ class Calibration(Tabular):
     """The hedges' names, in the order of a basket's last axis."""
     reversion_p_value: float | None = None
     """Under ``basis="reverting"``, the share of pairs that do not revert and yet would seem to as much as this one."""
+    _curve: FuturesCurve | None = dataclass_field(default=None, repr=False)
 
     def _laid_out(self) -> tuple[dict[str, Any], list[Any]]:
         """A row for each estimate. A basket has one for each hedge, and for each pair of them."""
@@ -62,7 +69,8 @@ class Calibration(Tabular):
         """Markets that the data could as well have come from, to see what the errors mean for a price.
 
         Each estimated field scatters about its estimate by its standard error, vols and correlations err together as
-        their estimates do, and every draw is a valid market. A ``reversion`` below zero is taken as zero.
+        their estimates do, and every draw is a valid market. A ``reversion`` below zero is taken as zero, and
+        that draw then has no ``level_vol``.
 
         Parameters
         ----------
@@ -86,6 +94,56 @@ class Calibration(Tabular):
         count = whole("n", n, 1)
         make_room(8 * count * (len(self.hedges) + 1) ** 2, f"{count:,} draws", "take fewer")
         return draw_markets(self.market, self.standard_errors, count, np.random.default_rng(new_key(rng)))
+
+    def lots(
+        self,
+        claim: Claim,
+        risk_aversion: float,
+        *,
+        method: PriceMethod | None = None,
+        held: Mapping[Any, float] | pd.Series[Any] | None = None,
+    ) -> pd.DataFrame:
+        """What to trade today, by contract, where the hedge is a `Futures`.
+
+        Each of the claim's dates is hedged in the contract that will be the front then, or else in the furthest that
+        may be held. Times count from the spot's date, at 365 days a year. The cash adds up to that of `hedge`, without
+        speculation.
+
+        Parameters
+        ----------
+        claim : Claim
+            One position, without early exercise.
+        risk_aversion : float
+        method : {"exact", "lambert", "mean_variance"}, optional
+            As for `hedge`. By default the exact one where there is one, and else that of least variance.
+        held : dict or Series, optional
+            The lots now held, by delivery month, as in ``{"2022-06": 12}``. Negative is short.
+
+        Returns
+        -------
+        DataFrame
+            A row for each contract that is wanted or held: its ``price``, the ``cash`` and the nearest whole ``lots``
+            wanted, the lots ``held``, and the ``trade`` from those to these. Negative is to sell.
+
+        Warns
+        -----
+        DataWarning
+            If a lot is so large that rounding misses most of the hedge.
+
+        Examples
+        --------
+        >>> from lambertprice import Stock, examples, read_futures, read_prices
+        >>> diesel = read_futures(examples.path("diesel_futures"), size=42_000)
+        >>> fitted = calibrate(read_prices(examples.path("jet_fuel")), diesel)
+        >>> purchases = Stock(quantity=-1e6, maturity=[1 / 12, 2 / 12]).sum()
+        >>> fitted.lots(purchases, 5e-8, held={"2025-02": 20})["trade"].tolist()
+        [-20, 25, 25]
+        """
+        if self._curve is None:
+            raise ValueError(
+                "lots need contracts: calibrate with a Futures as the hedge, as from " + Argument("read_futures()")
+            )
+        return lots_table(claim, self.market, risk_aversion, self._curve, method, held)
 
 
 def calibrate(
@@ -115,18 +173,21 @@ def calibrate(
     asset : Series or one-column DataFrame
         Prices by date, as from `read_prices`. A frame of polars or Arrow has its dates in a column. Of a frame of
         bars, the adjusted close is used, or else the close.
-    hedge : Series, DataFrame, list or dict of them, or None
+    hedge : Series, DataFrame, list or dict of them, Futures, or None
         Several series give a `BasketMarket`. None gives the market of a holder who may not hedge, with the drift
-        taken as it is: a historical one keeps any premium that the traded assets would pay too.
+        taken as it is: a historical one keeps any premium that the traded assets would pay too. With a
+        `Futures`, vols and ``corr`` come from the front's rolled returns, the gap is taken against its own price, and
+        ``forward_slope`` puts the market on the last curve, which is flat beyond its furthest contract.
     rate : float
         Continuously compounded.
     drift_model : {"neutral", "historical"}
         ``"neutral"`` takes no view: ``hedge_drift = rate`` and ``drift = rate - carry``. ``"historical"`` takes the
         mean log return plus half the variance, which a year of prices leaves uncertain by a whole vol.
     carry : float
-        A yearly yield that the claim does not get, such as a commodity's convenience yield. For ``"neutral"`` only.
+        A yearly yield that the claim does not get, such as a commodity's convenience yield. For ``"neutral"`` only,
+        and not with a `Futures`, whose curve has it.
     spot : float, optional
-        By default, the asset's price on the last shared date.
+        By default, the asset's last price up to ``end``, wherever the hedges' prices stop.
     start, end : date or str, optional
         The dates to use, both included. ``"2021"`` and ``"2021-03"`` stand for the whole year or month.
     every : int
@@ -137,8 +198,8 @@ def calibrate(
     halflife : float, optional
         A return so many dates old counts half as much as the latest. By default all count alike.
     basis : {"constant", "reverting"}
-        ``"reverting"`` also fits ``reversion`` and ``gap``, for one hedge. The usual level of ln(asset/hedge) is its
-        mean over the dates in use.
+        ``"reverting"`` also fits ``reversion``, ``gap`` and ``level_vol``, for one hedge. The usual level of
+        ln(asset/hedge) is its mean over the dates in use, and ``level_vol`` its deviation over them.
     dividend_yield : float
         The asset's, for the market. It is added to a historical drift unless the prices are marked as adjusted.
 
@@ -177,11 +238,14 @@ def calibrate(
     )
     sample = take_sample(asset, hedge, start, end, settings)
     history, hedges = sample.history, tuple(sample.history.names[1:])
+    settings = settings.given(history)
     require_one_hedge(settings, len(hedges))
     estimates = fit(sample.sampled, sample.weights, settings.reverting)
     for refuse in (refuse_still, refuse_repeats):
         refuse(estimates, history.names, history.dates[:1], history.dates[-1:])
-    market = market_of(estimates, history.prices[0, -1] if spot is None else spot, settings, history.adjusted)
+    market = market_of(estimates, sample.spot() if spot is None else spot, settings, history.adjusted)
+    if curve := sample.curve(-1):
+        market = market.replace(forward_slope=curve.slope(settings.rate))
     sample.warn(settings, estimates, has_spot=spot is not None)
     p_value = None
     if settings.reverting:
@@ -199,4 +263,5 @@ def calibrate(
         periods_per_year=sample.clock.per_year / settings.every,
         hedges=hedges,
         reversion_p_value=p_value,
+        _curve=curve,
     )

@@ -41,7 +41,7 @@ def rows_of(path):
 def test_the_worked_block():
     files = ("--asset", PRICES / "cac40/CS.PA.csv", "--hedge", PRICES / "cac40/FCHI.csv")
     found = answer(
-        "price --start 2021 --end 2023 --quantity 200000 --maturity 1.5 --rate 3% --risk-aversion 3e-7", *files
+        "price --start 2021 --end 2023-12-28 --quantity 200000 --maturity 1.5 --rate 3% --risk-aversion 3e-7", *files
     )
     fitted = [found["market"][name] for name in ("vol", "hedge_vol", "corr")]
     assert fitted == pytest.approx([0.222207, 0.171858, 0.732496], abs=5e-7)

@@ -30,7 +30,7 @@ def test_joins_before_it_takes_returns():
     market = found.market
     assert [market.vol, market.hedge_vol] == pytest.approx(list(returns.std() * np.sqrt(252)), rel=1e-12)
     assert market.corr == pytest.approx(returns.corr().iloc[0, 1], rel=1e-12)
-    assert (market.spot, market.drift, market.hedge_drift, market.rate) == (ASSET.iloc[-2], 0.03 - 0.01, 0.03, 0.03)
+    assert (market.spot, market.drift, market.hedge_drift, market.rate) == (ASSET.iloc[-1], 0.03 - 0.01, 0.03, 0.03)
     assert (found.observations, found.dropped, found.hedges) == (595, 2, ("hedge",))
     assert (found.start, found.as_of) == (PRICES.index[0], PRICES.index[-2])
     assert type(market.vol) is type(found.standard_errors["corr"]) is float
@@ -295,8 +295,8 @@ def test_mixed_frequencies_and_shifted_dates_are_warned_of():
 
 
 def test_an_old_spot_is_warned_of_unless_it_is_given():
+    only_warning("on 2017-03-24, is 28 days old on 2017-04-21", ASSET[:-20], HEDGE)
     for asset, hedge in ((ASSET, HEDGE[:-20]), (ASSET[:-20], HEDGE)):
-        only_warning("on 2017-03-24, is 28 days old on 2017-04-21", asset, hedge)
         assert lp.calibrate(asset, hedge, spot=7).market.spot == 7
     only_warning("is 70 days old on 2017-06-30, the end", ASSET, HEDGE, end="2017-06")
 

@@ -32,7 +32,8 @@ def figures(claim, market):
 
 def test_locked_shares():
     with pytest.warns(lp.DataWarning, match="before its file's last date, 2026-03-03"):
-        market = lp.calibrate(read("cac40/CS.PA"), read("cac40/FCHI"), rate=0.03, start="2021", end="2023").market
+        fitted = lp.calibrate(read("cac40/CS.PA"), read("cac40/FCHI"), rate=0.03, start="2021", end="2023-12-28")
+    market = fitted.market
     assert figures(SHARES, market) == [0.222207, 0.171858, 0.732496, 5_117_261.50, -4_715_624]
     assert figures(SHARES, market.unhedged())[3:] == [4_966_440.10, 0]
     alone = lp.calibrate(read("cac40/CS.PA"), None, rate=0.03, start="2021", end="2023-12-28", spot=market.spot).market
@@ -84,7 +85,9 @@ def test_frankfurt_closes_before_new_york_and_with_paris():
     assert not warnings_of(dax, new_york, start="2015", every=5) + warnings_of(dax, paris)
 
 
-@pytest.mark.parametrize("file", sorted(FOLDER.glob("*/*")), ids=lambda file: file.name)
+@pytest.mark.parametrize(
+    "file", sorted(set(FOLDER.glob("*/*")) - set(FOLDER.glob("futures/*"))), ids=lambda file: file.name
+)
 def test_only_faulty_files_are_warned_of(file):
     prices = lp.read_prices(file)
     with warnings.catch_warnings(record=True) as caught:

@@ -93,7 +93,8 @@ def test_ranked_risk_falls_with_the_maturity():
         with pytest.warns(lp.DataWarning, match="reverts to 'far' is weak"):
             table = lp.rank_hedges(claim, ASSET, [far, HEDGE], 0.5, basis="reverting")
         decay = 2 * market.reversion * maturity
-        risk = market.vol * np.sqrt((1 - market.corr**2) * -np.expm1(-decay) / decay)
+        fading, once = -np.expm1(-decay) / decay, -2 * np.expm1(-decay / 2) / decay
+        risk = np.sqrt(market.vol**2 * (1 - market.corr**2) * fading + market.level_vol**2 * (1 - 2 * once + fading))
         bid, cash = lp.price(claim, market, 0.5), lp.hedge(claim, market, 0.5).hedge
         expected = {"residual_risk": risk, "bid": bid, "hedge": cash, "reversion": market.reversion, "gap": market.gap}
         assert table.index.tolist() == ["hedge", "far"]

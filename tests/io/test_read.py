@@ -421,4 +421,4 @@ def test_size_limits(tmp_path, monkeypatch):
 
 def test_example():
     result = doctest.testmod(read)
-    assert (result.attempted, result.failed) == (3, 0)
+    assert (result.attempted, result.failed) == (6, 0)

@@ -63,7 +63,7 @@ class Histories:
 
     def last_shared(self, end: str | None) -> tuple[datetime.date, float]:
         """The asset's last date and price up to ``end``. If it has none to use, any: calibration then refuses."""
-        prices = self.shared().loc[:end]
+        prices = self.asset.loc[:end]
         if len(prices) and prices.iloc[-1] > 0:
             return prices.index[-1].date(), float(prices.iloc[-1])
         return self.asset.index[-1].date(), 1.0

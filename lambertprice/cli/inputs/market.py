@@ -156,7 +156,8 @@ def _from_files(options: Options, traded: bool) -> MarketSource:
     histories = read_histories(options, hedged=traded, missing="--hedge is missing: give it or --no-hedge")
     note_futures(settings, "figure")
     calibration = lp.calibrate(histories.asset, histories.hedges or None, **settings)
-    given, date = _overrides(options, len(calibration.hedges)), options.get("valuation_date", calibration.as_of.date())
+    given = _overrides(options, len(calibration.hedges))
+    date = options.get("valuation_date", histories.last_shared(settings.get("end"))[0])
     return MarketSource(
         calibration.market.replace(**given), list(calibration.hedges), date, histories, calibration, given
     )

@@ -80,7 +80,8 @@ class Position:
             "market": self.market._arguments() | ({} if source.traded else {"hedge_vol": None}),
             "risk_aversion": self.risk_aversion,
             "files": source.histories and source.histories.data(),
-            "calibration": source.calibration and {k: x for k, x in vars(source.calibration).items() if k != "market"},
+            "calibration": source.calibration
+            and {k: x for k, x in vars(source.calibration).items() if k not in ("market", "_curve")},
             "peers": peers or None,
         }
 

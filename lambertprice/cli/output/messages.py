@@ -15,6 +15,8 @@ from lambertprice.cli.parsing.flags import COMMANDS, dashed
 
 _CALLS = {
     "rank_hedges()": "the rank command",
+    "read_futures()": "--hedge and --expiries",
+    "hedge()": "the hedge",
     "lmc()": "--lmc",
     "dmc()": "--dmc",
     "price()": "the bid",
