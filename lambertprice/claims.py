@@ -447,7 +447,7 @@ class Portfolio(Composite):
         return all(part._linear for part in self.parts)
 
     def _list_events(self) -> Events[Claim]:
-        return Events.joined([part._events for part in self.parts])
+        return Events.joined([part._list_events() if part._one_date else part._events for part in self.parts])
 
     def _require_own_lists(self, positions: Index) -> None:
         for part in self.parts:
