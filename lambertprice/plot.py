@@ -30,7 +30,7 @@ from lambertprice._engines import engine_for
 from lambertprice._model.coefficients import averages
 from lambertprice._model.position import PRICE_METHODS, Position, PriceMethod, position
 from lambertprice._plots.axes import DASHES, as_money, axes_of, by_strategy, legend
-from lambertprice._plots.backtests import backtest_pnl, ledger_holdings, ledger_pnl, sweep_grid
+from lambertprice._plots.backtests import backtest_pnl, ledger_holdings, ledger_pnl, margin, sweep_grid
 from lambertprice._plots.boundaries import exercise_boundary
 from lambertprice.claims import Claim
 from lambertprice.hedging import hedge
@@ -52,6 +52,7 @@ __all__ = [
     "hedge_surface",
     "ledger_holdings",
     "ledger_pnl",
+    "margin",
     "pnl_distribution",
     "price_curve",
     "sweep_grid",

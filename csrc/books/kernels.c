@@ -6,7 +6,7 @@
  * for the accounts of a dozen bands to stay in the first cache. */
 enum { GROUP = 64 };
 /* Bands whose accounts fit in the registers together, and the dates that they go through before they are stored. */
-enum { TOGETHER = LANES == 8 ? 5 : 2, SHARED_DATES = 16 };
+enum { TOGETHER = LANES == 8 ? 4 : 2, SHARED_DATES = 16 };
 
 /* A vector of paths from `path` on. Lanes beyond the `left` real ones repeat the last. */
 INLINE vd across(const lp_grid *g, int64_t date, int64_t band, int64_t path, int64_t asset, int64_t left) {
@@ -38,33 +38,48 @@ INLINE dealing terms_on(const lp_books *b, int64_t date, int64_t path, int64_t a
 
 INLINE vd ratio_over(const lp_books *b, int64_t date, int64_t path, int64_t asset) {
     const int64_t left = b->paths - path;
+    if (b->contracts) return across(&b->returns, date, 0, path, asset, left);
     return across(&b->prices, date + 1, 0, path, asset, left) / across(&b->prices, date, 0, path, asset, left);
 }
 
 /* One date and asset of a vector of paths, under every band. With `plain`, all bands share the target, and there are
- * no lots, no scaled bands, no idle paths and no record. */
+ * no lots, no scaled bands, no idle paths, no contracts and no record. */
 INLINE void trade(const lp_books *b, int64_t date, int64_t ahead, int64_t path, int64_t asset, const lp_grid *targets,
                   const lp_grid *scales, vm idle, int plain) {
-    const int64_t left = b->paths - path, lane = path % LP_PAD, size = (2 + 2 * b->assets) * LP_PAD;
+    const int64_t left = b->paths - path, lane = path % LP_PAD, size = (LP_HELD + 2 * b->assets) * LP_PAD;
     const int64_t width = (b->paths + LP_PAD - 1) / LP_PAD * LP_PAD;
     const dealing d = terms_on(b, date, path, asset);
     vd price = across(&b->prices, date, 0, path, asset, left), ratio = ratio_over(b, date, path, asset);
     vd target = across(targets, ahead, 0, path, asset, left);
+    const int contracts = !plain && b->contracts, is_last = asset == b->assets - 1;
+    const vm is_left = contracts ? v_lt(ZERO, across(&b->left, date, 0, path, asset, left)) & (vm)~idle : M_NONE;
+    if (contracts) ratio = v_select(idle, ONE, ratio);
+#define SLOT(name) (account + (name) * LP_PAD)
+#define ADD(name, amount) v_store(SLOT(name), v_load(SLOT(name)) + (amount))
     const double *half_widths = b->half_widths + (path - lane) * b->bands + lane;
     double *account = b->accounts + path / LP_PAD * b->bands * size + lane;
     for (int64_t band = 0; band < b->bands; band++, account += size) {
         double *held = account + (LP_HELD + 2 * asset) * LP_PAD, *traded = account + (LP_TRADED + 2 * asset) * LP_PAD;
         vd before = v_load(held), half_width = v_load(half_widths + band * LP_PAD);
+        vd sold = v_keep(is_left, before);
+        if (contracts) before -= sold;
         int scaled = !plain && b->scaled[band];
         if (!plain && targets->band) target = across(targets, ahead, band, path, asset, left);
-        if (scaled) half_width *= across(scales, ahead, 0, path, 0, left);
+        if (scaled) half_width *= across(scales, ahead, 0, path, asset, left);
         vd after = rebalanced(before, target, half_width, b->edge || scaled);
         if (!plain && b->lots[asset]) after = in_lots(before, after, price * b->lots[asset]);
         if (!plain) after = v_select(idle, before, after);
-        vd size_of_trade = v_abs(after - before);
-        vd gains = charged(d, earned(d, v_load(account + LP_GAINS * LP_PAD), after, ratio), size_of_trade);
-        v_store(account + LP_GAINS * LP_PAD, gains);
-        v_store(account + LP_TURNOVER * LP_PAD, v_load(account + LP_TURNOVER * LP_PAD) + size_of_trade);
+        vd size_of_trade = contracts ? v_abs(after - before) + v_abs(sold) : v_abs(after - before);
+        vd gains = charged(d, earned(d, v_load(SLOT(LP_GAINS)), after, ratio), size_of_trade);
+        vd margin = v_fma(after, ratio - 1, v_load(SLOT(LP_MARGIN)));
+        v_store(SLOT(LP_GAINS), gains), v_store(SLOT(LP_MARGIN), margin), ADD(LP_TURNOVER, size_of_trade);
+        if (is_last) v_store(SLOT(LP_WORST_MARGIN), v_min(v_load(SLOT(LP_WORST_MARGIN)), margin));
+        if (contracts) ADD(LP_GROSS, size_of_trade), ADD(LP_NET, after - before - sold);
+        if (contracts && is_last) {
+            vd offset = v_load(SLOT(LP_GROSS)) - v_abs(v_load(SLOT(LP_NET)));
+            ADD(LP_ROLLED, offset * d.now * across(&b->rolls, date, 0, path, 0, left));
+            v_store(SLOT(LP_GROSS), ZERO), v_store(SLOT(LP_NET), ZERO);
+        }
         v_store(traded, v_fma(size_of_trade, d.now, v_load(traded)));
         v_store(held, after * ratio);
         if (!plain && b->record) {
@@ -73,6 +88,8 @@ INLINE void trade(const lp_books *b, int64_t date, int64_t ahead, int64_t path, 
             v_store(row + (1 + asset) * width, after);
         }
     }
+#undef SLOT
+#undef ADD
 }
 
 INLINE vm is_idle(const lp_books *b, int64_t date, int64_t path) {
@@ -88,13 +105,13 @@ typedef struct { vd target, ratio; dealing terms; } shared_date;
 INLINE void trade_together(const lp_books *b, int64_t path, int64_t first, int dates, const shared_date *shared,
                            int edge) {
     const int64_t lane = path % LP_PAD;
-    vd slots[TOGETHER][4], half_widths[TOGETHER];
+    vd slots[TOGETHER][LP_TRADED + 1], half_widths[TOGETHER];
     double *accounts[TOGETHER];
 #define EACH_BAND _Pragma("GCC unroll 8") for (int k = 0; k < TOGETHER; k++)
-#define EACH_SLOT _Pragma("GCC unroll 4") for (int slot = 0; slot < 4; slot++)
+#define EACH_SLOT _Pragma("GCC unroll 9") for (int slot = 0; slot <= LP_TRADED; slot++) if (slot < LP_ROLLED || slot >= LP_HELD)
     EACH_BAND {
         int64_t place = path / LP_PAD * b->bands + (first + k < b->bands ? first + k : b->bands - 1);
-        accounts[k] = b->accounts + place * 4 * LP_PAD + lane;
+        accounts[k] = b->accounts + place * (LP_TRADED + 1) * LP_PAD + lane;
         half_widths[k] = v_load(b->half_widths + place * LP_PAD + lane);
         EACH_SLOT slots[k][slot] = v_load(accounts[k] + slot * LP_PAD);
     }
@@ -102,6 +119,8 @@ INLINE void trade_together(const lp_books *b, int64_t path, int64_t first, int d
         vd before = slots[k][LP_HELD], after = rebalanced(before, today->target, half_widths[k], edge);
         vd size_of_trade = v_abs(after - before);
         slots[k][LP_GAINS] = earned(today->terms, slots[k][LP_GAINS], after, today->ratio);
+        slots[k][LP_MARGIN] = v_fma(after, today->ratio - 1, slots[k][LP_MARGIN]);
+        slots[k][LP_WORST_MARGIN] = v_min(slots[k][LP_WORST_MARGIN], slots[k][LP_MARGIN]);
         slots[k][LP_TURNOVER] += size_of_trade;
         slots[k][LP_TRADED] = v_fma(size_of_trade, today->terms.now, slots[k][LP_TRADED]);
         slots[k][LP_HELD] = after * today->ratio;
@@ -137,7 +156,7 @@ static void follow_bands(const lp_books *b, int64_t first, int64_t dates, const 
 static void follow(const lp_books *books, int64_t first, int64_t dates, const lp_grid *targets, const lp_grid *scales) {
     const lp_books b = *books;
     const lp_grid aims = *targets;
-    int plain = !b.record && !aims.band;
+    int plain = !b.record && !b.contracts && !aims.band;
     for (int64_t band = 0; band < b.bands; band++) plain &= !b.scaled[band];
     for (int64_t asset = 0; asset < b.assets; asset++) plain &= !b.lots[asset];
     if (plain && b.assets == 1 && !b.costs.path && !*b.costs.data) {

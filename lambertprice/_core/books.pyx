@@ -12,7 +12,7 @@ cnp.import_array()
 
 cdef extern from "books/books.h" nogil:
     enum:
-        LP_GAINS, LP_TURNOVER, LP_HELD, LP_TRADED
+        LP_GAINS, LP_TURNOVER, LP_WORST_MARGIN, LP_ROLLED, LP_HELD, LP_TRADED
 
     ctypedef struct lp_grid:
         const double *data
@@ -20,8 +20,8 @@ cdef extern from "books/books.h" nogil:
 
     ctypedef struct lp_books:
         int64_t paths, bands, assets
-        int edge, futures
-        lp_grid prices, times, growth, costs
+        int edge, futures, contracts
+        lp_grid prices, times, growth, costs, returns, left, rolls
         const double *lots
         const double *half_widths
         const double *scaled
@@ -74,19 +74,26 @@ cdef class Books:
         by_band[:, :paths] = half_widths
         self.arrays.append(readable(by_band.reshape(bands, width // LP_PAD, LP_PAD).swapaxes(0, 1)))
         b.half_widths = doubles(self.arrays[-1], bands * width)
-        self.accounts = aligned_zeros((width // LP_PAD, bands, 2 + 2 * assets, LP_PAD))
+        self.accounts = aligned_zeros((width // LP_PAD, bands, LP_HELD + 2 * assets, LP_PAD))
         b.accounts = doubles(self.accounts, 0)
         if record:
             self.kept = np.zeros((self.steps, bands, 1 + assets, width))
             b.record = doubles(self.kept, 0)
 
+    def trade_contracts(self, returns, left, rolls):
+        """Make the assets columns of dated futures. The first two are shaped like the prices, the last like times."""
+        cdef lp_books *b = &self.books
+        b.contracts, shape = True, (self.steps + 1, 1, b.paths, b.assets)
+        b.returns, b.left = grid_of(returns[:, None], shape, self.arrays), grid_of(left[:, None], shape, self.arrays)
+        b.rolls = grid_of(rolls[:, None, :, None], (*shape[:3], 1), self.arrays)
+
     def follow(self, Py_ssize_t first, targets, scales):
-        """Trade on the dates from `first` on. `targets` is (dates, bands, paths, assets), `scales` (dates, paths)."""
+        """Trade on the dates from `first` on. `targets` is (dates, bands, paths, assets). `scales` has no bands."""
         cdef const lp_books *b = &self.books
         cdef Py_ssize_t dates = len(targets)
         cdef list keep = []
         cdef lp_grid aims = grid_of(targets, (dates, b.bands, b.paths, b.assets), keep)
-        cdef lp_grid widths = grid_of(scales[:, None, :, None], (dates, 1, b.paths, 1), keep)
+        cdef lp_grid widths = grid_of(scales[:, None], (dates, 1, b.paths, b.assets), keep)
         if not 0 <= first <= self.steps - dates:
             raise ValueError("more dates than the paths have")
         with nogil:
@@ -102,9 +109,9 @@ cdef class Books:
         return self.column(slice(LP_HELD, None, 2))
 
     def totals(self):
-        """The gains and the turnover, (bands, paths), and the cash traded, by asset."""
-        sums = self.column([LP_GAINS, LP_TURNOVER])
-        return sums[..., 0], sums[..., 1], self.column(slice(LP_TRADED, None, 2))
+        """The gains, turnover, worst margin and cash rolled, as (bands, paths); and the cash traded, by asset."""
+        sums = self.column([LP_GAINS, LP_TURNOVER, LP_WORST_MARGIN, LP_ROLLED])
+        return (*np.moveaxis(sums, -1, 0), self.column(slice(LP_TRADED, None, 2)))
 
     def recorded(self):
         """The gains at the end of each step, (steps, bands, paths), and the holdings during it, by asset."""

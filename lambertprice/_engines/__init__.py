@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
-from typing import TypedDict, Unpack, cast
+from typing import TYPE_CHECKING, TypedDict, Unpack, cast
 
 import numpy as np
 
@@ -17,10 +18,13 @@ from lambertprice._engines.quick import quick_greeks as quick_greeks
 from lambertprice._engines.quick import quick_holding as quick_holding
 from lambertprice._engines.quick import quick_price as quick_price
 from lambertprice._engines.support import Job as Job
-from lambertprice._engines.support import engine_name
+from lambertprice._engines.support import engine_name, kind_of_market
 from lambertprice._engines.support import supports as supports
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, EngineMethod, Query, Valuation, Wanted
 from lambertprice._model.position import Position
+
+if TYPE_CHECKING:
+    from lambertprice._engines.neutral.following import NeutralPolicy
 
 
 class _Options(TypedDict, total=False):
@@ -86,6 +90,42 @@ def behaviour(held: Position, times: Array, query: Query, multiple: Raw | None =
     return cast(ExercisingEngine, engine_for(held)).behaviour(held, times, query, multiple)
 
 
-def policy_for(held: Position, times: Array, method: PolicyMethod) -> Policy:
-    """`Engine.policy`, of the engine for this position and method."""
-    return engine_for(held, "neutral" if method == "mean_variance" else method).policy(held, times, method)
+def _own_policy(held: Position, times: Array, method: PolicyMethod = "mean_variance") -> Policy:
+    job: Job = method if method != "mean_variance" else "exact" if supports(held, "exact") else "neutral"
+    return engine_for(held, job).policy(held, times, method)
+
+
+def _has_closed_forms(held: Position) -> bool:
+    """Whether legs add at zero risk aversion, and every forecast is lognormal."""
+    kind_of_market(held.market)  # it refuses those that nothing is built for
+    return not (held.claim._events.contingent or held.market._has.discontinuous)
+
+
+def closed_forms(held: Position, times: Array, in_futures: bool = False) -> NeutralPolicy | None:
+    """The policy at zero risk aversion, if all of it has a closed form. It also gives first values and variances."""
+    from lambertprice._engines.neutral.following import NeutralPolicy
+
+    is_whole = _has_closed_forms(held) and not any(each.payoff._functions for each in held.claim._events.payments)
+    return NeutralPolicy(held, times, in_futures) if is_whole else None
+
+
+def policy_for(
+    held: Position, times: Array, method: PolicyMethod, *, in_futures: bool = False, for_marks: bool = False
+) -> Policy:
+    """The policy of a position by a method. With ``in_futures``, it follows paths that have dated futures.
+
+    ``for_marks`` gives options on averages their exact values, where an engine has them, and not the quick ones.
+    """
+    from lambertprice._engines import neutral
+
+    if method != "mean_variance":
+        solve = functools.partial(_own_policy, method=method)
+        return neutral.ForwardsPolicy(held, times, solve, risk_averse=True) if in_futures else solve(held, times)
+    # The engine for one date has the quickest tables for `simulate`, and `Policy.quicker` leads from it to the rest.
+    # That for one average is exact, and quick too where all paths share its law.
+    is_lone = held.claim._one_date or (len(held.claim._events.payments) == 1 and not (held.shape or held.claim._linear))
+    is_plain = is_lone and held.market._lognormal and not in_futures
+    if is_plain or not _has_closed_forms(held):
+        return _own_policy(held, times)
+    exact = for_marks and held.market._lognormal and not in_futures
+    return neutral.neutral_policy(held._replace(risk_aversion=0.0), times, _own_policy, in_futures, exact)

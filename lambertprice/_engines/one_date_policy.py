@@ -13,6 +13,7 @@ from lambertprice._core.exposure import of_stock
 from lambertprice._core.signals import KernelPricer, Pricer
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.legs import kernel_legs
+from lambertprice._engines.neutral.following import NeutralPolicy
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
@@ -35,6 +36,7 @@ class OneDatePolicy(SpotPolicy):
         self.held = held._replace(claim=reinvested(held.claim, held.market), risk_aversion=gamma)
         self.times = np.atleast_2d(times).T  # dates first, so that a date's times broadcast with the position
         self.stacks = kernel_legs(held.claim) is not None
+        self.neutral = held if self.stacks and method == "mean_variance" else None
 
     def _flat(self, dates: slice) -> Flat:
         return flatten(self.held.market, self.held.claim._maturity, self.times[dates])
@@ -50,6 +52,8 @@ class OneDatePolicy(SpotPolicy):
         return Followed(exposure.T, marks=np.where(flat.maturity == 0, 0.0, price).T if marks else None)
 
     def quicker(self) -> Policy:
+        if self.neutral is not None:
+            return NeutralPolicy(self.neutral, self.times.T)
         return _StockPolicy(self) if self.held.claim._linear and self.exact else self
 
     def _by_number(self, values: Raw) -> Raw:

@@ -38,6 +38,19 @@ Integers: TypeAlias = NDArray[np.intp]
 _SOON = 1e-11  # of the claim's life: a time that is later than this is not today
 
 
+class FuturesPaths(NamedTuple):
+    """Dated futures along paths. Contracts are numbered in the order of delivery, and c has the column c % columns."""
+
+    fronts: Array
+    """(paths, dates): the front's number, after the date's roll. What is fixed on a date is hedged in that contract."""
+    furthest: Array
+    """The last contract that has a column. A later one is taken to have its price."""
+    deepest: Array
+    """The last that may be held. It stands in for the later ones."""
+    forwards: Array
+    """(paths, dates, columns): a contract's price over the front's."""
+
+
 class Paths(NamedTuple):
     """Whole paths. The arrays may be read-only views with any strides. A NaN spoils its own path only."""
 
@@ -59,6 +72,8 @@ class Paths(NamedTuple):
     """(paths, dates): how far the gap's usual level has wandered since the first date. None if it is taken to stay."""
     releases: Array | None = None
     """(paths,): the time of a `Release`, in the manner of ``exits``. A default is a spot of 0."""
+    futures: FuturesPaths | None = None
+    """For a policy that was made for them. ``hedge_prices`` is then the front's, and exposures are by column."""
 
     def gaps(self, market: AnyMarket, times: Array) -> Array:
         """(paths, dates): the gap of a reverting market, with the nudge. ``times`` are the policy's."""
@@ -106,6 +121,10 @@ class Policy(ABC):
         A backtest that calibrates again asks each of its policies for a part of the dates.
         """
 
+    def follow_nudged(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        """`follow`, of paths that may have a nudge."""
+        return self.follow(paths, dates, marks)
+
     def quicker(self) -> Policy:
         """A policy that follows paths faster, if there is one, with exposures within 1e-11 of these."""
         return self
@@ -135,6 +154,9 @@ class SpotPolicy(Policy):
         That is the deviation of ln(spot) up to the next payment with a strike or a break. It is inf if all that is
         left is linear, and 0 if the exposure may jump, which forbids a table.
         """
+
+    def follow_nudged(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        return self.follow(paths._replace(spots=paths.spots * np.exp(paths.nudge[0]), nudge=(0.0, 0.0)), dates, marks)
 
     def pricer(self, dates: slice) -> Pricer:
         """What the compiled loop asks for the spots that no table serves. By default it calls back `exposure`."""

@@ -17,7 +17,21 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Setting: TypeAlias = Literal["risk_aversion", "window", "halflife", "refit", "basis", "cost", "band", "strategy"]
-Figure: TypeAlias = Literal["mean", "mean_error", "deviation", "deviation_error", "worst", "superhedged", "turnover"]
+Figure: TypeAlias = Literal[
+    "mean",
+    "mean_error",
+    "deviation",
+    "deviation_error",
+    "worst",
+    "superhedged",
+    "turnover",
+    "realised_over_predicted",
+    "beyond_95",
+    "expected_shortfall",
+    "worst_margin",
+    "effectiveness",
+    "roll_cost",
+]
 
 _MOST_TICKS = 12
 _CAUSES = {"claim_pnl": "Claim", "hedge_pnl": "Hedge", "refit_pnl": "Refits", "interest": "Interest", "cost": "Costs"}
@@ -45,15 +59,19 @@ def backtest_pnl(table: DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> backtest_pnl(table, ax=Figure().subplots()).get_xlabel()
     'Start date'
     """
-    strategies = by_strategy(table, ["start", "pnl"])
+    return _by_start(table, "pnl", "P&L at maturity", ax)
+
+
+def _by_start(table: DataFrame, column: str, title: str, ax: Axes | None) -> Axes:
+    strategies = by_strategy(table, ["start", column])
     ax, handles = axes_of(ax), []
     for at, (name, rows) in enumerate(strategies):
         ordered = rows.sort_values("start")
-        days, pnl, marker = ordered["start"].to_numpy(), ordered["pnl"].to_numpy(), "o" if len(rows) < 30 else ""
-        handles += ax.plot(days, pnl, label=name, color=f"C{at}", linestyle=DASHES[at % 4], marker=marker, lw=1.2)
+        days, money, marker = ordered["start"].to_numpy(), ordered[column].to_numpy(), "o" if len(rows) < 30 else ""
+        handles += ax.plot(days, money, label=name, color=f"C{at}", linestyle=DASHES[at % 4], marker=marker, lw=1.2)
     ax.axhline(0, color="grey", linewidth=0.8, zorder=0)
     as_dates(ax.xaxis)
-    ax.set(xlabel="Start date", ylabel="P&L at maturity")
+    ax.set(xlabel="Start date", ylabel=title)
     as_money(ax.yaxis)
     legend(ax, handles)
     return ax
@@ -174,6 +192,45 @@ def ledger_pnl(table: DataFrame, *, ax: Axes | None = None) -> Axes:
             handles += ax.plot(days, total, label=label, color=f"C{at}", linestyle=DASHES[at % 4], linewidth=1.2)
     ax.axhline(0, color="grey", linewidth=0.8, zorder=0)
     ax.set(xlabel="Date", ylabel="P&L so far")
+    as_dates(ax.xaxis)
+    as_money(ax.yaxis)
+    legend(ax, handles)
+    return ax
+
+
+def margin(table: DataFrame, *, ax: Axes | None = None) -> Axes:
+    """What the hedge had gained so far, which a clearing house calls for when it is negative.
+
+    For a `backtest`, that is each start's worst. For a `ledger` it is day by day, beside the P&L, which may stay calm.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `backtest` or `ledger`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from lambertprice import Stock, examples, ledger, read_prices
+    >>> jet_fuel, diesel = read_prices(examples.path("jet_fuel")), read_prices(examples.path("diesel"))
+    >>> days = ledger(Stock(quantity=5e6, maturity=0.25), jet_fuel, diesel, 3e-7, start="2024-03-01")
+    >>> [text.get_text() for text in margin(days, ax=Figure().subplots()).get_legend().get_texts()]
+    ['Margin', 'P&L']
+    """
+    if "start" in getattr(table, "columns", ()):
+        return _by_start(table, "worst_margin", "Worst margin", ax)
+    require_table(table, "backtest or ledger", ["margin", "pnl"])
+    ax, days, gains = axes_of(ax), table.index.to_numpy(), table["margin"].to_numpy()
+    handles = ax.plot(days, gains, label="Margin", color="C1", linewidth=1.5)
+    handles += ax.plot(days, table["pnl"].to_numpy(), label="P&L", color="black", linewidth=1.2, linestyle=DASHES[1])
+    ax.fill_between(days, np.minimum(gains, 0), color="C1", alpha=0.2, linewidth=0)
+    ax.axhline(0, color="grey", linewidth=0.8, zorder=0)
+    ax.set(xlabel="Date", ylabel="Gains so far")
     as_dates(ax.xaxis)
     as_money(ax.yaxis)
     legend(ax, handles)

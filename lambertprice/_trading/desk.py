@@ -10,6 +10,7 @@ import numpy as np
 from lambertprice._base.labels import axis_labels
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, Array, Domain, Numbers, Raw, checked, common_shape, one_of, scalar
+from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._model.coefficients import asset_count, last_axis
 from lambertprice.market import AnyMarket
 
@@ -98,6 +99,22 @@ def read_lots(lot: Lot, names: Sequence[Hashable] | None, count: int) -> Array:
     return np.array(
         [scalar("lot", each, NON_NEGATIVE) for each in for_each_asset("lot", lot, names, count) or [lot] * count]
     )
+
+
+def rounding_of(targets: Array, prices: Array, lots: Array) -> Array:
+    """How much of some targets whole lots miss, and their size. Both are sums, so those of several batches add."""
+    lot = prices * np.where(lots > 0, lots, np.nan)
+    return np.array([np.nansum(abs(targets - np.round(targets / lot) * lot)), np.nansum(abs(targets) + 0 * prices)])
+
+
+def warn_of_rounding(rounding: Array, lots: Array) -> None:
+    missed, wanted = rounding
+    if missed > wanted / 2:
+        warn(
+            f"{missed / wanted:.0%} of the hedge is rounded away by a " + Argument("lot") + f" of {lots.max():,.10g} "
+            "units: check that the lot is in the units of the hedge's price, or use a smaller contract",
+            DataWarning,
+        )
 
 
 def is_edge(rebalance: Rebalance) -> bool:

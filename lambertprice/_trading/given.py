@@ -22,7 +22,7 @@ from lambertprice._engines.policy import Integers
 from lambertprice._model.coefficients import growth
 from lambertprice._model.position import Position, picked
 from lambertprice._trading.books import Booked, PathBatch, hedge_paths
-from lambertprice._trading.desk import Desk, cost_of
+from lambertprice._trading.desk import Desk, cost_of, warn_of_rounding
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
 from lambertprice._trading.strategy import Strategy
@@ -169,15 +169,16 @@ def hedge_given(
                 len(picks), _hedge, (source, given.spots[rows], given.hedge_prices[rows], own, len(recorded) > 0)
             )
 
-    doubtful = 0
+    doubtful, rounding = 0, np.zeros(2)
     booked: Booked
     with Progress("replay", len(payments), progress) as bar:
         for booked in run(tasks() if gains.size else (), workers if strategy.function is None else 1, bar):
             lines, recorded, places = started.popleft()
             gains[:, lines], traded[:, lines], turnover[:, lines], payments[lines] = booked[:4]
-            doubtful += booked.doubtful
+            doubtful, rounding = doubtful + booked.doubtful, rounding + booked.rounding
             if booked.record is not None:
                 holdings[:, places] = booked.record.holdings[:, :, recorded].transpose(1, 2, 0, 3)
+    warn_of_rounding(rounding, desk.lots)
     gains = layout.from_books(gains)
     if afterwards:
         gains = gains - cost_of(desk.costs, layout.from_books(traded))

@@ -6,7 +6,6 @@ for each path. What all paths share has a length of 1 on that axis.
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from lambertprice._base.numbers import Array
 from lambertprice._engines import supports, value
 from lambertprice._engines.base import PolicyMethod
-from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
+from lambertprice._engines.policy import Followed, Integers, Paths, Policy
 from lambertprice._model.coefficients import averages, growth
 from lambertprice._model.hedge import hedge_loading, merton_term, offsetting_hedge
 from lambertprice._model.position import Position
@@ -22,7 +21,7 @@ from lambertprice._trading.strategy import Strategy, policy_along
 from lambertprice.claims import Claim
 
 _NUDGE = 1e-4  # in ln(price). A slope is then off by (nudge/smoothness)²/6, and by 1e4 times the exposure's own error
-_UNSCALED = np.ones((1, 1))
+_UNSCALED = np.ones((1, 1, 1))
 
 
 class Targets(NamedTuple):
@@ -31,11 +30,13 @@ class Targets(NamedTuple):
     cash: Array
     """(dates, paths, assets)"""
     half_widths: Array
-    """(dates, paths): of the automatic band, at a cost of 1."""
+    """(dates, paths, assets): of the automatic band, at a cost of 1."""
     exercised: Array | None
     """(dates, paths): what exercise pays. The last run of dates has a further row, for maturity."""
     blocks: Integers | None
     doubtful: int
+    shares: Array | None = None
+    """(dates, paths, assets): how one amount that a user's function asks for is spread over dated futures."""
 
 
 def _is_long(claim: Claim) -> bool:
@@ -62,12 +63,15 @@ class Hedger:
         self.policy: Policy | None = None
         if strategy.name == "rule" and not self.exercises:
             hedged, method = _best_hedge(held)
-            self.policy = policy_along(hedged, times, method)
+            self.policy = self._policy(hedged, method)
         elif strategy.name == "one_for_one" and not held.market._lognormal:  # a desk with no model forecasts nothing
             plain = held._replace(market=held.market.replace(reversion=0.0, gap=0.0, drift_sd=0.0))
-            self.policy = policy_along(plain, times, "mean_variance")
+            self.policy = self._policy(plain, "mean_variance")
         elif strategy.method or self.exercises:
-            self.policy = policy_along(held, times, strategy.method or "exact")
+            self.policy = self._policy(held, strategy.method or "exact")
+
+    def _policy(self, held: Position, method: PolicyMethod) -> Policy:
+        return policy_along(held, self.times, method)
 
     def quickened(self) -> Hedger:
         """Hedge by `Policy.quicker` from now on."""
@@ -80,7 +84,7 @@ class Hedger:
             return np.array([-1.0])
         return hedge_loading(self.held.market, self.times[dates])
 
-    def _hedge(self, followed: Followed, dates: slice) -> Array:
+    def _hedge(self, followed: Followed, paths: Paths, dates: slice) -> Array:
         count = dates.stop - dates.start
         exposure = followed.exposure.T[:count]
         if followed.gap_exposure is None:
@@ -96,23 +100,23 @@ class Hedger:
         followed = self.policy.follow(paths, slice(dates.start, dates.stop + to_maturity))
         targets, half_widths = nothing, _UNSCALED
         if self.strategy.method:
-            targets = self._hedge(followed, dates)
+            targets = self._hedge(followed, paths, dates)
             if self.strategy.speculates:
-                targets = targets + merton_term(self.held, self.times[dates])
+                targets = targets + self._speculation(paths, dates, targets.shape[-1])
             if auto:
-                half_widths = self._half_widths(self.policy, paths, dates, targets[..., 0])
+                half_widths = self._half_widths(self.policy, paths, dates, targets.sum(axis=-1))[..., None]
         exercised = None if followed.exercised is None else followed.exercised.T
         return Targets(targets, half_widths, exercised, followed.blocks, followed.doubtful)
+
+    def _speculation(self, paths: Paths, dates: slice, assets: int) -> Any:
+        return merton_term(self.held, self.times[dates])
 
     def _slope(self, policy: Policy, paths: Paths, dates: slice, spot: float, hedge: float) -> Array:
         """Of the target, along a direction in (ln spot, ln hedge price), by a central difference."""
 
         def nudged(step: float) -> Array:
-            if isinstance(policy, SpotPolicy):
-                moved = paths._replace(spots=paths.spots * math.exp(step * spot))
-            else:
-                moved = paths._replace(nudge=(step * spot, step * hedge))
-            return self._hedge(policy.follow(moved, dates), dates)[..., 0]
+            moved = paths._replace(nudge=(step * spot, step * hedge))
+            return np.asarray(self._hedge(policy.follow_nudged(moved, dates), paths, dates).sum(axis=-1))
 
         return (nudged(_NUDGE) - nudged(-_NUDGE)) / (2 * _NUDGE)
 

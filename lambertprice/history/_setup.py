@@ -16,6 +16,7 @@ from lambertprice._base.tasks import worker_count
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._trading.desk import BAND, COST, Desk, costless_desk, for_each_asset, is_auto, is_edge, read_lots
 from lambertprice._trading.strategy import AnyStrategy, Strategy, read_strategy
+from lambertprice.history._contracts import warn_of_units
 from lambertprice.history._diagnostics import reversion_p_values, warn_of_fit, warn_of_prices, warn_of_strong_reversion
 from lambertprice.history._fitting import Fit
 from lambertprice.history._joining import History, Instrument, join, read_span
@@ -103,6 +104,7 @@ class Setup(NamedTuple):
 
         workers, (first, last) = worker_count(given["workers"]), read_span(given["start"], given["end"])
         history = join(given["asset"], given["hedge"], None, last)
+        settings = [[each.given(history) for each in row] for row in settings]
         for each in settings[0]:
             require_one_hedge(each, len(history.instruments) - 1)
         names = traded_names(history)
@@ -132,6 +134,8 @@ class Setup(NamedTuple):
         cure += "" if settings.halflife is None else " or " + Argument("halflife")
         warn_of_fit(history, fits, round(returns), cure)
         dates.warn()
+        if settings.contracts and any(each.name == "one_for_one" for each in self.strategies.values()):
+            warn_of_units(dates)
         if settings.reverting:
             reversion_p_values(history, settings.every)
         elif len(history.instruments) == 2:

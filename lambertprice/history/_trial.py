@@ -11,13 +11,15 @@ from lambertprice._base.memory import make_room
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import Task, spans
-from lambertprice._engines import engine_for, neutral_value, supports, value
+from lambertprice._engines import engine_for, supports, value
 from lambertprice._engines.valuation import DELTA, Valuation
-from lambertprice._model.position import Position, position
+from lambertprice._model.grid import TimeGrid
+from lambertprice._model.position import NotBuilt, Position, position
 from lambertprice._trading.desk import Desk, cost_of
 from lambertprice._trading.strategy import Strategy, check_lambert, require_tradable
-from lambertprice._trading.windows import Hedged, Windows, hedge_windows
+from lambertprice._trading.windows import Hedged, Windows, first_positions, first_values, hedge_windows
 from lambertprice.claims import Cash
+from lambertprice.history._contracts import dated_futures, roll_covariances
 from lambertprice.history._fitting import Fit, market_of, trailing_fits
 from lambertprice.history._rates import rates_on
 from lambertprice.history._settings import Settings
@@ -39,7 +41,7 @@ class Trial(NamedTuple):
     """With an element for each fit."""
     windows: Windows
     held: Position
-    """Each start's claim in its first market, at zero risk aversion."""
+    """Each start's claim in its first market, at zero risk aversion. It has no forward curve: see `bids`."""
     values: Array
     """Their values, from which every P&L starts."""
 
@@ -64,17 +66,48 @@ class Trial(NamedTuple):
             # Starts that all have a rate of 0 would go to another engine, and a hedge then depend on its neighbours.
             market = market.replace(reversion=np.maximum(market._values.reversion, _AS_GOOD_AS_NONE))
         windows = Windows(history.prices, dates.clock.elapsed, starts, ends, first_fit, refit, by_date)
-        return cls(dates, fits, market, windows, held, neutral_value(held, workers=setup.workers).price)
+        if settings.contracts:
+            _require_no_choice(held)
+            listing = history.listing()
+            windows = windows._replace(
+                prices=np.array([history.prices[0], listing.prices[:, 0]]),
+                futures=dated_futures(dates, listing),
+                roll_covariances=roll_covariances(dates, listing),
+            )
+        return cls(dates, fits, market, windows, held, first_values(held.claim, market, windows, setup.workers))
 
     @classmethod
     def only(cls, setup: Setup, dates: Timetable) -> Trial:
         """Of a set-up with one setting."""
         return cls.of(setup, dates, setup.settings[0][0], setup.grid["refit"][0])
 
+    def bids(self, risk_aversion: float, workers: int) -> Valuation:
+        """The exact ones. NaN where no engine has them."""
+        held, count = self.at(risk_aversion), len(self.values)
+        if not supports(held, "exact"):
+            return Valuation({"price": np.full(count, np.nan)})
+        # If a buyer's hundreds of fixings may rise without bound from one start, they may from all.
+        is_programme = held.claim._linear and not held.claim._one_date and not held.claim._shape
+        is_risky = np.all(TimeGrid.after(held.market, 0.0).unhedged_share > 0)
+        if is_programme and is_risky and (first := value(held.take(np.arange(1)))).unbounded:
+            return first._replace(figures={"price": np.full(count, -np.inf)}, unbounded=count)
+        runs = first_positions(
+            held.claim, held.market, risk_aversion, self.windows._replace(first_fit=np.arange(count))
+        )
+        parts = [value(some, workers=workers) for some in runs]
+        return Valuation(
+            {"price": np.concatenate([part.price for part in parts])},
+            sum(part.unbounded for part in parts),
+            sum(part.doubtful for part in parts),
+            max(parts, key=lambda part: part.doubtful).tested_for,
+            max(parts, key=lambda part: part.unbounded > 0).loses_at,
+        )
+
     def checked_bids(self, setup: Setup) -> Valuation:
-        """`exact_bids`, for a set-up with one setting, after all the warnings that are due but their own."""
+        """`bids`, for a set-up with one setting, after all the warnings that are due but their own."""
         held, strategies = self.at(setup.risk_aversion), setup.strategies.values()
-        bids = exact_bids(held, strategies, setup.workers)
+        bids = self.bids(setup.risk_aversion, setup.workers)
+        refuse_unbounded(bids, strategies)
         setup.warn_of_history(self.dates, self.fits, self.dates.window, setup.settings[0][0])
         warn_of_lambert(held, strategies)
         return bids
@@ -87,22 +120,21 @@ class Trial(NamedTuple):
 
         A user's function sees the starts together, however the work is ``split``.
         """
-        held, (prices, elapsed, starts, ends, first_fit, refit, rates) = self.at(risk_aversion), self.windows
+        held, (prices, _, starts, ends, first_fit, refit, *_) = self.at(risk_aversion), self.windows
         require_tradable(held, strategy, bool(desk.auto.any()))
         if strategy.name == "one_for_one" and len(prices) == 1:
             raise ValueError(
                 Argument("strategy", "one_for_one") + " needs a " + Argument("hedge") + " to short, got none"
             )
-        engine = engine_for(held, strategy.method if strategy.method in ("exact", "lambert") else "neutral")
+        optimal = strategy.name in ("exact", "lambert")
+        effort = engine_for(held, "lambert" if strategy.name == "lambert" else "exact").effort(held) if optimal else 0
         if not split or strategy.function is not None:
             arguments = held.claim, self.market, risk_aversion, strategy, self.windows, desk
             return [Task(len(starts), hedge_windows, arguments)]
         steps, tasks = int((ends - starts).max()), []
-        for low, high in spans(len(starts), max(_TASK // max(steps, engine.effort(held)), _FEWEST_STARTS)):
-            rows, dates = slice(low, high), slice(starts[low], ends[low:high].max() + 1)
+        for low, high in spans(len(starts), max(_TASK // max(steps, effort), _FEWEST_STARTS)):
             fits = np.arange(first_fit[low], min(first_fit[high - 1] + (steps if refit else 1), len(self.fits.vol)))
-            places = starts[rows] - dates.start, ends[rows] - dates.start, first_fit[rows] - fits[0]
-            windows = Windows(prices[:, dates], elapsed[dates], *places, refit, None if rates is None else rates[dates])
+            windows = self.windows.part(slice(low, high))
             claim, market = held.take(np.arange(low, high)).claim, _elements(self.market, fits)
             tasks.append(Task(high - low, hedge_windows, (claim, market, risk_aversion, strategy, windows, desk)))
         return tasks
@@ -114,17 +146,34 @@ class Trial(NamedTuple):
         pnl -= self.values * hedged.growth
         return np.asarray(pnl)
 
+    def outcomes(self, hedged: Hedged, band: int, costs: Array) -> dict[str, Array]:
+        """The same and the other columns of `backtest` that depend on the strategy. The starts are on a last axis."""
+        columns = {
+            "pnl": self.pnl(hedged, band, costs),
+            "turnover": hedged.turnover[band],
+            "value": self.values,
+            "predicted": hedged.predicted,
+            "worst_margin": hedged.worst_margin[band],
+            "unhedged": hedged.payments - self.values * hedged.growth,
+        }
+        return columns | {"roll_cost": costs * hedged.rolled[band]} if self.windows.futures else columns
+
 
 def _elements(market: AnyMarket, picks: Any) -> AnyMarket:
     return Position(Cash(maturity=0.0), market, 0.0, market._shape, None).take(picks).market
 
 
-def exact_bids(held: Position, strategies: Iterable[Strategy], workers: int) -> Valuation:
-    """NaN where no engine has them. Refuses the strategies that need a finite one, if they are not all finite."""
+def _require_no_choice(held: Position) -> None:
+    if held.claim._events.contingent:
+        raise NotBuilt(
+            "a claim with early exercise, an exit or a release is not built with dated futures: hedge it with their "
+            "rolled() series and " + Argument("futures", True)
+        )
+
+
+def refuse_unbounded(bids: Valuation, strategies: Iterable[Strategy]) -> None:
+    """Of the strategies that need a finite bid, if they are not all finite."""
     optimal = [each.name for each in strategies if each.name in ("exact", "lambert")]
-    if not supports(held, "exact"):
-        return Valuation({"price": np.full(held.shape, np.nan)})
-    bids = value(held, workers=workers)
     if bids.unbounded and optimal:
         raise ValueError(
             f'the "{optimal[0]}" strategy does not exist for a claim whose loss has no bound{bids.loses_at}. Cap the '
@@ -132,7 +181,6 @@ def exact_bids(held: Position, strategies: Iterable[Strategy], workers: int) -> 
             + Argument("strategies")
             + ' to "min_variance" and "none"'
         )
-    return bids
 
 
 def warn_of_lambert(held: Position, strategies: Iterable[Strategy]) -> None:

@@ -11,13 +11,13 @@ import pandas as pd
 from lambertprice._base.messages import Argument
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import run
-from lambertprice._trading.desk import Lot, Rebalance
+from lambertprice._trading.desk import Lot, Rebalance, warn_of_rounding
 from lambertprice._trading.strategy import warn_of_paths
 from lambertprice._trading.windows import Hedged
 from lambertprice.history._joining import Day, Hedges, Prices, stamps
 from lambertprice.history._settings import Basis, DriftModel
 from lambertprice.history._setup import Costs, Setup, Strategies
-from lambertprice.history._summary import FIGURES, Overlap, warn_of_overlap
+from lambertprice.history._summary import FIGURES, OUTCOMES, Overlap, warn_of_overlap
 from lambertprice.history._trial import Trial
 from lambertprice.history._windows import Claims
 
@@ -64,7 +64,9 @@ def backtest(
         A function gets an array of start dates' spots and returns their claims, as in
         ``lambda spot: Put(strike=0.9 * spot, maturity=0.25)``. It is called twice, and must keep to one maturity.
     asset, hedge
-        As for `calibrate`.
+        As for `calibrate`. With a `Futures`, each date of the claim is hedged in the contract that will be the front
+        then, or else in the furthest that may be held, and ``"one_for_one"`` is unit for unit. ``band`` and ``lot``
+        apply to each contract. A function or a `Rule` sees the front's price, and decides the total.
     risk_aversion : float
     strategies : list or dict
         Those of `simulate`. A dict gives them names. A claim whose loss has no bound is refused by ``"exact"`` and
@@ -90,8 +92,18 @@ def backtest(
     Returns
     -------
     DataFrame
-        A row for each start date and strategy: ``start``, ``end``, ``strategy``, ``spot``, ``bid``, ``pnl`` (in money
-        at maturity) and ``turnover``. ``bid`` is the exact one, whatever the strategy, or NaN where none is built.
+        A row for each start date and strategy, with ``start``, ``end``, ``strategy``, ``spot`` and:
+
+        - ``bid``: the exact one, whatever the strategy, or NaN where none is built.
+        - ``pnl`` and ``turnover``. P&Ls are in money at maturity.
+        - ``value``: the claim's at zero risk aversion, from which ``pnl`` starts.
+        - ``predicted``: the deviation that the start's market expected of ``pnl``, with the risk of rolls. It is within
+          0.1% of the model's for stock, 1% with puts and calls and 5% with digitals. It is built for
+          ``"min_variance"`` and ``"none"``, and for ``"one_for_one"`` on a constant basis without a `Futures`. It is
+          NaN otherwise, and with speculation, a `Custom`, early exercise or options on more than 64 dates.
+        - ``worst_margin``: the lowest that the hedge's gains so far have been, before interest and costs.
+        - ``unhedged``: the ``pnl`` of the claim alone.
+        - ``roll_cost``, with a `Futures`: what trades that offset each other cost on the dates of rolls.
 
     Examples
     --------
@@ -110,8 +122,10 @@ def backtest(
     with Progress("backtest", len(plans) * len(dates.starts), progress) as bar:
         parts = iter(list(run(itertools.chain(*tasks), setup.workers, bar)))
     runs = [Hedged.joined([next(parts) for _ in own]) for own in tasks]
-    pnl = np.column_stack([trial.pnl(hedged, 0, setup.costs[0]) for hedged in runs]).ravel()
-    warn_of_paths(pnl, True, 0 if bids.doubtful else max(hedged.doubtful for hedged in runs))
+    outcomes = [trial.outcomes(hedged, 0, setup.costs[0]) for hedged in runs]
+    columns = {name: np.column_stack([own[name] for own in outcomes]).ravel() for name in outcomes[0]}
+    warn_of_paths(columns["pnl"], True, 0 if bids.doubtful else max(hedged.doubtful for hedged in runs))
+    warn_of_rounding(np.sum([hedged.rounding for hedged in runs], axis=0), setup.desk.lots)
     each = np.repeat(np.arange(len(dates.starts)), len(plans))
     return pd.DataFrame(
         {
@@ -120,15 +134,14 @@ def backtest(
             "strategy": list(plans) * len(dates.starts),
             "spot": dates.history.prices[0, dates.starts[each]],
             "bid": bids.price[each],
-            "pnl": pnl,
-            "turnover": np.column_stack([hedged.turnover[0] for hedged in runs]).ravel(),
+            **columns,
         }
     )
 
 
 def _summary_row(rows: pd.DataFrame) -> dict[str, float]:
     overlap = Overlap.of(*(np.asarray(rows[name], dtype="datetime64[D]") for name in ("start", "end")))
-    figures = overlap.figures(*(rows[name].to_numpy(dtype=np.float64) for name in ("pnl", "turnover")))
+    figures = overlap.figures({name: rows[name].to_numpy(dtype=np.float64) for name in OUTCOMES if name in rows})
     return {"starts": len(rows), "independent": overlap.independent} | dict(zip(FIGURES, figures, strict=True))
 
 
@@ -140,6 +153,11 @@ def backtest_summary(table: pd.DataFrame) -> pd.DataFrame:
     to be correlated by the share of their time that they have in common; with one independent window they are
     infinite. They leave out any dependence between windows that do not overlap, such as a lasting regime. ``worst``
     is the lowest ``pnl``, ``superhedged`` the share at or above zero, and ``turnover`` the mean.
+
+    ``realised_over_predicted`` is the deviation of ``pnl/predicted``, and ``beyond_95`` the share of starts that lost
+    more than 1.645 times ``predicted``: a model that is honest has 1 and 0.05. ``expected_shortfall`` is the mean loss
+    of the worst 5%, ``worst_margin`` the lowest of any start, and ``effectiveness`` the share of the variance of
+    ``unhedged`` that the hedge removed. With a `Futures`, ``roll_cost`` is the mean.
 
     Parameters
     ----------
@@ -173,4 +191,4 @@ def backtest_summary(table: pd.DataFrame) -> pd.DataFrame:
     rows = {name: _summary_row(part) for name, part in table.groupby("strategy", sort=False, observed=True)}
     summary = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
     warn_of_overlap(int(summary["independent"].min()))
-    return summary
+    return summary if "roll_cost" in table else summary.drop(columns="roll_cost")

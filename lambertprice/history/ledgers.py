@@ -9,7 +9,8 @@ import pandas as pd
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array
-from lambertprice._trading.desk import Lot, Rebalance
+from lambertprice._trading.books import DatedFutures
+from lambertprice._trading.desk import Lot, Rebalance, warn_of_rounding
 from lambertprice._trading.strategy import AnyStrategy, warn_of_paths
 from lambertprice._trading.windows import LedgerDays
 from lambertprice.history._joining import Day, Hedges, Prices, stamps
@@ -85,30 +86,56 @@ def _before(values: Array, first: float = 0.0) -> Array:
     return np.concatenate([np.full_like(values[:1], first), values[:-1]])
 
 
-def _booked_columns(daily: LedgerDays, prices: Array, costs: Array, paid: float, futures: bool) -> dict[str, Any]:
+def _booked_columns(trial: Trial, daily: LedgerDays, prices: Array, costs: Array, futures: bool) -> dict[str, Any]:
     """In the money of each date. ``prices`` are the traded assets', shaped (dates, assets)."""
     books, (growth, mark, stale) = daily.books, (each[:, 0] for each in (daily.growth, daily.marks, daily.stale_marks))
-    target, holding = (np.vstack([each[:, 0, 0], 0 * prices[-1]]) for each in (books.targets, books.holdings))
-    carried = _before(holding) * (prices / _before(prices, 1.0))
-    trade = np.where(abs(holding - carried) > _NO_TRADE * abs(holding), holding - carried, 0.0)
-    cost, payment = (costs * abs(trade)).sum(axis=1), books.payments[:, 0]
+    target, holding = (np.pad(each[:, 0, 0], ((0, 1), (0, 0))) for each in (books.targets, books.holdings))
+    life, contracts, paid = slice(trial.dates.starts[0], None), trial.windows.futures, trial.values[0]
+    returns = prices / _before(prices, 1.0) if contracts is None else _before(contracts.returns.T[life])
+    carried = _before(holding) * returns
+    sold = 0 * carried if contracts is None else carried * contracts.left.T[life]  # with the contracts that are left
+    trade = holding - (carried - sold)
+    trade[abs(trade) <= _NO_TRADE * abs(holding)] = 0.0
+    cost, payment = (costs * (abs(trade) + abs(sold))).sum(axis=1), books.payments[:, 0]
     # Everything but the mark, which the books keep in money at maturity.
     realised = (np.append(0.0, books.gains[:, 0, 0]) + np.cumsum((payment - cost) * growth) - paid * growth[0]) / growth
     cash = realised if futures else realised - holding.sum(axis=1)
-    return {
+    hedge_pnl = (carried - _before(holding)).sum(axis=1)
+    columns = {
         "target": target,
         "holding": holding,
-        "trade": trade,
+        "trade": trade - sold,
         "payment": payment,
         "mark": mark,
         "cash": cash,
         "claim_pnl": stale + payment - _before(mark, paid),
         "refit_pnl": mark - stale,
-        "hedge_pnl": (carried - _before(holding)).sum(axis=1),
+        "hedge_pnl": hedge_pnl,
         "interest": _before(cash) * (_before(growth, growth[0]) / growth - 1) + 0.0,
         "cost": cost,
         "pnl": realised + mark,
+        "margin": np.cumsum(hedge_pnl),
     }
+    if contracts is None:
+        return columns
+    totals = {name: columns[name].sum(axis=1) for name in ("target", "holding", "trade")}
+    roll_cost = np.maximum(cost - costs * abs(totals["trade"]), 0) * np.append(contracts.rolls[life][:-1], 0)
+    return columns | totals | {"roll_cost": roll_cost} | _contract_columns(trial.dates, contracts, holding)
+
+
+def _contract_columns(dates: Timetable, contracts: DatedFutures, holding: Array) -> dict[str, Array]:
+    """The lots and the price of each contract that is ever held. A price is missing while it may not be."""
+    listing, life = dates.history.listing(), slice(dates.starts[0], None)
+    fronts, deepest, prices = contracts.fronts[life], contracts.deepest[life], contracts.prices.T[life]
+    lots, quoted = {}, {}
+    for contract in range(int(fronts[0]), int(deepest.max()) + 1):
+        column, may_be_held = contract % prices.shape[1], (fronts <= contract) & (contract <= deepest)
+        held = np.where(may_be_held, holding[:, column] / (prices[:, column] * listing.size), 0.0)
+        if held.any():
+            is_whole = abs(held - held.round()) <= 1e3 * _NO_TRADE * abs(held)
+            lots[f"lots:{listing.months[contract]}"] = np.where(is_whole, held.round(), held) + 0.0
+            quoted[f"price:{listing.months[contract]}"] = np.where(may_be_held, prices[:, column], np.nan)
+    return lots | quoted
 
 
 def ledger(
@@ -158,8 +185,12 @@ def ledger(
         By date, in that date's money: the prices ``spot`` and ``hedge_price``, and the market in force. ``target`` is
         the cash that the strategy wants in the traded asset, ``holding`` what is held after the day's ``trade``.
         ``payment`` is what the claim pays, ``mark`` the value of the rest at zero risk aversion, and ``cash`` the bank
-        account from which it was bought. Then come the causes of the day's P&L, and ``pnl`` so far. A basket has a
-        column such as ``holding:diesel`` for each asset.
+        account from which it was bought. Then come the causes of the day's P&L, ``pnl`` so far, and ``margin``,
+        which is the sum of ``hedge_pnl`` so far. A basket has a column such as ``holding:diesel`` for each asset.
+
+        With a `Futures`, ``hedge_price`` is the front's, and ``target``, ``holding`` and ``trade`` are net of all
+        contracts. ``roll_cost`` is the part of ``cost`` that rolls caused. Each contract that is held has its lots and
+        its price, as ``lots:2024-06`` and ``price:2024-06``.
 
     Examples
     --------
@@ -177,9 +208,10 @@ def ledger(
 
     hedged = task.function(*task.arguments, daily=True)
     columns = _fitted_columns(trial, settings.reverting)
-    columns |= _booked_columns(hedged.daily, columns["hedge_price"], costs, trial.values[0], settings.futures)
+    columns |= _booked_columns(trial, hedged.daily, columns["hedge_price"], costs, settings.futures)
     columns["pnl"][-1] = trial.pnl(hedged, 0, costs)[0]  # the same sum in backtest's order, so that it has its bits
     warn_of_paths(columns["pnl"][-1:], True, 0 if bids.doubtful else hedged.doubtful)
+    warn_of_rounding(hedged.rounding, setup.desk.lots)
     table: dict[str, Array] = {}
     for name, values in columns.items():
         labels = [f"{name}:{each}" for each in names] if name in _BY_ASSET and len(names) > 1 else [name]

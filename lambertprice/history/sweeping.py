@@ -18,8 +18,9 @@ from lambertprice._base.numbers import Array, HasArray
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, check_executor, run, spans
 from lambertprice._base.warnings import SamplingWarning, warn
+from lambertprice._engines import supports, value
 from lambertprice._model.position import Position
-from lambertprice._trading.desk import Desk, Lot, Rebalance, costless_desk
+from lambertprice._trading.desk import Desk, Lot, Rebalance, costless_desk, warn_of_rounding
 from lambertprice._trading.strategy import Strategy, warn_of_paths
 from lambertprice._trading.windows import Hedged
 from lambertprice.history._fitting import trailing_fits
@@ -27,7 +28,7 @@ from lambertprice.history._joining import Day, Hedges, Prices
 from lambertprice.history._settings import Basis, DriftModel
 from lambertprice.history._setup import Costs, Setup, Strategies
 from lambertprice.history._summary import FIGURES, Overlap, warn_of_overlap
-from lambertprice.history._trial import Trial, exact_bids, warn_of_lambert
+from lambertprice.history._trial import Trial, refuse_unbounded, warn_of_lambert
 from lambertprice.history._windows import Claims
 
 if TYPE_CHECKING:
@@ -59,7 +60,10 @@ class _Pass(NamedTuple):
     tasks: int
     books: _BandGroup
     figures: Array
-    """A view to fill, shaped (risk aversions, costs, bands, figures)."""
+    """A view to fill, shaped (risk aversions, costs, bands, figures). They are FIGURES, and then the deviation that
+    the P&L has if it starts from ``first_values``."""
+    first_values: Array
+    """The claims' values under the sweep's first basis."""
 
 
 def _band_groups(desk: Desk, costs: Array, bands: list[Any]) -> list[_BandGroup]:
@@ -83,8 +87,8 @@ def _ignores_risk_aversion(trial: Trial, strategy: Strategy, desk: Desk) -> bool
 
 def _refuse_unbounded(held: Position, strategies: list[Strategy]) -> None:
     """A sweep shows no bids, so it prices only where a strategy needs a finite one."""
-    if any(each.name in ("exact", "lambert") for each in strategies):
-        exact_bids(held, strategies, 1)
+    if any(each.name in ("exact", "lambert") for each in strategies) and supports(held, "exact"):
+        refuse_unbounded(value(held), strategies)
 
 
 class _Sweep:
@@ -95,10 +99,11 @@ class _Sweep:
         self.books, self.plans = _band_groups(setup.desk, setup.costs, setup.grid["band"]), [*setup.strategies.values()]
         self.waiting: collections.deque[_Pass] = collections.deque()
         self.passes = self.doubtful = 0
+        self.rounding = np.zeros(2)
         self.gains = np.zeros(1)
         """For each start, summed over the passes, to tell whether any overflowed."""
 
-    def tasks(self, trial: Trial, overlap: Overlap, figures: Array) -> Iterator[Task]:
+    def tasks(self, trial: Trial, overlap: Overlap, figures: Array, first_values: Array) -> Iterator[Task]:
         """``figures`` is shaped (risk aversions, costs, bands, strategies, figures)."""
         first = trial.at(max(self.gammas)).take(np.arange(1))
         _refuse_unbounded(first, self.plans)
@@ -109,24 +114,30 @@ class _Sweep:
             for low, high in spans(len(self.gammas), alike):
                 tasks = trial.tasks(self.gammas[low], plan, books.desk, split=self.split)
                 self.waiting.append(
-                    _Pass(trial, self.gammas[low], overlap, len(tasks), books, figures[low:high, :, :, at])
+                    _Pass(
+                        trial, self.gammas[low], overlap, len(tasks), books, figures[low:high, :, :, at], first_values
+                    )
                 )
                 self.passes += 1
                 yield from (task._replace(work=task.work * alike) for task in tasks)
 
     def summarise(self, results: Iterator[Hedged]) -> None:
         for first in results:
-            trial, gamma, overlap, tasks, books, figures = self.waiting.popleft()
+            trial, gamma, overlap, tasks, books, figures, first_values = self.waiting.popleft()
             hedged = Hedged.joined([first, *itertools.islice(results, tasks - 1)])
             if not np.isfinite(hedged.gains[0]).all():
                 _refuse_unbounded(trial.at(gamma), self.plans)  # it may be so from a later start only
             self.gains = self.gains + hedged.gains[0]
-            self.doubtful = max(self.doubtful, hedged.doubtful)
+            self.doubtful, self.rounding = max(self.doubtful, hedged.doubtful), self.rounding + hedged.rounding
             for book, (band, costs) in enumerate(books.serves):
                 for low, high in spans(len(costs), _COSTS_AT_ONCE):
                     rows = list(costs[low:high])
-                    pnl = trial.pnl(hedged, book, self.costs[rows])
-                    figures[:, rows, band] = overlap.figures(pnl, hedged.turnover[book])
+                    outcomes = trial.outcomes(hedged, book, self.costs[rows])
+                    figures[:, rows, band, :-1] = own = overlap.figures(outcomes)
+                    deviation = own[..., FIGURES.index("deviation")]
+                    if first_values is not trial.values and len(first_values) > 1:
+                        deviation = (outcomes["pnl"] + (trial.values - first_values) * hedged.growth).std(-1, ddof=1)
+                    figures[:, rows, band, -1] = deviation
 
 
 def _table(grid: dict[str, list[Any]], starts: int, independent: Array, figures: Array) -> pd.DataFrame:
@@ -137,7 +148,12 @@ def _table(grid: dict[str, list[Any]], starts: int, independent: Array, figures:
     }
     table = pd.DataFrame(columns).astype({"halflife": float, "refit": float})
     table = table.assign(starts=starts, independent=independent[places[1]])
-    return table.join(pd.DataFrame(figures.reshape(len(table), -1), columns=FIGURES))
+    table = table.join(pd.DataFrame(figures[..., :-1].reshape(len(table), -1), columns=FIGURES))
+    if len(grid["basis"]) == 1:
+        return table
+    own, from_first_values = figures[..., FIGURES.index("deviation")], figures[..., -1]
+    first = own.take([0], axis=list(grid).index("basis"))
+    return table.assign(from_forecast=(own - from_first_values).ravel(), from_hedge=(from_first_values - first).ravel())
 
 
 def sweep(
@@ -188,7 +204,8 @@ def sweep(
     -------
     DataFrame
         A row for each combination and strategy: the seven settings, with NaN for None, then ``strategy``, then the
-        columns of `backtest_summary`.
+        columns of `backtest_summary`. With several bases, ``from_forecast`` and ``from_hedge`` add up to the change in
+        ``deviation`` from the first basis. The second is that change if both P&Ls start from the first one's value.
 
     Warns
     -----
@@ -212,7 +229,10 @@ def sweep(
     windows, dates_of = grid["window"], setup._replace(first=longest.start_dates[0]).timetable
     shared = functools.reduce(np.intersect1d, (dates_of(each).start_dates for each in set(windows)))
     work = _Sweep(setup, setup.workers > 1 or executor is not None)
-    figures, independent = np.empty((*map(len, grid.values()), len(plans), len(FIGURES))), np.empty(len(windows), int)
+    figures, independent = (
+        np.empty((*map(len, grid.values()), len(plans), len(FIGURES) + 1)),
+        np.empty(len(windows), int),
+    )
     # The longest window reaches furthest back, and the shortest has the least to go on.
     shortest = min(itertools.chain(*settings), key=lambda each: (each.halflife or math.inf, not each.reverting))
     fits = trailing_fits(longest.history, longest.clock, longest.starts, min(windows), shortest)
@@ -223,9 +243,11 @@ def sweep(
             dates = dates_of(length).only(shared)
             overlap = Overlap.of(dates.start_dates, dates.end_dates)
             independent[at] = overlap.independent
+            first_values = np.empty(0)
             for life, again, kind in np.ndindex(figures.shape[2:5]):
                 trial = Trial.of(setup, dates, settings[life][kind], grid["refit"][again])
-                yield from work.tasks(trial, overlap, figures[:, at, life, again, kind])
+                first_values = first_values if kind else trial.values
+                yield from work.tasks(trial, overlap, figures[:, at, life, again, kind], first_values)
 
     passes = math.prod(figures.shape[:5]) * len(plans) * len(work.books)
     with Progress("sweep", passes * len(shared), progress) as bar:
@@ -233,6 +255,7 @@ def sweep(
         with contextlib.closing(results):  # after an error or Ctrl-C, this stops the other tasks
             work.summarise(results)
     warn_of_paths(work.gains, True, work.doubtful)
+    warn_of_rounding(work.rounding, setup.desk.lots)
     warn_of_overlap(int(independent.min()))
     if (combinations := math.prod(map(len, grid.values()))) > 1:
         warn(
@@ -241,4 +264,5 @@ def sweep(
             "settings, and check it on later dates with " + Argument("start"),
             SamplingWarning,
         )
-    return _table(grid | {"strategy": list(plans)}, len(shared), independent, figures)
+    table = _table(grid | {"strategy": list(plans)}, len(shared), independent, figures)
+    return table if setup.history.has_contracts else table.drop(columns="roll_cost")

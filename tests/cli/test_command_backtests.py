@@ -90,7 +90,7 @@ def test_a_ledger_ends_on_the_backtests_pnl():
     assert Path("days.svg").exists() and len(pd.read_excel("days.xlsx", engine="openpyxl")) == len(days)
     *causes, total = (
         float(text.split()[-1].replace(",", ""))
-        for text in run(f"{line} --ledger 2024-03-01").out.split("comes from\n")[1].splitlines()
+        for text in run(f"{line} --ledger 2024-03-01").out.split("comes from\n")[1].split("\n\n")[0].splitlines()
     )
     assert sum(causes) == pytest.approx(total, abs=3) and total == pytest.approx(row["pnl"], abs=1)
 

@@ -53,7 +53,19 @@ def by_hand(row, hedge, window, cost, speculate, options):
 )
 def test_rows_agree_with_a_loop(hedge, speculate, options):
     table = lp.backtest(collar, ASSET, hedge, 0.05, window=200, cost=0.001, speculate=speculate, **options)
-    assert list(table.columns) == ["start", "end", "strategy", "spot", "bid", "pnl", "turnover"]
+    assert list(table.columns) == [
+        "start",
+        "end",
+        "strategy",
+        "spot",
+        "bid",
+        "pnl",
+        "turnover",
+        "value",
+        "predicted",
+        "worst_margin",
+        "unhedged",
+    ]
     assert table["strategy"].tolist() == ["exact", "min_variance", "none"] * 180
     assert table["start"][::3].tolist() == ASSET.index[200:380].tolist()
     assert table["end"][::3].tolist() == ASSET.index[220:].tolist()
@@ -214,11 +226,34 @@ def test_summary_of_too_few_windows():
         backtest_summary(windows([1.0, np.nan], 1))
 
 
+def test_the_summary_has_what_a_risk_committee_asks_for():
+    table = lp.backtest(
+        lp.Stock(quantity=100, maturity=10 / 252), ASSET, HEDGE, 0, window=100, strategies="min_variance"
+    )
+    row, pnl = lp.backtest_summary(table[:200]).iloc[0], table["pnl"][:200]
+    scores = pnl / table["predicted"][:200]
+    right = {
+        "realised_over_predicted": scores.std(),
+        "beyond_95": (scores < -1.6448536).mean(),
+        "expected_shortfall": -pnl.nsmallest(10).mean(),
+        "worst_margin": table["worst_margin"][:200].min(),
+        "effectiveness": 1 - pnl.var() / table["unhedged"][:200].var(),
+    }
+    assert row[list(right)].to_dict() == pytest.approx(right) and 0.7 < scores.std() < 1.3
+    days = lp.ledger(lp.Stock(quantity=100, maturity=10 / 252), ASSET, HEDGE, 0, window=100, start=table["start"][7])
+    assert [days["margin"].min(), days["mark"].iloc[0]] == pytest.approx(
+        table.loc[7, ["worst_margin", "value"]].tolist()
+    )
+    stored = lp.backtest_summary(table[["start", "end", "strategy", "pnl", "turnover"]]).iloc[0]
+    assert stored[["realised_over_predicted", "worst_margin", "effectiveness"]].isna().all() and stored["deviation"] > 0
+
+
 def test_a_custom_claim_matches_its_built_in_twin():
     capped = lp.Custom(function=lambda spot: np.minimum(spot, 60), maturity=5 / 252, breaks=[60], bounded=True)
     twin = lp.Stock(maturity=5 / 252) - lp.Call(strike=60, maturity=5 / 252)
     custom, built_in = (lp.backtest(claim, ASSET[:265], HEDGE, 0.05) for claim in (capped, twin))
-    pd.testing.assert_frame_equal(custom, built_in, rtol=1e-7)
+    assert custom["predicted"].isna().all()
+    pd.testing.assert_frame_equal(custom, built_in.assign(predicted=np.nan), rtol=1e-7)
 
 
 def test_a_warning_comes_once_for_all_strategies():

@@ -29,7 +29,8 @@ def assert_rows_are_backtests(table, hedge, grid, rows, **options):
         settings = dict(zip([name for name in SETTINGS if name in grid], combinations[at], strict=True))
         found = table[at * strategies : (at + 1) * strategies].set_index("strategy")
         alone = lp.backtest(BLOCK, ASSET, hedge, start=PRICES.index[max(grid["window"])], **settings, **options)
-        pd.testing.assert_frame_equal(found.drop(columns=SETTINGS), lp.backtest_summary(alone), check_exact=True)
+        figures = found.drop(columns=[*SETTINGS, "from_forecast", "from_hedge"], errors="ignore")
+        pd.testing.assert_frame_equal(figures, lp.backtest_summary(alone), check_exact=True)
         assert all(
             pd.isna(cell) if value is None else cell == value
             for name, value in settings.items()
@@ -45,6 +46,18 @@ def test_each_row_is_the_summary_of_its_backtest(monkeypatch):
     table = lp.sweep(BLOCK, ASSET, HEDGE, **grid, **options)
     assert len(table) == 384 and list(table.columns[:8]) == [*SETTINGS, "strategy"]
     assert_rows_are_backtests(table, HEDGE, grid, range(0, 192, 7), **options)
+
+
+def test_bases_differ_by_their_forecasts_and_by_their_hedges():
+    bases, options = ["constant", "reverting"], {"strategies": ["min_variance", "none"], "window": 150, "rate": 0.03}
+    table = lp.sweep(BLOCK, ASSET, HEDGE, 0.02, basis=bases, **options).set_index(["basis", "strategy"])
+    assert not table.loc["constant", ["from_forecast", "from_hedge"]].to_numpy().any()
+    first, second = (lp.backtest(BLOCK, ASSET, HEDGE, 0.02, basis=basis, **options) for basis in bases)
+    alike = second.assign(pnl=second["pnl"] + first["unhedged"] - second["unhedged"])
+    first, alike, second = (each.groupby("strategy")["pnl"].std() for each in (first, alike, second))
+    np.testing.assert_allclose(table.loc["reverting", "from_hedge"], alike - first, atol=1e-9)
+    np.testing.assert_allclose(table.loc["reverting", "from_forecast"], second - alike, atol=1e-9)
+    assert table.loc[("reverting", "none"), "from_hedge"] == pytest.approx(0, abs=1e-9) != (second - first)["none"]
 
 
 def test_a_basket_with_costs_by_asset_and_strategies_that_speculate():

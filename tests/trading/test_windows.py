@@ -70,7 +70,7 @@ def test_each_window_is_a_replay_whatever_the_batches(level, monkeypatch, claim_
             )
             assert pnl_of(found, 0.003)[row, at] == pytest.approx(alone.pnl[0], abs=1e-10)
             assert found.turnover[row, at] == pytest.approx(alone.turnover[0], rel=1e-10)
-    monkeypatch.setattr("lambertprice._trading.windows._BATCH", 1)
+    monkeypatch.setattr("lambertprice._trading.windows.IN_MEMORY", 1)
     for whole, cut in zip(found, hedge_windows(*job), strict=True):
         np.testing.assert_array_equal(whole, cut)
 

@@ -11,7 +11,6 @@ import numpy as np
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.dates.functions import fitted_functions
-from lambertprice._engines.dates.linear_policy import LinearPolicy
 from lambertprice._engines.dates.policy import DatesPolicy
 from lambertprice._engines.dates.valuing import bounds_part, effort_of, part_size, value_part
 from lambertprice._engines.parts import in_parts
@@ -48,8 +47,6 @@ class DatesEngine(Engine):
         return valuation.price, valuation.figures["upper"] if valuation.price.size else valuation.price
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
-        if method == "mean_variance" and held.claim._linear:
-            return LinearPolicy(held, times)
         return DatesPolicy(held, times, method)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import lambertprice as lp
 from lambertprice._base.messages import Argument, Message, message_of
+from lambertprice._base.progress import IF_SLOW
 from lambertprice._base.warnings import LambertPriceWarning, UnboundedLossWarning
 from lambertprice._engines import supports
 from lambertprice._model.position import position
@@ -91,7 +92,12 @@ class _Backtests:
         )
         usual = dict.fromkeys(shown) | {"basis": "constant", "rebalance": "target", "lot": 0.0}
         settings = usual | {name: self.settings[name] for name in shown if name in self.settings}
-        return self.contract.data() | {"files": self.histories.data()} | settings | dict.fromkeys(("sweep", "ledger"))
+        return (
+            self.contract.data()
+            | {"files": self.histories.data()}
+            | settings
+            | dict.fromkeys(("sweep", "ledger", "effectiveness"))
+        )
 
     def inputs(self, starts: str) -> list[Block]:
         given = {name: value for name, value in self.settings.items() if name not in self.swept}
@@ -146,7 +152,9 @@ def run(options: Options) -> Answer:
     if "ledger" in options:
         answer, rows = _ledger(asked, options)
     else:
-        running = {"workers": options.get("workers", 1), "progress": options.progress(long=bool(asked.swept))}
+        running = {"workers": options.get("workers", 1), "progress": options.progress(long=True)}
+        if running["progress"] and "progress" not in options:
+            running["progress"] = IF_SLOW
         options.finish()
         answer, rows = (
             _sweep(asked, running) if asked.swept else _backtest(asked, running, bool(out) or "json" in options)
@@ -181,10 +189,11 @@ def _backtest(asked: _Backtests, running: dict[str, Any], wants_rows: bool) -> t
             tables.summary_table(summary),
             tables.verdict(summary, model, list(asked.histories.hedges), may_revert),
             f"The starts overlap, and make only {counted(first['independent'], 'independent window')}. "
-            "The standard errors allow for that.",
+            "The standard errors allow for that. Margin is the hedge's gains so far, before interest and costs.",
         ],
         asked.inputs(f"{counted(first['starts'], 'start date')} {span}, each"),
         outline,
+        lead=tables.summary_lead(summary, model or asked.strategies[0]),
     )
     return answer, records(table[table["strategy"].isin(asked.strategies)]) if wants_rows else []
 
@@ -207,11 +216,14 @@ def _sweep(asked: _Backtests, running: dict[str, Any]) -> tuple[Answer, list[dic
         tables.sweep_blocks(rows, asked.swept, asked.model, wins, list(asked.histories.hedges)),
         asked.inputs(f"{counted(rows[0]['starts'], 'start date')} for every setting, each"),
         outline,
+        lead=tables.sweep_lead(rows, asked.swept, asked.model or asked.strategies[0]),
     )
     return answer, rows
 
 
 def _ledger(asked: _Backtests, options: Options) -> tuple[Answer, list[dict[str, Any]]]:
+    from lambertprice.history._summary import hedge_effectiveness
+
     options.exclude("ledger", "start")
     if asked.swept:
         raise ValueError(f"--ledger shows one run, so give one value of {asked.swept[0].replace('_', ' ')}")
@@ -226,7 +238,7 @@ def _ledger(asked: _Backtests, options: Options) -> tuple[Answer, list[dict[str,
         renamed = (Argument("ledger") if isinstance(part, Argument) and part == "start" else part for part in parts)
         error.args = (Message(*renamed),)
         raise
-    rows = records(table.rename_axis("date").reset_index())
+    rows, effectiveness = records(table.rename_axis("date").reset_index()), hedge_effectiveness(table)
     if picture:
         from lambertprice.cli.output.charts import ledger_chart, save_chart
 
@@ -239,9 +251,10 @@ def _ledger(asked: _Backtests, options: Options) -> tuple[Answer, list[dict[str,
 
     answer = Answer(
         f"Ledger of the {strategy} strategy on {asked.histories.name}: {asked.contract}",
-        {"strategy": strategy, "ledger": rows},
-        tables.ledger_blocks(rows),
+        {"strategy": strategy, "ledger": rows, "effectiveness": effectiveness},
+        [*tables.ledger_blocks(rows), tables.hedge_table(rows, effectiveness), tables.contracts_table(rows)],
         asked.inputs(f"The start on {rows[0]['date']:%Y-%m-%d} is"),
         outline,
+        lead=tables.ledger_lead(rows),
     )
     return answer, rows

@@ -39,7 +39,11 @@ _SIMULATED = "These paths are drawn from the model. They are neither a forecast 
 _ONE_HISTORY = "This is one history, and neither a forecast nor a valuation. The future may differ from all of it."
 _AT_THE_CLOSE = (
     "Trades are made at the close on which they are decided, at a cost in proportion to their size, with no market "
-    "impact and no margin calls."
+    "impact. Margin is measured, and is taken to be met: no call closes a position, and no initial margin is counted."
+)
+_PREDICTED = (
+    "Each start's own market predicts a deviation, and a loss of 1.645 of those that should be passed on 5% of the "
+    "starts. Prices have heavier tails than the model, so no 99% loss is given."
 )
 _COSTS = (0.0, 0.0005, 0.002, 0.01)
 
@@ -175,6 +179,10 @@ class Replayed:
                 plot.backtest_pnl(_in_words(table), ax=ax)
             with chart(page, "The profit or loss over all the start dates.") as ax:
                 plot.pnl_distribution(_in_words(table), ax=ax)
+            page.heading("Margin and predicted risk")
+            with chart(page, "The most that the hedge had lost at any time, by start date.") as ax:
+                plot.margin(_in_words(table), ax=ax)
+            page.paragraph(_PREDICTED)
             page.heading("Sensitivity")
             if model:
                 own = [] if isinstance(data["cost"], dict) else [data["cost"]]
@@ -183,9 +191,15 @@ class Replayed:
             by_year = table.groupby([table["start"].dt.year, "strategy"], observed=True)["pnl"]
             add_by(page, "Mean P&L by the year of the start", "Year", by_year.mean())
             add_by(page, "Worst P&L by the year of the start", "Year", by_year.min())
+            margins = table.groupby([table["start"].dt.year, "strategy"], observed=True)["worst_margin"].min()
+            add_by(page, "Worst margin by the year of the start", "Year", margins)
 
         dates = first, table["end"].max()
-        return self._outline("Backtest", conclusion, _deviations(summary), findings, list(summary), dates)
+        highlights = [
+            *_deviations(summary),
+            (f"{STRATEGIES[judged]}: worst margin", written(summary[judged]["worst_margin"])),
+        ]
+        return self._outline("Backtest", conclusion, highlights, findings, list(summary), dates)
 
     def sweep(self, swept: list[str], model: str | None, wins: int, holder: Holder, end: str | None) -> Outline:
         name, typed = holder.as_typed(self.table["risk_aversion"])
@@ -226,6 +240,7 @@ class Replayed:
         start, end, pnl, costs = table.index[0], table.index[-1], table["pnl"].iloc[-1], table["cost"].sum()
         written = amounts(pnl, table["hedge_pnl"].sum())
         figures = {"Profit or loss": pnl, "From the hedge": table["hedge_pnl"].sum(), "Costs of trading": costs}
+        figures["Worst margin"] = table["margin"].min()
         conclusion = (
             f"From {words.long_date(start)} to {words.long_date(end)}, the position with {_strategy(strategy)} made a "
             f"{'loss' if pnl < 0 else 'profit'} of {written(abs(pnl))}"
@@ -240,6 +255,13 @@ class Replayed:
                 plot.ledger_pnl(table, ax=ax)
             with chart(page, "What was held in the hedge, beside what the strategy wanted.") as ax:
                 plot.ledger_holdings(table, ax=ax)
+            page.heading("Margin and effectiveness")
+            rows = self.answer.data["ledger"]
+            add_blocks(
+                page, [tables.hedge_table(rows, self.answer.data["effectiveness"]), tables.contracts_table(rows)]
+            )
+            with chart(page, "What the hedge had gained so far, which margin must cover when it is negative.") as ax:
+                plot.margin(table, ax=ax)
             page.heading("Day by day")
             add_blocks(page, days, {"spot": "price", "mark": "the claim's value", "pnl": "P&L so far"})
 

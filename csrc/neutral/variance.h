@@ -1,0 +1,221 @@
+/* The variance that a hedge leaves, in microseconds a position, for a backtest's thousands of starts.
+ *
+ * The claim is cut into blocks: each option, and runs of linear fixings. Block j's exposure at time t is the forecast
+ * of a function g_j of one normal variable Z_j, the mean of its prices' logarithms. Let C(t) be the covariance that two
+ * of those have gathered by t, and B(t) the part that the hedge leaves. The variance is the sum over pairs of
+ *     the integral of E[g_j(t) g_k(t)] dB,    E[g_j(t) g_k(t)] = sum_n a_jn a_kn (C / s_j s_k)^n    (Mehler)
+ * where s is a Z's deviation, and a_n are g's coefficients in the orthonormal Hermite polynomials. For two linear
+ * blocks that sum is e^C. The series is cut off, and what an option then lacks of its own whole variance, which has a
+ * closed form, is put back at the end of its life. Each step has its exact B, and the C of its middle. */
+#pragma once
+#include "../legs.h"
+#include "forecast.h"
+
+enum { TERMS = 20, LINEAR_BLOCKS = 12, LEAST_STEPS = 96 };
+
+typedef struct {
+    int64_t first, end, steps; /* its fixings, and the steps up to the last of them */
+    int is_option;
+    /* By step: the sum of its pending weights, and the same with each times the e of the step's end. An option's
+     * weights add up to 1. A linear block's are money, so its Z has a second pair of rows. */
+    double *weight, *kept, *z_weight, *z_kept;
+    double deviation, own_variance, series[TERMS];
+} block;
+
+/* By step: its end, and the integrals over it of 1, e and e^2. */
+typedef struct { double *end, *length, *once, *twice; } steps;
+
+/* A step ends on each fixing's time, and none is longer than a share of the life. Returns their number. */
+static int64_t cut_steps(const double *sorted, int64_t count, const steps *s) {
+    const double density = LEAST_STEPS / sorted[count - 1];
+    int64_t made = 0;
+    double from = 0;
+    for (int64_t i = 0; i < count; from = sorted[i++]) {
+        const double length = sorted[i] - from;
+        if (!(length > 0)) continue;
+        const int64_t parts = length * density > 1 ? (int64_t)(length * density) + 1 : 1;
+        for (int64_t part = parts - 1; part >= 0; part--, made++) {
+            s->length[made] = parts > 1 ? length / (double)parts : length;
+            s->end[made] = sorted[i] - (double)part * s->length[made];
+        }
+    }
+    v_store(s->length + made, ZERO);
+    return made;
+}
+
+static void weigh_block(market m, const fixings *f, const double *weights, const steps *s, int64_t count, block *b) {
+    while (count && s->end[count - 1] > f->time[b->end - 1]) count--;
+    b->steps = count;
+    double *rows[] = {b->weight, b->kept, b->z_weight, b->z_kept}, sum = 0, kept = 0, size = 0, size_kept = 0;
+    for (int k = 0; k < 4; k++) v_store(rows[k] + count, ZERO);
+    for (int64_t step = count - 1, i = b->end - 1; step >= 0; step--) {
+        for (; i >= b->first && f->time[i] >= s->end[step]; i--) {
+            double weight = __builtin_fabs(weights[i]);
+            sum += weights[i], kept += weights[i], size += weight, size_kept += weight;
+        }
+        b->weight[step] = sum, b->kept[step] = m.reverts ? kept : sum;
+        b->z_weight[step] = b->is_option ? sum : 1;
+        b->z_kept[step] = !m.reverts ? b->z_weight[step] : b->is_option ? kept : size ? size_kept / size : 0;
+        if (!m.reverts) continue;
+        const double share = 1 - m.reversion * s->once[step];
+        kept *= share, size_kept *= share;
+    }
+}
+
+/* The covariance that a vector of steps adds, of noise with the yearly variance rates[0] + 2 rates[1] e + rates[2] e^2. */
+INLINE vd gathered(const steps *s, int64_t at, const double *rates, const double *weight, const double *kept,
+                   const double *other_weight, const double *other_kept) {
+    vd w = v_load(weight + at), e = v_load(kept + at), other_w = v_load(other_weight + at), other_e = v_load(other_kept + at);
+    vd once = rates[1] * v_load(s->once + at);
+    return v_fma(w, v_fma(rates[0] * v_load(s->length + at), other_w, once * other_e),
+                 e * v_fma(rates[2] * v_load(s->twice + at), other_e, once * other_w));
+}
+
+/* Each step's C into `added`, and all up to its middle into `middle`. Returns the whole. */
+INLINE double gather_covariance(const steps *s, const double *rates, const block *j, const block *k, int64_t count,
+                                double *added, double *middle) {
+    for (int64_t at = 0; at < count; at += LANES)
+        v_store(added + at, gathered(s, at, rates, j->z_weight, j->z_kept, k->z_weight, k->z_kept));
+    double sum = 0;
+    for (int64_t at = 0; at < count; sum += added[at++]) middle[at] = sum + 0.5 * added[at];
+    v_store(middle + count, ZERO);
+    return sum;
+}
+
+/* A leg as it pays on the pending sum, over that sum's forecast: slope * that + level, between two values of Z. */
+typedef struct { double slope, level, low, high; } segment;
+
+/* The integral of e^(n (sZ - s^2/2)) between two values of Z. */
+INLINE double power_between(int n, double s, double low, double high) {
+    vd ends = v_set(high - n * s);
+    ends[0] = low - n * s;
+    vd beyond = normal_at(ends).beyond * (n == 2 ? v_exp(v_set(s * s)) : ONE);
+    return low < high ? beyond[0] - beyond[1] : 0;
+}
+
+/* An option's series, and the variance of what it pays. `forecast` is that of its pending sum. */
+static void expand_option(market m, int64_t number, double forecast, segment *segments, block *b) {
+    const lp_option *option = m.p->options + number;
+    const double s = b->deviation, discount = entry(m.p->option_terms, m.path, number, LP_DISCOUNT), far = 1e3;
+    const int64_t legs = option->end_leg - option->first_leg;
+    double jumps[TERMS] = {0}, mean = 0, square = 0;
+    b->series[0] = 0;
+    for (int64_t i = 0, leg = option->first_leg; i < legs; i++, leg++) {
+        const lp_shape shape = lp_shape_of((int)m.p->kinds[leg]);
+        const double quantity = discount * entry(m.p->leg_terms, m.path, leg, 0), shares = quantity * shape.shares;
+        const double left = entry(m.p->leg_terms, m.path, leg, 1) - entry(m.p->option_terms, m.path, number, LP_KNOWN);
+        double z = -far;
+        if (shape.has_strike && left > 0) z = v_clamp(v_log(v_set(left / forecast)) / s + s / 2, v_set(-far), v_set(far))[0];
+        segment *own = segments + i;
+        *own = (segment){shares * forecast, quantity * shape.cash - shares * left, shape.above ? z : -far, shape.above ? far : z};
+        const double exposure = own->slope * power_between(1, s, own->low, own->high);
+        b->series[0] += exposure, mean += exposure + own->level * power_between(0, s, own->low, own->high);
+        for (const segment *other = segments; other <= own; other++) {
+            const double low = own->low > other->low ? own->low : other->low;
+            const double high = own->high < other->high ? own->high : other->high;
+            square += (other < own ? 2 : 1) * (own->slope * other->slope * power_between(2, s, low, high)
+                + (own->slope * other->level + own->level * other->slope) * power_between(1, s, low, high)
+                + own->level * other->level * power_between(0, s, low, high));
+        }
+        /* A kink puts a step into g, and a step in the payoff a spike. Their coefficients are Hermite functions. */
+        double hermite = (shape.above ? 1 : -1) * normal_at(v_set(z)).density[0], before = 0;
+        for (int n = 0; n < TERMS && shape.has_strike; n++) {
+            const double root = __builtin_sqrt(n), next = (z * hermite - root * before) * (1 / __builtin_sqrt(n + 1));
+            if (!n) b->series[0] += quantity * shape.cash * hermite / s;
+            jumps[n] += shares * left * hermite + quantity * shape.cash * (__builtin_sqrt(n + 1) * next / s - hermite);
+            before = hermite, hermite = next;
+        }
+    }
+    for (int n = 1; n < TERMS; n++) b->series[n] = (s * b->series[n - 1] + jumps[n - 1]) * (1 / __builtin_sqrt(n));
+    b->own_variance = square - mean * mean;
+}
+
+static double pair_variance(const steps *s, const double *whole, const double *left, const block *j, const block *k,
+                            double *added, double *middle) {
+    const int64_t count = j->steps < k->steps ? j->steps : k->steps;
+    const int own_option = j == k && j->is_option;
+    double series[TERMS];
+    for (int n = 0; (j->is_option || k->is_option) && n < TERMS; n++) series[n] = j->series[n] * k->series[n];
+    gather_covariance(s, whole, j, k, count, added, middle);
+    const double unit = 1 / (j->deviation * k->deviation);
+    vd sum = ZERO, seen = ZERO, late = ZERO, late_left = ZERO;
+    for (int64_t at = 0; at < count; at += LANES) { /* the shorter block's rows end in zeros */
+        vd covariance = v_load(middle + at), noise = gathered(s, at, left, j->weight, j->kept, k->weight, k->kept);
+        vd product = j->is_option || k->is_option ? LONG_POLYNOMIAL(covariance * unit, series) : v_exp(covariance);
+        sum = v_fma(product, noise, sum);
+        if (!own_option) continue;
+        vd lateness = covariance * unit;
+        for (int squarings = 0; squarings < 5; squarings++) lateness *= lateness;
+        seen = v_fma(product, v_load(added + at), seen);
+        late = v_fma(lateness, v_load(added + at), late), late_left = v_fma(lateness, noise, late_left);
+    }
+    if (!own_option || !(v_sum(late) > 0)) return v_sum(sum);
+    return v_sum(sum) + (j->own_variance - v_sum(seen)) * v_sum(late_left) / v_sum(late);
+}
+
+static void variance(const lp_programme *p, lp_by_path left_by_path, double *out, lp_scratch scratch) {
+    const int64_t most_steps = p->fixings + LEAST_STEPS + 2, most_blocks = LINEAR_BLOCKS + p->option_count;
+    const fixings f = take_fixings(&scratch, p->fixings);
+    const steps s = {ROW(&scratch, most_steps), ROW(&scratch, most_steps), ROW(&scratch, most_steps), ROW(&scratch, most_steps)};
+    double *weights = ROW(&scratch, p->fixings), *sorted = ROW(&scratch, p->fixings);
+    double *added = ROW(&scratch, most_steps), *middle = ROW(&scratch, most_steps);
+    segment *segments = TAKE(&scratch, segment, p->legs);
+    block *blocks = TAKE(&scratch, block, most_blocks);
+    for (block *b = blocks; b < blocks + most_blocks; b++) {
+        b->weight = ROW(&scratch, most_steps), b->kept = ROW(&scratch, most_steps);
+        b->z_weight = ROW(&scratch, most_steps), b->z_kept = ROW(&scratch, most_steps);
+    }
+    for (int64_t path = 0, step_count = 0; path < p->paths; path++) {
+        const market m = market_of(p, path);
+        prepare_fixings(m, -1, &f);
+        if (!path || p->fixing_times.path) {
+            for (int64_t i = 0, at; i < p->fixings; sorted[at] = f.time[i++])
+                for (at = i; at && sorted[at - 1] > f.time[i]; at--) sorted[at] = sorted[at - 1];
+            step_count = p->fixings ? cut_steps(sorted, p->fixings, &s) : 0;
+        }
+        for (int64_t at = 0; at <= step_count; at += LANES) {
+            vd once = memory(m, v_load(s.length + at));
+            v_store(s.once + at, once), v_store(s.twice + at, once * (1 - m.reversion / 2 * once));
+        }
+        const double spot = entry(p->spots, path, 0, 0), y = entry(p->added_drifts, path, 0, 0);
+        for (int64_t i = 0; i < p->fixings; i += LANES)
+            v_store(weights + i, spot * v_exp(v_fma(memory(m, v_load(f.time + i)), v_set(y), v_load(f.level + i))));
+        for (int64_t i = 0, furthest = (int64_t)entry(p->furthest, path, 0, 0); p->columns && i < p->fixings; i++) {
+            const int64_t contract = contract_of(m, &f, i);
+            weights[i] *= entry(p->forwards, path, 0, (contract < furthest ? contract : furthest) % p->columns);
+        }
+        for (int64_t i = 0; i < p->linear_fixings; i++) weights[i] *= f.weight[i];
+
+        /* A forecast moves as x - (1 - e) gap. */
+        const double x = entry(p->pieces, path, 0, LP_X_VARIANCE), with = entry(p->pieces, path, 0, LP_X_WITH_GAP);
+        const double gap = entry(p->pieces, path, 0, LP_GAP_VARIANCE), whole[] = {x - 2 * with + gap, with - gap, gap};
+        const double left[] = {entry(left_by_path, path, 0, 0), entry(left_by_path, path, 0, 1), entry(left_by_path, path, 0, 2)};
+        const int64_t wanted = m.reverts ? LINEAR_BLOCKS : 1, runs = p->linear_fixings < wanted ? p->linear_fixings : wanted;
+        block *end = blocks;
+        for (int64_t run = 0; run < runs; run++, end++) {
+            end->first = run * p->linear_fixings / runs, end->end = (run + 1) * p->linear_fixings / runs;
+            end->is_option = 0, end->deviation = end->series[0] = 1;
+            for (int n = 1; p->option_count && n < TERMS; n++) end->series[n] = end->series[n - 1] * (1 / __builtin_sqrt(n));
+            weigh_block(m, &f, weights, &s, step_count, end);
+        }
+        for (int64_t number = 0; number < p->option_count; number++) {
+            end->first = p->options[number].first_fixing, end->end = p->options[number].end_fixing, end->is_option = 1;
+            if (end->first == end->end) continue;
+            double total = 0;
+            for (int64_t i = end->first; i < end->end; i++) total += weights[i];
+            for (int64_t i = end->first; i < end->end; i++) weights[i] /= total;
+            weigh_block(m, &f, weights, &s, step_count, end);
+            const double own = gather_covariance(&s, whole, end, end, end->steps, added, middle);
+            if (own < 1e-24) continue;
+            end->deviation = __builtin_sqrt(own);
+            expand_option(m, number, total * entry(p->option_terms, path, number, LP_SHARE), segments, end++);
+            if (lp_is_stopped(scratch.watch, 100. * (double)(p->legs * p->legs) / (double)p->option_count)) return;
+        }
+        out[path] = 0;
+        for (const block *j = blocks; j < end; j++) {
+            for (const block *k = blocks; k <= j; k++)
+                out[path] += (k < j ? 2 : 1) * pair_variance(&s, whole, left, j, k, added, middle);
+            if (lp_is_stopped(scratch.watch, 5. * (double)(step_count * (j - blocks + 1)))) return;
+        }
+    }
+}
