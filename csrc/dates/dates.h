@@ -65,6 +65,7 @@ typedef struct {
     int dates, first;
     const double *variance, *kappa, *payment; /* what a date pays at its median spot */
     const lp_rule *rule;
+    double tolerance; /* for a series' last two terms, as a share of the stock that is still to be paid */
 } lp_stock;
 
 typedef struct {

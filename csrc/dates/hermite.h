@@ -7,7 +7,6 @@
 
 #define MOST_DEVIATION 0.6  /* of a step */
 #define MOST_CURVATURE 0.25 /* of the exponent over one deviation, at a place; four times that at a series' node */
-#define SERIES_TOLERANCE 5e-6 /* of the stock still to be paid, for a series' last two terms */
 
 /* The positive nodes of the rule of 8 points for a standard normal, and their weights. */
 static const double HERMITE_NODES[] = {0.5390798113513751, 1.636519042435108, 2.8024858612875416, 4.1445471861258945};
@@ -15,7 +14,10 @@ static const double HERMITE_WEIGHTS[] = {
     0.3730122576790773, 0.117239907661759, 0.009635220120788256, 0.0001126145383753676};
 
 /* u e^-y and u' e^-y just before a date, as series on [low, high]; and the kappa of the period that ends there. */
-typedef struct { double low, high, value[LP_TERMS], slope[LP_TERMS], lowest_place, kappa; } stock_date;
+typedef struct {
+    double low, high, value[LP_TERMS], slope[LP_TERMS];
+    double lowest_place, kappa, least_kappa;
+} stock_date;
 
 typedef struct { vd value, slope; } stock_value;
 
@@ -33,21 +35,21 @@ INLINE stock_value stock_at(const stock_date *d, vd y) {
  *
  * Every e_j is of the order kappa, so no digits are lost as that falls to zero. The peak is missed by about a b/2
  * deviations. A lane is NaN where that passes 1, or a passes `most_curvature`. */
-INLINE stock_value hermite_step(const stock_date *d, vd x, vd sigma, double most_curvature) {
+INLINE stock_value hermite_step(const stock_date *d, vd x, vd sigma, vd kappa, double most_curvature) {
     stock_value here = stock_at(d, x);
-    vd b = d->kappa * sigma * here.slope, a = b * sigma;
+    vd b = kappa * sigma * here.slope, a = b * sigma;
     vm serves = v_le(a, v_set(most_curvature)) & v_le(a * b, v_set(8 * most_curvature)) & v_le(b, v_set(20));
     vd m = v_keep(serves, -b / (1 + a)), excess = ZERO, slope = ZERO;
 #pragma GCC unroll 8
     for (int j = 0; j < 2 * LENGTH(HERMITE_NODES); j++) {
         double z = j % 2 ? HERMITE_NODES[j / 2] : -HERMITE_NODES[j / 2], weight = HERMITE_WEIGHTS[j / 2];
         stock_value there = stock_at(d, v_fma(sigma, m + z, x));
-        vd exponent = v_fma(here.value - there.value, v_set(d->kappa), -m * v_fma(m, v_set(0.5), v_set(z)));
+        vd exponent = v_fma(here.value - there.value, kappa, -m * v_fma(m, v_set(0.5), v_set(z)));
         vd e = weight * e_less(v_exp_quick(v_clamp(exponent, v_set(-600), v_set(600))), ONE);
         excess += e, slope = v_fma(e + weight, there.slope, slope);
     }
     vd spoilt = v_keep((vm)~serves, v_set(__builtin_nan("")));
-    return (stock_value){here.value - v_log1p(excess) * (1 / d->kappa) + spoilt, slope / (1 + excess) + spoilt};
+    return (stock_value){here.value - v_log1p(excess) / kappa + spoilt, slope / (1 + excess) + spoilt};
 }
 
 /* Fits the dates from the last back to `first`, while they converge, and returns the earliest that did. A series covers
@@ -67,19 +69,21 @@ static int fit_stock(const lp_stock *job, stock_date *dates) {
         dates[i].high = 4 * root(so_far) + 2 * larger(root(total), 0.01);
         dates[i].lowest_place = -1.5 * dates[i].high;
         dates[i].low = dates[i].lowest_place - v_log_rough(v_set(smaller(1 + most_kappa * size * so_far, 1e10)))[0];
-        dates[i].kappa = larger(LEAST_RISK / size, job->kappa[i]);
+        dates[i].least_kappa = LEAST_RISK / size;
+        dates[i].kappa = larger(dates[i].least_kappa, job->kappa[i]);
     }
     for (int i = job->dates - 1; i >= job->first; i--) {
         stock_date *d = dates + i;
         double ratios[LP_TERMS] = {0};
         for (int j = 0; j < LP_TERMS && i + 1 < job->dates; j += LANES) {
             vd y = v_fma(v_load(job->rule->nodes + j) + 1, v_set((d->high - d->low) / 2), v_set(d->low));
-            vd later = hermite_step(d + 1, y, v_set(root(job->variance[i + 1])), 4 * MOST_CURVATURE).value;
+            vd sigma = v_set(root(job->variance[i + 1]));
+            vd later = hermite_step(d + 1, y, sigma, v_set(d[1].kappa), 4 * MOST_CURVATURE).value;
             v_store(ratios + j, later * e_value(v_exp_quick(-y)));
         }
         chebyshev_fit(job->rule->fit, ratios, d->value);
         double error = magnitude(d->value[LP_TERMS - 1]) + magnitude(d->value[LP_TERMS - 2]);
-        if (!(error <= SERIES_TOLERANCE * stock_left)) return i + 1;
+        if (!(error <= job->tolerance * stock_left)) return i + 1;
         stock_left += job->payment[i];
         d->value[0] += job->payment[i];
         chebyshev_derivative(d->value, d->high - d->low, d->slope);
@@ -94,18 +98,15 @@ static int follow_stock(const lp_stock *job, const lp_places *places, int is_new
     if (!dates) return LP_NO_ROOM;
     if (is_new) *earliest = fit_stock(job, dates);
     for (int64_t i = 0, count; i < places->count; i += count) {
-        vd x = v_set(places->y[i]), left = v_set(places->left[i]), unserved = v_set(__builtin_nan(""));
-        for (count = 1; count < LANES && i + count < places->count; count++) {
-            if (places->date[i + count] != places->date[i]) break;
-            x[count] = places->y[i + count], left[count] = places->left[i + count];
-        }
+        vd x, sigma, kappa, unserved = v_set(__builtin_nan(""));
+        count = gather_places(places, i, &x, &sigma, &kappa);
         stock_value c = {unserved, unserved};
         if (places->date[i] >= *earliest) {
             const stock_date *d = dates + places->date[i];
-            vd sigma = v_sqrt(left);
+            kappa = places->kappa ? v_at_least(kappa, d->least_kappa) : v_set(d->kappa);
             vm inside = v_le(v_set(d->lowest_place), x - 2 * sigma) & v_le(x + 2 * sigma, v_set(d->high));
             inside &= v_le(sigma, v_set(MOST_DEVIATION));
-            c = hermite_step(d, v_keep(inside, x), v_keep(inside, sigma), MOST_CURVATURE);
+            c = hermite_step(d, v_keep(inside, x), v_keep(inside, sigma), kappa, MOST_CURVATURE);
             c = (stock_value){v_select(inside, c.value, unserved), v_select(inside, c.slope, unserved)};
         }
         for (int lane = 0; lane < count; lane++)

@@ -264,14 +264,9 @@ static int read_places(const void *solution, const lp_places *places, lp_scratch
     for (int64_t i = 0, count; i < places->count; i += count) {
         const stage *s = c->stages + c->stage_of[places->date[i]];
         if (s != m->stage) lay_cells(m, s, margin_for(m, s->total));
-        vd x = v_set(places->y[i]), left = v_set(places->left[i]), kappa = v_set(places->kappa ? places->kappa[i] : 0);
-        for (count = 1; count < LANES && i + count < places->count; count++) {
-            if (places->date[i + count] != places->date[i]) break;
-            x[count] = places->y[i + count], left[count] = places->left[i + count];
-            if (places->kappa) kappa[count] = places->kappa[i + count];
-        }
+        vd x, sigma, kappa;
+        count = gather_places(places, i, &x, &sigma, &kappa);
         forget_halves(m);
-        vd sigma = v_sqrt(left);
         moments step = slope_at(m, x, sigma, places->kappa ? multiple_of(c, s, kappa, sigma) : ONE);
         if (m->full) return LP_NO_ROOM;
         for (int lane = 0; lane < count; lane++) {

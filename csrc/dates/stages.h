@@ -357,3 +357,16 @@ static void clear_figures(const lp_strip *strip, int wanted, lp_figures *out) {
         out->by_mean[i] = out->by_variance[i] = out->by_kappa[i] = out->squared_slope[i] = 0;
     for (int k = 0; k < strip->legs; k++) out->paid[k] = 0;
 }
+
+/* Fills vectors with the places from `first` on that lead to its date, and returns how many. `first` pads them. */
+INLINE int gather_places(const lp_places *places, int64_t first, vd *y, vd *sigma, vd *kappa) {
+    vd left = v_set(places->left[first]);
+    *y = v_set(places->y[first]), *kappa = v_set(places->kappa ? places->kappa[first] : 0);
+    int count = 1;
+    for (int64_t i = first + 1; count < LANES && i < places->count && places->date[i] == places->date[first]; i++) {
+        if (places->kappa) (*kappa)[count] = places->kappa[i];
+        (*y)[count] = places->y[i], left[count++] = places->left[i];
+    }
+    *sigma = v_sqrt(left);
+    return count;
+}

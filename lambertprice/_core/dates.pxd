@@ -63,6 +63,7 @@ cdef extern from "dates/dates.h" nogil:
         const double *kappa
         const double *payment
         const lp_rule *rule
+        double tolerance
 
     ctypedef struct lp_dates_kernels:
         int (*follow_stock)(const lp_stock *, const lp_places *, int, lp_scratch) noexcept nogil

@@ -301,11 +301,11 @@ cdef class Solution:
 
 
 def follow_stock(const double[:, :, ::1] periods, const int[:, ::1] dates, const double[:, ::1] y,
-                 const double[:, ::1] left):
+                 const double[:, ::1] left, const double[:, ::1] kappas, double tolerance):
     """c and its slope for long stock, as (2, paths, places), and NaN where the short way does not serve.
 
     `periods` is (paths, 3, dates): the variances, the kappas and the payments. The others are (paths, places), as in
-    lp_places. All but `y` may have one row for all paths.
+    lp_places. All but `y` may have one row for all paths, and `kappas` is None or like `left`.
     """
     cdef Py_ssize_t path, paths = y.shape[0], count = y.shape[1]
     figures = np.empty((2, paths, count))
@@ -313,14 +313,16 @@ def follow_stock(const double[:, :, ::1] periods, const int[:, ::1] dates, const
         return figures
     if not {len(periods), len(dates), len(left)} <= {1, paths} or not count == dates.shape[1] == left.shape[1]:
         raise ValueError("the places do not match")
+    if kappas is not None and (len(kappas), kappas.shape[1]) != (len(left), count):
+        raise ValueError("the places do not match")
     if periods.shape[1] != 3 or not 0 <= np.min(dates) <= np.max(dates) < periods.shape[2]:
         raise ValueError("a place has no period")
     cdef double[:, :, ::1] out = figures
-    cdef lp_stock stock = lp_stock(periods.shape[2], np.min(dates), NULL, NULL, NULL, rule)
+    cdef lp_stock stock = lp_stock(periods.shape[2], np.min(dates), NULL, NULL, NULL, rule, tolerance)
     cdef lp_places places
     cdef Scratch scratch = Scratch(512 * (stock.dates + 1))
     cdef bint own_periods = len(periods) > 1, own_dates = len(dates) > 1, own_left = len(left) > 1
-    places.count = count
+    places.count, places.kappa = count, NULL
     with nogil:
         for path in range(paths):
             if lp_is_stopped(scratch.lent.watch, 50.0 * count + 1000.0 * stock.dates * own_periods):
@@ -328,6 +330,8 @@ def follow_stock(const double[:, :, ::1] periods, const int[:, ::1] dates, const
             stock.variance = &periods[path * own_periods, 0, 0]
             stock.kappa, stock.payment = stock.variance + stock.dates, stock.variance + 2 * stock.dates
             places.date, places.y, places.left = &dates[path * own_dates, 0], &y[path, 0], &left[path * own_left, 0]
+            if kappas is not None:
+                places.kappa = &kappas[path * own_left, 0]
             places.value, places.slope = &out[0, path, 0], &out[1, path, 0]
             lp_dates_at(rank()).follow_stock(&stock, &places, own_periods or not path, scratch.lent)
     scratch.raise_if_stopped()

@@ -10,12 +10,11 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
-from lambertprice._core.dates import follow_stock
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.dates.calendar import Calendar
 from lambertprice._engines.dates.functions import fitted_functions
 from lambertprice._engines.dates.periods import periods_of
-from lambertprice._engines.dates.strips import Solutions
+from lambertprice._engines.dates.strips import LongStock, Solutions
 from lambertprice._engines.dates.valuing import effort_of, part_size, strips_of, value_part
 from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
@@ -156,20 +155,11 @@ class DatesPolicy(SpotPolicy):
 
 
 class _LongStockPolicy(DatesPolicy):
-    """For stock and cash. It follows paths by csrc/dates/hermite.h, and by the general passes where that declines.
-
-    An exposure is within 1e-5 of the notional, at the higher of that day's spot and the first.
-    """
+    """For stock and cash. It follows paths by `LongStock`, and by the general passes where that declines."""
 
     def __init__(self, policy: DatesPolicy) -> None:
         self.__dict__.update(policy.__dict__)
-        periods, positions = self.periods, np.arange(self.shape[0])
-        shares = np.zeros(periods.medians.shape)
-        is_stock = np.array([[leg._rises] for leg in periods.legs])
-        np.add.at(shares, (periods.date_of, positions), periods.quantities * is_stock)
-        with np.errstate(all="ignore"):
-            by_period = np.broadcast_arrays(periods.variances, periods.kappas, shares * periods.medians)
-        self.by_period = np.ascontiguousarray(np.transpose(by_period, (2, 0, 1)))
+        self.stock = LongStock(self.solutions.terms)
 
     def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
         if marks:
@@ -177,8 +167,7 @@ class _LongStockPolicy(DatesPolicy):
         calendar, walk, spots = self.shared_calendar, self._walk_on(dates), paths.spots[:, dates]
         with np.errstate(all="ignore"):
             y = np.log(spots) - walk.log_medians
-        places = map(np.ascontiguousarray, (calendar.next_date[:, dates], y, walk.left))
-        exposure = follow_stock(self.by_period, *places)[1]
+        exposure = self.stock.read(calendar.next_date[:, dates], y, walk.left)[1]
         exposure *= np.where(calendar.is_one_step[:, dates], walk.discounts, np.nan)
         if not np.isnan(exposure.sum()):
             return Followed(exposure)

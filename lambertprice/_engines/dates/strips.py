@@ -13,10 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lambertprice._base.numbers import Array
-from lambertprice._core.dates import Figures, Solution, Strips
+from lambertprice._core.dates import Figures, Solution, Strips, follow_stock
 from lambertprice._engines.functions import Fits
+from lambertprice._engines.legs import KINDS
 from lambertprice._engines.policy import Integers
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Wanted
+from lambertprice.claims import Stock
 
 # Of the notional, for a panel's last two coefficients. The error of a fit at Lobatto's nodes is orthogonal to
 # polynomials, so the next step averages nearly all of it away. A read just before a date does not, and needs more.
@@ -41,6 +43,24 @@ class StripTerms(NamedTuple):
 
     def value(self, wanted: Wanted, exact: bool = True) -> Figures:
         return Strips(*self).value(exact, _WANTED[wanted], VALUE_TOLERANCE)
+
+
+class LongStock:
+    """Positions of stock and cash, by the short way of csrc/dates/hermite.h. It leaves the cash out."""
+
+    def __init__(self, terms: StripTerms, tolerance: float = 5e-6) -> None:
+        """At the default ``tolerance`` a slope is within 1e-5 of the notional, at its own spot or else the median."""
+        shares, is_stock = np.zeros(terms.medians.shape), np.frombuffer(terms.kinds, np.uint8)[:, None] == KINDS[Stock]
+        np.add.at(shares, (terms.date_of, np.arange(shares.shape[1])), terms.quantities * is_stock)
+        with np.errstate(all="ignore"):
+            by_period = np.broadcast_arrays(terms.variances, terms.kappas, shares * terms.medians)
+        self.by_period, self.tolerance = np.ascontiguousarray(np.transpose(by_period, (2, 0, 1))), tolerance
+
+    def read(self, dates: NDArray[np.intc], y: Array, left: Array, kappas: Array | None = None) -> Array:
+        """The value and its slope at places that are (paths, places), or NaN where the short way declines."""
+        dates, y, left = np.ascontiguousarray(dates), np.ascontiguousarray(y), np.ascontiguousarray(left)
+        kappas = None if kappas is None else np.ascontiguousarray(kappas)
+        return follow_stock(self.by_period, dates, y, left, kappas, self.tolerance)
 
 
 def count_up_to(rising: Array, limits: Array) -> Integers:

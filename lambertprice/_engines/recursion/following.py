@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint
 from lambertprice._engines.base import PolicyMethod
-from lambertprice._engines.dates.strips import VALUE_TOLERANCE, Solutions, count_up_to
+from lambertprice._engines.dates.strips import VALUE_TOLERANCE, LongStock, Solutions, count_up_to
 from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy, settlement
 from lambertprice._engines.recursion.clock import clock_at, levels
@@ -41,9 +43,23 @@ class _Round:
         self.left, aversion = (dates[:, :, 0] - np.take_along_axis(clock[:, :, 0], level[:, None], 2)).swapaxes(0, 1)
         self.period, self.kappas = (steps - 1 - level).astype(np.intc), np.maximum(aversion, 0) / self.left
 
-    def read(self, rows: Integers, dates: Integers, y: Array) -> tuple[Array, Array, Any]:
-        at = rows, dates
-        return self.solutions.read(rows, self.period[at], y, self.left[at], self.kappas[at])
+    @cached_property
+    def stock(self) -> LongStock:
+        return LongStock(self.solutions.terms)
+
+    def read(self, dates: Integers, y: Array, wanted: Any, cash: Array | None) -> tuple[Array, Any]:
+        """At the points of (rows, points) that are ``wanted``. Given its ``cash``, stock takes the short way."""
+        figures, failed = np.zeros((2, *y.shape)), np.zeros(y.shape, dtype=bool)
+        if cash is not None:
+            figures = self.stock.read(self.period[:, dates], y, self.left[:, dates], self.kappas[:, dates])
+            figures[0] += cash[:, None]
+            wanted = wanted & np.isnan(figures[0])
+        at = rows, points = np.nonzero(wanted)
+        own = rows, dates[points]
+        figures[0][at], figures[1][at], failed[at] = self.solutions.read(
+            rows, self.period[own], y[at], self.left[own], self.kappas[own]
+        )
+        return figures, failed
 
 
 class _OneDate:
@@ -63,6 +79,7 @@ class _OneDate:
         z, (variance, aversion) = self.centre[:, 0], self.dates[:, :, 0, 0].T
         payoffs, self.size = Payoffs.of(claim, z, variance, aversion), size_of(claim, z, variance)
         self.untested = is_untested(forecast, gamma * self.size[:, None], variance[:, None])
+        self.cash = payoffs.cash
         self.untested |= any_doubtful(payoffs.fits)
         self.is_finite = np.isfinite(single_step(claim, payoffs.medians, variance, aversion).figures[0])
         counts = (1,) if not np.any(gamma) else _LINEAR_STEPS if claim._linear else _STEPS
@@ -70,7 +87,7 @@ class _OneDate:
             _Round(payoffs, levels(forecast, gamma, steps, not claim._linear), self.dates) for steps in counts
         ]
 
-    def read(self, dates: Integers, z: Array) -> tuple[Array, Any]:
+    def read(self, dates: Integers, z: Array, quickly: bool = False) -> tuple[Array, Any]:
         """u and its slope at ``z``, which is (rows, points), and which points are doubtful.
 
         It is quickest if equal dates, and then like values of z, are together.
@@ -80,14 +97,13 @@ class _OneDate:
             variance, aversion = self.dates[:, :, 0, dates].transpose(1, 2, 0)
             figures = single_step(self.held.claim, np.exp(z.T), variance, aversion, self.exact).figures
             return figures.swapaxes(1, 2), doubtful
-        figures, y = np.empty((2, *z.shape)), z - self.centre
+        y = z - self.centre
         is_read = (self.dates[:, 0, 0, dates] > LEAST_VARIANCE) & (abs(y) < 200) & self.is_finite[:, None]
-        rows, points = np.nonzero(is_read)
-        answers = [each.read(rows, dates[points], y[is_read]) for each in self.rounds]
-        (*coarse, _), (*fine, failed) = answers[0], answers[-1]
-        change = np.subtract(coarse, fine)  # half the steps have four times the error
-        figures[:, is_read] = fine - change / 3
-        doubtful[is_read] = failed | (abs(change[1]) > _UNSETTLED * (self.size[rows] + abs(fine[1])))
+        answers = [each.read(dates, y, is_read, self.cash if quickly else None) for each in self.rounds]
+        (coarse, _), (fine, failed) = answers[0], answers[-1]
+        change = coarse - fine  # half the steps have four times the error
+        figures = fine - change / 3
+        doubtful = failed | (abs(change[1]) > _UNSETTLED * (self.size[:, None] + abs(fine[1])))
         rows, points = np.nonzero(~is_read)
         if rows.size:
             variance, aversion = self.dates[rows, :, 0, dates[points]].T
@@ -96,20 +112,22 @@ class _OneDate:
             doubtful[rows, points] = variance > LEAST_VARIANCE
         return figures, doubtful | self.untested[:, None]
 
-    def along(self, dates: slice, z: Array) -> tuple[Array, Any]:
+    def along(self, dates: slice, z: Array, quickly: bool) -> tuple[Array, Any]:
         """The same for ``z`` of (paths, dates)."""
         numbers = np.arange(dates.start, dates.stop)
         if self.held.shape:
-            return self.read(numbers, z)
+            return self.read(numbers, z, quickly)
         at = np.argsort(z.T, axis=1).ravel(), np.repeat(numbers - dates.start, len(z))
         figures, doubtful = np.empty((2, *z.shape)), np.empty(z.shape, dtype=bool)
-        in_line, doubtful[at] = self.read(at[1] + dates.start, z[at][None])
+        in_line, doubtful[at] = self.read(at[1] + dates.start, z[at][None], quickly)
         figures[0][at], figures[1][at] = in_line
         return figures, doubtful
 
 
 class ForecastPolicy(Policy):
     """It follows the gap, and filters the drift, from both prices. Several dates are for zero risk aversion."""
+
+    quickly = False
 
     def __init__(self, held: Position, times: Array, method: PolicyMethod) -> None:
         self.held = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
@@ -119,6 +137,11 @@ class ForecastPolicy(Policy):
             self.stocks = None if self.whole else stocks_of(self.held)
         self.parts = [held.claim] if self.whole else [leg for leg in held.claim.legs if not is_stock(leg)]
         self.effort = 8.0 * (len(self.parts) + (self.stocks is not None))
+
+    def quicker(self) -> Policy:
+        twin = copy.copy(self)
+        twin.quickly = True
+        return twin
 
     def _states(self, paths: Paths, life: Forecast) -> tuple[Array, Any, Any]:
         """ln S, the gap and the estimate of the drift, on every date."""
@@ -149,7 +172,7 @@ class ForecastPolicy(Policy):
             solved = self.whole or _OneDate(self.held._replace(claim=part), self.times, self.exact)
             forecast, times = solved.forecast, solved.times[:, dates]
             z = forecast.log_spot(times, *(state[:, dates] for state in states))
-            (u, slope), unsure = solved.along(dates, z)
+            (u, slope), unsure = solved.along(dates, z, self.quickly)
 
             discount = np.exp(life.ahead(life.rate, forecast.maturity) - interest)
             is_pending = numbers < settlement(self.times, np.atleast_2d(forecast.maturity))

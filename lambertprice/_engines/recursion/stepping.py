@@ -15,7 +15,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._core.dates import DOUBTFUL
 from lambertprice._engines.chain_rule import over_periods
 from lambertprice._engines.dates.periods import stacked
-from lambertprice._engines.dates.strips import StripTerms
+from lambertprice._engines.dates.strips import LongStock, StripTerms
 from lambertprice._engines.functions import Fits, fits_of, likely_range
 from lambertprice._engines.legs import kinds_of
 from lambertprice._engines.valuation import DELTA, GREEKS
@@ -24,6 +24,8 @@ from lambertprice.claims import Claim, notional
 BY_SHARES, BY_DIRECTION = 3, 4
 """The figures are u, its slope and its curvature in z, its derivative by a multiplier on the shares that earn
 dividends, and then one for each of the clock's directions. Without Greeks there are only the first two."""
+
+_STOCK_TOLERANCE = 1e-7  # of the short way for long stock, which then moves a price by less than 1e-8 of the notional
 
 
 def size_of(claim: Claim, z: Array, variance: Array) -> Array:
@@ -44,6 +46,8 @@ class Payoffs(NamedTuple):
     fits: Fits
     medians: Array
     """e^z, for each position."""
+    cash: Array | None
+    """For each position, if the claim is stock and cash alone."""
 
     @classmethod
     def of(cls, claim: Claim, z: Array, variance: Array, aversion: Array, greeks: bool = False) -> Payoffs:
@@ -53,11 +57,13 @@ class Payoffs(NamedTuple):
         strikes = np.broadcast_to(stacked([leg._strike for leg in legs]), shape)
         fits = fits_of(claim, likely_range(z, variance), z, variance, aversion / variance, squared=greeks)
         earning = np.array([[float(leg._earns_dividends)] for leg in legs])
-        return cls(kinds_of(legs), quantities, strikes, earning, fits, np.exp(z))
+        cash = over_periods(quantities * [[not leg._rises] for leg in legs]) if claim._linear else None
+        return cls(kinds_of(legs), quantities, strikes, earning, fits, np.exp(z), cash)
 
     def take(self, rows: Any) -> Payoffs:
         quantities, strikes = self.quantities[:, rows], self.strikes[:, rows]
-        return self._replace(quantities=quantities, strikes=strikes, medians=self.medians[rows])
+        cash = None if self.cash is None else self.cash[rows]
+        return self._replace(quantities=quantities, strikes=strikes, medians=self.medians[rows], cash=cash)
 
     def on(self, clock: Array) -> StripTerms:
         """``clock`` is as from `clock.levels`."""
@@ -68,6 +74,21 @@ class Payoffs(NamedTuple):
 
     def figures(self, clock: Array) -> tuple[Array, Any]:
         """The figures as (rows, figures), with Greeks if the clock has directions; and which rows are doubtful."""
+        if self.cash is None:
+            return self._by_general_passes(clock)
+        terms, start = self.on(clock), np.zeros((len(clock), 1))
+        value, slope = LongStock(terms, _STOCK_TOLERANCE).read(start.astype(np.intc), start, terms.variances[:1].T)
+        figures, doubtful = np.hstack([value + self.cash[:, None], slope]), np.zeros(len(clock), dtype=bool)
+        (declined,) = np.nonzero(np.isnan(value[:, 0]))
+        if clock.shape[2] > 1:  # the price keeps the bits that it has without Greeks
+            every, doubtful = self._by_general_passes(clock)
+            every[:, :2] = np.where(np.isnan(value), every[:, :2], figures)
+            return every, doubtful
+        if declined.size:
+            figures[declined], doubtful[declined] = self.take(declined)._by_general_passes(clock[declined])
+        return figures, doubtful
+
+    def _by_general_passes(self, clock: Array) -> tuple[Array, Any]:
         terms, greeks = self.on(clock), clock.shape[2] > 1
         solved = terms.value(GREEKS if greeks else DELTA)
         figures = [solved.value, solved.slope]
