@@ -105,7 +105,7 @@ def span(domain: Domain) -> Unit:
 
     def read(text: str) -> float:
         value, unit = _split(text, tuple(TENORS), "years, such as 1.5, or months or days, such as 18m or 180d")
-        return _within(value, domain, text) / TENORS.get(unit, 1)
+        return _within(Decimal(float(value) / TENORS.get(unit, 1)), domain, text)
 
     return Unit("span", read, "SPAN", domain)
 

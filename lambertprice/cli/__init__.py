@@ -38,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str]) -> None:
+    from lambertprice.cli.advice import advising
     from lambertprice.cli.notes import note
     from lambertprice.cli.output.answer import as_json, as_text
     from lambertprice.cli.output.messages import Messages
@@ -52,7 +53,8 @@ def _run(arguments: Sequence[str]) -> None:
         wants_json, report, case = options.get("json", False), options.get("report"), options.get("save")
         options.pick("details", "currency", *(("title", "client") if report or case or "out" in options else ()))
         options.spare(*options.inherited & {"title", "client"})
-        answer = importlib.import_module(f"lambertprice.cli.commands.{options.command}").run(options)
+        with advising(options):
+            answer = importlib.import_module(f"lambertprice.cli.commands.{options.command}").run(options)
         for remark in options.remarks:
             note(remark)
         if wants_json or report or case:

@@ -10,11 +10,12 @@ import lambertprice as lp
 from lambertprice._base.warnings import UnboundedLossWarning, warn
 from lambertprice._io.cases import Result
 from lambertprice._model.position import PriceMethod
+from lambertprice._terms.sums import spelled
+from lambertprice._terms.values import Level
 from lambertprice._valuing import quotes
 from lambertprice.cli.formats import figure
 from lambertprice.cli.inputs.position import Position, read_position
 from lambertprice.cli.inputs.roll import market_data, read_roll
-from lambertprice.cli.inputs.trading import unbounded_advice
 from lambertprice.cli.notes import note
 from lambertprice.cli.output.answer import Answer
 from lambertprice.cli.output.inputs import brief_inputs, position_blocks
@@ -119,20 +120,16 @@ def _priced(position: Position, options: Options, sampled: dict[str, lp.Estimate
 
 def _remark(priced: Priced) -> None:
     position = priced.position
-    if priced.is_unbounded and priced.stands_in:
-        cover = f". For an exact one, {unbounded_advice(position.contract)}" * bool(where := _where(position))
-        warn(
-            f"the loss has no bound{where}, so the exact bid is -inf{cover}. The answer is by mean-variance, which "
-            "charges for the variance alone, and not for a ruinous tail",
-            UnboundedLossWarning,
-        )
-    elif priced.is_unbounded:
-        cure = "Use --method mean_variance for a finite price, or " * position.supports("mean_variance") or "For one, "
-        warn(
-            f"the loss has no bound{_where(position)}, so no finite sum makes up for it: the bid is -inf. "
-            f"{cure}{unbounded_advice(position.contract)}",
-            UnboundedLossWarning,
-        )
+    if priced.is_unbounded:
+        where, cap = _cap(position)
+        said = f"the loss has no bound{where}, so the exact bid is -inf."
+        if priced.stands_in:
+            said += " The answer is by mean-variance, which charges for the variance alone, and not for a ruinous tail."
+        elif position.supports("mean_variance"):
+            said += " For a finite one, use --method mean_variance."
+        if cap and (where or not priced.stands_in):
+            said += f" To cap the loss, {cap}."
+        warn(said.removesuffix("."), UnboundedLossWarning)
     elif priced.stands_in:
         note("no exact bid is built for such a position in such a market, so the answer is by mean-variance")
     elif priced.method == "lambert" and not position.contract.is_long_stock:
@@ -140,9 +137,14 @@ def _remark(priced: Priced) -> None:
         note(f"--method lambert can be far off for a claim that is not a long stock: the exact bid is {exact}")
 
 
-def _where(position: Position) -> str:
-    """Of several dates, the one at fault, where the terms have dates of their own."""
+def _cap(position: Position) -> tuple[str, str]:
+    """Where terms have dates of their own, the one at fault; and the cure, if the capped claim has an exact bid."""
     contract = position.contract
-    is_plain = len(contract.dates) > 1 and any(part.dates for part in contract.parts) and not contract.periods
-    is_plain = is_plain and position.supports("exact")
-    return quotes.where_unbounded(*position.arguments) if is_plain else ""
+    if not position.supports("exact") or (contract.periods and len(contract.dates) > 1):
+        return "", ""
+    if any(part.dates for part in contract.parts) and len(contract.dates) > 1:
+        cure = "add a distant call on the same date: stock that is due on another date does not cover it"
+        return quotes.where_unbounded(*position.arguments), cure
+    slope = sum(leg["quantity"] for leg in contract.legs(position.market.spot) if leg["claim"] in ("stock", "call"))
+    cap = contract.parts[0]._replace(weight=-slope / contract.quantity, kind="call", strikes=(Level(2.0, True),))
+    return "", f"use --claim '{spelled([*contract.parts, cap])}'" if slope < 0 else ""

@@ -41,6 +41,8 @@ def run(options: Options) -> Answer:
     has_lambert = position.contract.is_long_stock and position.supports("lambert")
     usual: list[StrategyName] = usual_strategies(bid, has_lambert) if position.hedges else ["none"]
     strategies, settings = read_trading(options, usual, position.risk_aversion > 0, len(position.hedges))
+    if bid == -math.inf and {"exact", "lambert"} & set(strategies):
+        raise ValueError("the loss has no bound, so no strategy is optimal: use --strategy min_variance")
     defaults = {"paths": 10_000, "steps": 200, "scheme": "euler", "rng": 0, "price": None}
     settings |= {name: options.get(name, default) for name, default in defaults.items()}
     changes = given_fields(options, len(position.hedges), "world_")

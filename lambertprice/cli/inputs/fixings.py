@@ -35,22 +35,16 @@ def missing_fixings(days: list[datetime.date], histories: Histories) -> list[dat
 
 def carry_fixings(
     options: Options,
-    is_given: bool,
     old: Contract,
     left: Contract,
     histories: Histories | None,
-    dates: tuple[datetime.date, datetime.date],
+    since: datetime.date,
+    to: datetime.date,
 ) -> None:
-    """See that the file has every fixing up to the later date, and bring an old ``--fixed`` up to that date.
-
-    ``is_given`` says that ``--fixed`` is of the later date already.
-    """
+    """See that the file has every fixing up to the later date, and bring an old ``--fixed`` up to that date."""
     assert left.average
-    since, to = dates
     past = {x.date: [day for day in fixing_days(x.date, left.average) if day <= to] for x in left.dates if x.date}
     begun = {date: days for date, days in past.items() if days}
-    if is_given:
-        return
     mean = options.peek("fixed")
     # An old --fixed is of the first date, which may have gone.
     goes_on = mean is not None and len(begun) == 1 and len(left.dates) == len(old.dates)
@@ -62,12 +56,16 @@ def carry_fixings(
         if not needed:
             continue
         lacks = f"--roll-to {to}: the average for {date} has fixed {counted(len(days), 'price')} by then"
-        cure = "give their mean with --fixed" if len(begun) == 1 else "give a file that has them with --asset"
+        takes_a_mean = len(begun) == 1 and "fixed" not in options.given
+        cure = "give their mean with --fixed" if takes_a_mean else "give a file that has them with --asset"
         if histories is None:
             raise ValueError(f"{lacks}, and no price file tells them: {cure}")
         if missing := missing_fixings(needed, histories):
             which = f"that of {missing[0]}" if len(missing) == 1 else f"{len(missing):,}, from {missing[0]}"
-            raise ValueError(f"{lacks}, but {histories.series[0].path} lacks {which}. Complete the file, or {cure}")
+            raise ValueError(
+                f"{lacks}, but {histories.series[0].path} lacks {which}. Complete the file"
+                + f", or {cure}" * takes_a_mean
+            )
         if goes_on:
             prices, earlier = histories.asset, [day for day in days if day <= since]
             new = prices.loc[str(needed[0]) : str(to)]

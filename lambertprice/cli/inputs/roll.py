@@ -81,7 +81,10 @@ def read_roll(options: Options) -> Roll | None:
                 options.inherited.add(name)
     histories = _outdate(options, given, to) if since < to else None
     if rolled.left.average and since < to:
-        carry_fixings(options, "fixed" in given, contract, rolled.left, histories, (since, to))
+        # Without a case, --fixed is of the old date only if an average had begun by then.
+        is_new = "fixed" in options.given and bool(options.saved or not any(x.fixed for x in contract.periods.values()))
+        if not is_new:
+            carry_fixings(options, contract, rolled.left, histories, since, to)
     unamended = None
     if amended:
         unamended = options.copy()

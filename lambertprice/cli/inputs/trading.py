@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from lambertprice._base.memory import make_room
-from lambertprice._terms.contract import Contract
 from lambertprice._trading.strategy import StrategyName
 from lambertprice.cli.formats import counted, figure
 from lambertprice.cli.notes import note
@@ -45,13 +44,6 @@ def usual_strategies(bid: float | None, stock: bool) -> list[StrategyName]:
         note(f"{why if bid else 'the exact strategy is not built for this position'}: min_variance is the one to use")
         return ["min_variance", "none"]
     return ["exact", "lambert", "min_variance", "none"] if stock else ["exact", "min_variance", "none"]
-
-
-def unbounded_advice(contract: Contract) -> str:
-    if contract.quantity > 0 and len(contract.dates) > 1 and any(part.dates for part in contract.parts):
-        return "cap it with a distant call on the same date: stock that is due on another date does not cover it"
-    cap = "cap the loss with a distant option, as in --claim 'stock - call:200%' with a negative --quantity"
-    return cap + (" and --lmc" if contract.periods and len(contract.dates) > 1 else "")
 
 
 def trading_words(settings: dict[str, Any]) -> str:

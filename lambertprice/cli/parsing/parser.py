@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import functools
 import os
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -33,6 +34,7 @@ class _Record(argparse.Action):
         namespace.uses.append((self.dest, spelling, texts))
 
 
+@functools.cache
 def _parser(name: str) -> _Parser:
     command = COMMANDS[name]
     purpose = command.help[0].upper() + command.help[1:]

@@ -43,7 +43,7 @@ def read(options: Options, position: Position) -> Maker | None:
             "--greeks are those of the exact bid, which is not built for this position: leave out --greeks"
         )
     if options.peek("method") == "mean_variance":
-        raise ValueError("--greeks are not built for --method mean_variance: use the exact method, and cap any loss")
+        raise ValueError("--greeks are not built for --method mean_variance: leave out --greeks, or use --method exact")
     return _section
 
 
