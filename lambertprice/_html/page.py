@@ -104,11 +104,17 @@ class Page:
         finally:
             self._reword = str
 
-    def heading(self, text: str, level: Literal[2, 3] = 2, *, on_new_page: bool = False) -> None:
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """What is added within the block is printed on one page, if it fits on one."""
+        start = len(self._parts)
+        yield
+        self._parts[start:] = [_element("section", "\n".join(self._parts[start:]))]
+
+    def heading(self, text: str, level: Literal[2, 3] = 2) -> None:
         if level == 2:
             self._sections.append(text)
-            style = ' class="new-page"' * on_new_page
-            self._parts.append(f'<h2 id="section-{len(self._sections)}"{style}>{_escaped(text)}</h2>')
+            self._parts.append(f'<h2 id="section-{len(self._sections)}">{_escaped(text)}</h2>')
         else:
             self._parts.append(_element("h3", _escaped(text)))
 

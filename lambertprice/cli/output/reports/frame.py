@@ -59,13 +59,14 @@ def write_report(path: str, answer: Answer, messages: Messages, options: Options
             outline.method(page)
             page.heading("Limits")
             page.bullets(outline.limits)
-        page.heading("To perform it again", on_new_page=True)
-        _add_command(page, answer.data, options, saved)
-        if with_flags := [sentence(line) for line in said if without_flags(line) != line]:
-            page.paragraph("These are the run's remarks that speak of flags, as it made them:")
-            page.bullets(with_flags, "muted")
-        if outline.is_signed:
-            page.signatures(["Prepared by", "Reviewed by"])
+        with page.together():  # so that no page holds the signatures alone
+            page.heading("To perform it again")
+            _add_command(page, answer.data, options, saved)
+            if with_flags := [sentence(line) for line in said if without_flags(line) != line]:
+                page.paragraph("These are the run's remarks that speak of flags, as it made them:")
+                page.bullets(with_flags, "muted")
+            if outline.is_signed:
+                page.signatures(["Prepared by", "Reviewed by"])
         page.write(path)
 
 

@@ -59,7 +59,7 @@ class PositionReport:
             f"{'Cost' if self.bid < 0 else 'Value'} to the {party(priced)}" + f": {name}" * bool(name),
             f"As of {words.long_date(date)}" if date else "",
             opening(priced, self.sections),
-            words.NOT_A_FAIR_VALUE,
+            words.NOT_A_QUOTE.format(party(priced)) if self.bid < 0 else words.NOT_A_FAIR_VALUE,
             self._highlights(),
             self._add_findings,
             self._add_method,

@@ -99,17 +99,18 @@ def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> N
     lines += [(*texts, float(pricer.bids(held, at, own)), held, at) for *texts, held, at, own in tried]
 
     written, is_stock = amounts(present), contract.is_long_stock
+    noun, sign = ("cost", -1) if present < 0 else ("value", 1)
 
     def figures(bid: float, held: Claim, at: AnyMarket) -> list[str]:
         discount = [percent(discount_of(bid, marketable_value(held, at.spot)))] if is_stock else []
-        return [written(bid), written(bid - present), *discount]
+        return [written(sign * bid), written(sign * (bid - present)), *discount]
 
     value, _, *discount = figures(present, claim, market)
     first = "As valued" if pricer.method else "Before any charge for risk"
     rows: list[Row | list[str]] = [Row([first, "", "", value, "", *discount], "strong")]
     rows += [[label, before, after, *figures(*case)] for label, before, after, *case in lines]
-    header = ["Input", "from", "to", "value", "change", *["discount"] * is_stock]
-    page.table(header, rows, caption="The value when one input changes", align="l" + "r" * (len(header) - 1))
+    header = ["Input", "from", "to", noun, "change", *["discount"] * is_stock]
+    page.table(header, rows, caption=f"The {noun} when one input changes", align="l" + "r" * (len(header) - 1))
     fixed = "Strikes stay as they are in money. " * any(part.strikes for part in contract.parts)
     fixed += "The wealth stays as it is. " * bool(position.wealth)
     if left := dict.fromkeys(case[0].lower() for case in cases[len(tried) :]):

@@ -18,6 +18,10 @@ NOT_A_FAIR_VALUE = (
     "This is a value to this holder, and not a fair value. It depends on the holder's risk aversion and on the size of "
     "the position. It is no estimate of what a buyer would pay, nor a measurement under an accounting or tax standard."
 )
+NOT_A_QUOTE = (
+    "This is a cost to this {}, and not a fair value. It depends on their risk aversion and on the size of the "
+    "position. It is no quote for a swap, nor a measurement under an accounting or tax standard."
+)
 CONTINUOUS = (
     "Prices move continuously, with known volatilities and correlations. Jumps, default, and correlations that break "
     "down in a crisis are left out, and each would leave more risk unhedged."
