@@ -21,7 +21,7 @@ _MODULES = {
     "curves": "Curve",
     "estimate": "Estimate",
     "exercising": "Exercise exercise",
-    "hedging": "Holding hedge",
+    "hedging": "Holding hedge hedged_deviation",
     "implied": (
         "cheapest_correlation risk_aversion_from_correlation risk_aversion_from_price risk_aversion_from_relative"
     ),

@@ -25,6 +25,7 @@ from lambertprice.exercising import Exercise as Exercise
 from lambertprice.exercising import exercise as exercise
 from lambertprice.hedging import Holding as Holding
 from lambertprice.hedging import hedge as hedge
+from lambertprice.hedging import hedged_deviation as hedged_deviation
 from lambertprice.history.backtesting import backtest as backtest
 from lambertprice.history.backtesting import backtest_summary as backtest_summary
 from lambertprice.history.calibration import Calibration as Calibration

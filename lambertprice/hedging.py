@@ -1,7 +1,8 @@
-"""How much to hold in the traded assets."""
+"""How much to hold in the traded assets, and the risk that is then left."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Generic, Unpack, overload
 
@@ -10,13 +11,15 @@ import numpy as np
 from lambertprice._base.display import Tabular
 from lambertprice._base.labels import aligned
 from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import NON_NEGATIVE, Kind, Numbers, checked, nan_where_missing, one_of, refuse
+from lambertprice._base.numbers import NON_NEGATIVE, Kind, Numbers, Values, checked, nan_where_missing, one_of, refuse
 from lambertprice._base.tasks import worker_count
-from lambertprice._engines import deltas, quick_holding
+from lambertprice._engines import deltas, moments_of, quick_holding
+from lambertprice._engines.mean_variance import deviation_from
+from lambertprice._engines.overflow import lost_elements, warn_of_overflow
 from lambertprice._model.hedge import hedge_loading as hedge_loading
 from lambertprice._model.hedge import merton_term as merton_term
 from lambertprice._model.hedge import offsetting_hedge
-from lambertprice._model.position import PRICE_METHODS, PriceMethod, RunOptions, position
+from lambertprice._model.position import PRICE_METHODS, NotBuilt, PriceMethod, RunOptions, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, BasketMarket, Market
 
@@ -102,10 +105,53 @@ def hedge(
     message = Argument("time") + " must not lie beyond maturity, got {} with a maturity of {}{where}"
     refuse(when > maturity * (1 + SAME_TIME), message, when, maturity, index=held.labels)
     when = np.minimum(when, maturity) if np.any(when > maturity) else when
-    speculation = merton_term(held, when)
+    with np.errstate(all="ignore"):
+        speculation = merton_term(held, when)
     valuation = deltas(held, method, time=when, workers=threads, progress=progress)
     figures = valuation.refuse_unbounded("an optimal hedge", held.labels).warn().figures
-    exposure = held.spot * figures["d_spot"] + nan_where_missing(held.risk_aversion)
-    offset = offsetting_hedge(held.market, when, exposure, figures.get("d_gap"))
-    speculation = speculation + nan_where_missing(offset)
-    return Holding(*map(held.result_by_asset, (offset, speculation, offset + speculation)))
+    with np.errstate(all="ignore"):
+        exposure = held.spot * figures["d_spot"] + nan_where_missing(held.risk_aversion)
+        offset = offsetting_hedge(held.market, when, exposure, figures.get("d_gap"))
+        speculation = speculation + np.where(np.isnan(offset), np.nan, 0)
+        total = offset + speculation
+    if not (valuation.overflowed or valuation.doubtful):
+        whole = np.broadcast_to(total, (*held.shape, total.shape[-1]))
+        warn_of_overflow(lost_elements(held, [whole], when), math.prod(held.shape))
+    return Holding(*map(held.result_by_asset, (offset, speculation, total)))
+
+
+@overload
+def hedged_deviation(claim: Claim[float], market: Market[float], **options: Unpack[RunOptions]) -> float: ...
+@overload
+def hedged_deviation(claim: Claim, market: AnyMarket, **options: Unpack[RunOptions]) -> Values: ...
+def hedged_deviation(claim: Claim, market: AnyMarket, *, workers: int = 1, progress: bool = False) -> Values:
+    """The deviation of the P&L at maturity under the hedge of least variance, traded continuously and at no cost.
+
+    It is the risk that no hedge removes, and the mean-variance bid charges half the risk aversion times its square,
+    discounted. Like a price, it is taken under the minimal martingale measure: it is what `simulate` shows where the
+    traded asset earns the rate.
+
+    Parameters
+    ----------
+    claim, market, workers, progress
+        As for `price`. The claim has no early exercise.
+
+    Returns
+    -------
+    float or array
+        In money of the claim's last date.
+
+    Examples
+    --------
+    >>> from lambertprice import Stock
+    >>> market = Market(spot=2.5, drift=0, vol=0.4, hedge_drift=0, hedge_vol=0.35, corr=0.9, reversion=6)
+    >>> round(hedged_deviation(Stock(quantity=-1e6, maturity=1), market), -3)
+    133000.0
+    """
+    held, threads = position(claim, market, 0.0), worker_count(workers)
+    if held.claim._events.exercisable:
+        raise NotBuilt(
+            "the risk of an American depends on when it is exercised, and so on the risk aversion: use "
+            + Argument("simulate()")
+        )
+    return held.result(deviation_from(held, moments_of(held, workers=threads, progress=progress)))

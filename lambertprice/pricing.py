@@ -72,8 +72,8 @@ def price(
         ``"exact"`` integrates around the minima that Lambert W finds, to 1e-12 of the price plus 1e-14 of the notional.
         ``"lambert"`` is the deterministic part D alone: a close lower bound for a long stock, and close for a short
         put deep in the money, but for other claims it can be zero or above the price. ``"mean_variance"`` is the bid
-        to first order in risk aversion, which is finite even where the loss has no bound. It warns where its charge
-        for risk passes a fifth of the notional.
+        to first order in risk aversion, which is finite even where the loss has no bound. Every claim without early
+        exercise has it, in every market. It warns where risk aversion times `hedged_deviation` passes 0.3.
     workers : int
         Threads; -1 is all CPUs.
     progress : bool

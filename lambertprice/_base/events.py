@@ -38,6 +38,11 @@ class Payment(NamedTuple, Generic[_Payoff]):
         """How many prices are averaged."""
         return int(self.fixings.shape[-1] + self.fixed.shape[-1])
 
+    @property
+    def known(self) -> Raw:
+        """The part of the mean that is fixed."""
+        return self.fixed.sum(axis=-1) / self.prices if self.fixed.size else 0.0
+
 
 class Exercisable(NamedTuple, Generic[_Payoff]):
     """An option in blocks, each of which its holder exercises when she likes, once it has vested."""

@@ -54,15 +54,14 @@ def value(
     held: Position, wanted: Wanted = PRICE, *, method: EngineMethod = "exact", **options: Unpack[_Options]
 ) -> Valuation:
     """`Engine.value`, of the engine for this position and method."""
-    return engine_for(held, method).value(held, Query(wanted, method, **options))
+    return engine_for(held, method).answer(held, Query(wanted, method, **options))
 
 
 def neutral_value(held: Position, wanted: Wanted = PRICE, **options: Unpack[_Options]) -> Valuation:
-    """The same at zero risk aversion, where every claim has a finite value and legs simply add."""
+    """The same at zero risk aversion, where every claim has a finite value and legs simply add. It has no GREEKS."""
     neutral = held._replace(risk_aversion=0.0)
-    # The engine of the mean-variance bid may have a closed form, though not for every Greek.
-    job: Job = "mean_variance" if wanted is not GREEKS and supports(neutral, "mean_variance") else "neutral"
-    return engine_for(neutral, job).value(neutral, Query(wanted, **options))
+    job: Job = "neutral" if supports(neutral, "neutral") else "mean_variance"
+    return engine_for(neutral, job).answer(neutral, Query(wanted, **options))
 
 
 def deltas(held: Position, method: PolicyMethod, **options: Unpack[_Options]) -> Valuation:
@@ -70,13 +69,18 @@ def deltas(held: Position, method: PolicyMethod, **options: Unpack[_Options]) ->
     if method != "mean_variance":
         return value(held, DELTA, method=method, **options)
     neutral = held._replace(risk_aversion=0.0)
-    return engine_for(neutral, method).value(neutral, Query(DELTA, **options))
+    return engine_for(neutral, method).answer(neutral, Query(DELTA, **options))
+
+
+def moments_of(held: Position, **options: Unpack[_Options]) -> Valuation:
+    """The mean and the variance: the price and its slope in risk aversion, at zero. It warns of what is due."""
+    neutral = held._replace(risk_aversion=0.0)
+    return engine_for(neutral, "mean_variance").answer(neutral, Query(GREEKS, **options)).warn()
 
 
 def mean_variance_bid(held: Position, **options: Unpack[_Options]) -> Array:
-    """The bid to first order in risk aversion. It issues the warnings that are due."""
-    neutral = held._replace(risk_aversion=0.0)
-    return first_order_bid(held, engine_for(neutral, "mean_variance").value(neutral, Query(GREEKS, **options)).warn())
+    """The bid to first order in risk aversion. It warns where that is not enough."""
+    return first_order_bid(held, moments_of(held, **options))
 
 
 def power_value(held: Position, relative: Raw, liquid: Raw, *, workers: int = 1, progress: bool = False) -> Valuation:

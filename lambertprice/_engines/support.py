@@ -1,6 +1,7 @@
 """What goes with what: the engine for each kind of claim in each kind of market, and the jobs that it does.
 
-docs/reference.md has the same table in a user's terms. Whatever is not in it is refused.
+The rule: a claim that depends on prices alone has a mean-variance bid and hedge in every market without jumps. The
+table has the rest, and docs/reference/rules.md has it in a user's terms. Whatever is not in it is refused.
 """
 
 from __future__ import annotations
@@ -40,14 +41,13 @@ class Entry(NamedTuple):
 _ALL: frozenset[Job] = frozenset(get_args(Job))
 _PRICES: frozenset[Job] = frozenset({"exact", "mean_variance", "neutral"})
 _SEARCHES: frozenset[Job] = _PRICES | {"implied"}
-_NEUTRAL: frozenset[Job] = frozenset({"neutral"})
 
 TABLE = {
     (ONE_DATE, CONSTANT): Entry("lambert", _ALL),
     (LINEAR_DATES, CONSTANT): Entry("dates", _ALL),
     (DATES, CONSTANT): Entry("dates", _ALL),
     (AVERAGE, CONSTANT): Entry("average", _ALL - {"lambert"}),
-    (AVERAGES, CONSTANT): Entry("average", _NEUTRAL | {"sampling"}),
+    (AVERAGES, CONSTANT): Entry("average", frozenset({"neutral", "sampling"})),
     (AMERICAN, CONSTANT): Entry("american", _SEARCHES),
     (CONTINGENT, CONSTANT): Entry("american", _SEARCHES),
     **{(claim, JUMPS): Entry("american", _SEARCHES) for claim in (ONE_DATE, LINEAR_DATES, DATES, AMERICAN, CONTINGENT)},
@@ -55,11 +55,7 @@ TABLE = {
     (LINEAR_DATES, CORR_CURVE): Entry("dates", _PRICES),
     (DATES, CORR_CURVE): Entry("dates", _PRICES),
     (ONE_DATE, DRIFT_SD): Entry("recursion", _PRICES | {"lambert"}),
-    (LINEAR_DATES, DRIFT_SD): Entry("recursion", _NEUTRAL | {"mean_variance"}),
-    (DATES, DRIFT_SD): Entry("recursion", _NEUTRAL),
     (ONE_DATE, REVERSION): Entry("recursion", _PRICES),
-    (LINEAR_DATES, REVERSION): Entry("recursion", _NEUTRAL | {"mean_variance"}),
-    (DATES, REVERSION): Entry("recursion", _NEUTRAL),
 }
 
 _JOB_WORDS: dict[Job, str] = {
@@ -106,12 +102,32 @@ def kind_of_market(market: AnyMarket) -> str:
     reverts, uncertain = market._has.reversion, market._has.drift_sd
     if reverts and uncertain:
         both = Argument("drift_sd") + " and " + Argument("reversion")
-        raise NotBuilt(both + " are not built together: set one to 0")
+        raise NotBuilt(both + " are not built together: set one to 0, or use " + _NEAREST["mean_variance"])
     return REVERSION if reverts else DRIFT_SD if uncertain else CORR_CURVE
+
+
+def _goes_by_moments(held: Position, job: Job) -> bool:
+    """The rule. An exact engine keeps the claims that it values to more digits, if it has the market too."""
+    claim, has = held.claim, held.market._has
+    if job not in ("mean_variance", "neutral") or (claim._one_date and held.market._lognormal):
+        return False
+    if claim._events.contingent or has.discontinuous or (has.basket and has.reversion):
+        return False
+    if job == "neutral" and held.market._lognormal and kind_of_claim(claim) == AVERAGES:
+        return False  # the value alone is the sum of each average's own
+    if job == "neutral" and not held.market._lognormal and (has.basket or (has.reversion and has.drift_sd)):
+        return False  # nothing trades in these markets
+    if claim._linear:
+        return True
+    is_one_average = len(claim._events.payments) == 1 and not claim._one_date
+    may_jump = any(leg._jumps for payment in claim._events.payments for leg in payment.payoff.legs)
+    return not ((may_jump or is_one_average) and supports(held, "exact"))
 
 
 def supports(held: Position, job: Job) -> bool:
     """Whether some engine does ``job`` for a position."""
+    if _goes_by_moments(held, job):
+        return True
     try:
         entry = TABLE.get((kind_of_claim(held.claim), kind_of_market(held.market)))
     except NotBuilt:
@@ -121,20 +137,20 @@ def supports(held: Position, job: Job) -> bool:
 
 def engine_name(held: Position, job: Job) -> str:
     """The engine for a job. If there is none, `NotBuilt` gives the cause and the nearest thing that works."""
+    if _goes_by_moments(held, job):
+        return "moments"
     claim, market = kind_of_claim(held.claim), kind_of_market(held.market)
     entry = TABLE.get((claim, market))
     if entry is not None and job in entry.jobs:
-        if (claim, entry.engine, job) == (LINEAR_DATES, "dates", "mean_variance"):
-            return "linear"
         return "adaptive" if entry.engine == "lambert" and kernel_legs(held.claim) is None else entry.engine
     where = claim if market == CONSTANT else f"{claim} in a market with {market}"
     if entry is None and market == JUMPS:
         rates = Argument("jump_rate") + " and " + Argument("default_rate")
         raise NotBuilt(f"no engine is built for {where}: set " + rates + " to 0")
-    if entry is None:
+    if entry is None and not supports(held, "mean_variance"):
         others = {AMERICAN: "a European option", CONTINGENT: "the dated legs alone"}
         instead = others.get(claim, "options on the spot of single dates")
         raise NotBuilt(f"no engine is built for {where}: use {CONSTANT}, a known drift and no reversion, or {instead}")
-    nearest = [words for other, words in _NEAREST.items() if other in entry.jobs][: 1 if "exact" in entry.jobs else 2]
-    cure = nearest[0] if len(nearest) == 1 else nearest[0] + ", or " + nearest[1]
+    nearest = [words for other, words in _NEAREST.items() if supports(held, other)]
+    cure = nearest[0] if len(nearest) == 1 or supports(held, "exact") else nearest[0] + ", or " + nearest[1]
     raise NotBuilt("there is no engine for " + _JOB_WORDS[job] + f" with {where}: use " + cure)

@@ -12,7 +12,9 @@ import numpy as np
 
 from lambertprice._base.events import Payment
 from lambertprice._base.inputs import frozen_input
-from lambertprice._base.numbers import NON_NEGATIVE, Raw, Values
+from lambertprice._base.labels import Index
+from lambertprice._base.messages import Argument
+from lambertprice._base.numbers import NON_NEGATIVE, Raw, Values, refuse
 from lambertprice.claims import MOST_LEGS, SAME_DATE, Cash, Claim, Portfolio, Stock
 from lambertprice.schedules import Average
 
@@ -63,7 +65,7 @@ def plain_legs(payment: Payment[Claim]) -> list[Claim]:
     """The legs on single spots that pay the same. An average must be linear, or have all its prices fixed."""
     if not payment.averaged:
         return list(payment.payoff.legs)
-    known = payment.payoff._pays(payment.fixed.sum(axis=-1) / payment.prices)
+    known = payment.payoff._pays(payment.known)
     each, date = payment.payoff._shares / payment.prices, payment.date
     fixings = np.moveaxis(payment.fixings, -1, 0)
     legs: list[Claim] = [Fixing(maturity=time, quantity=each, dividends=False, paid_at=date) for time in fixings]
@@ -103,6 +105,18 @@ def _simplified(claim: Claim) -> Claim:
             f"got {count:,}. Use fewer fixings, such as one a week"
         )
     return _Simplified(parts=(*legs, *options))
+
+
+def require_no_fixing_passed(claim: Claim, time: Raw, labels: Index) -> None:
+    """Refuse a time at which an option on an average depends on prices that no one has given."""
+    message = Argument("time") + " must not lie beyond an Average's first fixing, got {} with a first fixing at {}"
+    message += "{where}. Later, the hedge depends on the prices so far: make the Average as it then stands, with "
+    message += "those in " + Argument("fixed") + " and all times counted from that day"
+    for payment in claim._events.payments if np.any(time) else ():
+        if payment.averaged and not payment.payoff._linear:
+            first = payment.fixings[..., 0]
+            is_left = (time < payment.date * (1 - SAME_DATE)) | (payment.date >= claim._maturity * (1 - SAME_DATE))
+            refuse((time > first * (1 + SAME_DATE)) & is_left, message, time, first, index=labels)
 
 
 def simplest_form(claim: Claim) -> Claim:

@@ -167,15 +167,19 @@ def on_stretch(market: AnyMarket, end: Raw) -> Coefficients:
     return Coefficients(**shared, **per_asset, beta=per_asset["corr"], solve=np.asarray)
 
 
-def knots_of(market: AnyMarket) -> list[float]:
-    return market._knots
+def _throughout(market: AnyMarket) -> Coefficients:
+    """Of a market in which nothing changes. They are remembered with it."""
+    if "_coefficients" not in market.__dict__:
+        market.__dict__["_coefficients"] = on_stretch(market, np.inf)
+    coefficients: Coefficients = market.__dict__["_coefficients"]
+    return coefficients
 
 
 def averages(market: AnyMarket, start: Raw, end: Raw, terms: Terms) -> list[Array]:
     """The mean of each of ``terms`` from ``start`` to ``end``; where those are equal, its value just after them."""
     knots = market._knots
     if not knots:
-        return list(terms(on_stretch(market, np.inf)))
+        return list(terms(_throughout(market)))
     first, last = last_axis(start), last_axis(end)
     shape = np.broadcast_shapes(first.shape, last.shape)[:-1]
     if not shape or shape[0] <= IN_CACHE:

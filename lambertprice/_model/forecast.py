@@ -39,7 +39,13 @@ class Variances(NamedTuple):
     unhedgeable: Any
 
 
-def _knots_of(*fields: Any) -> Array:
+def filter_noise(own_variance: Any, drift_sd: Any, maturity: Any) -> Any:
+    """c as the filter takes it, which is never 0."""
+    return own_variance + (_QUICKEST * drift_sd**2 * maturity + 1e-200)
+
+
+def knots_among(*fields: Any) -> Array:
+    """The times at which one of some fields changes, in order."""
     knots = [field.times[:-1] for field in fields if isinstance(field, Curve)]
     return np.unique(np.concatenate(knots)) if knots else np.empty(0)
 
@@ -88,7 +94,7 @@ class Forecast:
     def of(cls, market: AnyMarket, maturity: Raw, start: Raw = 0.0) -> Forecast:
         """The market's ``drift`` and ``drift_sd`` are what is believed at ``start``."""
         values = vars(market._values)
-        knots, slope_knots = _knots_of(*(values[name] for name in _CURVES)), _knots_of(values["forward_slope"])
+        knots, slope_knots = knots_among(*(values[name] for name in _CURVES)), knots_among(values["forward_slope"])
         return cls(
             knots,
             last_axis(start),
@@ -129,8 +135,7 @@ class Forecast:
 
     @cached_property
     def noise(self) -> Any:
-        """c as the filter takes it, which is never 0."""
-        return self.own_variance + (_QUICKEST * self.drift_sd**2 * self.maturity.real + 1e-200)
+        return filter_noise(self.own_variance, self.drift_sd, self.maturity.real)
 
     def _piece(self, times: Any) -> Any:
         return np.searchsorted(self.knots, np.real(times)) if self.knots.size else None
@@ -215,6 +220,19 @@ class Forecast:
         decay = np.exp(-self.reversion * abs(self.maturity[:, None] - self.maturity))
         unhedgeable = decay * own + self.drift_variance(times) * memory[:, None] * memory
         return Variances(lasting + (1 + decay) * mixed + decay * fading + unhedgeable, unhedgeable)
+
+    def covariance_slope(self) -> Any:
+        """At the start, z's covariance with a later maturity's is its variance, plus this times the G between them.
+
+        The later one has this one's e times 1 − λ·(that G), and this one's G plus e·(that G).
+        """
+        _, mixed, fading, own, memory = self._integrals(self.start)
+        by_level = (self.level_vol * self.reversion * memory) ** 2 / 2  # λ·level_vol²·∫ (1 − e)·e dt
+        return (
+            by_level
+            + self.drift_sd**2 * memory * (1 - self.reversion * memory)
+            - self.reversion * (mixed + fading + own)
+        )
 
     def log_spot(self, times: Any, log_spots: Any, gaps: Any = 0.0, estimates: Any = 0.0) -> Any:
         """z, from that day's ln S, gap and m."""

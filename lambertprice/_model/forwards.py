@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,32 @@ from lambertprice._model.position import require_one_hedge
 from lambertprice.market import AnyMarket, Curve
 
 
-def log_growth(market: AnyMarket, times: Raw) -> Any:
-    """The logarithm of the forward over the spot. ``times`` broadcast with the market."""
-    if not (market._has.reversion or market._has.drift_sd):
-        return TimeGrid(market, 0.0, times).growth
+class LogSpotLaw(NamedTuple):
+    """Of the spot at a later time, under the minimal martingale measure."""
+
+    growth: Any
+    """The logarithm of its mean over today's spot."""
+    variance: Any
+    """Of its logarithm, without jumps."""
+    covariance_slope: Any
+    """See `Forecast.covariance_slope`."""
+    by_gap: Any
+    """The derivative of ``growth``."""
+
+
+def log_spot_law(market: AnyMarket, start: Raw, times: Raw) -> LogSpotLaw:
+    """``times`` broadcast with the market, whose spot, gap and prior are those of ``start``."""
+    if not market._has.reversion:
+        grid = TimeGrid(market, start, times)
+        by_prior = market._values.drift_sd**2 * grid.lengths if market._has.drift_sd else 0.0
+        from_prior = by_prior * grid.lengths
+        return LogSpotLaw(grid.growth + from_prior / 2, grid.variance + from_prior, by_prior, 0.0)
     require_one_hedge(market)
-    forecast = Forecast.of(market, times)
-    return (forecast.log_spot(0.0, 0.0, last_axis(market._values.gap)) + forecast.variances(0.0).total / 2)[..., 0]
+    forecast = Forecast.of(market, times, start)
+    variance = forecast.variances(forecast.start).total
+    growth = forecast.log_spot(forecast.start, 0.0, last_axis(market._values.gap)) + variance / 2
+    terms = growth, variance, forecast.covariance_slope(), forecast.by_gap(forecast.start)
+    return LogSpotLaw(*(term[..., 0] for term in terms))
 
 
 def _checked_curve(times: Numbers, prices: Any) -> Curve:
@@ -47,7 +66,7 @@ def slope_for(market: AnyMarket, times: Numbers, prices: Numbers) -> Curve:
     labels = common_index([("the market", market._index), ("prices", forwards._index)])
     dates = forwards.times.reshape(-1, *(1,) * len(shape))
     quoted = forwards.values.reshape(-1, *(1,) * (len(shape) - len(forwards._shape)), *forwards._shape)
-    log_factors = np.log(quoted / market._values.spot) - log_growth(market, dates)
+    log_factors = np.log(quoted / market._values.spot) - log_spot_law(market, 0.0, dates).growth
     slopes = np.diff(log_factors, axis=0, prepend=0) / np.diff(dates, axis=0, prepend=0)
     slopes = np.broadcast_to(np.concatenate([slopes, np.zeros_like(slopes[:1])]), (len(dates) + 1, *shape))
     rows = slopes if labels is None else [labelled(row, labels) for row in slopes]

@@ -81,7 +81,8 @@ class TimeGrid:
     @property
     def interest(self) -> Any:
         """The logarithm of what money grows to."""
-        return self.yearly[2] * self.lengths
+        (rate,) = self.yearly[2:] if self.market._knots else self.means(lambda now: (now.rate,))
+        return rate * self.lengths
 
     @property
     def log_factor(self) -> Any:

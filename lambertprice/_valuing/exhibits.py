@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._engines import engine_for, neutral_value
+from lambertprice._engines import engine_for, moments_of, neutral_value
 from lambertprice._engines.mean_variance import first_order_bid
-from lambertprice._engines.valuation import GREEKS
 from lambertprice._model.position import PriceMethod, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket
@@ -36,14 +35,14 @@ class Pricer(NamedTuple):
             held = position(claim, market, 0.0)
             return np.full(np.shape(risk_aversion) or held.shape, neutral_value(held).price)
         if self.method == "mean_variance" and np.ndim(risk_aversion):  # a straight line, so one solve gives it all
-            neutral = neutral_value(position(claim, market, 0.0), GREEKS).warn()
+            neutral = moments_of(position(claim, market, 0.0))
             return first_order_bid(position(claim, market, risk_aversion), neutral)
         return np.asarray(price(claim, market, risk_aversion, method=self.method))
 
     def effort(self, claim: Claim, market: AnyMarket) -> int:
         """Roughly how many plain stocks can be priced in the time of one case. It is the same on every machine."""
         held = position(claim, market, 0.0)
-        return engine_for(held, self.method or "neutral").effort(held) + _LEG_EFFORT * (len(claim.legs) - 1)
+        return engine_for(held, self.method or "mean_variance").effort(held) + _LEG_EFFORT * (len(claim.legs) - 1)
 
 
 def steps_from(market: AnyMarket, one_hedge: bool) -> dict[str, list[float]]:

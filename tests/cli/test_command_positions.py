@@ -128,7 +128,7 @@ def test_a_fuel_buyer_has_a_mean_variance_price():
 
 def test_options_on_several_averages_are_priced_by_the_estimate_asked_for():
     line = f"{PRICE} --claim put:40 --maturity 1m 2m --average 1w"
-    assert "--lmc" in refusal(line)
+    assert answer(line)["method"] == "mean_variance"
     found = answer(f"{line} --lmc")
     assert (found["method"], found["price"]) == ("lmc", found["lmc"]["value"]) and found["risk_charge"] > 0
 
@@ -263,7 +263,8 @@ def test_bad_positions(flags, words):
 
 
 def test_a_loss_with_no_bound_names_its_date():
-    (said,) = answer(f"{PRICE} --claim 'stock@2y - call:120%@18m'")["warnings"]
+    first_order, said = answer(f"{PRICE} --claim 'stock@2y - call:120%@18m'")["warnings"]
+    assert "is a first order" in first_order
     assert "no bound on the date 1.5" in said and "another date does not cover it" in said
 
 

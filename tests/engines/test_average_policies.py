@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lambertprice as lp
-from lambertprice._engines import engine_for, neutral_value
+from lambertprice._engines import neutral_value, policy_for
 from lambertprice._engines.policy import Paths
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.position import position
@@ -21,7 +21,7 @@ SPOTS = 100 * np.exp(np.cumsum(0.15 * np.random.default_rng(0).normal(size=(3, 1
 
 def followed(claim, market, risk_aversion, spots=SPOTS, times=TIMES, method="exact", dates=slice(0, 11), **more):
     held = position(claim, market, risk_aversion)
-    policy = engine_for(held, "neutral" if method == "mean_variance" else "exact").policy(held, times, method)
+    policy = policy_for(held, times, method, for_marks=True)
     return pickle.loads(pickle.dumps(policy)).follow(Paths(spots, spots[..., None], **more), dates, marks=True)
 
 
@@ -98,7 +98,7 @@ def test_a_programme_adds_up_at_zero_risk_aversion():
     assert found.marks[:, 6] == pytest.approx(sum(lp.price(leg, market, 0) for leg in left), rel=1e-9)
     true = SPOTS[:, 6] * sum(lp.greeks(leg, market, 0).d_spot for leg in left)
     assert found.exposure[:, 6] == pytest.approx(true, rel=1e-7)
-    with pytest.raises(ValueError, match=r"no engine .* use lmc"):
+    with pytest.raises(ValueError, match=r"no engine .* use method='mean_variance', or lmc"):
         lp.price(programme, MARKET, 0.1)
 
 

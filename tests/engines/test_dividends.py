@@ -123,8 +123,8 @@ def test_mean_variance_is_finite_for_a_short_stock():
     assert holding.speculation == pytest.approx(lp.hedge(STOCK, PLAIN, 0.001).speculation, rel=1e-14)
     with pytest.warns(lp.UnboundedLossWarning, match="method='mean_variance'"):
         lp.price(-STOCK, PLAIN, 0.001)
-    with pytest.warns(lp.AccuracyWarning, match=r"charges up to 49% of the notional for risk \(1 of 2"):
-        lp.price(-STOCK, PLAIN, [0.01, 0.1], method="mean_variance")
+    with pytest.warns(lp.AccuracyWarning, match=r"hedged deviation is below 0.3. Here that reaches 3.2 \(1 of 2"):
+        lp.price(-STOCK, PLAIN, [0.001, 0.1], method="mean_variance")
 
 
 @pytest.mark.parametrize("market", [*MARKETS.values(), PLAIN.replace(corr=lp.Curve(times=[0.7, 2], values=[0.9, 0.2]))])
@@ -147,4 +147,4 @@ def test_the_closed_form_for_several_dates_is_the_recursion_at_zero_risk_aversio
 def test_mean_variance_warns_of_a_negative_bid_for_a_long_option():
     assert lp.price(CALL, PLAIN, 0.01, method="mean_variance") > 0
     with pytest.warns(lp.AccuracyWarning, match="more for risk than a claim that cannot lose is worth"):
-        assert lp.price(CALL, PLAIN, 0.08, method="mean_variance") < 0
+        assert lp.price(CALL.replace(strike=300), PLAIN, 0.1, method="mean_variance") < 0

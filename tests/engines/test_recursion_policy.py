@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lambertprice as lp
-from lambertprice._engines import engine_for
+from lambertprice._engines import engine_for, policy_for
 from lambertprice._engines.policy import Paths
 from lambertprice._model.forecast import Forecast
 from lambertprice._model.hedge import offsetting_hedge
@@ -38,7 +38,7 @@ def walks(count=4):
 
 def policy_of(claim, market, risk_aversion=0.03, method="exact", times=TIMES):
     held = position(claim, market, risk_aversion)
-    return engine_for(held, "neutral").policy(held, times, method)
+    return engine_for(held).policy(held, times, method) if held.claim._one_date else policy_for(held, times, method)
 
 
 def markets_along(market, paths):

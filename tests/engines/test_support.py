@@ -58,7 +58,7 @@ CALLS = {
 
 def table():
     text = (Path(__file__).parents[2] / "docs" / "reference" / "rules.md").read_text(encoding="utf-8")
-    lines = text.split("## What goes with what")[1].strip().split("\n\n")[0].splitlines()
+    lines = text.split("## What goes with what")[1].strip().split("\n\n")[1].splitlines()
     header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     return {(row[0], claim): cell for row in rows for claim, cell in zip(header[1:], row[1:], strict=True)}
 

@@ -83,7 +83,7 @@ def test_no_private_module_lies_loose_in_the_root():
 
 def test_only_the_seam_knows_the_engines():
     engines = tuple(
-        f"lambertprice._engines.{name}" for name in {entry.engine for entry in TABLE.values()} | {"adaptive", "linear"}
+        f"lambertprice._engines.{name}" for name in {entry.engine for entry in TABLE.values()} | {"adaptive", "moments"}
     )
     outside = {module: others for module, others in IMPORTS.items() if not module.startswith("lambertprice._engines")}
     assert [

@@ -13,7 +13,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._base.progress import Progress
 from lambertprice._engines import engine_for
 from lambertprice._engines.average import valuing
-from lambertprice._engines.average.following import AveragePolicy, SumPolicy
+from lambertprice._engines.average.following import AveragePolicy
 from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import GREEKS, Query, Valuation
@@ -28,7 +28,7 @@ def _parts(held: Position) -> list[Position]:
     parts = [leg for leg in claim.legs if isinstance(leg, Average)]
     neutral = [held._replace(claim=part, risk_aversion=0.0) for part in parts]
     if plain := [leg for leg in claim.legs if not isinstance(leg, Average)]:
-        # No cash on the last date makes them last as long as the sum, which is how long their policy is followed.
+        # No cash on the last date makes them last as long as the sum, so that a hedge leaves out what it would.
         together = Portfolio(parts=(*plain, Cash(maturity=claim._maturity, quantity=0.0)))
         neutral.append(held._replace(claim=together, risk_aversion=0.0))
     return neutral
@@ -54,11 +54,9 @@ class AverageEngine(Engine):
         return Valuation(figures, doubtful=worst.doubtful, tested_for=worst.tested_for)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
-        if len(held.claim.legs) == 1:
-            risk_aversion = 0.0 if method == "mean_variance" else held.risk_aversion
-            return AveragePolicy(held._replace(claim=held.claim.legs[0], risk_aversion=risk_aversion), times)
-        assert method == "mean_variance", "only exposures at zero risk aversion add"
-        return SumPolicy([engine_for(part, "neutral").policy(part, times, method) for part in _parts(held)])
+        (average,) = held.claim.legs
+        risk_aversion = 0.0 if method == "mean_variance" else held.risk_aversion
+        return AveragePolicy(held._replace(claim=average, risk_aversion=risk_aversion), times)
 
 
 ENGINE = AverageEngine()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -76,18 +75,3 @@ class AveragePolicy(Policy):
         )
         doubtful = min(max(untested, short_of_room), rows * width)
         return Followed(exposure, marks=values if marks else None, doubtful=doubtful)
-
-
-class SumPolicy(Policy):
-    """At zero risk aversion, exposures and marks add."""
-
-    def __init__(self, parts: Sequence[Policy]) -> None:
-        self.parts, self.effort = parts, sum(part.effort for part in parts)
-
-    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
-        total = self.parts[0].follow(paths, dates, marks)
-        for part in self.parts[1:]:
-            more = part.follow(paths, dates, marks)
-            both = None if total.marks is None or more.marks is None else total.marks + more.marks
-            total = Followed(total.exposure + more.exposure, marks=both, doubtful=max(total.doubtful, more.doubtful))
-        return total

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._base.messages import Argument
-from lambertprice._base.numbers import Array, Raw, nan_where_missing, refuse
+from lambertprice._base.numbers import Array, Raw, nan_where_missing
 from lambertprice._base.tasks import batch_size
 from lambertprice._core.average import Averages
 from lambertprice._engines import value as value_through_seam
@@ -18,6 +17,7 @@ from lambertprice._engines.chain_rule import through_periods
 from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.parts import in_parts
 from lambertprice._engines.valuation import DELTA, GREEKS, Query, Valuation, Wanted
+from lambertprice._model.averages import require_no_fixing_passed
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
@@ -37,14 +37,6 @@ def effort(claim: Average) -> int:
     """The grid of a step has about √(fixings left) times as many nodes as the last one's."""
     has_function = bool(claim.claim._functions)
     return int(200 + 12 * claim._fixings.shape[-1] ** 1.5 + 100 * len(claim.claim.legs) + 10_000 * has_function)
-
-
-def _require_before_fixings(claim: Average, held: Position, time: Raw) -> None:
-    first = claim._fixings[..., 0]
-    message = Argument("time") + " must not lie beyond an Average's first fixing, got {} with a first fixing at {}"
-    message += "{where}. Later, the hedge depends on the prices so far: make the Average as it then stands, with "
-    message += "those in " + Argument("fixed") + " and all times counted from that day"
-    refuse(time > first * (1 + SAME_DATE), message, time, first, index=held.labels)
 
 
 def _greeks(held: Position, fixings: Array, price: Array, by_kappa: Array, by_step: Array) -> dict[str, Any]:
@@ -109,7 +101,7 @@ def value(held: Position, query: Query) -> Valuation:
     """`Engine.value`, for a claim that is one Average."""
     claim = held.claim
     assert isinstance(claim, Average)
-    _require_before_fixings(claim, held, query.time)
+    require_no_fixing_passed(claim, query.time, held.labels)
     step = batch_size(effort(claim))
     valuation = in_parts(lambda some, when: _value_rows(some, query.wanted, when), held, query, step)
     return valuation._replace(tested_for=_TESTED_FOR)

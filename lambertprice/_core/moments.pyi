@@ -1,0 +1,5 @@
+from typing import Any
+
+from lambertprice._base.numbers import Array
+
+def moments(programme: Any, wants_variance: bool) -> Array: ...
