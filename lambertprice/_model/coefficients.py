@@ -150,13 +150,15 @@ def by_asset(market: AnyMarket, values: Array) -> Array:
 def on_stretch(market: AnyMarket, end: Raw) -> Coefficients:
     """The coefficients that hold up to ``end``. Several ends lie along a first axis, before all of the market's."""
 
-    def holding(curve: Curve) -> Any:
+    def holding(name: str, curve: Curve) -> Any:
         if np.ndim(end) == 0:
             return curve.values[curve.times[:-1].searchsorted(end)]
         rows = curve.values[curve.times[:-1].searchsorted(np.ravel(end))]
-        return rows.reshape(len(rows), *(1,) * (np.ndim(end) - rows.ndim), *curve._shape)
+        return rows.reshape(len(rows), *(1,) * (np.ndim(end) + len(market._own_axes(name)) - rows.ndim), *curve._shape)
 
-    values = {name: holding(value) if type(value) is Curve else value for name, value in vars(market._values).items()}
+    values = {
+        name: holding(name, value) if type(value) is Curve else value for name, value in vars(market._values).items()
+    }
     if market._has.forward_slope:
         values["drift"] = values["drift"] + values["forward_slope"]
     shared = {name: last_axis(values[name]) for name in _SHARED}

@@ -1,12 +1,11 @@
 """The mean and the unhedged variance of any programme."""
 
-import csv
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 from markets import BASKET, CURVED_BASKET
+from programmes import ROWS, averaged, collar, position_of
 from scipy.integrate import solve_ivp
 
 import lambertprice as lp
@@ -14,9 +13,6 @@ from lambertprice._engines.moments import ENGINE
 from lambertprice._engines.valuation import GREEKS, Query
 from lambertprice._model.position import position
 
-with (Path(__file__).parents[1] / "reference" / "programmes.csv").open(encoding="utf-8") as file:
-    ROWS = list(csv.DictReader(file))
-KINDS = {"stock": lp.Stock, "call": lp.Call, "put": lp.Put}
 PLAIN = lp.Market(spot=2.5, drift=0.03, vol=0.45, hedge_drift=0.05, hedge_vol=0.35, corr=0.9, rate=0.04)
 REVERTING = PLAIN.replace(reversion=6, gap=0.1, level_vol=0.15)
 CHANGING = PLAIN.replace(
@@ -25,14 +21,6 @@ CHANGING = PLAIN.replace(
     rate=lp.Curve(times=[0.4, 1], values=[0.0, 0.08]),
     dividend_yield=0.03,
 )
-
-
-def collar(date):
-    return lp.Call(strike=3, maturity=date) - lp.Put(strike=2.2, maturity=date) - lp.Stock(maturity=date)
-
-
-def averaged(claim, days=21):
-    return lp.Average(claim=claim, fixings=claim.maturity - np.arange(days) / 252)
 
 
 PROGRAMME = sum(averaged(collar(date)) for date in (0.25, 0.5, 0.75))
@@ -44,15 +32,6 @@ def bid(claim, market, risk_aversion=0.1):
 
 def least_variance(claim, market, time=0.0):
     return lp.hedge(claim, market, 0.1, method="mean_variance", time=time).hedge
-
-
-def position_of(row):
-    legs = []
-    for kind, *numbers in (leg.split(":") for leg in row["legs"].split(";")):
-        leg = KINDS[kind](**dict(zip(("quantity", "maturity", "strike"), map(float, numbers), strict=False)))
-        legs.append(leg if row["fixings"] == "1" else averaged(leg, int(row["fixings"])))
-    fields = {name: float(row[name]) for name in lp.Market.__dataclass_fields__ if name in row}
-    return sum(legs), lp.Market(**fields), float(row["risk_aversion"])
 
 
 @pytest.mark.parametrize("row", ROWS, ids=range(len(ROWS)))
@@ -215,6 +194,14 @@ def test_a_basket_with_an_uncertain_drift_is_its_best_single_hedge():
     basket = BASKET.replace(spot=2.5, drift_sd=0.2, hedge_drift=0.02)
     corr = np.sqrt(BASKET.corr @ np.linalg.solve(BASKET.hedge_corr, BASKET.corr))
     single = lp.Market(spot=2.5, drift=0.35, vol=0.4, hedge_drift=0.02, hedge_vol=1, corr=corr, rate=0.02, drift_sd=0.2)
+    assert bid(PROGRAMME, basket) == pytest.approx(bid(PROGRAMME, single), rel=1e-12)
+
+
+def test_a_basket_with_curves_of_correlations_is_its_best_single_hedge():
+    rows = np.array([[0.6, -0.3, 0.5], [0.1, 0.2, 0.3]])
+    basket = BASKET.replace(spot=[2.5, 2.6], hedge_drift=0.02, corr=lp.Curve(times=[0.3, 1], values=rows))
+    corr = lp.Curve(times=[0.3, 1], values=[np.sqrt(row @ np.linalg.solve(BASKET.hedge_corr, row)) for row in rows])
+    single = lp.Market(spot=[2.5, 2.6], drift=0.35, vol=0.4, hedge_drift=0.02, hedge_vol=1, corr=corr, rate=0.02)
     assert bid(PROGRAMME, basket) == pytest.approx(bid(PROGRAMME, single), rel=1e-12)
 
 

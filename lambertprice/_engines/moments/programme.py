@@ -14,7 +14,7 @@ from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.moments.payoffs import Payoffs, payoffs_of
 from lambertprice._engines.policy import Integers
 from lambertprice._engines.valuation import DELTA, GREEKS, Wanted
-from lambertprice._model.coefficients import Coefficients, last_axis
+from lambertprice._model.coefficients import Coefficients, last_axis, on_stretch
 from lambertprice._model.dividends import share_growth
 from lambertprice._model.forecast import filter_noise, knots_among
 from lambertprice._model.forwards import log_spot_law
@@ -52,9 +52,9 @@ def _table(terms: Sequence[Any], rows: int, columns: int) -> Array:
 
 
 def _loadings(now: Coefficients) -> tuple[Any, ...]:
-    """The spot's loading on the traded assets' noise; the vol that it reverts to; and its own variance."""
+    """The spot's loading on the traded noise; the vol of the asset that it may revert to; and its own variance."""
     shared = now.corr if now.corr.shape[-1] == 1 else np.sqrt(1 - now.unhedged_share)
-    return now.vol * shared, now.hedge_vol, now.vol**2 * now.unhedged_share
+    return now.vol * shared, now.hedge_vol[..., :1], now.vol**2 * now.unhedged_share
 
 
 def _pieces(held: Position, rows: int, wanted: Wanted) -> tuple[Array, Array]:
@@ -63,7 +63,9 @@ def _pieces(held: Position, rows: int, wanted: Wanted) -> tuple[Array, Array]:
         return np.zeros(1), np.zeros((rows, 3, 1))
     values, end = held.market._values, held.claim._maturity
     starts = np.append(0.0, knots_among(values.vol, values.hedge_vol, values.corr))
-    shared, hedge_vol, own = TimeGrid.after(held.market, starts[:, None]).means(_loadings)
+    shared, hedge_vol, own = (
+        term[..., 0] for term in _loadings(on_stretch(held.market, np.append(starts[1:], np.inf)[:, None]))
+    )
     terms = shared, hedge_vol, filter_noise(own, values.drift_sd, end)
     return starts, _table([np.where(starts[:, None] > end, 1, term).T for term in terms], rows, len(starts))
 
