@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +14,16 @@ from lambertprice._base.labels import aligned
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import NON_NEGATIVE, Array, Numbers, Raw, Values, checked, refuse
 from lambertprice._base.tasks import worker_count
+from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._engines import behaviour
 from lambertprice._engines.valuation import Query
 from lambertprice._model.coefficients import last_axis
-from lambertprice._model.position import Position, position
+from lambertprice._model.position import Position, counted, position
 from lambertprice.claims import SAME_DATE, Claim
 from lambertprice.market import AnyMarket
 
 _EVEN_TIMES = 101
+_MOST_FOR_ONE_PERSON = 100  # risk aversion times notional: ten times all her wealth, at a relative risk aversion of 10
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,21 @@ def _checked_multiple(multiple: Numbers, held: Position) -> Raw:
     return number
 
 
+def _warn_of_a_whole_plan(held: Position) -> None:
+    risk = held.risk_aversion * held.spot * sum(grant.option._quantity for grant in held.claim._events.exercisable)
+    if plans := int(np.count_nonzero(np.broadcast_to(risk, held.shape) > _MOST_FOR_ONE_PERSON)):
+        warn(
+            f"the options are on shares worth {np.nanmax(risk):,.0f} times one over the risk aversion"
+            f"{counted(plans, math.prod(held.shape))}, which looks like a whole plan and not one person's grant. One "
+            "holder of them all would exercise almost at once, so the issuer's cost is far too low. Give one person's "
+            + Argument("quantity")
+            + ", or the "
+            + Argument("multiple")
+            + " of the strike at which holders exercise, such as 2.5",
+            DataWarning,
+        )
+
+
 def _today(held: Position, regions: Array) -> tuple[Any, Array]:
     """`Exercise.now` and `Exercise.next_spot`, from today's regions."""
     spot = np.asarray(held.spot)[..., None, None]
@@ -140,7 +158,8 @@ def exercise(
         ``exercise_times`` and its maturity. They affect no other figure.
     multiple : float or array, optional
         Vested calls are exercised as soon as the spot reaches this multiple of their strike, whatever the risk
-        aversion. That is Hull and White's model, for the cost of a whole plan.
+        aversion. That is Hull and White's model, for the cost of a whole plan. Without it, a `DataWarning` comes where
+        risk aversion × quantity × spot is above 100, as that is no one person's.
     workers, progress
         Threads, and a bar on standard error.
 
@@ -175,6 +194,8 @@ def exercise(
         held, with_today, query, None if multiple is None else _checked_multiple(multiple, held)
     )
     bid.refuse_unbounded("a best exercise", held.labels).warn()
+    if multiple is None:
+        _warn_of_a_whole_plan(held)
     (now, next_spot), regions = _today(held, regions[..., 0, :, :]), regions[..., 1:, :, :]
     sizes = [last_axis(np.broadcast_to(grant.option._quantity, held.shape)) * grant.shares for grant in grants]
     numbers = np.repeat(np.arange(len(grants)), [size.shape[-1] for size in sizes])

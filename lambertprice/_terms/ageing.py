@@ -125,7 +125,14 @@ def aged(contract: Contract, spot: float, since: datetime.date, to: datetime.dat
             vesting=vesting, exercise_dates=moved(windows or left.dates[-1:]) if grant.exercise_dates else []
         )
     parts, schedules = map(list, zip(*pairs, strict=True))
-    return Aged(dataclasses.replace(left, parts=parts, schedules=schedules, grant=grant, periods={}), gone, vested)
+    texts, vestings = {}, {}
+    for text, blocks in left.vestings.items():
+        texts[text] = ",".join(str(each.date) if each.years else "0" for each in moved(blocks))
+        vestings[texts[text]] = moved(blocks)
+    parts = [part._replace(vesting=texts.get(part.vesting, "")) for part in parts]
+    left = dataclasses.replace(left, parts=parts, schedules=schedules, grant=grant, periods={}, vestings=vestings)
+    release_from = left.release_from and moved([left.release_from])[0]
+    return Aged(dataclasses.replace(left, release_from=release_from), gone, vested)
 
 
 def _dated(part: Term, schedule: list[Tranche]) -> list[tuple[Term, list[Tranche]]]:

@@ -6,6 +6,7 @@ import dataclasses
 import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from lambertprice._terms.kinds import claim_of, name_of
 from lambertprice._terms.sums import Term, spelled
 from lambertprice._terms.values import COSTLESS
 from lambertprice.claims import Claim
-from lambertprice.schedules import American, Average
+from lambertprice.schedules import American, Average, Award, Release
 
 
 class Tranche(NamedTuple):
@@ -64,6 +65,21 @@ class Contract:
     average: float | None = None
     """How long before each date its prices are averaged, in years."""
     exit_rate: float = 0.0
+    """At this rate the holder leaves. In a holding that ends the units and grants, and otherwise every term."""
+    vestings: dict[str, list[Tranche]] = dataclasses.field(default_factory=dict)
+    """The blocks of the grants among the terms, by their `Term.vesting`."""
+    release_rate: float = 0.0
+    release_from: Tranche | None = None
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether some terms are an employee's units or grants."""
+        return any(part.role for part in self.parts)
+
+    def only(self, chosen: Sequence[bool]) -> Contract:
+        """With some of its terms."""
+        parts, schedules = list(compress(self.parts, chosen)), list(compress(self.schedules, chosen))
+        return dataclasses.replace(self, parts=parts, schedules=schedules)
 
     @property
     def dates(self) -> list[Tranche]:
@@ -77,7 +93,9 @@ class Contract:
 
     @property
     def is_long_stock(self) -> bool:
-        if self.periods or any(part.kind != "stock" for part in self.parts):
+        """Whether it is shares and no more, which come free on their dates whatever happens."""
+        is_contingent = self.is_holding or self.exit_rate or self.release_rate
+        if self.periods or is_contingent or any(part.kind != "stock" for part in self.parts):
             return False
         held = [sum(vars(leg)["quantity"] for leg in legs) for legs in self.legs_by_date(1.0).values()]
         return min(held) >= 0 and max(held) > 0
@@ -94,10 +112,31 @@ class Contract:
             strikes = [k.value * spot if k.relative else k.value for k in part.strikes]
             for each in schedule:
                 quantity = part.weight * self.quantity * each.share
-                yield each.years, claim_of(part.kind, strikes, quantity, each.years, self.dividends).legs
+                yield (
+                    each.years,
+                    claim_of(part.kind, strikes, quantity, each.years, self.dividends and not part.role).legs,
+                )
 
     def at(self, spot: Values) -> Claim:
         """The claim, with the strikes that are shares of the spot struck at this one."""
+        claim = total(self._terms_of_holding(spot)) if self.is_holding else self._plain(spot)
+        if not np.any(self.release_rate):
+            return claim
+        return Release(
+            claim=claim, release_rate=self.release_rate, earliest=self.release_from.years if self.release_from else 0.0
+        )
+
+    def _terms_of_holding(self, spot: Values) -> list[Claim]:
+        terms: list[Claim] = []
+        for number, part in enumerate(self.parts):
+            alone = self.only([other == number for other in range(len(self.parts))])
+            grant = Grant(self.vestings.get(part.vesting, []), []) if part.role == "grant" else None
+            exit_rate = self.exit_rate if part.role else 0.0
+            terms.append(dataclasses.replace(alone, grant=grant, exit_rate=exit_rate)._plain(spot))
+        return terms
+
+    def _plain(self, spot: Values) -> Claim:
+        """Without a release, and with all the terms alike."""
         payments = self._payments(spot) if np.ndim(self.quantity) else self.legs_by_date(spot).items()
         if self.periods:
             return total([Average(claim=total(legs), **self.periods[years]._asdict()) for years, legs in payments])
@@ -109,7 +148,8 @@ class Contract:
                 vesting=np.transpose([each.years for each in self.grant.vesting]).tolist() or 0.0,
                 exit_rate=self.exit_rate,
             )
-        return claim
+        is_award = np.any(self.exit_rate) or self.parts[0].role
+        return Award(claim=claim, exit_rate=self.exit_rate) if is_award else claim
 
     def stretched(self, factor: float) -> Contract:
         """The same with every date so many times as far away."""
@@ -119,7 +159,9 @@ class Contract:
 
         periods = {t * factor: Period([x * factor for x in p.fixings], p.fixed) for t, p in self.periods.items()}
         grant = self.grant and Grant(moved(self.grant.vesting), moved(self.grant.exercise_dates))
-        return dataclasses.replace(self, schedules=list(map(moved, self.schedules)), periods=periods, grant=grant)
+        vestings = {text: moved(blocks) for text, blocks in self.vestings.items()}
+        schedules = list(map(moved, self.schedules))
+        return dataclasses.replace(self, schedules=schedules, periods=periods, grant=grant, vestings=vestings)
 
     @property
     def is_costless(self) -> bool:
@@ -149,6 +191,10 @@ class Contract:
             "schedule": listed(self.tranches),
             "dividends": self.dividends,
             "grant": grant,
+            "exit_rate": self.exit_rate,
+            "release": {"rate": self.release_rate, "from": self.release_from.years if self.release_from else 0.0}
+            if self.release_rate
+            else None,
         }
 
     @property

@@ -78,10 +78,10 @@ def read_number(text: str, domain: Domain = FINITE) -> float:
 
 def amount(domain: Domain = FINITE) -> Unit:
     """A quantity or a sum of money."""
-    return Unit("amount", lambda text: _read_amount(text, domain), domain=domain)
+    return Unit("amount", lambda text: read_amount(text, domain), domain=domain)
 
 
-def _read_amount(text: str, domain: Domain) -> float:
+def read_amount(text: str, domain: Domain = FINITE) -> float:
     value, unit = _split(text, tuple(_SCALES), "a number such as 2.5, 1e6, 200k or 5m")
     return _within(value * _SCALES.get(unit, 1), domain, text)
 
@@ -97,7 +97,7 @@ def _read_fraction(text: str, domain: Domain) -> float:
 
 def _read_weight(text: str) -> float:
     """A count of units, or a percentage."""
-    return (_read_fraction if text.rstrip().endswith("%") else _read_amount)(text, NON_NEGATIVE)
+    return (_read_fraction if text.rstrip().endswith("%") else read_amount)(text, NON_NEGATIVE)
 
 
 def span(domain: Domain) -> Unit:

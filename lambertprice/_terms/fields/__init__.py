@@ -15,6 +15,7 @@ FIELDS = {
     for field in (
         *position.CLAIM,
         *position.EXERCISE,
+        *position.COMPANY,
         *position.HOLDER,
         *market.TODAY,
         *market.MOVES,

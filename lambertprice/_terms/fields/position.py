@@ -17,7 +17,8 @@ CLAIM = section(
     Field(
         "claim",
         Unit("text", read_sum, "CLAIM"),
-        f"{', '.join(STRIKES)}; or a sum, whose terms may have own dates: 'stock@2y + put:85%@1y' (default: stock)",
+        f"{', '.join(STRIKES)}; or a sum, whose terms may have own dates: 'stock@2y + put:85%@1y'. "
+        "An employee's has 'units@1y..4y:1y' and 'grant:55@8y vesting 1y..4y:1y' (default: stock)",
         headers=Headers(
             "claim_type payoff option_type put_call call_put instrument_type product_type position_type",
             "award_type grant_type type_of_award",
@@ -138,11 +139,50 @@ EXERCISE = section(
     Field(
         "exit_rate",
         fraction(NON_NEGATIVE),
-        "the yearly rate at which holders leave, and exercise or forfeit",
+        "the yearly rate at which holders leave, and exercise or forfeit; on a stock, it makes that an unvested award",
         usual=1,
         headers=Headers(others="forfeiture_rate leaver_rate"),
     ),
     Field("exercise_dates", TIMES, "exercise is allowed on these dates only", many=True, usual=_LONGEST_USUAL),
+)
+COMPANY = section(
+    "position",
+    "price simulate",
+    Field(
+        "release_rate",
+        fraction(NON_NEGATIVE),
+        "the yearly rate at which the company is sold, which pays all that is left, vested or not",
+        usual=5,
+        label="Yearly rate of a sale of the company",
+        headers=Headers(),
+    ),
+    Field(
+        "release_from",
+        TIMES,
+        "the earliest time of that sale (default: now)",
+        needs="beside --release-rate",
+        usual=_LONGEST_USUAL,
+        label="Earliest sale of the company",
+        headers=Headers(),
+    ),
+    Field(
+        "offer",
+        number(NON_NEGATIVE),
+        "a price for each unit, or for each share of a sum: say how many are best sold",
+        "price",
+        needs="to a position with shares in it",
+        label="Offer for each unit",
+        headers=Headers(),
+        daily=True,
+    ),
+    Field(
+        "exercise_multiple",
+        number(Domain(1.0, 1e6, "from 1 to a million")),
+        "for the issuer's cost of a whole plan: vested calls are exercised at this multiple of their strike",
+        "price",
+        needs="to options that may be exercised early",
+        headers=Headers(),
+    ),
 )
 HOLDER = section(
     "holder",

@@ -31,6 +31,8 @@ from lambertprice.cli.sections import (
     exercise,
     greeks,
     hedge,
+    leaving,
+    sale,
     superhedging,
     uncertainty,
 )
@@ -38,7 +40,8 @@ from lambertprice.cli.sections import (
 if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline
 
-SECTIONS = (uncertainty, collar, discounts, exercise, hedge, bounds, superhedging, greeks, estimates)
+_A_COUNT = 10  # a term's factor that is this large is a number of units
+SECTIONS = (uncertainty, collar, discounts, exercise, leaving, sale, hedge, bounds, superhedging, greeks, estimates)
 """What may follow the value, in order."""
 
 
@@ -53,7 +56,8 @@ def run(options: Options) -> Answer:
     sample = estimates.read_sampler(options, position)
     makers = [maker for module in SECTIONS if (maker := module.read(options, position))]
     options.finish()
-    if position.source.histories and "quantity" not in options:
+    is_sized = "quantity" in options or any(abs(part.weight) >= _A_COUNT for part in position.contract.parts)
+    if position.source.histories and not is_sized:
         note("--quantity is 1 by default. The charge for risk grows faster than the position, so give its true size")
 
     priced, figures = _priced(position, options, sample())

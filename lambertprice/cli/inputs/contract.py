@@ -6,6 +6,7 @@ import dataclasses
 import datetime
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from lambertprice import claims
 from lambertprice._base.messages import message_of
@@ -84,6 +85,15 @@ def _read_grant(options: Options, contract: Contract, valuation: datetime.date |
         return None
     flag, (part, *others) = dashed(given[0]), contract.parts
     options.exclude(given[0], "average")
+    if given == ["exit_rate"] and (
+        contract.is_holding or all(each.kind in ("stock", "cash") for each in contract.parts)
+    ):
+        return None
+    if contract.is_holding or (others and any(each.kind == "call" for each in contract.parts)):
+        raise ValueError(
+            f"{flag} does not say which term of {spelled(contract.parts)} it is for. In a sum, write an employee's "
+            "options as 'grant:55@8y vesting 1y..4y:1y', and what is lost on leaving as 'units@1y..4y:1y'"
+        )
     if others or part.kind not in ("put", "call"):
         cure = ". For shares that vest, give their dates to --maturity" if part.kind == "stock" and not others else ""
         raise ValueError(f"{flag} needs --claim to be one call or one put, got {spelled(contract.parts)}{cure}")
@@ -97,6 +107,44 @@ def _read_grant(options: Options, contract: Contract, valuation: datetime.date |
             raise ValueError(f"{dashed(name)} has {late[0]}, which is after the maturity, {contract.dates[-1]}")
     by_time = (sorted(schedule, key=lambda each: each.years) for schedule in times.values())
     return Grant(next(by_time), next(by_time))
+
+
+def _read_vestings(options: Options, contract: Contract, valuation: datetime.date | None) -> dict[str, list[Tranche]]:
+    """Those of the grants in a sum. A date that has passed is a block that has vested."""
+    vestings = {}
+    if contract.is_holding and "average" in options:
+        raise ValueError("--average is not built for units or grants: leave it out")
+    for part, schedule in zip(contract.parts, contract.schedules, strict=True):
+        if part.role and part.weight * contract.quantity < 0:
+            raise ValueError(
+                f"--claim has {spelled([part])}, but {part.role} can only be held: write a sold option as a call"
+            )
+        if part.role == "grant" and len(schedule) > 1:
+            raise ValueError(
+                f"--claim has {spelled([part])} with several dates, but a grant expires on one, as in "
+                "'grant:55@8y vesting 1y..4y:1y'"
+            )
+        if part.vesting:
+            whens = [0.0 if valuation and isinstance(x, datetime.date) and x < valuation else x for x in part.vests]
+            blocks = vestings[part.vesting] = sorted(
+                read_dates(options, "claim", whens, valuation), key=lambda x: x.years
+            )
+            if blocks[-1].years > schedule[0].years:
+                raise ValueError(f"--claim has {spelled([part])}, which vests after it expires")
+    return vestings
+
+
+def _read_release(options: Options, valuation: datetime.date | None) -> dict[str, Any]:
+    if "release_rate" not in options:
+        return {}
+    options.exclude("release_rate", "average")
+    whens = [
+        x for x in options.get("release_from", []) if not (valuation and isinstance(x, datetime.date) and x < valuation)
+    ]
+    if len(whens) > 1:
+        raise ValueError(f"--release-from takes one time, got {len(whens):,}")
+    earliest = read_dates(options, "release_from", whens, valuation)
+    return {"release_rate": options.get("release_rate"), "release_from": earliest[0] if earliest else None}
 
 
 def _read_periods(
@@ -148,12 +196,13 @@ def read_contract(
         else read_tranches(options, valuation, usual.maturity if usual else None)
     )
     schedules = [read_dates(options, "claim", part.dates, valuation) or shared for part in parts]
-    holds_stock = any(part.kind in ("stock", "collar") for part in parts)
+    holds_stock = any(part.kind in ("stock", "collar") and not part.role for part in parts)
     forgone = holds_stock and "dividend_yield" in options and options.get("no_dividends", False)
     contract = Contract(parts, schedules, options.get("quantity", usual.quantity if usual else 1.0), not forgone)
     grant = _read_grant(options, contract, valuation)
     periods = _read_periods(options, contract, valuation, histories)
-    terms = options.pick("average", "exit_rate")
+    terms = options.pick("average", "exit_rate") | _read_release(options, valuation)
+    terms["vestings"] = _read_vestings(options, contract, valuation)
     return dataclasses.replace(contract, grant=grant, periods=periods, **terms)
 
 
@@ -163,7 +212,7 @@ def solved(contract: Contract, market: AnyMarket, carry: float) -> tuple[Contrac
     def options_at(strike: float) -> Claim:
         (at,) = (at for at, part in enumerate(contract.parts) if COSTLESS in part.strikes)
         parts = [Term(1.0, "put", contract.parts[at].strikes[:1]), Term(-1.0, "call", (Level(strike, False),))]
-        pair = dataclasses.replace(contract, parts=parts, schedules=[contract.schedules[at]] * 2, quantity=1.0)
+        pair = Contract(parts, [contract.schedules[at]] * 2, 1.0, periods=contract.periods)
         return pair.at(market.spot)
 
     with blaming("--strike2 costless"):

@@ -222,6 +222,8 @@ def _as_flags(left: Contract, before: Options) -> dict[str, list[str]]:
     flags |= strikes | {"claim": [spelled(parts)] * ("claim" in before), "quantity": [f"{left.quantity:.15g}"]}
     if left.quantity == 1 and "quantity" not in before and "situation" not in before:
         del flags["quantity"]
+    if since := left.release_from:
+        flags["release_from"] = [str(since.date)] if since.years else []
     if grant := left.grant:
         flags |= {"vesting": [str(each.date) if each.years else "0" for each in grant.vesting]}
         flags |= {"exercise_dates": dates(grant.exercise_dates)}
@@ -257,7 +259,7 @@ def what_has_gone(roll: Roll) -> str:
     listed = ", ".join(map(str, dates)) if len(dates) <= _MOST_NAMED else f"{len(dates):,} dates up to {dates[-1]}"
     words = [f"What fell due on {listed} has gone." if dates else "Nothing has fallen due."]
     left = roll.aged.left
-    if left and left.grant:
+    if left and (left.grant or left.is_holding or left.exit_rate):
         if vested := sum(each.share for each in roll.aged.vested) * left.quantity:
             words = [f"{figure(vested, 9)} more of the options have vested."]
         words.append("None is taken to have been exercised or forfeited.")

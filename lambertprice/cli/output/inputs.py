@@ -14,6 +14,7 @@ from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.inputs.market import HEDGE_FIELDS, MarketSource
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
+from lambertprice.cli.output.holdings import event_words, holding_table
 from lambertprice.market import AnyMarket
 
 _MOST_DATES, _MOST_FILES = 12, 3
@@ -76,7 +77,9 @@ def _is_a_run(schedule: list[Tranche]) -> bool:
 
 def contract_blocks(contract: Contract, valuation_date: datetime.date | None, details: bool = True) -> list[Block]:
     blocks: list[Block] = []
-    if len(contract.tranches) > 1 and (details or not _is_a_run(contract.tranches)):
+    if contract.is_holding:
+        blocks.append(holding_table(contract))
+    elif len(contract.tranches) > 1 and (details or not _is_a_run(contract.tranches)):
         blocks.append(schedule_table("Schedule", contract.tranches, contract.quantity))
     words = [f"Valued on {valuation_date}; dates count {DAY_COUNT}."] if valuation_date else []
     if contract.periods:
@@ -97,8 +100,7 @@ def contract_blocks(contract: Contract, valuation_date: datetime.date | None, de
             words.append(f"They vest {'on' if block.date else 'in'} {block}.")
         when = f"on {counted(len(grant.exercise_dates), 'date')}" if grant.exercise_dates else "at any time"
         words.append(f"{'Vested options' if grant.vesting else 'The options'} may be exercised {when}.")
-        if contract.exit_rate:
-            words.append(f"Holders leave at a rate of {percent(contract.exit_rate)} a year.")
+    words += event_words(contract)
     if not contract.dividends:
         words.append("The holder forgoes the dividends.")
     return [*blocks, " ".join(words)]
@@ -112,6 +114,10 @@ def _market_words(position: Position, details: bool = True) -> str:
         "drift_sd": "deviation of the drift",
         "reversion": "reversion",
         "gap": "gap",
+        "default_rate": "rate of default",
+        "jump_rate": "rate of jumps",
+        "jump_mean": "their mean",
+        "jump_sd": "their deviation",
     }
     figures += [f"{words} {_cell(source, name)}" for name, words in names.items() if getattr(market, name, 0)]
     words = [", ".join([*figures, position.holder.words(position.risk_aversion)]) + "."]

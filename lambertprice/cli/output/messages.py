@@ -21,6 +21,7 @@ _CALLS = {
     "dmc()": "--dmc",
     "price()": "the bid",
     "exercise()": "--early-exercise",
+    "multiple": "--exercise-multiple",
 }
 """What stands for a call of the library in the command."""
 _ANY_FLAGS = {name: flag for command in COMMANDS.values() for name, flag in command.flags.items()}

@@ -45,7 +45,7 @@ def opening(priced: Priced, sections: Sequence[Section]) -> str:
         )
     else:
         verdict = f"comes to a sure cost of {priced.amount(-bid)}" if bid < 0 else f"is worth {priced.amount(bid)}"
-        if abs(position.contract.quantity) not in (0, 1):
+        if abs(position.contract.quantity) not in (0, 1) and not position.contract.is_holding:
             verdict += f" ({words.unit_price(abs(priced.per_unit(bid)))} a unit)"
         how = ", as estimated by Monte Carlo" if priced.estimator else _HOW.get(priced.method, "")
         who = f"this {party(priced)}" + ", who may not hedge" * (not position.hedges)
@@ -75,10 +75,16 @@ def _comparison(priced: Priced) -> str:
     return f"That includes a charge of {charge} for risk that is not hedged."
 
 
+def _by_the_unit(priced: Priced, title: str, rows: list[list[str]]) -> Table:
+    """A holding of shares, units and options has no one unit."""
+    columns = 2 if priced.position.contract.is_holding else 3
+    return Table([title, "position", "per unit"][:columns], [row[:columns] for row in rows])
+
+
 def amounts_table(title: str, priced: Priced, lines: list[tuple[str, float]], form: Amounts = money) -> Table:
     whole = form(*(amount for _, amount in lines))
     each = money(*(priced.per_unit(amount) for _, amount in lines), digits=6)
-    return Table([title, "position", "per unit"], [[label, whole(x), each(priced.per_unit(x))] for label, x in lines])
+    return _by_the_unit(priced, title, [[label, whole(x), each(priced.per_unit(x))] for label, x in lines])
 
 
 def value_table(priced: Priced) -> Table:
@@ -93,7 +99,7 @@ def value_table(priced: Priced) -> Table:
     lines = [(label, sign * x) for label, x in lines]
     units = abs(priced.position.contract.quantity) or math.nan
     whole, each = words.amounts(*(x for _, x in lines)), money(*(x / units for _, x in lines), digits=5)
-    return Table([noun, "position", "per unit"], [[label, whole(x), each(x / units)] for label, x in lines])
+    return _by_the_unit(priced, noun, [[label, whole(x), each(x / units)] for label, x in lines])
 
 
 def price_table(priced: Priced, bounds: lp.Bounds | None, is_the_papers: bool) -> Table:

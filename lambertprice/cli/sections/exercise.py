@@ -1,4 +1,4 @@
-"""A grant: what it costs its issuer, and when its holder exercises."""
+"""Grants: what they cost their issuer, and when their holder exercises."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import numpy as np
 
 import lambertprice as lp
 from lambertprice._valuing.dealers import issuers_figures
-from lambertprice.cli.formats import MISSING, Amounts, money, percent
+from lambertprice._valuing.holdings import ToExercise, to_exercise_next, to_exercise_now
+from lambertprice.cli.formats import MISSING, Amounts, figure, money, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.price import amounts_table
 from lambertprice.cli.output.reports.parts import add_blocks, chart
-from lambertprice.cli.output.reports.words import amounts, time_words
+from lambertprice.cli.output.reports.words import amounts, time_words, unit_price
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.sections import Maker, Priced, Section
 
@@ -23,18 +24,32 @@ if TYPE_CHECKING:
     from lambertprice.exercising import Exercise
 
 KEYS = ("exercise",)
+_ONE_GRANTS = ("share_that_vests", "black_scholes_at_expected_life", "black_scholes_at_maturity")
 _MOST_BLOCKS, _BOUNDARY_ROWS = 6, 11
 
 
 def read(options: Options, position: Position) -> Maker | None:
-    return _section if position.contract.grant else None
+    if not position.claim._events.exercisable:
+        return None
+    multiple, workers = options.get("exercise_multiple"), options.get("workers", 1)
+    return lambda priced: _section(priced, multiple, workers) if math.isfinite(priced.bid) else Section({})
 
 
-def _section(priced: Priced) -> Section:
-    position = priced.position
-    exercise = lp.exercise(*position.arguments)
+def _section(priced: Priced, multiple: float | None, workers: int) -> Section:
+    position, spot = priced.position, float(priced.position.market.spot)
+    exercise = lp.exercise(*position.arguments, multiple=multiple, workers=workers)
     figures = {name: getattr(exercise, name) for name in ("issuer_cost", "expected_life", "times", "boundary")}
-    figures |= issuers_figures(position.claim, position.market, exercise.expected_life, position.carry)
+    figures |= {"multiple": multiple, "now": None, "next": None} | dict.fromkeys(_ONE_GRANTS)
+    if position.contract.grant:
+        figures |= issuers_figures(position.claim, position.market, exercise.expected_life, position.carry)
+    sentences = [_cost_words(priced, figures)] if position.contract.grant or multiple else []
+    if multiple is None:
+        now, following = (
+            to_exercise_now(position.claim, spot, exercise),
+            to_exercise_next(position.claim, spot, exercise),
+        )
+        figures |= {"now": [each._asdict() for each in now], "next": following and following._asdict()}
+        sentences.append(_advice(priced, now, following))
     boundary = _boundary(position, exercise)
 
     def add_to(page: Page) -> None:
@@ -43,7 +58,9 @@ def _section(priced: Priced) -> Section:
 
         add_blocks(page, _costs(priced, figures, amounts))
         if not isinstance(boundary, str):
-            with chart(page, "The price at which this holder exercises, by block in the order of vesting.") as ax:
+            with chart(
+                page, "The price at which this holder exercises, by grant and block in the order of vesting."
+            ) as ax:
                 plot.exercise_boundary(exercise, ax=ax)
                 ax.set(xlabel="Years from the valuation date", ylabel="Price at which to exercise")
                 years_as_dates(ax, position.source.valuation_date)
@@ -52,24 +69,54 @@ def _section(priced: Priced) -> Section:
     return Section(
         {"exercise": figures},
         [*_costs(priced, figures), boundary],
-        brief=[*_costs(priced, figures, amounts), boundary],
-        sentence=f"It costs the issuer {priced.amount(figures['issuer_cost'])}, and Black-Scholes at the expected "
-        f"life of {figures['expected_life']:.1f} years gives "
-        f"{priced.amount(figures['black_scholes_at_expected_life'])}.",
-        heading="The holder's value and the issuer's cost",
+        brief=[] if position.contract.is_holding else [*_costs(priced, figures, amounts), boundary],
+        sentence=" ".join(sentences),
+        heading="The holder's value and the issuer's cost" if position.contract.grant else "When to exercise",
         page=add_to,
-        highlights=[("Cost to the issuer", priced.amount(figures["issuer_cost"]))],
+        highlights=[("Cost to the issuer", priced.amount(figures["issuer_cost"]))] * bool(position.contract.grant),
     )
 
 
+def _cost_words(priced: Priced, figures: dict[str, Any]) -> str:
+    cost, at_life = priced.amount(figures["issuer_cost"]), figures["black_scholes_at_expected_life"]
+    words = f"It costs the issuer {cost}"
+    if multiple := figures["multiple"]:
+        words = f"Exercised at {multiple:g} times their strike, the options cost the issuer {cost}"
+    if at_life is not None:
+        life = figures["expected_life"]
+        words += f", and Black-Scholes at the expected life of {life:.1f} years gives {priced.amount(at_life)}"
+    return words + "."
+
+
+def _advice(priced: Priced, now: list[ToExercise], following: ToExercise | None) -> str:
+    position = priced.position
+
+    def named(options: ToExercise) -> str:
+        count = round(options.quantity, 0 if options.quantity > 100 else 2)
+        return f"{figure(count, 9)} options struck at {figure(options.strike, 5)}"
+
+    today = f"Exercise {' and '.join(map(named, now))} today" if now else "Exercise nothing today"
+    if following is None:
+        held = sum(grant.option._quantity for grant in position.claim._events.exercisable)
+        is_all = math.isclose(sum(each.quantity for each in now), held)
+        return today + ("." if is_all else f"; {'the rest' if now else 'the options'} are best held until they expire.")
+    side = "above" if position.claim._events.exercisable[following.grant].option._rises else "below"
+    when = time_words(following.years, position.source.valuation_date, bool(position.contract.dates[-1].date))
+    since = f", {'from ' * when[0].isdigit()}{when}" if following.years else ""
+    return f"{today}; next come {named(following)}, at a price of {unit_price(following.spot)} or {side}{since}."
+
+
 def _costs(priced: Priced, figures: dict[str, Any], form: Amounts = money) -> list[Block]:
+    how = f"exercise at {figures['multiple']:g} times the strike" if figures["multiple"] else "this holder's exercise"
+    words = f"The expected life is {figures['expected_life']:.2f} years."
+    if not priced.position.contract.grant:
+        return [f"Under {how}, the options cost the issuer {priced.amount(figures['issuer_cost'])}. {words}"]
     lines = [
         ("Value to the holder", priced.bid),
-        ("Cost to the issuer, of this holder's exercise", figures["issuer_cost"]),
+        (f"Cost to the issuer, of {how}", figures["issuer_cost"]),
         ("Black-Scholes at the expected life", figures["black_scholes_at_expected_life"]),
         ("Black-Scholes at the maturity", figures["black_scholes_at_maturity"]),
     ]
-    words = f"The expected life is {figures['expected_life']:.2f} years."
     if figures["share_that_vests"] < 1:
         words += (
             f" That is for the {percent(figures['share_that_vests'])} of the options that are expected to vest. "
@@ -94,6 +141,10 @@ def _boundary(position: Position, exercise: Exercise) -> Block:
         ]
         for at in dates
     ]
-    side = "above" if position.contract.parts[0].kind == "call" else "below"
+    grants = position.claim._events.exercisable
+    side = "above" if grants[0].option._rises else "below"
     names = [f"block {block + 1}" for block in blocks] if len(spots) > 1 else ["spot"]
+    if len(grants) > 1:
+        strikes = (grants[exercise.grant[block]].option._strike for block in blocks)
+        names = [f"{name}, strike {figure(strike, 4)}" for name, strike in zip(names, strikes, strict=True)]
     return Table([f"Exercise at or {side}", *names], rows)

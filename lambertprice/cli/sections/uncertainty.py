@@ -22,7 +22,9 @@ def read(options: Options, position: Position) -> Maker | None:
     if not source.calibration or source.calibration.standard_errors.keys() <= source.overrides.keys():
         return None
     is_quick = (
-        len(position.claim.legs) <= 12 and position.market._lognormal and not (contract.periods or contract.grant)
+        len(position.claim.legs) <= 12
+        and position.market._lognormal
+        and not (contract.periods or position.claim._events.contingent)
     )
     draws = options.get("draws", _DRAWS if is_quick else _FEW_DRAWS)
     if not draws:
@@ -57,8 +59,9 @@ def _section(priced: Priced, draws: int, rng: int, running: dict[str, Any]) -> S
     short = f"The estimates' own errors put the {noun} between {written(ends[0])} and {written(ends[1])}"
     units = sorted(map(priced.per_unit, (low, high)))
     each = money(*units, digits=4)
+    by_unit = "" if position.contract.is_holding else f" ({each(units[0])} to {each(units[1])} a unit)"
     words = (
-        f"{short} ({each(units[0])} to {each(units[1])} a unit) in {_CONFIDENCE:.0%} of {draws:,} draws. That allows "
+        f"{short}{by_unit} in {_CONFIDENCE:.0%} of {draws:,} draws. That allows "
         "for a short history, and not for a wrong model or a market that changes."
     )
     return Section(data, [words], brief=[f"{short}, in {_CONFIDENCE:.0%} of draws."])

@@ -15,6 +15,7 @@ Topic: TypeAlias = Literal[
     "dates",
     "average",
     "american",
+    "events",
     "reversion",
     "drift_sd",
     "recursion",
@@ -74,6 +75,19 @@ _TOPICS: dict[Topic, tuple[str, str, list[str]]] = {
         [
             "∂c/∂t + (ν − δ − ρηq − η²/2) · c′ + η²(c″ − κc′²)/2 + λ(1 − e^{γ(c − vg)})/γ = 0",
             "c ≥ g + (c with one block fewer), wherever a block may be exercised",
+            "bid = e^{−rT} · (today's c)",
+        ],
+    ),
+    "events": (
+        "Jumps, default, leaving and a sale",
+        "Let c be the certainty equivalent at T of all that is held, and let primes be derivatives in ln S. Each event "
+        "comes at its rate λ and leads to a value g: a jump to c at the new price, a default to c at a price of 0, "
+        "leaving to what is kept plus the vested options, and a sale of the company to all that is left. The drift m "
+        "is ν − δ − ρηq − η²/2, less the mean return of jumps and default. Dated payments are added to c on their "
+        "dates, and each set of blocks that may be left has a c of its own. It is solved by finite differences.",
+        [
+            "∂c/∂t + m · c′ + η²(c″ − κc′²)/2 + Σ λ(1 − E[e^{γ(c − g)}])/γ = 0",
+            "c ≥ what a vested block pays + (c without that block)",
             "bid = e^{−rT} · (today's c)",
         ],
     ),
@@ -180,10 +194,14 @@ def topics_of(claim: Claim, market: AnyMarket, method: str, may_hedge: bool) -> 
         topics.add("reversion" if setting == support.REVERSION else "drift_sd")
         if kind == support.ONE_DATE:
             topics.add("recursion")
+    elif market._has.discontinuous or claim._events.contingent:
+        events = claim._events
+        is_one_grant = len(events.exercisable) == 1 and not events.payments and events.release_rate is None
+        topics.add("american" if is_one_grant and not market._has.discontinuous else "events")
     elif any(payment.averaged and not payment.payoff._linear for payment in claim._events.payments):
         topics.add("average")
     else:
-        topics.add("one_date" if kind == support.ONE_DATE else "american" if kind == support.AMERICAN else "dates")
+        topics.add("one_date" if kind == support.ONE_DATE else "dates")
     topics |= {topic for topic in ("mean_variance", "lambert") if topic == method}
     if not may_hedge:
         return topics | {"forbidden"}

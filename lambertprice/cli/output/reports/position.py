@@ -35,7 +35,9 @@ def add_prices_used(page: Page, position: Position) -> None:
 def position_limits(position: Position) -> list[str]:
     hedge = [words.FREE_HEDGE] * bool(position.hedges)
     past = [words.PAST_PRICES] * bool(position.source.histories)
-    return [words.CONTINUOUS, *hedge, words.FIXED_AVERSION, words.NO_TAXES, *past]
+    moves = words.DISCONTINUOUS if position.market._has.discontinuous else words.CONTINUOUS
+    events = [words.EVENTS] * bool(position.contract.exit_rate or position.contract.release_rate)
+    return [moves, *events, *hedge, words.FIXED_AVERSION, words.NO_TAXES, *past]
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class PositionReport:
         if self.bid > -math.inf:
             each = words.in_currency(unit_price(abs(priced.per_unit(self.bid))), priced.currency)
             whole = f"{'Cost' if self.bid < 0 else 'Value'} to this {party(priced)}", priced.amount(abs(self.bid))
-            figures = [whole, ("Per unit", each)]
+            figures = [whole] if self.position.contract.is_holding else [whole, ("Per unit", each)]
         if (share := discount(priced)) is not None:
             figures.append(("Discount", f"{share:z.1%}"))
         return figures + [each for section in self.sections for each in section.highlights]
@@ -86,7 +88,7 @@ class PositionReport:
         _add_sections(page, [section for section in self.sections if not section.is_check])
         if self.position.contract.is_long_stock:
             self._add_releases(page)
-        else:
+        elif not self.position.contract.is_holding:  # whose terms are a table among the inputs
             self._add_payments(page)
         method = self.priced.method if self.priced.is_optimal else None
         add_sensitivity(page, self.position, method, self.data["dlom"] is not None)
@@ -96,7 +98,9 @@ class PositionReport:
 
     def _add_value(self, page: Page) -> None:
         table, ask = value_table(self.priced), self.priced.quote.ask
-        page.table(["", *table.header[1:]], [*table.rows[:-1], Row(table.rows[-1], "strong")], align="lrr")
+        page.table(
+            ["", *table.header[1:]], [*table.rows[:-1], Row(table.rows[-1], "strong")], align="lrr"[: len(table.header)]
+        )
         if math.isfinite(ask) and ask >= 0:
             page.paragraph(
                 f"The least that this holder would accept to deliver it (the ask) is {self.priced.amount(ask)}."

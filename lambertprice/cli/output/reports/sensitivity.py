@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import datetime
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -25,6 +27,8 @@ from lambertprice.market import AnyMarket
 BUDGET = 60_000_000
 """The work that a report may spend on pricing again, in plain stocks: a few seconds."""
 _FEWEST_CASES = 4
+_RATES = {"default_rate": "Rate of default", "jump_rate": "Rate of jumps"}
+_RATES |= {"release_rate": "Rate of a sale of the company", "exit_rate": "Rate of leaving"}
 _FIELDS = {"vol": "Volatility", "corr": "Correlation", "spot": "Spot price", "drift": "Expected return"}
 
 
@@ -60,6 +64,19 @@ def add_sensitivity(page: Page, position: Position, method: PriceMethod | None, 
             _add_discounts(page, position, pricer, with_usual)
 
 
+def _other_rates(position: Position) -> Iterator[tuple[str, str, str, Claim, AnyMarket]]:
+    """Each rate of an event, halved and doubled. They come first, since no prices tell them."""
+    contract, market = position.contract, position.source.market
+    for name, label in _RATES.items():
+        rate = getattr(contract if hasattr(contract, name) else market, name)
+        for other in (rate / 2, 2 * rate) if rate else ():
+            if hasattr(contract, name):
+                moved = dataclasses.replace(contract, **{name: other}).at(market.spot), market
+            else:
+                moved = position.claim, market.replace(**{name: other})
+            yield label, percent(rate), percent(other), *moved
+
+
 def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> None:
     """``room`` is how many cases there is time for."""
     claim, market, aversion, contract = (
@@ -78,7 +95,7 @@ def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> N
         for k, bid in zip(multiples[1:], others, strict=True)
     ]
 
-    cases = []
+    cases = [(*case, aversion) for case in _other_rates(position)]
     for field, values in exhibits.steps_from(market, len(position.hedges) == 1).items():
         text = percent if field in ("vol", "drift") else partial(figure, digits=5 if field == "spot" else 3)
         label = _FIELDS.get(field, field.capitalize())

@@ -10,6 +10,7 @@ from lambertprice._terms.contract import Contract, Tranche
 from lambertprice._terms.sums import Term
 from lambertprice._terms.tenors import Days
 from lambertprice.cli.formats import counted, figure, money, years_words
+from lambertprice.cli.output.holdings import holding_words
 
 AVERSIONS = (1 / 4, 1 / 2, 1, 2, 4)
 """The multiples of the holder's risk aversion that are tried."""
@@ -26,6 +27,11 @@ CONTINUOUS = (
     "Prices move continuously, with known volatilities and correlations. Jumps, default, and correlations that break "
     "down in a crisis are left out, and each would leave more risk unhedged."
 )
+DISCONTINUOUS = (
+    "Jumps and default come at the rates given, which no prices were fitted to, and leave the hedge unmoved. "
+    "Volatilities and correlations are taken as known."
+)
+EVENTS = "Leaving and a sale of the company come at the rates given, whatever the price does."
 FREE_HEDGE = (
     "The value assumes that the hedge can be traded at any time, long or short, free of costs, and that one can borrow "
     "and lend at the rate. Contracts or law may forbid a hedge of restricted shares."
@@ -119,6 +125,9 @@ def is_purchase(contract: Contract) -> bool:
 
 def holding(contract: Contract, asset: str | None, spot: float | None = None) -> str:
     """Such as "a holding of 1,000 units of AXA, due in 2 years". With a ``spot``, strikes are in money."""
+    if contract.is_holding:
+        end = contract.dates[-1]
+        return f"{holding_words(contract)}, {'until' if end.date else 'over'} {when(end)}"
 
     def counted_term(part: Term, of_what: str | None = None) -> str:
         size = abs(contract.quantity * part.weight)
