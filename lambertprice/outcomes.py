@@ -21,6 +21,7 @@ from lambertprice._base.numbers import (
     require_broadcast,
     scalar,
 )
+from lambertprice._base.tails import expected_shortfall
 from lambertprice._base.warnings import SamplingWarning, UnboundedLossWarning, warn
 from lambertprice._model.position import counted
 from lambertprice._model.utility import from_log, require_risk_aversion
@@ -240,18 +241,15 @@ class Simulation:
         """Mean, deviation, ``quantiles``, and the expected shortfall over the worst ``tail`` share of the paths."""
         levels = [scalar("each of quantiles", level, PROBABILITY) for level in np.ravel(quantiles)]
         share, paths = scalar("tail", tail, PROBABILITY), self._paths
-        ordered = np.sort(self.pnl, axis=-1)
-        weights = np.clip(share * paths - np.arange(math.ceil(share * paths)), 0, 1)
         mean = self.pnl.mean(axis=-1)
-        shortfall = -(ordered[..., : len(weights)] @ weights) / weights.sum() + 0 * mean
-        by_level = np.quantile(ordered, levels, axis=-1) if self.pnl.size else np.empty((len(levels), *mean.shape))
+        by_level = np.quantile(self.pnl, levels, axis=-1) if self.pnl.size else np.empty((len(levels), *mean.shape))
         return Summary(
             strategy=self.strategy,
             paths=paths,
             mean=labelled(mean, self._labels),
             deviation=labelled(_deviation(self.pnl).value, self._labels),
             quantiles={level: labelled(row, self._labels) for level, row in zip(levels, by_level, strict=True)},
-            expected_shortfall=labelled(shortfall, self._labels),
+            expected_shortfall=labelled(expected_shortfall(self.pnl, share), self._labels),
             tail=share,
             turnover=labelled(self.turnover.mean(axis=-1), self._labels),
             superhedging_probability=self.superhedging_probability,

@@ -160,7 +160,8 @@ def _read_periods(
         fixed = []
         if past := len(times) - len(ahead):
             if "fixed" in options and any(period.fixed for period in periods.values()):
-                raise ValueError("--fixed is the mean so far of one average, but several have begun: use --asset")
+                cure = "leave out --fixed" if "asset" in options else "give --asset in place of --fixed"
+                raise ValueError(f"--fixed is the mean so far of one average, but several have begun: {cure}")
             fixed = [_mean_so_far(options, each, times[0], valuation, histories)] * past
         periods[each.years] = Period(ahead, fixed)
     return periods
