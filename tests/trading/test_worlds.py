@@ -174,3 +174,21 @@ def test_xarrays_go_by_name():
     assert lp.simulate(BLOCK, market, 0.1, cost=other / 100, paths=5, steps=2).price.dims == ("v", "o")
     assert lp.power_utility(BLOCK, market, 3, liquid_wealth=100 * other).price.dims == ("v", "o")
     assert lp.best_sale(BLOCK, market, 0.1, offer=100 * other).share.dims == ("v", "o")
+
+
+@pytest.mark.parametrize(
+    ("claim", "market"),
+    [
+        (BOUGHT, WANDERING.with_forwards([0.5, 1], [0.8, 0.7])),
+        (lp.Average(claim=COLLAR, fixings=DAYS).sum(), WANDERING),
+        (COLLAR.sum(), MARKET.replace(drift_sd=0.2)),
+    ],
+    ids=["averages on a curve", "collared averages", "uncertain"],
+)
+def test_hedged_deviation_is_that_of_the_simulated_hedge(claim, market):
+    """It is taken where the hedge earns the rate, since the deviation is under the minimal martingale measure."""
+    market = market.replace(hedge_drift=0.05)
+    options = {"strategy": "min_variance", "speculate": False, "scheme": "lognormal", "rng": 0}
+    run = lp.simulate(claim, market, 0.1, paths=8000, steps=96, **options)
+    assert run.pnl.std() == pytest.approx(lp.hedged_deviation(claim, market), rel=0.03)
+    assert abs(run.pnl.mean()) < 3 * run.pnl.std() / math.sqrt(8000)
