@@ -17,6 +17,7 @@ from lambertprice.cli.inputs.trading import check_paths, read_trading, trading_w
 from lambertprice.cli.notes import blaming, held_back
 from lambertprice.cli.output.answer import Answer, Table
 from lambertprice.cli.output.inputs import position_blocks
+from lambertprice.cli.output.reports.words import deviations_compared, strategy_words
 from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
@@ -102,8 +103,23 @@ def run(options: Options) -> Answer:
         position_blocks(position),
         outline,
         valuation_date=position.source.valuation_date,
+        lead=""
+        if "situation" in options
+        else _lead(figures, settings["paths"], position.risk_aversion > 0 and not doubtful),
     )
     return answer
+
+
+def _lead(figures: dict[str, dict[str, Any]], paths: int, has_utility: bool) -> str:
+    """The first strategy's risk, and whether the paths show another to be better for this holder."""
+    first, *others = figures
+    lead = f"On {paths:,} simulated paths, the profit or loss has {deviations_compared(figures, first)}."
+    least = {name: figures[name]["difference"].certainty_equivalent.confidence_interval[0] for name in others}
+    if not (has_utility and least and all(map(math.isfinite, least.values()))):
+        return lead
+    if least[best := max(least, key=least.__getitem__)] > 0:
+        return f"{lead} This holder does better with {strategy_words(best)} than with {strategy_words(first)}."
+    return f"{lead} No other strategy that was tried is clearly better for this holder."
 
 
 def _statistics(results: dict[str, lp.Simulation], has_utility: bool) -> tuple[dict[str, dict[str, Any]], list[str]]:

@@ -55,17 +55,13 @@ def _add_method(page: Page, strategies: Iterable[str], topics: set[Topic]) -> No
     add_formulas(page, topics | {"lambert"} if "lambert" in strategies else topics)
 
 
-def _strategy(name: str) -> str:
-    return "no hedge" if name == "none" else f"the {STRATEGIES[name].lower()}"
-
-
 def _add_reworded(page: Page, blocks: Iterable[Block], titles: Mapping[str, str] = STRATEGIES) -> None:
     """Parts of the printed answer, with the strategies under the names that the charts give them."""
 
     def reworded(text: str) -> str:
         for name in STRATEGIES:
-            text = text.replace(f"the {name} strategy", _strategy(name))
-            text = text.replace(f"Less {name},", f"Less {_strategy(name)},")
+            text = text.replace(f"the {name} strategy", words.strategy_words(name))
+            text = text.replace(f"Less {name},", f"Less {words.strategy_words(name)},")
         return text.replace("+/-", "±")
 
     for block in blocks:
@@ -73,17 +69,6 @@ def _add_reworded(page: Page, blocks: Iterable[Block], titles: Mapping[str, str]
             add_blocks(page, [reworded(block)])
         else:
             add_blocks(page, [block._replace(rows=[list(map(reworded, row)) for row in block.rows])], titles)
-
-
-def _comparison(summary: Mapping[str, Mapping[str, Any]], first: str) -> str:
-    """Such as "a standard deviation of 5 with the optimal hedge, against 9 with no hedge"."""
-    written = amounts(*(row["deviation"] for row in summary.values()))
-    own, *others = (
-        f"{written(summary[name]['deviation'])} with {_strategy(name)}"
-        for name in dict.fromkeys([first, "one_for_one", "none"])
-        if name in summary
-    )
-    return f"a standard deviation of {own}" + f", against {' and '.join(others)}" * bool(others)
 
 
 def _deviations(summary: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, str]]:
@@ -109,7 +94,7 @@ def simulation_outline(answer: Answer, position: Position, results: Mapping[str,
         "Simulated hedging" + f": {name}" * bool(name),
         words.sentence(words.holding(position.contract, None)),
         f"On {answer.data['paths']:,} simulated paths, the profit or loss has "
-        f"{_comparison(summary, next(iter(summary)))}.",
+        f"{words.deviations_compared(summary, next(iter(summary)))}.",
         _SIMULATED,
         _deviations(summary),
         findings,
@@ -163,7 +148,7 @@ class Replayed:
         judged = model or next(iter(summary))
         conclusion = (
             f"Over {counted(summary[judged]['starts'], 'start date')} from {words.long_date(first)} to "
-            f"{words.long_date(last)}, the profit or loss had {_comparison(summary, judged)}."
+            f"{words.long_date(last)}, the profit or loss had {words.deviations_compared(summary, judged)}."
         )
         conclusion += " Hedging one for one, which needs no model, beat the model." * bool(data["one_for_one_won"])
         header, written = [STRATEGIES[name] for name in summary], amounts(*table["pnl"].agg(["min", "max"]))
@@ -209,9 +194,9 @@ class Replayed:
         own = table[table["strategy"] == judged]["deviation"]
         written = amounts(own.max())
         conclusion = (
-            f"Over {counted(len(own), 'setting')}, the profit or loss with {_strategy(judged)} had a standard "
-            f"deviation of between {written(own.min())} and {written(own.max())}, and {written(own.median())} at the "
-            "median. The best of many settings flatters itself."
+            f"Over {counted(len(own), 'setting')}, the profit or loss with {words.strategy_words(judged)} had a "
+            f"standard deviation of between {written(own.min())} and {written(own.max())}, and "
+            f"{written(own.median())} at the median. The best of many settings flatters itself."
         )
         if model:
             count = "all" if wins == len(own) else f"{wins:,}" if wins else "none"
@@ -242,8 +227,8 @@ class Replayed:
         figures = {"Profit or loss": pnl, "From the hedge": table["hedge_pnl"].sum(), "Costs of trading": costs}
         figures["Worst margin"] = table["margin"].min()
         conclusion = (
-            f"From {words.long_date(start)} to {words.long_date(end)}, the position with {_strategy(strategy)} made a "
-            f"{'loss' if pnl < 0 else 'profit'} of {written(abs(pnl))}"
+            f"From {words.long_date(start)} to {words.long_date(end)}, the position with "
+            f"{words.strategy_words(strategy)} made a {'loss' if pnl < 0 else 'profit'} of {written(abs(pnl))}"
             f"{f', after {written(costs)} in costs of trading' * bool(costs)}."
         )
 

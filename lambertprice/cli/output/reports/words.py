@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from lambertprice._terms.ageing import date_after
 from lambertprice._terms.contract import Contract, Tranche
@@ -93,6 +94,21 @@ def amount(value: float) -> str:
 
 def unit_price(value: float) -> str:
     return money(value, digits=4)(value)
+
+
+def strategy_words(name: str) -> str:
+    return "no hedge" if name == "none" else f"the {STRATEGIES[name].lower()}"
+
+
+def deviations_compared(summary: Mapping[str, Mapping[str, Any]], first: str) -> str:
+    """Such as "a standard deviation of 5 with the optimal hedge, against 9 with no hedge"."""
+    written = amounts(*(row["deviation"] for row in summary.values()))
+    own, *others = (
+        f"{written(summary[name]['deviation'])} with {strategy_words(name)}"
+        for name in dict.fromkeys([first, "one_for_one", "none"])
+        if name in summary
+    )
+    return f"a standard deviation of {own}" + f", against {' and '.join(others)}" * bool(others)
 
 
 def in_currency(text: str, currency: str) -> str:
