@@ -68,3 +68,83 @@ class Desk:
     def time_simulate_markets(self):
         markets = market().replace(corr=np.linspace(0.1, 0.9, 100))
         lp.simulate(block(), markets, RISK_AVERSION, paths=512, steps=50, rng=0)
+
+
+def programme():
+    days = np.arange(1, 49).reshape(12, 4) / 48
+    collar = lp.Call(strike=35, maturity=MONTHS) - lp.Put(strike=26, maturity=MONTHS) - lp.Stock(maturity=MONTHS)
+    return lp.Average(claim=SHARES / 12 * collar, fixings=days).sum()
+
+
+def grant(strike, maturity):
+    option = lp.Call(strike=strike, quantity=SHARES / 2, maturity=maturity)
+    return lp.American(option=option, vesting=[0, 0.5], exit_rate=0.1)
+
+
+HOLDINGS = {
+    "crash": lambda: (block(), market(jump_rate=0.5, jump_mean=-0.25, jump_sd=0.1, default_rate=0.05)),
+    "release": lambda: (lp.Release(claim=block(), release_rate=1), market()),
+    "grants": lambda: (block() + grant(20, 1) + grant(30, 2), market()),
+}
+
+
+class Holdings:
+    params = tuple(HOLDINGS)
+    param_names = ("holding",)
+
+    def setup(self, holding):
+        require("Release", "best_sale")
+        self.inputs = (*HOLDINGS[holding](), RISK_AVERSION)
+
+    def time_simulate(self, holding):
+        lp.simulate(*self.inputs, paths=2000, steps=48, rng=0)
+
+    def peakmem_simulate(self, holding):
+        lp.simulate(*self.inputs, paths=50_000, steps=48, rng=0)
+
+    def time_best_sale(self, holding):
+        lp.best_sale(*self.inputs, offer=28 * SHARES)
+
+    @unit("share of the value function")
+    def track_utility_error(self, holding):
+        utility = lp.simulate(*self.inputs, paths=20_000, steps=48, scheme="lognormal", rng=0).expected_utility()
+        return abs(utility.value / lp.value_function(*self.inputs) - 1)
+
+
+class Programme:
+    """Collared monthly averages, on a basis that reverts to a wandering level."""
+
+    def setup(self):
+        require("hedged_deviation")
+        self.inputs = programme(), market(reversion=2, level_vol=0.1).replace(drift=0.03, hedge_drift=0.03)
+
+    def simulate(self, paths):
+        options = {"strategy": "min_variance", "speculate": False, "scheme": "lognormal", "rng": 0}
+        return lp.simulate(*self.inputs, RISK_AVERSION, paths=paths, steps=96, **options)
+
+    def time_simulate(self):
+        self.simulate(2000)
+
+    def peakmem_simulate(self):
+        self.simulate(20_000)
+
+    @unit("share of hedged_deviation")
+    def track_deviation_error(self):
+        return abs(self.simulate(10_000).pnl.std() / lp.hedged_deviation(*self.inputs) - 1)
+
+
+class PowerWithDefault:
+    def setup(self):
+        require("Release")
+        self.inputs = block(), market(default_rate=0.1), 3
+
+    def time_power_utility(self):
+        lp.power_utility(*self.inputs, liquid_wealth=2e6)
+
+    @unit("share of the notional")
+    def track_error(self):
+        """With nothing worth trading and no other risk, she has one sum or the other."""
+        still = market(default_rate=0.1).replace(vol=0, drift=0.03, hedge_drift=0.03)
+        chance, size = np.exp(-0.1), 30 * SHARES
+        true = (chance * (2e6 + size / chance) ** -2 + (1 - chance) * 2e6**-2) ** -0.5 - 2e6
+        return abs(lp.power_utility(block(), still, 3, liquid_wealth=2e6).price - true) / size

@@ -77,11 +77,15 @@ class Paths(NamedTuple):
 
     def gaps(self, market: AnyMarket, times: Array) -> Array:
         """(paths, dates): the gap of a reverting market, with the nudge. ``times`` are the policy's."""
-        ratios = np.log(self.spots) - np.log(self.hedge_prices[..., 0])
+        return np.asarray(np.log(self.spots) - np.log(self.hedge_prices[..., 0]) + self.gap_offsets(market, times))
+
+    def gap_offsets(self, market: AnyMarket, times: Array) -> Array:
+        """`gaps` less ln(spot/hedge price). Without a forward curve or ``levels``, it has one column."""
+        first = np.log(self.spots[:, :1]) - np.log(self.hedge_prices[:, :1, 0])
+        offsets = last_axis(market._values.gap) + (self.nudge[0] - self.nudge[1]) - first
         if market._has.forward_slope:
-            ratios = ratios - Forecast.of(market, 0.0).log_factor(times)
-        gaps = ratios + (last_axis(market._values.gap) + (self.nudge[0] - self.nudge[1]) - ratios[:, :1])
-        return np.asarray(gaps if self.levels is None else gaps - self.levels)
+            offsets = offsets - Forecast.of(market, 0.0).log_factor(times)
+        return np.asarray(offsets if self.levels is None else offsets - self.levels)
 
 
 class Followed(NamedTuple):
@@ -113,6 +117,8 @@ class Policy(ABC):
 
     effort: float = 1.0
     """Roughly how many stocks can be priced in the time that `follow` takes for one path and date."""
+    scales_with_spot: bool = False
+    """Whether it is for a reverting market, and its exposures are the spot times functions of the date and the gap."""
 
     @abstractmethod
     def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:

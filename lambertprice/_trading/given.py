@@ -26,7 +26,7 @@ from lambertprice._trading.desk import Desk, cost_of, warn_of_rounding
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
 from lambertprice._trading.strategy import Strategy
-from lambertprice._trading.tables import tabled_policy
+from lambertprice._trading.tabled import tabled_policy
 
 BATCH = 2**16  # path-steps: their arrays stay in the second cache
 _WORTH_A_POLICY = 2**13  # path-steps of one element that make it worth solving by itself
@@ -103,8 +103,7 @@ class _Lines:
             except ValueError:
                 return None
         hedger = Hedger(held._replace(shape=()), self.strategy, self._times(picks)).quickened()
-        trading, paths = np.diff(hedger.times, axis=0) > 0, self.held.shape[-1]
-        hedger.policy = hedger.policy and (tabled_policy(hedger.policy, trading, paths) or hedger.policy)
+        hedger.policy = tabled_policy(hedger, self.held.shape[-1])
         return hedger
 
     def batches(self, workers: int) -> Iterator[tuple[slice, Callable[[], Hedger]]]:

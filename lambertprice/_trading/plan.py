@@ -27,7 +27,8 @@ from lambertprice._trading.desk import Desk, closed
 from lambertprice._trading.draws import Draws
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
-from lambertprice._trading.tables import HedgeTables, tabled_policy
+from lambertprice._trading.tabled import TabledPolicy, tabled_policy
+from lambertprice._trading.tables import HedgeTables
 from lambertprice._trading.world import World
 
 MOST_BLOCKS = 128  # in a task of one asset, so that its state stays in cache and within the memory promised
@@ -185,16 +186,12 @@ class WholePathPlan(SimulationPlan):
         what = f"whole paths of {self.steps:,} steps, which this claim, market or strategy needs,"
         make_room(min(self.batch, paths) * self.steps * (8 + 5 * self.assets), what, "ask for fewer steps")
         self.runs = [slice(0, self.steps)]
-        if hedger.policy is not None:
-            self._read_from_tables(hedger.policy, paths)
+        hedger.policy = tabled_policy(hedger, 3 * paths if desk.auto.any() else paths, world)
+        if isinstance(hedger.policy, TabledPolicy):
+            self.tables = hedger.policy.tables
+            self.runs = self._runs(min(self.batch, paths))
         if hedger.policy is not None and world.default_rate and not hedger.exercises:
             hedger.policy = _UntilDefault(hedger.policy)
-
-    def _read_from_tables(self, policy: Policy, paths: int) -> None:
-        readings = 3 * paths if self.desk.auto.any() else paths
-        if (tabled := tabled_policy(policy, self.trading, readings, self.world)) is not None:
-            self.hedger.policy, self.tables = tabled, tabled.tables
-            self.runs = self._runs(min(self.batch, paths))
 
     def _batch(self, key: Key, start: int, count: int, keep: int) -> PathResults:
         hedger, draws = self.hedger, Draws(key, start, count)

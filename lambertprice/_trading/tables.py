@@ -9,7 +9,6 @@ The sums here avoid matrix products, because BLAS may round a row differently in
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,8 +16,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._core.signals import CELL, SERIES_NODES, Pricer, TableSignal, fit_series, series_nodes
-from lambertprice._engines.policy import Followed, Integers, OneStatePolicy, Paths, Policy, SpotPolicy
-from lambertprice._trading.world import World
+from lambertprice._engines.policy import SpotPolicy
 
 SERIES_REACH = 1.5  # in ln(spot) on each side; beyond this so many terms do not converge
 
@@ -34,7 +32,6 @@ _ARRAYS_OVERHEAD = 512  # bytes that even an empty entry takes, so that their nu
 _SERIES_CELLS = SERIES_NODES // CELL  # that its powers fill
 _SETTLED_TERMS = 3  # a series has converged if so many of its last terms are noise
 _CELL_TOLERANCE = 10  # times the policy's noise, of the largest signal within a date's table
-_WHOLE_PATHS_ROOM = 16  # every batch of whole paths needs all the tables again
 _CELL_NODES = -0.5 * np.cos(np.pi * np.arange(CELL) / (CELL - 1))
 _CELL_TO_POWERS = np.linalg.inv(np.vander(_CELL_NODES, increasing=True))
 _ANGLES = np.pi * (np.arange(SERIES_NODES) + 0.5) / SERIES_NODES
@@ -61,7 +58,7 @@ class SignalTables(NamedTuple):
     """A row for each cell. A series fills several."""
 
 
-def _series(signal: SignalFunction, dates: Any, middle: Array, reach: Array, noise: float) -> SignalTables:
+def fitted_series(signal: SignalFunction, dates: Any, middle: Array, reach: Array, noise: float) -> SignalTables:
     """A series for each of some dates. One that does not converge has no cells."""
     centre, edge = np.exp(middle), np.tanh(np.maximum(reach, 1e-3) / 2)
     powers = np.require(signal(dates[:, None], series_nodes(centre, edge, _COSINES)), np.float64, ["C", "W"])
@@ -96,7 +93,7 @@ def tabulate(
     (dates,) = tries_series.nonzero()
     if not len(dates):
         return _cells(signal, noise, middle, width, cells)
-    series = _series(signal, dates, middle[dates], reach[dates], noise)
+    series = fitted_series(signal, dates, middle[dates], reach[dates], noise)
     converged = series.headers[:, 2] > 0
     if len(dates) == len(middle) and converged.all():
         return series
@@ -157,58 +154,3 @@ class HedgeTables:
                 self.spare_bytes -= size
                 self.kept[rows.start, rows.stop] = tables
         return TableSignal(*tables, self.policy.pricer(rows) if priced else Pricer(rows.stop - rows.start))
-
-
-class TabledPolicy(Policy):
-    """A `SpotPolicy` for one position, read from its tables. It gives no marks."""
-
-    def __init__(self, tables: HedgeTables) -> None:
-        self.tables = tables
-
-    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
-        spots = paths.spots.T[dates]
-        return Followed(self.tables.signal(dates).read(spots * np.exp(paths.nudge[0]) if paths.nudge[0] else spots).T)
-
-
-class TabledStatePolicy(TabledPolicy):
-    """The same for a `OneStatePolicy`. What its tables do not serve is priced in one call, which solves it anew."""
-
-    def __init__(self, tables: HedgeTables, policy: OneStatePolicy) -> None:
-        self.tables, self.policy = tables, policy
-
-    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
-        spots = self.policy.equivalent_spots(paths, dates)
-        exposure, doubtful = self.tables.signal(dates, priced=False).read(spots), 0
-        if np.isnan(exposure.sum()):
-            later, path = np.nonzero(np.isnan(exposure) & ~np.isnan(spots))
-            exposure[later, path], unsure = self.policy.exposure_and_doubt(dates.start + later, spots[later, path])
-            doubtful = len(np.unique(path[unsure]))
-        shares = self.policy.gap_shares
-        return Followed(exposure.T, None if shares is None else (shares[dates, None] * exposure).T, doubtful=doubtful)
-
-
-class _BySpot(SpotPolicy):
-    """A `OneStatePolicy` as a function of its equivalent spot. It is NaN where that is doubtful, so no table has it."""
-
-    def __init__(self, policy: OneStatePolicy) -> None:
-        self.policy, self.noise = policy, policy.noise
-
-    def exposure(self, dates: Integers, spots: Array) -> Array:
-        exposure, doubtful = self.policy.exposure_and_doubt(np.broadcast_to(dates, spots.shape).ravel(), spots.ravel())
-        return np.where(doubtful, np.nan, exposure).reshape(spots.shape)
-
-    def smoothness(self) -> Array:
-        return self.policy.smoothness()
-
-    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
-        return self.policy.follow(paths, dates, marks)
-
-
-def tabled_policy(policy: Policy, trading: Any, paths: int, world: World | None = None) -> TabledPolicy | None:
-    """For so many whole paths of one position, if it has tables. A `SpotPolicy` needs the ``world`` to place them."""
-    if isinstance(policy, OneStatePolicy):
-        tables = HedgeTables(_BySpot(policy), policy.log_spots(), trading, paths, room=math.inf)  # less than a batch
-        return TabledStatePolicy(tables, policy) if tables.cells.any() or tables.tries_series.any() else None
-    if isinstance(policy, SpotPolicy) and world is not None:
-        return TabledPolicy(HedgeTables(policy, world.log_spots, trading, paths, _WHOLE_PATHS_ROOM))
-    return None

@@ -154,6 +154,20 @@ def test_tables_by_forecast_give_the_hedge_of_single_paths(claim, market):
     np.testing.assert_allclose(run.holdings, alone.holdings, atol=1e-5 * 20, rtol=1e-5)
 
 
+@pytest.mark.parametrize("band", [0.0, "auto"])
+def test_tables_in_the_gap_give_the_hedge_of_single_paths(band):
+    claim, market = BOUGHT + 0.5 * BLOCK / 20, REVERTING.with_forwards([0.5, 1], [0.8, 0.9])
+    options = {"strategy": "min_variance", "speculate": False, "keep_paths": 30, "cost": 0.001, "band": band}
+    run = lp.simulate(
+        claim, market, 0.1, world=MARKET.replace(vol=1.5), paths=600, steps=8, rng=0, scheme="lognormal", **options
+    )
+    assert 2 < (abs(np.log(run.spots / run.hedge_prices)).max(axis=1) > 1.5).sum() < 28
+    for copies in 1, 5:  # the second is enough for tables
+        paths = {name: np.tile(getattr(run, name), (copies, 1)) for name in ("spots", "hedge_prices")}
+        again = lp.replay(claim, market, 0.1, **paths, times=run.times, **options)
+        np.testing.assert_allclose(run.holdings, again.holdings, atol=1e-6 if band else 1e-8)
+
+
 DAYS = np.arange(1, 25).reshape(4, 6) / 24
 ENDS = DAYS[:, -1]
 BOUGHT = lp.Average(claim=-lp.Stock(maturity=ENDS), fixings=DAYS).sum()

@@ -39,6 +39,8 @@ class NeutralPolicy(Policy):
         with np.errstate(all="ignore"):
             self.claim_terms = self.layout.terms(held.market, self.times)
             self.market_terms = MarketTerms.of(held.market, in_futures)
+        has = held.market._has
+        self.scales_with_spot = held.claim._linear and has.reversion and not (has.drift_sd or in_futures)
         self.effort = 0.2 + 0.02 * self.layout.fixing_times.shape[1] + 0.2 * len(self.layout.kinds)
 
     def _added_drifts(self, paths: Paths) -> tuple[Any, Any]:

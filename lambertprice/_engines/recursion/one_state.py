@@ -35,12 +35,9 @@ class OneDateForecastPolicy(ForecastPolicy, OneStatePolicy):
         if self.gap_shares is None:
             log_spots, _, estimates = (state[:, dates] for state in self._states(paths, forecast))
             return np.asarray(np.exp(log_spots + forecast.memory(self._solved.times[:, dates]) * estimates).T)
-        # The gap is ln(spot/hedge price), which the kernel takes, plus all that it would be if that stood still.
-        still = paths._replace(spots=paths.spots[:, :1], hedge_prices=paths.hedge_prices[:, :1])
-        rest = np.broadcast_to(still.gaps(market, self.times), paths.spots.shape)[:, dates].T
-        shares, first = self.gap_shares[dates], np.log(still.spots[:, 0] / still.hedge_prices[:, 0, 0])
-        shifts = np.subtract(rest, first, order="C")
-        shifts *= shares[:, None]
+        offsets = np.broadcast_to(paths.gap_offsets(market, self.times), paths.spots.shape)[:, dates].T
+        shares = self.gap_shares[dates]
+        shifts = np.multiply(offsets, shares[:, None], order="C")
         shifts += paths.nudge[0]
         return scaled_by_gap(paths.spots.T[dates], paths.hedge_prices[:, dates, 0].T, shares, shifts)
 
