@@ -15,6 +15,7 @@ from lambertprice._base.inputs import Shape
 from lambertprice._base.numbers import Raw
 from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._model.position import Position, counted
+from lambertprice.curves import Curve
 
 _WRONG_SIGN = 1e-6  # of the notional: less than this may be an error within what is stated
 
@@ -28,6 +29,9 @@ def _is_missing(held: Position, others: tuple[Raw, ...]) -> Any:
         return values
 
     held._selected(note, held.shape)
+    if not held.market._shape:  # it has no elements to select, and yet a piece of a curve may be missing
+        curves = [field for field in vars(held.market._values).values() if isinstance(field, Curve)]
+        masks += [np.isnan(curve.values).any() for curve in curves]
     return functools.reduce(np.logical_or, masks)
 
 
