@@ -7,7 +7,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from lambertprice._base.labels import labelled
+from lambertprice._base.labels import aligned, labelled
 from lambertprice._base.memory import make_room
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import (
@@ -303,6 +303,7 @@ def risk_aversion_from_price(
     >>> round(risk_aversion_from_price(*situation(1, corr=0.8), 154.3556), 4)
     0.5
     """
+    claim, market, price = aligned(claim, market, price)
     threads, given = worker_count(workers), checked("price", price, copy=False)
     held = position(claim, market, 0.0, price=price)
     positions = Repricer(held)

@@ -21,7 +21,7 @@ from lambertprice._base.numbers import (
     without_rounding,
 )
 from lambertprice._base.warnings import AccuracyWarning, warn
-from lambertprice._model.averages import Fixing, simplest_form
+from lambertprice._model.averages import simplest_form
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.grid import flatten
@@ -207,7 +207,9 @@ def stock_quantity(held: Position) -> Any:
 def require_long_stock(held: Position, what: str) -> None:
     """Refuse any other leg, and a date on which the stock is short."""
     legs = held.claim.legs
-    if any(isinstance(leg, Fixing) for leg in legs):  # the prices that an average has fixed are cash
+    if any(
+        payment.averaged for payment in held.claim._events.payments
+    ):  # the prices that an average has fixed are cash
         legs = tuple(leg for leg in legs if not isinstance(leg, Cash) or np.any(leg._quantity < 0))
     if others := [leg for leg in legs if not isinstance(leg, Stock)]:
         raise ValueError(what + f" is for a long Stock only, got a claim with a {type(others[0]).__name__}")

@@ -200,6 +200,7 @@ def test_results_as_frames_and_in_notebooks():
         lambda claim, market, other: lp.hedge(claim, market, 0.5, time=other / 20).hedge,
         lambda claim, market, other: lp.value_function(claim, market, 0.01, wealth=other),
         lambda claim, market, other: lp.value_function(claim, market, 0.01, price=other),
+        lambda claim, market, other: lp.risk_aversion_from_price(claim, market, 150 + other),
         lambda claim, market, other: lp.dlom.finnerty(market.vol, other),
         lambda claim, market, other: lp.dlom.chaffe(market.vol, other),
         lambda claim, market, other: lp.dlom.longstaff(market.vol, other),
