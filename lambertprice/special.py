@@ -11,6 +11,21 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Numbers, Values, as_floats
 from lambertprice._core.lambertw import lambertw_lower, lambertw_upper
 
+_AT_ONCE = 2**22  # a ufunc does not answer Ctrl-C, so it gets some tens of milliseconds at a time
+
+
+def _is_like(out: Any, values: Any) -> bool:
+    return type(out) is np.ndarray and out.dtype == np.float64 and out.shape == values.shape
+
+
+def _in_runs(ufunc: Any, values: Any, out: Any) -> Any:
+    flags: Any = ["external_loop", "buffered", "copy_if_overlap"]
+    uses: Any = [[*use, "overlap_assume_elementwise"] for use in (["readonly"], ["writeonly", "allocate"])]
+    with np.nditer([values, out], flags, uses, buffersize=_AT_ONCE) as runs:
+        for source, target in runs:
+            ufunc(source, out=target)
+        return runs.operands[1]
+
 
 @overload
 def lambertw(x: float, branch: Literal[0, -1] = ...) -> float: ...
@@ -46,6 +61,9 @@ def lambertw(x: Numbers, branch: Literal[0, -1] = 0, *, out: Any = None, where: 
         if hasattr(x, "__array_ufunc__") and type(x) is not np.ndarray and (index_of(x) is None or hasattr(x, "dims")):
             return ufunc(x)  # a Dask array, an xarray or a masked array stays one
     values = as_floats("x", x, copy=False)
+    if where is True and np.size(values) > _AT_ONCE and (out is None or _is_like(out, values)):
+        answer = _in_runs(ufunc, values, out)
+        return labelled(answer, index_of(x)) if out is None else out
     if out is not None:
         return ufunc(values, out=out, where=where)
     blank = None if where is True else np.full(np.broadcast_shapes(values.shape, np.shape(where)), np.nan)

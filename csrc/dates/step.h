@@ -2,7 +2,7 @@
  *
  * A stage's line is cut into cells, on each of which f is smooth and known at the nodes of the Lobatto rule. For each
  * x, bounds on the exponent g(y) = f(y) - (y - x)^2/(2 sigma^2) say of a cell that it holds no mass, that the rule
- * resolves it, or that it must be halved. So every peak is step, and the halves are kept for the next x.
+ * resolves it, or that it must be halved. So every peak is found, and the halves are kept for the next x.
  * No lane's result depends on its neighbours, to the last bit. */
 #pragma once
 #include "stages.h"

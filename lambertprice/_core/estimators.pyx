@@ -23,6 +23,7 @@ from .dispatch cimport (
     readable,
 )
 from .reduction cimport Contracts, Workspace
+from .scratch cimport Watch, lp_is_stopped
 from .ziggurat cimport as_key, fill, open_stream
 
 cdef enum:
@@ -174,6 +175,7 @@ def sample(proposal, key, long long start, long long stop):
     records = np.zeros((p.components, 5))
     cdef lp_moments *totals = <lp_moments *>doubles(records, 0)
 
+    cdef Watch watch = Watch()
     cdef Blocks blocks
     cdef double room[(TOGETHER + 1) * LP_BLOCK + 8]
     cdef double *values = <double *>aligned(room)
@@ -187,6 +189,9 @@ def sample(proposal, key, long long start, long long stop):
                     ask_python(exponent, p.component + blocks.component, padded(count), values, given)
             kernels().weigh(&p, blocks.component, padded(count), given, values)
             absorb_weights(totals + blocks.component, count, values, not p.excess)
+            if lp_is_stopped(&watch.watch, count * (2.0 + p.segments + p.components)):
+                break
+    watch.raise_if_stopped()
     return records
 
 

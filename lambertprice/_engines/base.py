@@ -10,7 +10,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._engines.integrand import Integrand
-from lambertprice._engines.overflow import has_wrong_sign, lost_elements
+from lambertprice._engines.overflow import lost_elements, without_wrong_signs
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import Query, Valuation
 from lambertprice._engines.walk import Walk, walk_of
@@ -33,8 +33,8 @@ class Engine(ABC):
         """`value`, as the jobs ask for it: with whatever overflowed counted, in place of NumPy's warnings."""
         with np.errstate(all="ignore"):
             valuation = self.value(held, query)
-            if valuation.doubtful and np.any(wrong := has_wrong_sign(held, valuation.price)):
-                price = np.where(wrong, np.nan, valuation.price)
+            if valuation.doubtful:
+                price = without_wrong_signs(held, valuation.price)
                 valuation = valuation._replace(figures=valuation.figures | {"price": price})
         lost = lost_elements(held, list(valuation.figures.values()), query.time) - valuation.unbounded
         return valuation._replace(overflowed=lost) if lost > 0 else valuation

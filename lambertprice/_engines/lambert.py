@@ -30,7 +30,7 @@ def _legs(claim: Claim) -> KernelLegs:
 
 def _effort(legs: int) -> int:
     """There is a piece of the payoff for each leg, and each piece sums every leg."""
-    return legs + legs**2 // 100
+    return legs + legs**2 // 64
 
 
 class LambertEngine(OneDateEngine):

@@ -17,7 +17,7 @@ from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._model.position import Position, counted
 from lambertprice.curves import Curve
 
-_WRONG_SIGN = 1e-6  # of the notional: less than this may be an error within what is stated
+_ROUNDED_TO_ZERO = 1e-6  # of the notional: a smaller bid of the wrong sign may be within its stated error, and is 0
 
 
 def _is_missing(held: Position, others: tuple[Raw, ...]) -> Any:
@@ -49,14 +49,15 @@ def lost_elements(held: Position, results: list[Any], *others: Raw) -> int:
     return int(np.count_nonzero(lost & ~_is_missing(held, others)))
 
 
-def has_wrong_sign(held: Position, price: Any) -> Any:
-    """Where a claim that cannot lose has a negative bid, or one that cannot gain a positive one."""
+def without_wrong_signs(held: Position, price: Any) -> Any:
+    """A claim that cannot lose has no negative bid, nor one that cannot gain a positive one. Such a bid is NaN."""
     events = held.claim._events
     payoffs = [payment.payoff for payment in events.payments] + [grant.option for grant in events.exercisable]
     if any(payoff._functions for payoff in payoffs):
-        return False
+        return price
     opposed: Any = (leg._quantity * np.sign(price) <= 0 for payoff in payoffs for leg in payoff.legs)
-    return functools.reduce(np.logical_and, opposed, abs(price) > _WRONG_SIGN * held.notional)
+    is_wrong = functools.reduce(np.logical_and, opposed, abs(price) > 0)
+    return np.where(is_wrong, np.where(abs(price) > _ROUNDED_TO_ZERO * held.notional, np.nan, 0.0), price)
 
 
 def warn_of_overflow(count: int, total: int) -> None:

@@ -64,12 +64,12 @@ class Walk(NamedTuple):
 
     @property
     def overflows(self) -> bool:
-        """Whether its payments are too large to sample."""
+        """Whether its payments are too large to sample, or its spots too small."""
         kinds, quantities, strikes = self.legs.T
         spot = np.max(self.known + np.bincount(self.owners, self.weights), initial=1.0)
         units = np.where(kinds == KINDS[Put], np.maximum(strikes, spot), spot)
         size = abs(quantities) @ units + sum(abs(held) for legs in self.customs.values() for _, held in legs)
-        return not max(size, spot) * max(self.kappa, 1) < _MOST_SIZE
+        return not (max(size, spot) * max(self.kappa, 1) < _MOST_SIZE and self.weights.min() > 1e-300)
 
     def paid_by_customs(self, observation: int, observed: Array) -> Array:
         with np.errstate(all="ignore"):

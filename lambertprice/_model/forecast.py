@@ -41,7 +41,7 @@ class Variances(NamedTuple):
 
 def filter_noise(own_variance: Any, drift_sd: Any, maturity: Any) -> Any:
     """c as the filter takes it, which is never 0."""
-    return own_variance + (_QUICKEST * drift_sd**2 * maturity + 1e-200)
+    return own_variance + (_QUICKEST * np.square(drift_sd) * maturity + 1e-200)
 
 
 def knots_among(*fields: Any) -> Array:
@@ -207,19 +207,6 @@ class Forecast:
             wandering = self.maturity - times - memory * (1 + self.reversion / 2 * memory)  # ∫ (1 − e)² dt
             unhedgeable = unhedgeable + self.level_vol**2 * np.where(self.reversion > _SLOWEST, wandering, 0)
         return Variances(lasting + 2 * mixed + fading + unhedgeable, unhedgeable)
-
-    def covariances(self, times: Any) -> Variances:
-        """Between the forecasts for maturities that rise along the first axis, which comes twice in the result.
-
-        ``times`` lie before all of them. A later forecast has the e of an earlier one, times e^(−λ·the time between).
-        """
-        *integrals, memory = self._integrals(times)
-        numbers = np.arange(len(self.maturity))
-        earlier = np.minimum(numbers[:, None], numbers)
-        lasting, mixed, fading, own = (integral[earlier] for integral in integrals)
-        decay = np.exp(-self.reversion * abs(self.maturity[:, None] - self.maturity))
-        unhedgeable = decay * own + self.drift_variance(times) * memory[:, None] * memory
-        return Variances(lasting + (1 + decay) * mixed + decay * fading + unhedgeable, unhedgeable)
 
     def covariance_slope(self) -> Any:
         """At the start, z's covariance with a later maturity's is its variance, plus this times the G between them.

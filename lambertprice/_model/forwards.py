@@ -34,7 +34,7 @@ def log_spot_law(market: AnyMarket, start: Raw, times: Raw) -> LogSpotLaw:
     """``times`` broadcast with the market, whose spot, gap and prior are those of ``start``."""
     if not market._has.reversion:
         grid = TimeGrid(market, start, times)
-        by_prior = market._values.drift_sd**2 * grid.lengths if market._has.drift_sd else 0.0
+        by_prior = np.square(market._values.drift_sd) * grid.lengths if market._has.drift_sd else 0.0
         from_prior = by_prior * grid.lengths
         return LogSpotLaw(grid.growth + from_prior / 2, grid.variance + from_prior, by_prior, 0.0)
     require_one_hedge(market)

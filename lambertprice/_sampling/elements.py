@@ -73,6 +73,9 @@ class Estimates:
             self.explained = lost_elements(held, [self.values], request.tolerance)
             flat = held.flat
             wanted = np.isfinite(self.values) & (flat.vol * flat.vol * flat.maturity > CERTAIN)
+            if held.claim._functions:  # which cannot be called at a median that overflows
+                np.copyto(self.values, np.nan, where=np.isinf(flat.spot * np.exp(flat.adjusted_drift * flat.maturity)))
+                wanted &= ~np.isnan(self.values)
         with Progress("lmc" if request.lambert else "dmc", int(wanted.sum()), request.progress) as bar:
             plans = self._one_date_plans(np.array(wanted), bar) if held.claim._one_date else self._walks(wanted, bar)
             self._sample(plans, _ONE_DATE_AT_ONCE if held.claim._one_date else _WALKS_AT_ONCE, bar)

@@ -88,6 +88,8 @@ def conclusion(
     error of ``excess``. In any unit, ``variance`` is its square and ``fourth`` the sum of its terms' squares.
     """
     kappa, discount, origin, level, slope = scales
+    if not (1 + excess > 0 and kappa > 0):  # the weights, or what stands in for no risk aversion, have underflowed
+        return math.nan, math.nan, 0.0, False
     relative = error / (1 + excess)
     action, random_part = origin**2 / (2 * kappa), -(reference + math.log1p(excess)) / kappa
     rounding = _ROUNDING * (sum((abs(level), action, abs(random_part))) + abs(slope))

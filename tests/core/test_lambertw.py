@@ -101,3 +101,12 @@ def test_refuses_what_is_not_real():
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # an old NumPy searches all modules, deprecated ones too
 def test_ufuncs_pickle_by_name():
     assert [pickle.loads(pickle.dumps(f)) for f in (lambertw_upper, lambertw_lower)] == [lambertw_upper, lambertw_lower]
+
+
+def test_a_large_array_is_taken_in_runs(monkeypatch):
+    x = np.linspace(0, 9, 1000).reshape(25, 40)
+    whole = lp.lambertw(x)
+    monkeypatch.setattr("lambertprice.special._AT_ONCE", 64)
+    np.testing.assert_array_equal(lp.lambertw(x.T[::2]), whole.T[::2])
+    assert lp.lambertw(x, out=x) is x
+    np.testing.assert_array_equal(x, whole)

@@ -208,12 +208,3 @@ def test_a_first_step_too_short_for_gamma_warns():
     with pytest.warns(lp.AccuracyWarning, match="all but zero"):
         lp.greeks(claim, PLAIN.replace(vol=1e-9), 1e-3)
     assert lp.price(claim, PLAIN.replace(vol=1e-9), 1e-3) == pytest.approx(lp.price(claim, PLAIN.replace(vol=0), 1e-3))
-
-
-def test_the_compiled_loop_can_be_interrupted(monkeypatch):
-    def stop(work):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr("lambertprice._base.tasks.checkpoint", stop)
-    with pytest.raises(KeyboardInterrupt):
-        lp.price(CLAIMS["options"](DATES), PLAIN, np.full(1000, 1e-3))

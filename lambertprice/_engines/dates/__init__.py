@@ -19,7 +19,7 @@ from lambertprice._engines.valuation import DELTA, GREEKS, Query, Valuation
 from lambertprice._model.position import Position
 
 _TESTED_FOR = (
-    "risk_aversion × size up to 1e8, vol·√maturity up to 5, sizes from 1e-100 to 1e100, Custom fits that are "
+    "risk_aversion × size up to 1e8, vol·√maturity up to 5, sizes from 1e-100 to 1e100, Custom functions that are "
     "smooth between their breaks and grow like a low power, and, in the Greeks, a vol that is not all but zero from "
     "one date to the next"
 )

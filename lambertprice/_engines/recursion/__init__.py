@@ -1,9 +1,8 @@
-"""The engine for markets with a ``reversion`` or a ``drift_sd``, where the share that can be hedged never stands still.
+"""The engine for one date with a ``reversion`` or a ``drift_sd``, where the share that can be hedged keeps changing.
 
 `lambertprice._model.forecast` reduces each to one state z. `clock` chooses steps in time, `stepping` hands them to the
 kernels for several dates, `refining` extrapolates over their number, and `one_date` turns the result into a price and
-Greeks. `following` reads hedges off along paths. Several dates are valued at zero risk aversion only, by
-`several_dates` and `stocks`.
+Greeks. `following` reads hedges off along paths.
 """
 
 from __future__ import annotations
@@ -21,7 +20,6 @@ from lambertprice._engines.policy import Policy
 from lambertprice._engines.recursion.following import ForecastPolicy
 from lambertprice._engines.recursion.one_date import MOST_DECAY, MOST_DEVIATION, MOST_RISK, value_rows
 from lambertprice._engines.recursion.one_state import OneDateForecastPolicy
-from lambertprice._engines.recursion.several_dates import neutral_rows
 from lambertprice._engines.valuation import GREEKS, Query, Valuation
 from lambertprice._model.position import Position
 
@@ -46,21 +44,18 @@ class RecursionEngine(Engine):
         return 4000 * (1 + len(held.market._knots) // 4)
 
     def value(self, held: Position, query: Query) -> Valuation:
-        assert held.claim._one_date or not np.any(held.risk_aversion > 0), "the support table refuses the rest"
         _require_few_knots(held)
         is_quick = query.method == "lambert" or not (query.wanted is GREEKS or np.any(held.risk_aversion))
         step = batch_size(self.effort(held) / (64 if is_quick else 1), math.prod(held.shape), query.workers)
 
         def value_some(some: Position, when: Raw) -> Valuation:
-            if held.claim._one_date:
-                return value_rows(some, query.wanted, query.exact, when, some.claim._maturity)
-            return neutral_rows(some, query.wanted, when)
+            return value_rows(some, query.wanted, query.exact, when)
 
         return in_parts(value_some, held, query, step)._replace(tested_for=_TESTED_FOR)
 
     def policy(self, held: Position, times: Array, method: PolicyMethod) -> Policy:
         _require_few_knots(held)
-        kind = OneDateForecastPolicy if held.claim._one_date and not held.shape else ForecastPolicy
+        kind = ForecastPolicy if held.shape else OneDateForecastPolicy
         return kind(held, times, method)
 
 

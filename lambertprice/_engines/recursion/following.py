@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._base.tasks import checkpoint
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.dates.strips import VALUE_TOLERANCE, LongStock, Solutions, count_up_to
 from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy, settlement
 from lambertprice._engines.recursion.clock import clock_at, levels
 from lambertprice._engines.recursion.one_date import LEAST_VARIANCE, column, is_untested
-from lambertprice._engines.recursion.several_dates import is_stock, stocks_of
 from lambertprice._engines.recursion.single import single_step
 from lambertprice._engines.recursion.stepping import Payoffs, size_of
 from lambertprice._model.coefficients import last_axis
@@ -125,18 +123,16 @@ class _OneDate:
 
 
 class ForecastPolicy(Policy):
-    """It follows the gap, and filters the drift, from both prices. Several dates are for zero risk aversion."""
+    """It follows the gap, and filters the drift, from both prices."""
 
+    effort = 8.0
     quickly = False
 
     def __init__(self, held: Position, times: Array, method: PolicyMethod) -> None:
         self.held = held._replace(risk_aversion=0.0) if method == "mean_variance" else held
-        self.times, self.exact = np.atleast_2d(times), method != "lambert"
+        self.times = np.atleast_2d(times)
         with np.errstate(all="ignore"):
-            self.whole = _OneDate(self.held, self.times, self.exact) if held.claim._one_date else None
-            self.stocks = None if self.whole else stocks_of(self.held)
-        self.parts = [held.claim] if self.whole else [leg for leg in held.claim.legs if not is_stock(leg)]
-        self.effort = 8.0 * (len(self.parts) + (self.stocks is not None))
+            self.solved = _OneDate(self.held, self.times, method != "lambert")
 
     def quicker(self) -> Policy:
         twin = copy.copy(self)
@@ -158,28 +154,13 @@ class ForecastPolicy(Policy):
             return self._follow(paths, slice(*dates.indices(self.times.shape[1])), marks)
 
     def _follow(self, paths: Paths, dates: slice, marks: bool) -> Followed:
-        claim, market = self.held.claim, self.held.market
-        life, numbers = Forecast.of(market, claim._maturity), np.arange(dates.start, dates.stop)
-        states, now = self._states(paths, life), self.times[:, dates]
-        interest = life.ahead(life.rate, now)
-        exposure = by_gap = value = np.zeros((1, 1))
-        doubtful = np.zeros(len(paths.spots), dtype=bool)
-        if self.stocks is not None:
-            value, by_gap = self.stocks.along(market, self.times, dates, [state[:, dates] for state in states])
-            exposure = value
-        for part in self.parts:
-            checkpoint(0)
-            solved = self.whole or _OneDate(self.held._replace(claim=part), self.times, self.exact)
-            forecast, times = solved.forecast, solved.times[:, dates]
-            z = forecast.log_spot(times, *(state[:, dates] for state in states))
-            (u, slope), unsure = solved.along(dates, z, self.quickly)
-
-            discount = np.exp(life.ahead(life.rate, forecast.maturity) - interest)
-            is_pending = numbers < settlement(self.times, np.atleast_2d(forecast.maturity))
-            slope = discount * (slope if self.whole else np.where(is_pending, slope, 0))
-            exposure, by_gap = exposure + slope, by_gap + slope * forecast.by_gap(times)
-            doubtful |= (unsure & ~np.isnan(slope)).any(axis=1)  # NaN comes of a missing input, and says so itself
-            if marks:
-                value = value + np.where(is_pending, discount * u, 0)
-        figures = exposure, by_gap if market._has.reversion else None, value if marks else None
-        return Followed(*figures, doubtful=int(np.count_nonzero(doubtful)))
+        forecast, times = self.solved.forecast, self.solved.times[:, dates]
+        z = forecast.log_spot(times, *(state[:, dates] for state in self._states(paths, forecast)))
+        (u, slope), unsure = self.solved.along(dates, z, self.quickly)
+        discount = np.exp(-forecast.ahead(forecast.rate, times))
+        exposure = discount * slope
+        by_gap = exposure * forecast.by_gap(times) if self.held.market._has.reversion else None
+        doubtful = (unsure & ~np.isnan(slope)).any(axis=1)  # NaN comes of a missing input, and says so itself
+        is_pending = np.arange(dates.start, dates.stop) < settlement(self.times, np.atleast_2d(forecast.maturity))
+        value = np.where(is_pending, discount * u, 0) if marks else None
+        return Followed(exposure, by_gap, value, doubtful=int(np.count_nonzero(doubtful)))

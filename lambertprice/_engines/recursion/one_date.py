@@ -1,4 +1,4 @@
-"""The price and the Greeks of some positions whose claim has one date."""
+"""The price and the Greeks of some positions."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def is_untested(forecast: Forecast, risk: Array, variance: Array) -> Any:
 
 
 def _at_maturity(
-    claim: Claim, forecast: Forecast, gamma: Array, median: Array, exact: bool, greeks: bool, stepping: bool
+    claim: Claim, forecast: Forecast, gamma: Array, median: Array, exact: bool, greeks: bool
 ) -> tuple[Array, int, int]:
     """The figures of `stepping` as (figures, rows); how many rows can lose without bound; how many are doubtful."""
     clock = levels(forecast, gamma, 1, False, greeks)[..., -1].transpose(1, 2, 0)
@@ -52,9 +52,7 @@ def _at_maturity(
     # Without K, one step is exact, but for the derivatives in directions that make some.
     makes_aversion = np.repeat([aversion > 0], len(figures), axis=0)
     makes_aversion[BY_DIRECTION:] |= clock[1, 1:] != 0
-    needs_steps = (
-        (exact and stepping) & np.isfinite(figures[0]) & (variance > LEAST_VARIANCE) & makes_aversion.any(axis=0)
-    )
+    needs_steps = exact & np.isfinite(figures[0]) & (variance > LEAST_VARIANCE) & makes_aversion.any(axis=0)
     if not needs_steps.any():
         return figures, unbounded, doubtful
     z = np.log(median[:, 0])
@@ -70,29 +68,23 @@ def _at_maturity(
     return figures, unbounded, max(doubtful, int(np.count_nonzero(unsure & needs_steps)))
 
 
-def value_rows(
-    held: Position, wanted: Wanted, exact: bool, time: Raw, paid_at: Raw, stepping: bool = True
-) -> Valuation:
-    """For a position whose shape has at most one axis. Each figure has one axis, and no axis for the assets.
-
-    Without ``stepping``, which is for zero risk aversion, ``d_risk_aversion`` is only that of a single step.
-    """
+def value_rows(held: Position, wanted: Wanted, exact: bool, time: Raw) -> Valuation:
+    """For a position whose shape has at most one axis. Each figure has one axis, and no axis for the assets."""
     rows, market = math.prod(held.shape), held.market
     claim, gamma = reinvested(held.claim, market), column(held.risk_aversion, rows)
     forecast = Forecast.of(market, held.claim._maturity, time)
-    paying = Forecast.of(market, paid_at, time)
     spot, gap = column(held.spot, rows), last_axis(market._values.gap)
 
     def log_growth(forecast: Forecast) -> Any:
         """z less ln(spot)"""
         return forecast.log_spot(forecast.start, 0.0, gap) + nan_where_missing(gamma)
 
-    def interest(paying: Forecast) -> Any:
-        return paying.ahead(paying.rate, paying.start)[..., 0]
+    def interest(forecast: Forecast) -> Any:
+        return forecast.ahead(forecast.rate, forecast.start)[..., 0]
 
     median = spot * np.exp(log_growth(forecast))
-    at_maturity, unbounded, doubtful = _at_maturity(claim, forecast, gamma, median, exact, wanted is GREEKS, stepping)
-    price, by_z, *others = at_maturity * np.exp(-interest(paying))
+    at_maturity, unbounded, doubtful = _at_maturity(claim, forecast, gamma, median, exact, wanted is GREEKS)
+    price, by_z, *others = at_maturity * np.exp(-interest(forecast))
     figures = {"price": price}
     if wanted is not PRICE:
         figures |= {"d_spot": by_z / spot[:, 0], "d_gap": by_z * forecast.by_gap(forecast.start)[..., 0]}
@@ -106,7 +98,7 @@ def value_rows(
         moved = forecast.shifted(name, TINY * 1j)
         reinvesting = moved.ahead(moved.dividend_yield, moved.start)[..., 0]
         change = by_z * log_growth(moved)[:, 0].imag + by_shares * reinvesting.imag
-        change -= finite_price * interest(paying.shifted(name, TINY * 1j)).imag
+        change -= finite_price * interest(moved).imag
         figures[f"d_{name}"] = change / TINY + through_clock.get(name, 0.0)
     figures["d2_spot"] = (curvature - by_z) / spot[:, 0] ** 2
     figures["d_risk_aversion"] = by_aversion
