@@ -8,7 +8,7 @@ import lambertprice
 from lambertprice._engines.support import TABLE
 
 PACKAGE = Path(lambertprice.__file__).parent
-BACKWARDS = {("lambertprice.market", "lambertprice._model.forwards")}
+BACKWARDS = {("lambertprice.market._shared", "lambertprice._model.forwards")}
 """`with_forwards` is a method of the markets that needs the model. It imports that when it is called."""
 JOBS = "the public jobs"
 ROOMS = [
