@@ -5,9 +5,11 @@ import io
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import lambertprice as lp
+from lambertprice import examples
 from lambertprice.cli import main
 
 from .common import timer  # noqa: F401 (timer)
@@ -44,3 +46,39 @@ class SideBySide:
 
     def time_read(self, tables):
         lp.read_prices(io.StringIO(self.text))
+
+
+class PlainPrices:
+    def setup(self):
+        days = pd.bdate_range("1990-01-01", periods=9000, name="Date")
+        closes = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, len(days)).cumsum())
+        self.content = pd.DataFrame({"Close": closes.round(3)}, index=days).to_csv().encode()
+
+    def time_read(self):
+        lp.read_prices(io.BytesIO(self.content))
+
+    peakmem_read = time_read
+
+
+class DatedFutures:
+    def setup(self):
+        self.futures = lp.read_futures(examples.path("diesel_futures"), size=42_000)
+        self.asset = lp.read_prices(examples.path("jet_fuel"))
+        self.fitted = lp.calibrate(self.asset, self.futures, basis="reverting")
+        self.months = lp.Stock(quantity=-1e6, maturity=np.arange(1, 13) / 12)
+
+    def time_read(self):
+        lp.read_futures(examples.path("diesel_futures"))
+
+    def time_calibrate(self):
+        lp.calibrate(self.asset, self.futures, basis="reverting")
+
+    def time_lots(self):
+        self.fitted.lots(self.months.sum(), 5e-8)
+
+    peakmem_read, peakmem_lots = time_read, time_lots
+
+    def track_lots_error(self):
+        """Each month has a contract of its own, whose cash is then that month's hedge."""
+        alone = lp.hedge(self.months, self.fitted.market, 5e-8, method="mean_variance").hedge
+        return float(abs(self.fitted.lots(self.months.sum(), 5e-8)["cash"].to_numpy() / alone - 1).max())

@@ -17,15 +17,16 @@ MOST_CONTRACTS = 2400
 """Two centuries of months."""
 MOST_LISTED = 240
 """On one date."""
+SPELLINGS = "such as 2022-06, Jun 22 or HOM22"
 
 _MONTH_CODES = "FGHJKMNQUVXZ"
 _VENDORS_MARKS = re.compile(r"(?i)^(?:[a-z]{3,6}[:/]|[/@^])|(?: ?(?:comdty|index)|\.[a-z]{2,4}|\^\d|!)$")
 _CODE = re.compile(rf"(?i)(?P<root>[a-z0-9]{{0,5}}?)[ _.-]?(?P<month>[{_MONTH_CODES}]) ?(?P<year>\d{{4}}|\d\d?)")
 _YEAR_THEN_CODE = re.compile(rf"(?i)(?P<root>[a-z]{{0,5}})[ _.-]?(?P<year>(?:19|20)\d\d)(?P<month>[{_MONTH_CODES}])")
-_DIGITS = re.compile(r"(?P<root>[^\d]*?)[ _.-]*(?P<year>(?:19|2[01])\d\d)[-/._]?(?P<month>0[1-9]|1[0-2])")
+_DIGITS = re.compile(r"(?P<root>[^\d]*?)[ _.-]*(?P<year>(?:19|2[01])\d\d)[-/._ ]?(?P<month>0[1-9]|1[0-2])")
 _NAMED_MONTH = re.compile(r"(?P<root>.*?)[ _(-]*(?P<month>[^\W\d_]{3,}\.?[ '’/-]*\d{2,4})\)?")
 _NEARBY = re.compile(r"(?P<before>.*?)(?<![\d.,])(?P<number>\d{1,3})(?:st|nd|rd|th)?(?P<after>\D*)")
-_SAYS_NEARBY = re.compile(r"(?i)contract|nearby|future|month|comdty|!|^(CL|HO|RB|NG|CO|XB|QS|R?CLC|\w{2,3}(?-i:c))$")
+_SAYS_NEARBY = re.compile(r"(?i)contract|nearby|future|comdty|!|^(CL|HO|RB|NG|CO|XB|QS|R?CLC|\w{2,3}(?-i:c))$")
 
 
 class ContractName(NamedTuple):
@@ -51,7 +52,12 @@ class ContractName(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether it can hardly name anything but a contract, as ``Asset 1`` can."""
-        return bool(_SAYS_NEARBY.search(self.family)) if self.nearby else self.cycle != 10 or len(self.family) > 1
+        return bool(_SAYS_NEARBY.search(self.family)) if self.nearby else self.cycle != 10 or len(self.family) == 2
+
+
+def is_rule(name: str) -> bool:
+    """Whether it names a commodity whose exchange's rule for the last trading day is known."""
+    return name.strip().upper() in ("CL", "HO", "RB", "NG")
 
 
 def _dated(family: str, month: int, year: str) -> ContractName:

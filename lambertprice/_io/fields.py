@@ -65,6 +65,8 @@ TICKERS = (
     keys("name series company commodity product fund contract variable id symbole titre valeur wkn cusip sedol gvkey"),
 )
 """Headers of a column that names the instrument: the sure ones, and the likely ones."""
+LAST_DAY = re.compile(r"(?i)last.*(trad|day)|expir|\bltd\b|terminat")
+"""In the header of a future's last trading days."""
 NAMES_A_CONTRACT = re.compile(r"(?i)contract|deliver|expir|matur|last.trad")
 """The start of a header whose cells tell of a future: if they are dates, then not those of its prices."""
 

@@ -157,12 +157,12 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
     def figures(row: int) -> set[int]:
         return set(islice((at for at, cell in enumerate(sheet.rows[row]) if is_amount(cell)), 2))
 
+    starts: dict[int, tuple[int, bool]] = {}
     for loose in (False, True):
-        starts = {}
         for at in range(width):
             cells = sheet.column(at, top)
             head = next((row for row, cell in enumerate(cells[:50]) if loose and date_rank(cell)), -1)
-            if loose and head < 0:
+            if loose and (head < 0 or at in starts):
                 continue
             # Skipping the cells that are plainly prices keeps very wide files quick.
             likely = cells[head + 1 :] if loose else [each for each in set(cells) if not _PRICE.fullmatch(str(each))]
@@ -182,8 +182,13 @@ def _date_columns(sheet: Sheet) -> dict[int, tuple[int, bool]]:
             compact = is_amount(cells[start])  # A volume can look like 20240105 by chance, but not all of them.
             if dates >= (0.9 * sum(map(is_amount, below)) if compact else min(len(below) / 4, 10)):
                 starts[at] = (start, loose)
-        if starts:
-            return _without_side_notes(sheet, starts)
+        # Delivery months are no reason to pass over dates that are plain numbers.
+        if not all(
+            start and NAMES_A_CONTRACT.match(text_of(sheet.cell(start - 1, at))) for at, (start, _) in starts.items()
+        ):
+            break
+    if starts:
+        return _without_side_notes(sheet, starts)
     for at in range(width if width > 1 else 0):
         if are_unix_times(cells := sheet.column(at, top)):
             return {at: (next(row for row in top if is_amount(cells[row])), True)}

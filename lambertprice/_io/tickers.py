@@ -68,7 +68,8 @@ def contract_column(table: PriceTable) -> Column | None:
     """The column that names each row's contract. Delivery months are preferred to places among the nearest."""
     ranked = []
     for column in table.columns:
-        if column.empty or column.field in CLOSES or (column.numeric and not OF_CONTRACTS.search(column.title)):
+        may_count = OF_CONTRACTS.search(column.title) and not column.decimals and not re.search(r"\d", column.title)
+        if column.empty or column.field in CLOSES or (column.numeric and not may_count):
             continue
         labels = labels_of(table, column)
         if labels and len(labels) <= 20 * MOST_CONTRACTS and any(contract_names(labels[:20])):
@@ -80,7 +81,7 @@ def contract_column(table: PriceTable) -> Column | None:
 
 def contract_labels(table: PriceTable, rows: list[int]) -> list[str]:
     """What the file says of each row's contract, by its name or its expiry; nothing if it has no such column."""
-    titled = (each for each in table.columns if not each.empty and NAMES_A_CONTRACT.match(each.title))
+    titled = (each for each in table.columns if not (each.empty or each.numeric) and NAMES_A_CONTRACT.match(each.title))
     column = contract_column(table) or next(titled, None)
     return [] if column is None else _filled_down(table, column, rows)
 

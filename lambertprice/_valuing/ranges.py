@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lambertprice._base.numbers import Array
-from lambertprice._model.position import PriceMethod
+from lambertprice._model.position import PriceMethod, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket
 from lambertprice.pricing import price
@@ -36,7 +36,7 @@ def bid_range(
     }
 
     def bids_of(rows: Any) -> Array:
-        some = markets.replace(**{name: value[rows] for name, value in drawn.items()})
+        some = position(claim, markets, risk_aversion).take(np.arange(draws)[rows]).market
         return np.asarray(price(claim, some, risk_aversion, method=method, **running))
 
     if is_slow:

@@ -26,8 +26,8 @@ RULES: dict[str, Callable[[Dates, np.busdaycalendar], Dates]] = {
 }
 GIVE_EXPIRIES = "give the last trading days, or an exchange's rule, with " + Argument("expiries", *RULES)
 
-_QUIETEST = 5e-4  # the least scale of a day's change in a spread: prices are rounded
-_DECISIVE = 20.0  # log odds
+_QUIETEST = 5e-5  # the least scale of a day's change in a spread: prices are rounded
+_TELLING, _DECISIVE = 6.0, 20.0  # log odds
 _NEAR = 10  # dates on each side of an expiry, among which another may fit better
 
 
@@ -39,10 +39,6 @@ class Expiries(NamedTuple):
 
     def take(self, places: Any) -> Expiries:
         return Expiries(self.months[places], self.last_days[places])
-
-
-def is_rule(name: str) -> bool:
-    return name.strip().upper() in RULES
 
 
 def _25th_before(first: Dates) -> Dates:
@@ -165,15 +161,21 @@ def check_against_nearby(dates: Dates, nearby: Array, last_days: Dates, origin: 
     reach = min(_NEAR, max(len(dates) // len(steps) // 2, 1))
     around = np.pad(odds, reach)[steps[:, None] + np.arange(2 * reach + 1)]
     totals, stated = around.sum(axis=0), around[:, reach]
-    if stated.sum() < -_DECISIVE or totals.max() > max(stated.sum(), 0) + _DECISIVE:
-        by = int(totals.argmax()) - reach
-        when = f"{abs(by)} date{'s' * (abs(by) > 1)} {'later' if by > 0 else 'earlier'}"
+    best, lead = around.max(axis=1), totals.max() - max(stated.sum(), 0)
+    elsewhere = np.count_nonzero(best > np.maximum(stated, 0) + _TELLING)
+    by = int(totals.argmax()) - reach
+    when = f"about {abs(by)} date{'s' * (abs(by) > 1)} {'later' if by > 0 else 'earlier'}"
+    if elsewhere > max(len(steps) / 2, 1) or lead > _DECISIVE:
         raise ValueError(
             f"{origin} does not fit the prices: the columns do not move up by one contract after its last trading days"
-            f"{f', but about {when}' * bool(totals.max() > _DECISIVE)}. Give this commodity's own with "
-            + Argument("expiries")
+            f"{f', but {when}' * bool(lead > _TELLING)}. Give this commodity's own with " + Argument("expiries")
         )
-    missed = (stated < -_DECISIVE / 4) & (around.max(axis=1) > _DECISIVE / 4)
-    seen = dates[steps[missed] + around[missed].argmax(axis=1) - reach]
-    pairs = [f"{actual} for {given}" for actual, given in zip(seen, last_days[inside][missed], strict=True)]
-    return [f"the prices suggest other last trading days than {origin}: {listed(pairs, 3)}"] if pairs else []
+    if (missed := (stated < -_TELLING) & (best > _TELLING)).any():
+        seen = dates[steps[missed] + around[missed].argmax(axis=1) - reach]
+        pairs = [f"{actual} for {given}" for actual, given in zip(seen, last_days[inside][missed], strict=True)]
+        return [f"the prices suggest other last trading days than {origin}: {listed(pairs, 3)}"]
+    if lead > _TELLING:
+        return [f"the prices suggest last trading days {when} than {origin}"]
+    if stated.sum() < -_DECISIVE:
+        return [f"the columns never move up by one contract, as {origin} says they should: they may be adjusted"]
+    return []

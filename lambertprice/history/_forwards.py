@@ -21,7 +21,7 @@ from lambertprice._io.sheet import listed, shown
 from lambertprice._model.hedge import hedge_loading, offsetting_hedge
 from lambertprice._model.position import PRICE_METHODS, Position, PriceMethod, position
 from lambertprice.claims import Claim
-from lambertprice.curves import Curve, pointwise
+from lambertprice.curves import Curve
 from lambertprice.history._chain import Chain, Dates
 from lambertprice.history._moments import Places
 from lambertprice.history._settings import one_claim
@@ -51,6 +51,10 @@ class FuturesCurve(NamedTuple):
         kept, prices = slice(nearest, front + count), np.append(expiring, chain.prices[row, :count])
         return cls(today, chain.months[kept], chain.roll_dates[kept], prices, chain.size, chain.depth)
 
+    def on(self, day: np.datetime64) -> FuturesCurve:
+        """The same prices, seen from a later day."""
+        return self._replace(today=day)
+
     def due(self, times: Any) -> Places:
         """The contract that will be the front at each time, or the furthest."""
         days = self.today + np.round(np.asarray(times) * _DAYS).astype("timedelta64[D]")
@@ -72,11 +76,11 @@ class FuturesCurve(NamedTuple):
 
 def _bumped(held: Position, dates: Array, bumps: Array) -> Position:
     """With ln g higher on each of ``dates`` by ``bumps``, whose second axis becomes the market's."""
-    rises = np.diff(bumps, axis=0, prepend=0.0, append=bumps[-1:])
-    times = np.append(dates, dates[-1] + 1)
-    bump = Curve(times=times, values=rises / np.diff(times, prepend=0.0)[:, None])
-    market = held.market.replace(forward_slope=pointwise(np.add, held.market.forward_slope, bump))
-    return position(held.claim, market, held.risk_aversion)
+    slope, rises = held.market.forward_slope, np.diff(bumps, axis=0, prepend=0.0) / np.diff(dates, prepend=0.0)[:, None]
+    assert isinstance(slope, Curve)
+    times = np.union1d(dates, slope.times[slope.times < dates[-1]])
+    bumped = Curve(times=times, values=slope(times)[:, None] + rises[np.searchsorted(dates, times)])
+    return position(held.claim, held.market.replace(forward_slope=bumped), held.risk_aversion)
 
 
 def _cash_by_contract(held: Position, curve: FuturesCurve, method: PriceMethod) -> Array:

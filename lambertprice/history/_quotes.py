@@ -9,7 +9,7 @@ import pandas as pd
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array
-from lambertprice._io.contracts import MOST_CONTRACTS, MOST_LISTED, ContractName, contract_names, families_of
+from lambertprice._io.contracts import MOST_CONTRACTS, MOST_LISTED, ContractName, contract_names, families_of, is_rule
 from lambertprice._io.sheet import listed, shown
 from lambertprice.history._chain import LONGEST_HOLIDAY, Dates, Quotes, weekdays_skipped
 from lambertprice.history._expiries import (
@@ -20,7 +20,6 @@ from lambertprice.history._expiries import (
     by_rule,
     check_against_nearby,
     from_table,
-    is_rule,
     skipped_months,
 )
 from lambertprice.history._frames import NamedSeries, as_pandas

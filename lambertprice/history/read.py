@@ -13,12 +13,13 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import one_of
 from lambertprice._io.amounts import DecimalMark, check_decimal
 from lambertprice._io.cells import Source, name_of
-from lambertprice._io.contracts import by_month
-from lambertprice._io.futures import read_contracts, read_expiries
+from lambertprice._io.contracts import by_month, is_rule
+from lambertprice._io.deliveries import read_expiries
+from lambertprice._io.futures import read_contracts
 from lambertprice._io.layout import PriceTable
 from lambertprice._io.prices import Closes, Hints, price_tables, read_closes, stem_of
 from lambertprice._io.sheet import shown
-from lambertprice.history._expiries import GIVE_EXPIRIES, is_rule
+from lambertprice.history._expiries import GIVE_EXPIRIES
 from lambertprice.history.futures import Futures, LastDays
 
 __all__ = ["read_futures", "read_prices"]
@@ -147,8 +148,8 @@ def read_futures(
     ('2025-01', 14)
     """
     hints = checked_hints(dayfirst=dayfirst, yearfirst=yearfirst, decimal=decimal, duplicates=duplicates)
-    tables = price_tables(source, sheet)
-    return futures_in(tables, source, _wanted(column), hints, expiries=expiries, size=size, roll=roll, depth=depth)
+    contracts = contracts_in(price_tables(source, sheet), source, _wanted(column), hints, expiries)
+    return Futures(*contracts, size=size, roll=roll, depth=depth)
 
 
 def checked_hints(
@@ -184,10 +185,10 @@ def prices_in(tables: list[PriceTable], source: Source, wanted: list[str], hints
     return _frame(read_closes(tables, wanted, stem_of(source), hints), source)
 
 
-def futures_in(
-    tables: list[PriceTable], source: Source, wanted: list[str], hints: Hints, expiries: Any = None, **terms: Any
-) -> Futures:
-    """``terms`` are the other arguments of `Futures`."""
+def contracts_in(
+    tables: list[PriceTable], source: Source, wanted: list[str], hints: Hints, expiries: Any
+) -> tuple[pd.DataFrame, LastDays | None]:
+    """The first two arguments of `Futures`."""
     closes, own_expiries = read_contracts(tables, wanted, hints)
     is_text = isinstance(expiries, str)
     if isinstance(expiries, os.PathLike) or hasattr(expiries, "read") or (is_text and not is_rule(expiries)):
@@ -198,4 +199,4 @@ def futures_in(
         expiries = own_expiries
     frame = _frame(closes, source)
     frame.attrs["name"] = stem_of(source) or "futures"
-    return Futures(frame, expiries, **terms)
+    return frame, expiries

@@ -86,7 +86,7 @@ REFUSED = {
     "do not tell when each expires": (NEARBY, None),
     "does not fit the prices.*1 date later": (NEARBY, EARLY),
     "does not fit the prices.*8 dates earlier": (NEARBY, LATE),
-    "the rule CL does not fit": (NEARBY, "CL"),
+    "the rule CL does not fit": (nearby(contracts(slope=-0.3)[1]), "CL"),
     "prices go on to": (BY_MONTH, EARLY),
     "prices stop on": (BY_MONTH, LATE),
     "lacks '2015-09', so": (NEARBY, LAST_DAYS.drop(pd.Period("2015-09"))),

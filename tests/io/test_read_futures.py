@@ -66,6 +66,7 @@ FILES = {
     "long": long(),
     "long, by contract": LONG.sort_values("Contract")[["Contract", "Date", "Settle"]].to_csv(index=False),
     "long, codes and bars": long(Contract=LONG["Contract"].map(code), Close=0, Volume=7, Exchange="NYM"),
+    "long, day numbers": long(Date=(LONG["Date"] - pd.Timestamp("1899-12-30")).dt.days),
     "long, six digits": long(Contract=LONG["Contract"].dt.strftime("%Y%m")),
     "long, other headers": long(Symbol="HO").replace("Date,Contract,Settle", "As of,Delivery month,USD/gal"),
     "long, with expiries": long(Expiry=LAST_DAYS[LONG["Contract"]].to_numpy()),
@@ -81,7 +82,7 @@ def test_layouts(text):
     "text",
     [
         NEARBY.to_csv(),
-        NEARBY.add_prefix("Contract ").to_csv(),
+        NEARBY.add_prefix("Contract ").to_csv(float_format="%.6e"),
         NEARBY.rename_axis(columns="Nearby").stack().rename("Price").to_csv(),
     ],
     ids=["numbers", "words", "long"],

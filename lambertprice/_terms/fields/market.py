@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+import re
+
 from lambertprice._base.numbers import CORRELATION, NON_NEGATIVE, POSITIVE
 from lambertprice._terms.fields.entry import ON_A_DATE, POSITIONS, Field, Headers, dashed, section
-from lambertprice._terms.values import SWITCH, any_text, count, day, either, fraction, number, path, word
+from lambertprice._terms.values import SWITCH, Unit, amount, any_text, count, day, either, fraction, number, path, word
 
 _GIVEN = "price simulate"
 _FOR_A_HEDGE = "to a market with a hedge"
 _FOR_JUMPS = "beside --jump-rate"
 _FOR_FILES = "to price files that are read (--asset, --hedge)"
+
+
+def _read_holding(text: str) -> tuple[str, int]:
+    label, _, lots = text.rpartition("=")
+    if not label or not re.fullmatch(r"[-+]?\d{1,9}", lots.strip()):
+        raise ValueError(f"must be a delivery month and whole lots, such as 2022-06=12 or HOM22=-3, got {text!r}")
+    return label, int(lots)
+
 
 TODAY = section(
     "market",
@@ -134,6 +144,14 @@ MOVES = section(
         daily=True,
     ),
     Field(
+        "level_vol",
+        fraction(NON_NEGATIVE),
+        "the yearly deviation with which the gap's usual level wanders",
+        needs="to one hedge that the asset reverts to",
+        usual=1,
+        label="Volatility of the gap's usual level",
+    ),
+    Field(
         "jump_rate",
         fraction(NON_NEGATIVE),
         "the yearly rate at which the asset jumps, and its hedge does not. --vol is then that between jumps",
@@ -177,6 +195,13 @@ MOVES = section(
 HEDGING = section(
     "market",
     _GIVEN,
+    Field(
+        "forwards",
+        path(),
+        "the asset's own forward curve: dates or months, and prices",
+        label="Forward curve",
+        daily=True,
+    ),
     Field(
         "hedge_corr",
         fraction(CORRELATION),
@@ -293,5 +318,41 @@ FILES = [
             for field in READING
         ),
         needs=_FOR_FILES,
+    ),
+    *section(
+        "price files",
+        POSITIONS,
+        Field(
+            "expiries",
+            path(placeholder="FILE|RULE"),
+            "the futures' last trading days: a file, or an exchange's rule (CL, HO, RB, NG). With this or "
+            "the next three, --hedge is read as dated futures",
+            many=True,
+            label="Last trading days",
+        ),
+        Field("contract_size", amount(POSITIVE), "the units in a lot of futures (default: 1)", many=True),
+        Field(
+            "roll",
+            count(0, 250),
+            "leave a contract this many trading days before its last (default: 5)",
+            label="Trading days before expiry on which to roll",
+        ),
+        Field(
+            "depth",
+            count(1),
+            "hold only this many of the nearest contracts; 1 is stack and roll (default: all)",
+            label="Nearest contracts that may be held",
+        ),
+        Field(
+            "held",
+            Unit("text", _read_holding, "MONTH=LOTS"),
+            "the lots now held, as in 2022-06=12, so that the answer is today's trade",
+            "price",
+            many=True,
+            needs="to one position that is hedged with dated futures",
+            label="Lots held",
+            daily=True,
+        ),
+        needs="to a --hedge of dated futures",
     ),
 ]

@@ -29,6 +29,7 @@ from lambertprice.cli.sections import (
     discounts,
     estimates,
     exercise,
+    futures,
     greeks,
     hedge,
     leaving,
@@ -41,7 +42,20 @@ if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline
 
 _A_COUNT = 10  # a term's factor that is this large is a number of units
-SECTIONS = (uncertainty, collar, discounts, exercise, leaving, sale, hedge, bounds, superhedging, greeks, estimates)
+SECTIONS = (
+    uncertainty,
+    collar,
+    discounts,
+    exercise,
+    leaving,
+    sale,
+    hedge,
+    futures,
+    bounds,
+    superhedging,
+    greeks,
+    estimates,
+)
 """What may follow the value, in order."""
 
 

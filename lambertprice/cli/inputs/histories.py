@@ -5,12 +5,17 @@ from __future__ import annotations
 import datetime
 import os
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import lambertprice as lp
 from lambertprice._base.extras import require
 from lambertprice._base.messages import Argument, Message, message_of
+from lambertprice._io.fields import field_of
+from lambertprice._io.futures import holds_contracts
+from lambertprice._io.prices import price_tables
 from lambertprice._terms.fields.market import READING
 from lambertprice.cli.formats import counted
 from lambertprice.cli.notes import blaming, note
@@ -20,11 +25,17 @@ from lambertprice.cli.parsing.options import Options
 if TYPE_CHECKING:
     import pandas as pd
 
+    from lambertprice.history.futures import Futures
+
+FUTURES_FLAGS = ("expiries", "contract_size", "roll", "depth", "held")
+
 
 class FileSeries(NamedTuple):
     name: str
     path: str
     prices: pd.Series[float]
+    futures: Futures | None = None
+    """If the file holds contracts. ``prices`` are then their front's, rolled."""
 
     def data(self) -> dict[str, Any]:
         dates = self.prices.index
@@ -51,14 +62,19 @@ class Histories:
         return self.series[0].prices
 
     @property
-    def hedges(self) -> dict[str, pd.Series[float]]:
-        return {each.name: each.prices for each in self.series[len(self.assets) :]}
+    def hedges(self) -> dict[str, pd.Series[float] | Futures]:
+        return {each.name: each.futures or each.prices for each in self.series[len(self.assets) :]}
+
+    @property
+    def futures(self) -> dict[str, Futures]:
+        """The hedges that are dated contracts."""
+        return {each.name: each.futures for each in self.series if each.futures}
 
     def shared(self) -> pd.Series[float]:
         """The asset's prices on the dates that every hedge has too."""
         prices = self.asset
-        for other in self.hedges.values():
-            prices = prices[prices.index.isin(other.index)]
+        for other in self.series[len(self.assets) :]:
+            prices = prices[prices.index.isin(other.prices.index)]
         return prices
 
     def last_shared(self, end: str | None) -> tuple[datetime.date, float]:
@@ -110,18 +126,80 @@ def _for_one_side(message: Message, options: Options, role: str) -> Message:
     return Message(*parts)
 
 
+class _PriceFile:
+    """A file that has been opened, once, since it may be a pipe. Its errors blame its flag."""
+
+    def __init__(self, options: Options, role: str, path: str, columns: list[str]) -> None:
+        self.options, self.role, self.path = options, role, path
+        settings = _settings(options, role)
+        self.wanted = columns + settings.pop("column")
+        with self._blamed():
+            require("pandas", "history")
+            from lambertprice.history.read import checked_hints
+
+            sheet = settings.pop("sheet", None)
+            self.hints, self.tables = checked_hints(**settings), price_tables(path, sheet)
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        options = self.options
+        with blaming(options.flag("peers" if self.role == "asset" and "peers" in options else self.role)):
+            try:
+                yield
+            except ValueError as error:
+                raise ValueError(_for_one_side(message_of(error), options, self.role)) from error
+
+    def series(self) -> list[FileSeries]:
+        from lambertprice.history.read import prices_in
+
+        with self._blamed():
+            frame = prices_in(self.tables, self.path, self.wanted, self.hints)
+        saved = {str(name): self.options.as_saved(self.path, str(name), frame[name].dropna()) for name in frame.columns}
+        return [FileSeries(name, self.path, prices) for name, prices in saved.items()]
+
+    def futures(self, expiries: str | None, **terms: Any) -> FileSeries:
+        from lambertprice.history.read import contracts_in
+
+        with self._blamed():
+            frame, last_days = contracts_in(self.tables, self.path, self.wanted, self.hints, expiries)
+            futures = lp.Futures(self.options.as_saved(self.path, "contracts", frame), last_days, **terms)
+        if "rule" in futures._origin:
+            note(f"the last trading days of {futures._name} come from {futures._origin}, and not from a table")
+        rolled = futures.rolled()
+        field = counted(len(futures.expiries), "contract")
+        rolled.attrs = {"source": frame.attrs["source"], "field": field, "adjusted": False}
+        return FileSeries(futures._name, self.path, rolled, futures)
+
+
 def _read(options: Options, role: str, path: str, columns: list[str]) -> list[FileSeries]:
-    settings = _settings(options, role)
-    settings["column"] = columns + settings["column"] or None
-    with blaming(options.flag("peers" if role == "asset" and "peers" in options else role)):
-        require("pandas", "history")
-        try:
-            frame = lp.read_prices(path, **settings)
-        except ValueError as error:
-            raise ValueError(_for_one_side(message_of(error), options, role)) from error
-    return [
-        FileSeries(str(name), path, options.as_saved(path, str(name), frame[name].dropna())) for name in frame.columns
+    return _PriceFile(options, role, path, columns).series()
+
+
+def _read_dated(options: Options, files: list[_PriceFile]) -> dict[_PriceFile, FileSeries]:
+    """The files that are read as `Futures`: those that plainly hold contracts, or that the futures' flags are for."""
+    is_asked = any(name in options for name in FUTURES_FLAGS)
+    dated = [
+        file
+        for file in files
+        if (is_asked and (len(files) == 1 or holds_contracts(file.tables)))
+        or (all(map(field_of, file.wanted)) and holds_contracts(file.tables, plainly=True))
     ]
+    if dated and "peers" in options:
+        raise ValueError(
+            f"--peers have no basis to the futures in {dated[0].path}: give --asset, or one series to hedge"
+        )
+
+    def one_each(name: str, default: Any) -> list[Any]:
+        values = options.get(name, [default]) if dated else []
+        if len(values) not in (1, len(dated)):
+            files = counted(len(dated), "file")
+            raise ValueError(
+                f"{dashed(name)} has {len(values)} values for {files} of futures: give one, or one for each"
+            )
+        return values * (len(dated) // max(len(values), 1))
+
+    terms = zip(dated, one_each("expiries", None), one_each("contract_size", 1), strict=True)
+    return {file: file.futures(expiries, size=size, **options.pick("roll", "depth")) for file, expiries, size in terms}
 
 
 def _listed(series: list[FileSeries]) -> str:
@@ -143,9 +221,12 @@ def _read_hedges(options: Options, paths: list[str], asset: FileSeries | None) -
     if len(paths) > 1 and len(columns) not in (0, 1, len(paths)):
         raise ValueError(f"--hedge-column has {len(columns)} names for {len(paths)} files: give one, or one for each")
     one_each = len(paths) > 1 and len(columns) > 1
-    hedges: list[FileSeries] = []
-    for at, path in enumerate(paths):
-        for each in _read(options, "hedge", path, [columns[at]] if one_each else columns):
+    files = [
+        _PriceFile(options, "hedge", path, [columns[at]] if one_each else columns) for at, path in enumerate(paths)
+    ]
+    dated, hedges = _read_dated(options, files), list[FileSeries]()
+    for path, file in zip(paths, files, strict=True):
+        for each in [dated[file]] if file in dated else file.series():
             twins = [x for x in (asset, *hedges) if x and x.name == each.name and x.prices.equals(each.prices)]
             if not twins:
                 hedges.append(each)
@@ -161,7 +242,7 @@ def read_histories(options: Options, *, hedged: bool = True, missing: str = "--h
     others = options.peek("hedge", [path])
     for name, paths in (("sheet", [path, *others]), ("asset_sheet", [path]), ("hedge_sheet", others)):
         check_sheet(options, name, paths)
-    has_hedge = any(name in options for name in ("hedge", "hedge_column", "hedge_sheet"))
+    has_hedge = any(name in options for name in ("hedge", "hedge_column", "hedge_sheet", *FUTURES_FLAGS))
     assets = _read(options, "asset", path, options.get("asset_column", []))
     if len(assets) > 1:
         raise ValueError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import lambertprice as lp
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._valuing.quotes import median_market
 from lambertprice.cli.formats import counted, percent
+from lambertprice.cli.inputs.forwards import Forwards, read_forwards
 from lambertprice.cli.inputs.histories import Histories, estimation, note_futures, read_histories, read_peers
 from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
@@ -19,6 +20,7 @@ from lambertprice.cli.parsing.options import Options
 from lambertprice.market import AnyMarket, BasketMarket, Market
 
 if TYPE_CHECKING:
+    from lambertprice.history._forwards import FuturesCurve
     from lambertprice.history.calibration import Calibration
 
 OWN_FIELDS = ("spot", "drift", "vol", "rate", "dividend_yield")
@@ -40,6 +42,14 @@ class MarketSource:
     overrides: dict[str, Any] = field(default_factory=dict)
     """The fields in which flags replace the calibration's."""
     peers: dict[str, Calibration] = field(default_factory=dict)
+    curve: FuturesCurve | None = None
+    """The hedge's contracts on the valuation date, if it is a `Futures`."""
+    forwards: Forwards | None = None
+
+    def overridden(self, market: AnyMarket) -> AnyMarket:
+        """A market that is drawn from the calibration, with what the flags give."""
+        market = market.replace(**self.overrides)
+        return market.with_forwards(*self.forwards) if self.forwards else market
 
 
 def _hedge_corr(options: Options, assets: int) -> Any:
@@ -82,7 +92,7 @@ def given_fields(options: Options, assets: int, prefix: str = "") -> dict[str, A
     own = [*OWN_FIELDS, *(["drift_sd"] if assets <= 1 else [])]
     if assets == 1:
         reverts = prefix or "reversion" in options or options.peek("basis") == "reverting"
-        own += ["reversion", *(["gap"] if reverts else [])]
+        own += ["reversion", *(["gap", "level_vol"] if reverts else [])]
     own += _jump_fields(options, prefix)
     fields = {name: options.get(prefix + name) for name in own if prefix + name in options}
     for name in HEDGE_FIELDS if assets else ():
@@ -158,9 +168,10 @@ def _from_files(options: Options, traded: bool) -> MarketSource:
     calibration = lp.calibrate(histories.asset, histories.hedges or None, **settings)
     given = _overrides(options, len(calibration.hedges))
     date = options.get("valuation_date", histories.last_shared(settings.get("end"))[0])
-    return MarketSource(
-        calibration.market.replace(**given), list(calibration.hedges), date, histories, calibration, given
-    )
+    if curve := calibration._curve and calibration._curve.on(np.datetime64(date, "D")):
+        given["forward_slope"] = curve.slope(settings.get("rate", 0.0))
+    market = calibration.market.replace(**given)
+    return MarketSource(market, list(calibration.hedges), date, histories, calibration, given, curve=curve)
 
 
 def _from_peers(options: Options, traded: bool) -> MarketSource:
@@ -193,6 +204,8 @@ def read_market(options: Options, base: Market | None = None) -> MarketSource:
         if "hedge" in options:
             options.insist("asset", why="--hedge needs the asset's prices beside it, or --peers")
         source = _from_flags(options, base, traded)
+    if forwards := read_forwards(options, source.valuation_date, source.market):
+        source = replace(source, market=source.market.with_forwards(*forwards), forwards=forwards)
     if source.histories and "vol" not in source.overrides:
         _note_variance_counted_twice(source.market)
     has_view = base or "drift" in options or options.peek("drift_model") == "historical"

@@ -114,6 +114,7 @@ def _market_words(position: Position, details: bool = True) -> str:
         "drift_sd": "deviation of the drift",
         "reversion": "reversion",
         "gap": "gap",
+        "level_vol": "vol of its usual level",
         "default_rate": "rate of default",
         "jump_rate": "rate of jumps",
         "jump_mean": "their mean",

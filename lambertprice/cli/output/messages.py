@@ -41,6 +41,8 @@ def worded(message: Message, command: str) -> str:
     flags = {name: flag for flag in own for name in (flag.name, flag.alias)}
 
     def word(argument: Argument) -> str:
+        if argument.name == "size":
+            return "--contract-size"
         if argument.name in flags:
             return _as_flag(argument, flags[argument.name])
         if argument.values and argument.name in _ANY_FLAGS:  # advice on another command

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from lambertprice._io.cases import Case, Spans, Typed
+from lambertprice._io.contracts import is_rule
 from lambertprice._terms.fields import FIELDS, Field
 from lambertprice.cli.notes import note
 from lambertprice.cli.parsing.flags import COMMANDS, dashed
@@ -25,7 +26,7 @@ OUTPUTS = tuple(field.name for field in _PATHS if not field.is_input and field.n
 
 
 def is_path(name: str, text: str) -> bool:
-    return name in FILES
+    return name in FILES and not (name == "expiries" and is_rule(text))
 
 
 def spellings(flag: Field) -> list[str]:
@@ -132,7 +133,7 @@ class Options:
 
     @property
     def files(self) -> list[str]:
-        return [path for name in FILES if name in self for path in self.listed(name)]
+        return [path for name in FILES if name in self for path in self.listed(name) if is_path(name, path)]
 
     @property
     def outputs(self) -> list[str]:

@@ -41,7 +41,9 @@ def _section(priced: Priced) -> Section:
         {},
         [table],
         brief=[plain] if speculates or len(names) > _MOST_NAMED else [],
-        sentence=_advice(priced, cash),
+        sentence=""
+        if priced.position.source.curve and not priced.position.claim._events.contingent
+        else _advice(priced, cash),
         advises=True,
         heading="The hedge",
         page=add_to,

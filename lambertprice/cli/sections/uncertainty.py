@@ -44,7 +44,7 @@ def _section(priced: Priced, draws: int, rng: int, running: dict[str, Any]) -> S
         return Section({})
     markets = source.calibration.sample(draws, rng=rng)
     try:
-        markets = markets.replace(**source.overrides)
+        markets = source.overridden(markets)
     except ValueError as error:  # Given correlations may not fit some of the drawn ones.
         note("the bid has no range, since in a drawn market " + described(error))
         return Section({})
