@@ -41,17 +41,19 @@ def deviation_from(held: Position, neutral: Valuation) -> Array:
 
 def _doubt(held: Position, neutral: Valuation, charge: Array) -> str | None:
     """Why a first order is not enough, if it is not."""
-    risk, size = held.risk_aversion * deviation_from(held, neutral), np.maximum(held.notional, abs(neutral.price))
+    risk = held.risk_aversion * deviation_from(held, neutral)
     if count := np.count_nonzero(risk > _MOST_RISK):
         return (
             f" is a first order, which is good while risk aversion × the hedged deviation is below {_MOST_RISK}. Here "
             f"that reaches {np.nanmax(risk):.2g}{counted(int(count), charge.size)}, and the charge for risk may be off "
             f"by about {min(np.nanmax(risk) / 3, 1):.0%}"
         )
+    if not (charge > _MOST_CHARGE * abs(neutral.price)).any():  # then neither of the other two can hold
+        return None
+    size = np.maximum(held.notional, abs(neutral.price))
     if count := np.count_nonzero(charge > _MOST_CHARGE * size):
         return f" charges over {_MOST_CHARGE:.0%} of the notional for risk{counted(int(count), charge.size)}"
-    exceeds_value = charge > np.maximum(neutral.price, 1e-12 * size)
-    if exceeds_value.any() and (count := np.count_nonzero(exceeds_value & _never_loses(held.claim))):
+    if count := np.count_nonzero((charge > np.maximum(neutral.price, 1e-12 * size)) & _never_loses(held.claim)):
         return f" charges more for risk than a claim that cannot lose is worth{counted(int(count), charge.size)}"
     return None
 

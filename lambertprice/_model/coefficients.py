@@ -239,5 +239,7 @@ def multiple_correlation(market: AnyMarket) -> Any:
 
 def growth(market: AnyMarket, start: Raw, end: Raw) -> Any:
     """What one unit of money at ``start`` is worth at ``end``."""
+    if not market._has.curves:
+        return np.exp(market._values.rate * (end - start))
     (rate,) = averages(market, start, end, lambda now: (now.rate,))
     return np.exp(rate[..., 0] * (end - start))

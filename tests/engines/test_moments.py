@@ -239,3 +239,10 @@ def test_the_warning_names_only_what_works():
         bid(collar(1.0), REVERTING, 5.0)
     with pytest.raises(ValueError, match=r"use simulate\(\)"):
         lp.hedged_deviation(lp.American(option=lp.Put(strike=2.5, maturity=1)), PLAIN)
+
+
+def test_the_deviation_of_a_stock_that_may_fail():
+    """No hedge removes the variance of default, nor that of the stock's own noise."""
+    market, unhedged = PLAIN.replace(default_rate=0.1, drift=0, hedge_drift=0, rate=0), 0.45**2 * 0.19 + 0.1
+    variance = 2.5**2 * unhedged * np.expm1(0.45**2 + 0.1) / (0.45**2 + 0.1)
+    assert lp.hedged_deviation(lp.Stock(maturity=1), market) == pytest.approx(variance**0.5, rel=1e-4)
