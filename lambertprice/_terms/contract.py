@@ -20,6 +20,8 @@ from lambertprice._terms.values import COSTLESS
 from lambertprice.claims import Claim
 from lambertprice.schedules import American, Average, Award, Release
 
+_A_COUNT = 10  # a factor that is this large is a number of units, and no ratio
+
 
 class Tranche(NamedTuple):
     years: float
@@ -75,6 +77,11 @@ class Contract:
     def is_holding(self) -> bool:
         """Whether some terms are an employee's units or grants."""
         return any(part.role for part in self.parts)
+
+    @property
+    def counts_by_term(self) -> bool:
+        """Whether the terms' factors are the numbers held, so that the whole has no one unit."""
+        return self.is_holding or (self.quantity == 1 and any(abs(part.weight) >= _A_COUNT for part in self.parts))
 
     def only(self, chosen: Sequence[bool]) -> Contract:
         """With some of its terms."""

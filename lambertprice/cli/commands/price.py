@@ -41,7 +41,6 @@ from lambertprice.cli.sections import (
 if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline
 
-_A_COUNT = 10  # a term's factor that is this large is a number of units
 SECTIONS = (
     uncertainty,
     collar,
@@ -70,8 +69,7 @@ def run(options: Options) -> Answer:
     sample = estimates.read_sampler(options, position)
     makers = [maker for module in SECTIONS if (maker := module.read(options, position))]
     options.finish()
-    is_sized = "quantity" in options or any(abs(part.weight) >= _A_COUNT for part in position.contract.parts)
-    if position.source.histories and not is_sized:
+    if position.source.histories and "quantity" not in options and not position.contract.counts_by_term:
         note("--quantity is 1 by default. The charge for risk grows faster than the position, so give its true size")
 
     priced, figures = _priced(position, options, sample())

@@ -45,7 +45,7 @@ def opening(priced: Priced, sections: Sequence[Section]) -> str:
         )
     else:
         verdict = f"comes to a sure cost of {priced.amount(-bid)}" if bid < 0 else f"is worth {priced.amount(bid)}"
-        if abs(position.contract.quantity) not in (0, 1) and not position.contract.is_holding:
+        if abs(position.contract.quantity) not in (0, 1) and not position.contract.counts_by_term:
             verdict += f" ({words.unit_price(abs(priced.per_unit(bid)))} a unit)"
         how = ", as estimated by Monte Carlo" if priced.estimator else _HOW.get(priced.method, "")
         who = f"this {party(priced)}" + ", who may not hedge" * (not position.hedges)
@@ -76,8 +76,7 @@ def _comparison(priced: Priced) -> str:
 
 
 def _by_the_unit(priced: Priced, title: str, rows: list[list[str]]) -> Table:
-    """A holding of shares, units and options has no one unit."""
-    columns = 2 if priced.position.contract.is_holding else 3
+    columns = 2 if priced.position.contract.counts_by_term else 3
     return Table([title, "position", "per unit"][:columns], [row[:columns] for row in rows])
 
 

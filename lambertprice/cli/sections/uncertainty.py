@@ -59,7 +59,7 @@ def _section(priced: Priced, draws: int, rng: int, running: dict[str, Any]) -> S
     short = f"The estimates' own errors put the {noun} between {written(ends[0])} and {written(ends[1])}"
     units = sorted(map(priced.per_unit, (low, high)))
     each = money(*units, digits=4)
-    by_unit = "" if position.contract.is_holding else f" ({each(units[0])} to {each(units[1])} a unit)"
+    by_unit = "" if position.contract.counts_by_term else f" ({each(units[0])} to {each(units[1])} a unit)"
     words = (
         f"{short}{by_unit} in {_CONFIDENCE:.0%} of {draws:,} draws. That allows "
         "for a short history, and not for a wrong model or a market that changes."

@@ -77,7 +77,7 @@ class PositionReport:
         if self.bid > -math.inf:
             each = words.in_currency(unit_price(abs(priced.per_unit(self.bid))), priced.currency)
             whole = f"{'Cost' if self.bid < 0 else 'Value'} to this {party(priced)}", priced.amount(abs(self.bid))
-            figures = [whole] if self.position.contract.is_holding else [whole, ("Per unit", each)]
+            figures = [whole] if self.position.contract.counts_by_term else [whole, ("Per unit", each)]
         if (share := discount(priced)) is not None:
             figures.append(("Discount", f"{share:z.1%}"))
         return figures + [each for section in self.sections for each in section.highlights]
