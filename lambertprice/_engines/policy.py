@@ -79,13 +79,13 @@ class Paths(NamedTuple):
         """(paths, dates): the gap of a reverting market, with the nudge. ``times`` are the policy's."""
         return np.asarray(np.log(self.spots) - np.log(self.hedge_prices[..., 0]) + self.gap_offsets(market, times))
 
-    def gap_offsets(self, market: AnyMarket, times: Array) -> Array:
-        """`gaps` less ln(spot/hedge price). Without a forward curve or ``levels``, it has one column."""
+    def gap_offsets(self, market: AnyMarket, times: Array, dates: slice = slice(None)) -> Array:
+        """`gaps` less ln(spot/hedge price), on some dates. Without a forward curve or ``levels``, it has one column."""
         first = np.log(self.spots[:, :1]) - np.log(self.hedge_prices[:, :1, 0])
         offsets = last_axis(market._values.gap) + (self.nudge[0] - self.nudge[1]) - first
         if market._has.forward_slope:
-            offsets = offsets - Forecast.of(market, 0.0).log_factor(times)
-        return np.asarray(offsets if self.levels is None else offsets - self.levels)
+            offsets = offsets - Forecast.of(market, 0.0).log_factor(times[..., dates])
+        return np.asarray(offsets if self.levels is None else offsets - self.levels[:, dates])
 
 
 class Followed(NamedTuple):

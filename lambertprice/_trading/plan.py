@@ -15,7 +15,7 @@ import numpy as np
 
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array
-from lambertprice._base.tasks import IN_MEMORY, batch_size, checkpoint, spans
+from lambertprice._base.tasks import IN_CACHE, IN_MEMORY, batch_size, checkpoint, spans
 from lambertprice._core.euler import BLOCK, HedgedGenerator
 from lambertprice._core.signals import GivenSignal, Signal
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy
@@ -27,7 +27,7 @@ from lambertprice._trading.desk import Desk, closed
 from lambertprice._trading.draws import Draws
 from lambertprice._trading.hedger import Hedger
 from lambertprice._trading.payments import Payments
-from lambertprice._trading.tabled import TabledPolicy, tabled_policy
+from lambertprice._trading.tabled import GapTables, TabledPolicy, tabled_policy
 from lambertprice._trading.tables import HedgeTables
 from lambertprice._trading.world import World
 
@@ -190,6 +190,11 @@ class WholePathPlan(SimulationPlan):
         if isinstance(hedger.policy, TabledPolicy):
             self.tables = hedger.policy.tables
             self.runs = self._runs(min(self.batch, paths))
+        if isinstance(hedger.policy, TabledPolicy | GapTables) and not hedger.held.market._has.drift_sd:
+            # No date needs those before it, so each run can be short enough to stay in cache.
+            length = batch_size(min(self.batch, paths) * self.assets, budget=IN_CACHE)
+            edges = sorted({*range(0, self.steps, length), *(dates.stop for dates in self.runs)})
+            self.runs = list(map(slice, edges[:-1], edges[1:]))
         if hedger.policy is not None and world.default_rate and not hedger.exercises:
             hedger.policy = _UntilDefault(hedger.policy)
 

@@ -86,9 +86,9 @@ class GapTables(Policy):
         self.tables = [fitted_series(signal, dates, middle, reach, _GAP_NOISE) for signal in signals]
 
     def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
-        offsets, spots = paths.gap_offsets(self.market, self.times), paths.spots.T[dates]
+        offsets, spots = paths.gap_offsets(self.market, self.times, dates), paths.spots.T[dates]
         states = spots / paths.hedge_prices[:, dates, 0].T
-        states *= np.exp(offsets.T if offsets.shape[1] == 1 else offsets.T[dates])
+        states *= np.exp(offsets.T)
         figures = [TableSignal(x.headers[dates], x.powers, Pricer(len(spots))).read(states) for x in self.tables]
         for figure in figures:
             figure *= spots * np.exp(paths.nudge[0]) if paths.nudge[0] else spots

@@ -31,7 +31,7 @@ class OneDateForecastPolicy(ForecastPolicy, OneStatePolicy):
         if self.gap_shares is None:
             log_spots, _, estimates = (state[:, dates] for state in self._states(paths, forecast))
             return np.asarray(np.exp(log_spots + forecast.memory(self.solved.times[:, dates]) * estimates).T)
-        offsets = np.broadcast_to(paths.gap_offsets(market, self.times), paths.spots.shape)[:, dates].T
+        offsets = paths.gap_offsets(market, self.times, dates).T
         shares = self.gap_shares[dates]
         shifts = np.multiply(offsets, shares[:, None], order="C")
         shifts += paths.nudge[0]
