@@ -15,6 +15,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import EXTENDED, Kind, Numbers, Values, checked, nan_where_missing, one_of
 from lambertprice._base.tasks import worker_count
 from lambertprice._engines import engine_for, mean_variance_bid, quick_price, value
+from lambertprice._engines.overflow import lost_elements, warn_of_overflow
 from lambertprice._engines.valuation import DELTA
 from lambertprice._model.coefficients import growth
 from lambertprice._model.grid import TimeGrid
@@ -277,10 +278,15 @@ def value_function(
     if price is None:
         bid = value(held).warn().price
     rate, squared_sharpe = TimeGrid(held.market, 0.0, maturity).means(lambda now: (now.rate, now.squared_sharpe))
-    slope = gamma * np.exp(rate * maturity)
+    with np.errstate(all="ignore"):
+        slope = gamma * np.exp(rate * maturity)
 
     def logarithm(bid: Any) -> Any:
-        return -slope * (cash + np.asarray(bid)) - squared_sharpe * maturity / 2 - np.log(gamma)
+        with np.errstate(all="ignore"):
+            return -slope * (cash + np.asarray(bid)) - squared_sharpe * maturity / 2 - np.log(gamma)
+
+    is_priced = np.broadcast_to(np.isfinite(bid), held.shape)  # any other bid has had its warning
+    warn_of_overflow(lost_elements(held, [np.where(is_priced, logarithm(bid), 0)], cash), is_priced.size)
 
     centre = logarithm(bid) if log else from_log(logarithm(bid))
     if not isinstance(price, Estimate):

@@ -13,6 +13,7 @@ import numpy as np
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import AccuracyWarning, warn
+from lambertprice._engines.overflow import lost_elements, warn_of_overflow
 from lambertprice._engines.support import supports
 from lambertprice._engines.valuation import Valuation
 from lambertprice._model.coefficients import growth
@@ -36,7 +37,11 @@ def _never_loses(claim: Claim) -> Any:
 def deviation_from(held: Position, neutral: Valuation) -> Array:
     """Of the P&L at maturity under the hedge of least variance, from the Greeks at zero risk aversion."""
     discounted = np.sqrt(np.maximum(-2 * neutral.figures["d_risk_aversion"], 0))
-    return np.asarray(discounted * np.sqrt(growth(held.market, 0.0, held.claim._maturity)))
+    with np.errstate(all="ignore"):
+        deviation = np.asarray(discounted * np.sqrt(growth(held.market, 0.0, held.claim._maturity)))
+    if not (neutral.overflowed or neutral.doubtful):
+        warn_of_overflow(lost_elements(held, [deviation]), deviation.size)
+    return deviation
 
 
 def _doubt(held: Position, neutral: Valuation, charge: Array) -> str | None:

@@ -132,7 +132,7 @@ class Policy(ABC):
         return self.follow(paths, dates, marks)
 
     def quicker(self) -> Policy:
-        """A policy that follows paths faster, if there is one, with exposures within 1e-11 of these."""
+        """A policy that follows paths faster, if there is one, with exposures within 1e-5 of the notional of these."""
         return self
 
 

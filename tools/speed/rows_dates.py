@@ -9,6 +9,7 @@ import lambertprice as lp
 
 from .problems import BLOCK, stocks
 from .report import Row
+from .rows_history import STARTS, STEPS, STOCK, WINDOWS, history
 from .timing import at_most, best_seconds
 
 STOCKS = 10**5
@@ -43,11 +44,22 @@ def dates(repeats: int) -> Iterator[Row]:
         yield at_most(2.5, f"greeks, {work}", greeks, "price", price, positions, repeats)
 
 
+def twelve_tranches(claim: lp.Stock) -> lp.Claim:
+    return claim.replace(quantity=claim.quantity / 12, maturity=claim.maturity * np.arange(1, 13) / 12).sum()
+
+
 def one_position(repeats: int) -> Iterator[Row]:
     claim, market, risk_aversion = BLOCK.inputs()
-    tranches = claim.replace(maturity=claim.maturity * np.arange(1, 13) / 12).sum()
-    (ours,) = best_seconds([partial(lp.price, tranches, market, risk_aversion)], repeats)
-    yield Row("one price of 12 tranches", "", 1e6 * ours, unit="µs")
+    ours, theirs = (partial(lp.price, each, market, risk_aversion) for each in (twelve_tranches(claim), claim))
+    yield at_most(40, "one price of 12 tranches", ours, "of one stock", theirs, 1, repeats)
 
 
-RATIOS = {"dates": dates, "one_position": one_position}
+def backtest_tranches(repeats: int) -> Iterator[Row]:
+    asset, hedge = history()
+    run = partial(lp.backtest, strategies="exact", start=asset.index[max(WINDOWS)])
+    ours, plain = (partial(run, claim, asset, hedge, 1e-6) for claim in (twelve_tranches(STOCK), STOCK))
+    work = 'backtest of 12 tranches, "exact", per path-step'
+    yield at_most(10, work, ours, "a plain stock", plain, STARTS * STEPS, min(repeats, 3))
+
+
+RATIOS = {"dates": dates, "one_position": one_position, "backtest_tranches": backtest_tranches}

@@ -51,7 +51,7 @@ class LongStock:
     def __init__(self, terms: StripTerms, tolerance: float = 5e-6) -> None:
         """At the default ``tolerance`` a slope is within 1e-5 of the notional, at its own spot or else the median."""
         shares, is_stock = np.zeros(terms.medians.shape), np.frombuffer(terms.kinds, np.uint8)[:, None] == KINDS[Stock]
-        np.add.at(shares, (terms.date_of, np.arange(shares.shape[1])), terms.quantities * is_stock)
+        np.add.at(shares, (terms.date_of, np.arange(terms.medians.shape[1])), terms.quantities * is_stock)
         with np.errstate(all="ignore"):
             by_period = np.broadcast_arrays(terms.variances, terms.kappas, shares * terms.medians)
         self.by_period, self.tolerance = np.ascontiguousarray(np.transpose(by_period, (2, 0, 1))), tolerance
