@@ -62,7 +62,7 @@ def picks(table: PriceTable, wanted: Sequence[str]) -> list[Pick]:
             if column.titled and column.field is None and not column.empty and not is_no_price(table, column):
                 groups[column.title].append(column)
     if len(groups) > 1 and 0 < len(wanted) <= _FEW and all(asked := [_sole(table, name) for name in wanted]):
-        groups = {name: columns for name, columns in groups.items() if not set(columns).isdisjoint(asked)}
+        groups = {_asked_as(each, name): [each] for each, name in zip(asked, wanted, strict=True) if each}
     holders = holders_of(table, ticker, rows)
     if field and ticker and not wanted:
         kept = {key_of(holder) for holder in holders}
@@ -140,6 +140,12 @@ def _named(table: PriceTable, columns: list[Column], name: str) -> list[Column]:
     return [column] if (column := _sole(table, name)) and column in columns else []
 
 
+def _asked_as(column: Column, name: str) -> str:
+    """An instrument keeps the file's name for it, unless that is only another row of the header that was asked for."""
+    own = column.instrument or column.title
+    return own if field_of(name) or matches(name, [own]) else name
+
+
 def _sole(table: PriceTable, name: str) -> Column | None:
     """The column that a name fits, if no other does."""
     fitting = [each for each in table.columns if each.numeric and matches(name, [each.title, *each.stacked_names])]
@@ -206,13 +212,14 @@ def _is_daily(table: PriceTable, settlement: Column, closes: list[Column], rows:
 
 
 def _describes(values: Array, prices: Array) -> bool:
-    """Whether numbers are a fact about ``prices``: a count that seldom changes, or that count times the price."""
+    """Whether numbers are a fact about ``prices``: a count that seldom changes or never turns, or a market value."""
     known = (values > 0) & (prices > 0)
     own, moves = np.diff(np.log(values[known])), np.diff(np.log(prices[known]))
     if len(own) < 5 or np.mean(moves != 0) < 0.7:
         return False
     is_value = np.median(values[known] / prices[known]) > 200 and np.mean(abs(own - moves) < 0.02 * abs(moves)) > 0.8
-    return bool(np.mean(own == 0) >= 0.8 or is_value)
+    only_grows = is_whole(values) and len(own) >= 20 and (np.all(own >= 0) or np.all(own <= 0))
+    return bool(np.mean(own == 0) >= 0.8 or only_grows or is_value)
 
 
 def _are_its_fields(
@@ -254,10 +261,10 @@ def _instruments(table: PriceTable, filled: list[Column], rows: list[int]) -> li
         foreign = _is_foreign(table) and not is_whole(prices)
 
         def is_beside_prices(column: Column, own: Array) -> bool:
-            if column.titled and _is_ticker(column.title):
-                return False
             if is_whole(own) and not is_whole(prices) and _describes(own, prices):
                 return True
+            if column.titled and _is_ticker(column.title):
+                return False
             return is_volume(own, prices, suspected=foreign or not column.titled) or is_change(own, prices)
 
         pairs = zip(candidates, values, strict=True)

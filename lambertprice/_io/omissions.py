@@ -183,7 +183,10 @@ def unread_series(table: PriceTable, picks: list[Pick]) -> str:
         if np.isnan(values).all():
             values = sample(table, column, [row for row in rows if is_amount(table.sheet.cell(row, column.at))])
         is_count = is_whole(values) and (has_bars or column.field == "volume" or not moves_like_a_price(values))
-        if not may_be_prices(values) or (is_count and (column.field == "volume" or not is_whole(prices[0]))):
+        is_pegged = closes[0].field == "price" and column.field is None and len(set(values[values > 0])) == 2
+        if not (may_be_prices(values) or (is_pegged and not has_bars)) or (
+            is_count and (column.field == "volume" or not is_whole(prices[0]))
+        ):
             return False
         if column.field is None and any(map(field_of, words_of(column.title))) and has_bars:
             return False

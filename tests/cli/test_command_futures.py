@@ -23,7 +23,9 @@ def files(tmp_path, monkeypatch):
     LAST_DAYS.to_csv("ends.csv")
 
 
-@pytest.mark.parametrize("hedge", ["oil.csv", "nearby.csv --expiries ends.csv", "nearby.csv --expiries HO"])
+@pytest.mark.parametrize(
+    "hedge", ["oil.csv", "oil.csv --expiries HO", "nearby.csv --expiries ends.csv", "nearby.csv --expiries HO"]
+)
 def test_price_answers_with_todays_trade(hedge):
     said = answer(f"{PRICE} --hedge {hedge} --contract-size 42k --depth 3 --roll 2 --held 2016-03=-4 HOM16=-5")
     fitted = lp.calibrate(ASSET, lp.Futures(BY_MONTH, size=42_000, roll=2, depth=3), rate=0.03)
@@ -31,7 +33,7 @@ def test_price_answers_with_todays_trade(hedge):
     assert said["price"] == pytest.approx(lp.price(CLAIM, fitted.market, 1e-6))
     assert {row["contract"]: row["trade"] for row in said["lots"]} == lots["trade"].rename(str).to_dict()
     assert sum(row["cash"] for row in said["lots"]) == pytest.approx(said["hedge"]["hedge"])
-    assert any("rule for HO" in text for text in said["notes"]) == hedge.endswith("HO")
+    assert sum("and not from a table" in text for text in said["notes"] + said["warnings"]) == hedge.endswith("HO")
 
 
 def test_a_file_of_contracts_needs_no_flag_and_a_column_of_it_is_still_a_series():

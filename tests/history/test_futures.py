@@ -206,3 +206,15 @@ def test_real_contracts_fit_their_own_expiries_and_no_others():
     assert crude.curve("2020-04-20")["2020-05"] < 0 < crude.rolled().min()
     with pytest.raises(ValueError, match="does not fit"):
         lp.read_futures(DOWNLOADS / "wti.csv", expiries=DOWNLOADS / "heating_oil_expiries.csv")
+
+
+def test_weekly_prices_roll_on_their_own_dates():
+    weekly = BY_MONTH.iloc[4::5]
+    rolled = lp.Futures(weekly, LAST_DAYS).rolled()
+    np.testing.assert_allclose(returns(rolled), held_returns(weekly, FRONTS), rtol=1e-13)
+
+
+def test_one_days_curve_is_enough():
+    with pytest.warns(lp.DataWarning, match="no contract expires"):
+        futures = lp.Futures(BY_MONTH.iloc[:1])
+    assert futures.curve().to_dict() == BY_MONTH.iloc[0].dropna().to_dict()

@@ -110,3 +110,16 @@ def test_samples_of_the_basis_are_valid_markets():
         high = found.market.reversion + errors["reversion"]
         assert drawn.reversion.min() >= 0 and np.mean(drawn.reversion > high) == pytest.approx(0.159, abs=0.02)
         assert drawn.gap.std() == pytest.approx(errors["gap"], rel=0.05)
+
+
+def test_level_vol_is_the_deviation_of_the_basis_and_errs_as_it_says():
+    pairs = [reverting(750, seed=seed) for seed in range(40)]
+    with warnings.catch_warnings(action="ignore", category=lp.DataWarning):
+        fits = [lp.calibrate(pair["asset"], pair["hedge"], basis="reverting") for pair in pairs]
+    estimates = [fit.market.level_vol for fit in fits]
+    assert estimates == pytest.approx([np.log(pair["asset"] / pair["hedge"])[:-1].std() for pair in pairs])
+    error = np.mean([fit.standard_errors["level_vol"] for fit in fits])
+    assert np.std(estimates) == pytest.approx(error, rel=0.3)
+    drawn = fits[0].sample(4000, rng=0)
+    assert (drawn.level_vol > 0).tolist() == (drawn.reversion > 0).tolist()
+    assert drawn.level_vol[drawn.reversion > 0].std() == pytest.approx(fits[0].standard_errors["level_vol"], rel=0.1)

@@ -98,15 +98,25 @@ def test_a_count_or_a_market_value_is_no_instrument(beside):
     assert_right(PRICES.rename(columns={"Close": "Px"}).assign(**beside).to_csv())
 
 
-def test_a_count_beside_named_prices_is_left_out_with_a_word():
-    with pytest.warns(lp.DataWarning, match="left out 'Anzahl'"):
-        assert_right(PRICES.rename(columns={"Close": "Acme"}).assign(Anzahl=SHARES).to_csv())
+@pytest.mark.parametrize(
+    ("close", "name", "values"),
+    [
+        ("Acme", "Anzahl", SHARES),
+        ("P", "N", SHARES),
+        ("Acme", "Staff", 500 + np.arange(60) // 2),
+        ("Price", "Peg", np.repeat([7.75, 7.76], 30)),
+    ],
+)
+def test_what_may_yet_be_a_price_is_left_out_with_a_word(close, name, values):
+    with pytest.warns(lp.DataWarning, match=f"left out '{name}'"):
+        assert_right(PRICES.rename(columns={"Close": close}).assign(**{name: values}).to_csv())
 
 
 @pytest.mark.parametrize("name", ["P", "Comp. P", "S&P Comp. P"])
 def test_a_stacked_header_goes_by_its_last_words(name):
     header = ",S&P,,Consumer,Real,Real\n,Comp.,Dividend,Price,Total,Net\nDate,P,D,Index,Price,Price\n"
     frame = PRICES.assign(d=CLOSE[::-1] / 30, index=CLOSE[::-1], total=CLOSE * 2, net=CLOSE * 3)
+    assert list(read(header + frame.to_csv(header=False), column=name)) == [name]
     assert_right(header + frame.to_csv(header=False), column=name)
     assert_right(header.replace("Date", "").replace(",Comp.", "Date,Comp.") + frame.to_csv(header=False), column=name)
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import lambertprice as lp
 from lambertprice._base.extras import require
 from lambertprice._base.messages import Argument, Message, message_of
+from lambertprice._io.contracts import by_month
 from lambertprice._io.fields import field_of
 from lambertprice._io.futures import holds_contracts
 from lambertprice._io.prices import price_tables
@@ -163,7 +164,7 @@ class _PriceFile:
         with self._blamed():
             frame, last_days = contracts_in(self.tables, self.path, self.wanted, self.hints, expiries)
             futures = lp.Futures(self.options.as_saved(self.path, "contracts", frame), last_days, **terms)
-        if "rule" in futures._origin:
+        if "rule" in futures._origin and all(map(by_month, frame.columns)):  # Numbered columns get a warning.
             note(f"the last trading days of {futures._name} come from {futures._origin}, and not from a table")
         rolled = futures.rolled()
         field = counted(len(futures.expiries), "contract")
