@@ -161,10 +161,15 @@ def read_case(path: str, is_path: IsPath) -> Case:
 
 
 def _from_format_1(case: Case) -> Case:
-    """Its runs set a relative risk aversion against the wealth with no interest. A book may have both as columns."""
-    if "wealth_at" in case.inputs or not {"relative_risk_aversion", "wealth", "book"} & case.inputs.keys():
-        return case
-    return case._replace(inputs=case.inputs | {"wealth_at": "maturity"}, migrated=frozenset({"wealth_at"}))
+    """Its runs gave a wealth no interest, and fitted a reverting basis whose level stood still."""
+    added: dict[str, Typed] = {}
+    if {"relative_risk_aversion", "wealth", "book"} & case.inputs.keys():  # A book may have both as columns.
+        added["wealth_at"] = "maturity"
+    if "reverting" in str(case.inputs.get("basis")).lower():
+        added["level_vol"] = "0"
+    return case._replace(
+        inputs=case.inputs | added | case.inputs, migrated=frozenset(added.keys() - case.inputs.keys())
+    )
 
 
 def _read_result(table: dict[str, Any], path: str) -> Result:

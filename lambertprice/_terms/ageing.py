@@ -83,8 +83,10 @@ def remaining(contract: Contract, since: datetime.date, to: datetime.date) -> Co
     parts = [x._replace(weight=x.weight * (share / common)) for x, share in zip(parts, kept_shares, strict=True)]
     times = {each.years for schedule in schedules for each in schedule}
     periods = {years: period for years, period in contract.periods.items() if years in times}
-    quantity = contract.quantity * common
-    return dataclasses.replace(contract, parts=parts, schedules=schedules, quantity=quantity, periods=periods)
+    left = dataclasses.replace(contract, parts=parts, schedules=schedules, periods=periods)
+    # Without the units and grants that it was for, a rate of exit would fall on the shares that are held outright.
+    exit_rate = 0.0 if contract.is_holding and not left.is_holding else contract.exit_rate
+    return dataclasses.replace(left, quantity=contract.quantity * common, exit_rate=exit_rate)
 
 
 def aged(contract: Contract, spot: float, since: datetime.date, to: datetime.date) -> Aged:
@@ -118,7 +120,7 @@ def aged(contract: Contract, spot: float, since: datetime.date, to: datetime.dat
     grant, vested = left.grant, []
     if grant:
         vesting = moved(grant.vesting)
-        vested = [new for old, new in zip(grant.vesting, vesting, strict=True) if old.years and not new.years]
+        vested = _newly_vested(grant.vesting, vesting)
         windows = [each for each in grant.exercise_dates if date_of(each, since) >= to]
         # No dates at all would allow exercise at any time.
         grant = grant._replace(
@@ -129,10 +131,16 @@ def aged(contract: Contract, spot: float, since: datetime.date, to: datetime.dat
     for text, blocks in left.vestings.items():
         texts[text] = ",".join(str(each.date) if each.years else "0" for each in moved(blocks))
         vestings[texts[text]] = moved(blocks)
+        if any(part.vesting == text for part in parts):
+            vested += _newly_vested(blocks, moved(blocks))
     parts = [part._replace(vesting=texts.get(part.vesting, "")) for part in parts]
     left = dataclasses.replace(left, parts=parts, schedules=schedules, grant=grant, periods={}, vestings=vestings)
     release_from = left.release_from and moved([left.release_from])[0]
     return Aged(dataclasses.replace(left, release_from=release_from), gone, vested)
+
+
+def _newly_vested(then: list[Tranche], now: list[Tranche]) -> list[Tranche]:
+    return [new for old, new in zip(then, now, strict=True) if old.years and not new.years]
 
 
 def _dated(part: Term, schedule: list[Tranche]) -> list[tuple[Term, list[Tranche]]]:

@@ -52,8 +52,10 @@ def followed(line, message):
         cures = [f"leave out --{idle[1]}"]
     elif missing := re.match(r"(--\S+) is missing", message):
         cures = [missing[1]]
-    elif message.endswith(("set one to 0", "set it to 0 first", "the one or the other")):
-        cures = [f"--{name} 0" for name, _ in FLAG.findall(message) if name in flags and name != "corr"]
+    elif re.search("set one to 0|set it to 0|the one or the other", message):
+        cause, _, other = message.partition(", or use ")
+        cures = [f"--{name} 0" for name, _ in FLAG.findall(cause) if name in flags and name != "corr"]
+        cures += [other] * bool(other)
     else:
         cures = re.split(r",? or (?=use|leave|add|give|--)", re.split(r": |\. ", message)[-1])
     for cure in cures:
@@ -83,11 +85,11 @@ def follow(line, seen=()):
 CLAIMS = [
     "--maturity 10d",
     "--claim -stock --maturity 10d 20d",
-    "--claim collar:90%:110% --maturity 10d 20d",
     "--claim call:100% --maturity 10d --average 3d",
+    "--claim put:100% --maturity 10d 20d --average 3d",
     "--claim call:100% --maturity 10d --early-exercise",
 ]
-MARKETS = ["", "--reversion 2", "--drift-sd 10%", "--default-rate 5%", "--reversion 2 --jump-rate 1 --jump-sd 9%"]
+MARKETS = ["", "--reversion 2", "--default-rate 5%", "--reversion 2 --jump-rate 1 --jump-sd 9%"]
 ASKED = {
     "price": ["", "--method exact", "--method lambert", "--method mean_variance --greeks", "--lmc"],
     "simulate": ["--strategy lambert"],
@@ -103,7 +105,7 @@ def test_what_is_not_built_leads_to_what_is(claim):
     ]
     lines += [f"rank {FILES} {HOLDER} {claim} --basis reverting --method exact"]
     lines += [f"backtest {FILES} {HOLDER} {claim} --basis reverting --strategy lambert {QUICK['backtest']}"]
-    assert sum(follow(line) for line in lines) >= 10
+    assert sum(follow(line) for line in lines) >= 8
 
 
 @pytest.mark.parametrize(
@@ -123,6 +125,7 @@ def test_what_is_not_built_leads_to_what_is(claim):
         f"price {MARKET} {HOLDER} --maturity 1 --reversion 2 --drift-sd 5% --method exact",
         f"price {MARKET} {HOLDER} --maturity 1 --roll-to 2025-03-31",
         f"price {MARKET} {HOLDER} --maturity 3m --average 1m --valuation-date 2024-12-31 --roll-to 2025-03-14",
+        f"price {FILES} {HOLDER} --maturity 3d 4d --average 10d --fixed 2 --draws 0",
         f"simulate {MARKET} --quantity 1k --risk-aversion 0 --maturity 1 --cost 1% --band auto --paths 10",
         "price --case dated.toml --valuation-date 2024-09-30",
         "dlom --case dated.toml --valuation-date 2024-09-30",

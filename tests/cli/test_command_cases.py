@@ -54,6 +54,14 @@ def test_a_case_of_format_one_keeps_its_figures_and_says_why():
     assert "wealth-at" not in str(corrected["notes"] + answer("price --case old.toml --risk-aversion 1e-6")["notes"])
 
 
+def test_a_reverting_basis_of_format_one_keeps_a_level_that_stands_still():
+    inputs = "asset = 'jet_fuel.csv'\nhedge = 'diesel.csv'\nbasis = 'reverting'\nmaturity = 1\nrisk_aversion = 0.1\n"
+    Path("old.toml").write_text(f"format = 1\n[inputs]\n{inputs}paths = 10\nsteps = 2\ndraws = 0\n", "utf-8")
+    old, corrected = (answer(f"price --case old.toml {flag}") for flag in ("", "--basis reverting"))
+    assert old["market"]["level_vol"] == 0 < corrected["market"]["level_vol"] and "format 1" in old["notes"][0]
+    assert "figures differ" in " ".join(answer("rank --case old.toml")["notes"])
+
+
 def test_a_case_of_format_two_is_still_read():
     shutil.copy(Path(__file__).with_name("format_2.toml"), ".")
     kept = tomllib.loads(Path("format_2.toml").read_text("utf-8"))["result"]

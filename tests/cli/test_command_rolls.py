@@ -70,12 +70,17 @@ def edit_prices(name, change):
         ),
         (TYPED, "--claim put:44 --maturity 1 --exercise-dates 1m 2m", "--claim put:44 --maturity 2025-01-31"),
         (
+            TYPED,
+            "--claim '9k*stock@2y + 800*units@3m..6m:3m' --exit-rate 20%",
+            "--claim stock --quantity 9k --maturity 2026-01-31",
+        ),
+        (
             FUEL,
             "--quantity -3m --maturity 1m..12m:1m --average 1m",
             "--quantity -1.5m --maturity 2024-08-31..2025-01-31:1m --average 1m",
         ),
     ],
-    ids=["tranches", "weights", "collar", "own dates", "expiry", "grant", "no window left", "averages"],
+    ids=["tranches", "weights", "collar", "own dates", "expiry", "grant", "no window left", "units", "averages"],
 )
 def test_rolling_twice_is_rolling_once_and_is_what_is_left_typed_anew(market, then, now):
     first = answer(f"price {market} {then} --valuation-date {START} --save a.toml")
@@ -131,6 +136,20 @@ def test_a_costless_collar_keeps_its_strikes_even_if_the_prices_are_revised():
     assert [leg["strike"] for leg in rolled["legs"][-2:]] == pytest.approx(strikes, rel=1e-11)
     revised = answer(f"price {SHARE} {BLOCK} --claim collar:{strikes[0]}:{strikes[1]}")
     assert steps(rolled)["revised data"] == pytest.approx(revised["price"] - first["price"], rel=1e-7)
+
+
+def test_a_split_between_the_dates_is_spoken_of():
+    answer(f"price {SHARE} {BLOCK} --save a.toml")
+    edit_prices("share", lambda prices: prices / 2)
+    assert any("If that is a split" in text for text in answer(f"price --case a.toml --roll-to {END}")["warnings"])
+
+
+def test_a_new_forward_curve_in_the_old_file_is_no_revision():
+    Path("curve.csv").write_text("date,price\n2024-07-31,41\n2025-01-31,42\n", "utf-8")
+    answer(f"price {TYPED} {BLOCK} --forwards curve.csv --save a.toml")
+    Path("curve.csv").write_text("date,price\n2024-07-31,44\n2025-01-31,47\n", "utf-8")
+    changes = steps(answer(f"price --case a.toml --roll-to {MIDDLE}"))
+    assert abs(changes["revised data"]) < 1e-6 and changes["spot and curve"] > 5e5
 
 
 def test_a_case_of_format_one_rolls_from_its_own_figure():

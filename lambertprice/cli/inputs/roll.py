@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lambertprice._base.messages import message_of
+from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.cases import Result
 from lambertprice._terms.ageing import Aged, aged, spelled_dates
 from lambertprice._terms.contract import Contract, Tranche
@@ -33,6 +34,7 @@ from lambertprice.curves import Curve
 from lambertprice.market import AnyMarket, BasketMarket, Market
 
 _FRESH = datetime.timedelta(7)  # Prices that end no earlier than this before a date tell its spot.
+_SPLIT = 1.2  # A price that is revised by this factor has been adjusted for more than dividends.
 _MOST_NAMED = 4
 
 
@@ -67,7 +69,7 @@ def read_roll(options: Options) -> Roll | None:
     if rolled.left is None:
         raise ValueError(f"--roll-to {to}: nothing is left by then, as the last date is {rolled.gone[-1].date}")
     terms = _as_flags(rolled.left, before)
-    if "claim" in given and "quantity" not in given and _keeps_its_quantity(contract, rolled.left):
+    if "claim" in given and "quantity" in before.typed.keys() - given and _keeps_its_quantity(contract, rolled.left):
         raise ValueError("--claim replaces a sum of which some tranches have gone: give the --quantity that is left")
 
     amended = {name for name in given if FIELDS[name].section in ("position", "early exercise")}
@@ -139,7 +141,12 @@ def _on_its_own_date(before: Options, now: Options) -> tuple[Contract, float, da
         raise ValueError("--roll-to cannot read the position on its own date: " + described(problem))
     if stand_in:
         note(f"the files no longer give the market of {since}, so the bridge starts from the one that the case kept")
-    spot = float(source.market.spot) if source else spot
+    if source:
+        _warn_of_a_split(spot, float(source.market.spot), since)
+        spot = float(source.market.spot)
+    if last and source and "forwards" in before:  # That file holds one day's curve, which may be the new day's.
+        market = last.source.market.replace(forward_slope=source.market.forward_slope)
+        last = dataclasses.replace(last, source=dataclasses.replace(last.source, market=market))
     solved = last.costless_strike if last else None
     parts = [
         part._replace(strikes=tuple(_in_money(k, spot, solved, kept.costless_strike) for k in part.strikes))
@@ -147,6 +154,15 @@ def _on_its_own_date(before: Options, now: Options) -> tuple[Contract, float, da
     ]
     contract = dataclasses.replace(contract, parts=parts)
     return contract, spot, since, last and dataclasses.replace(last, contract=contract, claim=contract.at(spot))
+
+
+def _warn_of_a_split(revised: float, saved: float, day: datetime.date) -> None:
+    if not 1 / _SPLIT < revised / saved < _SPLIT:
+        warn(
+            f"the files now have {figure(revised)} for {day}, where the case was valued at {figure(saved)}. If that "
+            "is a split or another unit, the case's quantity and strikes are in the old one: give the new ones",
+            DataWarning,
+        )
 
 
 def _in_money(strike: Level, spot: float, solved: float | None, kept: float | None) -> Level:
@@ -219,9 +235,13 @@ def _as_flags(left: Contract, before: Options) -> dict[str, list[str]]:
     if len(parts) == 1 and not any(term.strikes for term in before.peek("claim", [])):
         strikes |= {name: [str(strike)] for name, strike in zip(STRIKE_NAMES, parts[0].strikes, strict=False)}
         parts = [parts[0]._replace(strikes=())]
-    flags |= strikes | {"claim": [spelled(parts)] * ("claim" in before), "quantity": [f"{left.quantity:.15g}"]}
-    if left.quantity == 1 and "quantity" not in before and "situation" not in before:
-        del flags["quantity"]
+    if "claim" in before and "quantity" not in before and "situation" not in before:  # The factors are the sizes.
+        parts = [part._replace(weight=part.weight * left.quantity) for part in parts]
+    elif left.quantity != 1 or "quantity" in before or "situation" in before:
+        flags["quantity"] = [f"{left.quantity:.15g}"]
+    flags |= strikes | {"claim": [spelled(parts)] * ("claim" in before)}
+    if before.peek("exit_rate") and not left.exit_rate:
+        flags["exit_rate"] = []
     if since := left.release_from:
         flags["release_from"] = [str(since.date)] if since.years else []
     if grant := left.grant:
@@ -254,13 +274,16 @@ def note_what_has_gone(roll: Roll | None) -> None:
         note(f"rolled from {roll.since} to {roll.to}. {what_has_gone(roll)}")
 
 
+def _listed(dates: list[datetime.date]) -> str:
+    return ", ".join(map(str, dates)) if len(dates) <= _MOST_NAMED else f"{len(dates):,} dates up to {dates[-1]}"
+
+
 def what_has_gone(roll: Roll) -> str:
     dates = sorted({each.date for each in roll.aged.gone})
-    listed = ", ".join(map(str, dates)) if len(dates) <= _MOST_NAMED else f"{len(dates):,} dates up to {dates[-1]}"
-    words = [f"What fell due on {listed} has gone." if dates else "Nothing has fallen due."]
+    words = [f"What fell due on {_listed(dates)} has gone." if dates else "Nothing has fallen due."]
     left = roll.aged.left
     if left and (left.grant or left.is_holding or left.exit_rate):
-        if vested := sum(each.share for each in roll.aged.vested) * left.quantity:
-            words = [f"{figure(vested, 9)} more of the options have vested."]
+        if vested := sorted({each.date for each in roll.aged.vested if each.date}):
+            words = [*words * bool(dates), f"Options have vested on {_listed(vested)}."]
         words.append("None is taken to have been exercised or forfeited.")
     return " ".join(words)

@@ -50,6 +50,8 @@ def inherit(options: Options) -> None:
     if foreign := [dashed(name) for name in case.inputs if name not in used]:
         note(f"{options.command} does not take the case's {', '.join(foreign)}")
     _remark_on_rivals(options, given)
+    if "level_vol" in case.migrated and not {"level_vol", "basis"} & given.keys():
+        _note_the_old_basis(options)
     if (
         "end" in given
         and "roll_to" not in given
@@ -112,6 +114,7 @@ def _set_aside(options: Options, case: Case) -> set[str]:
         rivals = FIELDS[name].sets_aside
         if name in _ESTIMATED_FROM and name not in case.inputs and (name == "hedge" or not had_files):
             rivals += _ESTIMATED_FROM[name]
+        rivals += ("level_vol",) * (name == "basis" and "level_vol" in case.migrated)
         replaced = [x for x in rivals if x in case.inputs and x not in options and x not in aside]
         aside.update(replaced)
         if told := [dashed(each) for each in replaced if each not in case.migrated]:
@@ -123,6 +126,18 @@ def _set_aside(options: Options, case: Case) -> set[str]:
             aside.add("no_hedge")
             note("the case forbids hedging, but the hedge that is given lifts that. To keep the ban, add --no-hedge")
     return aside
+
+
+def _note_the_old_basis(options: Options) -> None:
+    if "level_vol" in options:
+        note(
+            "the case is of format 1, so it is read with --level-vol 0 and keeps its figures. That understates the "
+            "risk of a reverting basis: --basis reverting fits it anew"
+        )
+    else:
+        note(
+            "the case is of format 1, whose reverting basis understated the risk. That is corrected, so figures differ"
+        )
 
 
 def _remark_on_rivals(options: Options, given: Collection[str]) -> None:

@@ -40,7 +40,8 @@ _MOST_GONE = 3  # lines that a short answer has room for
 def section(priced: Priced, roll: Roll) -> Section:
     gone = [each._asdict() | _settled(each, roll) for each in roll.aged.gone]
     facts = {"from": roll.since, "last_value": None, "gone": gone, "vested": [each.date for each in roll.aged.vested]}
-    listed: list[Block] = [_gone_table(gone)] if gone else [what_has_gone(roll)]
+    said: list[Block] = [what_has_gone(roll)] * bool(not gone or priced.position.claim._events.contingent)
+    listed = [_gone_table(gone), *said] if gone else said
     brief = listed if len(gone) <= _MOST_GONE else [what_has_gone(roll)]
     try:
         with held_back(Warning):
@@ -61,7 +62,7 @@ def section(priced: Priced, roll: Roll) -> Section:
         if shown:
             with chart(page, f"From the last {noun.lower()} to this one.", height=1.2 + 0.3 * len(shown)) as ax:
                 bridge_chart(ax, last, {step.capitalize(): x for step, x in shown.items()}, sign)
-        add_blocks(page, [_gone_table(gone, for_clients=True)] if gone else listed)
+        add_blocks(page, [_gone_table(gone, for_clients=True), *said] if gone else said)
 
     return Section(
         {"bridge": [{"step": step, "change": x} for step, x in changes.items()], "roll": facts | {"last_value": last}},
