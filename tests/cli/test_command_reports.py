@@ -179,15 +179,17 @@ def test_a_grant_sets_the_holders_value_beside_the_issuers_cost():
 def test_a_position_that_is_slow_to_price_is_tried_in_few_cases_and_says_so(monkeypatch):
     monkeypatch.setattr(sensitivity, "BUDGET", 1)
     page, _ = report(GRANT)
-    assert [row[0] for row in page.table("Input", "from")[2:]] == ["Relative risk aversion"] * 2 + ["Volatility"] * 2
-    assert "these are left out: correlation; spot price" in page.text
+    assert [row[0] for row in page.table("Input", "from")[2:]] == ["Relative risk aversion"] * 2 + [
+        "Rate of leaving"
+    ] * 2
+    assert "these are left out: volatility; correlation; spot price" in page.text
 
 
 def test_a_case_that_is_doubtful_is_marked():
-    line = f"{BLOCK} --method mean_variance".replace("1m ", "400k ")
+    line = f"{BLOCK} --method mean_variance".replace("1m ", "200k ")
     page, found = report(line)
     assert not found["warnings"] and "beyond the range" in page.text
-    assert "beyond the range" not in report(line.replace("400k", "1k"))[0].text
+    assert "beyond the range" not in report(line.replace("200k", "1k"))[0].text
 
 
 @pytest.mark.parametrize(
