@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lambertprice._model.position import PriceMethod
 from lambertprice.claims import SAME_DATE, Cash, Claim, Portfolio
 from lambertprice.exercising import Exercise
 from lambertprice.market import AnyMarket
 from lambertprice.pricing import price
 from lambertprice.schedules import Release
+
+_OUT_OF_REACH = 100  # times the spot: a boundary so far away is as good as none
 
 
 class Leaving(NamedTuple):
@@ -36,15 +39,15 @@ class ToExercise(NamedTuple):
     """The first time at which they are, at any spot."""
 
 
-def leaving_today(claim: Claim, market: AnyMarket, risk_aversion: float, bid: float) -> Leaving:
-    """For one position, whose bid is known."""
+def leaving_today(claim: Claim, market: AnyMarket, risk_aversion: float, bid: float, method: PriceMethod) -> Leaving:
+    """For one position, whose bid by that method is known."""
     events, kept = claim._events, 0.0
     if owned := [payment.payoff for payment in events.payments if not payment.forfeitable]:
         # Risk aversion refers to the last date, so that stays the whole holding's.
         left: Claim = Portfolio(parts=(*owned, Cash(quantity=0.0, maturity=claim._maturity)))
         if events.release_rate is not None:
             left = Release(claim=left, release_rate=events.release_rate, earliest=events.release_from)
-        kept = float(price(left, market, risk_aversion))
+        kept = float(price(left, market, risk_aversion, method=method))
     proceeds = math.fsum(x.option.payoff(market.spot) * x.shares[x.vesting == 0].sum() for x in events.exercisable)
     return Leaving(bid - proceeds - kept, proceeds, kept)
 
@@ -62,7 +65,12 @@ def to_exercise_next(claim: Claim, spot: float, behaviour: Exercise) -> ToExerci
     """Of the other blocks, the one with the nearest boundary, at the first time when any has one before it expires."""
     grants = [claim._events.exercisable[number] for number in behaviour.grant]
     is_early = behaviour.times < np.array([[grant.expiry] for grant in grants]) * (1 - SAME_DATE)
-    exists = (behaviour.boundary > 0) & (behaviour.boundary < np.inf) & is_early & ~behaviour.now[:, None]
+    exists = (
+        (behaviour.boundary > spot / _OUT_OF_REACH)
+        & (behaviour.boundary < spot * _OUT_OF_REACH)
+        & is_early
+        & ~behaviour.now[:, None]
+    )
     if not exists.any():
         return None
     date = exists.any(axis=0).argmax()

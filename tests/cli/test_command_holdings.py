@@ -104,7 +104,15 @@ def test_a_holding_rolls_to_what_is_left():
 def test_leaving_may_uncover_a_sold_call():
     line = f"{PRICE} --claim '1000*units@1y - 500*call:60@1y + 500*call:900@1y'"
     assert answer(line)["leaving"]["kept"] < 0
-    assert "would leave a sold call uncovered" in " ".join(run(line.split(" + 500")[0] + "'").out.split())
+    _, out, err = run(line.split(" + 500")[0] + "'")
+    assert "would leave a sold call uncovered" in " ".join(out.split()) and not err
+
+
+@pytest.mark.parametrize("method", ["", "--method mean_variance"])
+def test_a_holding_whose_loss_has_no_bound_gets_no_advice_on_exercise(method):
+    data = answer(f"{PRICE} --claim '1000*grant:50@1y - 500*stock@2y' {method}")
+    kept = lp.price(-500 * lp.Stock(maturity=2), MARKET, 3e-6, method="mean_variance")
+    assert data["exercise"] is None and data["leaving"]["kept"] == pytest.approx(kept)
 
 
 @pytest.mark.parametrize(

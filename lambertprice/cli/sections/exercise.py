@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import lambertprice as lp
+from lambertprice._base.warnings import LambertPriceWarning
 from lambertprice._valuing.dealers import issuers_figures
 from lambertprice._valuing.holdings import ToExercise, to_exercise_next, to_exercise_now
 from lambertprice.cli.formats import MISSING, Amounts, figure, money, percent
 from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.price import amounts_table
 from lambertprice.cli.output.reports.parts import add_blocks, chart
@@ -32,7 +34,15 @@ def read(options: Options, position: Position) -> Maker | None:
     if not position.claim._events.exercisable:
         return None
     multiple, workers = options.get("exercise_multiple"), options.get("workers", 1)
-    return lambda priced: _section(priced, multiple, workers) if math.isfinite(priced.bid) else Section({})
+    return lambda priced: _section(priced, multiple, workers) if _has_best_exercise(priced) else Section({})
+
+
+def _has_best_exercise(priced: Priced) -> bool:
+    """It has none where the loss has no bound, which a bid by mean-variance does not show."""
+    if priced.method == "exact" or priced.position.contract.grant:
+        return not priced.is_unbounded
+    with held_back(LambertPriceWarning):
+        return bool(lp.price(*priced.position.arguments) != -math.inf)
 
 
 def _section(priced: Priced, multiple: float | None, workers: int) -> Section:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 
+from lambertprice._base.warnings import LambertPriceWarning
 from lambertprice._valuing.holdings import leaving_today
 from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Table
 from lambertprice.cli.output.reports.words import amounts
 from lambertprice.cli.parsing.options import Options
@@ -23,7 +25,8 @@ def read(options: Options, position: Position) -> Maker | None:
 def _section(priced: Priced) -> Section:
     if not math.isfinite(priced.bid):
         return Section({})
-    leaving = leaving_today(*priced.position.arguments, priced.bid)
+    with held_back(LambertPriceWarning):  # Whatever is doubtful has been said of the whole.
+        leaving = leaving_today(*priced.position.arguments, priced.bid, priced.method)
     data = {"leaving": leaving._asdict()}
     if not math.isfinite(leaving.cost):
         sentence = "Leaving today would leave a sold call uncovered, and so a loss with no bound."
