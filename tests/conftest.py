@@ -1,7 +1,9 @@
+import shutil
 import sys
 
 import pytest
 
+from lambertprice import examples
 from lambertprice._core import dispatch
 
 
@@ -20,6 +22,14 @@ def lower_level(level):
     if level == "baseline" or "baseline" not in dispatch.levels():
         pytest.skip("there is no lower instruction set to compare with")
     return lambda: dispatch.use("baseline")
+
+
+@pytest.fixture
+def example_folder(tmp_path, monkeypatch):
+    """Runs a test in a folder of its own, which holds the example files."""
+    for name in examples.NAMES:
+        shutil.copy(examples.path(name), tmp_path)
+    monkeypatch.chdir(tmp_path)
 
 
 def pytest_addoption(parser):

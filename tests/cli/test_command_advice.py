@@ -3,12 +3,10 @@
 import itertools
 import re
 import shlex
-import shutil
 
 import pytest
 from command import answer, run
 
-from lambertprice import examples
 from lambertprice.cli.parsing.flags import COMMANDS
 
 MARKET = "--spot 2.4 --vol 40% --hedge-vol 30% --corr 0.8"
@@ -22,12 +20,7 @@ SAMPLES = (
 """Values for a flag that the advice names without a value."""
 FLAG = re.compile(r"--([a-z][a-z0-9-]*)(?: ('[^']*'|[^\s,;]+))?")
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    for name in examples.NAMES:
-        shutil.copy(examples.path(name), tmp_path)
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("example_folder")
 
 
 def flags_of(line):

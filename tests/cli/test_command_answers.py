@@ -2,14 +2,12 @@
 
 import math
 import re
-import shutil
 
 import numpy as np
 import pytest
 from command import answer, run
 
 import lambertprice as lp
-from lambertprice import examples
 from lambertprice._valuing import ranges
 from lambertprice.cli.parsing.flags import COMMANDS
 from lambertprice.cli.parsing.options import spellings
@@ -19,12 +17,7 @@ FOUNDER = f"price --asset share.csv --hedge index.csv --quantity 200k --maturity
 BUYER = "price --spot 2.4 --vol 40% --hedge-vol 35% --corr 0.9 --quantity -3m --maturity 1m..3m:1m --risk-aversion 5e-8"
 QUICK = "--paths 10 --steps 2"
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    for name in examples.NAMES:
-        shutil.copy(examples.path(name), tmp_path)
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("example_folder")
 
 
 def opening(printed):

@@ -11,18 +11,12 @@ import pytest
 from command import answer, refusal, run
 
 import lambertprice as lp
-from lambertprice import examples
 
 FILES = "--asset share.csv --hedge index.csv"
 HOLDER = "--quantity 200k --rate 3% --risk-aversion 3e-7 --paths 100"
 BLOCK = f"price {FILES} {HOLDER} --maturity 2025-12-31"
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    for name in examples.NAMES:
-        shutil.copy(examples.path(name), tmp_path)
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("example_folder")
 
 
 def figures(found):

@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import re
-import shutil
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,7 +14,7 @@ from command import answer, run
 from matplotlib.figure import Figure
 
 import lambertprice as lp
-from lambertprice import dlom, examples
+from lambertprice import dlom
 from lambertprice._html.page import Cell, Page, Row
 from lambertprice._valuing import exhibits
 from lambertprice.cli.output.reports import book, sensitivity
@@ -30,12 +29,7 @@ ADVISER = Path(__file__).parents[1] / "io" / "files" / "adviser_book.csv"
 TRICKY = '<script>alert("$x^$")</script>\x1b[31m\u202e^{2}'
 INERT = TRICKY.replace("\x1b", "\ufffd").replace("\u202e", "\ufffd")
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    for name in examples.NAMES:
-        shutil.copy(examples.path(name), tmp_path)
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("example_folder")
 
 
 class Parsed(HTMLParser):

@@ -1,7 +1,6 @@
 """``--roll-to``: a rolled case is the remaining position typed anew, and its bridge adds up."""
 
 import datetime
-import shutil
 import tomllib
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import pytest
 from command import answer, refusal, run
 
 import lambertprice as lp
-from lambertprice import examples
 from lambertprice._terms.ageing import date_after
 from lambertprice._terms.tenors import read_schedule
 
@@ -21,12 +19,7 @@ START, MIDDLE, END = "2024-01-31", "2024-05-15", "2024-08-15"
 BLOCK = f"--quantity 200k --maturity 3m..12m:3m --valuation-date {START}"
 MONTHS = f"--quantity -3m --maturity 2024-02-29..2025-01-31:1m --average 1m --valuation-date {START}"
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    for name in examples.NAMES:
-        shutil.copy(examples.path(name), tmp_path)
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("example_folder")
 
 
 def close(name, day):
@@ -136,6 +129,14 @@ def test_a_costless_collar_keeps_its_strikes_even_if_the_prices_are_revised():
     assert [leg["strike"] for leg in rolled["legs"][-2:]] == pytest.approx(strikes, rel=1e-11)
     revised = answer(f"price {SHARE} {BLOCK} --claim collar:{strikes[0]}:{strikes[1]}")
     assert steps(rolled)["revised data"] == pytest.approx(revised["price"] - first["price"], rel=1e-7)
+
+
+def test_a_change_of_method_is_a_step_of_its_own():
+    line = f"price {TYPED} --claim put:100% --quantity 9k --maturity 6m 1y --average 3d --valuation-date {START}"
+    estimated = answer(f"{line} --lmc --samples 200 --save a.toml")
+    changes = steps(answer(f"price --case a.toml --roll-to {MIDDLE} --method mean_variance"))
+    wanted = answer(f"{line} --method mean_variance")["price"] - estimated["price"]
+    assert (changes["revised data"], changes["method"]) == (0, pytest.approx(wanted))
 
 
 def test_a_split_between_the_dates_is_spoken_of():

@@ -117,6 +117,8 @@ def _bridge(priced: Priced, roll: Roll) -> tuple[float, dict[str, float]]:
     }
     again = value(old.contract, before, old.holder, old.may_hedge, old_method)
     last = kept.value if kept and kept.value is not None else again
+    if kept and kept.method in ("lmc", "dmc"):  # What parts an estimate from a repricing is no revision of data.
+        again = last
     changes = dict.fromkeys(STEPS, 0.0) | {"revised data": again - last}
     start = reached = value(old.contract, before, old.holder, old.may_hedge, method)
     for step, stage in stages.items():
