@@ -14,8 +14,11 @@
 
 enum { LP_NODES = LP_TERMS };
 
-/* The Gauss-Lobatto rule on [-1, 1]. fit[j][k] is what the value at node j adds to Chebyshev coefficient k. */
-typedef struct { double nodes[LP_NODES], weights[LP_NODES], fit[LP_NODES][LP_NODES]; } lp_rule;
+/* The Gauss-Lobatto rule on [-1, 1]. fit[j][k] is what the value at node j adds to Chebyshev coefficient k, and
+ * fit_powers[j][k] to the coefficient of t^k. */
+typedef struct {
+    double nodes[LP_NODES], weights[LP_NODES], fit[LP_NODES][LP_NODES], fit_powers[LP_NODES][LP_NODES];
+} lp_rule;
 
 typedef struct { int kind, date; double quantity, strike; const lp_function *function; } lp_leg;
 

@@ -1,6 +1,6 @@
 /* Long stock along paths, where each path may have its own market: a short way to c and its slope, for modest risks.
  *
- * With no strikes, u_i(y) = e^y (payment_i + g_i(y)), where g_i = c_i e^-y is nearly flat. One Chebyshev series holds
+ * With no strikes, u_i(y) = e^y (payment_i + g_i(y)), where g_i = c_i e^-y is nearly flat. One polynomial holds
  * it, and a step back is a Gauss-Hermite rule. A position or a place that this cannot serve is left as NaN. */
 #pragma once
 #include "stages.h"
@@ -13,7 +13,8 @@ static const double HERMITE_NODES[] = {0.5390798113513751, 1.636519042435108, 2.
 static const double HERMITE_WEIGHTS[] = {
     0.3730122576790773, 0.117239907661759, 0.009635220120788256, 0.0001126145383753676};
 
-/* u e^-y and u' e^-y just before a date, as series on [low, high]; and the kappa of the period that ends there. */
+/* u e^-y and u' e^-y just before a date, in powers of a t that runs over [low, high], which take half the time of a
+ * Chebyshev series; and the kappa of the period that ends there. */
 typedef struct {
     double low, high, value[LP_TERMS], slope[LP_TERMS];
     double lowest_place, kappa, least_kappa;
@@ -23,7 +24,7 @@ typedef struct { vd value, slope; } stock_value;
 
 INLINE stock_value stock_at(const stock_date *d, vd y) {
     vd t = chebyshev_place(d->low, d->high, y), growth = e_value(v_exp_quick(y));
-    return (stock_value){growth * chebyshev_sum(d->value, t), growth * chebyshev_sum(d->slope, t)};
+    return (stock_value){growth * LONG_POLYNOMIAL(t, d->value), growth * LONG_POLYNOMIAL(t, d->slope)};
 }
 
 /* c(x) and c'(x), a step of the deviation sigma before a date. The exponent -kappa u(x + sigma z) - z^2/2 has the slope
@@ -74,20 +75,22 @@ static int fit_stock(const lp_stock *job, stock_date *dates) {
     }
     for (int i = job->dates - 1; i >= job->first; i--) {
         stock_date *d = dates + i;
-        double ratios[LP_TERMS] = {0};
+        double ratios[LP_TERMS] = {0}, series[LP_TERMS];
         for (int j = 0; j < LP_TERMS && i + 1 < job->dates; j += LANES) {
             vd y = v_fma(v_load(job->rule->nodes + j) + 1, v_set((d->high - d->low) / 2), v_set(d->low));
             vd sigma = v_set(root(job->variance[i + 1]));
             vd later = hermite_step(d + 1, y, sigma, v_set(d[1].kappa), 4 * MOST_CURVATURE).value;
             v_store(ratios + j, later * e_value(v_exp_quick(-y)));
         }
-        chebyshev_fit(job->rule->fit, ratios, d->value);
-        double error = magnitude(d->value[LP_TERMS - 1]) + magnitude(d->value[LP_TERMS - 2]);
+        chebyshev_fit(job->rule->fit, ratios, series);
+        double error = magnitude(series[LP_TERMS - 1]) + magnitude(series[LP_TERMS - 2]);
         if (!(error <= job->tolerance * stock_left)) return i + 1;
         stock_left += job->payment[i];
+        chebyshev_fit(job->rule->fit_powers, ratios, d->value);
         d->value[0] += job->payment[i];
-        chebyshev_derivative(d->value, d->high - d->low, d->slope);
-        for (int k = 0; k < LP_TERMS; k++) d->slope[k] += d->value[k];
+        double per_y = 2 / (d->high - d->low);
+        for (int k = 0; k < LP_TERMS; k++)
+            d->slope[k] = d->value[k] + (k + 1 < LP_TERMS ? (k + 1) * per_y * d->value[k + 1] : 0);
     }
     return job->first;
 }

@@ -27,7 +27,8 @@ def _lobatto_rule():
             before, last = last, ((2 * degree - 1) * nodes * last - (degree - 1) * before) / degree
         nodes = nodes - (nodes * last - before) / (NODES * last)
     weights = 2 / (NODES * (NODES - 1) * last**2)
-    return np.vstack([nodes, weights, np.linalg.inv(np.cos(np.outer(np.arange(NODES), np.arccos(nodes))))])
+    degrees = np.arange(NODES)[:, None]
+    return np.vstack([nodes, weights, *map(np.linalg.inv, (np.cos(degrees * np.arccos(nodes)), nodes**degrees))])
 
 
 RULE = _lobatto_rule()
