@@ -108,7 +108,8 @@ INLINE void trade_together(const lp_books *b, int64_t path, int64_t first, int d
     vd slots[TOGETHER][LP_TRADED + 1], half_widths[TOGETHER];
     double *accounts[TOGETHER];
 #define EACH_BAND _Pragma("GCC unroll 8") for (int k = 0; k < TOGETHER; k++)
-#define EACH_SLOT _Pragma("GCC unroll 9") for (int slot = 0; slot <= LP_TRADED; slot++) if (slot < LP_ROLLED || slot >= LP_HELD)
+#define OF_CONTRACTS(slot) (LP_ROLLED <= (slot) && (slot) < LP_HELD)
+#define EACH_SLOT _Pragma("GCC unroll 9") for (int slot = 0; slot <= LP_TRADED; slot++) if (!OF_CONTRACTS(slot))
     EACH_BAND {
         int64_t place = path / LP_PAD * b->bands + (first + k < b->bands ? first + k : b->bands - 1);
         accounts[k] = b->accounts + place * (LP_TRADED + 1) * LP_PAD + lane;
@@ -128,6 +129,7 @@ INLINE void trade_together(const lp_books *b, int64_t path, int64_t first, int d
     EACH_BAND EACH_SLOT v_store(accounts[k] + slot * LP_PAD, slots[k][slot]);
 #undef EACH_BAND
 #undef EACH_SLOT
+#undef OF_CONTRACTS
 }
 
 /* A backtest's case: plain bands of one asset, at no cost. It gives the bits of `follow`'s own loop. */

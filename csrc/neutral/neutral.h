@@ -1,4 +1,4 @@
-/* A claim at zero risk aversion along paths, in closed form: its value, its exposures, and the variance that they leave.
+/* A claim at zero risk aversion along paths, in closed form: its value, its exposures and the variance left.
  *
  * The state is x = ln S, and y, what is added to its drift: the estimate of that drift, or -reversion * gap. With
  * G(t) = (1 - e^(-reversion t)) / reversion, a y of today adds G(t) y to the x of a time t later.
@@ -25,9 +25,10 @@ typedef struct { int64_t first_fixing, end_fixing, first_leg, end_leg; } lp_opti
 
 typedef struct {
     int64_t paths, dates;
-    lp_by_path times, spots;
-    lp_by_path added_drifts, drift_variances; /* y and its variance, by date */
-    double spot_scale;                        /* for forecasts. Prices are fixed without it */
+    lp_by_path times, spots, hedge_prices;
+    lp_by_path states;          /* by date: with reversion, the gap less ln(spot / hedge price); otherwise y */
+    lp_by_path drift_variances; /* of y, by date */
+    double spot_scale;          /* for forecasts. Prices are fixed without it */
 
     int64_t piece_count;
     const double *edges; /* of the pieces on which the coefficients are constant, from 0 to infinity */

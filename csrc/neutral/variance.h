@@ -11,7 +11,7 @@
 #include "../legs.h"
 #include "forecast.h"
 
-enum { TERMS = 20, LINEAR_BLOCKS = 12, LEAST_STEPS = 96 };
+enum { TERMS = 20, LINEAR_BLOCKS = 4, LEAST_STEPS = 96 };
 
 typedef struct {
     int64_t first, end, steps; /* its fixings, and the steps up to the last of them */
@@ -28,44 +28,54 @@ typedef struct { double *end, *length, *once, *twice; } steps;
 /* A step ends on each fixing's time, and none is longer than a share of the life. Returns their number. */
 static int64_t cut_steps(const double *sorted, int64_t count, const steps *s) {
     const double density = LEAST_STEPS / sorted[count - 1];
-    int64_t made = 0;
+    int64_t step = 0;
     double from = 0;
     for (int64_t i = 0; i < count; from = sorted[i++]) {
         const double length = sorted[i] - from;
         if (!(length > 0)) continue;
         const int64_t parts = length * density > 1 ? (int64_t)(length * density) + 1 : 1;
-        for (int64_t part = parts - 1; part >= 0; part--, made++) {
-            s->length[made] = parts > 1 ? length / (double)parts : length;
-            s->end[made] = sorted[i] - (double)part * s->length[made];
+        for (int64_t part = parts - 1; part >= 0; part--, step++) {
+            s->length[step] = parts > 1 ? length / (double)parts : length;
+            s->end[step] = sorted[i] - (double)part * s->length[step];
         }
     }
-    v_store(s->length + made, ZERO);
-    return made;
+    v_store(s->length + step, ZERO);
+    return step;
 }
 
 static void weigh_block(market m, const fixings *f, const double *weights, const steps *s, int64_t count, block *b) {
     while (count && s->end[count - 1] > f->time[b->end - 1]) count--;
     b->steps = count;
-    double *rows[] = {b->weight, b->kept, b->z_weight, b->z_kept}, sum = 0, kept = 0, size = 0, size_kept = 0;
-    for (int k = 0; k < 4; k++) v_store(rows[k] + count, ZERO);
+    double *restrict weight = b->weight, *restrict kept = b->kept;
+    double *restrict z_weight = b->z_weight, *restrict z_kept = b->z_kept;
+    double sum = 0, sum_kept = 0, size = 0, size_kept = 0;
     for (int64_t step = count - 1, i = b->end - 1; step >= 0; step--) {
         for (; i >= b->first && f->time[i] >= s->end[step]; i--) {
-            double weight = __builtin_fabs(weights[i]);
-            sum += weights[i], kept += weights[i], size += weight, size_kept += weight;
+            sum += weights[i];
+            const double own_size = __builtin_fabs(weights[i]);
+            if (m.reverts) sum_kept += weights[i], size += own_size, size_kept += own_size;
         }
-        b->weight[step] = sum, b->kept[step] = m.reverts ? kept : sum;
-        b->z_weight[step] = b->is_option ? sum : 1;
-        b->z_kept[step] = !m.reverts ? b->z_weight[step] : b->is_option ? kept : size ? size_kept / size : 0;
+        weight[step] = sum;
         if (!m.reverts) continue;
+        kept[step] = sum_kept, z_weight[step] = size, z_kept[step] = size_kept;
         const double share = 1 - m.reversion * s->once[step];
-        kept *= share, size_kept *= share;
+        sum_kept *= share, size_kept *= share;
     }
+    for (int64_t at = 0; at < count; at += LANES) {
+        vd own = v_load(weight + at), own_kept = m.reverts ? v_load(kept + at) : own;
+        vd mean_kept = m.reverts ? v_load(z_kept + at) / v_at_least(v_load(z_weight + at), 1e-300) : ONE;
+        v_store(kept + at, own_kept);
+        v_store(z_weight + at, b->is_option ? own : ONE), v_store(z_kept + at, b->is_option ? own_kept : mean_kept);
+    }
+    v_store(weight + count, ZERO), v_store(kept + count, ZERO);
+    v_store(z_weight + count, ZERO), v_store(z_kept + count, ZERO);
 }
 
-/* The covariance that a vector of steps adds, of noise with the yearly variance rates[0] + 2 rates[1] e + rates[2] e^2. */
+/* The covariance that a vector of steps adds, of noise with the variance rates[0] + 2 rates[1] e + rates[2] e^2. */
 INLINE vd gathered(const steps *s, int64_t at, const double *rates, const double *weight, const double *kept,
                    const double *other_weight, const double *other_kept) {
-    vd w = v_load(weight + at), e = v_load(kept + at), other_w = v_load(other_weight + at), other_e = v_load(other_kept + at);
+    vd w = v_load(weight + at), e = v_load(kept + at);
+    vd other_w = v_load(other_weight + at), other_e = v_load(other_kept + at);
     vd once = rates[1] * v_load(s->once + at);
     return v_fma(w, v_fma(rates[0] * v_load(s->length + at), other_w, once * other_e),
                  e * v_fma(rates[2] * v_load(s->twice + at), other_e, once * other_w));
@@ -105,9 +115,11 @@ static void expand_option(market m, int64_t number, double forecast, segment *se
         const double quantity = discount * entry(m.p->leg_terms, m.path, leg, 0), shares = quantity * shape.shares;
         const double left = entry(m.p->leg_terms, m.path, leg, 1) - entry(m.p->option_terms, m.path, number, LP_KNOWN);
         double z = -far;
-        if (shape.has_strike && left > 0) z = v_clamp(v_log(v_set(left / forecast)) / s + s / 2, v_set(-far), v_set(far))[0];
+        if (shape.has_strike && left > 0)
+            z = v_clamp(v_log(v_set(left / forecast)) / s + s / 2, v_set(-far), v_set(far))[0];
         segment *own = segments + i;
-        *own = (segment){shares * forecast, quantity * shape.cash - shares * left, shape.above ? z : -far, shape.above ? far : z};
+        *own = (segment){shares * forecast, quantity * shape.cash - shares * left, shape.above ? z : -far,
+                         shape.above ? far : z};
         const double exposure = own->slope * power_between(1, s, own->low, own->high);
         b->series[0] += exposure, mean += exposure + own->level * power_between(0, s, own->low, own->high);
         for (const segment *other = segments; other <= own; other++) {
@@ -153,69 +165,116 @@ static double pair_variance(const steps *s, const double *whole, const double *l
     return v_sum(sum) + (j->own_variance - v_sum(seen)) * v_sum(late_left) / v_sum(late);
 }
 
-static void variance(const lp_programme *p, lp_by_path left_by_path, double *out, lp_scratch scratch) {
-    const int64_t most_steps = p->fixings + LEAST_STEPS + 2, most_blocks = LINEAR_BLOCKS + p->option_count;
-    const fixings f = take_fixings(&scratch, p->fixings);
-    const steps s = {ROW(&scratch, most_steps), ROW(&scratch, most_steps), ROW(&scratch, most_steps), ROW(&scratch, most_steps)};
-    double *weights = ROW(&scratch, p->fixings), *sorted = ROW(&scratch, p->fixings);
-    double *added = ROW(&scratch, most_steps), *middle = ROW(&scratch, most_steps);
-    segment *segments = TAKE(&scratch, segment, p->legs);
-    block *blocks = TAKE(&scratch, block, most_blocks);
-    for (block *b = blocks; b < blocks + most_blocks; b++) {
-        b->weight = ROW(&scratch, most_steps), b->kept = ROW(&scratch, most_steps);
-        b->z_weight = ROW(&scratch, most_steps), b->z_kept = ROW(&scratch, most_steps);
+/* Stock alone, without reversion: the time up to each fixing adds (all that is pending)^2 times the rise in e^C. */
+static double plain_variance(const fixings *f, int64_t count, const double *weights, double *restrict pending) {
+    double sum = 0;
+    for (int64_t i = count - 1; i >= 0; i--) pending[i] = sum += weights[i];
+    v_store(pending + count, ZERO), v_store(pending + count + 1, ZERO);
+    vd total = ZERO; /* by parts, so that each e^C is needed once */
+    for (int64_t i = 0; i < count; i += LANES) {
+        vd here = v_load(pending + i), later = v_load(pending + i + 1);
+        total = v_fma((here - later) * (here + later), v_expm1(v_load(f->xx + i)), total);
     }
-    for (int64_t path = 0, step_count = 0; path < p->paths; path++) {
-        const market m = market_of(p, path);
-        prepare_fixings(m, -1, &f);
-        if (!path || p->fixing_times.path) {
-            for (int64_t i = 0, at; i < p->fixings; sorted[at] = f.time[i++])
-                for (at = i; at && sorted[at - 1] > f.time[i]; at--) sorted[at] = sorted[at - 1];
-            step_count = p->fixings ? cut_steps(sorted, p->fixings, &s) : 0;
-        }
-        for (int64_t at = 0; at <= step_count; at += LANES) {
-            vd once = memory(m, v_load(s.length + at));
-            v_store(s.once + at, once), v_store(s.twice + at, once * (1 - m.reversion / 2 * once));
-        }
-        const double spot = entry(p->spots, path, 0, 0), y = entry(p->added_drifts, path, 0, 0);
-        for (int64_t i = 0; i < p->fixings; i += LANES)
-            v_store(weights + i, spot * v_exp(v_fma(memory(m, v_load(f.time + i)), v_set(y), v_load(f.level + i))));
-        for (int64_t i = 0, furthest = (int64_t)entry(p->furthest, path, 0, 0); p->columns && i < p->fixings; i++) {
-            const int64_t contract = contract_of(m, &f, i);
-            weights[i] *= entry(p->forwards, path, 0, (contract < furthest ? contract : furthest) % p->columns);
-        }
-        for (int64_t i = 0; i < p->linear_fixings; i++) weights[i] *= f.weight[i];
+    return v_sum(total);
+}
 
-        /* A forecast moves as x - (1 - e) gap. */
-        const double x = entry(p->pieces, path, 0, LP_X_VARIANCE), with = entry(p->pieces, path, 0, LP_X_WITH_GAP);
-        const double gap = entry(p->pieces, path, 0, LP_GAP_VARIANCE), whole[] = {x - 2 * with + gap, with - gap, gap};
-        const double left[] = {entry(left_by_path, path, 0, 0), entry(left_by_path, path, 0, 1), entry(left_by_path, path, 0, 2)};
-        const int64_t wanted = m.reverts ? LINEAR_BLOCKS : 1, runs = p->linear_fixings < wanted ? p->linear_fixings : wanted;
-        block *end = blocks;
-        for (int64_t run = 0; run < runs; run++, end++) {
-            end->first = run * p->linear_fixings / runs, end->end = (run + 1) * p->linear_fixings / runs;
-            end->is_option = 0, end->deviation = end->series[0] = 1;
-            for (int n = 1; p->option_count && n < TERMS; n++) end->series[n] = end->series[n - 1] * (1 / __builtin_sqrt(n));
-            weigh_block(m, &f, weights, &s, step_count, end);
+/* Each fixing's forecast on the first date. A linear one's is of its discounted units. */
+static void forecast_fixings(market m, const fixings *f, double *weights) {
+    const lp_programme *p = m.p;
+    const vd spot = v_set(entry(p->spots, m.path, 0, 0)), hedge_price = v_set(entry(p->hedge_prices, m.path, 0, 0));
+    const vd y = m.reverts ? added_drift(m, v_set(entry(p->states, m.path, 0, 0)), spot, hedge_price) : ZERO;
+    for (int64_t i = 0; i < p->fixings; i += LANES)
+        v_store(weights + i, spot * v_exp(v_fma(memory(m, v_load(f->time + i)), y, v_load(f->level + i))));
+    for (int64_t i = 0, contract = -1, column = 0; p->columns && i < p->fixings; i++) {
+        if (contract != contract_of(m, f, i)) {
+            const int64_t furthest = (int64_t)entry(p->furthest, m.path, 0, 0);
+            contract = contract_of(m, f, i), column = (contract < furthest ? contract : furthest) % p->columns;
         }
-        for (int64_t number = 0; number < p->option_count; number++) {
-            end->first = p->options[number].first_fixing, end->end = p->options[number].end_fixing, end->is_option = 1;
-            if (end->first == end->end) continue;
-            double total = 0;
-            for (int64_t i = end->first; i < end->end; i++) total += weights[i];
-            for (int64_t i = end->first; i < end->end; i++) weights[i] /= total;
-            weigh_block(m, &f, weights, &s, step_count, end);
-            const double own = gather_covariance(&s, whole, end, end, end->steps, added, middle);
-            if (own < 1e-24) continue;
-            end->deviation = __builtin_sqrt(own);
-            expand_option(m, number, total * entry(p->option_terms, path, number, LP_SHARE), segments, end++);
-            if (lp_is_stopped(scratch.watch, 100. * (double)(p->legs * p->legs) / (double)p->option_count)) return;
+        weights[i] *= entry(p->forwards, m.path, 0, column);
+    }
+    for (int64_t i = 0; i < p->linear_fixings; i++) weights[i] *= f->weight[i];
+}
+
+/* Room for one path. */
+typedef struct {
+    fixings fixings;
+    steps steps;
+    int64_t step_count;
+    double *weights, *added, *middle;
+    segment *segments;
+    block *blocks;
+} variance_room;
+
+/* Lays out a path's blocks, and returns their end. `whole` is as for `gathered`, of all the noise. */
+static block *cut_blocks(market m, const variance_room *w, const double *whole, lp_watch *watch) {
+    const lp_programme *p = m.p;
+    const int64_t most = m.reverts ? LINEAR_BLOCKS : 1, runs = p->linear_fixings < most ? p->linear_fixings : most;
+    block *b = w->blocks;
+    for (int64_t run = 0; run < runs; run++, b++) {
+        b->first = run * p->linear_fixings / runs, b->end = (run + 1) * p->linear_fixings / runs;
+        b->is_option = 0, b->deviation = b->series[0] = 1;
+        for (int n = 1; p->option_count && n < TERMS; n++) b->series[n] = b->series[n - 1] * (1 / __builtin_sqrt(n));
+        weigh_block(m, &w->fixings, w->weights, &w->steps, w->step_count, b);
+    }
+    for (int64_t number = 0; number < p->option_count; number++) {
+        const lp_option option = p->options[number];
+        const double legs = (double)(option.end_leg - option.first_leg);
+        if (lp_is_stopped(watch, 100 * legs * legs)) break;
+        b->first = option.first_fixing, b->end = option.end_fixing, b->is_option = 1;
+        double total = 0;
+        for (int64_t i = b->first; i < b->end; i++) total += w->weights[i];
+        for (int64_t i = b->first; i < b->end; i++) w->weights[i] /= total;
+        weigh_block(m, &w->fixings, w->weights, &w->steps, w->step_count, b);
+        const double own = gather_covariance(&w->steps, whole, b, b, b->steps, w->added, w->middle);
+        if (own < 1e-24) continue; /* nothing is left to chance */
+        b->deviation = __builtin_sqrt(own);
+        expand_option(m, number, total * entry(p->option_terms, m.path, number, LP_SHARE), w->segments, b++);
+    }
+    return b;
+}
+
+static double path_variance(market m, const variance_room *w, const double *left, lp_watch *watch) {
+    /* A forecast moves as x - (1 - e) gap. */
+    const double x = m.first.of[LP_X_VARIANCE], with = m.first.of[LP_X_WITH_GAP], gap = m.first.of[LP_GAP_VARIANCE];
+    const double whole[] = {x - 2 * with + gap, with - gap, gap};
+    forecast_fixings(m, &w->fixings, w->weights);
+    if (!m.reverts && !m.p->option_count) {
+        const double share_left = x > 0 ? (left[0] + 2 * left[1] + left[2]) / x : 0;
+        return share_left * plain_variance(&w->fixings, m.p->fixings, w->weights, w->added);
+    }
+    for (int64_t at = 0; at <= w->step_count; at += LANES) {
+        vd once = memory(m, v_load(w->steps.length + at));
+        v_store(w->steps.once + at, once), v_store(w->steps.twice + at, once * (1 - m.reversion / 2 * once));
+    }
+    double total = 0;
+    for (const block *j = w->blocks, *end = cut_blocks(m, w, whole, watch); j < end; j++) {
+        for (const block *k = w->blocks; k <= j; k++)
+            total += (k < j ? 2 : 1) * pair_variance(&w->steps, whole, left, j, k, w->added, w->middle);
+        if (lp_is_stopped(watch, 5. * (double)(w->step_count * (j - w->blocks + 1)))) break;
+    }
+    return total;
+}
+
+static void variance(const lp_programme *p, lp_by_path left, double *out, lp_scratch scratch) {
+    const int64_t most_steps = p->fixings + LEAST_STEPS + 2, most_blocks = LINEAR_BLOCKS + p->option_count;
+#define BY_STEP ROW(&scratch, most_steps)
+    variance_room w = {.fixings = take_fixings(&scratch, p->fixings), .steps = {BY_STEP, BY_STEP, BY_STEP, BY_STEP}};
+    w.weights = BY_STEP, w.added = BY_STEP, w.middle = BY_STEP;
+    w.segments = TAKE(&scratch, segment, p->legs), w.blocks = TAKE(&scratch, block, most_blocks);
+    for (block *b = w.blocks; b < w.blocks + most_blocks; b++)
+        b->weight = BY_STEP, b->kept = BY_STEP, b->z_weight = BY_STEP, b->z_kept = BY_STEP;
+#undef BY_STEP
+    for (int64_t path = 0; path < p->paths && !lp_is_stopped(scratch.watch, 5. * (double)p->fixings); path++) {
+        const market m = market_of(p, path);
+        const double rates[] = {entry(left, path, 0, 0), entry(left, path, 0, 1), entry(left, path, 0, 2)};
+        prepare_fixings(m, -1, 0, &w.fixings);
+        if (p->fixings && (!path || p->fixing_times.path)) {
+            const double *times = w.fixings.time;
+            double *sorted = w.added;
+            for (int64_t i = 0, at; i < p->fixings; sorted[at] = times[i++])
+                for (at = i; at && sorted[at - 1] > times[i]; at--) sorted[at] = sorted[at - 1];
+            w.step_count = cut_steps(sorted, p->fixings, &w.steps);
         }
-        out[path] = 0;
-        for (const block *j = blocks; j < end; j++) {
-            for (const block *k = blocks; k <= j; k++)
-                out[path] += (k < j ? 2 : 1) * pair_variance(&s, whole, left, j, k, added, middle);
-            if (lp_is_stopped(scratch.watch, 5. * (double)(step_count * (j - blocks + 1)))) return;
-        }
+        out[path] = path_variance(m, &w, rates, scratch.watch);
     }
 }

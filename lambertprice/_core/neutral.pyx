@@ -24,8 +24,8 @@ cdef extern from "neutral/neutral.h" nogil:
 
     ctypedef struct lp_programme:
         int64_t paths, dates, piece_count, fixings, linear_fixings, option_count, legs, columns
-        lp_by_path times, spots, added_drifts, drift_variances, pieces, reversion, fixing_times, fixed_on, payment_of
-        lp_by_path weights, option_terms, leg_terms, fronts, furthest, deepest, forwards
+        lp_by_path times, spots, hedge_prices, states, drift_variances, pieces, reversion, fixing_times, fixed_on
+        lp_by_path payment_of, weights, option_terms, leg_terms, fronts, furthest, deepest, forwards
         double spot_scale
         const double *edges
         const lp_option *options
@@ -52,7 +52,9 @@ cdef class PathKernels:
     cdef lp_programme programme
     cdef list arrays
 
-    def __cinit__(self, claim, market, times, spots, added_drifts, drift_variances, double spot_scale, futures):
+    def __cinit__(
+        self, claim, market, times, spots, hedge_prices, states, drift_variances, double spot_scale, futures
+    ):
         cdef lp_programme *p = &self.programme
         self.arrays = [readable(market.edges), *(np.ascontiguousarray(each, np.int64) for each in claim[:2])]
         p.paths, p.dates = spots.shape
@@ -62,7 +64,7 @@ cdef class PathKernels:
         p.legs, p.kinds = len(claim.kinds), <const int64_t *>cnp.PyArray_DATA(self.arrays[2])
         p.fixings, p.linear_fixings = claim.fixing_times.shape[1], claim.payment_of.shape[1]
         p.times, p.spots = self.by_path(times, p.dates, 1), self.by_path(spots, p.dates, 1)
-        p.added_drifts = self.by_path(added_drifts, p.dates, 1)
+        p.hedge_prices, p.states = self.by_path(hedge_prices, p.dates, 1), self.by_path(states, p.dates, 1)
         p.drift_variances = self.by_path(drift_variances, p.dates, 1)
         p.pieces = self.by_path(market.pieces, p.piece_count, LP_COEFFICIENTS)
         p.reversion = self.by_path(market.reversion, 1, 1)
@@ -104,7 +106,8 @@ cdef class PathKernels:
             out.gap_exposure = doubles(results[1], 0)
         if marks:
             out.marks = doubles(results[2], 0)
-        cdef Scratch scratch = Scratch(8 * (40 * p.fixings + (count + 16) * (70 + 17 * p.columns)) + 4096)
+        cdef int64_t numbers = 56 * (p.fixings + p.option_count) + (count + 16) * (80 + 17 * p.columns)
+        cdef Scratch scratch = Scratch(8 * numbers + 4096)
         if count:
             with nogil:
                 lp_neutral_at(rank()).follow(p, first, count, before_events, out, scratch.lent)

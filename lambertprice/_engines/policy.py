@@ -89,7 +89,7 @@ class Paths(NamedTuple):
 
 
 class Followed(NamedTuple):
-    """A policy's answer. Each array is ``(paths, dates asked for)``, and in the money of its own date."""
+    """A policy's answer. Each array is ``(paths, dates asked for)``, in the money of its own date, and new."""
 
     exposure: Array
     """spot·∂price/∂spot, at a fixed gap and a fixed estimate of the drift, of what is left after the date's events."""

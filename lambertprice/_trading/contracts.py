@@ -9,9 +9,9 @@ from lambertprice._engines import policy_for
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.neutral.forwards import shares_by_contract, units_of
 from lambertprice._engines.policy import Followed, Paths, Policy
-from lambertprice._model.hedge import merton_term, offsetting_hedge
+from lambertprice._model.hedge import merton_term
 from lambertprice._model.position import Position
-from lambertprice._trading.hedger import Hedger, Targets
+from lambertprice._trading.hedger import Hedger, Targets, offset
 from lambertprice._trading.strategy import Strategy
 
 
@@ -34,7 +34,7 @@ class FuturesHedger(Hedger):
         if self.strategy.name == "one_for_one":  # the exposure is of units at the price spot·F/N
             cash = exposure * (paths.hedge_prices[:, dates, 0] / paths.spots[:, dates]).T * -self.strip_units
         else:
-            cash = offsetting_hedge(self.held.market, self.times[dates], exposure, by_gap)[..., 0]
+            cash = offset(self.loadings(dates)[..., 0], exposure, by_gap)
         return np.moveaxis(cash, 0, -1)
 
     def targets(self, paths: Paths, dates: slice, auto: bool) -> Targets:

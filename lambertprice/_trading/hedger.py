@@ -15,7 +15,7 @@ from lambertprice._engines import supports, value
 from lambertprice._engines.base import PolicyMethod
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy
 from lambertprice._model.coefficients import averages, growth
-from lambertprice._model.hedge import hedge_loading, merton_term, offsetting_hedge
+from lambertprice._model.hedge import hedge_loading, merton_term
 from lambertprice._model.position import Position
 from lambertprice._trading.strategy import Strategy, policy_along
 from lambertprice.claims import Claim
@@ -54,6 +54,18 @@ def _best_hedge(held: Position) -> tuple[Position, PolicyMethod]:
     return held._replace(risk_aversion=gamma if held.shape else float(gamma)), "exact"
 
 
+def offset(loadings: Array, exposure: Any, gap_exposure: Array | None) -> Array:
+    """`offsetting_hedge`, in the memory of ``exposure`` if it fits: along paths, new arrays cost more than the sums."""
+    shape = np.broadcast_shapes(loadings.shape, exposure.shape)
+    hedge: Array = exposure if shape == exposure.shape else np.broadcast_to(exposure, shape).copy()
+    if gap_exposure is None:
+        return np.multiply(hedge, loadings, out=hedge)
+    hedge += gap_exposure
+    hedge *= loadings
+    hedge += gap_exposure
+    return hedge
+
+
 class Hedger:
     """A strategy for a position whose shape is ``()`` or ``(paths,)``. ``times`` is ``(dates, 1)`` or that of paths."""
 
@@ -85,11 +97,9 @@ class Hedger:
         return hedge_loading(self.held.market, self.times[dates])
 
     def _hedge(self, followed: Followed, paths: Paths, dates: slice) -> Array:
-        count = dates.stop - dates.start
-        exposure = followed.exposure.T[:count]
-        if followed.gap_exposure is None:
-            return self.loadings(dates) * exposure[..., None]
-        return offsetting_hedge(self.held.market, self.times[dates], exposure, followed.gap_exposure.T[:count])
+        count, loadings = dates.stop - dates.start, self.loadings(dates)
+        exposure, by_gap = (None if each is None else each.T[:count, :, None] for each in followed[:2])
+        return offset(loadings, exposure, by_gap)
 
     def targets(self, paths: Paths, dates: slice, auto: bool) -> Targets:
         """The half-widths are worked out only for ``auto``."""

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import IN_MEMORY, checkpoint, spans
-from lambertprice._engines import closed_forms, neutral_value, policy_for
+from lambertprice._engines import closed_forms, deltas, neutral_value, policy_for
 from lambertprice._engines.neutral.forwards import on_forward_curve, rolling_variance
 from lambertprice._engines.policy import Integers, Paths
 from lambertprice._model.coefficients import growth
@@ -185,9 +185,12 @@ class _WindowBatch:
     def values(self, workers: int) -> Array:
         """At zero risk aversion. The closed forms serve where they are exact, and on a forward curve."""
         (times, paths), payments = self.for_policy, self.claim._events.payments
-        exact = all(each.payoff._linear or not each.averaged for each in payments)
-        policy = closed_forms(self.first, times, self.futures is not None) if exact or self.futures else None
-        return policy.opening(paths)[0] if policy else neutral_value(self.as_priced(), workers=workers).price
+        policy = closed_forms(self.first, times, self.futures is not None)
+        if policy is None:
+            return neutral_value(self.as_priced(), workers=workers).price
+        if self.futures or all(each.payoff._linear or not each.averaged for each in payments):
+            return policy.opening(paths)[0]
+        return deltas(self.first, "mean_variance", workers=workers).price
 
     def predicted(self, strategy: Strategy) -> Array:
         hedging: Any = "min_variance" if strategy.name == "exact" and not self.fits.risk_aversion else strategy.name

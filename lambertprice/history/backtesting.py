@@ -98,7 +98,7 @@ def backtest(
         - ``pnl`` and ``turnover``. P&Ls are in money at maturity.
         - ``value``: the claim's at zero risk aversion, from which ``pnl`` starts.
         - ``predicted``: the deviation that the start's market expected of ``pnl``, with the risk of rolls. It is within
-          0.1% of the model's for stock, 1% with puts and calls and 5% with digitals. It is built for
+          0.1% of `hedged_deviation`, or 5% with digitals, and is built for
           ``"min_variance"`` and ``"none"``, and for ``"one_for_one"`` on a constant basis without a `Futures`. It is
           NaN otherwise, and with speculation, a `Custom`, early exercise or options on more than 64 dates.
         - ``worst_margin``: the lowest that the hedge's gains so far have been, before interest and costs.

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import twin
 
 import lambertprice as lp
 from lambertprice._engines import closed_forms, engine_for, policy_for
@@ -33,7 +34,7 @@ def collar(maturity):
     return lp.Call(strike=33, **terms) - lp.Put(strike=27, **terms) - lp.Stock(**terms)
 
 
-COLLARED = sum(lp.Average(claim=collar(end), fixings=end - TIMES[:5]) for end in (0.5, 0.75, 1))
+COLLARED = sum(lp.Average(claim=collar(end), fixings=end - TIMES[4::-1]) for end in (0.5, 0.75, 1))
 
 
 def followed(claim, market, paths=PATHS, dates=slice(0, 21)):
@@ -76,6 +77,20 @@ def test_it_follows_a_gap_and_an_estimate_of_the_drift(level, market):
             np.testing.assert_allclose(own[:, :-1], other[:, :-1], rtol=0, atol=1e-7)
 
 
+@pytest.mark.parametrize("market", [REVERTING, PLAIN.replace(drift_sd=0.2)], ids=["reverting", "uncertain drift"])
+@pytest.mark.parametrize(
+    ("claim", "error"), [(MEAN + STOCKS + OPTIONS, 1e-9), (COLLARED, 1e-4)], ids=["dates", "averages"]
+)
+def test_along_a_path_it_holds_the_hedge_of_what_is_left(level, claim, error, market):
+    given = {"spots": SPOTS, "hedge_prices": HEDGES, "strategy": "min_variance", "speculate": False}
+    holdings = lp.replay(claim, market, 0.0, **given, keep_paths=True, price=0).holdings
+    for date in 0, 8, 13, 19:
+        then = twin.market_then(market, TIMES[date], SPOTS[:, date], HEDGES[:, date] / HEDGES[:, 0], SPOTS[:, 0])
+        left = twin.what_is_left(claim, market, TIMES, SPOTS, date)
+        right = lp.hedge(left, then, 1e-9, method="mean_variance").hedge
+        np.testing.assert_allclose(holdings[:, date], right, rtol=0, atol=error * 9000)
+
+
 @pytest.mark.parametrize(("variance", "error"), [(0.01, 3e-5), (MOST_AVERAGED_VARIANCE, 1e-3)])
 def test_an_option_on_an_average_is_within_its_stated_error(level, variance, error):
     market, spots = PLAIN.replace(vol=np.sqrt(variance / 0.96)), 30 * np.exp(np.linspace(-2.5, 2.5, 41) * variance**0.5)
@@ -115,3 +130,27 @@ def test_a_missing_price_spoils_its_own_path_from_then_on(level):
     np.testing.assert_array_equal(whole.exposure[[0, 2]], spoilt.exposure[[0, 2]])
     np.testing.assert_array_equal(whole.exposure[1, :7], spoilt.exposure[1, :7])
     assert np.isnan(spoilt.exposure[1, 7:10]).all()
+
+
+def deviation(claim, market, hedging):
+    flat = Paths(np.full((1, 21), 30.0), np.ones((1, 21, 1)))
+    return np.sqrt(closed_forms(position(claim, market, 0.0), TIMES).variance(flat, hedging)[0]) * np.exp(0.03)
+
+
+@pytest.mark.parametrize(
+    "market", [REVERTING, PLAIN, REVERTING.replace(reversion=60)], ids=["reverting", "plain", "fast"]
+)
+@pytest.mark.parametrize(
+    ("claim", "error"),
+    [(COLLARED + MEAN, 1e-3), (MEAN, 1e-4), (STOCKS, 1e-4), (lp.Put(strike=27, maturity=1), 1e-3), (OPTIONS, 0.01)],
+    ids=["collared", "mean", "stocks", "put", "digitals"],
+)
+def test_the_predicted_deviation_is_the_hedged_deviation(level, claim, error, market):
+    assert deviation(claim, market, "min_variance") == pytest.approx(lp.hedged_deviation(claim, market), rel=error)
+
+
+@pytest.mark.parametrize(("market", "strategy"), [(PLAIN, "one_for_one"), (PLAIN, "none"), (REVERTING, "none")])
+def test_other_strategies_leave_the_predicted_deviation(market, strategy):
+    market = market.replace(drift=0.03, hedge_drift=0.03)  # so that the paths are drawn under the minimal measure
+    pnl = lp.simulate(COLLARED, market, 0.0, strategy=strategy, speculate=False, paths=8000, steps=60, rng=0).pnl
+    assert deviation(COLLARED, market, strategy) == pytest.approx(pnl.std(), rel=0.03)

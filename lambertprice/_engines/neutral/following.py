@@ -10,7 +10,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._core.neutral import PathKernels
-from lambertprice._engines.neutral.terms import ClaimLayout, MarketTerms, gap_variance, level_variance
+from lambertprice._engines.neutral.terms import ClaimLayout, ClaimTerms, MarketTerms, gap_variance, level_variance
 from lambertprice._engines.policy import Followed, Integers, Paths, Policy, SpotPolicy, settlement
 from lambertprice._model.coefficients import Coefficients, last_axis
 from lambertprice._model.forecast import Forecast
@@ -43,25 +43,38 @@ class NeutralPolicy(Policy):
         self.scales_with_spot = held.claim._linear and has.reversion and not (has.drift_sd or in_futures)
         self.effort = 0.2 + 0.02 * self.layout.fixing_times.shape[1] + 0.2 * len(self.layout.kinds)
 
-    def _added_drifts(self, paths: Paths) -> tuple[Any, Any]:
-        """What each date adds to the drift of ln(spot), and the variance of that."""
+    def _states(self, paths: Paths) -> tuple[Any, Any, Any]:
+        """The kernels' hedge prices, states and drift variances."""
         if self.market._has.reversion:
-            return paths.gaps(self.market, self.times) * -self.market_terms.reversion, 0.0
+            return paths.hedge_prices, paths.gap_offsets(self.market, self.times), 0.0
         if not self.market._has.drift_sd:
-            return 0.0, 0.0
+            return 1.0, 0.0, 0.0
         life, logs = Forecast.of(self.market, self.claim._maturity), np.log(paths.spots)
         estimates = life.drift_estimates(self.times, logs, np.log(paths.hedge_prices[..., 0]), paths.nudge)
-        return estimates, life.drift_variance(self.times)
+        return 1.0, estimates, life.drift_variance(self.times)
 
-    def _kernels(self, paths: Paths, marks: bool = False, first_only: bool = False) -> PathKernels:
-        with np.errstate(all="ignore"):
-            terms = ClaimLayout.of(self.claim, True).terms(self.market, self.times) if marks else self.claim_terms
-            if first_only and not self.market._has.drift_sd:
-                added = np.reshape(self.market._values.gap, (-1, 1)) * -self.market_terms.reversion, 0.0
-            else:
-                added = self._added_drifts(paths)
-        scale = math.exp(paths.nudge[0])
-        return PathKernels(terms, self.market_terms, self.times, paths.spots, *added, scale, paths.futures)
+    @np.errstate(all="ignore")
+    def _kernels(self, paths: Paths, terms: ClaimTerms) -> PathKernels:
+        along = self.times, paths.spots, *self._states(paths)
+        return PathKernels(terms, self.market_terms, *along, math.exp(paths.nudge[0]), paths.futures)
+
+    @np.errstate(all="ignore")
+    def _figures(
+        self, paths: Paths, first: int, count: int, marks: bool, before_events: bool
+    ) -> tuple[Array, Any, Any]:
+        """As `PathKernels.follow` gives them."""
+        terms = ClaimLayout.of(self.claim, True).terms(self.market, self.times) if marks else self.claim_terms
+        has = self.market._has
+        if len(terms.options) or has.reversion or has.drift_sd or paths.futures is not None:
+            return self._kernels(paths, terms).follow(first, count, has.reversion, marks, before_events)
+        # Stock is worth the spot times a factor that needs no vol, so most backtests have one for all their starts.
+        market = self.market_terms.without_noise(self.market)
+        ones = np.ones((max(map(len, (market.pieces, self.times, terms.fixed_on, terms.weights))), 1))
+        ones = np.broadcast_to(ones, (len(ones), self.times.shape[1]))
+        kernels = PathKernels(terms, market, self.times, ones, 1.0, 0.0, 0.0, math.exp(paths.nudge[0]), None)
+        values = kernels.follow(first, count, False, False, before_events)[0]
+        values = np.multiply(values, paths.spots.T[first : first + count], order="C")
+        return values, None, values[0].copy() if marks else None
 
     def _doubtful(self, paths: int) -> int:
         """How many paths have an option on too widely spread an average."""
@@ -74,8 +87,7 @@ class NeutralPolicy(Policy):
 
     def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
         first, stop, _ = dates.indices(paths.spots.shape[1])
-        kernels = self._kernels(paths, marks)
-        exposure, by_gap, values = kernels.follow(first, stop - first, self.market._has.reversion, marks, False)
+        exposure, by_gap, values = self._figures(paths, first, stop - first, marks, False)
         pick = np.s_[0] if paths.futures is None else np.s_[:]
         return Followed(
             exposure[pick].T,
@@ -86,8 +98,7 @@ class NeutralPolicy(Policy):
 
     def opening(self, paths: Paths) -> tuple[Array, Array]:
         """The price at time 0, of all that is paid; and its exposure, with a last axis for the columns of futures."""
-        exposure, _, values = self._kernels(paths, marks=True, first_only=True).follow(0, 1, False, True, True)
-        assert values is not None
+        exposure, _, values = self._figures(paths, 0, 1, True, True)
         return values[0], exposure[:, 0].T
 
     def variance(self, paths: Paths, hedging: Hedging) -> Array:
@@ -112,7 +123,7 @@ class NeutralPolicy(Policy):
             return now.hedge_vol**2 + level, with_hedge - level, gap_variance(now) + level
 
         left = np.stack(np.broadcast_arrays(*TimeGrid.after(market, 0.0).means(noise_left)), axis=-1)
-        variance = self._kernels(paths, first_only=True).variance(left.reshape(-1, 1, 3))
+        variance = self._kernels(paths, self.claim_terms).variance(left.reshape(-1, 1, 3))
         return np.maximum(variance, 0)
 
 

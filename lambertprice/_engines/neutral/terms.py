@@ -142,6 +142,13 @@ class MarketTerms(NamedTuple):
         pieces = np.stack(np.broadcast_arrays(*means, np.empty((1, 1)))[:-1], axis=-1).swapaxes(0, 1)
         return cls(edges, pieces, np.reshape(market._values.reversion, (-1, 1)))
 
+    def without_noise(self, market: AnyMarket) -> MarketTerms:
+        """With the same forwards, where there is no reversion. It has one row if all paths have the same."""
+        grid = TimeGrid.after(market, self.edges[:-1, None])
+        pieces = np.zeros(self.pieces.shape)
+        pieces[..., 0], pieces[..., 1] = self.pieces[..., 0], np.atleast_2d(grid.yearly[0]).T
+        return MarketTerms(self.edges, pieces[:1] if (pieces == pieces[0]).all() else pieces, np.zeros((1, 1)))
+
 
 def gap_variance(now: Coefficients) -> Any:
     """Of ln(spot/hedge), by the year."""
