@@ -89,8 +89,8 @@ def is_amount(cell: Cell) -> bool:
     return amount(cell, ".") is not None or amount(cell, ",") is not None
 
 
-def bare_numbers(cells: Sequence[Cell], decimal: str) -> Array | None:
-    """The fast path: a column of nothing but plain numbers and the commonest marks for none, which become NaN."""
+def bare_numbers(cells: Sequence[Cell], decimal: str, *, marks: bool = True) -> Array | None:
+    """The fast path: a column of plain numbers and blanks, which become NaN. With ``marks`` so does "N/A"."""
     try:
         strays = "".join(cells).encode(errors="replace").translate(None, _BARE + decimal.encode())
     except TypeError:  # a workbook's
@@ -99,7 +99,9 @@ def bare_numbers(cells: Sequence[Cell], decimal: str) -> Array | None:
         return _finite([math.nan if cell == "" else cell for cell in cells])
     if not strays and decimal == "." and (values := _finite([cell or "nan" for cell in cells])) is not None:
         return values
-    cells = list(map(_AS_NAN.get, cells, cells))
+    if strays and not marks:
+        return None
+    cells = list(map((_AS_NAN if marks else {"": "nan"}).get, cells, cells))
     if "".join(cells).replace("nan", "").encode(errors="replace").translate(None, _BARE + decimal.encode()):
         return None
     return _finite(cells if decimal == "." else [cell.replace(",", ".") for cell in cells])

@@ -43,6 +43,7 @@ def write_table(
     numeric: Collection[int] = (),
     formats: Mapping[str, str] | None = None,
     remarks: Sequence[Sequence[Cell]] = (),
+    leading: Sequence[int] = (),
 ) -> None:
     """Write ``rows`` under ``header``, followed by one column for each of ``results``.
 
@@ -50,7 +51,8 @@ def write_table(
     and ``-inf``. ``separator`` and ``decimal`` apply to CSV. In a workbook all text is stored as text, except
     that in the columns whose places are in ``numeric`` it is stored as the number it spells under ``decimal``.
     Only a workbook shows ``formats``, which by header or result are "money", "price", "count", "decimal", "tiny" or
-    "percent", and ``remarks``, which are rows of a label and a text for a second sheet.
+    "percent", and ``remarks``, which are rows of a label and a text for a second sheet. The columns whose places
+    are in ``leading`` are moved to the front.
     """
     suffix = check_table_path(path)
     titles, added = list(header), []
@@ -65,15 +67,16 @@ def write_table(
         added.append(values if isinstance(values, np.ndarray) else list(values))
     if any(len(row) != len(header) for row in rows):
         raise ValueError(f"every row must have {len(header)} cells, as the header has")
-    blocks = _blocks(rows, added)
+    order = [*leading, *(at for at in range(len(titles)) if at not in leading)]
+    names, titles = [*header, *(results or ())], [titles[at] for at in order]
+    blocks = ([block[at] for at in order] for block in _blocks(rows, added))
 
     if suffix == ".xlsx":
         if len(rows) >= 1_048_576 or len(titles) > 16_384:
             raise ValueError(f"{len(rows):,} rows by {len(titles):,} columns do not fit in a worksheet: write .csv")
         with _opened(path, "wb") as file:
-            styles = {
-                at: formats[name] for at, name in enumerate([*header, *(results or ())]) if formats and name in formats
-            }
+            styles = {place: formats[names[at]] for place, at in enumerate(order) if formats and names[at] in formats}
+            numeric = [place for place, at in enumerate(order) if at in numeric]
             write_workbook(
                 file, titles, blocks, len(rows), numeric=numeric, decimal=decimal, formats=styles, remarks=remarks
             )

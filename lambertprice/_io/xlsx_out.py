@@ -119,7 +119,7 @@ class _Cells:
     def column(self, cells: Sequence[Cell], numeric: bool, style: str) -> list[str]:
         """``style`` is for the plain numbers. A count must be whole, or its format would hide the fraction."""
         start = f"{_STYLES[style]}><v>"
-        values = bare_numbers(cells, self.decimal) if numeric else None
+        values = bare_numbers(cells, self.decimal, marks=False) if numeric else None
         if values is not None and not (style == "count" and np.any(values % 1 > 0)):
             # Plain numbers are stored as they are spelt, which saves finding each one's shortest digits.
             spelt = cells if self.decimal == "." and _are_stored_as_spelt(cells) else values.tolist()

@@ -21,6 +21,7 @@ from lambertprice.claims import Claim
 from lambertprice.schedules import American, Average, Award, Release
 
 _A_COUNT = 10  # a factor that is this large is a number of units, and no ratio
+_EQUAL = 1e-12  # Shares that differ by less are equal.
 
 
 class Tranche(NamedTuple):
@@ -149,11 +150,13 @@ class Contract:
             return total([Average(claim=total(legs), **self.periods[years]._asdict()) for years, legs in payments])
         claim = total([leg for _, legs in payments for leg in legs])
         if self.grant and isinstance(claim, claims.Put | claims.Call):
+            shares = np.transpose([each.share for each in self.grant.vesting])
             return American(
                 option=claim,
                 exercise_times=[each.years for each in self.grant.exercise_dates] or None,
                 vesting=np.transpose([each.years for each in self.grant.vesting]).tolist() or 0.0,
                 exit_rate=self.exit_rate,
+                weights=shares.tolist() if shares.size and np.any(np.ptp(shares, axis=-1) > _EQUAL) else None,
             )
         is_award = np.any(self.exit_rate) or self.parts[0].role
         return Award(claim=claim, exit_rate=self.exit_rate) if is_award else claim

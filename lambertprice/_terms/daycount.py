@@ -6,7 +6,7 @@ import calendar
 import datetime
 
 from lambertprice._base.messages import Argument
-from lambertprice._terms.tenors import When
+from lambertprice._terms.tenors import When, last_weekday
 
 DAY_COUNT = "Actual/365 Fixed"
 
@@ -32,7 +32,7 @@ def daily_fixings(when: When, length: float, valuation: datetime.date | None) ->
     """The times of the daily prices over ``length`` years up to ``when``, in order. Those that are past are negative.
 
     Before a calendar date they are the weekdays, and whole months are the calendar's: a month up to 28 February 2025
-    is that February. Otherwise there are 252 a year, evenly spaced.
+    is that February, and so is one up to a month's last weekday. Otherwise there are 252 a year, evenly spaced.
 
     >>> [round(365 * time) for time in daily_fixings(datetime.date(2025, 1, 7), 7 / 365, datetime.date(2025, 1, 2))]
     [-1, 0, 1, 4, 5]
@@ -45,7 +45,7 @@ def daily_fixings(when: When, length: float, valuation: datetime.date | None) ->
     if (months := 12 * length).is_integer():
         year, month = divmod(12 * when.year + when.month - 1 - int(months), 12)
         last = calendar.monthrange(year, month + 1)[1]
-        is_month_end = when.day == calendar.monthrange(when.year, when.month)[1]
+        is_month_end = when >= last_weekday(when.year, when.month)
         days = (when - datetime.date(year, month + 1, last if is_month_end else min(when.day, last))).days
     ahead = round(365 * years_until(when, valuation))
     weekdays = [k for k in range(days) if (when - datetime.timedelta(k)).weekday() < 5] or [0]

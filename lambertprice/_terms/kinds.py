@@ -22,6 +22,7 @@ _LEGS: dict[str, list[tuple[Any, int, int]]] = {
     "call_spread": [(Call, 1, 1), (Call, -1, 2)],
     "collar": [(Stock, 1, 0), (Put, 1, 1), (Call, -1, 2)],
     "straddle": [(Put, 1, 1), (Call, 1, 1)],
+    "forward": [(Stock, 1, 0), (Cash, -1, 1)],
 }
 STRIKE_NAMES = ("strike", "strike2")
 STRIKES = {name: STRIKE_NAMES[: max(strike for _, _, strike in legs)] for name, legs in _LEGS.items()}
@@ -32,7 +33,10 @@ def claim_of(kind: str, strikes: Sequence[Values], quantity: Values, maturity: V
     """``dividends`` says whether the holder gets those of any stock in it."""
     legs: list[Claim] = []
     for leg, sign, at in _LEGS[kind]:
-        own = {"strike": strikes[at - 1]} if at else {"dividends": dividends} if leg is Stock else {}
+        if leg is Cash:  # A forward's strike is paid for each unit.
+            legs.append(Cash(maturity=maturity, quantity=sign * quantity * (strikes[0] if at else 1)))
+            continue
+        own = {"strike": strikes[at - 1]} if at else {"dividends": dividends and kind != "forward"}
         legs.append(leg(maturity=maturity, quantity=sign * quantity, **own))
     return sum(legs[1:], legs[0])
 

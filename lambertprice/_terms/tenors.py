@@ -99,10 +99,15 @@ def _count(steps: Fraction, text: str) -> int:
     return int(steps) + 1
 
 
+def last_weekday(year: int, month: int) -> datetime.date:
+    last = datetime.date(year, month, calendar.monthrange(year, month)[1])
+    return last - datetime.timedelta(max(last.weekday() - 4, 0))
+
+
 def _calendar_range(
     first: datetime.date, last: datetime.date, step: Fraction, per_year: float, text: str
 ) -> list[When]:
-    """Months keep the day of the month, as far as each month has it; from month end to month end, they keep the end."""
+    """Months keep the day of the month, as far as each month has it; or the month's end; or else its last weekday."""
     stride = step * (_DAYS | _MONTHS)[per_year]
     if stride.denominator != 1:
         raise ValueError(f"must step by whole days, weeks or months between dates, got {text!r}")
@@ -117,4 +122,7 @@ def _calendar_range(
     for day in (31, first.day, last.day):
         if (later(0, day), later(months, day)) == (first, last):
             return [later(k * int(stride), day) for k in range(_count(months / stride, text))]
+    if all(day == last_weekday(day.year, day.month) for day in (first, last)):
+        ends = (later(k * int(stride), 1) for k in range(_count(months / stride, text)))
+        return [last_weekday(end.year, end.month) for end in ends]
     raise ValueError(f"has steps that miss the end of {text!r}: end on the day of the month on which it starts")

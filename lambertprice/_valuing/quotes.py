@@ -50,15 +50,20 @@ def quote(
     method: PriceMethod = "exact",
     workers: int = 1,
     estimate: float | None = None,
+    solved: Valuation | None = None,
 ) -> Quote:
     """Unlike `hedge`, it refuses no position, and it leaves it to the caller to speak of unbounded losses.
 
     An ``estimate`` stands for the bid of a claim that only Monte Carlo can price. Its hedge is that of least variance.
+    ``solved`` is a grant's valuation with its delta, from a caller who has it already.
     """
     held, threads = position(claim, market, risk_aversion), worker_count(workers)
     bid: Any = estimate
     offer: Any = math.nan
-    if estimate is None:
+    if solved is not None:
+        bid = held.result(solved.price)
+        offer = bid * math.nan
+    elif estimate is None:
         with warnings.catch_warnings(action="ignore", category=UnboundedLossWarning):
             bid = price(claim, market, risk_aversion, method=method, workers=workers)
             offer = (
@@ -70,7 +75,7 @@ def quote(
     neutral, least = held.result(at_zero.price), _hedge(market, at_zero)
     offset = least
     if estimate is None and method != "mean_variance":
-        offset = _hedge(market, value(held, DELTA, method=method, workers=threads))
+        offset = _hedge(market, solved or value(held, DELTA, method=method, workers=threads))
     merton = merton_term(position(claim, market, 1.0), 0.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         speculation = by_asset(market, np.where(merton == 0, 0.0, merton / last_axis(risk_aversion)))

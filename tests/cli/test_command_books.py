@@ -60,10 +60,11 @@ def test_a_cell_comes_before_a_flag():
     flags = "--claim call --strike 90% --vol 35% --maturity 6m --rate 2% --relative-risk-aversion 2 --wealth 100"
     found = answer(f"price --book b.csv {flags}")["positions"]
     market = lp.Market(spot=50, drift=0.02, vol=0.2, hedge_drift=0.02, hedge_vol=0.25, corr=0.5, rate=0.02)
+    grown = np.exp(0.02 * 0.5)
     expected = [
         lp.price(lp.Stock(maturity=0.5), market, 0.1),
-        lp.price(lp.Put(strike=72, maturity=0.5), market.replace(spot=80, vol=0.35), 0.04),
-        lp.price(lp.Call(strike=45, maturity=0.5), market.unhedged(), 0.02),
+        lp.price(lp.Put(strike=72, maturity=0.5), market.replace(spot=80, vol=0.35), 0.04 / grown),
+        lp.price(lp.Call(strike=45, maturity=0.5), market.unhedged(), 0.02 / grown),
     ]
     assert [row["price"] for row in found] == pytest.approx(expected, rel=1e-13)
     assert [row["line"] for row in found] == [2, 3, 4]
@@ -76,7 +77,7 @@ def test_a_cell_comes_before_a_flag():
         ("spot,claim\n5,stock\n5,put\n", "line 3: strike is missing"),
         ("spot,claim,strike\n5,put,4\n5,stock,4\n", "line 3, column 'strike': '4' would be ignored"),
         ("spot,drift\n5,0.1\n", "--hedge-drift is missing"),
-        ("spot,risk_aversion,rra\n5,1,1\n", "line 2, column 'rra'"),
+        ("spot,risk_aversion,rra,wealth\n5,1,1,9\n", "line 2, column 'rra'"),
         ("spot,rra\n5,1\n", "wealth is missing"),
         ("spot,rate\n5,1%\n5,one\n", "line 3, column 'rate'"),
     ],
@@ -138,6 +139,11 @@ def advisers_positions():
     ]
 
 
+def at_the_end(risk_aversion, claim):
+    """The wealth earns the rate until the claim's last date."""
+    return risk_aversion * np.exp(-0.035 * claim.maturity)
+
+
 def advisers_workbook():
     """The same cells as a spreadsheet holds them: dates, numbers and percentages."""
     book = openpyxl.Workbook()
@@ -157,7 +163,7 @@ def test_a_book_as_an_adviser_types_it(suffix):
     advisers_workbook()
     found = answer(f"price --book adviser_book.{suffix}")
     rows, held = found["positions"], advisers_positions()
-    assert bids(found) == pytest.approx([lp.price(c, m, r / w) for c, m, r, w in held], rel=1e-12)
+    assert bids(found) == pytest.approx([lp.price(c, m, at_the_end(r / w, c)) for c, m, r, w in held], rel=1e-12)
     assert [row["hedge"] == 0 for row in rows] == [True, True, False, False, False]
     assert (found["valuation_date"], found["unread"]) == ("2026-12-31", ["Client", "Ticker"])
 
@@ -167,10 +173,10 @@ def test_a_book_as_an_adviser_types_it(suffix):
     expected = [1 - rows[4]["price"] / marketable, dlom.finnerty(0.25, 273 / 365, 0.055), 1 - power / marketable]
     assert [rows[4][f"discount{name}"] for name in ("", "_finnerty", "_power_utility")] == pytest.approx(expected)
     assert rows[3]["discount"] is None
-    assert rows[3]["issuer_cost"] == pytest.approx(exercise(*held[3][:2], 2 / 9e6).issuer_cost)
+    assert rows[3]["issuer_cost"] == pytest.approx(exercise(*held[3][:2], at_the_end(2 / 9e6, held[3][0])).issuer_cost)
 
     notes = " ".join(found["notes"])
-    joint = lp.price(held[0][0] + held[1][0], held[0][1], 3 / 12e6)
+    joint = lp.price(held[0][0] + held[1][0], held[0][1], at_the_end(3 / 12e6, held[1][0]))
     for words in ("'Shares' as quantity", "read as a relative risk aversion", f"line 5, 6 are worth {joint:,.0f}"):
         assert words in notes
     assert ["not positions" in text for text in found["warnings"]] == [True]
@@ -181,7 +187,7 @@ def test_a_clients_rows_together():
     (first, market, *_), (second, *_) = advisers_positions()[:2]
     joint = found["positions"][0]
     assert (joint["lines"], len(found["positions"])) == ([5, 6], 4)
-    assert joint["price"] == pytest.approx(lp.price(first + second, market, 3 / 12e6), rel=1e-12)
+    assert joint["price"] == pytest.approx(lp.price(first + second, market, at_the_end(3 / 12e6, second)), rel=1e-12)
     assert joint["price"] < sum(joint["price_alone"])
     assert joint["discount"] == pytest.approx(1 - joint["price_per_unit"] / 48.2)
     assert found["totals"]["all"]["price"] == pytest.approx(sum(bids(found)))
@@ -189,16 +195,15 @@ def test_a_clients_rows_together():
 
 
 def test_rows_together_cover_each_other():
-    text = "who,claim,strike,quantity\nA,stock,,100\nB,stock,,7\nA,call,60,-100\n,stock,,1\n,stock,,1\nA,option,50,5\n"
+    text = "who,claim,strike,quantity\nA,stock,,100\nB,stock,,7\nA,call,60,-100\n,stock,,1\n,stock,,1\n"
     found = priced(text, f"{FLAGS} --maturity 1 --together who")
     covered = lp.Stock(quantity=100, maturity=1) - lp.Call(strike=60, quantity=100, maturity=1)
-    assert [row["lines"] for row in found["positions"]] == [[2, 4], [3], [5], [6], [7]]
+    assert [row["lines"] for row in found["positions"]] == [[2, 4], [3], [5], [6]]
     assert (bids(found)[0], found["positions"][0]["claim"]) == (pytest.approx(lp.price(covered, MARKET, 1e-5)), "mixed")
-    assert ["line 7: an option with early exercise joins no sum" in text for text in found["warnings"]] == [True]
     run(f"price --book b.csv {FLAGS} --maturity 1 --together who --out o.csv")
     table = pd.read_csv("o.csv")
     assert table["price"].sum() == pytest.approx(found["totals"]["all"]["price"])
-    assert table["priced_with_line"].fillna(0).tolist() == [2, 0, 2, 0, 0, 0]
+    assert table["priced_with_line"].fillna(0).tolist() == [2, 0, 2, 0, 0]
 
 
 def test_tranches_and_grants():
@@ -264,7 +269,7 @@ def test_a_risk_aversion_beside_a_wealth(title, cell, wealth, absolute):
         (
             "expiry\n2027-06-30\n",
             "",
-            "line 2, column 'expiry': '2027-06-30' has the date 2027-06-30, which needs a day",
+            "line 2, column 'expiry': '2027-06-30' is a date, which needs a day",
         ),
         ("expiry\n2026-06-30\n", "--valuation-date 2026-12-31", "already past on the valuation date, 2026-12-31"),
         ("expiry\n01/02/2027\n", "--valuation-date 2026-12-31", "--dayfirst or --no-dayfirst"),
@@ -272,7 +277,7 @@ def test_a_risk_aversion_beside_a_wealth(title, cell, wealth, absolute):
         ("claim,strike,expiry,quantity\noption,5,1,-1\n", "", "is short, but only a holder chooses"),
         ("claim,strike,expiry\noption,5,1y;2y\n", "", "expires on one"),
         ("claim,strike,expiry,vesting\noption,5,1,2\n", "", "comes before the row's last vesting"),
-        ("type,right,strike,expiry\noption,P,5,1\n", "", "'right' seems to hold claims"),
+        ("type,strike,expiry\nequity option,5,1\n", "", "whether it is a put or a call"),
         ("expiry,can hedge\n1,maybe\n", "", "neither yes nor no"),
         ("expiry,can hedge\n1,\n", "", "does not say whether hedging is allowed"),
         ("who,expiry,vol\nA,1,0.2\nA,1,0.3\n", "--together who", "line 2, 3: these rows differ in vol"),
@@ -286,9 +291,9 @@ def test_what_a_book_cannot_mean_is_refused(text, flags, words):
 
 
 def test_every_column_is_accounted_for_once():
-    found = priced("id,Qty,Desk,Multiplier,Lock\na,5,x,100,1\n", f"{FLAGS} --maturity 1")
+    found = priced("id,Units,Desk,Multiplier,Lock\na,5,x,100,1\n", f"{FLAGS} --maturity 1")
     said = " ".join(found["warnings"] + found["notes"])
-    assert [said.count(repr(title)) for title in ("id", "Qty", "Desk", "Multiplier", "Lock")] == [1] * 5
+    assert [said.count(repr(title)) for title in ("id", "Units", "Desk", "Multiplier", "Lock")] == [1] * 5
     assert "Not read: id." in run("price --book book.csv").out
 
 

@@ -254,7 +254,6 @@ def test_duplicate_dates_can_be_settled():
         ("--maturity 5 --vesting 1 2", "For shares that vest, give their dates to --maturity"),
         ("--maturity 4 5 --claim call:40 --early-exercise", "needs one --maturity"),
         ("--maturity 5 --claim call:40 --vesting 6y", "--vesting has 6 years, which is after the maturity"),
-        ("--maturity 5 --claim call:40 --vesting 2024-01-01 --valuation-date 2025-01-01", "Write 0 for a block"),
         ("--maturity 1 --peers wti.csv --asset share.csv", "not both"),
     ],
 )

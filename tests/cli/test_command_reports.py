@@ -286,9 +286,13 @@ def test_a_books_page_lists_every_row_up_to_a_stated_number(monkeypatch):
     line = "price --together Client Ticker --book"
     page, found = report(line, ADVISER)
     bids = [row["price"] for row in found["positions"]]
-    rows = page.table("Line", "Client", "Ticker", "claim")[1:]
-    assert [number(row[6]) for row in rows] == pytest.approx(bids, abs=0.5)
-    assert rows[0][:3] == ["5, 6", "Client 1", "QZX"] and f"{sum(bids):,.0f}" in page.conclusion
+    rows = page.table("Line", "Client", "Ticker", "held")[1:]
+    assert [number(row[7]) for row in rows] == pytest.approx(bids, abs=0.5)
+    assert (
+        rows[0][:3] == ["5, 6", "Client 1", "QZX"]
+        and rows[0][3:5] == ["Restricted stock", "30 Jun 2027 to 31 Dec 2027"]
+        and f"{sum(bids):,.0f}" in page.conclusion
+    )
     assert page.table("Line", "Type")[2][:4] == ["5", "Restricted stock", "75,000", "48.20"]
     Path("twice.csv").write_text(
         re.sub(r'",(\d),(Yes|No)', lambda x: f'",{2 * int(x[1])},{x[2]}', ADVISER.read_text(encoding="utf-8")),
@@ -299,7 +303,7 @@ def test_a_books_page_lists_every_row_up_to_a_stated_number(monkeypatch):
 
     monkeypatch.setattr(book, "MOST_ROWS", 3)
     page, _ = report(line, ADVISER)
-    assert "the first 3 of 4" in page.text and len(page.table("Line", "Client", "Ticker", "claim")) == 4
+    assert "the first 3 of 4" in page.text and len(page.table("Line", "Client", "Ticker", "held")) == 4
 
 
 def test_names_from_files_stay_text_in_the_page_and_its_charts():

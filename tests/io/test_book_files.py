@@ -16,13 +16,22 @@ from lambertprice._io.book import rows as rows_module
 from lambertprice._io.book import words
 from lambertprice._io.book.read import read_book
 from lambertprice._io.write import write_table
+from lambertprice._terms.fields import FIELDS
+from lambertprice._terms.kinds import STRIKES
 
 FILES = Path(__file__).with_name("files")
 PLAIN = "id,claim,strike,vol,quantity\n007,Put,90.5,0.071,-1500\n\n008,,,0.3,20000\n"
 
 
 def parse(text, **options):
-    return read_book(io.StringIO(text), **options)
+    book = read_book(io.StringIO(text), **options)
+    book.check()
+    return book
+
+
+def write(book, path, results):
+    places = list(book.columns.values())
+    write_table(path, book.header, book.typed, results, separator=book.separator, decimal=book.decimal, numeric=places)
 
 
 def check(book):
@@ -55,10 +64,10 @@ def test_units_and_all_columns():
     book = parse("vol %,Maturity (months),Hedge-Vol,riskAversion,Strike 2\n30,18,20%,1e-6,5\n25%,2y,0.1,0,6\n")
     expected = {"vol": [0.3, 0.25], "maturity": [1.5, 2], "hedge_vol": [0.2, 0.1], "risk_aversion": [1e-6, 0]}
     np.testing.assert_equal(book.numbers, expected | {"strike2": [5, 6]})
-    names = [name for name in words.NUMBERS if name != "carry"]
-    rows = "".join(f"{claim}{',0.1' * len(names)}\n" for claim in words.CLAIMS)
-    book = parse(f"claim,{','.join(names)}\n{rows}")
-    assert (list(book.numbers), len(set(book.claims))) == (names, 9)
+    names = [name for name in words.NUMBERS if FIELDS[name].commands and name not in ("carry", "exercise_multiple")]
+    rows = "".join(f"{claim}{',0.1' * len(names)}\n" for claim in STRIKES)
+    book = parse(f"claim,{','.join(names)}\n{rows}", columns=["contract_size=contract_size"])
+    assert (set(book.numbers), set(book.claims)) == (set(names), set(STRIKES))
     assert parse("strike\n90\n", claim="put").claims.tolist() == ["put"]
 
 
@@ -72,23 +81,22 @@ def test_units_and_all_columns():
         (PLAIN.replace("90.5", "-5"), "line 2, column 'strike': '-5' is out of range"),
         ("claim,strike,strike2\ncollar,1,2\ncollar,1,0\n", "line 3, column 'strike2': '0' is out of range"),
         (PLAIN.replace("90.5", "90%"), "line 2, column 'strike': '90%' is a percentage"),
-        (PLAIN.replace("Put", "short put"), "line 2, column 'claim': 'short put' is not one of"),
+        (PLAIN.replace("Put", "sour put"), "line 2, column 'claim': 'sour put' is not one of"),
         (PLAIN.replace("Put", ""), "line 2, column 'strike'.*names no claim"),
         (PLAIN.replace("20000", "20,000"), "line 4 has 6 cells"),
         (PLAIN.replace("90.5,", ""), "line 2 has 4 cells"),
         (PLAIN.replace("\n\n", "\nEurope,,,,\n"), "line 3.*without any input"),
         (PLAIN.replace("quantity", "quantty"), "'quantty' nearly matches 'quantity'"),
         (PLAIN.replace("strike", "strkie"), "'strkie' nearly matches 'strike'"),
-        (PLAIN.replace("claim", "what"), "'what' seems to hold claims"),
         ("id,qty,shares\na,1,2\n", "both give quantity"),
         ("spot,expiry\n5,2030-01-15\n", "needs a day to count from"),
         ("spot,rate (%)\n5,0.5\n", "fraction or a percentage"),
         ("spot;quantity\n5;1.500\n", "decimal="),
-        ("side,quantity\nsell,15\n", "line 2.*negative quantity"),
         ("spot,quantity\n", "no positions"),
         ("a,b\n1,2\n", "found no header"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::lambertprice.DataWarning")
 def test_refusals_name_the_cause(text, message):
     with pytest.raises(ValueError, match=message):
         parse(text)
@@ -105,7 +113,7 @@ def test_refusals_name_the_cause(text, message):
             "not positions: line 4",
         ),
         ("rate,0.03\n" + PLAIN, "line 1 has figures but stands above the header"),
-        (PLAIN.replace("id", "maturity (days)"), r"'maturity \(days\)' is not read as maturity"),
+        (PLAIN.replace("id", "maturity (hours)"), r"'maturity \(hours\)' is not read as maturity"),
         (PLAIN.replace("id", "price"), "'price' is not read as spot"),
     ],
 )
@@ -138,18 +146,18 @@ def test_workbook_formats_carry_meaning(tmp_path):
     workbook.save(tmp_path / "in.xlsx")
     book = read_book(tmp_path / "in.xlsx")
     for name in ("out.xlsx", "out.csv"):
-        book.write(tmp_path / name, {"bid": [1.5, 2.5]})
+        write(book, tmp_path / name, {"bid": [1.5, 2.5]})
         again = read_book(tmp_path / name)
         assert (again.rows[0][0], again.numbers["vol"].tolist()) == ("007", [0.3, 0.25])
 
 
 def test_a_book_is_written_in_its_own_dialect(tmp_path):
     book = parse("name;spot;bid\nSociété;5,5;old\n")
-    book.write(tmp_path / "out.csv", {"bid": np.array([0.1 + 0.2])})
+    write(book, tmp_path / "out.csv", {"bid": np.array([0.1 + 0.2])})
     assert (tmp_path / "out.csv").read_bytes().decode() == (
         "\ufeffname;spot;bid;bid_2\r\nSociété;5,5;old;0,30000000000000004\r\n"
     )
-    book.write(tmp_path / "out.xlsx", {})
+    write(book, tmp_path / "out.xlsx", {})
     assert list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.values)[1] == ("Société", 5.5, "old")
 
 
@@ -224,8 +232,7 @@ def test_permissions_links_and_pipes_survive(tmp_path):
 )
 def test_dates_in_cells(cell, days):
     book = parse(f'Positions as of 31 December 2026\nspot,Release date\n5,"{cell}"\n')
-    times = book.schedules["maturity"].get(0, book.numbers["maturity"])
-    assert [round(365 * time, 9) for time in times] == days
+    assert [round(365 * each.years, 9) for each in book.schedule("maturity", 0)] == days
 
 
 def test_one_date_settles_the_order_of_all():
@@ -243,7 +250,7 @@ def test_one_date_settles_the_order_of_all():
         ("spot,Currency,Rate\n5,EUR,0.92\n", "'Rate' is read as rate, but in line 2 it is 92% a year"),
         ("spot,quantity,id\n5,1,a\n6,7\n", "line 3 has fewer cells"),
         ("id,spot\n" + "a,10.25\n" * 6 + "b,1", "line 8 ends the file with '1', and may be cut"),
-        ("spot,maturity,vest date\n5,1,2020-01-01\n", "'vest date' is not used"),
+        ("spot,maturity,vest date\n5,1,2020-01-01\n", "'vest date': '2020-01-01' is not used"),
     ],
 )
 def test_guesses_and_short_rows_are_doubted(text, message):
@@ -284,6 +291,6 @@ def test_a_random_book_is_read_back_whole(seed, tmp_path):
     with (path := tmp_path / "b.csv").open("w", newline="", encoding=rng.choice(["utf-8", "utf-16", "cp1252"])) as file:
         rows = [["Valuation date", f"{today:{spelling}}"], [], titles, *zip(*map(texts.get, titles), strict=True)]
         csv.writer(file, delimiter=separator).writerows(rows)
-    read_book(path).write(tmp_path / "b.xlsx", {})
+    write(read_book(path), tmp_path / "b.xlsx", {})
     for book in (read_book(path), read_book(tmp_path / "b.xlsx", valuation_date=today)):
         assert book.numbers == {name: pytest.approx(values, rel=1e-15) for name, values in truth.items()}

@@ -64,3 +64,10 @@ def test_monthly_averages_cover_each_weekday_once():
     assert times == [(day.date() - today).days / 365 for day in pd.bdate_range("2025-01-01", "2025-12-31")]
     times = [t for end in read_schedule("1m..12m:1m") for t in daily_fixings(end, 1 / 12, None)]
     assert times == pytest.approx([k / 252 for k in range(1, 253)], abs=1e-12)
+
+
+def test_averages_up_to_last_weekdays_cover_each_weekday_once():
+    today, ends = date(2024, 12, 31), read_schedule("2025-01-31..2025-11-28:1m")
+    assert ends == [day.date() for day in pd.date_range("2025-01-01", "2025-11-30", freq=pd.offsets.BMonthEnd())]
+    times = [t for end in ends for t in daily_fixings(end, 1 / 12, today)]
+    assert times == [(day.date() - today).days / 365 for day in pd.bdate_range("2025-01-01", "2025-11-30")]

@@ -1,4 +1,4 @@
-"""What a book allows but probably does not mean: odd values, and guessed headers that something speaks against."""
+"""What a book allows but probably does not mean: odd values, mixed units, and rivals of the columns that were read."""
 
 from __future__ import annotations
 
@@ -9,15 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._io.amounts import CURRENCIES, is_amount
-from lambertprice._io.book.header import hinted_names, meaning_of
+from lambertprice._io.amounts import CURRENCIES, amount
+from lambertprice._io.book import words
+from lambertprice._io.book.faults import columns_flag
 from lambertprice._io.book.table import Book
-from lambertprice._io.book.words import ASSETS, CURRENCY
-from lambertprice._io.sheet import key_of, keys, shown, text_of
+from lambertprice._io.book.words import CURRENCY, MEASURES, hinted_names, meaning_of
+from lambertprice._io.sheet import key_of, keys, shown, text_of, words_of
 from lambertprice._terms.fields import FIELDS
 
-_SIDES = keys("side direction long_short buy_sell ls bs position pos")
-_SHORT = keys("short sell sold s write written")
 _GREEKS = keys("delta gamma vega theta")
 _LOOSE = keys("current_price k k1 r t rho years horizon units shares holding holdings")
 _FAR_FROM_STRIKE = 4  # times: a spot so far below a strike is more likely the option's own price. Half if _LOOSE
@@ -25,40 +24,55 @@ _HIGHEST_RATE = 0.25
 _LONGEST = 20  # years: a whole number above it, under a header that names no unit, is more likely months or days
 _MONEY = re.compile(rf"[$€£¥]|\b(?:GBp|{CURRENCIES})\b")
 _SIGNS = {"EUR": "€", "GBP": "£", "GBX": "GBp", "JPY": "¥", "CNY": "¥", "RMB": "¥"}
-
-
-def refuse_unsigned_shorts(book: Book) -> None:
-    for at, title in enumerate(book.header):
-        if key_of(title) in _SIDES:
-            short = {cell for cell in {row[at] for row in book.rows} if key_of(cell) in _SHORT}
-            quantities = book.numbers.get("quantity", np.ones(len(book)))
-            problem = f"is not negative although {shown(title)} says short: a short position has a negative quantity"
-            book.refuse(np.array([row[at] in short for row in book.rows]) & ~(quantities <= 0), "quantity", problem)
+_RIVALS = {
+    "vol": keys("vol volatility iv sigma"),
+    "strike": keys("strike"),
+    "quantity": (words.COUNTED - set(MEASURES))
+    | keys("contracts lots vested unvested outstanding remaining exercised"),
+    "vesting": keys("cliff frequency schedule"),
+}
+"""A header with one of these words may be the input that another column was taken for."""
+_NO_RIVAL = keys("hedge index market benchmark price value cost per usd percent daily average adv total float pct")
+_UNIT_HEADERS = keys("unit units uom unit_of_measure measure volume_unit quantity_unit qty_unit price_unit")
+_MULTIPLES = keys("lot lots contract contracts kgal kbbl kb kt mgal mmgal 000 000s thousand thousands million millions")
+_TO_BUY = re.compile(r"(?i)\b(buy|purchases?|consumption|requirements?|demand|burn|uplift|usage)\b")
 
 
 def warn_of_doubts(book: Book) -> None:
-    if doubts := [*_large_values(book), *_mixed_currencies(book)]:
+    if doubts := [*_large_values(book), *_mixed_currencies(book), *_mixed_measures(book)]:
         warn(f"{book.source}, {'; '.join(doubts)}", DataWarning)
-    reasons: dict[str, list[str]] = {}
+    _refuse_a_volume_as_vol(book)
+    reasons: dict[str, list[tuple[str, int | None]]] = {}
     for name, reason in _against_headers(book):
-        reasons.setdefault(name, []).append(reason)
-    for name, found in reasons.items():
-        reason = ", and ".join(found)
-        title = shown(book.header[book.columns[name]])
+        reasons.setdefault(name, []).append((reason, None))
+    for name, at in _rivals(book):
+        book.doubted.add(at)
+        reasons.setdefault(name, []).append((f"{shown(book.title(at))}, which is not read, may be that instead", at))
+    for name, against in reasons.items():
+        at = book.columns[name]
+        others = [book.word(rival, name) for _, rival in against if rival is not None] or [book.word(at)]
         warn(
-            f"{book.source}: the column {title} is read as {name}, but {reason}. If it is something else, rename it",
+            f"{book.source}: the column {shown(book.title(at))} is read as {name}, but "
+            f"{', and '.join(reason for reason, _ in against)}. If it is right, add "
+            f"{columns_flag(book.word(at, name))}; if not, {columns_flag(others[0])}",
             DataWarning,
         )
+    _doubt_fuel(book)
 
 
 def _large_values(book: Book) -> Iterator[str]:
     for name, values in book.numbers.items():
         is_time = name in ("maturity", "vesting")
-        limit = 100 if is_time else FIELDS[name].usual
-        large = np.flatnonzero(np.abs(values) > limit).tolist()
-        if large := large if is_time else [row for row in large if "%" not in str(book.rows[row][book.columns[name]])]:
+        large = np.flatnonzero(np.abs(values) > (100 if is_time else FIELDS[name].usual)).tolist()
+        if not is_time and name in book.columns:
+            large = [row for row in large if "%" not in str(book.rows[row][book.columns[name]])]
+        if large and not book.units.get(name):
             meaning = "years" if is_time else "as a fraction, where 1 is 100%"
-            yield f"line {book.lines[large[0]]}: {name} is {values[large[0]]:g} {meaning} ({len(large):,} such)"
+            text = f"line {book.lines[large[0]]}: {name} is {values[large[0]]:g} {meaning} ({len(large):,} such)"
+            if name in book.columns:
+                word = book.word(book.columns[name], f"{name} {'days' if is_time else '%'}")
+                text += f". For {'days' if is_time else 'percentages'} add {columns_flag(word)}"
+            yield text
 
 
 def _mixed_currencies(book: Book) -> Iterator[str]:
@@ -66,7 +80,7 @@ def _mixed_currencies(book: Book) -> Iterator[str]:
     places = {name: at for name, at in book.columns.items() if name in ("spot", "strike", "strike2", "wealth")}
     for row, line in zip(book.rows[:1000], book.lines.tolist(), strict=False):
         marks = {name: _MONEY.search(f"{row[at]} {book.header[at]}") for name, at in places.items()}
-        codes = {name: found[0] for name, found in marks.items() if found}
+        codes = {name: mark[0] for name, mark in marks.items() if mark}
         signs = {_SIGNS.get(code, code) for code in codes.values()}
         if len(signs - {"$"}) > 1 or ("$" in signs and signs & {"€", "£", "¥", "GBp", "CHF"}):
             said = ", ".join(f"{name} is in {code}" for name, code in codes.items())
@@ -74,39 +88,127 @@ def _mixed_currencies(book: Book) -> Iterator[str]:
             return
 
 
+def _measures(*texts: object) -> set[str]:
+    return {MEASURES[word] for text in texts for word in words_of(re.sub(r"\d", " ", str(text))) if word in MEASURES}
+
+
+def _unit_columns(book: Book) -> list[int]:
+    return [at for at in book.unsettled if key_of(book.header[at]) in _UNIT_HEADERS and not book.holds_numbers(at)]
+
+
+def _mixed_measures(book: Book) -> Iterator[str]:
+    """Barrels beside a price for a gallon, or a quantity that counts lots or thousands."""
+    places = [at for name, at in book.columns.items() if name in ("quantity", "short", "spot", "strike", "strike2")]
+    places += [at for at, names in book.sources.items() if "strike" in names and book.holds_numbers(at)]
+    units, titles = _unit_columns(book), _measures(*(book.header[at] for at in places))
+    seen: set[str] = set()
+    for row, line in zip(book.rows[:1000], book.lines.tolist(), strict=False):
+        own = titles | _measures(*(row[at] for at in (*places, *units) if isinstance(row[at], str)))
+        # One spot from a flag cannot be for a gallon and for a barrel.
+        seen = own if book.has("spot") else seen | own
+        if len(seen) > 1:
+            said = " and ".join(sorted(seen))
+            yield f"line {line}: the amounts are in {said}, and nothing is converted: give them in one unit"
+            return
+    for at in units if "contract_size" not in (*book.flagged, *book.columns) else ():
+        rows = book.rows_with(at, [cell for cell in book.sample(at) if _MULTIPLES & set(words_of(cell))])
+        cure = f"give the units in each with --contract-size, or add {columns_flag(book.word(at))}"
+        book.doubt(rows, at, f"is not read, and the quantity is taken to count single units: {cure}")
+
+
+def _doubt_fuel(book: Book) -> None:
+    """A desk's words for a commodity differ from those for shares."""
+    at = book.columns.get("quantity")
+    if at is None or at in book.chosen:
+        return
+    cells = (cell for column in _unit_columns(book) for cell in book.sample(column))
+    if not _measures(book.header[at], *cells):
+        return
+    problem = "is priced as a collar around the commodity itself. For the options alone, list a call and a put"
+    book.doubt(book.claims == "collar", book.columns.get("claim", at), problem)
+    texts = [column for column in range(len(book.header)) if not book.holds_numbers(column)]
+    to_buy = np.any([book.rows_with(column, book.texts_with(column, _TO_BUY)) for column in texts], axis=0)
+    problem = "is priced as held. What is still to be bought is short, and what is to be sold is held: add "
+    problem += f"{columns_flag(book.word(at, 'quantity'))}, or {columns_flag(book.word(at, 'short'))}"
+    book.doubt((book.claims == "stock") & (book.number("quantity") > 0) & to_buy & ~book.traits["short"], at, problem)
+
+
+def _refuse_a_volume_as_vol(book: Book) -> None:
+    """In a table of options, "Vol" is the day's volume."""
+    if (at := book.columns.get("vol")) is None or at in book.chosen or book.units["vol"]:
+        return
+    vols = book.numbers["vol"]
+    if np.any(vols % 1 > 0) or not np.any(vols >= 1) or any("%" in str(cell) for cell in book.sample(at)):
+        return
+    for rival in (rival for name, rival in _rivals(book) if name == "vol"):
+        word = book.word(rival, "vol")
+        problem = (
+            f"looks like a volume, beside {shown(book.title(rival))}: add {columns_flag(word)} to read that as vol"
+        )
+        book.fault(vols >= 1, "vol", problem, [word])
+        return
+
+
 def _against_headers(book: Book) -> Iterator[tuple[str, str]]:
     """Inputs whose column may be something else, each with the reason."""
     guessed, numbers = book.guessed, book.numbers
-    others = {at: key_of(book.header[at]) for at in book.unread if book.header[at] not in book.doubted}
-    if "spot" in guessed:
-        with np.errstate(invalid="ignore"):
-            times = _FAR_FROM_STRIKE / (2 if key_of(guessed["spot"]) in _LOOSE else 1)
-            far = np.flatnonzero(times * numbers["spot"] < numbers.get("strike", np.nan))
-        if far.size:
+    others = {at: key_of(book.header[at]) for at in book.unsettled if at not in book.doubted}
+    if "spot" in guessed or ("spot" in book.columns and book.traits["listed"].any()):
+        times = _FAR_FROM_STRIKE / (2 if key_of(guessed.get("spot", "")) in _LOOSE else 1)
+        if (far := np.flatnonzero(times * numbers["spot"] < book.number("strike"))).size:
             spot, strike = (numbers[name][far[0]] for name in ("spot", "strike"))
             yield "spot", f"in line {book.lines[far[0]]} it is {spot:g} beside a strike of {strike:g}, like a premium"
-        for at in (at for at, key in others.items() if key in ASSETS and "strike" in numbers):
-            spots: dict[str, float] = {}
-            for row, spot in zip(book.rows, numbers["spot"].tolist(), strict=True):
-                if (asset := text_of(row[at])) and abs(math.log(spot / spots.setdefault(asset, spot))) > 0.1:
-                    yield "spot", f"it gives {shown(asset)} the prices {spots[asset]:g} and {spot:g}"
-                    break
+    if "spot" in guessed and "strike" in numbers and "ticker" in book.labels:
+        spots: dict[str, float] = {}
+        for asset, spot in zip(map(text_of, book.column(book.labels["ticker"])), numbers["spot"].tolist(), strict=True):
+            if asset and abs(math.log(spot / spots.setdefault(asset, spot))) > 0.1:
+                yield "spot", f"it gives {shown(asset)} the prices {spots[asset]:g} and {spot:g}"
+                break
     if key_of(guessed.get("maturity", "")) in ("t", "tenor", "horizon", "expiry", "ttm") and not book.dates:
         years = numbers["maturity"]
         if (long := np.flatnonzero((years > _LONGEST) & (years <= 100) & (years % 1 == 0))).size:
             yield "maturity", f"in line {book.lines[long[0]]} it is {years[long[0]]:g} years, like months or days"
     if key_of(guessed.get("corr", "")) == "rho" and _GREEKS.intersection(others.values()):
         yield "corr", "it stands among Greeks"
-    if "rate" in numbers and ("rate" in guessed or CURRENCY.intersection(others.values())):
-        high = [row for row in np.flatnonzero(numbers["rate"] > _HIGHEST_RATE) if numbers["rate"][row] <= 1]
-        if high and "%" not in str(book.rows[high[0]][book.columns["rate"]]):
+    if "rate" in book.columns and book.columns["rate"] not in book.chosen:
+        high = np.flatnonzero((numbers["rate"] > _HIGHEST_RATE) & (numbers["rate"] <= 1))
+        is_guess = "rate" in guessed or CURRENCY.intersection(others.values())
+        if is_guess and high.size and "%" not in str(book.rows[high[0]][book.columns["rate"]]):
             yield "rate", f"in line {book.lines[high[0]]} it is {numbers['rate'][high[0]]:.0%} a year"
-    for at, key in others.items():
-        meaning = meaning_of(book.header[at])
-        is_numeric = any(is_amount(row[at]) for row in book.rows[:20])
-        names = [meaning[0]] if meaning else hinted_names(book.header[at]) * is_numeric
-        names += ["spot"] * (key == "underlying" and is_numeric)
+
+
+def _rivals(book: Book) -> Iterator[tuple[str, int]]:
+    """Columns that are not read, and may give an input in place of the column that was: its name, and their place."""
+    guessed = book.guessed
+    for at in (at for at in book.unsettled if at not in book.doubted and book.sample(at)):
+        title, is_numeric = book.header[at], book.holds_numbers(at)
+        label, meaning = set(words.header_words(title)), meaning_of(title)
+        names = [meaning[0]] if meaning else []
         # "Share price" leaves no doubt beside "Price", but "Current price" does beside "Underlying".
-        for name in (name for name in names if name in guessed and (meaning or key_of(guessed[name]) in _LOOSE)):
-            book.doubted.append(book.header[at])
-            yield name, f"{shown(book.header[at])}, which is not read, may be that instead"
+        hinted = hinted_names(title) + ["spot"] * (key_of(title) == "underlying")
+        names += [name for name in hinted if is_numeric and key_of(guessed.get(name, "")) in _LOOSE]
+        if not label & (_NO_RIVAL - {"percent", "pct"} if label & _RIVALS["vol"] else _NO_RIVAL):
+            names += [name for name, rivals in _RIVALS.items() if label & rivals and (is_numeric or name == "vesting")]
+        names += [name for name, _ in words.possible_meanings(title) if name == "vesting" and book.holds_times(at)]
+        for name in dict.fromkeys(names):
+            own = book.columns.get(name)
+            if (
+                own is not None
+                and own not in book.chosen
+                and name not in words.ASIDES
+                and _differs(book, name, own, at)
+            ):
+                yield name, at
+
+
+def _differs(book: Book, name: str, own: int, rival: int) -> bool:
+    """Whether a rival says anything else in the first rows. A count far above the holding is the company's."""
+    pairs = {(row[own], row[rival]) for row in book.rows[:1000] if text_of(row[rival]) and row[own] != row[rival]}
+    if name not in words.NUMBERS:
+        return bool(pairs)
+    for first, second in ((amount(a, book.decimal), amount(b, book.decimal)) for a, b in pairs):
+        mine, other = (abs(number.value) if number else math.nan for number in (first, second))
+        is_other = name == "vol" and other % 1 == 0 and mine % 1 > 0 and other > 500  # a volume
+        if other > 0 and not (mine == other or is_other or (name == "quantity" and other > 1000 * mine > 0)):
+            return True
+    return False

@@ -6,13 +6,16 @@ import math
 import re
 from bisect import bisect
 from collections import Counter
+from collections.abc import Collection
 from itertools import accumulate, pairwise
 
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._io.amounts import amount, is_amount
+from lambertprice._io.amounts import amount, is_amount, is_missing
+from lambertprice._io.book.faults import Faults
 from lambertprice._io.book.header import Header, stated_date
+from lambertprice._io.book.payoffs import kind_of, listed_option
 from lambertprice._io.book.times import TENOR
-from lambertprice._io.book.words import kind_of
+from lambertprice._io.book.words import ASIDES, COUNTS
 from lambertprice._io.dates import WRITTEN_DATE, stamp
 from lambertprice._io.omissions import is_cut
 from lambertprice._io.sheet import Cell, filled_width, listed, shown, text_of
@@ -27,9 +30,9 @@ _TOTAL = re.compile(
 )
 
 
-def position_rows(header: Header) -> list[int]:
+def position_rows(header: Header, left_out: Collection[int] = ()) -> list[int]:
     """The rows below the header, less totals, comments, repeated headers and the notes at the end."""
-    table, known = header.sheet, list(header.columns.values())
+    table, known = header.sheet, list(header.columns.values()) or range(len(header.titles))
     rows = range(header.first, len(table.rows))
     if len(rows) > MAX_POSITIONS:
         raise ValueError(f"{table.source} has {len(rows):,} rows, more than the limit of {MAX_POSITIONS:,}: split it")
@@ -40,6 +43,7 @@ def position_rows(header: Header) -> list[int]:
         has_input = any(
             is_amount(cell) or kind_of(cell) or stamp(cell) or _TIME.match(text_of(cell)) for cell in inputs
         )
+        has_input = has_input or any(map(listed_option, cells[:5]))
         if filled_width(cells) <= 3 and not any(map(is_amount, inputs)) and stated_date(cells) is not None:
             return True
         return not has_input and (filled_width(cells) <= 2 or not any(map(text_of, inputs)))
@@ -52,22 +56,25 @@ def position_rows(header: Header) -> list[int]:
     for row in rows[: end - header.first]:
         cells = table.rows[row]
         label = str(cells[0] or next((cell for cell in cells if cell), ""))
+        if row in left_out:
+            continue
         if cells == titles or (label.startswith("#") and is_note(row)):
             skipped.add(row)
         elif _TOTAL.match(label) or (row >= end - _LAST and any(_TOTAL.match(str(cell)) for cell in cells)):
             totals.append(row)
     if totals:
         skipped.update(row for row in range(totals[0], end) if is_note(row) and filled_width(table.rows[row]) == 1)
-        skipped.update(_true_totals(header, totals, sorted(set(rows) - skipped - set(totals))))
-    if not totals and _is_bare_total(header, [row for row in rows if row not in skipped]):
-        skipped.add(max(set(rows) - skipped))
-    if skipped:
+        skipped.update(_true_totals(header, totals, sorted(set(rows) - skipped - {*totals, *left_out})))
+    kept = [row for row in rows if row not in skipped and row not in left_out]
+    if not totals and _is_bare_total(header, kept):
+        skipped.add(kept.pop())
+    if skipped := skipped.difference(left_out):
         places = listed([table.lines[row] for row in sorted(skipped)])
         first = shown(next(cell for cell in table.rows[min(skipped)] if text_of(cell)))
         warn(f"{table.source}: left out as totals or notes, not positions: line {places} ({first})", DataWarning)
-    if len(skipped) == len(rows):
+    if not kept:
         raise ValueError(f"{table.source} has a header but no positions")
-    return [row for row in rows if row not in skipped]
+    return kept
 
 
 def _true_totals(header: Header, suspects: list[int], others: list[int]) -> list[int]:
@@ -78,7 +85,7 @@ def _true_totals(header: Header, suspects: list[int], others: list[int]) -> list
     table = header.sheet
     if not others:
         return []
-    full = [at for at in header.columns.values() if all(str(cell).strip() for cell in table.column(at, others))]
+    full = [at for at in header.columns.values() if not any(map(is_missing, table.column(at, others)))]
     sums = list(accumulate((_quantity(header, row) for row in others), initial=0.0))
     ends = [0, *(bisect(others, row) for row in suspects)]
     return [
@@ -89,7 +96,7 @@ def _true_totals(header: Header, suspects: list[int], others: list[int]) -> list
             end - start > 1 - _is_subtotal(table.rows[row])
             and math.isclose(_quantity(header, row), sums[end] - sums[start])
         )
-        or any(not text_of(cell := table.cell(row, column)) or _TOTAL.match(str(cell)) for column in full)
+        or any(is_missing(cell := table.cell(row, column)) or _TOTAL.match(str(cell)) for column in full)
     ]
 
 
@@ -98,8 +105,8 @@ def _is_subtotal(cells: tuple[Cell, ...]) -> bool:
 
 
 def _quantity(header: Header, row: int) -> float:
-    cell = header.sheet.cell(row, header.columns["quantity"]) if "quantity" in header.columns else ""
-    return found.value if (found := amount(cell, ".") or amount(cell, ",")) else math.nan
+    cell = next((header.sheet.cell(row, header.columns[name]) for name in COUNTS if name in header.columns), "")
+    return number.value if (number := amount(cell, ".") or amount(cell, ",")) else math.nan
 
 
 def _is_bare_total(header: Header, rows: list[int]) -> bool:
@@ -113,19 +120,32 @@ def _is_bare_total(header: Header, rows: list[int]) -> bool:
     return math.isclose(_quantity(header, rows[-1]), sum(_quantity(header, row) for row in above))
 
 
-def check_lengths(header: Header, rows: list[int]) -> None:
-    """A line that ends before the last input has lost a cell, and there is no telling which. Any short one may have."""
-    table, needed = header.sheet, max(header.columns.values()) + 1
+def whole_rows(header: Header, rows: list[int], faults: Faults) -> list[int]:
+    """A line that ends before the last input has lost a cell, and there is no telling which. Any short one may have.
+
+    One that runs past the last column has a cell that was split. Both are faults, and are not read further.
+    """
+    table, width = header.sheet, len(header.titles)
+    needed = max((at for name, at in header.columns.items() if name not in ASIDES), default=0) + 1
     if not table.separator:
-        return
-    table.refuse_overflow(rows, len(table.rows[header.row]))
+        return rows
+    broken = {}
+    for row in (row for row in rows if not needed <= len(table.rows[row]) <= width):
+        cells, mark = table.rows[row], repr(table.separator)
+        if len(cells) < needed:
+            broken[row] = (
+                f" has {len(cells)} cells where the inputs take {needed} columns: keep a {mark} for each blank cell"
+            )
+        elif filled_width(cells) > width:
+            broken[row] = (
+                f" has {filled_width(cells)} cells where the table has {width} columns: put quotes around any value "
+                f"that contains {mark}, or give the extra column a header"
+            )
+    for row, problem in list(broken.items())[:1000]:
+        faults.add(table.lines[row], f"{problem}. It starts with {shown(table.rows[row][0])}")
+    if not (rows := [row for row in rows if row not in broken]):
+        faults.refuse()
     lengths = Counter(len(table.rows[row]) for row in rows)
-    if min(lengths) < needed:
-        row = next(row for row in rows if len(table.rows[row]) < needed)
-        raise ValueError(
-            f"{table.where(row)} has {len(table.rows[row])} cells where the inputs take {needed} columns: "
-            f"keep a {table.separator!r} for each blank cell. It starts with {shown(table.rows[row][0])}"
-        )
     full = min(max(lengths), filled_width(table.rows[header.row]))
     if min(lengths) < full or (len(rows) == 1 and max(lengths) < filled_width(table.rows[header.row])):
         short = [table.lines[row] for row in rows if len(table.rows[row]) < full or len(rows) == 1]
@@ -133,3 +153,4 @@ def check_lengths(header: Header, rows: list[int]) -> None:
         warn(f"{table.source}: {problem}", DataWarning)
     elif rows[-1] == len(table.rows) - 1 and is_cut(table, rows, [needed - 1], by_size=False):
         warn(f"{table.where(rows[-1])} ends the file with {shown(table.rows[-1][-1])}, and may be cut", DataWarning)
+    return rows

@@ -1,11 +1,11 @@
 """The table of fields: every input of the command, once. Flags, help, saved cases and books' columns are made from it.
 
-To add an input, add its `Field` to a section of `position`, `market` or `running`.
+To add an input, add its `Field` to a section of `position`, `market`, `running` or `columns`.
 """
 
 from __future__ import annotations
 
-from lambertprice._terms.fields import market, position, running
+from lambertprice._terms.fields import columns, market, position, running
 from lambertprice._terms.fields.entry import Field, dashed
 
 __all__ = ["COLUMNS", "FIELDS", "Field", "dashed", "flags_of"]
@@ -22,7 +22,9 @@ FIELDS = {
         *market.HEDGING,
         *market.FILES,
         *running.BOOK,
-        *position.COLUMNS_ONLY,
+        *columns.TERMS,
+        *columns.COUNTS,
+        *columns.LABELS,
         *running.TRADING,
         *running.COMPUTING,
         *running.PATHS,

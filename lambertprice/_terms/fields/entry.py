@@ -25,6 +25,8 @@ class Headers(NamedTuple):
     """These count only if the cells below them fit."""
     hints: str = ""
     """These mean different things to different people, so they are pointed out but not read."""
+    mentions: str = ""
+    """A header with one of these words speaks of the field: no default passes in silence, and a refusal names it."""
 
 
 class Field(NamedTuple):

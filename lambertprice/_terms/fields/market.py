@@ -40,6 +40,7 @@ TODAY = section(
             "spot_price share_price stock_price underlying_price current_price s0",
             "price_per_share price_share current_share_price current_stock_price",
             hints="price last close market_price last_price underlying_last underlying_spot",
+            mentions="fmv underlying last close mark",
         ),
         daily=True,
     ),
@@ -67,6 +68,7 @@ MOVES = section(
             "expected_volatility stock_volatility share_volatility annual_vol annual_volatility annualized_vol "
             "annualized_volatility annualised_vol annualised_volatility",
             hints="sigma iv implied_vol",
+            mentions="iv sigma",
         ),
         but={"dlom": {"help": "one or more volatilities", "many": True}},
     ),
@@ -109,7 +111,11 @@ MOVES = section(
         f"{POSITIONS} dlom",
         usual=1,
         label="Interest rate",
-        headers=Headers("interest_rate risk_free_rate risk_free r", "rf risk_free_interest_rate riskless_rate"),
+        headers=Headers(
+            "interest_rate risk_free_rate risk_free r",
+            "rf risk_free_interest_rate riskless_rate",
+            mentions="riskless riskfree sofr sonia euribor treasury",
+        ),
     ),
     Field(
         "dividend_yield",
@@ -117,7 +123,12 @@ MOVES = section(
         "continuous; a stock's dividends are reinvested (default: 0)",
         f"{POSITIONS} dlom",
         usual=0.25,
-        headers=Headers("div_yield", "expected_dividend_yield annual_dividend_yield", hints="dividend dividends yield"),
+        headers=Headers(
+            "div_yield",
+            "expected_dividend_yield annual_dividend_yield",
+            hints="dividend dividends yield",
+            mentions="dividend dividends div",
+        ),
         of_market=True,
         but={"dlom": {"help": "continuous (default: 0)"}},
     ),
@@ -217,7 +228,7 @@ HEDGING = section(
         POSITIONS,
         needs="to neutral drifts",
         usual=1,
-        headers=Headers(),
+        headers=Headers(hints="convenience_yield"),
     ),
     Field(
         "no_hedge",
@@ -330,7 +341,13 @@ FILES = [
             many=True,
             label="Last trading days",
         ),
-        Field("contract_size", amount(POSITIVE), "the units in a lot of futures (default: 1)", many=True),
+        Field(
+            "contract_size",
+            amount(POSITIVE),
+            "the units in a lot of futures (default: 1), or in each contract of a book",
+            many=True,
+            headers=Headers(others="multiplier contract_multiplier lot_size", vague="mult"),
+        ),
         Field(
             "roll",
             count(0, 250),

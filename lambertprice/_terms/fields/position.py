@@ -22,7 +22,8 @@ CLAIM = section(
         headers=Headers(
             "claim_type payoff option_type put_call call_put instrument_type product_type position_type",
             "award_type grant_type type_of_award",
-            "type kind instrument product option award security_type equity_type",
+            "type kind instrument product option award security_type equity_type structure asset_type "
+            "asset_class plan_type",
         ),
     ),
     Field(
@@ -30,7 +31,11 @@ CLAIM = section(
         STRIKE,
         "in money, or as a share of the spot: 90%",
         needs=_FOR_A_STRIKE,
-        headers=Headers("strike1 strike_price exercise_price k k1", hints="grant_price"),
+        headers=Headers(
+            "strike1 strike_price exercise_price k k1",
+            hints="grant_price award_price",
+            mentions="strike exercise grant award floor cap",
+        ),
     ),
     Field(
         "strike2",
@@ -38,7 +43,7 @@ CLAIM = section(
         "the short call's strike, in a call_spread or a collar; 'costless' solves a collar's",
         needs=_FOR_A_STRIKE,
         label="Second strike",
-        headers=Headers("second_strike strike_price2 upper_strike k2"),
+        headers=Headers("second_strike strike_price2 upper_strike k2", mentions="cap ceiling upper"),
     ),
     Field(
         "quantity",
@@ -64,7 +69,10 @@ CLAIM = section(
             "time_to_maturity years_to_maturity time_to_expiry years tenor expiry horizon ttm t",
             "maturity_date expiry_date expiration expiration_date expires expires_on exp_date option_expiry "
             "years_to_expiry",
-            hints="term months days holding_period",
+            "term option_term contractual_term remaining_term remaining_life dte delivery delivery_month delivery_date "
+            "contract_month",
+            "term year months days holding_period",
+            "expiry expiration expires exp expire maturity delivery due end month settlement",
         ),
         but={"dlom": {"help": "one or more times to release: 1.5, 18m, a date, or a range such as 6m..24m:6m"}},
     ),
@@ -74,7 +82,7 @@ CLAIM = section(
         "each date's share (default: equal)",
         f"{POSITIONS} dlom",
         many=True,
-        needs="to several dates in --maturity",
+        needs="to several dates in --maturity or --vesting",
         headers=Headers(others="tranche_weights release_weights", vague="weights"),
         but={"dlom": {"help": "each date's share of one block, to add a row for the whole"}},
     ),
@@ -83,6 +91,7 @@ CLAIM = section(
         span(Domain(1e-9, 5.0, "above zero and at most 5 years")),
         "each date pays on the mean of the daily prices over this long before it",
         label="Averaging period",
+        headers=Headers(others="averaging_period average_period", vague="average averaging"),
     ),
     Field(
         "no_dividends",
@@ -116,6 +125,7 @@ CLAIM = section(
         ON_A_DATE,
         needs="once --average has begun",
         label="Mean of the prices so far",
+        headers=Headers(others="mean_so_far average_so_far average_to_date", vague="fixed"),
         daily=True,
     ),
 )
@@ -126,22 +136,25 @@ EXERCISE = section(
         "early_exercise",
         SWITCH,
         "the holder may exercise the call or put at any time; the next three flags imply it",
-        headers=Headers(others="exercise_style", vague="style american"),
+        headers=Headers(others="exercise_style", vague="style american exercise exercise_type option_style"),
     ),
     Field(
         "vesting",
         TIMES,
-        "the dates on which equal blocks vest: 1y..4y:1y",
+        "the dates on which blocks vest: 1y..4y:1y. One that is past has vested",
         many=True,
         usual=_LONGEST_USUAL,
-        headers=Headers(others="vesting_date vesting_dates vest_date vest_dates vests vests_on vesting_schedule"),
+        headers=Headers(
+            others="vesting_date vesting_dates vest_date vest_dates vests vests_on vesting_schedule vesting_period",
+            mentions="vest vests vested unvested cliff exercisable",
+        ),
     ),
     Field(
         "exit_rate",
         fraction(NON_NEGATIVE),
         "the yearly rate at which holders leave, and exercise or forfeit; on a stock, it makes that an unvested award",
         usual=1,
-        headers=Headers(others="forfeiture_rate leaver_rate"),
+        headers=Headers(others="forfeiture_rate leaver_rate", mentions="forfeiture attrition turnover leaver exit"),
     ),
     Field("exercise_dates", TIMES, "exercise is allowed on these dates only", many=True, usual=_LONGEST_USUAL),
 )
@@ -221,36 +234,5 @@ HOLDER = section(
         "the date of the wealth: today (the default), so that it earns the rate until the last date; or maturity",
         needs="to a relative risk aversion",
         label="Date of the wealth",
-    ),
-)
-COLUMNS_ONLY = section(
-    "book",
-    "",
-    Field(
-        "release",
-        TIMES,
-        "when shares may be sold. Beside an option's maturity, when it vests",
-        headers=Headers(
-            others="release_date release_dates lock_up lock_up_end lock_up_end_date lock_up_expiry lock_up_period "
-            "locked_until restricted_until restriction_ends unlock_date lock_up_ends lock_up_expiration "
-            "lock_up_expiry_date lock_up_expiration_date restriction_end restriction_end_date restriction_period"
-        ),
-    ),
-    Field(
-        "hedging",
-        SWITCH,
-        "whether the holder may hedge",
-        headers=Headers(
-            others="hedging_allowed hedge_allowed hedging_permitted may_hedge can_hedge hedgeable allowed_to_hedge "
-            "hedge_permitted",
-            vague="hedging hedging_ok",
-            hints="hedging anti_hedging_policy hedging_policy",
-        ),
-    ),
-    Field(
-        "dividends",
-        SWITCH,
-        "whether the holder gets the dividends until the date",
-        headers=Headers(others="receives_dividends dividend_rights dividend_equivalents", vague="dividends"),
     ),
 )

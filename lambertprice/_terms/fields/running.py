@@ -19,6 +19,14 @@ BOOK = section(
     "price",
     Field("book", path(), "a table of positions; flags fill in what it leaves out"),
     Field(
+        "columns",
+        any_text("HEADER=INPUT"),
+        "what the book's columns are: 'Award Price=strike', or 'Tax rate=' for none; and its cells: 'Type:PSU=RSU', "
+        "or 'Type:Bond=' to leave out such rows",
+        many=True,
+        needs="with --book",
+    ),
+    Field(
         "together",
         any_text("COLUMN"),
         "price rows that agree in these columns as one claim",

@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._base.warnings import UnboundedLossWarning, warn
+from lambertprice._io.cases import Result
 from lambertprice._model.position import PriceMethod
 from lambertprice._terms.daycount import DAY_COUNT
-from lambertprice._valuing.book import Positions, kinship, long_stock, priced
+from lambertprice._valuing.book.groups import kinship, together_flag
+from lambertprice._valuing.book.positions import Positions
+from lambertprice._valuing.book.results import MOST_ADDED, long_stock, priced
 from lambertprice.cli.formats import counted, money, percent
 from lambertprice.cli.inputs.book import INPUT_FLAGS, Filler, columns_are_noted, read_book_file, unread_titles
 from lambertprice.cli.inputs.holder import looks_relative, note_percentages
 from lambertprice.cli.notes import Note, blaming, note, said
-from lambertprice.cli.output import book as output
+from lambertprice.cli.output import book_file
 from lambertprice.cli.output.answer import Answer, Block, Table
+from lambertprice.cli.output.book import PricedBook
+from lambertprice.cli.output.book_roll import BookRoll, read_book_roll
 from lambertprice.cli.output.messages import worded
 from lambertprice.cli.parsing.options import Options
 
 if TYPE_CHECKING:
     from lambertprice.cli.output.reports.outline import Outline
-_SHOWN = 20
+
 _SHOWN_GROUPS = 5
 _MOST_POWER_ROWS = 1000  # Each takes milliseconds, where a bid takes microseconds.
 _POWER_DIFFERS = 0.02  # of the marketable value
@@ -31,48 +36,48 @@ _POWER_DIFFERS = 0.02  # of the marketable value
 
 def run(options: Options) -> Answer:
     options.exclude("book", "asset", "hedge", "situation")
-    method, out = options.get("method", "exact"), options.get("out")
+    method, out, workers = options.get("method", "exact"), options.get("out"), options.get("workers", 1)
     # The workbook lists the warnings, so they are gathered here and then passed on.
     with warnings.catch_warnings(record=True) as caught:
         filler = Filler(read_book_file(options), options)
         positions = filler.positions()
-        results = _results(positions, filler, options, method)
+        for remark in positions.book.remarks:
+            note(f"{positions.book.source}: {remark}")
+        if rolled := read_book_roll(positions, options):
+            positions = rolled.left
+        valued = PricedBook(positions, _results(positions, options, method), method, options.peek("currency", ""))
+        roll = rolled and BookRoll.of(rolled, valued, options, workers)
     for each in caught:
         warnings.warn(each.message, stacklevel=1)
 
-    book, rows = positions.book, output.leading_rows(positions)
-    totals, columns = output.totals_of(positions, results), output.with_inputs_used(positions, results)
-    blocks: list[Block] = output.totals_blocks(positions, totals)
+    book = positions.book
     if out:
         told = [("Note" if x.category is Note else "Warning", worded(said(x), options.command)) for x in caught]
-        remarks = output.assumptions(positions, columns, options, filler.filled, list(dict.fromkeys(told)))
         with blaming("--out"):
-            output.write_book(out, positions, columns, remarks)
-    else:
-        tables = [output.rows_table("Positions", positions, results, rows[:_SHOWN])]
-        more = [f"These are the first {_SHOWN} of {len(rows):,}: --out writes them all."] * (len(rows) > _SHOWN)
-        blocks[:0] = [*tables, *output.discounts_table(positions, results, rows[:_SHOWN]), *more]
+            book_file.write(out, valued, roll, options, filler.filled, list(dict.fromkeys(told)))
 
     def outline() -> Outline:
-        from lambertprice.cli.output.reports.book import PricedBook
+        from lambertprice.cli.output.reports.book import BookReport
 
-        return PricedBook(positions, results, method, totals).outline()
+        return BookReport(valued, roll).outline()
 
-    data = {"source": book.source, "method": method, "out": out, "totals": totals}
+    data = {"source": book.source, "method": method, "out": out, "totals": valued.totals, "clients": valued.clients}
+    data |= {"columns": {name: book.title(at) for name, at in book.columns.items()}, "unread": unread_titles(book)}
+    data |= {"positions": valued.listing() if "json" in options and not out else None}
     return Answer(
-        f"{book.source}: {counted(len(rows), 'position')}",
-        data
-        | {"columns": {name: book.title(at) for name, at in book.columns.items()}, "unread": unread_titles(book)}
-        | {"positions": output.listing(positions, columns) if "json" in options and not out else None},
-        blocks,
-        _inputs(filler),
+        f"{book.source}: {counted(len(valued.rows), 'position')}",
+        data | (roll.data() if roll else {"bridge": None, "roll": None}),
+        [*valued.blocks(with_rows=not out), *(roll.blocks() if roll else ())],
+        _inputs(filler, positions),
         outline,
         valuation_date=book.valuation_date,
+        lead=" ".join([valued.sentence(), *([roll.sentence()] if roll else ())]),
+        result=Result(value=float(valued.totals["all"]["price"]), method=method),
     )
 
 
-def _inputs(filler: Filler) -> list[Block]:
-    book, sentences = filler.book, []
+def _inputs(filler: Filler, positions: Positions) -> list[Block]:
+    book, sentences = positions.book, []
     if book.valuation_date:
         sentences.append(f"Valued on {book.valuation_date}, with years counted {DAY_COUNT}.")
     if book.unread and not columns_are_noted(book):
@@ -81,12 +86,13 @@ def _inputs(filler: Filler) -> list[Block]:
     return [*[" ".join(sentences)] * bool(sentences), *filled]
 
 
-def _results(positions: Positions, filler: Filler, options: Options, method: PriceMethod) -> dict[str, Array]:
+def _results(positions: Positions, options: Options, method: PriceMethod) -> dict[str, Array]:
     workers, with_greeks, always = options.get("workers", 1), options.get("greeks", False), options.get("dlom", False)
     if method == "mean_variance":
         options.exclude("method", "greeks")
     for name in options.spare(*INPUT_FLAGS):
-        note(f"{options.flag(name)} is not used: cells come first, and no row of the book leaves it to a flag")
+        if name not in options.migrated:
+            note(f"{options.flag(name)} is not used: cells come first, and no row of the book leaves it to a flag")
     options.finish(lambda name: "it does not go with --book")
     note_percentages(options)
 
@@ -94,26 +100,28 @@ def _results(positions: Positions, filler: Filler, options: Options, method: Pri
     if not (with_power := always or wealthy <= _MOST_POWER_ROWS):
         note(f"the discount with power utility is left out, as it would be slow for {wealthy:,} rows: --dlom adds it")
     results = priced(positions, method, workers, with_greeks=with_greeks, with_power=with_power)
-    _remark(positions, results, filler.absolute, method)
+    _remark(positions, results, method)
     _remark_on_wealth(positions, results)
     if "together" not in options:
         _remark_on_kinship(positions, results["price"], method, workers)
     elif not positions.groups:
-        note("--together joins nothing: no two rows that can be one claim agree in those columns")
+        note("--together joins nothing: no two rows agree in those columns")
+    elif large := [group[0] for group in positions.groups if len(group) > MOST_ADDED]:
+        note(f"{positions.book.where(large)}: in a group of more than {MOST_ADDED} rows, what each adds is left out")
     return results
 
 
-def _remark(positions: Positions, results: dict[str, Array], absolute: Any, method: PriceMethod) -> None:
+def _remark(positions: Positions, results: dict[str, Array], method: PriceMethod) -> None:
     book = positions.book
     if (endless := results["price"] == -np.inf).any():
         warn(
             f"{book.where(endless)}: the loss has no bound, so the bid is -inf and no hedge is optimal. See "
-            "value_at_zero_risk_aversion and min_variance_hedge, use --method mean_variance, or cap the loss, as a "
+            "mean_variance_price and min_variance_hedge, use --method mean_variance, or cap the loss, as a "
             "call_spread does",
             UnboundedLossWarning,
         )
     suspects = np.zeros(len(book), dtype=bool)
-    for _, rows, (claim, market, risk_aversion) in positions.by_kind(absolute):
+    for _, rows, (claim, market, risk_aversion), _ in positions.batches(~positions.switches["relative"]):
         suspects[rows] = looks_relative(risk_aversion, claim, market.spot)
     if suspects.any():
         note(
@@ -140,28 +148,30 @@ def _remark_on_wealth(positions: Positions, results: dict[str, Array]) -> None:
 
 
 def _remark_on_kinship(positions: Positions, bids: Array, method: PriceMethod, workers: int) -> None:
-    if (found := kinship(positions, bids, method, workers)) is None:
+    if (kin := kinship(positions, bids, method, workers)) is None:
         return
     book, sentences = positions.book, []
-    gaps = np.nan_to_num(np.abs(np.nan_to_num(found.alone, neginf=-1e300) - found.together), nan=-1.0)
+    gaps = np.nan_to_num(np.abs(np.nan_to_num(kin.alone, neginf=-1e300) - kin.together), nan=-1.0)
     for at in np.argsort(-gaps, kind="stable")[:_SHOWN_GROUPS].tolist():
-        alone, together = found.alone[at], found.together[at]
-        lines = book.where(found.groups[at]).removeprefix(f"{book.source}, ")
-        written = money(alone, together, digits=4, cents=False)
+        alone, together = kin.alone[at], kin.together[at]
+        lines, written = (
+            book.where(kin.groups[at]).removeprefix(f"{book.source}, "),
+            money(alone, together, digits=4, cents=False),
+        )
         if np.isnan(together):
-            sentences.append(f"{lines} cannot be one claim, so what they add to each other's risk is not known")
-        else:
-            share = (
-                f", {abs(alone / together - 1):.1%} {'less' if together > alone else 'more'}"
-                if together and np.isfinite(alone - together)
-                else ""
-            )
-            sentences.append(
-                f"{lines} are worth {written(together)} together, and their bids add up to {written(alone)}{share}"
-            )
-    more = f" Of {len(found.groups):,} such groups, these are {len(sentences)}." * (len(found.groups) > len(sentences))
-    titles = " ".join(title if title.isalnum() else repr(title) for title in found.titles)
+            sentences.append(f"{lines} add to each other's risk")
+            continue
+        share = ""
+        if together and np.isfinite(alone - together):
+            share = f", {abs(alone / together - 1):.1%} {'less' if together > alone else 'more'}"
+        sentences.append(
+            f"{lines} are worth {written(together)} together, and their bids add up to {written(alone)}{share}"
+        )
+    more = f" Of {len(kin.groups):,} such groups, these are {len(sentences)}." * (len(kin.groups) > len(sentences))
+    cure = f"Price them jointly with {together_flag(book, kin.places)}"
+    if obstacles := dict.fromkeys(name for names in kin.obstacles for name in names):
+        cure = f"They can be priced jointly only once they agree in {', '.join(obstacles)}"
     note(
         f"{book.source}: some rows look like one holder's stake in one asset, and the sum of their bids may mislead: "
-        f"{'; '.join(sentences)}.{more} Price them jointly with --together {titles}"
+        f"{'; '.join(sentences)}.{more} {cure}"
     )

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import datetime
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 from lambertprice import claims
 from lambertprice._base.messages import message_of
+from lambertprice._base.warnings import DataWarning, warn
+from lambertprice._terms.averages import periods_of
 from lambertprice._terms.contract import Contract, Grant, Period, Tranche
-from lambertprice._terms.daycount import daily_fixings, years_until
+from lambertprice._terms.daycount import years_until
 from lambertprice._terms.kinds import STRIKES
 from lambertprice._terms.sums import Term, spelled
 from lambertprice._terms.tenors import MOST_DATES, When
@@ -19,6 +22,7 @@ from lambertprice._terms.values import COSTLESS, Level
 from lambertprice._valuing.dealers import costless_strike
 from lambertprice.claims import Claim
 from lambertprice.cli.formats import counted
+from lambertprice.cli.inputs.fixings import missing_fixings
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.notes import blaming, note
 from lambertprice.cli.parsing.flags import dashed
@@ -26,32 +30,33 @@ from lambertprice.cli.parsing.options import Options
 from lambertprice.market import AnyMarket
 
 _GRANT_FLAGS = ("early_exercise", "exercise_dates", "vesting", "exit_rate")
-_PAST_CURES = {
-    "vesting": "Write 0 for a block that has vested",
-    "maturity": "Leave out a tranche that has been released, and take it off --quantity too",
-}
 
 
 def read_dates(options: Options, name: str, whens: Sequence[When], valuation: datetime.date | None) -> list[Tranche]:
     """The times of a flag, each with an equal share."""
     if len(whens) > MOST_DATES:
         raise ValueError(f"{dashed(name)} may have at most {MOST_DATES:,} dates, got {len(whens):,}")
-    found = []
+    tranches = []
     for when in whens:
         date = when if isinstance(when, datetime.date) else None
         if date and options.command == "backtest":
             raise ValueError(f"{dashed(name)} has the date {date}, but a backtest starts on many days: write 3m or 90d")
+        has_vested = name in ("vesting", "release_from") and date and valuation and date < valuation
         try:
-            found.append(Tranche(years_until(when, valuation), date, 1 / len(whens)))
+            tranches.append(Tranche(0.0 if has_vested else years_until(when, valuation), date, 1 / len(whens)))
         except ValueError as error:
-            cure = _PAST_CURES.get(name, "Leave it out")
-            raise ValueError(f"{dashed(name)} " + message_of(error) + (f". {cure}" if valuation else "")) from None
-    return found
+            cure = f". To value what is left, give the terms' own day as --valuation-date, and --roll-to {valuation}"
+            raise ValueError(f"{dashed(name)} " + message_of(error) + cure * bool(valuation)) from None
+    return tranches
 
 
 def read_tranches(options: Options, valuation: datetime.date | None, default: float | None = None) -> list[Tranche]:
     whens = options.need("maturity") if default is None else options.get("maturity", [default])
-    tranches = read_dates(options, "maturity", whens, valuation)
+    return weighted(options, read_dates(options, "maturity", whens, valuation))
+
+
+def weighted(options: Options, tranches: list[Tranche]) -> list[Tranche]:
+    """Several dates take their shares from ``--weights``."""
     if len(tranches) > 1 and (weights := options.get("weights")):
         if len(weights) != len(tranches):
             raise ValueError(f"--weights has {counted(len(weights), 'value')} for {counted(len(tranches), 'date')}")
@@ -105,6 +110,7 @@ def _read_grant(options: Options, contract: Contract, valuation: datetime.date |
     for name, schedule in times.items():
         if late := [each for each in schedule if each.years > contract.maturity]:
             raise ValueError(f"{dashed(name)} has {late[0]}, which is after the maturity, {contract.dates[-1]}")
+    times["vesting"] = weighted(options, times["vesting"])
     by_time = (sorted(schedule, key=lambda each: each.years) for schedule in times.values())
     return Grant(next(by_time), next(by_time))
 
@@ -138,9 +144,7 @@ def _read_release(options: Options, valuation: datetime.date | None) -> dict[str
     if "release_rate" not in options:
         return {}
     options.exclude("release_rate", "average")
-    whens = [
-        x for x in options.get("release_from", []) if not (valuation and isinstance(x, datetime.date) and x < valuation)
-    ]
+    whens = options.get("release_from", [])
     if len(whens) > 1:
         raise ValueError(f"--release-from takes one time, got {len(whens):,}")
     earliest = read_dates(options, "release_from", whens, valuation)
@@ -150,36 +154,34 @@ def _read_release(options: Options, valuation: datetime.date | None) -> dict[str
 def _read_periods(
     options: Options, contract: Contract, valuation: datetime.date | None, histories: Histories | None
 ) -> dict[float, Period]:
-    if "average" not in options:
+    if not contract.average:
         return {}
-    length = options.get("average")
-    periods: dict[float, Period] = {}
-    for each in contract.dates:
-        times = daily_fixings(each.date or each.years, length, valuation)
-        ahead = [time for time in times if time > 0] or [0.0]
-        fixed = []
-        if past := len(times) - len(ahead):
-            if "fixed" in options and any(period.fixed for period in periods.values()):
-                cure = "leave out --fixed" if "asset" in options else "give --asset in place of --fixed"
-                raise ValueError(f"--fixed is the mean so far of one average, but several have begun: {cure}")
-            fixed = [_mean_so_far(options, each, times[0], valuation, histories)] * past
-        periods[each.years] = Period(ahead, fixed)
+    periods = periods_of(contract, valuation, functools.partial(_fixed_prices, options, valuation, histories))
+    if "fixed" in options and sum(bool(period.fixed) for period in periods.values()) > 1:
+        cure = "leave out --fixed" if "asset" in options else "give --asset in place of --fixed"
+        raise ValueError(f"--fixed is the mean so far of one average, but several have begun: {cure}")
     return periods
 
 
-def _mean_so_far(
-    options: Options, tranche: Tranche, since: float, valuation: datetime.date | None, histories: Histories | None
-) -> float:
+def _fixed_prices(
+    options: Options, valuation: datetime.date | None, histories: Histories | None, tranche: Tranche, past: list[float]
+) -> list[float]:
+    """Their mean, once for each."""
     begun = f"--average {options.typed['average'][0]} has begun before the start for the date {tranche}"
     if options.command == "backtest":
         raise ValueError(f"{begun}: shorten it, or give a later --maturity")
     if "fixed" in options:
-        return float(options.get("fixed"))
+        return [float(options.get("fixed"))] * len(past)
     if histories and valuation and "asset" in options:
-        first = valuation + datetime.timedelta(round(365 * since))
-        if len(prices := histories.asset.loc[str(first) : str(valuation)]):
-            note(f"{begun}: {counted(len(prices), 'price')} since {first} are taken from {histories.series[0].path}")
-            return float(prices.mean())
+        days, path = [valuation + datetime.timedelta(round(365 * time)) for time in past], histories.series[0].path
+        if len(prices := histories.asset.loc[str(days[0]) : str(days[-1] if tranche.date else valuation)]):
+            note(f"{begun}: {counted(len(prices), 'price')} since {days[0]} are taken from {path}")
+            if tranche.date and (missing := [day for day in missing_fixings(days, histories) if day < valuation]):
+                lacks = f"{path} lacks {counted(len(missing), 'price')} of the average for {tranche}, from {missing[0]}"
+                warn(
+                    f"{lacks}. The mean of the others stands for them: if it is known, give it as --fixed", DataWarning
+                )
+            return [float(prices.mean())] * len(past)
     raise ValueError(f"{begun}: give the mean of the prices so far with --fixed")
 
 
@@ -201,10 +203,11 @@ def read_contract(
     forgone = holds_stock and "dividend_yield" in options and options.get("no_dividends", False)
     contract = Contract(parts, schedules, options.get("quantity", usual.quantity if usual else 1.0), not forgone)
     grant = _read_grant(options, contract, valuation)
-    periods = _read_periods(options, contract, valuation, histories)
     terms = options.pick("average", "exit_rate") | _read_release(options, valuation)
-    terms["vestings"] = _read_vestings(options, contract, valuation)
-    return dataclasses.replace(contract, grant=grant, periods=periods, **terms)
+    contract = dataclasses.replace(
+        contract, grant=grant, vestings=_read_vestings(options, contract, valuation), **terms
+    )
+    return dataclasses.replace(contract, periods=_read_periods(options, contract, valuation, histories))
 
 
 def solved(contract: Contract, market: AnyMarket, carry: float) -> tuple[Contract, float]:

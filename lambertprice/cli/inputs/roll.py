@@ -246,6 +246,8 @@ def _as_flags(left: Contract, before: Options) -> dict[str, list[str]]:
         flags["release_from"] = [str(since.date)] if since.years else []
     if grant := left.grant:
         flags |= {"vesting": [str(each.date) if each.years else "0" for each in grant.vesting]}
+        if "weights" in before and len(grant.vesting) > 1:
+            flags["weights"] = [f"{each.share:.15g}" for each in grant.vesting]
         flags |= {"exercise_dates": dates(grant.exercise_dates)}
     return flags
 

@@ -1,201 +1,266 @@
-"""A priced book: its tables, its JSON, and the file that ``--out`` writes."""
+"""A priced book: its opening sentence, its tables and its JSON."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+import functools
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from lambertprice import __version__
 from lambertprice._base.numbers import Array
-from lambertprice._io.book.header import ASSUMPTIONS
-from lambertprice._io.cases import checksum
-from lambertprice._io.sheet import listed
-from lambertprice._terms.daycount import DAY_COUNT
+from lambertprice._io.book.payoffs import kind_of
+from lambertprice._io.book.table import Book
+from lambertprice._io.sheet import listed, text_of
+from lambertprice._model.position import PriceMethod
 from lambertprice._terms.kinds import STRIKES
+from lambertprice._valuing.book.groups import labels_in
+from lambertprice._valuing.book.positions import Positions
+from lambertprice._valuing.book.results import relative_risk_aversions
 from lambertprice._valuing.discounts import USUAL_MODELS
-from lambertprice.cli.formats import counted, figure, money, percent
+from lambertprice.cli.formats import counted, figure, percent
 from lambertprice.cli.output.answer import Block, Table
-from lambertprice.cli.parsing.flags import dashed
-from lambertprice.cli.parsing.options import Options
+from lambertprice.cli.output.reports import words
 
-if TYPE_CHECKING:
-    from lambertprice._valuing.book import Positions
-
-TOTALS = {"value_at_zero_risk_aversion": "at zero risk aversion", "risk_charge": "risk charge", "price": "bid"}
+TOTALS = {"value_at_zero_risk_aversion": "before any charge", "risk_charge": "charge for risk", "price": "value"}
+DISCOUNTS = {"discount": "discount", "discount_power_utility": "power utility"}
+DISCOUNTS |= {f"discount_{name}": name.capitalize() for name in USUAL_MODELS}
+ADDED = (
+    "What a row adds is what the joint value would lose without it. Risks add up, so that is mostly less than its "
+    "value alone, and these figures do not sum to the joint value."
+)
 _KINDS = (*STRIKES, "american_put", "american_call", "mixed")
-_DISCOUNTS = {"discount": "discount", "discount_power_utility": "power utility"}
-_DISCOUNTS |= {f"discount_{name}": name.capitalize() for name in USUAL_MODELS}
-_FORMATS = {"risk_aversion_used": "tiny", "priced_with_line": "", "relative_risk_aversion_used": ""}
-_FORMATS |= dict.fromkeys(("price_per_unit", "years_left", "expected_life"), "decimal")
-_MEANINGS = {
-    "price": "The bid: the sure sum today that is as good as the position to this holder. It is not a fair value.",
-    "ask": "What this holder would need to be paid to take the other side: inf if the loss would have no bound.",
-    "risk_charge": "The value at zero risk aversion less the bid.",
-    "hedge": "Cash to hold in the traded asset against the position; negative is short. 0 where hedging is forbidden.",
-    "discount": "One less the bid over the marketable value, which is the quantity times the spot.",
-    "discount_power_utility": "The same for a holder whose risk aversion rises as the wealth falls.",
-    "discount_chaffe": "With the next three, the usual models of a discount for lack of marketability.",
-    "issuer_cost": "The risk-neutral value of what this holder's exercise pays.",
-    "years_left": "The years to the row's last date.",
-    "risk_aversion_used": "Absolute, per unit of money: where a relative one was given, that over the wealth.",
-    "priced_with_line": "Rows with the same number are one claim. Its figures stand in the first of them.",
-    "price_alone": "The bid of such a row by itself.",
-}
+_SHOWN = 20
+_LONGEST_LABEL = 40
 
 
-def limits(positions: Positions) -> str:
-    alone = "Each position, or group of rows," if positions.groups else "Each position"
-    return (
-        f"{alone} is priced as if it were the holder's only one. Risks that offset or add to each other are not "
-        "counted, so a sum of bids is not the bid for the whole book; it also assumes one currency."
-    )
+def shortened(text: str, most: int = _LONGEST_LABEL) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def leading_rows(positions: Positions) -> Any:
-    """The rows that carry figures: all but the later rows of groups."""
-    return np.flatnonzero(positions.leaders == np.arange(len(positions.book)))
-
-
-def totals_of(positions: Positions, results: dict[str, Array]) -> dict[str, dict[str, Any]]:
-    kinds, bids = positions.kinds, results["price"]
-    leading = positions.leaders == np.arange(len(kinds))
-    groups = {kind: leading & (kinds == kind) for kind in _KINDS} | {"all": leading}
-    return {
-        kind: {"positions": int(rows.sum()), "unbounded": int((rows & ~np.isfinite(bids)).sum())}
-        | {name: results[name][rows & np.isfinite(bids)].sum() for name in TOTALS}
-        for kind, rows in groups.items()
-        if rows.any()
-    }
-
-
-def totals_blocks(positions: Positions, totals: dict[str, dict[str, Any]]) -> list[Block]:
-    written = money(*(totals["all"][name] for name in TOTALS))
-    rows = [[kind, f"{x['positions']:,}", *(written(x[name]) for name in TOTALS)] for kind, x in totals.items()]
-    words = "Each position is priced on its own."
-    if positions.groups:
-        joined = sum(map(len, positions.groups))
-        words = f"{joined:,} rows are priced as {counted(len(positions.groups), 'position')}, and any others alone."
-    if endless := totals["all"]["unbounded"]:
-        words += f" The sums leave out {counted(endless, 'position')} whose loss has no bound."
-    return [Table(["Sums", "positions", *TOTALS.values()], rows), words]
-
-
-def _names(positions: Positions, rows: Any) -> tuple[list[str], list[list[str]]]:
-    """What tells some positions apart: their lines, and the first cell of each row that is no input."""
-    book, groups = positions.book, {group[0]: group for group in positions.groups}
-    labels = [at for at in range(len(book.header)) if at not in book.columns.values()][:1]
-    lines = (listed(book.lines[groups.get(row, [row])].tolist(), 3) for row in rows)
-    names = [
-        [f"line {line}", *(str(book.rows[row][at])[:40] for at in labels)]
-        for row, line in zip(rows, lines, strict=True)
-    ]
-    return [book.header[at][:40] for at in labels], names
-
-
-def rows_table(title: str, positions: Positions, results: dict[str, Array], rows: Any) -> Table:
-    labels, names = _names(positions, rows)
-    kinds, quantities, written = positions.kinds, positions.quantities, money(*results["price"][rows])
-    body = [
-        [
-            *name,
-            str(kinds[row]),
-            figure(quantities[row], 12),
-            *(written(results[x][row]) for x in ("risk_charge", "price", "hedge")),
-        ]
-        for row, name in zip(rows, names, strict=True)
-    ]
-    header = [title, *labels, "claim", "quantity", "risk charge", "bid", "hedge"]
-    return Table(header, body, "l" * (2 + len(labels)) + "rrrr")
-
-
-def discounts_table(positions: Positions, results: dict[str, Array], rows: Any) -> list[Table]:
-    """For those of some positions that are a long stock; none if none is."""
-    rows = [row for row in rows if "discount" in results and not np.isnan(results["discount"][row])]
-    labels, names = _names(positions, rows)
-    shown = {name: title for name, title in _DISCOUNTS.items() if name in results}
-    body = [[*name, *(percent(results[x][row]) for x in shown)] for row, name in zip(rows, names, strict=True)]
-    return [Table(["Discounts", *labels, *shown.values()], body, "l" * (1 + len(labels)) + "r" * len(shown))] * bool(
-        rows
-    )
-
-
-def with_inputs_used(positions: Positions, results: dict[str, Array]) -> dict[str, Any]:
-    """The results, and after them the inputs that were worked out rather than typed."""
-    book, terms, columns = positions.book, positions.terms, dict[str, Any](results)
-    if positions.groups:
-        grouped = np.isin(positions.leaders, [group[0] for group in positions.groups])
-        columns["priced_with_line"] = np.where(grouped, book.lines[positions.leaders].astype(object), None)
-    if book.valuation_date:
-        columns |= {"priced_as_of": np.full(len(book), book.valuation_date), "years_left": terms["maturity"]}
-    if not np.isnan(terms["wealth"]).all():
-        columns |= {f"{name}_used": terms[name] for name in ("relative_risk_aversion", "risk_aversion")}
-    return columns
-
-
-def listing(positions: Positions, columns: dict[str, Any]) -> list[dict[str, Any]]:
-    """Each position for the JSON. One of several rows has all their lines."""
-    book, rows = positions.book, leading_rows(positions)
-    columns = {"line": book.lines, "claim": positions.kinds} | columns
-    found = [
-        dict(zip(columns, x, strict=True)) for x in zip(*(x[rows].tolist() for x in columns.values()), strict=True)
-    ]
-    groups = {group[0]: group for group in positions.groups}
-    for row, entry in zip(rows.tolist(), found, strict=True) if groups else ():
-        group = groups.get(row, [row])
-        del entry["priced_with_line"]
-        entry |= {"lines": book.lines[group], "price_alone": columns["price_alone"][group] if row in groups else None}
-    return found
-
-
-def assumptions(
-    positions: Positions,
-    columns: dict[str, Any],
-    options: Options,
-    filled: list[list[str]],
-    said: Sequence[tuple[str, str]],
-) -> list[list[str]]:
-    """The workbook's second sheet: rows of a label and a text, under headings. ``said`` has the warnings and notes."""
+def name_of(positions: Positions, row: int) -> str:
+    """What the book calls a row's claim, such as "RSU"; or else its kind in words."""
     book = positions.book
-    typed = (f"{dashed(name)} {' '.join(texts)}".strip() for name, texts in options.typed.items() if name != "json")
-    rows = [
-        [ASSUMPTIONS],
-        ["Book", f"{book.source}. The lines below are those of that file."],
-        ["Checksum", checksum(options.peek("book")) or "not taken"],
-        ["Valuation date", f"{book.valuation_date}; years are {DAY_COUNT}" if book.valuation_date else "none is given"],
-        ["Priced by", f"lambertprice {__version__}: price {' '.join(typed)}"],
-        ["Model", "Lognormal prices, exponential utility, and trading without cost in the traded asset alone."],
-        ["Limits", limits(positions)],
+    claim = str(book.claims[row])
+    cells = (text_of(book.rows[row][book.columns[name]]) for name in ("award", "claim") if name in book.columns)
+    own = [
+        cell for cell in cells if len(cell) > 1 and (kind := kind_of(cell)) and kind.claim == claim and not kind.vague
     ]
-    forgone = book.lines[~positions.switches["dividends"]].tolist()
-    forbidden = book.lines[~positions.switches["hedging"]].tolist()
-    rows += [
-        [label, f"line {listed(lines, 100)}"]
-        for label, lines in (("Dividends forgone", forgone), ("Hedging forbidden", forbidden))
-        if lines
-    ]
-    sections = {
-        "Warnings and notes": [list(each) for each in said] or [["None", ""]],
-        "Columns that were read": [[book.title(at), book.role(name)] for name, at in book.columns.items()],
-        "Columns that were not read": [[book.title(at), "copied as it is"] for at in book.unread],
-        "Filled in": [[name, f"{words}; rows: {count}"] for name, count, words in filled],
-        "Results": [[name, meaning] for name, meaning in _MEANINGS.items() if name in columns],
-    }
-    return rows + [row for title, body in sections.items() if body for row in ([], [title], *body)]
+    typed = text_of(book.typed[row][book.columns["claim"]]) if "claim" in book.columns else ""
+    if own:  # What --columns has replaced, as "PSU", is still the award's name.
+        return shortened(words.sentence((typed if typed and not kind_of(typed) else own[0]).replace("_", " ")))
+    if positions.switches["early_exercise"][row]:
+        return "Option" if claim == "call" else "American put"
+    return "Stock units" if claim == "stock" and not positions.switches["dividends"][row] else words.claim_name(claim)
 
 
-def write_book(path: str, positions: Positions, columns: dict[str, Any], remarks: list[list[str]]) -> None:
-    # Greeks have every size, and so has a book that is priced by the unit.
-    large = np.any(np.abs(columns["price"][np.isfinite(columns["price"])]) >= 100)
-    usual = {
-        name: "percent"
-        if name in _DISCOUNTS
-        else ""
-        if name.startswith(("d_", "d2_"))
-        else "money"
-        if large
-        else "decimal"
-        for name in columns
-    }
-    positions.book.write(path, columns, usual | _FORMATS, remarks)
+def label_columns(book: Book, most: int) -> list[int]:
+    """The columns that tell rows apart: the holder and a name, or else the first that give no input."""
+    named = [book.labels[name] for name in ("holder", "name", "ticker") if name in book.labels]
+    return (named or [at for at in book.unread if not book.holds_numbers(at)][:1])[:most]
+
+
+@dataclass(frozen=True)
+class PricedBook:
+    positions: Positions
+    results: dict[str, Array]
+    method: PriceMethod
+    currency: str = ""
+
+    @functools.cached_property
+    def rows(self) -> Any:
+        """Those that carry figures: all but the later rows of groups."""
+        return np.flatnonzero(self.positions.leaders == np.arange(len(self.positions)))
+
+    @functools.cached_property
+    def members(self) -> dict[int, list[int]]:
+        """The rows of each group, by its first."""
+        return {group[0]: group for group in self.positions.groups}
+
+    def _sums(self, rows: Any) -> dict[str, Any]:
+        finite = rows[np.isfinite(self.results["price"][rows])]
+        counts = {"positions": len(rows), "unbounded": len(rows) - len(finite)}
+        return counts | {name: self.results[name][finite].sum() for name in TOTALS}
+
+    @functools.cached_property
+    def totals(self) -> dict[str, dict[str, Any]]:
+        """By kind of claim, and of "all"."""
+        kinds = self.positions.kinds[self.rows]
+        by_kind = {kind: self.rows[kinds == kind] for kind in _KINDS} | {"all": self.rows}
+        return {kind: self._sums(rows) for kind, rows in by_kind.items() if rows.size}
+
+    @functools.cached_property
+    def clients(self) -> list[dict[str, Any]] | None:
+        """The totals of each holder, in the book's order. None if it names none, or a position has several."""
+        book = self.positions.book
+        if (at := book.labels.get("holder")) is None:
+            return None
+        holders, by_holder = labels_in(book, at), dict[str, list[int]]()
+        if any(holders[row] != holders[leader] for row, leader in enumerate(self.positions.leaders.tolist())):
+            return None
+        for row in self.rows.tolist():
+            by_holder.setdefault(holders[row], []).append(row)
+        return [{"client": text_of(book.rows[rows[0]][at])} | self._sums(np.array(rows)) for rows in by_holder.values()]
+
+    def amount(self, value: float) -> str:
+        return words.in_currency(words.amounts(value, self.totals["all"]["price"])(value), self.currency)
+
+    def sentence(self) -> str:
+        total, clients = self.totals["all"], len(self.clients or ())
+        finite, value = total["positions"] - total["unbounded"], total["price"]
+        text = "No position has a finite value, since no loss has a bound."
+        if finite:
+            one, whose = finite == 1, "holder" if finite == 1 or clients == 1 else "holders"
+            subject = "The position" if one else f"The {finite:,} positions"
+            subject += f" of {clients:,} clients" * (clients > 1 and not total["unbounded"])
+            their = "its" if one else "their"
+            verdict = f"{'is' if one else 'are'} worth {self.amount(value)} to {their} {whose}, after"
+            if value < 0:
+                verdict = f"cost{'s' * one} {their} {whose} {self.amount(-value)}, with"
+            text = f"{subject} {verdict} a charge of {self.amount(total['risk_charge'])} for risk that is not hedged."
+            text += f" That leaves out {counted(total['unbounded'], 'position')} whose loss has no bound." * bool(
+                total["unbounded"]
+            )
+        finite_bids = (
+            self.results.get("mean_variance_price", np.zeros(0))[self.results["price"] == -np.inf]
+            if total["unbounded"]
+            else []
+        )
+        if len(finite_bids) and np.isfinite(cost := -np.sum(finite_bids)):
+            text += (
+                f" By mean and variance, such positions {'cost' if cost >= 0 else 'are worth'} "
+                f"{self.amount(abs(cost))}."
+            )
+        return text
+
+    def limits(self) -> str:
+        alone = "Each position, or group of rows," if self.positions.groups else "Each position"
+        return (
+            f"{alone} is priced as if it were the holder's only one. Risks that offset or add to each other are not "
+            "counted, so a sum of bids is not the bid for the whole book; it also assumes one currency."
+        )
+
+    def table(
+        self, title: str, rows: Any, columns: dict[str, list[str]], texts: int = 0, labels: int = 1, alone: bool = False
+    ) -> Table:
+        """Some positions by their lines and labels. The first ``texts`` columns are words, and the others numbers.
+
+        With ``alone``, a row that is in a group stands for itself.
+        """
+        book = self.positions.book
+        places, body = label_columns(book, labels), []
+        for row, *cells in zip(rows, *columns.values(), strict=True):
+            members = [row] if alone else self.members.get(row, [row])
+            names = (dict.fromkeys(text_of(book.rows[each][at]) for each in members) for at in places)
+            lines = listed(book.lines[members].tolist(), 4)
+            body.append(
+                [
+                    "line " * (title != "Line") + lines,
+                    *(shortened(", ".join(filter(None, name))) for name in names),
+                    *cells,
+                ]
+            )
+        header = [title, *(shortened(book.title(at)) for at in places), *columns]
+        return Table(header, body, "l" * (1 + len(places) + texts) + "r" * (len(columns) - texts))
+
+    def names(self, rows: Any) -> list[str]:
+        names = (dict.fromkeys(name_of(self.positions, x) for x in self.members.get(row, [row])) for row in rows)
+        return [shortened(", ".join(each)) for each in names]
+
+    def amounts(self, rows: Any, **titles: str) -> dict[str, list[str]]:
+        """Results in money, under their titles and in one format."""
+        written = words.amounts(*(x for name in titles if name in self.results for x in self.results[name][rows]))
+        return {
+            title: list(map(written, self.results[name][rows]))
+            for name, title in titles.items()
+            if name in self.results
+        }
+
+    def having(self, name: str, rows: Any) -> Any:
+        return rows[~np.isnan(self.results[name][rows])] if name in self.results else rows[:0]
+
+    def discounts_table(self, rows: Any, title: str = "Discounts", labels: int = 1) -> list[Table]:
+        rows = self.having("discount", rows)
+        columns = {
+            name: list(map(percent, self.results[x][rows])) for x, name in DISCOUNTS.items() if x in self.results
+        }
+        return [self.table(title, rows, columns, labels=labels)] * bool(rows.size)
+
+    def added_blocks(self, rows: Any, title: str = "Rows together", labels: int = 1) -> list[Block]:
+        """What each row of the groups among ``rows`` is worth alone, and what it adds."""
+        members = np.array([member for row in rows for member in self.members.get(row, ())], dtype=np.int64)
+        if not members.size:
+            return []
+        columns = {"claim": [name_of(self.positions, row) for row in members]}
+        columns["quantity"] = [figure(x, 12) for x in self.positions.terms["quantity"][members]]
+        columns |= self.amounts(members, price_alone="value alone", price_added="adds")
+        return [self.table(title, members, columns, 1, labels, alone=True), ADDED]
+
+    def sums_table(self, most: int = _SHOWN) -> Table:
+        """By client if the book names several, and else by kind."""
+        sums = [(words.claim_name(kind), total) for kind, total in self.totals.items()]
+        title = "Sums"
+        if self.clients and len(self.clients) > 1:
+            title = "Sums by client" + f", the first {most}" * (len(self.clients) > most)
+            sums[:-1] = [(shortened(each["client"]) or "(not named)", each) for each in self.clients[:most]]
+        written = words.amounts(*(self.totals["all"][name] for name in TOTALS))
+        rows = [[name, f"{x['positions']:,}", *(written(x[name]) for name in TOTALS)] for name, x in sums]
+        return Table([title, "positions", *TOTALS.values()], rows[-1:] if len(rows) == 2 else rows)
+
+    def how_priced(self) -> str:
+        if not (groups := self.positions.groups):
+            return "Each position is priced on its own."
+        return f"{sum(map(len, groups)):,} rows are priced as {counted(len(groups), 'position')}, and any others alone."
+
+    def blocks(self, *, with_rows: bool) -> list[Block]:
+        sums: list[Block] = [self.sums_table(), self.how_priced()]
+        if not with_rows:
+            return sums
+        rows = self.rows[:_SHOWN]
+        columns = {"claim": self.names(rows), "quantity": [figure(x, 12) for x in self.positions.quantities[rows]]}
+        columns |= self.amounts(rows, risk_charge="charge for risk", price="value", hedge="hedge")
+        more = [f"These are the first {_SHOWN} of {len(self.rows):,}: --out writes them all."] * (
+            len(self.rows) > _SHOWN
+        )
+        tables = [
+            self.table("Positions", rows, columns, texts=1),
+            *self.added_blocks(rows),
+            *self.discounts_table(rows),
+        ]
+        return [*tables, *self.sales_table(rows), *more, *sums]
+
+    def sales_table(self, rows: Any, title: str = "Offers", labels: int = 1) -> list[Table]:
+        members = self.having("sale_share", np.array([x for row in rows for x in self.members.get(row, [row])]))
+        if not members.size:
+            return []
+        columns = {"offer for a unit": [figure(x) for x in self.positions.terms["offer"][members]]}
+        columns["best sold"] = [f"{x:.0%}" for x in self.results["sale_share"][members]]
+        return [self.table(title, members, columns | self.amounts(members, sale_gain="gain"), 0, labels, alone=True)]
+
+    def columns(self) -> dict[str, Any]:
+        """The results, and after them the inputs that were worked out rather than typed."""
+        positions, book, columns = self.positions, self.positions.book, dict[str, Any](self.results)
+        if positions.groups:
+            columns["priced_with_line"] = np.where(
+                positions.grouped, book.lines[positions.leaders].astype(object), None
+            )
+        if book.valuation_date:
+            columns |= {"priced_as_of": np.full(len(book), book.valuation_date), "years_left": book.numbers["maturity"]}
+        if not np.isnan(positions.terms["wealth"]).all():
+            columns["relative_risk_aversion_used"] = relative_risk_aversions(positions)
+            columns["risk_aversion_used"] = positions.risk_aversions
+        return columns
+
+    def listing(self) -> list[dict[str, Any]]:
+        """Each position for the JSON. One of several rows has all their lines, and what is told of each."""
+        book, rows = self.positions.book, self.rows
+        columns = {"line": book.lines, "claim": self.positions.kinds} | self.columns()
+        values = zip(*(x[rows].tolist() for x in columns.values()), strict=True)
+        entries = [dict(zip(columns, x, strict=True)) for x in values]
+        for row, entry in zip(rows.tolist(), entries, strict=True) if self.members else ():
+            group = self.members.get(row, [row])
+            del entry["priced_with_line"]
+            entry["lines"] = book.lines[group]
+            for name in ("price_alone", "price_added", "sale_share", "sale_gain") if row in self.members else ():
+                entry |= {name: columns[name][group]} if name in columns else {}
+        return entries

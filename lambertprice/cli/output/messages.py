@@ -60,6 +60,8 @@ def _tell(line: str) -> None:
 
 def complain(error: BaseException, command: str) -> None:
     _tell(f"lambertprice: error: {worded(described(error), command)}")
+    for line in getattr(error, "__notes__", ()):  # A book's faults.
+        _tell(f"  {worded(Message(line), command)}")
 
 
 class Messages:

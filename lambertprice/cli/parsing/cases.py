@@ -44,6 +44,9 @@ def inherit(options: Options) -> None:
             raise ValueError(f"--case: {path} has {name!r}, which is no input that this release knows")
     with blaming(f"--case: {path}"):
         add_entries(options, case, left_out={*given, *_set_aside(options, case)})
+    if "columns" in given and (words := case.inputs.get("columns")) and not isinstance(words, bool):
+        # Of two words on one column the later counts, so the case's others still hold.
+        options.put("columns", *([words] if isinstance(words, str) else words), *options.typed["columns"])
     used = {*COMMANDS[options.command].flags, *case.migrated}
     if options.command == "backtest" and for_any_start(options, case, own_date(case)):
         used.add("valuation_date")
