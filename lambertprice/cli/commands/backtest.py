@@ -122,7 +122,7 @@ def _read(options: Options) -> _Backtests:
         {"risk_aversion": aversions, "window": options.get("window", 252)} | options.pick("refit") | estimation(options)
     )
     histories = read_histories(options)
-    _, spot = histories.last_shared(settings.get("end"))
+    _, spot = histories.latest(settings.get("end"))
     # Whether a loss has a bound, and whether there is an exact price, depend on the kinds of claim and market alone.
     reversion = float("reverting" in settings.get("basis", ()))
     market = Market(spot=spot, drift=0, vol=0.3, hedge_drift=0, hedge_vol=0.3, corr=0, reversion=reversion)

@@ -42,7 +42,7 @@ def run(options: Options) -> Answer:
     note_what_has_gone(read_roll(options))
     settings, out = estimation(options) | options.pick("spot", "clusters", "method"), options.get("out")
     histories = read_histories(options, missing="--candidates is missing: give it")
-    last_date, last_price = histories.last_shared(settings.get("end"))
+    last_date, last_price = histories.latest(settings.get("end"))
     date = options.get("valuation_date", last_date)
     contract = read_contract(options, date, histories)
     holder = read_holder(options, settings.get("rate", 0.0), contract.maturity)

@@ -78,7 +78,7 @@ class Histories:
             prices = prices[prices.index.isin(other.prices.index)]
         return prices
 
-    def last_shared(self, end: str | None) -> tuple[datetime.date, float]:
+    def latest(self, end: str | None) -> tuple[datetime.date, float]:
         """The asset's last date and price up to ``end``. If it has none to use, any: calibration then refuses."""
         prices = self.asset.loc[:end]
         if len(prices) and prices.iloc[-1] > 0:

@@ -167,7 +167,7 @@ def _from_files(options: Options, traded: bool) -> MarketSource:
     note_futures(settings, "figure")
     calibration = lp.calibrate(histories.asset, histories.hedges or None, **settings)
     given = _overrides(options, len(calibration.hedges))
-    date = options.get("valuation_date", histories.last_shared(settings.get("end"))[0])
+    date = options.get("valuation_date", histories.latest(settings.get("end"))[0])
     if curve := calibration._curve and calibration._curve.on(np.datetime64(date, "D")):
         given["forward_slope"] = curve.slope(settings.get("rate", 0.0))
     market = calibration.market.replace(**given)

@@ -180,7 +180,7 @@ def _read(options: Options, source: MarketSource | None) -> tuple[Contract, floa
     histories, date, spot = None, None, 1.0
     if "asset" in options:
         histories = read_histories(options)
-        date, spot = histories.last_shared(estimation(options).get("end"))
+        date, spot = histories.latest(estimation(options).get("end"))
     since = options.get("valuation_date", date)
     return read_contract(options, since, histories), options.get("spot", spot), since, None
 
