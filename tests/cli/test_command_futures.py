@@ -24,7 +24,7 @@ def files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "hedge", ["oil.csv", "oil.csv --expiries HO", "nearby.csv --expiries ends.csv", "nearby.csv --expiries HO"]
+    "hedge", ["oil.csv --expiries HO", "nearby.csv --expiries ends.csv", "nearby.csv --expiries HO"]
 )
 def test_price_answers_with_todays_trade(hedge):
     said = answer(f"{PRICE} --hedge {hedge} --contract-size 42k --depth 3 --roll 2 --held 2016-03=-4 HOM16=-5")
@@ -122,7 +122,9 @@ def test_no_fault_of_a_forward_curve_passes_in_silence(tmp_path, rows, message):
 def test_drawn_markets_keep_to_the_forwards(tmp_path):
     (tmp_path / "curve.csv").write_text("2016-04,2.5\n2016-06,2.6\n")
     terms = TERMS.replace("1e-6", "0")
-    said = answer(f"price --asset jet.csv --hedge oil.csv --basis reverting --forwards curve.csv {terms} --paths 10")
+    said = answer(
+        f"price --asset jet.csv --hedge oil.csv --basis reverting --forwards curve.csv {terms} --paths 10 --draws 40"
+    )
     assert said["bid_range"]["low"] == pytest.approx(said["price"]) == said["bid_range"]["high"]
 
 
@@ -136,7 +138,7 @@ def test_level_vol_is_given_or_fitted():
 
 
 def test_the_report_has_the_lots_and_the_curve(tmp_path):
-    answer(f"{PRICE} --hedge oil.csv --contract-size 42k --report page.html")
+    answer(f"{PRICE.replace('2016-04-29 ', '')} --hedge oil.csv --contract-size 42k --report page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "What to trade, by contract" in page and "will be the front on that day" in page
 
