@@ -316,10 +316,11 @@ def follow_stock(const double[:, :, ::1] periods, const int[:, ::1] dates, const
         raise ValueError("the places do not match")
     if kappas is not None and (len(kappas), kappas.shape[1]) != (len(left), count):
         raise ValueError("the places do not match")
-    if periods.shape[1] != 3 or not 0 <= np.min(dates) <= np.max(dates) < periods.shape[2]:
+    numbers = np.asarray(dates)
+    if periods.shape[1] != 3 or not 0 <= (first := numbers.min()) <= numbers.max() < periods.shape[2]:
         raise ValueError("a place has no period")
     cdef double[:, :, ::1] out = figures
-    cdef lp_stock stock = lp_stock(periods.shape[2], np.min(dates), NULL, NULL, NULL, rule, tolerance)
+    cdef lp_stock stock = lp_stock(periods.shape[2], first, NULL, NULL, NULL, rule, tolerance)
     cdef lp_places places
     cdef Scratch scratch = Scratch(512 * (stock.dates + 1))
     cdef bint own_periods = len(periods) > 1, own_dates = len(dates) > 1, own_left = len(left) > 1

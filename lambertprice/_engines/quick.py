@@ -86,7 +86,7 @@ def quick_greeks(claim: Any, market: Any, risk_aversion: Any, exact: bool) -> li
         return None
     columns, maturity = market._columns, claim._maturity
     figures: list[float] | None = value_one(legs[0], columns, maturity, risk_aversion, legs[1], exact, len(ROWS) + 1)
-    if figures is None:
+    if figures is None or not math.isfinite(sum(figures)):
         return None
     if len(legs[0]) == 1:
         figures[-1] = 0.0 if claim.legs[0]._earns_dividends else 0.0 - figures[_D_DRIFT]

@@ -52,9 +52,10 @@ class LongStock:
         """At the default ``tolerance`` a slope is within 1e-5 of the notional, at its own spot or else the median."""
         shares, is_stock = np.zeros(terms.medians.shape), np.frombuffer(terms.kinds, np.uint8)[:, None] == KINDS[Stock]
         np.add.at(shares, (terms.date_of, np.arange(terms.medians.shape[1])), terms.quantities * is_stock)
+        self.by_period, self.tolerance = np.empty((terms.medians.shape[1], 3, len(shares))), tolerance
+        self.by_period[:, 0], self.by_period[:, 1] = terms.variances.T, terms.kappas.T
         with np.errstate(all="ignore"):
-            by_period = np.broadcast_arrays(terms.variances, terms.kappas, shares * terms.medians)
-        self.by_period, self.tolerance = np.ascontiguousarray(np.transpose(by_period, (2, 0, 1))), tolerance
+            self.by_period[:, 2] = (shares * terms.medians).T
 
     def read(self, dates: NDArray[np.intc], y: Array, left: Array, kappas: Array | None = None) -> Array:
         """The value and its slope at places that are (paths, places), or NaN where the short way declines."""

@@ -61,8 +61,8 @@ def _at_maturity(
     unsure = is_untested(forecast, gamma * size[:, None], variance[:, None]) | any_doubtful(payoffs.fits)
     needs_steps &= size > 0
     if (rows := np.flatnonzero(needs_steps)).size:
-        own = payoffs.take(rows), forecast.take(rows), gamma[rows], size[rows]
-        stepped, unsettled = refined(*own, graded=not claim._linear, greeks=greeks)
+        own = (payoffs, forecast) if needs_steps.all() else (payoffs.take(rows), forecast.take(rows))
+        stepped, unsettled = refined(*own, gamma[rows], size[rows], graded=not claim._linear, greeks=greeks)
         figures[:, rows] = np.where(makes_aversion[:, rows], stepped.T, figures[:, rows])
         unsure[rows] |= unsettled
     return figures, unbounded, max(doubtful, int(np.count_nonzero(unsure & needs_steps)))

@@ -45,9 +45,10 @@ def refined(
     """
     waiting, history, risk = np.arange(len(size)), list[Array](), risk_aversion[:, 0] * size
     doubtful, has_settled = np.zeros((2, len(size)), dtype=bool)
+    own_forecast, own_payoffs = forecast, payoffs  # of the rows that are waiting
     for number, steps in enumerate(_ROUNDS):
-        clock = levels(forecast.take(waiting), risk_aversion[waiting], steps, graded, greeks)
-        latest, doubtful[waiting] = payoffs.take(waiting).figures(clock)
+        clock = levels(own_forecast, risk_aversion[waiting], steps, graded, greeks)
+        latest, doubtful[waiting] = own_payoffs.figures(clock)
         history = [*history[1 - _ORDERS :], latest]
         weights = richardson_weights(_ROUNDS[number + 1 - len(history) : number + 1])
         best = latest + sum(weight * (past - latest) for weight, past in zip(weights, history, strict=True))
@@ -65,9 +66,10 @@ def refined(
         if number >= _FIRST_JUDGED:
             has_settled = change <= _SETTLED
             moving = solved & (~has_settled | (moved > _GREEKS_SETTLED).any(axis=1))[waiting]
+            if not moving.any():
+                break
             waiting, history = waiting[moving], [past[moving] for past in history]
-        if not waiting.size:
-            break
+            own_forecast, own_payoffs = forecast.take(waiting), payoffs.take(waiting)
     if greeks:  # where the drift shows at once, the slope in corr is infinite
         at_once = (forecast.noise > 1.01 * forecast.own_variance) & (forecast.drift_sd * forecast.vol > 0)
         moved[(at_once & (np.diff(forecast.edges) > 0)).any(axis=-1) & (risk > 0), DIRECTIONS.index("corr")] = np.inf

@@ -69,7 +69,7 @@ class Payoffs(NamedTuple):
         """``clock`` is as from `clock.levels`."""
         variances, aversions = np.maximum(np.diff(clock[:, :, 0]), 0).transpose(1, 2, 0)[:, ::-1]
         kappas = aversions / np.where(variances > 0, variances, np.inf)
-        medians, last = np.broadcast_to(self.medians, variances.shape), np.full((1, 1), len(variances) - 1)
+        medians, last = np.zeros(variances.shape) + self.medians, np.full(self.quantities.shape, len(variances) - 1)
         return StripTerms(variances, kappas, medians, self.kinds, last, self.quantities, self.strikes, self.fits)
 
     def figures(self, clock: Array) -> tuple[Array, Any]:
