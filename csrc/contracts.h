@@ -39,7 +39,7 @@ typedef struct {
     vd delta, curvature;    /* S F' and S^2 F'', by the spot */
     vd diffusion;           /* 2 dF/d(s^2) + kappa delta^2, with the mean of S held */
     vd by_kappa, by_scale;
-    vd mean_spot;           /* under the tilted law. Only `integrate` sets it, for a claim with strikes and stock */
+    vd mean_spot;           /* under the tilted law. Only `integrate` sets it, for a claim with strikes */
 } contract;
 
 typedef struct {
@@ -62,7 +62,7 @@ typedef struct {
 
 typedef struct {
     contract contracts[VECTORS];
-    int vectors, strikes, hump_count, has_stock, integrated;
+    int vectors, strikes, hump_count, integrated;
     piece *pieces;          /* strikes + 1 for each vector */
     hump *humps;
 } workspace;

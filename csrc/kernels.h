@@ -23,7 +23,7 @@ enum {
     LP_SPOT, LP_DRIFT, LP_VOL, LP_HEDGE_DRIFT, LP_HEDGE_VOL, LP_CORR, LP_RATE, LP_MATURITY, LP_RISK_AVERSION, LP_LEGS
 };
 
-/* Output columns, in the order of lambertprice.Greeks; and last, what one more share adds to a claim with stock. */
+/* Output columns, in the order of lambertprice.Greeks; and last, what one more share would add to the price. */
 enum {
     LP_PRICE, LP_D_SPOT, LP_D2_SPOT, LP_D_VOL, LP_D_CORR, LP_D_DRIFT, LP_D_HEDGE_DRIFT, LP_D_HEDGE_VOL, LP_D_RATE,
     LP_D_MATURITY, LP_D_RISK_AVERSION, LP_D_SCALE, LP_SHARE_VALUE, LP_OUTPUTS
@@ -34,7 +34,7 @@ typedef struct {
     int legs;
     const unsigned char *kinds;
     const double **inputs;
-    int wanted;                  /* 1: the price; 2: d_spot too; LP_OUTPUTS: everything */
+    int wanted;                  /* 1: the price; 2: d_spot too; LP_SHARE_VALUE: the Greeks; LP_OUTPUTS: that too */
     double *outputs[LP_OUTPUTS];
     void *work;                  /* work_size(legs) bytes, aligned to 64 */
     int64_t unbounded, doubtful; /* running counts of contracts with no bound on their loss, or out of range */

@@ -109,6 +109,6 @@ static void integrate(lp_block *block) {
         vd entropy = (sum->entropy - v_entropy(log, sum->less_one)) * inverse;
         c->by_kappa = v_select(near_one, -entropy * inverse_kappa, c->by_scale + charge) * inverse_kappa;
         c->by_scale += c->H;
-        if (work->has_stock) c->mean_spot = mean_spot(work, c, sum->mass);
+        if (wanted > LP_SHARE_VALUE) c->mean_spot = mean_spot(work, c, sum->mass);
     }
 }

@@ -88,7 +88,6 @@ static void reduce(lp_block *block) {
     workspace *work = block->work;
     int strikes = 0;
     for (int leg = 0; leg < block->legs; leg++) strikes += lp_shape_of(block->kinds[leg]).has_strike;
-    work->has_stock = memchr(block->kinds, LP_STOCK, (size_t)block->legs) != NULL;
     work->strikes = strikes;
     work->vectors = (block->count + LANES - 1) / LANES;
     work->pieces = (piece *)(work + 1);
@@ -136,7 +135,6 @@ INLINE void put(lp_block *block, int column, int v, vd value) { v_store(block->o
 /* F's derivative by the quantity of a stock leg, which is the mean of S under the tilted law; for D, which is a minimum
  * over S, the S of that minimum. A linear claim has delta = slope E S, and with no slope nothing tilts the law. */
 INLINE vd by_share(const workspace *work, const contract *c) {
-    if (!work->has_stock) return ZERO;
     if (work->strikes) return work->integrated ? c->mean_spot : c->m * v_exp(c->s * c->z);
     vm flat = v_eq(c->slope, ZERO);
     vd mean = c->delta / c->slope;
@@ -165,7 +163,7 @@ INLINE void chain_rule(lp_block *block, int v, const contract *c, vd price, vd d
     put(block, LP_D_MATURITY, v, v_fma(vol * vol, by_variance, carry));
     put(block, LP_D_RISK_AVERSION, v, unhedged_share(corr) * by_kappa);
     put(block, LP_D_SCALE, v, discount * c->by_scale);
-    put(block, LP_SHARE_VALUE, v, discount * by_share(block->work, c));
+    if (block->wanted > LP_SHARE_VALUE) put(block, LP_SHARE_VALUE, v, discount * by_share(block->work, c));
 }
 
 static void report(lp_block *block) {

@@ -1,6 +1,6 @@
 """Prices and Greeks: the deterministic part D, and the integral around it that makes them exact.
 
-`wanted` is 1 for the price, 2 for d_spot too, and 13 for every output.
+`wanted` is 1 for the price, 2 for d_spot too, 12 for every Greek, and 13 for a share's value too.
 """
 
 cimport numpy as cnp
@@ -22,7 +22,7 @@ cdef void value_block(lp_block *block, bint exact) noexcept nogil:
 
 
 cdef int checked_outputs(int wanted) except -1:
-    if wanted not in (1, 2, LP_OUTPUTS):
+    if wanted not in (1, 2, LP_OUTPUTS - 1, LP_OUTPUTS):
         raise ValueError(f"cannot compute {wanted} outputs")
     return wanted
 

@@ -25,6 +25,9 @@ class Engine(ABC):
     most_risk: float = math.inf
     """The largest risk_aversion × notional at which a search may ask for a price."""
 
+    overflow_last: frozenset[str] = frozenset()
+    """Figures that overflow only with some other, so that a very quick engine need not have them read again."""
+
     @abstractmethod
     def value(self, held: Position, query: Query) -> Valuation:
         """The price and its derivatives. Nothing is warned of here: the valuation says what is due."""
@@ -36,7 +39,8 @@ class Engine(ABC):
             if valuation.doubtful:
                 price = without_wrong_signs(held, valuation.price)
                 valuation = valuation._replace(figures=valuation.figures | {"price": price})
-        lost = lost_elements(held, list(valuation.figures.values()), query.time) - valuation.unbounded
+        figures = [figure for name, figure in valuation.figures.items() if name not in self.overflow_last]
+        lost = lost_elements(held, figures, query.time) - valuation.unbounded
         return valuation._replace(overflowed=lost) if lost > 0 else valuation
 
     @abstractmethod

@@ -148,14 +148,18 @@ def from_flat_market(market: AnyMarket, flat: Flat, figures: dict[str, Any]) -> 
     return figures | greeks | {"d_maturity": figures["d_maturity"] + last_instant - (rate - flat.rate) * price}
 
 
-def dividend_exposure(claim: Claim, spot: Any, d_spot: Any, share_value: Any) -> Any:
-    """Σ quantity·∂price/∂quantity over the legs that earn dividends. None if there are none."""
+def greek_rows(claim: Claim) -> int:
+    """How many rows the Greeks need: ROWS, and a share's value if stock that earns dividends is not all that moves."""
+    earning = [leg._earns_dividends for leg in claim.legs if leg._rises or not leg._linear]
+    return len(ROWS) + (any(earning) and not all(earning))
+
+
+def dividend_exposure(claim: Claim, spot: Any, rows: Any) -> Any:
+    """Σ quantity·∂price/∂quantity over the legs that earn dividends, from its `greek_rows`. None if there are none."""
     earning = [leg._quantity for leg in claim.legs if leg._earns_dividends]
     if not earning:
         return None
-    if all(leg._earns_dividends or (leg._linear and not leg._rises) for leg in claim.legs):
-        return spot * d_spot
-    return sum(earning) * share_value
+    return sum(earning) * rows[-1] if len(rows) > len(ROWS) else spot * rows[1]
 
 
 def with_dividends(market: AnyMarket, flat: Flat, figures: dict[str, Any], shares: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from lambertprice._base.tasks import IN_MEMORY, Task, batch_size, run, spans
 from lambertprice._core import saddle
 from lambertprice._core.quadrature import value_range
 from lambertprice._core.reduction import Contracts
+from lambertprice._engines.chain_rule import ROWS
 from lambertprice._engines.integrand import Integrand, from_humps
 from lambertprice._engines.legs import KernelLegs, kernel_legs
 from lambertprice._engines.one_date import OneDateEngine, Rows
@@ -34,6 +35,8 @@ def _effort(legs: int) -> int:
 
 
 class LambertEngine(OneDateEngine):
+    overflow_last = frozenset([*ROWS, "d_dividend_yield"]) - {"price", "d2_spot", "d_hedge_vol", "d_risk_aversion"}
+
     def effort(self, held: Position) -> int:
         return _effort(len(held.claim.legs))
 

@@ -12,7 +12,7 @@ from lambertprice._base.inputs import Shape
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._engines.base import Engine, PolicyMethod
-from lambertprice._engines.chain_rule import ROWS, dividend_exposure, from_flat_market, with_dividends
+from lambertprice._engines.chain_rule import ROWS, dividend_exposure, from_flat_market, greek_rows, with_dividends
 from lambertprice._engines.one_date_policy import OneDatePolicy
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Query, Valuation
@@ -22,8 +22,6 @@ from lambertprice._model.grid import flatten
 from lambertprice._model.position import Position
 from lambertprice.claims import Claim
 from lambertprice.market import Market
-
-ROW_COUNTS = {PRICE: 1, DELTA: 2, GREEKS: len(ROWS) + 1}
 
 _TESTED_FOR = (
     "vol·√maturity up to 8, sizes from 1e-100 to 1e100, options with risk_aversion × size up to 1e15, jumps that are "
@@ -35,8 +33,7 @@ class Rows(NamedTuple):
     """A valuation in a flat market."""
 
     rows: Array
-    """The first so many of ROWS, on the first axis. After them all comes the value of one more share, which only a
-    claim that has some need give."""
+    """The first so many of ROWS, on the first axis. After them all comes the value of one more share."""
     unbounded: int
     doubtful: int
 
@@ -54,10 +51,10 @@ class OneDateEngine(Engine):
         workers: int = 1,
         progress: bool = False,
     ) -> Rows:
-        """``count`` rows, which is one of ROW_COUNTS. The claim's own maturity is ignored for ``flat``'s."""
+        """``count`` rows, which is 1, 2 or `greek_rows`. The claim's own maturity is ignored for ``flat``'s."""
 
     def value(self, held: Position, query: Query) -> Valuation:
-        count, size = ROW_COUNTS[query.wanted], math.prod(held.shape)
+        count, size = {PRICE: 1, DELTA: 2}.get(query.wanted) or greek_rows(held.claim), math.prod(held.shape)
         make_room(count * size, f"{size:,} positions", "price them in parts")
         flat, claim = flatten(held.market, held.claim._maturity, query.time), reinvested(held.claim, held.market)
         gamma, exact = held.risk_aversion, query.exact
@@ -65,7 +62,7 @@ class OneDateEngine(Engine):
         figures = dict(zip(ROWS, valued.rows, strict=False))
         if query.wanted is GREEKS:
             with np.errstate(all="ignore"):
-                shares = dividend_exposure(claim, flat.spot, figures["d_spot"], valued.rows[-1])
+                shares = dividend_exposure(claim, flat.spot, valued.rows)
             figures = with_dividends(held.market, flat, from_flat_market(held.market, flat, figures), shares)
         return Valuation(figures, valued.unbounded, valued.doubtful, _TESTED_FOR)
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lambertprice._core.quadrature import price_few, value_one
-from lambertprice._engines.chain_rule import ROWS, dividend_exposure
+from lambertprice._engines.chain_rule import ROWS, dividend_exposure, greek_rows
 from lambertprice._engines.legs import KernelLegs, kernel_legs
 from lambertprice._model.coefficients import Flat
 from lambertprice._model.dividends import reinvested
@@ -85,13 +85,12 @@ def quick_greeks(claim: Any, market: Any, risk_aversion: Any, exact: bool) -> li
     if (legs := _legs(claim, market)) is None or market._has.dividend_yield or market._shape:
         return None
     columns, maturity = market._columns, claim._maturity
-    figures: list[float] | None = value_one(legs[0], columns, maturity, risk_aversion, legs[1], exact, len(ROWS) + 1)
+    count = len(ROWS) if len(legs[0]) == 1 else greek_rows(claim)
+    figures: list[float] | None = value_one(legs[0], columns, maturity, risk_aversion, legs[1], exact, count)
     if figures is None or not math.isfinite(sum(figures)):
         return None
     if len(legs[0]) == 1:
-        figures[-1] = 0.0 if claim.legs[0]._earns_dividends else 0.0 - figures[_D_DRIFT]
-    elif (shares := dividend_exposure(claim, columns[0], figures[1], figures[-1])) is None:
-        figures[-1] = 0.0 - figures[_D_DRIFT]
-    else:
-        figures[-1] = maturity * (shares - columns[0] * figures[1])
-    return figures
+        return [*figures, 0.0 if claim.legs[0]._earns_dividends else 0.0 - figures[_D_DRIFT]]
+    shares = dividend_exposure(claim, columns[0], figures)
+    by_yield = 0.0 - figures[_D_DRIFT] if shares is None else maturity * (shares - columns[0] * figures[1])
+    return [*figures[: len(ROWS)], by_yield]

@@ -53,11 +53,9 @@ class AdaptiveEngine(OneDateEngine):
             return self.rows(paid, flat._replace(spot=spot), risk_aversion, shape, 1, True, workers).rows[0]
 
         valued = self._rows(claim, flat, risk_aversion, shape, len(ROWS), exact, workers, progress)
-        (price, d_spot), shares = valued.rows[:2], np.full((1, *shape), np.nan)
-        if any(leg._earns_dividends for leg in claim.legs):
-            with np.errstate(all="ignore"):
-                shares[0] = share_value(flat, risk_aversion, price, d_spot, exact, reprice)
-        return valued._replace(rows=np.concatenate([valued.rows, shares]))
+        with np.errstate(all="ignore"):
+            share = share_value(flat, risk_aversion, valued.rows[0], valued.rows[1], exact, reprice)
+        return valued._replace(rows=np.concatenate([valued.rows, [share]]))
 
     def _rows(
         self,

@@ -12,7 +12,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._engines import adaptive, lambert
-from lambertprice._engines.chain_rule import ROWS, dividend_exposure
+from lambertprice._engines.chain_rule import ROWS, dividend_exposure, greek_rows
 from lambertprice._engines.legs import kernel_legs
 from lambertprice._engines.one_date import OneDateEngine
 from lambertprice._model.coefficients import Flat
@@ -49,13 +49,13 @@ def single_step_greeks(claim: Claim, median: Array, clock: Array, exact: bool = 
     """Every figure of `stepping`. ``clock`` is (2, layers, rows): V and K, and their derivatives by direction."""
     (variance, *d_variance), (aversion, *d_aversion) = clock
     engine, (flat, k) = _engine_of(claim), _flat(median, variance, aversion)
-    rows, unbounded, doubtful = engine.rows(claim, flat, k, median.shape, len(ROWS) + 1, exact)
+    rows, unbounded, doubtful = engine.rows(claim, flat, k, median.shape, greek_rows(claim), exact)
     own, spot = dict(zip(ROWS, rows, strict=False)), flat.spot
     slope, certain = spot * own["d_spot"], variance <= 0
     by_aversion = np.where(certain, -(slope**2) / 2, own["d_risk_aversion"] / np.where(certain, 1, variance))
     by_variance = own["d_maturity"] - k * by_aversion
     directions = by_variance * np.array(d_variance) + by_aversion * np.array(d_aversion)
-    by_shares = dividend_exposure(claim, spot, own["d_spot"], rows[-1])
+    by_shares = dividend_exposure(claim, spot, rows)
     by_shares = 0 * slope if by_shares is None else by_shares
     figures = np.array([own["price"], slope, slope + spot**2 * own["d2_spot"], by_shares, *directions])
     return Single(figures, unbounded, doubtful)
