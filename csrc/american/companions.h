@@ -85,7 +85,7 @@ INLINE void add_product(const solver *s, const double *base, double scale, const
  * nothing. The new row takes the place of the one before last. */
 static void step_companion(solver *s, int layer, int row, unsigned ends) {
     const double *now = row_of(s, s->now, layer, row);
-    double *fresh = row_of(s, s->before, layer, row), *known = s->floor, *target = s->excess;
+    double *fresh = row_of(s, s->before, layer, row), *known = s->floor, *target = s->spare;
     const int jumps = rate_of(s, LP_JUMP, row) > 0;
     if (jumps || rate_of(s, LP_DEFAULT, row) > 0) guess_values(s, now, fresh, INFINITY);
     EACH_EVENT(s, event, row) {
@@ -93,7 +93,6 @@ static void step_companion(solver *s, int layer, int row, unsigned ends) {
         fill_target(s, event, s->before, layer, row, s->guess, target);
         add_product(s, s->source, 1, s->kills[event], target, s->source);
     }
-    forecast(s, now, fresh);
     fill_known(s, now, fresh);
     for (int pass = 1;; pass++) {
         if (jumps) fill_target(s, LP_JUMP, s->before, layer, row, s->guess, target);
@@ -113,24 +112,25 @@ static void step_companion(solver *s, int layer, int row, unsigned ends) {
 static void fill_sensitivities(solver *s, const double *c, int row) {
     const double sign = s->holding->terms.sign, kappa = s->holding->terms.kappa, variance = s->period->variance;
     const double per_gamma = 1 / s->gamma;
+    double *curvature = s->spare;
     EACH_VECTOR(s, i) {
         derivatives at = differences(s, c, i);
-        v_store(s->slope + i, at.slope), v_store(s->curvature + i, at.curvature);
+        v_store(s->slope + i, at.slope), v_store(curvature + i, at.curvature);
     }
     for (int end = 0; end < 2; end++) {
         int i = end ? s->count - 1 : 0;
-        s->slope[i] = end_slope(s, c, end), s->curvature[i] = sign * s->slope[i];
+        s->slope[i] = end_slope(s, c, end), curvature[i] = sign * s->slope[i];
     }
     EACH_VECTOR(s, i) {
         vd slope = v_load(s->slope + i), square = slope * slope;
         v_store(s->by_drift + i, sign * slope), v_store(s->by_kappa + i, -variance / 2 * square);
-        v_store(s->by_variance + i, (v_load(s->curvature + i) - sign * slope - kappa * square) / 2);
+        v_store(s->by_variance + i, (v_load(curvature + i) - sign * slope - kappa * square) / 2);
         v_store(s->by_gamma + i, ZERO);
     }
     EACH_EVENT(s, event, row) {
         const double *gaps = row_of(s, s->gaps, event, row), rate = rate_of(s, event, row);
         EACH_VECTOR(s, i) {
-            const vd z = s->gamma * v_load(gaps + i), rise = v_expm1(z), happens = rate_at(s, event, 1, i);
+            const vd z = s->gamma * v_load(gaps + i), rise = v_expm1(z), happens = rate_at(s->solvent, event, 1, i);
             v_store(s->by_rates[event] + i, -happens * per_gamma * rise);
             v_store(s->by_gamma + i, v_load(s->by_gamma + i) - happens * rate * per_gamma * per_gamma * v_entropy(z, rise));
         }
@@ -139,12 +139,12 @@ static void fill_sensitivities(solver *s, const double *c, int row) {
 
 static void step_tangents(solver *s, int row) {
     fill_sensitivities(s, row_of(s, s->before, 0, row), row);
-    linearise(s, row);
+    linearise_events(s, row);
     if (rate_of(s, LP_JUMP, row) > 0) {
-        tilt_jumps(&s->jumps, s->gamma, s->targets[LP_JUMP], s->excess, s->count);
-        add_product(s, s->by_gamma, 1, s->kills[LP_JUMP], s->excess, s->by_gamma);
+        tilt_jumps(&s->jumps, s->gamma, s->targets[LP_JUMP], s->spare, s->count);
+        add_product(s, s->by_gamma, 1, s->kills[LP_JUMP], s->spare, s->by_gamma);
     }
-    fill_matrix(s);
+    fill_matrix(s, s->period->drift, s->slope);
     factor(s, s->bounds + row);
     for (int layer = 1; layer <= s->request->tangents; layer++) {
         const lp_shift by = *shift_of(s, layer);
@@ -163,17 +163,17 @@ static void step_tangents(solver *s, int row) {
 /* A mean over paths of this drift, which gains `flow` a year. The events in `ignored` do not happen to it. */
 static void step_tally(solver *s, int layer, int row, double drift, double flow, unsigned ignored, unsigned ends) {
     EACH_VECTOR(s, i) {
-        v_store(s->velocity + i, v_set(drift_past_nodes(s, drift))), v_store(s->kill + i, ZERO);
+        v_store(s->kill + i, ZERO);
         v_store(s->source + i, v_set(flow)), v_store(s->memories + i, v_set(s->memory));
     }
     EACH_EVENT(s, event, row) {
         const double rate = ignored >> event & 1 ? 0 : rate_of(s, event, row);
         EACH_VECTOR(s, i) {
-            const vd kill = rate_at(s, event, rate, i);
+            const vd kill = rate_at(s->solvent, event, rate, i);
             v_store(s->kills[event] + i, kill), v_store(s->kill + i, v_load(s->kill + i) + kill);
         }
     }
-    fill_matrix(s);
+    fill_matrix(s, drift, NULL);
     factor(s, s->bounds + row);
     step_companion(s, layer, row, ignored | ends);
 }

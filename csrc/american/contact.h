@@ -14,6 +14,9 @@ INLINE vd row_residual(const solver *s, const double *c, int i) {
            v_load(s->upper + i) * v_load(c + i + 1) - v_load(s->known + i);
 }
 
+/* The floor holds the value with a block less, whose own residual is no part of this row's. */
+INLINE double floors_residual(const solver *s, int i) { return row_residual(s, s->floor, i)[0] - s->inherited[i]; }
+
 /* Solves  stiffness t^2 - (1 - t)^2 + ratio = 0,  which is  (stiffness - 1) t^2 + 2t = 1 - ratio,  for the root that
  * stays finite at a stiffness of 1. A node is freed as its ratio falls to 0, where t = 1/(1 + sqrt(stiffness)). So the
  * node before was freed at that t less one cell, and the boundary lies no further back. */
@@ -38,14 +41,13 @@ INLINE double offset_of(double stiffness, double ratio) {
  * The sweep has reduced this node's row to  pivot w[i] - ahead w[i + side] = -pivot loss.  With w(-t) = here t^2, and
  * w(1 - t) = beyond (1 - t)^2 continued past the boundary, that is the quadratic of `offset_of`. */
 static double paste(solver *s, int i, int side, double pivot, double ahead, double loss) {
-    /* The floor holds the value with a block less, whose own residual is no part of w's. */
-    const double next = s->excess[i + side] - s->inherited[i + side], stiffness = pivot / ahead;
+    const double next = floors_residual(s, i + side), stiffness = pivot / ahead;
     s->offsets[i] = 0;
     if (s->pinned[i + side] == 0 || !(next > 0 && stiffness < MOST_STIFFNESS && s->period->variance > 0)) return 0;
-    const double after = s->pinned[i + 2 * side] != 0 ? s->excess[i + 2 * side] - s->inherited[i + 2 * side] : next;
+    const double after = s->pinned[i + 2 * side] != 0 ? floors_residual(s, i + 2 * side) : next;
     const double cell = side * (s->nodes[i + side] - s->nodes[i]), diffusion = s->period->variance / 2;
     const double rise = between(after / next - 1, -0.3, 0.3); /* a first order is trusted no further than these */
-    const double peclet = between(side * s->velocity[i] * cell / diffusion, -1, 1);
+    const double peclet = between(side * velocity_at(s, i) * cell / diffusion, -1, 1);
     const double flat = next * cell * cell / (2 * s->weight * diffusion);
 
     /* `here` and `beyond` depend on t. A first t takes both as `flat`, with  ahead flat = next/2. */
@@ -71,6 +73,30 @@ INLINE void substitute(const double *intercepts, const double *gradients, double
     if (count) out[i] = intercepts[i] + gradients[i] * value;
 }
 
+/* The first part of a `sweep` upward, through whole vectors of free nodes from i on. It leaves the divisions to a vector.
+ * Returns the node that it stopped before, and the intercept and the gradient of the last. */
+INLINE int eliminate_free(solver *s, int i, double *intercept, double *gradient) {
+    const double *lower = s->lower, *upper = s->upper, *diagonal = s->diagonal, *known = s->known, *pinned = s->pinned;
+    double top = *intercept, carried = *gradient, bottom = 1;
+    double *tops = s->intercept, *carries = s->gradient, *bottoms = s->spare;
+    const int start = i, count = s->count;
+    for (; i + 2 * LANES <= count && !m_any(v_ne(v_load(pinned + i), ZERO)); i += LANES) {
+#pragma GCC unroll 8
+        for (int j = i; j < i + LANES; j++) {
+            const double before = bottom;
+            bottoms[j] = bottom = diagonal[j] * before - lower[j] * carried;
+            tops[j] = top = known[j] * before + lower[j] * top, carries[j] = carried = upper[j] * before;
+        }
+        if (UNLIKELY(bottom > 1e40)) top /= bottom, carried /= bottom, bottom = 1;
+    }
+    for (int j = start; j < i; j += LANES) {
+        const vd inverse = 1 / v_load(bottoms + j);
+        v_store(tops + j, v_load(tops + j) * inverse), v_store(carries + j, v_load(carries + j) * inverse);
+    }
+    *intercept = top / bottom, *gradient = carried / bottom;
+    return i;
+}
+
 /* Eliminates toward `side`, so that c[i] = intercept + gradient * c[i + side], and substitutes back into `fresh`.
  * Thomas' algorithm is  pivot = diagonal - behind gradient,  intercept = (known + behind intercept)/pivot  and
  * gradient = ahead/pivot.  Here intercept = top/bottom and gradient = carried/bottom, where `bottom` is the product of
@@ -85,6 +111,7 @@ INLINE int sweep(solver *s, const int side, int *open_ended) {
     for (int i = first; i != past;) {
         const int start = i;
         double top = c[i - side], carried = 0, bottom = 1;
+        if (side > 0) i = eliminate_free(s, i, &top, &carried);
         for (; i != past; i += side) {
             const double before = bottom;
             bottom = diagonal[i] * before - behind[i] * carried;
@@ -124,28 +151,52 @@ static void find_edges(const solver *s, boundary *bound) {
 /* The floor of a row of `layers`: the best that exercising one block now leads to. A block that is in the money goes
  * before one that is not. Returns whether any may be exercised. */
 static int fill_floor(solver *s, double *layers, int row) {
-    int choices = 0;
+    double *floors = s->floor, *choices = s->best, *payments = choices + s->stride, *inherited = payments + s->stride;
+    int count = 0;
     EACH_SERIES(s, k) {
         const int fewer = after_exercise_now(s, row, k);
         if (fewer < 0) continue;
         const double *rest = row_of(s, layers, 0, fewer), *residual = row_of(s, s->residuals, 0, fewer);
-        const double *payoff = payoff_of(s, k);
-        EACH_VECTOR(s, i) {
-            vd payment = v_at_least(v_load(payoff + i), 0), floor = v_load(rest + i) + payment;
-            vd choice = v_set(k), inherited = v_load(residual + i);
-            if (choices) {
-                const vd best = v_load(s->floor + i), paid = v_load(s->payment + i);
-                const vm better = v_lt(ZERO, payment) & (v_lt(best, floor) | v_eq(paid, ZERO));
-                floor = v_select(better, floor, best), payment = v_select(better, payment, paid);
-                choice = v_select(better, choice, v_load(s->choice + i));
-                inherited = v_select(better, inherited, v_load(s->inherited + i));
-            }
-            v_store(s->floor + i, floor), v_store(s->payment + i, payment);
-            v_store(s->choice + i, choice), v_store(s->inherited + i, inherited);
+        const double *payoff = payoff_of(s, k), *chosen = s->choice, *paid = s->payment, *carried = s->inherited;
+        if (!count++) {
+            EACH_VECTOR(s, i) v_store(floors + i, v_load(rest + i) + v_at_least(v_load(payoff + i), 0));
+            s->choice = s->numbers + (ptrdiff_t)k * s->stride, s->payment = payoff, s->inherited = residual;
+            continue;
         }
-        choices++;
+        EACH_VECTOR(s, i) {
+            const vd payment = v_load(payoff + i), floor = v_load(rest + i) + payment, best = v_load(floors + i);
+            const vm better = v_lt(ZERO, payment) & (v_lt(best, floor) | v_le(v_load(paid + i), ZERO));
+            v_store(floors + i, v_select(better, floor, best));
+            v_store(payments + i, v_select(better, payment, v_load(paid + i)));
+            v_store(choices + i, v_select(better, v_set(k), v_load(chosen + i)));
+            v_store(inherited + i, v_select(better, v_load(residual + i), v_load(carried + i)));
+        }
+        s->choice = choices, s->payment = payments, s->inherited = inherited;
     }
-    return choices;
+    return count;
+}
+
+/* Starts every node on the floor, and pins those that lose by holding on. */
+static void pin(solver *whole) {
+    const solver own = *whole, *s = &own;
+    const double scale = s->growth * s->holding->terms.exposure;
+    EACH_VECTOR(s, i) {
+        const vd floor = v_load(s->floor + i);
+        vm loses = v_lt(ZERO, v_load(s->payment + i));
+        if (m_any(loses))
+            loses &= v_lt(ROUNDING * v_load(s->diagonal + i) * (v_abs(floor) + scale), row_residual(s, s->floor, i));
+        v_store(s->pinned + i, v_keep(loses, ONE)), v_store(s->fresh + i, floor);
+    }
+    s->pinned[0] = s->pinned[1] * (s->payment[0] > 0);
+    s->pinned[s->count - 1] = s->pinned[s->count - 2] * (s->payment[s->count - 1] > 0);
+    s->pinned[s->count] = s->pinned[s->count + 1] = 0;
+}
+
+/* Keeps by how much the solution misses its equations, for the rows whose floor it is. Free nodes miss by nothing. */
+static void keep_residual(const solver *whole, double *residual) {
+    const solver own = *whole, *s = &own;
+    EACH_VECTOR(s, i)
+        v_store(residual + i, m_any(v_ne(v_load(s->pinned + i), ZERO)) ? row_residual(s, s->fresh, i) : ZERO);
 }
 
 INLINE int is_past_barrier(const solver *s, int node) {
@@ -171,16 +222,7 @@ static void settle(solver *s, int has_floor, boundary *bound) {
         sweep(s, 1, &open_ended);
     } else if (isfinite(s->holding->terms.barrier)) settle_at_barrier(s);
     else {
-        const double scale = s->growth * s->holding->terms.exposure;
-        EACH_VECTOR(s, i) {
-            vd excess = row_residual(s, s->floor, i), floor = v_load(s->floor + i);
-            vm loses = v_lt(ROUNDING * v_load(s->diagonal + i) * (v_abs(floor) + scale), excess);
-            v_store(s->pinned + i, v_keep(loses & v_lt(ZERO, v_load(s->payment + i)), ONE));
-            v_store(s->excess + i, excess), v_store(s->fresh + i, floor), v_store(s->offsets + i, ZERO);
-        }
-        s->pinned[0] = s->pinned[1] * (s->payment[0] > 0);
-        s->pinned[s->count - 1] = s->pinned[s->count - 2] * (s->payment[s->count - 1] > 0);
-        s->pinned[s->count] = s->pinned[s->count + 1] = 0;
+        pin(s);
         sweep(s, 1, &open_ended);
         while (open_ended && sweep(s, -1, &open_ended) && sweep(s, 1, &open_ended)) {}
     }

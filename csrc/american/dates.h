@@ -41,22 +41,27 @@ static void fill_gain(solver *s, int layer, int row, int series, int fewer, doub
     EACH_VECTOR(s, i) v_store(gain + i, v_load(rest + i) - v_load(held + i) + s->paid[layer] * v_load(payoff + i));
 }
 
-/* Before a block vests it has no boundary, and the angle that a companion made there spreads like any other cut. `row`
- * is left with none of `series` to exercise before the period in hand, so it takes the angles of all that it leads to. */
-static void mend_companions(solver *s, int row, int series) {
-    double *gain = s->excess, *mends = s->floor;
-    for (int layer = 1; layer < s->layers; layer++) {
+/* Mends a layer at a boundary that is about to vanish. `gain` is 0 past it, but on a node to which it was continued.
+ * Before it a companion's falls at an angle, and the value's as a parabola. */
+static void mend_boundary(const solver *s, int layer, edge at, const double *gain, double *mends) {
+    const int inside = at.offset > 0 ? at.node + at.side : at.node, outside = inside - at.side; /* around the boundary */
+    const double depth = (at.offset > 0) - at.offset;
+    if (at.offset == 0 || inside < 2 || inside + 2 >= s->count) return;
+    if (inside == at.node) mends[inside] += gain[inside];
+    if (layer) mend_cut(inside, at.side, depth, (jet){0, at.side * (gain[at.node] - gain[at.node - at.side]), 0}, mends);
+    else mend_cut(inside, at.side, depth, (jet){0, 0, 2 * gain[outside - at.side] / pow(2 - depth, 2)}, mends);
+}
+
+/* Before a block vests it has no boundary, and what each layer was cut to there spreads like any other cut. `row` has
+ * none of `series` to exercise before the period in hand, so it takes the cuts of all the rows that it leads to. */
+static void mend_vested(solver *s, int row, int series) {
+    double *gain = s->spare, *mends = s->floor;
+    for (int layer = 0; layer < s->layers; layer++) {
         clear(s, mends);
         for (int from = row, fewer; (fewer = after_exercise_now(s, from, series)) >= 0; from = fewer) {
             fill_gain(s, layer, from, series, fewer, gain);
-            for (int k = 0; k < s->bounds[from].count; k++) {
-                const edge at = s->bounds[from].edges[k];
-                const int inside = at.offset > 0 ? at.node + at.side : at.node; /* the first node past the boundary */
-                if (at.series != series || at.offset == 0 || inside < 0 || inside >= s->count) continue;
-                if (inside == at.node) mends[inside] += gain[inside]; /* it was continued past the boundary */
-                const jet angle = {0, at.side * (gain[at.node] - gain[at.node - at.side]), 0};
-                mend_cut(inside, at.side, (at.offset > 0) - at.offset, angle, mends);
-            }
+            for (const edge *at = s->bounds[from].edges; at < s->bounds[from].edges + s->bounds[from].count; at++)
+                if (at->series == series) mend_boundary(s, layer, *at, gain, mends);
         }
         double *values = row_of(s, s->now, layer, row);
         for (int i = 0; i < s->count; i++) values[i] += mends[i];
@@ -70,7 +75,7 @@ static void vest(solver *s) {
         const int32_t *reached = s->later - s->holding->row_count;
         EACH_ROW(s, row)
             if (reached[row] >= 0 && unvested > s->unvested[k] && blocks_held(s, row, k) == unvested)
-                mend_companions(s, row, k);
+                mend_vested(s, row, k);
     }
 }
 
@@ -79,7 +84,7 @@ static void vest(solver *s) {
 static void find_dated_boundaries(solver *s, int series) {
     const double *payoff = payoff_of(s, series);
     const int has_barrier = isfinite(s->holding->terms.barrier);
-    double *gain = s->excess;
+    double *gain = s->spare;
     EACH_ROW(s, row) {
         const int fewer = after_exercise(s, row, series);
         double *added = row_of(s, s->residuals, 0, row);
@@ -106,7 +111,7 @@ static void find_dated_boundaries(solver *s, int series) {
 /* Exercises at those boundaries. A row's gain and its mends each build on those of the row that it leads to, so they
  * are kept in two spare sets of rows until every row has them. */
 static void exercise_on_date(solver *s, int series) {
-    double *gain = s->excess;
+    double *gain = s->spare;
     for (int layer = 0; layer < s->layers; layer++) {
         EACH_ROW(s, row) {
             const int fewer = after_exercise(s, row, series);

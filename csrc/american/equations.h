@@ -49,85 +49,117 @@ INLINE double drift_past_nodes(const solver *s, double drift) {
     return drift_of_y(s->holding, s->period, drift) - node_speed(s->holding, &s->at, s->period);
 }
 
-/* The tangent of the equation where c has `slope`, and exceeds each event's target by its gaps:
- *     c_tau = velocity c' + D c'' - kill c + source.
- * Aversion draws values in from the side on which they are lower. At an end that would be from beyond the grid, so it is
- * left out there, and so is a slope that is known to be false. */
-static void linearise(solver *s, int row) {
-    const double drift = drift_past_nodes(s, s->period->drift), pull = s->holding->terms.kappa * s->period->variance;
-    const double least_slope = s->holding->terms.rises != 0 ? 0 : -INFINITY;
-    EACH_VECTOR(s, i) {
-        const vd slope = v_at_least(v_load(s->slope + i), least_slope);
-        v_store(s->velocity + i, drift - pull * slope), v_store(s->source + i, pull / 2 * slope * slope);
-        v_store(s->kill + i, ZERO);
-    }
-    for (int end = 0; end < 2; end++) {
-        const int i = end ? s->count - 1 : 0;
-        if (end ? s->slope[i] < 0 : s->slope[i] > 0) s->velocity[i] = drift, s->source[i] = 0;
-    }
-    EACH_EVENT(s, event, row) linearise_event(s, event, row);
+/* A row's new slope, extrapolated from the last two but within half of the last; and its last curvature. */
+INLINE derivatives forecast(const solver *s, const double *now, const double *before, int i) {
+    const derivatives last = differences(s, now, i);
+    const vd change = s->ratio * (last.slope - differences(s, before, i).slope);
+    return (derivatives){last.slope + v_within(change, v_abs(last.slope) / 2), last.curvature};
 }
 
-/* The matrix. Central differences lose their monotony where the velocity crosses a cell faster than diffusion does, so
- * just enough diffusion is added there: `smear`, which `fill_known` takes out again. */
-static void fill_matrix(solver *s) {
-    const double diffusion = s->period->variance / 2, weight = s->weight;
-    EACH_VECTOR(s, i) {
-        vd velocity = v_load(s->velocity + i);
-        vd up = velocity * v_load(s->span_above + i), down = velocity * v_load(s->span_below + i);
-        vd total = v_at_least(v_max(up, -down), diffusion);
-        vd lower = weight * v_load(s->bend_below + i) * (total - up);
-        vd upper = weight * v_load(s->bend_above + i) * (total + down);
-        v_store(s->lower + i, lower), v_store(s->upper + i, upper), v_store(s->smear + i, total - diffusion);
-        v_store(s->diagonal + i, 1 + weight * v_load(s->kill + i) + lower + upper);
-    }
-    for (int end = 0; end < 2; end++) { /* c'' = sign c', so all is velocity: implicit inward, and explicit outward */
-        int i = end ? s->count - 1 : 0;
-        double outward = (end ? 1 : -1) * (s->velocity[i] + s->holding->terms.sign * diffusion);
-        double inward = weight * larger(-outward, 0) * s->end_slopes[end];
-        (end ? s->lower : s->upper)[i] = inward, s->diagonal[i] += inward;
-        s->smear[i] = (end ? 1 : -1) * larger(outward, 0);
-    }
+INLINE double forecast_at_end(const solver *s, const double *now, const double *before, int end) {
+    const double last = end_slope(s, now, end), change = s->ratio * (last - end_slope(s, before, end));
+    return last + between(change, -fabs(last) / 2, fabs(last) / 2);
 }
 
-/* The right-hand side, from a row's last two steps and the forecasts `slope` and `curvature`. The smear is taken out at
- * a curvature that is limited, as in a scheme for shocks, so that no value can turn negative by it. */
-static void fill_known(solver *s, const double *now, const double *before) {
-    EACH_VECTOR(s, i) {
-        vd here = v_load(now + i), history = here + v_load(s->memories + i) * (here - v_load(before + i));
-        vd source = v_load(s->source + i), smear = v_load(s->smear + i);
-        if (m_any(v_lt(ZERO, smear))) {
-            vd width = v_at_least(v_load(s->span_below + i) + v_load(s->span_above + i), 1e-30);
-            source -= smear * v_within(v_load(s->curvature + i), v_abs(v_load(s->slope + i)) / (2 * width));
-        }
-        v_store(s->known + i, history + s->weight * source);
-    }
-    for (int end = 0; end < 2; end++) {
-        int i = end ? s->count - 1 : 0;
-        s->known[i] += s->weight * s->smear[i] * s->slope[i];
-    }
+/* Stores the matrix of  c_tau = velocity c' + D c'' - kill c + source.  Central differences lose their monotony where
+ * the velocity crosses a cell faster than diffusion does, so just enough diffusion is added there. Returns that smear,
+ * which `known_of` takes out again. */
+INLINE vd store_matrix(const solver *s, double diffusion, vd velocity, int i) {
+    const vd up = velocity * v_load(s->span_above + i), down = velocity * v_load(s->span_below + i);
+    const vd total = v_at_least(v_max(up, -down), diffusion);
+    const vd lower = s->weight * v_load(s->bend_below + i) * (total - up);
+    const vd upper = s->weight * v_load(s->bend_above + i) * (total + down);
+    v_store(s->lower + i, lower), v_store(s->upper + i, upper);
+    v_store(s->diagonal + i, 1 + s->weight * v_load(s->kill + i) + lower + upper);
+    return total - diffusion;
 }
 
-/* The new slope, extrapolated from the last two but within half of the last; and the last curvature. */
-static void forecast(solver *s, const double *now, const double *before) {
-    EACH_VECTOR(s, i) {
-        derivatives last = differences(s, now, i);
-        vd change = s->ratio * (last.slope - differences(s, before, i).slope);
-        v_store(s->slope + i, last.slope + v_within(change, v_abs(last.slope) / 2));
-        v_store(s->curvature + i, last.curvature);
+/* The velocity that a row of the matrix was made of. */
+INLINE double velocity_at(const solver *s, int i) {
+    const double difference = s->upper[i] / s->bend_above[i] - s->lower[i] / s->bend_below[i];
+    return difference / (s->weight * (s->span_below[i] + s->span_above[i]));
+}
+
+/* At an end c'' = sign c', so all is velocity: implicit inward, and explicit outward. Returns the explicit part. */
+static double close_end(solver *s, int end, double velocity) {
+    const int i = end ? s->count - 1 : 0;
+    const double outward = (end ? 1 : -1) * (velocity + s->holding->terms.sign * s->period->variance / 2);
+    const double inward = s->weight * larger(-outward, 0) * s->end_slopes[end];
+    (end ? s->lower : s->upper)[i] = inward, s->diagonal[i] += inward;
+    return (end ? 1 : -1) * larger(outward, 0);
+}
+
+/* The right-hand side. The smear is taken out at a curvature that is limited, as in a scheme for shocks, so that no
+ * value can turn negative by it. */
+INLINE vd known_of(const solver *s, vd history, vd source, vd smear, derivatives ahead, int i) {
+    if (m_any(v_lt(ZERO, smear))) {
+        const vd width = v_at_least(v_load(s->span_below + i) + v_load(s->span_above + i), 1e-30);
+        source -= smear * v_within(ahead.curvature, v_abs(ahead.slope) / (2 * width));
     }
-    for (int end = 0; end < 2; end++) {
-        double last = end_slope(s, now, end), change = s->ratio * (last - end_slope(s, before, end));
-        s->slope[end ? s->count - 1 : 0] = last + larger(smaller(change, fabs(last) / 2), -fabs(last) / 2);
-    }
+    return history + s->weight * source;
 }
 
 /* BDF2 extrapolates a value that is collapsing to below any that it can have, where utility is far lower still. So a
  * value's history is kept above half of the way down to the lowest. */
-static void limit_memory(solver *s, const double *now, const double *before) {
+INLINE vd limited_memory(const solver *s, vd value, vd fall) {
+    const vd half = v_at_least(value - s->lowest, 0) / 2;
+    const vm steep = v_lt(half, s->memory * fall);
+    return m_any(steep) ? v_select(steep, half / fall, v_set(s->memory)) : v_set(s->memory);
+}
+
+/* Aversion adds -pull c'^2/2, whose tangent at a slope is  -pull slope c' + pull slope^2/2.  It draws values in from the
+ * side on which they are lower. At an end that would be from beyond the grid, so it is left out there, and so is a
+ * slope that is known to be false. */
+INLINE double pull_of(const solver *s) { return s->holding->terms.kappa * s->period->variance; }
+INLINE double least_slope(const solver *s) { return s->holding->terms.rises != 0 ? 0 : -INFINITY; }
+INLINE double inward_slope(const solver *s, int end, double slope) {
+    return larger(end ? larger(slope, 0) : smaller(slope, 0), least_slope(s));
+}
+
+/* The value's equations, from a row's last two steps, and the events' `kill` and `source`. It is one pass, since the
+ * rows of a fine grid do not fit the first cache together. */
+static void fill_equations(solver *whole, const double *now, const double *before) {
+    const solver own = *whole, *s = &own; /* so that no store can be thought to change it */
+    const double drift = drift_past_nodes(s, s->period->drift), pull = pull_of(s), least = least_slope(s);
+    const double diffusion = s->period->variance / 2;
+    const int has_tangents = s->request->tangents;
     EACH_VECTOR(s, i) {
-        vd half = v_at_least(v_load(now + i) - s->lowest, 0) / 2, fall = v_load(before + i) - v_load(now + i);
-        vm steep = v_lt(half, s->memory * fall);
-        v_store(s->memories + i, m_any(steep) ? v_select(steep, half / fall, v_set(s->memory)) : v_set(s->memory));
+        const derivatives ahead = forecast(s, now, before, i);
+        const vd value = v_load(now + i), fall = v_load(before + i) - value, memory = limited_memory(s, value, fall);
+        const vd slope = v_at_least(ahead.slope, least), source = v_load(s->source + i) + pull / 2 * slope * slope;
+        const vd smear = store_matrix(s, diffusion, drift - pull * slope, i);
+        v_store(s->known + i, known_of(s, value - memory * fall, source, smear, ahead, i));
+        if (has_tangents) v_store(s->memories + i, memory);
     }
+    for (int end = 0; end < 2; end++) {
+        const double ahead = forecast_at_end(whole, now, before, end), slope = inward_slope(whole, end, ahead);
+        const double source = pull / 2 * slope * slope + close_end(whole, end, drift - pull * slope) * ahead;
+        s->known[end ? s->count - 1 : 0] += s->weight * source;
+    }
+}
+
+/* A companion's matrix, where the values have `slopes`. Without those it is that of a plain mean at this drift. */
+static void fill_matrix(solver *s, double drift, const double *slopes) {
+    const double velocity = drift_past_nodes(s, drift), pull = pull_of(s), least = least_slope(s);
+    const double diffusion = s->period->variance / 2;
+    EACH_VECTOR(s, i) {
+        const vd slope = slopes ? v_at_least(v_load(slopes + i), least) : ZERO;
+        v_store(s->smear + i, store_matrix(s, diffusion, velocity - pull * slope, i));
+    }
+    for (int end = 0; end < 2; end++) {
+        const double slope = slopes ? inward_slope(s, end, slopes[end ? s->count - 1 : 0]) : 0;
+        s->outward[end] = close_end(s, end, velocity - pull * slope);
+    }
+}
+
+/* A companion's right-hand side. */
+static void fill_known(solver *s, const double *now, const double *before) {
+    EACH_VECTOR(s, i) {
+        const vd value = v_load(now + i), history = value + v_load(s->memories + i) * (value - v_load(before + i));
+        const vd smear = v_load(s->smear + i);
+        const derivatives ahead = m_any(v_lt(ZERO, smear)) ? forecast(s, now, before, i) : (derivatives){ZERO, ZERO};
+        v_store(s->known + i, known_of(s, history, v_load(s->source + i), smear, ahead, i));
+    }
+    for (int end = 0; end < 2; end++)
+        s->known[end ? s->count - 1 : 0] += s->weight * s->outward[end] * forecast_at_end(s, now, before, end);
 }

@@ -13,8 +13,8 @@ INLINE double rate_of(const solver *s, int event, int row) {
 }
 
 /* Nor can a spot of 0 fall or jump. */
-INLINE vd rate_at(const solver *s, int event, double rate, int i) {
-    return event >= LP_DEFAULT ? rate * v_load(s->solvent + i) : v_set(rate);
+INLINE vd rate_at(const double *solvent, int event, double rate, int i) {
+    return event >= LP_DEFAULT ? rate * v_load(solvent + i) : v_set(rate);
 }
 
 #define EACH_EVENT(s, event, row) \
@@ -24,13 +24,12 @@ INLINE vd rate_at(const solver *s, int event, double rate, int i) {
 /* One layer's target for an event. `layers` has the rows before this one, and `own` this row's values. */
 static void fill_target(solver *s, int event, double *layers, int layer, int row, const double *own, double *target) {
     if (event == LP_EXIT) {
-        copy(s, target, row_of(s, layers, layer, 0));
-        add_blocks(s, row, 1, s->paid[layer], target);
+        add_blocks(s, row, 1, s->paid[layer], row_of(s, layers, layer, 0), target);
     } else if (event == LP_RELEASE) {
         const double *plain = unpaid_of(s, row > 0, 0), *reinvested = unpaid_of(s, row > 0, 1);
         const double factor = leg_factor(s, layer, 0), grown = leg_factor(s, layer, 1);
         EACH_VECTOR(s, i) v_store(target + i, factor * v_load(plain + i) + grown * v_load(reinvested + i));
-        add_blocks(s, row, 0, s->paid[layer], target);
+        add_blocks(s, row, 0, s->paid[layer], target, target);
     } else if (event == LP_DEFAULT) {
         EACH_VECTOR(s, i) v_store(target + i, v_set(own[s->zero]));
     } else {
@@ -40,17 +39,26 @@ static void fill_target(solver *s, int event, double *layers, int layer, int row
     }
 }
 
-/* Adds an event's tangent at the stored gaps c - g to the equation:  -kill c + source. */
-static void linearise_event(solver *s, int event, int row) {
-    const double rate = rate_of(s, event, row), gamma = s->gamma, per_gamma = 1 / gamma;
-    const double *gaps = row_of(s, s->gaps, event, row), *target = s->targets[event];
-    double *kills = s->kills[event], *all_kills = s->kill, *source = s->source;
-    EACH_VECTOR(s, i) {
-        const vd gap = v_load(gaps + i), rise = e_less(v_exp_quick(v_at_least(gamma * gap, EXP_FLOOR)), ONE);
-        const vd here = rate_at(s, event, rate, i), kill = v_fma(here, rise, here);
-        v_store(kills + i, kill), v_store(all_kills + i, v_load(all_kills + i) + kill);
-        v_store(source + i, v_load(source + i) + (kill * (gap + v_load(target + i)) - here * per_gamma * rise));
+/* The tangent of the events' terms at the stored gaps c - g:  -kill c + source.  `kills` has each event's own part. */
+static void linearise_events(solver *s, int row) {
+    const double gamma = s->gamma, per_gamma = 1 / gamma, *solvent = s->solvent;
+    const int zero = s->zero, has_tangents = s->request->tangents;
+    double *all_kills = s->kill, *sources = s->source;
+    int is_first = 1;
+    EACH_EVENT(s, event, row) {
+        const double rate = rate_of(s, event, row), *gaps = row_of(s, s->gaps, event, row), *target = s->targets[event];
+        double *kills = s->kills[event];
+        for (int i = 0; i <= zero; i += LANES) {
+            const vd gap = v_load(gaps + i), rise = e_less(v_exp_quick(v_at_least(gamma * gap, EXP_FLOOR)), ONE);
+            const vd here = rate_at(solvent, event, rate, i), kill = v_fma(here, rise, here);
+            const vd source = kill * (gap + v_load(target + i)) - here * per_gamma * rise;
+            if (has_tangents || event == LP_JUMP) v_store(kills + i, kill);
+            v_store(all_kills + i, is_first ? kill : v_load(all_kills + i) + kill);
+            v_store(sources + i, is_first ? source : v_load(sources + i) + source);
+        }
+        is_first = 0;
     }
+    if (is_first) clear(s, all_kills), clear(s, sources);
 }
 
 /* The gap at which an event of this chance takes away all that a value has above it:  chance e^(gamma gap) = 1 + chance. */
@@ -59,7 +67,7 @@ INLINE double widest_gap(const solver *s, double chance) { return smaller(log1p(
 /* Newton's method comes down an exponential by only 1/gamma a step, so the point of tangency is not let run up it. */
 static void move_gaps(solver *s, int event, int row, const double *values) {
     const double leap = 1 / s->gamma, *target = s->targets[event];
-    const double most = widest_gap(s, rate_of(s, event, row) * s->period->length / MOST_KILL);
+    const double most = s->widest_gaps[event];
     double *gaps = row_of(s, s->gaps, event, row);
     EACH_VECTOR(s, i) {
         const vd allowed = v_at_most(v_at_least(v_load(gaps + i), 0) + leap, most);

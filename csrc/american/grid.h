@@ -13,7 +13,7 @@
 #define LEAST_REACH 5e-3
 #define FURTHEST 100.0      /* in y: it keeps the square of every spot within a double */
 #define NODES_PER_UNIT 3.2  /* at level 1, within one `spacing` */
-#define STEPS_PER_LIFE 11.0 /* at level 1 */
+#define STEPS_PER_LIFE 10.0 /* at level 1 */
 #define DRIFT_DOMINATES 4.0 /* deviations that the drift must cover in the whole life for the nodes to follow it */
 #define MOST_RISK 1e9       /* the grid is refined for no more than this */
 #define MANY_JUMPS 3.0      /* with more than so many expected, they spread a kink as diffusion does */
@@ -173,7 +173,7 @@ INLINE double spacing(const layout *at, double x) {
         strike_square = smaller(strike_square, anchor->core * anchor->core + (x - anchor->node) * (x - anchor->node));
     const double to_strike = sqrt(strike_square), to_spot = sqrt(spot_square);
     const double far = between(larger((at->low - x) / at->reach_down, (x - at->high) / at->reach_up), 0, 1);
-    return (1 + 5 * (far * far) * (far * far)) * to_strike * to_spot / (to_spot + 2 * to_strike);
+    return (1 + 5 * far * far * (1 + far * far)) * to_strike * to_spot / (to_spot + 1.2 * to_strike);
 }
 
 /* The next node from x, by the midpoint rule. A negative `unit` goes down. */
@@ -225,7 +225,7 @@ static stepping step_out(const lp_holding *holding, const layout *at, const lp_p
     for (const lp_kink *kink = holding->kinks; kink < holding->kinks + holding->kink_count; kink++)
         if (isinf(kink->stake) && ends_on(holding, period, kink->date)) sharpness = larger(sharpness, 0.3 / STEP_CORE);
     const double bend = larger(asinh(sharpness), 1e-3);
-    const double count = STEPS_PER_LIFE * sqrt(period->length / at->life) * (1 + bend * 0.5);
+    const double count = STEPS_PER_LIFE * pow(period->length / at->life, 0.4) * (1 + bend * 0.5);
     return (stepping){level * (int)ceil(between(count, 2, 1e3) - 1e-6), bend, sinh(bend)};
 }
 

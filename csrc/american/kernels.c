@@ -50,7 +50,7 @@ static int cut_to_event(solver *s, int event, int row, double step, int has_floo
     if (cuts && event == LP_JUMP && s->request->tangents)
         tilt_jumps(&s->jumps, s->gamma, s->targets[event], s->by_gamma, s->count);
     for (int layer = 1; cuts && layer <= s->request->tangents; layer++) {
-        double *tangent = row_of(s, s->now, layer, row), *moved = s->excess;
+        double *tangent = row_of(s, s->now, layer, row), *moved = s->spare;
         fill_target(s, event, s->now, layer, row, tangent, moved);
         for (int i = 0; i <= s->zero; i++) {
             if (is_cut[i] == 0) continue;
@@ -66,6 +66,7 @@ static int cut_to_event(solver *s, int event, int row, double step, int has_floo
 static void restart(solver *s, double step) {
     const ptrdiff_t all_rows = (ptrdiff_t)s->layers * s->holding->row_count;
     s->lowest = 0;
+    EACH_EVENT(s, event, 1) s->widest_gaps[event] = widest_gap(s, s->period->rates[event] * s->period->length / MOST_KILL);
     if (s->period->rates[LP_RELEASE] > 0) sum_unpaid(s);
     EACH_ROW(s, row) {
         const int has_floor = fill_floor(s, s->now, row);
@@ -102,26 +103,21 @@ static void step_value(solver *s, int row) {
     const double *now = row_of(s, s->now, 0, row);
     double *before = row_of(s, s->before, 0, row);
     const int has_floor = fill_floor(s, s->before, row), jumps = rate_of(s, LP_JUMP, row) > 0;
-    forecast(s, now, before);
-    limit_memory(s, now, before);
+    s->fresh = jumps ? s->trial : before;
     if (jumps || rate_of(s, LP_DEFAULT, row) > 0) guess_values(s, now, before, 0.5 / s->gamma);
     EACH_EVENT(s, event, row) fill_target(s, event, s->before, 0, row, s->guess, s->targets[event]);
     for (int pass = 1;; pass++) {
         if (jumps) move_gaps(s, LP_JUMP, row, s->guess);
-        linearise(s, row);
-        fill_matrix(s);
-        fill_known(s, now, before);
+        linearise_events(s, row);
+        fill_equations(s, now, before);
         settle(s, has_floor, s->bounds + row);
         if (!jumps || pass == MOST_PASSES || jumps_have_settled(s, s->fresh, 1, 1 / (1 + s->gamma / 30)) || is_stopped(s))
             break;
         copy(s, s->guess, s->fresh);
         fill_target(s, LP_JUMP, s->before, 0, row, s->guess, s->targets[LP_JUMP]);
     }
-    if (has_floor && row + 1 < s->holding->row_count) {
-        double *residual = row_of(s, s->residuals, 0, row);
-        EACH_VECTOR(s, i) v_store(residual + i, row_residual(s, s->fresh, i));
-    }
-    copy(s, before, s->fresh);
+    if (has_floor && row + 1 < s->holding->row_count) keep_residual(s, row_of(s, s->residuals, 0, row));
+    if (jumps) copy(s, before, s->fresh);
     EACH_EVENT(s, event, row) if (event != LP_JUMP) move_gaps(s, event, row, before);
 }
 
@@ -176,7 +172,7 @@ static void choose_on_date(solver *s, double tolerance) {
     const int is_today = s->period == s->holding->periods;
     while (is_due(s->request->region_times, s->regions_left, s->period->start - tolerance)) record_regions(s, 1);
     if (is_today) read_today(s);
-    else if (s->layers > 1) vest(s);
+    else vest(s);
     EACH_SERIES(s, k) {
         if (!is_dated(s, k)) continue;
         find_dated_boundaries(s, k);
@@ -190,6 +186,7 @@ static void solve(const lp_holding *holding, const lp_request *request, double *
     share_out(&s, room);
     memcpy(s.nodes, request->nodes, sizeof(double) * s.count);
     weigh_nodes(&s);
+    EACH_SERIES(&s, k) EACH_VECTOR(&s, i) v_store(s.numbers + (ptrdiff_t)k * s.stride + i, v_set(k));
     if (s.jumps.sample_count) weigh_jumps(&s.jumps, &holding->terms, s.nodes, s.count);
 
     s.growth = s.shares = s.paid[0] = 1;

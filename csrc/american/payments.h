@@ -11,18 +11,21 @@ static void fill_payoffs(solver *s) {
     EACH_SERIES(s, k) {
         const lp_series *series = s->holding->series + k;
         const double unit = series->sign * s->growth * series->size, strike = series->strike;
-        double *payoff = payoff_of(s, k);
-        EACH_VECTOR(s, i) v_store(payoff + i, unit * (moved * v_load(s->spots + i) - strike));
+        double *payoff = payoff_of(s, k), *spots = s->spots;
+        EACH_VECTOR(s, i) v_store(payoff + i, unit * (moved * v_load(spots + i) - strike));
     }
 }
 
-/* Adds `share` of what the blocks of a row pay if they are in the money: all of them, or only the vested ones. */
-INLINE void add_blocks(const solver *s, int row, int only_vested, double share, double *sum) {
+/* sum = base + `share` of what the blocks of a row pay if they are in the money: all of them, or the vested ones. */
+INLINE void add_blocks(const solver *s, int row, int only_vested, double share, const double *base, double *sum) {
     EACH_SERIES(s, k) {
         const double blocks = share * (blocks_held(s, row, k) - (only_vested ? s->unvested[k] : 0));
         const double *payoff = payoff_of(s, k);
-        if (blocks != 0) EACH_VECTOR(s, i) v_store(sum + i, v_load(sum + i) + blocks * v_at_least(v_load(payoff + i), 0));
+        if (blocks == 0) continue;
+        EACH_VECTOR(s, i) v_store(sum + i, v_load(base + i) + blocks * v_at_least(v_load(payoff + i), 0));
+        base = sum;
     }
+    if (base != sum) copy(s, sum, base);
 }
 
 static double function_at(const lp_function *f, double log_spot) {
@@ -97,7 +100,7 @@ static void sum_unpaid(solver *s) {
 /* Pays the legs that are due at the end of the period in hand. */
 static void pay_legs(solver *s) {
     const lp_holding *holding = s->holding;
-    double *payment = s->payment;
+    double *payment = s->floor;
     for (int number = 0; number < holding->leg_count; number++) {
         const lp_leg *leg = holding->legs + number;
         if (!ends_on(holding, s->period, leg->date)) continue;
@@ -119,8 +122,8 @@ static void pay_expiries(solver *s) {
         const int left = s->later[row];
         for (int layer = 0; left != row && layer < s->layers; layer++) {
             double *c = row_of(s, s->now, layer, row);
-            copy(s, c, row_of(s, s->now, layer, left));
-            add_blocks(s, row, 0, s->paid[layer], c), add_blocks(s, left, 0, -s->paid[layer], c);
+            add_blocks(s, row, 0, s->paid[layer], row_of(s, s->now, layer, left), c);
+            add_blocks(s, left, 0, -s->paid[layer], c, c);
         }
     }
 }

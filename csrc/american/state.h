@@ -10,7 +10,7 @@
 #define MOST_EDGES 8
 #define PADDING 8
 #define LEAST_GAMMA 1e-100 /* stands for zero, so that an event's term needs no case of its own */
-#define EACH_VECTOR(s, i) for (int i = 0; i <= (s)->zero; i += LANES)
+#define EACH_VECTOR(s, i) for (int i = 0, last_##i = (s)->zero; i <= last_##i; i += LANES)
 #define EACH_SERIES(s, k) for (int k = 0; k < (s)->holding->series_count; k++)
 /* The rows that the holder may have reached by the period in hand, and that are worth something. */
 #define EACH_ROW(s, row) \
@@ -62,11 +62,14 @@ typedef struct {
 
     /* One row's equations: diagonal * c[i] - lower * c[i - 1] - upper * c[i + 1] = known. */
     double *lower, *upper, *diagonal, *known;
-    double *slope, *curvature, *velocity, *smear, *kill, *source, *memories, *guess, *fresh;
-    double *targets[LP_EVENTS], *kills[LP_EVENTS];
+    double *slope, *smear, outward[2], *kill, *source, *memories, *guess;
+    double *targets[LP_EVENTS], *kills[LP_EVENTS], widest_gaps[LP_EVENTS];
+    double *fresh, *trial; /* where they are solved into, and a row for that */
     /* Its exercise: the best that it pays, by which series, and that payment and the residual of the row it leads to. */
-    double *floor, *choice, *payment, *inherited;
-    double *excess, *pinned, *intercept, *gradient, *offsets;
+    double *floor;
+    const double *choice, *payment, *inherited;
+    double *numbers, *best; /* [series][stride]: each one's own number; and three rows for a choice among several */
+    double *spare, *pinned, *intercept, *gradient, *offsets;
     /* The derivatives of its rate of change in each coefficient. */
     double *by_drift, *by_variance, *by_kappa, *by_gamma, *by_rates[LP_EVENTS];
     joint joints[MOST_EDGES];
@@ -126,12 +129,12 @@ static double *lend_rows(const solver *s, lender *memory, double count) {
 
 /* Points the solver into `room`, and returns the number of doubles that it needs. `room` may be null. */
 static double share_out(solver *s, double *room) {
-    double **singles[] = {&s->nodes,    &s->spots,     &s->solvent,  &s->span_below, &s->span_above, &s->bend_below,
-                          &s->bend_above, &s->lower,   &s->upper,    &s->diagonal,   &s->known,      &s->slope,
-                          &s->curvature, &s->velocity, &s->smear,    &s->kill,       &s->source,     &s->memories,
-                          &s->guess,    &s->fresh,     &s->floor,    &s->choice,     &s->payment,    &s->inherited,
-                          &s->excess,   &s->pinned,    &s->intercept, &s->gradient,  &s->offsets,    &s->by_drift,
-                          &s->by_variance, &s->by_kappa, &s->by_gamma};
+    double **singles[] = {&s->nodes,      &s->spots,      &s->solvent,  &s->span_below, &s->span_above,
+                          &s->bend_below, &s->bend_above, &s->lower,    &s->upper,      &s->diagonal,
+                          &s->known,      &s->kill,     &s->source,     &s->floor,
+                          &s->pinned,     &s->intercept,  &s->gradient, &s->offsets,    &s->spare,
+                          &s->slope,      &s->smear,      &s->memories, &s->guess,      &s->trial,
+                          &s->by_drift,   &s->by_variance, &s->by_kappa, &s->by_gamma};
     const lp_holding *holding = s->holding;
     const lp_series *last = holding->series_count ? holding->series + holding->series_count - 1 : NULL;
     const double rows = holding->row_count, regions = s->request->region_count ? rows * s->request->regions_a_row : 0;
@@ -145,6 +148,7 @@ static double share_out(solver *s, double *room) {
         s->by_rates[event] = lend_rows(s, &memory, 1);
     }
     s->payoffs = lend_rows(s, &memory, holding->series_count), s->unpaid = lend_rows(s, &memory, 4);
+    s->numbers = lend_rows(s, &memory, holding->series_count), s->best = lend_rows(s, &memory, 3);
     s->now = lend_rows(s, &memory, s->layers * rows), s->before = lend_rows(s, &memory, s->layers * rows);
     s->gaps = lend_rows(s, &memory, events * rows), s->residuals = lend_rows(s, &memory, rows);
     s->mends = lend_rows(s, &memory, rows), s->today = lend(&memory, rows * (LP_FIGURES + s->layers));

@@ -40,7 +40,7 @@ _TARGET = 0.3  # refinement goes on until the estimated error is this share of t
 _MOST_WORK = 2e8  # see `Solver.work`: no further grid is begun that would take more, for up to `_FEW_SETS`
 _FEW_SETS = 50
 _ALWAYS_TRIED = 8
-_STEPS_PER_LIFE = 11  # at level 1, as in csrc/american/grid.h
+_STEPS_PER_LIFE = 10  # at level 1, as in csrc/american/grid.h
 _RELATIVE = 300  # at a large risk the price is far below the notional, and this many times it takes that one's place
 
 
