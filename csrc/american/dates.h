@@ -56,7 +56,7 @@ static void mend_boundary(const solver *s, int layer, edge at, const double *gai
  * none of `series` to exercise before the period in hand, so it takes the cuts of all the rows that it leads to. */
 static void mend_vested(solver *s, int row, int series) {
     double *gain = s->spare, *mends = s->floor;
-    for (int layer = 0; layer < s->layers; layer++) {
+    for (int layer = 0; layer < s->layers && !is_stopped(s); layer++) {
         clear(s, mends);
         for (int from = row, fewer; (fewer = after_exercise_now(s, from, series)) >= 0; from = fewer) {
             fill_gain(s, layer, from, series, fewer, gain);
@@ -91,7 +91,7 @@ static void find_dated_boundaries(solver *s, int series) {
         boundary *bound = s->bounds + row;
         bound->count = bound->starts_exercised = 0;
         clear(s, added);
-        if (fewer < 0) continue;
+        if (fewer < 0 || is_stopped(s)) continue;
         const double *held = row_of(s, s->now, 0, row), *further = row_of(s, s->residuals, 0, fewer);
         fill_gain(s, 0, row, series, fewer, gain);
         for (int i = 0, was = 0; i <= s->zero; i++) {
@@ -117,7 +117,7 @@ static void exercise_on_date(solver *s, int series) {
             const int fewer = after_exercise(s, row, series);
             double *total = row_of(s, s->before, layer, row), *mends = row_of(s, s->mends, 0, row);
             clear(s, total), clear(s, mends);
-            if (fewer < 0) continue;
+            if (fewer < 0 || is_stopped(s)) continue;
             const double *added = row_of(s, s->residuals, 0, row), *further = row_of(s, s->before, layer, fewer);
             fill_gain(s, layer, row, series, fewer, gain);
             EACH_VECTOR(s, i) v_store(total + i, v_keep(v_lt(ZERO, v_load(added + i)), v_load(gain + i) + v_load(further + i)));

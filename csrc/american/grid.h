@@ -19,6 +19,7 @@
 #define MANY_JUMPS 3.0      /* with more than so many expected, they spread a kink as diffusion does */
 #define STEP_CORE 3e-5      /* in deviations: a step in a payoff is misplaced by a small part of this */
 #define SAME_NODE 1e-5      /* kinks this close, as a share of their core, share a node */
+#define NEARBY 16           /* nodes crowd for so many anchors on each side */
 
 typedef struct {
     double life, deviation, risk;
@@ -169,8 +170,12 @@ static layout lay_out(const lp_holding *holding, const lp_request *request) {
 INLINE double spacing(const layout *at, double x) {
     const double spot_square = at->spot_core * at->spot_core + (x - at->spot) * (x - at->spot);
     double strike_square = at->anchor_count ? INFINITY : spot_square;
-    for (const lp_anchor *anchor = at->anchors; anchor < at->anchors + at->anchor_count; anchor++)
-        strike_square = smaller(strike_square, anchor->core * anchor->core + (x - anchor->node) * (x - anchor->node));
+    int nearby = 0;
+    for (int left = at->anchor_count; left > 1; left -= left / 2)
+        nearby += at->anchors[nearby + left / 2].node <= x ? left / 2 : 0;
+    for (int way = -1; way <= 1; way += 2)
+        for (int k = nearby + (way > 0), end = nearby + way * NEARBY; k != end && k >= 0 && k < at->anchor_count; k += way)
+            strike_square = smaller(strike_square, pow(at->anchors[k].core, 2) + pow(x - at->anchors[k].node, 2));
     const double to_strike = sqrt(strike_square), to_spot = sqrt(spot_square);
     const double far = between(larger((at->low - x) / at->reach_down, (x - at->high) / at->reach_up), 0, 1);
     return (1 + 5 * far * far * (1 + far * far)) * to_strike * to_spot / (to_spot + 1.2 * to_strike);

@@ -69,6 +69,7 @@ static void restart(solver *s, double step) {
     EACH_EVENT(s, event, 1) s->widest_gaps[event] = widest_gap(s, s->period->rates[event] * s->period->length / MOST_KILL);
     if (s->period->rates[LP_RELEASE] > 0) sum_unpaid(s);
     EACH_ROW(s, row) {
+        if (is_stopped(s)) return;
         const int has_floor = fill_floor(s, s->now, row);
         const double *values = row_of(s, s->now, 0, row);
         EACH_EVENT(s, event, row)
@@ -174,7 +175,7 @@ static void choose_on_date(solver *s, double tolerance) {
     if (is_today) read_today(s);
     else vest(s);
     EACH_SERIES(s, k) {
-        if (!is_dated(s, k)) continue;
+        if (!is_dated(s, k) || is_stopped(s)) continue;
         find_dated_boundaries(s, k);
         record_dated_regions(s, k, s->regions_left, past);
         exercise_on_date(s, k);

@@ -90,7 +90,7 @@ INLINE double *unpaid_of(const solver *s, int is_employed, int reinvests) {
 /* What the legs that are still to come would pay now: to a holder who has left or not, and with dividends or without. */
 static void sum_unpaid(solver *s) {
     for (int part = 0; part < 4; part++) clear(s, unpaid_of(s, part / 2, part % 2));
-    for (int number = 0; number < s->holding->leg_count; number++) {
+    for (int number = 0; number < s->holding->leg_count && !is_stopped(s); number++) {
         const lp_leg *leg = s->holding->legs + number;
         for (int is_employed = leg->forfeitable != 0; ends_by(s->period, leg->date) && is_employed < 2; is_employed++)
             add_leg(s, number, unpaid_of(s, is_employed, leg->reinvests != 0));
@@ -109,6 +109,7 @@ static void pay_legs(solver *s) {
             const double factor = leg_weight(s, layer, number);
             EACH_ROW(s, row) {
                 double *c = row_of(s, s->now, layer, row);
+                if (is_stopped(s)) return;
                 if (row > 0 || leg->forfeitable == 0)
                     EACH_VECTOR(s, i) v_store(c + i, v_load(c + i) + factor * v_load(payment + i));
             }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exercise_twin import Terms, tree
-from grants import neutral_market, reference
+from grants import neutral_market, reference, shifted
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 from scipy.stats import norm
@@ -180,10 +180,6 @@ def test_a_basket_is_the_one_asset_that_it_amounts_to():
     assert lp.price(GRADED, BASKET, AVERSION) == pytest.approx(lp.price(GRADED, one, AVERSION), rel=1e-9)
     exposure = 52 * lp.greeks(GRADED, one, AVERSION).d_spot
     assert lp.hedge(GRADED, BASKET, AVERSION).hedge == pytest.approx(-0.3 * weights / BASKET.hedge_vol * exposure)
-
-
-def shifted(value, by):
-    return value.replace(values=value.values + by) if isinstance(value, lp.Curve) else value + by
 
 
 def later(claim, by):

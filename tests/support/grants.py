@@ -1,4 +1,4 @@
-"""Positions in an `American`: the reference table's, and the market of the textbooks."""
+"""Positions of the American engine: the reference tables', and the market of the textbooks."""
 
 import csv
 from pathlib import Path
@@ -14,7 +14,6 @@ class Reference(NamedTuple):
     inputs: tuple
     price: float
     allowed: float
-    delta: float = 0.0
 
 
 def reference():
@@ -76,9 +75,13 @@ def _holding(row):
     if number["release_rate"]:
         claim = lp.Release(claim=claim, release_rate=number["release_rate"], earliest=number["release_from"])
     inputs = claim, lp.Market(**{name: number[name] for name in MARKET + JUMPS}), number["risk_aversion"]
-    return Reference(family, inputs, number["price"], number["error"] + 2e-6 * number["notional"], number["delta"])
+    return Reference(family, inputs, number["price"], number["error"] + 2e-6 * number["notional"])
 
 
 def holdings(name):
     """The rows of jumps.csv, release.csv or holdings.csv."""
     return [_holding(row) for row in table(name)]
+
+
+def shifted(value, by):
+    return value.replace(values=value.values + by) if isinstance(value, lp.Curve) else value + by

@@ -91,10 +91,13 @@ def _cuts(now: Array, dates: Array, knots: Array, parted: bool) -> tuple[Array, 
     return times[order], np.diff(moves[order].astype(float)), (is_parted & (times < maturity))[order][:, 1:]
 
 
-def periods_of(held: Position, time: Raw, parted: bool) -> Periods:
-    """From ``time`` on. ``parted`` puts a knot that lies on a date just after it, for the derivative in maturity."""
+def periods_of(held: Position, time: Raw, parted: bool, further: Array) -> Periods:
+    """From ``time`` on, and cut at a ``further`` date of each element too.
+
+    ``parted`` puts a knot that lies on a date just after it, for the derivative in maturity.
+    """
     events, shape, knots = held.claim._events, held.shape, held.market._knots
-    lists = [*events.schedules(), last_axis(held.claim._maturity)]
+    lists = [*events.schedules(), further.reshape(*shape, 1), last_axis(held.claim._maturity)]
     elements, count = math.prod(shape), sum(times.shape[-1] for times in lists) + len(knots)
     make_room(elements * count * 40, f"{elements:,} positions of {count:,} dates", "price them in parts")
     dates = np.concatenate([flat(times, shape, times.shape[-1:]) for times in lists], axis=1)

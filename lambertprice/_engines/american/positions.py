@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ KIND, QUANTITY, STRIKE, DATE, FORFEITABLE, REINVESTS = range(6)
 VESTING, GRANT = range(4, 6)
 STOCK, CASH, PUT, CALL, DIGITAL_PUT, DIGITAL_CALL, CUSTOM = range(7)
 """The kinds, as in csrc/legs.h."""
+_INSTANT = 3 * SAME_DATE  # as a share of the maturity
 
 
 class Positions(NamedTuple):
@@ -109,12 +111,16 @@ def positions_of(held: Position, query: Query, *, is_paid: bool = False) -> Posi
     """What is left at the query's time, with every block still held. What is due just then may be taken as paid."""
     shape, time, claim, values = held.shape, query.time, held.claim, held.market._values
     listed = [(leg, payment.forfeitable) for payment in claim._events.payments for leg in plain_legs(payment)]
-    payoffs, periods = [leg for leg, _ in listed], periods_of(held, time, query.wanted is GREEKS)
-    elements = len(periods.table)
+    payoffs, elements = [leg for leg, _ in listed], math.prod(shape)
     make_room(12 * elements * len(listed), f"{elements:,} positions of {len(listed):,} legs", "price them in parts")
     blocks, legs, spot = _blocks(held), _legs(held, listed, time), flat(held.spot, shape)
+    maturity, soon = last_axis(flat(claim._maturity, shape)), np.zeros((elements, 1))
+    if query.wanted is GREEKS:  # a leg that is due today moves with the maturity too, so it needs a period to lengthen
+        soon = _INSTANT * maturity * (legs[..., DATE] < _INSTANT * maturity).any(axis=1, keepdims=True)
+        legs[..., DATE] = np.maximum(legs[..., DATE], soon)
+    periods = periods_of(held, time, query.wanted is GREEKS, soon)
     if is_paid:
-        now, end = periods.table[:, :1, START], last_axis(flat(claim._maturity, shape)) * (1 - SAME_DATE)
+        now, end = periods.table[:, :1, START], maturity * (1 - SAME_DATE)
         for table in blocks, legs:
             table[..., QUANTITY] *= (table[..., DATE] > now + SAME_DATE * end) | (table[..., DATE] >= end)
 

@@ -86,7 +86,7 @@ def _leg_shifts(held: Position, positions: Positions, equations: int) -> Array:
     for number, leg in enumerate(positions.payoffs):
         if leg._paid_at is not leg._maturity:
             first, last = (
-                TimeGrid.before(held.market, date).yearly[2] * (date > 0) for date in (leg._maturity, leg._paid_at)
+                TimeGrid.before(held.market, date).yearly[2] for date in (leg._maturity, leg._paid_at)
             )
             shifts[:, BY_RATE, number] = flat(leg._maturity - leg._paid_at, held.shape)
             shifts[:, BY_MATURITY, number] = flat(first - last, held.shape)
