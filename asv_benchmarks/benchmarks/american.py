@@ -1,4 +1,4 @@
-"""Early exercise: one option, a book of graded grants, their Greeks, and the holder's behaviour."""
+"""The American engine: one option, graded grants, their Greeks, the holder's behaviour, holdings and jumps."""
 
 import lambertprice as lp
 
@@ -45,3 +45,30 @@ class GradedGrants:
         claim, market, _ = self.few
         neutral = market.replace(drift=market.rate, hedge_drift=market.rate)
         return float(abs(lp.exercise(claim, neutral, 0).issuer_cost / lp.price(claim, neutral, 0) - 1).max())
+
+
+class Holdings:
+    """Sums with grants, claims that a sale releases, and jumps and default."""
+
+    params = ("holdings", "release", "jumps")
+    param_names = ("table",)
+
+    def setup(self, table):
+        require("Award", "Release")
+        from grants import holdings
+
+        self.rows = holdings(table)
+
+    def time_price(self, table):
+        for row in self.rows:
+            lp.price(*row.inputs)
+
+    def peakmem_price(self, table):
+        self.time_price(table)
+
+    def time_greeks(self, table):
+        lp.greeks(*self.rows[0].inputs)
+
+    @unit("share of the error allowed")
+    def track_error(self, table):
+        return max(abs(lp.price(*row.inputs) - row.price) / row.allowed for row in self.rows)

@@ -178,7 +178,7 @@ INLINE double spacing(const layout *at, double x) {
             strike_square = smaller(strike_square, pow(at->anchors[k].core, 2) + pow(x - at->anchors[k].node, 2));
     const double to_strike = sqrt(strike_square), to_spot = sqrt(spot_square);
     const double far = between(larger((at->low - x) / at->reach_down, (x - at->high) / at->reach_up), 0, 1);
-    return (1 + 5 * far * far * (1 + far * far)) * to_strike * to_spot / (to_spot + 1.2 * to_strike);
+    return (1 + 5 * far * far * (1 + far * far)) * to_strike * to_spot / (to_spot + 2 * to_strike);
 }
 
 /* The next node from x, by the midpoint rule. A negative `unit` goes down. */
@@ -222,7 +222,7 @@ static int place_nodes(const layout *at, int level, int most, double *nodes) {
 
 /* The time back from a period's end is in proportion to sinh(bend * u)^2, for even u from 0 to 1. It grows as u^2
  * while a kink spreads, and geometrically once that has spread further than 1/risk, since the value then falls as
- * 1/time. A factor of 1.5 - u/2 shortens the last steps, whose error is left undamped. */
+ * 1/time. A factor of 1.25 - u/4 shortens the last steps, whose error is left undamped. */
 typedef struct { int count; double bend, sinh_of_bend; } stepping;
 
 static stepping step_out(const lp_holding *holding, const layout *at, const lp_period *period, int level) {
@@ -236,7 +236,7 @@ static stepping step_out(const lp_holding *holding, const layout *at, const lp_p
 
 INLINE double share_of_period(stepping steps, int step) {
     double u = (double)step / steps.count, root = sinh(steps.bend * u) / steps.sinh_of_bend;
-    return step == steps.count ? 1 : root * root * (1.5 - u / 2);
+    return step == steps.count ? 1 : root * root * (1.25 - u / 4);
 }
 
 /* The last node at or below x, but not the last of all. */

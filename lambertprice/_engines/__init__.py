@@ -13,6 +13,7 @@ from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.choices import Behaviour, ExercisingEngine
 from lambertprice._engines.mean_variance import first_order_bid
 from lambertprice._engines.mixed import MixedEngine, as_lognormal, lognormal_elements
+from lambertprice._engines.overflow import lost_elements
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.quick import quick_greeks as quick_greeks
 from lambertprice._engines.quick import quick_holding as quick_holding
@@ -91,7 +92,10 @@ def power_value(held: Position, relative: Raw, liquid: Raw, *, workers: int = 1,
 
 def behaviour(held: Position, times: Array, query: Query, multiple: Raw | None = None) -> Behaviour:
     """`ExercisingEngine.behaviour`, for a claim that holds an American."""
-    return cast(ExercisingEngine, engine_for(held)).behaviour(held, times, query, multiple)
+    with np.errstate(all="ignore"):
+        holder = cast(ExercisingEngine, engine_for(held)).behaviour(held, times, query, multiple)
+    lost = lost_elements(held, [holder.issuer_cost, holder.bid.price], 1.0 if multiple is None else multiple)
+    return holder._replace(bid=holder.bid._replace(overflowed=max(lost - holder.bid.unbounded, 0)))
 
 
 def _own_policy(held: Position, times: Array, method: PolicyMethod = "mean_variance") -> Policy:

@@ -350,3 +350,20 @@ def test_a_long_solution_can_be_interrupted(monkeypatch):
     monkeypatch.setattr(tasks, "checkpoint", interrupt)
     with pytest.raises(KeyboardInterrupt):
         lp.price(lp.American(option=CALL, vesting=np.linspace(0, 2, 200)), MARKET, AVERSION)
+
+
+@pytest.mark.parametrize("vol", [2, 4.692, 50])
+def test_at_a_vast_variance_a_long_option_is_the_perpetual_one(vol):
+    market, half = neutral_market(444.2, vol, 0.078, 0.151), 0.5 + 0.073 / vol**2
+    for sign, option in (1, lp.Call(strike=97.84, maturity=20.24)), (-1, lp.Put(strike=600, maturity=20.24)):
+        power = half + sign * math.sqrt(half**2 + 2 * 0.078 / vol**2)
+        boundary = option.strike * power / (power - 1)
+        with pytest.warns(lp.AccuracyWarning):
+            bid = lp.price(lp.American(option=option), market, 0)
+        assert bid == pytest.approx(option.payoff(boundary) * (444.2 / boundary) ** power, rel=1e-6)
+
+
+def test_what_overflows_is_warned_of():
+    for job in lp.price, lambda *held: exercise(*held, times=0).issuer_cost:
+        with pytest.warns(lp.AccuracyWarning, match="overflowed"):
+            assert np.isnan(job(lp.American(option=CALL), MARKET.replace(drift=1e5), 0))

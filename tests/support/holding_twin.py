@@ -30,6 +30,8 @@ def tree(market, gamma, steps, blocks, kept=(), awards=(), exit_rate=0.0, releas
     values = np.zeros((len(sets) + 1, len(spots)))  # the last row is that of a holder who has left
 
     def happens(rate, values, target):
+        if not rate:
+            return values
         return certain(np.broadcast_arrays(values, target), (np.exp(-rate * dt), -np.expm1(-rate * dt)), gamma)
 
     for step in range(steps, -1, -1):

@@ -63,3 +63,32 @@ def test_an_exit_pays_the_blocks_that_had_vested_by_its_own_time():
     late = policy.follow(paths._replace(blocks=early.blocks), slice(2, 5))
     np.testing.assert_array_equal(np.hstack([early.exposure, late.exposure]), found.exposure)
     np.testing.assert_array_equal(np.hstack([early.exercised, late.exercised]), found.exercised)
+
+
+def test_a_policy_follows_a_whole_holding_through_an_expiry_an_exit_a_release_and_a_default(level):
+    market, put = MARKET.replace(default_rate=0.05, dividend_yield=0), lp.Put(strike=52, quantity=100, maturity=2)
+
+    def holding(time=0.0, *, has_left=False):
+        kept = lp.Cash(quantity=500, maturity=2 - time) + lp.Stock(quantity=30, maturity=2 - time)
+        others = [lp.Award(claim=lp.Stock(quantity=20, maturity=2 - time), exit_rate=0.15)]
+        others += [lp.American(option=put.replace(maturity=2 - time), vesting=max(1.4 - time, 0), exit_rate=0.15)]
+        others += [GRANT.replace(option=GRANT.option.replace(maturity=1), vesting=0)] * (time == 0)
+        return lp.Release(claim=kept if has_left else sum(others, kept), release_rate=0.2)
+
+    held, times = position(holding(), market, 2e-4), np.linspace(0, 2, 5)
+    spots = np.array([[50, 46, 47, 50, 48.0]] * 4 + [[50, 0, 0, 0, 0]])
+    exits, releases = np.array([9, 0.6, 9, 0.6, 9]), np.array([9, 9, 0.6, 1.4, 9])
+    paths = Paths(spots, np.ones((5, 5, 1)), exits=exits, releases=releases)
+    policy = engine_for(held).policy(held, times, "exact")
+    followed = policy.follow(paths, slice(0, 5), marks=True)
+    paid = [[0, 0, 200, 0, 400], [0, 100, 0, 0, 0], [0, 700, 0, 0, 0], [0, 100, 0, 0, 0], [0, 0, 0, 5200, 0]]
+    np.testing.assert_allclose(followed.exercised, paid, atol=1e-9)
+    for path, date, left in (0, 0, holding()), (0, 2, holding(1)), (1, 2, holding(1, has_left=True)):
+        true = lp.greeks(left, market.replace(spot=spots[path, date]), 2e-4)
+        assert followed.marks[path, date] == pytest.approx(true.price, abs=0.5)
+        assert followed.exposure[path, date] == pytest.approx(spots[path, date] * true.d_spot, abs=0.5)
+    assert not followed.marks[2, 1:].any() and not followed.exposure[3, 3:].any() and not followed.exposure[4, 1:].any()
+    assert 500 * np.exp(-0.02) < followed.marks[4, 3] < 500 * np.exp(-0.018) and not followed.doubtful
+    early = policy.follow(paths, slice(0, 3))
+    late = policy.follow(paths._replace(blocks=early.blocks), slice(3, 5))
+    np.testing.assert_array_equal(np.hstack([early.exercised, late.exercised]), followed.exercised)

@@ -1,4 +1,4 @@
-"""Early exercise beside QuantLib, at zero risk aversion, where both solve the same problem; and a book of grants."""
+"""Early exercise beside QuantLib, at zero risk aversion, where both solve the same problem; grants and holdings."""
 
 import importlib.util
 from collections.abc import Callable, Iterator
@@ -69,4 +69,30 @@ def grants(repeats: int) -> Iterator[Row]:
     yield Row(f"price, a book of {GRANTS:,} graded grants", "", seconds(partial(lp.price, *book(GRANTS))), unit="s")
 
 
-RATIOS: dict[str, Callable[[int], Iterator[Row]]] = {"american": american, "grants": grants}
+def whole_holding() -> tuple[lp.Claim, lp.Market, float]:
+    """Shares, an award and two grants of two blocks, in a company that may fail."""
+    units = lp.Award(claim=lp.Stock(quantity=1000, maturity=[1, 2, 3], dividends=False).sum(), exit_rate=0.08)
+    options = lp.Call(strike=[35, 55], quantity=8000, maturity=[6, 10])
+    two_grants = lp.American(option=options, vesting=[[0, 1], [1, 2]], exit_rate=0.08).sum()
+    return lp.Stock(quantity=8000, maturity=1) + units + two_grants, book(1)[1].replace(default_rate=0.02), 3e-6
+
+
+def jumping_stock() -> tuple[lp.Claim, lp.Market, float]:
+    market = book(1)[1].replace(jump_rate=0.1, jump_mean=-0.3, jump_sd=0.15, default_rate=0.02)
+    return lp.Stock(quantity=10_000, maturity=2), market, 3e-6
+
+
+def holdings(repeats: int) -> Iterator[Row]:
+    """One graded grant stands for the mean of 32."""
+    _, market, _ = few = book(32)
+    stocks = lp.Stock(quantity=100, maturity=1), market.replace(spot=np.linspace(40, 60, 100_000)), 1e-4
+    sides = [partial(lp.price, *position) for position in (few, stocks, whole_holding(), jumping_stock())]
+    all_grants, plain, whole, jumping = (1e3 * time for time in best_seconds(sides, repeats))
+    grant = all_grants / 32
+    yield Row("price, one graded grant among 32", "100,000 stocks", grant, plain, "ms", at_most=1.5)
+    work = "price of shares, an award and two grants of two blocks, with default"
+    yield Row(work, "one graded grant", whole, grant, "ms", at_most=10)
+    yield Row("price of a stock with jumps and default", "one graded grant", jumping, grant, "ms", at_most=3)
+
+
+RATIOS: dict[str, Callable[[int], Iterator[Row]]] = {"american": american, "grants": grants, "holdings": holdings}

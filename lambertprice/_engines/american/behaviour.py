@@ -47,10 +47,9 @@ def _spots(positions: Positions, times: Array, depths: Array) -> Array:
     sign, expiry = np.where(blocks[..., KIND] == CALL, 1.0, -1.0), blocks[..., DATE]
     expiring = abs(times[..., None] - expiry) <= SAME_DATE * expiry
     depths[expiring] = np.inf
-    with np.errstate(over="ignore", divide="ignore"):
-        depths[..., 0] = np.where(expiring, sign * np.log(blocks[..., STRIKE]), depths[..., 0])
-        depths[~positions.known] = np.nan
-        return np.asarray((positions.spot[:, None, None, None] * np.exp(sign[..., None] * depths)).swapaxes(1, 2))
+    depths[..., 0] = np.where(expiring, sign * np.log(blocks[..., STRIKE]), depths[..., 0])
+    depths[~positions.known] = np.nan
+    return np.asarray((positions.spot[:, None, None, None] * np.exp(sign[..., None] * depths)).swapaxes(1, 2))
 
 
 def behaviour_of(held: Position, times: Array, query: Query, multiple: Raw | None) -> Behaviour:
@@ -59,8 +58,8 @@ def behaviour_of(held: Position, times: Array, query: Query, multiple: Raw | Non
     make_room(12 * elements * blocks * count, f"the boundaries of {elements:,} positions", "ask for fewer times")
     times, multiples = flat(times, held.shape, (count,)), flat(1.0 if multiple is None else multiple, held.shape)
     sizes, strikes = positions.blocks[..., QUANTITY], positions.blocks[..., STRIKE]
-    positions.gamma[np.isnan(multiples)] = np.nan
-    neutral_forward = np.exp(np.minimum(periods.total(RATE) - periods.total(YIELD), 200))
+    positions.known[np.isnan(multiples)] = False
+    neutral_forward = np.exp(np.minimum(periods.totals[RATE] - periods.totals[YIELD], 200))
     costs, lives = sizes * np.maximum(neutral_forward[:, None], strikes) / 10, sizes * periods.life[:, None]
     units, aversions = units_of(positions, query.wanted), positions.aversion.tolist()
     results, depths = Results(positions, _LIFE + 1), np.full((elements, count, blocks, 4), np.inf)
@@ -89,7 +88,7 @@ def behaviour_of(held: Position, times: Array, query: Query, multiple: Raw | Non
     positions.each(solve, "exercise", query)
     # What expires today is exercised if it is in the money. The solver has not counted it.
     sign, is_due = np.where(positions.blocks[..., KIND] == CALL, 1, -1), positions.blocks[..., DATE] == 0
-    tallies = np.where((periods.life == 0)[:, None], 0, np.maximum(results.figures[:, _COST:], 0))
+    tallies = np.where((positions.known & (periods.life == 0))[:, None], 0, np.maximum(results.figures[:, _COST:], 0))
     cost = tallies[:, 0] * results.money + positions.size * (is_due * sizes * np.maximum(sign * (1 - strikes), 0)).sum(
         axis=1
     )

@@ -130,7 +130,9 @@ class AmericanPolicy(Policy):
             some = slice(element, element + 1) if positions.size.size > 1 else slice(None)
             solved = self._shared.on(dates) if self._shared else self._solve(element, dates, _OWN_LEVEL)
             if solved is None:
-                value[some] = exposure[some] = exercised[some] = 0 * spots[some] * positions.gamma[element]
+                value[some] = exposure[some] = exercised[some] = spots[some] * (
+                    0 if positions.known[element] else np.nan
+                )
                 exercised[some] += (numbers == self._times.shape[-1] - 1) * positions.paid_now(element, spots[some])
                 continue
             holding, (leaves_on, released_on, unvested_after) = solved.holding, ending.of(some)

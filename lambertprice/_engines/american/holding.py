@@ -67,6 +67,14 @@ class Holding(NamedTuple):
     ) -> Solver:
         return Solver(self, shifts, leg_shifts, tallies, wide, _room)
 
+    def paid_now(self) -> float:
+        """What the blocks that may be exercised today pay."""
+        paid, today = 0.0, self.periods[0, START] + self.periods[0, LENGTH] / 2
+        for (sign, strike, size, _, any_time, first, blocks), is_dated in zip(self.series, self.dated[0], strict=True):
+            vested = np.count_nonzero(self.vesting[int(first) : int(first + blocks)] < today)
+            paid += bool(any_time or is_dated) * vested * size * max(sign * (1 - strike), 0)
+        return paid
+
     def record(
         self, level: int, region_times: Array, table_times: Array = _NO_TIMES
     ) -> tuple[Array, Array, Array, Array]:

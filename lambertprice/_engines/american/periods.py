@@ -41,14 +41,10 @@ class Periods(NamedTuple):
     """(elements,)"""
     forward: Array
     """(elements,): at the last date, for a spot of 1."""
-
-    def total(self, column: int) -> Array:
-        """A coefficient's integral over the life."""
-        return np.asarray((self.table[..., column] * self.table[..., LENGTH]).sum(axis=-1))
-
-    @property
-    def life(self) -> Array:
-        return np.asarray(self.table[..., LENGTH].sum(axis=-1))
+    totals: Array
+    """(columns, elements): each coefficient's integral over the life."""
+    life: Array
+    """(elements,)"""
 
 
 def on_periods(held: Position, table: Array, terms: Terms) -> list[Array]:
@@ -115,4 +111,5 @@ def periods_of(held: Position, time: Raw, parted: bool, further: Array) -> Perio
         has_begun = starts + tolerance >= last_axis(flat(events.release_from, shape))
         table[..., RELEASE] = last_axis(flat(events.release_rate, shape)) * has_begun
     forward = np.exp(np.minimum((growth * table[..., LENGTH]).sum(axis=1), 200))
-    return Periods(table, lengthening, slivers, shares[:, 0], forward)
+    totals = (table * table[..., LENGTH, None]).sum(axis=1).T
+    return Periods(table, lengthening, slivers, shares[:, 0], forward, totals, table[..., LENGTH].sum(axis=1))

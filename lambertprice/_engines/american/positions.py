@@ -52,18 +52,13 @@ class Positions(NamedTuple):
     payoffs: list[Claim]
     fits: Fits
     """These two have an entry for each leg."""
-
-    @property
-    def known(self) -> Any:
-        """Where no input is missing."""
-        arrays = self.periods.table, self.blocks, self.legs
-        return np.isfinite(self.gamma + self.jumps.sum(axis=1) + sum(array.sum(axis=(1, 2)) for array in arrays))
+    known: Any
+    """Where no input is missing."""
 
     @property
     def aversion(self) -> Array:
         """The larger of the two that count: an event cannot be hedged at all."""
-        has_events = self.periods.table[..., EVENTS].any(axis=(1, 2))
-        return np.asarray(self.gamma * np.where(has_events, 1, self.periods.unhedged_share))
+        return np.where(self.periods.totals[EVENTS].any(axis=0), self.gamma, self.gamma * self.periods.unhedged_share)
 
     def each(self, solve: Callable[[int], None], label: str, query: Query) -> None:
         """Calls ``solve`` with the number of each element that has its inputs and some time left."""
@@ -124,23 +119,28 @@ def positions_of(held: Position, query: Query, *, is_paid: bool = False) -> Posi
         for table in blocks, legs:
             table[..., QUANTITY] *= (table[..., DATE] > now + SAME_DATE * end) | (table[..., DATE] >= end)
 
-    forward = periods.forward
     fits: Fits = [None] * len(payoffs)
     deviation: Raw = 0.0
     if any(leg._functions for leg in payoffs):
         fits = fitted_functions(held._replace(claim=Portfolio(parts=tuple(payoffs))), time, query.wanted is GREEKS)
-        deviation = np.sqrt(periods.total(VARIANCE)).reshape(shape)
-    at_stake = flat(notional(claim, (spot * forward).reshape(shape), deviation), shape)
-    at_stake += (blocks[..., QUANTITY] * np.maximum(blocks[..., STRIKE] - last_axis(forward), 0)).sum(axis=1)
-    # A unit of a Custom may pay any amount, so its quantity says nothing of the size.
-    size = blocks[..., QUANTITY].sum(axis=1) + abs(legs[..., QUANTITY] * (legs[..., KIND] != CUSTOM)).sum(axis=1)
-    if any(fits):
-        size += np.where(at_stake > 0, at_stake, abs(legs[..., QUANTITY]).sum(axis=1))
-    unit = np.where(size == 0, 1, size)
-    blocks[size == 0, :, QUANTITY] = 1 / max(blocks.shape[1], 1)
-    blocks[..., QUANTITY] /= last_axis(unit)
-    legs[..., QUANTITY] /= last_axis(unit)
-    jumps = np.column_stack([flat(values.jump_mean, shape), flat(values.jump_sd, shape)])
-    times = [grant.times for grant in claim._events.exercisable]
-    gamma, share = flat(held.risk_aversion, shape) * size, np.where(at_stake > 0, at_stake / unit, 1)
-    return Positions(spot, size, share, gamma, jumps, periods, blocks, times, legs, payoffs, fits)
+        deviation = np.sqrt(periods.totals[VARIANCE]).reshape(shape)
+    options, forward = blocks[..., QUANTITY], periods.forward
+    at_stake = (options * np.maximum(blocks[..., STRIKE] - forward[:, None], 0)).sum(axis=1)
+    at_stake += flat(notional(claim, (spot * forward).reshape(shape), deviation), shape)
+    size = options.sum(axis=1)
+    if payoffs:  # a unit of a Custom may pay any amount, so its quantity says nothing of the size
+        quantities = abs(legs[..., QUANTITY])
+        size += (quantities * (legs[..., KIND] != CUSTOM)).sum(axis=1)
+        size += np.where(at_stake > 0, at_stake, quantities.sum(axis=1)) if any(fits) else 0
+    unit = size + (size == 0)
+    options[size == 0] = 1 / max(options.shape[1], 1)
+    options /= unit[:, None]
+    legs[..., QUANTITY] /= unit[:, None]
+
+    jumps = np.empty((elements, 2))
+    jumps[:, 0], jumps[:, 1] = flat(values.jump_mean, shape), flat(values.jump_sd, shape)
+    times, gamma = [grant.times for grant in claim._events.exercisable], flat(held.risk_aversion, shape) * size
+    known = np.isfinite(gamma + periods.totals.sum(axis=0) + blocks.sum(axis=(1, 2)) + legs.sum(axis=(1, 2)))
+    known &= np.isfinite(jumps).all(axis=1)
+    share = at_stake / unit + (at_stake == 0)
+    return Positions(spot, size, share, gamma, jumps, periods, blocks, times, legs, payoffs, fits, known)

@@ -75,7 +75,7 @@ def units_of(positions: Positions, wanted: Wanted) -> Array:
     if wanted is not PRICE:
         units[:, SLOPE] = notional / 10
     if wanted is GREEKS:
-        units[:, CURVATURE] = notional / np.sqrt(np.clip(positions.periods.total(VARIANCE), 1e-4, 1))
+        units[:, CURVATURE] = notional / np.sqrt(np.clip(positions.periods.totals[VARIANCE], 1e-4, 1))
     return units
 
 
@@ -154,10 +154,12 @@ def curvature_level(holding: Holding) -> float:
 def untested(positions: Positions) -> Any:
     """Where an element with some time left lies outside the tested range."""
     periods, blocks = positions.periods, positions.blocks
-    variance, jumps = periods.total(VARIANCE), periods.total(JUMP)
+    variance, jumps = periods.totals[VARIANCE], periods.totals[JUMP]
     is_alone = (len(positions.exercise_times) == 1 and not positions.fits) & (jumps == 0)
     struck = (blocks[..., QUANTITY] * blocks[..., STRIKE]).sum(axis=1)
     risk = positions.aversion * np.where(is_alone, struck / MOST_RISK_ALONE, positions.notional / MOST_RISK)
-    beyond = (risk > 1 + 1e-9) | (variance + jumps * (positions.jumps**2).sum(axis=1) > MOST_DEVIATION**2)
-    beyond |= (jumps > MOST_JUMPS) | ((jumps > 0) & (variance < LEAST_DEVIATION_WITH_JUMPS**2))
+    beyond = (risk > 1 + 1e-9) | (variance > MOST_DEVIATION**2)
+    if jumps.any():
+        beyond |= (jumps > MOST_JUMPS) | ((jumps > 0) & (variance < LEAST_DEVIATION_WITH_JUMPS**2))
+        beyond |= variance + jumps * (positions.jumps**2).sum(axis=1) > MOST_DEVIATION**2
     return (beyond | any_doubtful(positions.fits)) & (periods.life > 0)

@@ -52,7 +52,7 @@ class Tangents(NamedTuple):
     def units(self) -> Array:
         """Each equation's natural unit, by which its error is judged."""
         periods, notional = self.positions.periods, self.positions.notional
-        life, variance = periods.life, np.maximum(periods.total(VARIANCE), 1e-4)
+        life, variance = periods.life, np.maximum(periods.totals[VARIANCE], 1e-4)
         units = np.empty(self.shifts.shape[:2])
         units[...] = (notional * life)[:, None]
         units[:, BY_VOL] = notional * np.sqrt(life)
@@ -85,9 +85,7 @@ def _leg_shifts(held: Position, positions: Positions, equations: int) -> Array:
     shifts = np.zeros((len(positions.size), equations, len(positions.payoffs) + 1))
     for number, leg in enumerate(positions.payoffs):
         if leg._paid_at is not leg._maturity:
-            first, last = (
-                TimeGrid.before(held.market, date).yearly[2] for date in (leg._maturity, leg._paid_at)
-            )
+            first, last = (TimeGrid.before(held.market, date).yearly[2] for date in (leg._maturity, leg._paid_at))
             shifts[:, BY_RATE, number] = flat(leg._maturity - leg._paid_at, held.shape)
             shifts[:, BY_MATURITY, number] = flat(first - last, held.shape)
     return shifts

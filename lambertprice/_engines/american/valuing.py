@@ -48,37 +48,37 @@ class Results:
     def put(self, element: int, holding: Holding, refined: Refined) -> None:
         self.figures[element] = refined.figures
         self.figures[element, SLOPE] *= holding.sign
-        self.doubtful[element] |= not refined.settled
+        if not refined.settled:
+            self.doubtful[element] = True
+            if holding.rises:  # whatever the grids say, she can exercise now
+                growth = np.exp(self.positions.periods.totals[RATE, element])
+                self.figures[element, VALUE] = np.maximum(refined.figures[VALUE], growth * holding.paid_now())
         if not holding.sets.exact:
             self.inexact = True
 
     @property
     def money(self) -> Array:
         """What the solver's unit is worth today."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray(self.positions.size * np.exp(-self.positions.periods.total(RATE)))
+        return np.asarray(self.positions.size * np.exp(-self.positions.periods.totals[RATE]))
 
     def valuation(self, held: Position, figures: dict[str, Any]) -> Valuation:
         """Flat ``figures`` in the position's shape, with the warnings that are due."""
         shaped = {name: figure.reshape(held.shape + figure.shape[1:]) for name, figure in figures.items()}
-        overflown = self.positions.known & ~np.isfinite(figures["price"])
-        doubtful = self.doubtful | overflown
-        doubtful[list(self.loss_dates)] = False
+        self.doubtful &= np.isfinite(figures["price"])  # a loss without bound and an overflow have their own warnings
         loses_at = f" on the date {self.loss_dates[min(self.loss_dates)]:.6g}" if self.loss_dates else ""
         caveat = _LOWER_BOUND if self.inexact else ""
-        return Valuation(shaped, len(self.loss_dates), int(doubtful.sum()), TESTED_FOR, loses_at, caveat)
+        return Valuation(shaped, len(self.loss_dates), np.count_nonzero(self.doubtful), TESTED_FOR, loses_at, caveat)
 
     def bid(self, held: Position, query: Query, greeks: Any = None) -> Valuation:
         """``greeks`` gives those beyond gamma, from the price and the companions."""
         spot = self.positions.spot
-        with np.errstate(over="ignore", invalid="ignore"):
-            money = self.figures * self.money[:, None]
-            figures = {"price": money[:, VALUE]}
-            if query.wanted is not PRICE:
-                figures["d_spot"] = money[:, SLOPE] / spot
-            if query.wanted is GREEKS:
-                figures["d2_spot"] = (money[:, CURVATURE] - money[:, SLOPE]) / spot / spot
-                figures |= greeks(money[:, VALUE], money[:, COMPANIONS:])
+        money = self.figures * self.money[:, None]
+        figures = {"price": money[:, VALUE]}
+        if query.wanted is not PRICE:
+            figures["d_spot"] = money[:, SLOPE] / spot
+        if query.wanted is GREEKS:
+            figures["d2_spot"] = (money[:, CURVATURE] - money[:, SLOPE]) / spot / spot
+            figures |= greeks(money[:, VALUE], money[:, COMPANIONS:])
         figures["price"][list(self.loss_dates)] = -np.inf
         if (self.positions.periods.life == 0).any():
             _put_expiring(held, self.positions, query, figures)
