@@ -1,7 +1,7 @@
-/* All that one holder has, by finite differences: what Cython hands to the kernels. docs/method/engines.md has the equation.
+/* All that one holder has, by finite differences: what Cython hands over. docs/method/engines.md has the equation.
  *
  * The spot is 1 today, and values are in money at the last date. The coordinate is y = sign * ln(spot), so that calls
- * alone and puts alone are both in the money where y is large. A row is the value of one set of blocks that are left. */
+ * alone and puts alone are both in the money where y is large. A row is the value of one set of blocks left. */
 #pragma once
 #include <stddef.h>
 #include <stdint.h>

@@ -73,11 +73,13 @@ static void pin_companion(solver *s, int layer, int row, double *known) {
         const joint by = s->joints[k];
         const int back = at.node - at.side;
         known[at.node] -= by.near * exercised_at(s, s->before, layer, row, at.series, back) +
-                          by.far * exercised_at(s, s->before, layer, row, at.series, back - at.side) + by.share * known[back];
+                          by.far * exercised_at(s, s->before, layer, row, at.series, back - at.side) +
+                          by.share * known[back];
     }
 }
 
-INLINE void add_product(const solver *s, const double *base, double scale, const double *a, const double *b, double *out) {
+INLINE void add_product(const solver *s, const double *base, double scale, const double *a, const double *b,
+                        double *out) {
     EACH_VECTOR(s, i) v_store(out + i, v_load(base + i) + scale * v_load(a + i) * v_load(b + i));
 }
 
@@ -103,7 +105,7 @@ static void step_companion(solver *s, int layer, int row, unsigned ends) {
         substitute(known - 1, s->lower - 1, 0, s->count, 1, s->intercept - 1);
         substitute(s->intercept + s->count, s->upper + s->count, 0, s->count, -1, fresh + s->count);
         fresh[s->zero] = known[s->zero];
-        if (!jumps || pass == MOST_PASSES || jumps_have_settled(s, fresh, 30, 1) || is_stopped(s)) return;
+        if (!jumps || pass == MOST_PASSES || jumps_have_settled(s, layer, fresh) || is_stopped(s)) return;
         copy(s, s->guess, fresh);
     }
 }
@@ -132,7 +134,8 @@ static void fill_sensitivities(solver *s, const double *c, int row) {
         EACH_VECTOR(s, i) {
             const vd z = s->gamma * v_load(gaps + i), rise = v_expm1(z), happens = rate_at(s->solvent, event, 1, i);
             v_store(s->by_rates[event] + i, -happens * per_gamma * rise);
-            v_store(s->by_gamma + i, v_load(s->by_gamma + i) - happens * rate * per_gamma * per_gamma * v_entropy(z, rise));
+            const vd by_gamma = -happens * rate * per_gamma * per_gamma * v_entropy(z, rise);
+            v_store(s->by_gamma + i, v_load(s->by_gamma + i) + by_gamma);
         }
     }
 }
@@ -196,7 +199,8 @@ static void step_tallies(solver *s, int row) {
     double options = 0;
     EACH_SERIES(s, k) {
         const lp_series *series = s->holding->series + k;
-        if (blocks_held(s, row, k)) options += s->staying[(int)(series->first + series->blocks) - blocks_held(s, row, k)];
+        const int held = blocks_held(s, row, k);
+        if (held) options += s->staying[(int)(series->first + series->blocks) - held];
     }
     step_tally(s, s->layers - 2, row, s->period->neutral_drift, 0, 0, 0);
     step_tally(s, s->layers - 1, row, s->period->real_drift, options, 1 << LP_EXIT, 1 << LP_RELEASE | 1 << LP_DEFAULT);

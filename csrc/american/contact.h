@@ -73,7 +73,7 @@ INLINE void substitute(const double *intercepts, const double *gradients, double
     if (count) out[i] = intercepts[i] + gradients[i] * value;
 }
 
-/* The first part of a `sweep` upward, through whole vectors of free nodes from i on. It leaves the divisions to a vector.
+/* The first part of a `sweep` upward, through whole vectors of free nodes from i on. It divides by the vector.
  * Returns the node that it stopped before, and the intercept and the gradient of the last. */
 INLINE int eliminate_free(solver *s, int i, double *intercept, double *gradient) {
     const double *lower = s->lower, *upper = s->upper, *diagonal = s->diagonal, *known = s->known, *pinned = s->pinned;

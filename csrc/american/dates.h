@@ -44,12 +44,13 @@ static void fill_gain(solver *s, int layer, int row, int series, int fewer, doub
 /* Mends a layer at a boundary that is about to vanish. `gain` is 0 past it, but on a node to which it was continued.
  * Before it a companion's falls at an angle, and the value's as a parabola. */
 static void mend_boundary(const solver *s, int layer, edge at, const double *gain, double *mends) {
-    const int inside = at.offset > 0 ? at.node + at.side : at.node, outside = inside - at.side; /* around the boundary */
+    const int inside = at.offset > 0 ? at.node + at.side : at.node; /* the first node past the boundary */
     const double depth = (at.offset > 0) - at.offset;
     if (at.offset == 0 || inside < 2 || inside + 2 >= s->count) return;
     if (inside == at.node) mends[inside] += gain[inside];
-    if (layer) mend_cut(inside, at.side, depth, (jet){0, at.side * (gain[at.node] - gain[at.node - at.side]), 0}, mends);
-    else mend_cut(inside, at.side, depth, (jet){0, 0, 2 * gain[outside - at.side] / pow(2 - depth, 2)}, mends);
+    const jet angle = {0, at.side * (gain[at.node] - gain[at.node - at.side]), 0};
+    const jet parabola = {0, 0, 2 * gain[inside - 2 * at.side] / pow(2 - depth, 2)};
+    mend_cut(inside, at.side, depth, layer ? angle : parabola, mends);
 }
 
 /* Before a block vests it has no boundary, and what each layer was cut to there spreads like any other cut. `row` has
@@ -120,7 +121,8 @@ static void exercise_on_date(solver *s, int series) {
             if (fewer < 0 || is_stopped(s)) continue;
             const double *added = row_of(s, s->residuals, 0, row), *further = row_of(s, s->before, layer, fewer);
             fill_gain(s, layer, row, series, fewer, gain);
-            EACH_VECTOR(s, i) v_store(total + i, v_keep(v_lt(ZERO, v_load(added + i)), v_load(gain + i) + v_load(further + i)));
+            EACH_VECTOR(s, i)
+                v_store(total + i, v_keep(v_lt(ZERO, v_load(added + i)), v_load(gain + i) + v_load(further + i)));
             copy(s, mends, row_of(s, s->mends, 0, fewer));
             for (int k = 0; k < s->bounds[row].count; k++) mend_dated_cut(s, s->bounds[row].edges[k], gain, mends);
         }

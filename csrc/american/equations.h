@@ -107,8 +107,8 @@ INLINE vd limited_memory(const solver *s, vd value, vd fall) {
     return m_any(steep) ? v_select(steep, half / fall, v_set(s->memory)) : v_set(s->memory);
 }
 
-/* Aversion adds -pull c'^2/2, whose tangent at a slope is  -pull slope c' + pull slope^2/2.  It draws values in from the
- * side on which they are lower. At an end that would be from beyond the grid, so it is left out there, and so is a
+/* Aversion adds -pull c'^2/2, whose tangent at a slope is  -pull slope c' + pull slope^2/2.  It draws values in from
+ * the side on which they are lower. At an end that would be from beyond the grid, so it is left out there, and so is a
  * slope that is known to be false. */
 INLINE double pull_of(const solver *s) { return s->holding->terms.kappa * s->period->variance; }
 INLINE double least_slope(const solver *s) { return s->holding->terms.rises != 0 ? 0 : -INFINITY; }

@@ -61,7 +61,7 @@ static void linearise_events(solver *s, int row) {
     if (is_first) clear(s, all_kills), clear(s, sources);
 }
 
-/* The gap at which an event of this chance takes away all that a value has above it:  chance e^(gamma gap) = 1 + chance. */
+/* The widest gap that an event of this chance leaves, however much is at stake:  chance e^(gamma gap) = 1 + chance. */
 INLINE double widest_gap(const solver *s, double chance) { return smaller(log1p(1 / chance), 600) / s->gamma; }
 
 /* Newton's method comes down an exponential by only 1/gamma a step, so the point of tangency is not let run up it. */
@@ -85,8 +85,9 @@ static void guess_values(solver *s, const double *now, const double *before, dou
 
 /* Whether a jump's target, which was taken from `guess`, will do for the values that came of it. A change in the target
  * moves a value by less than kill * weight times itself. The tolerance falls faster than the grid's own error. */
-static int jumps_have_settled(const solver *s, const double *values, double slack, double unit) {
-    const double level = s->request->level, tolerance = slack * 2e-5 / (level * level * level * level);
+static int jumps_have_settled(const solver *s, int layer, const double *values) {
+    const double level = s->request->level, tolerance = (layer ? 6e-4 : 2e-5) / (level * level * level * level);
+    const double unit = layer ? 1 : 1 / (1 + s->gamma / 30); /* at a large risk the value is far below its size */
     for (int i = 0; i < s->count; i += LANES) {
         const vd value = v_load(values + i), share = v_at_most(s->weight * v_load(s->kills[LP_JUMP] + i), 1);
         const vm is_free = v_eq(v_load(s->pinned + i), ZERO);

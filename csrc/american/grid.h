@@ -38,7 +38,8 @@ INLINE double middle_of(const lp_period *period) { return period->start + period
 INLINE int ends_by(const lp_period *period, double date) { return middle_of(period) < date; }
 
 INLINE int ends_on(const lp_holding *holding, const lp_period *period, double date) {
-    return ends_by(period, date) && (period + 1 == holding->periods + holding->period_count || !ends_by(period + 1, date));
+    const int is_last = period + 1 == holding->periods + holding->period_count;
+    return ends_by(period, date) && (is_last || !ends_by(period + 1, date));
 }
 
 #define EACH_PERIOD(holding, period) \
@@ -134,7 +135,8 @@ static layout lay_out(const lp_holding *holding, const lp_request *request) {
         at.spot += speed * period->length;
         behind = smaller(behind, -at.spot), ahead = larger(ahead, -at.spot);
     }
-    const double money = aversion * exp(between(growth, 0, FURTHEST)), risk = smaller(money * terms->exposure, MOST_RISK);
+    const double money = aversion * exp(between(growth, 0, FURTHEST));
+    const double risk = smaller(money * terms->exposure, MOST_RISK);
     at.risk = holding->leg_count ? risk : 0;
     place_anchors(holding, &at, money, request->anchors);
 
@@ -173,9 +175,8 @@ INLINE double spacing(const layout *at, double x) {
     int nearby = 0;
     for (int left = at->anchor_count; left > 1; left -= left / 2)
         nearby += at->anchors[nearby + left / 2].node <= x ? left / 2 : 0;
-    for (int way = -1; way <= 1; way += 2)
-        for (int k = nearby + (way > 0), end = nearby + way * NEARBY; k != end && k >= 0 && k < at->anchor_count; k += way)
-            strike_square = smaller(strike_square, pow(at->anchors[k].core, 2) + pow(x - at->anchors[k].node, 2));
+    for (int k = nearby < NEARBY ? 0 : nearby - NEARBY; k <= nearby + NEARBY && k < at->anchor_count; k++)
+        strike_square = smaller(strike_square, pow(at->anchors[k].core, 2) + pow(x - at->anchors[k].node, 2));
     const double to_strike = sqrt(strike_square), to_spot = sqrt(spot_square);
     const double far = between(larger((at->low - x) / at->reach_down, (x - at->high) / at->reach_up), 0, 1);
     return (1 + 5 * far * far * (1 + far * far)) * to_strike * to_spot / (to_spot + 2 * to_strike);

@@ -1,6 +1,6 @@
 /* Where a jump leads: g(y) = -ln(E e^(-gamma c(y + J)))/gamma at every node, for a normal J.
  *
- * c is read off at sample points, and then averaged in stages over bands of them. Every weight is positive, and the work
+ * c is read off at sample points, and averaged in stages over bands of them. Every weight is positive, and the work
  * is linear in the nodes. Mostly the samples lie on an even lattice, and two stages of half the variance each lead
  * through a coarser lattice to the nodes. A J that is all but certain gives each node a few samples of its own. */
 #pragma once
@@ -50,7 +50,8 @@ static jumps plan_jumps(const lp_holding *holding, const layout *at, int level, 
         j.cell = coarse / finer, j.sample_count = (points + COARSE_BAND) * finer;
         j.first_sample = nodes[0] + holding->terms.sign * holding->terms.jump_mean - COARSE_BAND * coarse;
         j.stages[j.stage_count++] = (stage){.inputs = j.sample_count, .count = points, .band = COARSE_BAND * finer};
-        j.stages[j.stage_count++] = (stage){.inputs = points, .count = count, .band = COARSE_BAND, .stride = COARSE_BAND};
+        j.stages[j.stage_count++] = (stage){.inputs = points, .count = count, .band = COARSE_BAND};
+        j.stages[1].stride = COARSE_BAND;
     } else if (sd > 0) {
         j.sample_count = count * OWN_BAND;
         j.stages[j.stage_count++] = (stage){.inputs = j.sample_count, .count = count, .band = OWN_BAND};
@@ -103,7 +104,8 @@ static void weigh_jumps(jumps *j, const lp_terms *terms, const double *nodes, in
     const double mean = terms->sign * terms->jump_mean, sd = terms->jump_sd;
     const int own = j->stage_count == 1 ? OWN_BAND : 1;
     for (int k = 0; k < j->sample_count; k++) {
-        double x = j->cell ? j->first_sample + k * j->cell : nodes[k / own] + mean + (k % own - own / 2) * OWN_CELL * sd;
+        const double jump = mean + (k % own - own / 2) * OWN_CELL * sd;
+        const double x = j->cell ? j->first_sample + k * j->cell : nodes[k / own] + jump;
         weigh_sample(nodes, count, terms->sign, x, j->cells + k, j->cubics + 4 * k);
     }
     if (!j->stage_count) return;
@@ -150,8 +152,8 @@ static double soft_minimum_apart(const stage *s, int i, double gamma) {
     return least - log(v_sum(sum)) / gamma;
 }
 
-/* out = -ln(the mean of e^(-gamma in))/gamma. The powers are taken once for all the bands: from the least value, or at a
- * small gamma as e^(-gamma in) - 1. A band whose mean then has too few digits is done again by itself. */
+/* out = -ln(the mean of e^(-gamma in))/gamma. The powers are taken once for all the bands: from the least value, or at
+ * a small gamma as e^(-gamma in) - 1. A band whose mean then has too few digits is done again by itself. */
 static void soft_minimum(const stage *s, double gamma, double *powers, double *out) {
     const int is_small = gamma < SMALL_GAMMA;
     double origin = is_small ? 0 : INFINITY;

@@ -66,7 +66,8 @@ static int cut_to_event(solver *s, int event, int row, double step, int has_floo
 static void restart(solver *s, double step) {
     const ptrdiff_t all_rows = (ptrdiff_t)s->layers * s->holding->row_count;
     s->lowest = 0;
-    EACH_EVENT(s, event, 1) s->widest_gaps[event] = widest_gap(s, s->period->rates[event] * s->period->length / MOST_KILL);
+    EACH_EVENT(s, event, 1)
+        s->widest_gaps[event] = widest_gap(s, s->period->rates[event] * s->period->length / MOST_KILL);
     if (s->period->rates[LP_RELEASE] > 0) sum_unpaid(s);
     EACH_ROW(s, row) {
         if (is_stopped(s)) return;
@@ -88,8 +89,10 @@ static void turn_back(solver *s, double step, double last_step) {
     s->time -= step, s->frame -= speed * step;
     s->growth *= exp(s->period->rate * step);
     if (s->holding->leg_count) s->shares *= exp(-s->period->dividend_yield * step);
-    for (int layer = 1; layer <= s->request->tangents; layer++)
-        s->paid[layer] += shift_of(s, layer)->rate * step, s->earned[layer] -= shift_of(s, layer)->dividend_yield * step;
+    for (int layer = 1; layer <= s->request->tangents; layer++) {
+        s->paid[layer] += shift_of(s, layer)->rate * step;
+        s->earned[layer] -= shift_of(s, layer)->dividend_yield * step;
+    }
     s->ratio = last_step > 0 ? step / last_step : 0;
     s->memory = s->ratio * s->ratio / (1 + 2 * s->ratio), s->weight = step * (1 + s->ratio) / (1 + 2 * s->ratio);
     fill_payoffs(s);
@@ -112,8 +115,7 @@ static void step_value(solver *s, int row) {
         linearise_events(s, row);
         fill_equations(s, now, before);
         settle(s, has_floor, s->bounds + row);
-        if (!jumps || pass == MOST_PASSES || jumps_have_settled(s, s->fresh, 1, 1 / (1 + s->gamma / 30)) || is_stopped(s))
-            break;
+        if (!jumps || pass == MOST_PASSES || jumps_have_settled(s, 0, s->fresh) || is_stopped(s)) break;
         copy(s, s->guess, s->fresh);
         fill_target(s, LP_JUMP, s->before, 0, row, s->guess, s->targets[LP_JUMP]);
     }
@@ -154,7 +156,8 @@ static int cross_period(solver *s, double tolerance) {
     s->time = period->start + period->length;
     restart(s, period->length * share_of_period(steps, 1));
     for (int number = 1; number <= steps.count; number++) {
-        const double reached = share_of_period(steps, number), step = period->length * (reached - done), frame = s->frame;
+        const double reached = share_of_period(steps, number), step = period->length * (reached - done);
+        const double frame = s->frame;
         const int is_last = number == steps.count;
         turn_back(s, step, last_step);
         if (step_back(s)) return 1;

@@ -50,7 +50,8 @@ static void look_up(const lp_tables *recorded, const double *y, const int32_t *r
         const jet at = polynomial_at(nodes + start, row + start, 4, within);
         const int has_died = x < within && fabs(row[0]) < 1e-9 * fabs(row[count - 1]) && sign < 0;
         const double rise = x == within ? 0 : expm1(sign * (x - within));
-        values[date] = has_died ? 0 : at.value + sign * at.slope * rise, slopes[date] = has_died ? 0 : at.slope * (1 + rise);
+        values[date] = has_died ? 0 : at.value + sign * at.slope * rise;
+        slopes[date] = has_died ? 0 : at.slope * (1 + rise);
         if (sign * x == -INFINITY) values[date] = row[count], slopes[date] = 0;
     }
 }

@@ -63,7 +63,8 @@ static jet paid_today(const solver *s, int number) {
         const double log_spot = s->holding->terms.log_spot;
         const lp_piece *piece = lp_piece_at(f, log_spot);
         const double line = f->line * exp(log_spot), quantity = leg->quantity;
-        const jet at = log_spot > piece->high ? (jet){0, line, line} : chebyshev_jet(piece->series, piece->low, piece->high, log_spot);
+        jet at = chebyshev_jet(piece->series, piece->low, piece->high, log_spot);
+        if (log_spot > piece->high) at.slope = at.curvature = line;
         return (jet){quantity * function_at(f, log_spot), quantity * at.slope, quantity * at.curvature};
     }
     const lp_shape shape = lp_shape_of((int)leg->kind);
@@ -87,7 +88,7 @@ INLINE double *unpaid_of(const solver *s, int is_employed, int reinvests) {
     return s->unpaid + (2 * is_employed + reinvests) * s->stride;
 }
 
-/* What the legs that are still to come would pay now: to a holder who has left or not, and with dividends or without. */
+/* What the legs still to come would pay now: to a holder who has left or not, and with dividends or without. */
 static void sum_unpaid(solver *s) {
     for (int part = 0; part < 4; part++) clear(s, unpaid_of(s, part / 2, part % 2));
     for (int number = 0; number < s->holding->leg_count && !is_stopped(s); number++) {

@@ -76,8 +76,8 @@ static void add_region(const solver *s, lp_region *regions, lp_region added) {
         if (regions[k].low == INFINITY) return (void)(regions[k] = added);
 }
 
-/* The region of a boundary that starts at its edge k, which is -1 for one that starts below the grid. Returns the number
- * of the edge at which the next would start. */
+/* The region of a boundary that starts at its edge k, which is -1 for one that starts below the grid. Returns the
+ * number of the edge at which the next would start. */
 static int region_from(const solver *s, const boundary *bound, int k, lp_region *region, int nodes[2]) {
     const int has_low = k >= 0, has_high = k + 1 < bound->count;
     region->low = has_low ? bound->edges[k].y : -INFINITY, region->high = has_high ? bound->edges[k + 1].y : INFINITY;
@@ -129,12 +129,13 @@ static void record_regions(solver *s, double share) {
 
 /* Adds the boundaries of an exercise date to the regions that were recorded on it: those from `first` up to `past`. */
 static void record_dated_regions(solver *s, int series, ptrdiff_t first, ptrdiff_t past) {
+    const int each = s->request->regions_a_row;
     EACH_ROW(s, row) {
         lp_region region = {.series = series};
         for (int k = -s->bounds[row].starts_exercised, ends[2]; k < s->bounds[row].count;) {
             k = region_from(s, s->bounds + row, k, &region, ends);
             for (ptrdiff_t date = first; date < past; date++)
-                add_region(s, s->request->regions + (date * s->holding->row_count + row) * s->request->regions_a_row, region);
+                add_region(s, s->request->regions + (date * s->holding->row_count + row) * each, region);
         }
     }
 }

@@ -1,7 +1,7 @@
 /* What the solver holds as it steps back from the last date.
  *
  * Layer 0 is the certainty equivalent. The others are its companions, which solve linear equations and stop where it
- * does: its derivatives in the inputs (tangents), then the tallies. Each has a row of nodes for each set of blocks left.
+ * does: its derivatives in the inputs (tangents), then the tallies. Each has a row of nodes for each set of blocks.
  * Rows are padded, so that a vector loop may run past either end. Beyond the last node the spot is 0 and nothing
  * diffuses, so the node `zero` there has the value after a default, by the same equations. */
 #pragma once
@@ -65,7 +65,7 @@ typedef struct {
     double *slope, *smear, outward[2], *kill, *source, *memories, *guess;
     double *targets[LP_EVENTS], *kills[LP_EVENTS], widest_gaps[LP_EVENTS];
     double *fresh, *trial; /* where they are solved into, and a row for that */
-    /* Its exercise: the best that it pays, by which series, and that payment and the residual of the row it leads to. */
+    /* Its exercise: the best that it pays, by which series, that payment, and the residual of the row it leads to. */
     double *floor;
     const double *choice, *payment, *inherited;
     double *numbers, *best; /* [series][stride]: each one's own number; and three rows for a choice among several */
@@ -115,7 +115,9 @@ INLINE void clear(const solver *s, double *row) { memset(row, 0, sizeof(double) 
 INLINE void copy(const solver *s, double *to, const double *from) { memcpy(to, from, sizeof(double) * (s->zero + 1)); }
 
 /* Tells the watch of one pass over one row. */
-INLINE int is_stopped(const solver *s) { return lp_is_stopped(s->request->watch, 10.0 * (s->count + s->jumps.sample_count)); }
+INLINE int is_stopped(const solver *s) {
+    return lp_is_stopped(s->request->watch, 10.0 * (s->count + s->jumps.sample_count));
+}
 
 INLINE int has_event(const lp_holding *holding, int event) {
     EACH_PERIOD(holding, period) if (period->rates[event] > 0) return 1;
@@ -153,7 +155,8 @@ static double share_out(solver *s, double *room) {
     s->gaps = lend_rows(s, &memory, events * rows), s->residuals = lend_rows(s, &memory, rows);
     s->mends = lend_rows(s, &memory, rows), s->today = lend(&memory, rows * (LP_FIGURES + s->layers));
     s->paid = lend(&memory, s->layers), s->earned = lend(&memory, s->layers);
-    s->unvested = lend(&memory, holding->series_count), s->staying = lend(&memory, last ? last->first + last->blocks : 0);
+    s->unvested = lend(&memory, holding->series_count);
+    s->staying = lend(&memory, last ? last->first + last->blocks : 0);
     s->bounds = (boundary *)lend(&memory, rows * (sizeof(boundary) / sizeof(double)));
     s->regions = (lp_region *)lend(&memory, 3 * regions), s->regions_before = (lp_region *)lend(&memory, 3 * regions);
     if (has_event(holding, LP_JUMP))

@@ -67,7 +67,7 @@ class Results:
         self.doubtful &= np.isfinite(figures["price"])  # a loss without bound and an overflow have their own warnings
         loses_at = f" on the date {self.loss_dates[min(self.loss_dates)]:.6g}" if self.loss_dates else ""
         caveat = _LOWER_BOUND if self.inexact else ""
-        return Valuation(shaped, len(self.loss_dates), np.count_nonzero(self.doubtful), TESTED_FOR, loses_at, caveat)
+        return Valuation(shaped, len(self.loss_dates), int(self.doubtful.sum()), TESTED_FOR, loses_at, caveat)
 
     def bid(self, held: Position, query: Query, greeks: Any = None) -> Valuation:
         """``greeks`` gives those beyond gamma, from the price and the companions."""
