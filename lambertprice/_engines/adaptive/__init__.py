@@ -45,29 +45,15 @@ class AdaptiveEngine(OneDateEngine):
         workers: int = 1,
         progress: bool = False,
     ) -> Rows:
-        if count <= len(ROWS):
-            return self._rows(claim, flat, risk_aversion, shape, count, exact, workers, progress)
+        if count > len(ROWS):
+            valued = self.rows(claim, flat, risk_aversion, shape, len(ROWS), exact, workers, progress)
 
-        def reprice(spot: Any, cash: Any) -> Any:
-            paid = claim if cash is None else claim + Cash(maturity=claim._maturity, quantity=cash)
-            return self.rows(paid, flat._replace(spot=spot), risk_aversion, shape, 1, True, workers).rows[0]
+            def reprice(spot: Any, cash: Any) -> Any:
+                paid = claim if cash is None else claim + Cash(maturity=claim._maturity, quantity=cash)
+                return self.rows(paid, flat._replace(spot=spot), risk_aversion, shape, 1, True, workers).rows[0]
 
-        valued = self._rows(claim, flat, risk_aversion, shape, len(ROWS), exact, workers, progress)
-        with np.errstate(all="ignore"):
             share = share_value(flat, risk_aversion, valued.rows[0], valued.rows[1], exact, reprice)
-        return valued._replace(rows=np.concatenate([valued.rows, [share]]))
-
-    def _rows(
-        self,
-        claim: Claim,
-        flat: Flat,
-        risk_aversion: Raw,
-        shape: Shape,
-        count: int,
-        exact: bool,
-        workers: int,
-        progress: bool,
-    ) -> Rows:
+            return valued._replace(rows=np.concatenate([valued.rows, [share]]))
         size = math.prod(shape)
         if not size:
             return Rows(np.empty((count, *shape)), 0, 0)

@@ -18,16 +18,19 @@ from lambertprice._engines.base import Engine, PolicyMethod
 from lambertprice._engines.policy import Policy
 from lambertprice._engines.valuation import GREEKS, Query, Valuation
 from lambertprice._model.position import Position
-from lambertprice.claims import Cash, Portfolio
-from lambertprice.schedules import Average
+from lambertprice.claims import Cash, Claim, Portfolio
+
+
+def _is_average(leg: Claim) -> bool:
+    return any(payment.averaged and not payment.payoff._linear for payment in leg._events.payments)
 
 
 def _parts(held: Position) -> list[Position]:
     """Each average of a sum by itself, and all its other legs together, at zero risk aversion."""
     claim = held.claim
-    parts = [leg for leg in claim.legs if isinstance(leg, Average)]
+    parts = [leg for leg in claim.legs if _is_average(leg)]
     neutral = [held._replace(claim=part, risk_aversion=0.0) for part in parts]
-    if plain := [leg for leg in claim.legs if not isinstance(leg, Average)]:
+    if plain := [leg for leg in claim.legs if not _is_average(leg)]:
         # No cash on the last date makes them last as long as the sum, so that a hedge leaves out what it would.
         together = Portfolio(parts=(*plain, Cash(maturity=claim._maturity, quantity=0.0)))
         neutral.append(held._replace(claim=together, risk_aversion=0.0))
@@ -36,7 +39,7 @@ def _parts(held: Position) -> list[Position]:
 
 class AverageEngine(Engine):
     def effort(self, held: Position) -> int:
-        return sum(valuing.effort(leg) if isinstance(leg, Average) else 100 for leg in held.claim.legs)
+        return sum(valuing.effort(*leg._events.payments) if _is_average(leg) else 100 for leg in held.claim.legs)
 
     def value(self, held: Position, query: Query) -> Valuation:
         if len(held.claim.legs) == 1:

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lambertprice._base.events import Payment
 from lambertprice._base.numbers import Array, nan_where_missing
 from lambertprice._engines.adaptive.payoff import CORE
 from lambertprice._engines.functions import Fits, fits_of, likely_range
 from lambertprice._engines.legs import kinds_of
 from lambertprice._engines.policy import Integers
 from lambertprice._model.grid import TimeGrid
-from lambertprice.schedules import Average
+from lambertprice.claims import Claim
 
 MOST_DEVIATION = 8.0  # of ln(spot) at the last fixing: accuracy is tested up to here
 
@@ -33,15 +34,15 @@ class Terms(NamedTuple):
     def only(self, rows: slice) -> Terms:
         return Terms._make(field[rows] if isinstance(field, np.ndarray) else field for field in self)
 
-    def with_functions(self, claim: Average, spot: Any, greeks: bool = False) -> Terms:
+    def with_functions(self, payment: Payment[Claim], spot: Any, greeks: bool = False) -> Terms:
         """With the Custom legs fitted."""
-        if not claim.claim._functions:
+        if not payment.payoff._functions:
             return self
         variance = self.variances[~np.isnan(self.kappa)].max(initial=0)
-        fixed, to_come = claim._fixed.sum(axis=-1) / count_of(claim), spot * self.weights.sum(axis=1)
+        fixed, to_come = payment.fixed.sum(axis=-1) / payment.prices, spot * self.weights.sum(axis=1)
         spread = np.exp(CORE * np.sqrt(self.variances[:, -1]) * [[-1], [1]])
         likely, middle = likely_range(np.log(fixed + to_come * spread), 0.0), np.log(fixed + to_come)
-        return self._replace(functions=fits_of(claim.claim, likely, middle, variance, self.kappa, squared=greeks))
+        return self._replace(functions=fits_of(payment.payoff, likely, middle, variance, self.kappa, squared=greeks))
 
 
 def by_fixing(values: Array) -> Array:
@@ -49,12 +50,7 @@ def by_fixing(values: Array) -> Array:
     return values.reshape(-1, values.shape[-1]).T
 
 
-def count_of(claim: Average) -> int:
-    """How many prices are averaged."""
-    return int(claim._fixings.shape[-1] + claim._fixed.shape[-1])
-
-
-def terms_of(claim: Average, rows: int, kappa: Any, ahead: TimeGrid, pending: Any, elapsed: Any) -> Terms:
+def terms_of(payment: Payment[Claim], rows: int, kappa: Any, ahead: TimeGrid, pending: Any, elapsed: Any) -> Terms:
     """``ahead`` runs up to each fixing. It, ``pending`` and ``elapsed`` are laid out as by `by_fixing`."""
 
     def table(values: Any, dtype: type = np.float64) -> Any:
@@ -66,9 +62,9 @@ def terms_of(claim: Average, rows: int, kappa: Any, ahead: TimeGrid, pending: An
                 out[:, column] = value
         return out
 
-    legs = claim.claim.legs
+    legs = payment.payoff.legs
     quantities, strikes = table([leg._quantity for leg in legs]), table([leg._strike for leg in legs])
-    weights, variances, past = table(np.exp(ahead.growth) / count_of(claim)), table(ahead.variance), table(elapsed)
+    weights, variances, past = table(np.exp(ahead.growth) / payment.prices), table(ahead.variance), table(elapsed)
     missing = sum(nan_where_missing(numbers).sum(axis=1) for numbers in (quantities, strikes, weights, variances, past))
     pending, unfitted = table(pending, np.intp), [None] * len(legs)
     return Terms(kinds_of(legs), kappa + missing, quantities, strikes, weights, variances, pending, past, unfitted)

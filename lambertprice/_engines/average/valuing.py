@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from lambertprice._base.events import Payment
 from lambertprice._base.numbers import Array, Raw, nan_where_missing
 from lambertprice._base.tasks import batch_size
 from lambertprice._core.average import Averages
 from lambertprice._engines import value as value_through_seam
-from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, count_of, terms_of
+from lambertprice._engines.average.terms import MOST_DEVIATION, by_fixing, terms_of
 from lambertprice._engines.chain_rule import through_periods
 from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.parts import in_parts
@@ -21,8 +22,7 @@ from lambertprice._model.averages import require_no_fixing_passed
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import Position
-from lambertprice.claims import SAME_DATE, notional
-from lambertprice.schedules import Average
+from lambertprice.claims import SAME_DATE, Claim, notional
 
 _TESTED_FOR = (
     "vol·√(last fixing) up to 8, risk_aversion × size up to 1e9, sizes from 1e-50 to 1e50, and Custom functions that "
@@ -33,10 +33,10 @@ _MOST_RISK = 1e9
 _MOST_SIZE = 1e50
 
 
-def effort(claim: Average) -> int:
+def effort(payment: Payment[Claim]) -> int:
     """The grid of a step has about √(fixings left) times as many nodes as the last one's."""
-    has_function = bool(claim.claim._functions)
-    return int(200 + 12 * claim._fixings.shape[-1] ** 1.5 + 100 * len(claim.claim.legs) + 10_000 * has_function)
+    has_function = bool(payment.payoff._functions)
+    return int(200 + 12 * payment.fixings.shape[-1] ** 1.5 + 100 * len(payment.payoff.legs) + 10_000 * has_function)
 
 
 def _greeks(held: Position, fixings: Array, price: Array, by_kappa: Array, by_step: Array) -> dict[str, Any]:
@@ -58,29 +58,30 @@ def _greeks(held: Position, fixings: Array, price: Array, by_kappa: Array, by_st
 
 def _value_rows(held: Position, wanted: Wanted, time: Raw) -> Valuation:
     """For a position of shape (rows,), or of shape () as one row."""
-    claim, market, rows = held.claim, held.market, math.prod(held.shape)
-    assert isinstance(claim, Average)
-    fixings = np.maximum(by_fixing(claim._fixings), time)
+    (payment,), market, rows = held.claim._events.payments, held.market, math.prod(held.shape)
+    fixings = np.maximum(by_fixing(payment.fixings), time)
     ahead, spot = TimeGrid(market, time, fixings), held.spot + np.zeros(rows)
-    kappa, known = (
-        held.risk_aversion * ahead.unhedged_share,
-        claim._fixed.sum(axis=-1) / count_of(claim) + np.zeros(rows),
-    )
-    discount = np.exp(-TimeGrid(market, time, claim._maturity).interest)
+    kappa = held.risk_aversion * ahead.unhedged_share
+    known = payment.fixed.sum(axis=-1) / payment.prices + np.zeros(rows)
+    discount = np.exp(-TimeGrid(market, time, payment.date).interest)
     missing = nan_where_missing(spot + known + discount)
     # A price includes the move of a spot that is fixed at this moment. Whoever hedges is no longer exposed to it.
     fixed_now = (fixings <= time * (1 + SAME_DATE)).sum(axis=0) * (wanted is DELTA)
-    known += spot * fixed_now / count_of(claim)
-    terms = terms_of(claim, rows, kappa + missing, ahead, [fixed_now], [0.0])
+    known += spot * fixed_now / payment.prices
+    terms = terms_of(payment, rows, kappa + missing, ahead, [fixed_now], [0.0])
     valid, deviation = ~np.isnan(terms.kappa), np.sqrt(terms.variances[:, -1])
 
     # The loss has a bound if it has one on the final spot. That engine also refuses functions that have no floor.
     no_dividends = market.replace(dividend_yield=0.0) if market._has.dividend_yield else market
-    on_one_date = value_through_seam(held._replace(claim=claim.claim, market=no_dividends), method="lambert", time=time)
+    on_one_date = value_through_seam(
+        held._replace(claim=payment.payoff, market=no_dividends), method="lambert", time=time
+    )
     unbounded = (on_one_date.price == -np.inf) & (deviation > 0) & valid
     terms.kappa[unbounded] = np.nan
-    size = notional(claim, functools.reduce(np.maximum, (leg._strike for leg in claim.claim.legs), spot + known))
-    terms = terms.with_functions(claim, spot, wanted is GREEKS)
+    size = notional(
+        held.claim, functools.reduce(np.maximum, (leg._strike for leg in payment.payoff.legs), spot + known)
+    )
+    terms = terms.with_functions(payment, spot, wanted is GREEKS)
     moments, by_step, short_of_room = Averages(terms).value(known, spot, wanted is GREEKS)
 
     price, delta, curvature, by_kappa = discount * moments.T
@@ -99,9 +100,7 @@ def _value_rows(held: Position, wanted: Wanted, time: Raw) -> Valuation:
 
 def value(held: Position, query: Query) -> Valuation:
     """`Engine.value`, for a claim that is one Average."""
-    claim = held.claim
-    assert isinstance(claim, Average)
-    require_no_fixing_passed(claim, query.time, held.labels)
-    step = batch_size(effort(claim))
+    require_no_fixing_passed(held.claim, query.time, held.labels)
+    step = batch_size(effort(*held.claim._events.payments))
     valuation = in_parts(lambda some, when: _value_rows(some, query.wanted, when), held, query, step)
     return valuation._replace(tested_for=_TESTED_FOR)
