@@ -230,8 +230,12 @@ static stepping step_out(const lp_holding *holding, const layout *at, const lp_p
     double sharpness = 0.15 * at->risk * sqrt((period->variance + at->jump_variance) * period->length);
     for (const lp_kink *kink = holding->kinks; kink < holding->kinks + holding->kink_count; kink++)
         if (isinf(kink->stake) && ends_on(holding, period, kink->date)) sharpness = larger(sharpness, 0.3 / STEP_CORE);
+    if (period->rates[LP_DEFAULT] > 0) sharpness += 0.1 * at->risk; /* a default takes all, without any diffusion */
+    double life = at->life; /* a leg gets the steps that it would have by itself, however long the rest may last */
+    for (const lp_leg *leg = holding->legs; leg < holding->legs + holding->leg_count; leg++)
+        if (ends_on(holding, period, leg->date)) life = period->start + period->length - holding->periods->start;
     const double bend = larger(asinh(sharpness), 1e-3);
-    const double count = STEPS_PER_LIFE * pow(period->length / at->life, 0.4) * (1 + bend * 0.5);
+    const double count = STEPS_PER_LIFE * pow(period->length / life, 0.4) * (1 + bend * 0.5);
     return (stepping){level * (int)ceil(between(count, 2, 1e3) - 1e-6), bend, sinh(bend)};
 }
 
