@@ -321,8 +321,8 @@ static void confine(chain *c, double low, double high, double depth) {
 /* Completes figures that hold the value and its derivatives of the stages from 1 on, each filed under its first date.
  *
  * The dates of stage 0 are certain: they add their own slopes and curvatures to the value's, and a little variance v
- * there would add v (c'' - kappa c'^2)/2, of which the deterministic part has only the second term. A later date without
- * variance has the next date's derivatives; its by_mean holds what its own terms' slopes add to that. */
+ * there would add v (c'' - kappa c'^2)/2, of which the deterministic part has only the second term. A later date
+ * without variance has the next date's derivatives; its by_mean holds what its own terms' slopes add to that. */
 static void complete_figures(const chain *c, int wanted, int exact, lp_figures *out) {
     const lp_strip *strip = c->strip;
     const stage *certain = c->stages;

@@ -221,7 +221,8 @@ INLINE moments sum_cells(mesh *m, selection s, int wanted, const vd *spread, vd 
             for (int j = 0; j < LP_NODES; j++) c->mass[j] = ZERO;
         }
         /* A lane that does not need this cell is given harmless numbers, and a weight of zero. */
-        vd half = v_keep(at->lanes, v_set(c->half)), a = half * s.inverse, of_f = v_keep(at->lanes, high_risk * s.multiple);
+        vd half = v_keep(at->lanes, v_set(c->half)), a = half * s.inverse;
+        vd of_f = v_keep(at->lanes, high_risk * s.multiple);
         vd middle = v_keep(at->lanes, (c->middle - s.x) * s.inverse);
         vd lift = v_keep(at->lanes, s.multiple * c->top - s.reference);
         vd base = lift * high_risk, low_lift = v_keep(s.low_risk, lift);
