@@ -1,94 +1,74 @@
-"""How each hedge did on real oil prices, out of sample: python tools/basis_table.py FILE
+"""The risk that came and the risk predicted, on real oil prices: python tools/basis_table.py SPOTS [FOLDER]
 
-FILE has the daily spot prices of the U.S. Energy Information Administration for WTI, Brent, New York heating oil and
-Gulf Coast jet fuel, in columns whose names hold wti, brent, heating and jet. A holding of fuel is started on every
-date from 1994, and hedged with a market fitted to the 756 dates before. The table, in Markdown, gives the deviation
-of its P&L over the spot, and in brackets the deviation that the model itself expected. Each P&L starts from the
-model's own forecast, so beside each model stands the hedge of one for one in the same run.
+SPOTS has the daily spot prices of the U.S. Energy Information Administration for WTI, Brent, New York heating oil and
+Gulf Coast jet fuel, in columns whose names hold wti, brent, heating and jet. FOLDER has futures, as for
+futures_table.py. A gallon is started on every date from 1994, or from 1997 with futures, and hedged by least variance
+with a market fitted to the 756 dates before. The table, in Markdown, has geometric means over four pairs: of the
+deviation of the P&L over the spot, of the summary's realised over predicted, and of the deviation of each P&L over its
+own prediction. Then come the shares of starts beyond the normal law's 95% and 99% losses, as the mean of both tails.
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import warnings
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 import lambertprice as lp
 
-NAMES = {"jet": "Jet fuel", "heating": "Heating oil", "brent": "Brent", "wti": "WTI"}
-PAIRS = (("jet", "heating"), ("jet", "brent"), ("jet", "wti"), ("heating", "brent"))
-BASES = ("constant", "reverting")
-MONTHS = (1, 3, 12)
-WINDOW, START = 756, "1994"
-EXPECTED_EVERY = 21  # start dates between two at which the model is asked what it expects
+SPOT_PAIRS = (("jet", "heating"), ("jet", "brent"), ("jet", "wti"), ("heating", "brent"))
+MONTHS, WINDOW = (1, 3, 12), 756
 
 
-def deviations(table: pd.DataFrame) -> pd.Series:
-    return (table["pnl"] / table["spot"]).groupby(table["strategy"]).std()
-
-
-def expected_deviation(markets: list[lp.Market], maturity: float) -> float:
-    """The root of the mean variance of ln(spot) at maturity that the hedge cannot reach."""
-    vol, corr, reversion = (
-        np.array([getattr(each, name) for each in markets]) for name in ("vol", "corr", "reversion")
-    )
-    decay = np.maximum(2 * reversion * maturity, 1e-12)
-    return float(np.sqrt(np.mean(vol**2 * (1 - corr**2) * maturity * -np.expm1(-decay) / decay)))
-
-
-def rows_of(prices: pd.DataFrame, relative_risk_aversion: float) -> list[dict[str, float]]:
-    """For two columns, the asset and its hedge: a row for each maturity."""
-    asset, hedge = (prices.iloc[:, at] for at in range(2))
-    lasts = range(max(prices.index.searchsorted(START), WINDOW), len(prices), EXPECTED_EVERY)
-    rows: list[dict[str, float]] = [{"months": months} for months in MONTHS]
-    for basis in BASES:
-        markets = [lp.calibrate(asset.iloc[last - WINDOW : last + 1], hedge, basis=basis).market for last in lasts]
-        for row, maturity in zip(rows, np.divide(MONTHS, 12), strict=True):
-            table = lp.backtest(
-                lp.Stock(maturity=maturity),
-                asset,
-                hedge,
-                relative_risk_aversion / asset.median(),
-                strategies={basis: "exact", f"one for one, {basis}": "one_for_one"},
-                window=WINDOW,
-                start=START,
-                basis=basis,
-                workers=-1,
-            )
-            row |= deviations(table).to_dict()
-            row[f"expected {basis}"] = expected_deviation(markets, maturity)
-    return rows
+def figures(asset: pd.Series, hedge: Any, months: int, basis: Any, start: str) -> dict[str, float]:
+    settings: dict[str, Any] = {"strategies": "min_variance", "window": WINDOW, "start": start, "basis": basis}
+    table = lp.backtest(lp.Stock(maturity=months / 12), asset, hedge, 0.0, **settings)
+    scores = table["pnl"] / table["predicted"]
+    return {
+        "Deviation": (table["pnl"] / table["spot"]).std(),
+        "Realised over predicted": lp.backtest_summary(table)["realised_over_predicted"].item(),
+        "Start by start": scores.std(),
+        **{f"Beyond {level:.0%}": (scores.abs() > ndtri(level)).mean() / 2 for level in (0.95, 0.99)},
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("file")
-    parser.add_argument("--risk", type=float, default=0.5, help="risk aversion times the median spot (%(default)s)")
+    parser.add_argument("spots")
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--pairs", action="store_true", help="print each pair's figures too")
     arguments = parser.parse_args()
-    prices = lp.read_prices(arguments.file)
-    columns = {word: next(name for name in prices if word in name.lower()) for word in NAMES}
-    print(
-        "| Asset | Hedge | Months | Constant basis | One for one | Reverting basis | One for one |\n" + "|---" * 7 + "|"
-    )
-    rows = []
-    for asset, hedge in PAIRS:
-        pair = prices[[columns[asset], columns[hedge]]]
-        with warnings.catch_warnings(action="ignore", category=lp.DataWarning):
-            found = rows_of(pair[pair > 0].dropna(), arguments.risk)
-        for row in found:
-            cells = [NAMES[asset], NAMES[hedge], str(row["months"])]
-            for basis in BASES:
-                cells += [f"{row[basis]:.1%} ({row[f'expected {basis}']:.1%})", f"{row[f'one for one, {basis}']:.1%}"]
-            print("|", " | ".join(cells), "|", flush=True)
-        rows += found
-    means = np.exp(np.log(pd.DataFrame(rows)).mean())
-    shares = means["reverting"] / means[["one for one, reverting", "constant"]]
-    print(
-        f"\nIn the geometric mean, the reverting basis left {shares.iloc[0]:.3f} of the deviation of one for one in "
-        f"the same run, and {shares.iloc[1]:.3f} of the constant basis's."
-    )
+    warnings.simplefilter("ignore", lp.DataWarning)
+    prices = lp.read_prices(arguments.spots)
+
+    def spot(word: str) -> pd.Series:
+        column = prices[next(name for name in prices if word in name.lower())]
+        return column[column > 0]
+
+    pairs = {("Spot", f"{asset}, {hedge}"): (spot(asset), spot(hedge), "1994") for asset, hedge in SPOT_PAIRS}
+    for name in ("heating_oil", "wti") if arguments.folder else ():
+        futures = lp.read_futures(arguments.folder / f"{name}.csv", expiries=arguments.folder / f"{name}_expiries.csv")
+        pairs |= {("Futures", f"{asset}, {name}"): (spot(asset), futures, "1997") for asset in ("jet", "heating")}
+    cells = {
+        (kind, basis, months, pair): figures(asset, hedge, months, basis, start)
+        for ((kind, pair), (asset, hedge, start)), basis, months in itertools.product(
+            pairs.items(), ("constant", "reverting"), MONTHS
+        )
+    }
+    table = pd.DataFrame(cells).T
+    if arguments.pairs:
+        print(table.sort_index().to_string(float_format="{:.3f}".format), end="\n\n")
+    print("| Hedge | Basis | Months |", " | ".join(table), "|\n" + "|---" * 8 + "|")
+    for labels, rows in table.groupby(level=[0, 1, 2], sort=False):
+        (deviation, *ratios), shares = np.exp(np.log(rows.iloc[:, :3]).mean()), rows.iloc[:, 3:].mean()
+        cells_of_row = [f"{deviation:.1%}", *(f"{each:.2f}" for each in ratios), *(f"{each:.1%}" for each in shares)]
+        print("|", " | ".join([*map(str, labels), *cells_of_row]), "|")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ FIGURES = (
     *("realised_over_predicted", "beyond_95", "expected_shortfall", "worst_margin", "effectiveness", "roll_cost"),
 )
 """The last is only of dated futures."""
-OUTCOMES = ("pnl", "turnover", "predicted", "worst_margin", "unhedged", "roll_cost")
+OUTCOMES = ("pnl", "turnover", "spot", "predicted", "worst_margin", "unhedged", "roll_cost")
 """The columns of `backtest` that they are made of."""
 _TAIL, _TAIL_DEVIATIONS = 0.05, 1.6448536269514722  # a normal variable is so far below its mean that often
 _FEW_WINDOWS = 5
@@ -45,46 +45,61 @@ class Overlap(NamedTuple):
         cover = np.cumsum(np.concatenate([weights, -weights])[order])[:-1]
         return cls(count, float(len(starts) ** 2 / (cover**2 @ np.diff(edges[order]).astype(np.float64))))
 
+    def _variance_error(self, squares: Array) -> Array:
+        """The standard error of the mean of some squares, less that mean, as a circular block bootstrap gives it.
+
+        A block is two lives long. Squares lose their correlation far sooner than the lives' overlap falls, above all
+        under reversion, so it is measured and not assumed. The last factor makes up for how few blocks there are.
+        """
+        count = squares.shape[-1]
+        length = min(round(2 * count / self.effective), count // 2)
+        totals = np.cumsum(np.concatenate([squares, squares[..., :length]], axis=-1), axis=-1)
+        blocks = totals[..., length:] - totals[..., :count]
+        blocks *= blocks
+        return np.asarray(np.sqrt(blocks.sum(axis=-1) / length) / (count - length))
+
     def figures(self, outcomes: Mapping[str, Array]) -> Array:
-        """FIGURES, on the last axis, of OUTCOMES whose last axis counts the claims. NaN where those are lacking."""
+        """FIGURES, on the last axis, of OUTCOMES whose last axis counts the claims, in the order of their starts.
+
+        A figure is NaN where an outcome that it needs is lacking.
+        """
         pnl = np.ascontiguousarray(outcomes["pnl"])  # so that every row is summed in the same order
-        turnover, predicted, margin, unhedged, roll_cost = (
-            outcomes.get(name, pnl[..., :1] * math.nan) for name in OUTCOMES[1:]
-        )
+        given = dict.fromkeys(OUTCOMES, np.full(1, math.nan)) | dict(outcomes)
         count, mean = pnl.shape[-1], pnl.mean(axis=-1)
         squares = pnl - mean[..., None]
         squares *= squares
-        total = squares.sum(axis=-1)
-        deviation = np.sqrt(total / (count - 1)) if count > 1 else total + math.nan
-        squares -= total[..., None] / count
-        squares *= squares
-        mean_error, variance_error = (
-            np.sqrt(summed / count) / math.sqrt(self.effective - 1) if self.independent > 1 else summed + math.inf
-            for summed in (total, squares.sum(axis=-1))
-        )
-        deviation_error = variance_error / np.where(deviation == 0, 1, 2 * deviation)
-        superhedged = np.count_nonzero(pnl >= 0, axis=-1) / count
-        columns = mean, mean_error, deviation, deviation_error, pnl.min(axis=-1), superhedged, turnover.mean(axis=-1)
+        variance = squares.sum(axis=-1) / count
+        deviation = np.sqrt(variance * (count / (count - 1) if count > 1 else math.nan))
+        mean_error = variance_error = variance + math.inf
+        if self.independent > 1:
+            squares -= variance[..., None]
+            mean_error, variance_error = np.sqrt(variance / (self.effective - 1)), self._variance_error(squares)
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio, beyond = _against_prediction(pnl, predicted)
-            effectiveness = 1 - total / count / unhedged.var(axis=-1)
-        risks = (
-            ratio,
-            beyond,
-            expected_shortfall(pnl, _TAIL),
-            margin.min(axis=-1),
-            effectiveness,
-            roll_cost.mean(axis=-1),
-        )
-        return np.stack(np.broadcast_arrays(*columns, *risks), axis=-1)
+            figures = {
+                "mean": mean,
+                "mean_error": mean_error,
+                "deviation": deviation,
+                "deviation_error": variance_error / np.where(deviation == 0, 1, 2 * deviation),
+                "worst": pnl.min(axis=-1),
+                "superhedged": np.count_nonzero(pnl >= 0, axis=-1) / count,
+                "turnover": given["turnover"].mean(axis=-1),
+                **_against_prediction(pnl, given["predicted"], given["spot"]),
+                "expected_shortfall": expected_shortfall(pnl, _TAIL),
+                "worst_margin": given["worst_margin"].min(axis=-1),
+                "effectiveness": 1 - variance / given["unhedged"].var(axis=-1),
+                "roll_cost": given["roll_cost"].mean(axis=-1),
+            }
+        return np.stack(np.broadcast_arrays(*(figures.get(name, math.nan) for name in FIGURES)), axis=-1)
 
 
-def _against_prediction(pnl: Array, predicted: Array) -> tuple[Any, Any]:
-    """The deviation of pnl/predicted, and the share beyond the 95% loss. Each start counts alike, whatever its size."""
-    if pnl.shape[-1] < 2 or not (predicted > 0).all():
-        return math.nan, math.nan
-    scores = pnl / predicted
-    return scores.std(axis=-1, ddof=1), np.count_nonzero(scores < -_TAIL_DEVIATIONS, axis=-1) / pnl.shape[-1]
+def _against_prediction(pnl: Array, predicted: Array, spots: Array) -> dict[str, Any]:
+    """Deviations are taken over the spot, so that years of high prices count no more than others."""
+    if pnl.shape[-1] < 2 or np.isnan(predicted).any() or not predicted.any():
+        return {}
+    return {
+        "realised_over_predicted": (pnl / spots).std(axis=-1, ddof=1) / np.sqrt(np.mean((predicted / spots) ** 2)),
+        "beyond_95": np.count_nonzero(pnl < -_TAIL_DEVIATIONS * predicted, axis=-1) / pnl.shape[-1],
+    }
 
 
 def hedge_effectiveness(days: Any) -> dict[str, float]:

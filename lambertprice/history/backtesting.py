@@ -140,6 +140,7 @@ def backtest(
 
 
 def _summary_row(rows: pd.DataFrame) -> dict[str, float]:
+    rows = rows.sort_values("start", kind="stable")
     overlap = Overlap.of(*(np.asarray(rows[name], dtype="datetime64[D]") for name in ("start", "end")))
     figures = overlap.figures({name: rows[name].to_numpy(dtype=np.float64) for name in OUTCOMES if name in rows})
     return {"starts": len(rows), "independent": overlap.independent} | dict(zip(FIGURES, figures, strict=True))
@@ -148,16 +149,16 @@ def _summary_row(rows: pd.DataFrame) -> dict[str, float]:
 def backtest_summary(table: pd.DataFrame) -> pd.DataFrame:
     """A row for each strategy of a `backtest`, or of some of its rows, with errors that allow for the overlap.
 
-    ``starts`` counts the start dates, and ``independent`` the most of their windows that share no return. ``mean``
-    and ``deviation`` describe ``pnl``. Their standard errors, ``mean_error`` and ``deviation_error``, take two windows
-    to be correlated by the share of their time that they have in common; with one independent window they are
-    infinite. They leave out any dependence between windows that do not overlap, such as a lasting regime. ``worst``
-    is the lowest ``pnl``, ``superhedged`` the share at or above zero, and ``turnover`` the mean.
-
-    ``realised_over_predicted`` is the deviation of ``pnl/predicted``, and ``beyond_95`` the share of starts that lost
-    more than 1.645 times ``predicted``: a model that is honest has 1 and 0.05. ``expected_shortfall`` is the mean loss
-    of the worst 5%, ``worst_margin`` the lowest of any start, and ``effectiveness`` the share of the variance of
-    ``unhedged`` that the hedge removed. With a `Futures`, ``roll_cost`` is the mean.
+    - ``starts`` counts the start dates, and ``independent`` the most of their windows that share no return.
+    - ``mean`` and ``deviation`` describe ``pnl``. ``mean_error`` takes two windows to be correlated by the share of
+      their time that they have in common, and ``deviation_error`` is that of a block bootstrap. With one independent
+      window they are infinite. They leave out regimes that last longer than two windows.
+    - ``worst`` is the lowest ``pnl``, ``superhedged`` the share at or above zero, and ``turnover`` the mean.
+    - ``realised_over_predicted`` is the deviation of ``pnl/spot`` over the root mean square of ``predicted/spot``, and
+      ``beyond_95`` the share of starts that lost more than 1.645 times ``predicted``. An honest model has 1 and 0.05.
+    - ``expected_shortfall`` is the mean loss of the worst 5%, and ``worst_margin`` the lowest of any start.
+    - ``effectiveness`` is the share of the variance of ``unhedged`` that the hedge removed.
+    - ``roll_cost``, with a `Futures`, is the mean.
 
     Parameters
     ----------

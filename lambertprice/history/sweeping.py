@@ -133,7 +133,9 @@ class _Sweep:
                 for low, high in spans(len(costs), _COSTS_AT_ONCE):
                     rows = list(costs[low:high])
                     outcomes = trial.outcomes(hedged, book, self.costs[rows])
-                    figures[:, rows, band, :-1] = own = overlap.figures(outcomes)
+                    figures[:, rows, band, :-1] = own = overlap.figures(
+                        outcomes | {"spot": np.asarray(trial.held.spot)}
+                    )
                     deviation = own[..., FIGURES.index("deviation")]
                     if first_values is not trial.values and len(first_values) > 1:
                         deviation = (outcomes["pnl"] + (trial.values - first_values) * hedged.growth).std(-1, ddof=1)

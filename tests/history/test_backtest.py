@@ -212,8 +212,16 @@ def test_summary_errors_allow_for_the_overlap():
     summary = backtest_summary(table)
     assert (summary["independent"] == 20).all()
     assert np.sqrt((summary["mean_error"] ** 2).mean()) == pytest.approx(summary["mean"].std(), rel=0.1)
-    # Squares lose their correlation faster than the overlap falls, so this error is up to √1.5 too large.
-    assert 1 < np.sqrt((summary["deviation_error"] ** 2).mean()) / summary["deviation"].std() < 1.3
+    assert np.sqrt((summary["deviation_error"] ** 2).mean()) == pytest.approx(summary["deviation"].std(), rel=0.1)
+
+
+def test_the_deviations_error_is_a_block_bootstraps_where_only_the_last_days_count():
+    """Under reversion, neighbouring P&Ls are much less alike than their windows."""
+    rng, life = np.random.default_rng(0), 60
+    pnl = np.convolve(rng.standard_t(4, 2400 + life - 1), np.exp(-np.arange(life) / 4), "valid")
+    blocks = (rng.integers(0, len(pnl), (500, 20, 1)) + np.arange(2 * life)) % len(pnl)
+    row = backtest_summary(windows(pnl, life, pd.bdate_range("2000", periods=2460)).sample(frac=1, random_state=0))
+    assert row["deviation_error"].item() == pytest.approx(pnl[blocks].std(axis=(1, 2)).std(), rel=0.12)
 
 
 def test_summary_of_too_few_windows():
@@ -231,9 +239,9 @@ def test_the_summary_has_what_a_risk_committee_asks_for():
         lp.Stock(quantity=100, maturity=10 / 252), ASSET, HEDGE, 0, window=100, strategies="min_variance"
     )
     row, pnl = lp.backtest_summary(table[:200]).iloc[0], table["pnl"][:200]
-    scores = pnl / table["predicted"][:200]
+    scores, spots = pnl / table["predicted"][:200], table["spot"][:200]
     right = {
-        "realised_over_predicted": scores.std(),
+        "realised_over_predicted": (pnl / spots).std() / ((table["predicted"][:200] / spots) ** 2).mean() ** 0.5,
         "beyond_95": (scores < -1.6448536).mean(),
         "expected_shortfall": -pnl.nsmallest(10).mean(),
         "worst_margin": table["worst_margin"][:200].min(),

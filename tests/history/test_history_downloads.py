@@ -100,7 +100,7 @@ def test_only_faulty_files_are_warned_of(file):
 
 
 def test_a_reverting_basis_beats_no_model_out_of_sample():
-    """One cell of tools/basis_table.py: jet fuel against heating oil, for a month."""
+    """Jet fuel against heating oil, for a month."""
     _, _, heating_oil, jet_fuel = (each for _, each in read("oil/eia_spot_wide_1986_2022").items())
     options = {"strategies": ["exact", "one_for_one"], "window": 756, "start": "1994", "basis": "reverting"}
     with warnings.catch_warnings(action="ignore", category=lp.DataWarning):
