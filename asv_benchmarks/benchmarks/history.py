@@ -177,3 +177,46 @@ class Desk(_Quiet):
 
     def time_ledger(self):
         lp.ledger(*self.inputs, 0.01, start="1988", **self.rules)
+
+
+class Programmes(_Quiet):
+    """Twelve monthly purchases at average prices, and a put, hedged by least variance."""
+
+    params = ("constant", "refit", "reverting", "futures", "collared", "put")
+    param_names = ("kind",)
+
+    def setup(self, kind):
+        import pandas as pd
+        from scipy.signal import lfilter
+
+        super().setup()
+        require("Futures")
+        self.hedge, days = closes(2000)["hedge"], np.arange(1, 253).reshape(12, 21) / 252
+        noise = 0.01 * np.random.default_rng(1).standard_normal(2000)
+        self.asset = (self.hedge * np.exp(lfilter([1], [1, -math.exp(-REVERSION / 252)], noise))).rename("asset")
+        month = lp.Stock(quantity=-1, maturity=days[:, -1])
+        if kind == "collared":
+            month += lp.Call(strike=115, maturity=days[:, -1]) - lp.Put(strike=90, maturity=days[:, -1])
+        self.claim = lp.Put(strike=100, maturity=1) if kind == "put" else lp.Average(claim=month, fixings=days).sum()
+        self.settings = {"basis": "reverting" if kind in ("reverting", "futures") else "constant"}
+        self.traded, self.refit = self.hedge, 21 if kind == "refit" else None
+        if kind == "futures":  # on a flat curve, so that it has the same model
+            self.traded = lp.Futures(pd.DataFrame(dict.fromkeys(range(1, 5), self.hedge)), expiries="HO")
+
+    def teardown(self, kind):
+        super().teardown()
+
+    def run(self):
+        options = self.settings | {"strategies": "min_variance", "refit": self.refit}
+        return lp.backtest(self.claim, self.asset, self.traded, 0, **options)
+
+    def time_backtest(self, kind):
+        self.run()
+
+    def peakmem_backtest(self, kind):
+        self.run()
+
+    @unit("relative error of the predicted deviation")
+    def track_error(self, kind):
+        market = lp.calibrate(self.asset[:253], self.hedge, **self.settings).market
+        return abs(float(self.run()["predicted"].iloc[0]) / lp.hedged_deviation(self.claim, market) - 1)

@@ -51,6 +51,11 @@ class Windows(NamedTuple):
     roll_covariances: Array | None = None
     """(windows, lags), with ``futures``: see `rolling_variance`."""
 
+    @property
+    def assets(self) -> int:
+        """How many the books keep."""
+        return len(self.futures.prices) if self.futures else max(len(self.prices) - 1, 1)
+
     def part(self, rows: slice) -> Windows:
         """Some windows with only the dates that they need. Their fits are counted from the first one's."""
         dates = slice(self.starts[rows][0], self.ends[rows].max() + 1)
@@ -231,14 +236,20 @@ def _batches(
         yield _WindowBatch(claim, fits, windows, slice(start, stop), share)
 
 
+def _first_dates(claim: Claim, market: AnyMarket, risk_aversion: float, windows: Windows) -> Iterator[_WindowBatch]:
+    """Batches of which only the first date is used. Windows of one length on successive dates take no room."""
+    are_views = np.ptp(windows.ends - windows.starts) == 0 and (np.diff(windows.starts) == 1).all()
+    return _batches(claim, market, risk_aversion, windows, 8 * IN_MEMORY if are_views else IN_MEMORY / windows.assets)
+
+
 def first_values(claim: Claim, market: AnyMarket, windows: Windows, workers: int) -> Array:
     """Each window's claim at zero risk aversion, on its first date. The arguments are as for `hedge_windows`."""
-    return np.concatenate([some.values(workers) for some in _batches(claim, market, 0.0, windows, 8 * IN_MEMORY)])
+    return np.concatenate([some.values(workers) for some in _first_dates(claim, market, 0.0, windows)])
 
 
 def first_positions(claim: Claim, market: AnyMarket, risk_aversion: float, windows: Windows) -> Iterator[Position]:
     """The same claims as they are priced, a run of windows at a time."""
-    return (some.as_priced() for some in _batches(claim, market, risk_aversion, windows, 8 * IN_MEMORY))
+    return (some.as_priced() for some in _first_dates(claim, market, risk_aversion, windows))
 
 
 def hedge_windows(
@@ -258,9 +269,8 @@ def hedge_windows(
     """
     require_tradable(Position(claim, market, risk_aversion, market._shape, None), strategy, bool(desk.auto.any()))
     steps = int((windows.ends - windows.starts).max())
-    assets = len(windows.futures.prices) if windows.futures else max(len(windows.prices) - 1, 1)
     # A refit costs a batch the same Python as the first fit, so more windows must share it.
-    fitted = IN_MEMORY * min(-(-steps // (windows.refit or steps)), 8) / assets
+    fitted = IN_MEMORY * min(-(-steps // (windows.refit or steps)), 8) / windows.assets
     budget = np.inf if daily else fitted if strategy.function is None else _FUNCTION_BATCH
     parts = []
     for some in _batches(claim, market, risk_aversion, windows, budget, strategy.function is None and not daily):

@@ -104,8 +104,9 @@ class Setup(NamedTuple):
 
         workers, (first, last) = worker_count(given["workers"]), read_span(given["start"], given["end"])
         history = join(given["asset"], given["hedge"], None, last)
-        settings = [[each.given(history) for each in row] for row in settings]
-        for each in settings[0]:
+        by_basis = [each.given(history) for each in settings[0]]  # it may warn, so it is asked once for each
+        settings = [[each._replace(halflife=row[0].halflife) for each in by_basis] for row in settings]
+        for each in by_basis:
             require_one_hedge(each, len(history.instruments) - 1)
         names = traded_names(history)
         costs = np.array([_read_costs(each, names) for each in grid["cost"]])

@@ -128,3 +128,26 @@ def test_a_reverting_ranking_shows_its_evidence_and_speaks_of_no_basket():
         shown = next(text for text in reverting.split("Least risk")[1].splitlines() if row["candidate"] in text).split()
         expected = [row["reversion"], row["reversion_p_value"]]
         assert [float(shown[-3]), float(shown[-1])] == pytest.approx(expected, rel=0.05)
+
+
+def test_futures_have_their_lots_margin_and_effectiveness():
+    line = "backtest --asset jet_fuel.csv --hedge diesel_futures.csv --quantity -3m --maturity 1m..3m:1m --average 1m"
+    line += " --risk-aversion 5e-8 --cost 5bp --lot 42k --depth 2"
+    result, printed = (each(f"{line} --ledger 2024-03-01") for each in (answer, run))
+    days = pd.DataFrame(result["ledger"])
+    claim, hedge = days["claim_pnl"][1:], days["hedge_pnl"][1:]
+    right = {"r_squared": claim.corr(hedge) ** 2, "slope": claim.cov(hedge) / claim.var()}
+    assert result["effectiveness"] == pytest.approx(right | {"dollar_offset": -hedge.sum() / claim.sum()})
+    assert f"had lost {-days['margin'].min():,.0f}" in " ".join(printed.out.split())
+    assert "2024-05  2024-03-01" in printed.out and days["roll_cost"].sum() > 0
+    summary = answer(f"{line} --report year.html")["strategies"]["min_variance"]
+    assert summary["worst_margin"] <= days["margin"].min() and 0 < summary["roll_cost"] < 5e-4 * summary["turnover"]
+    page = Path("year.html").read_text(encoding="utf-8")
+    assert f"{summary['worst_margin']:,.0f}" in page and "Cost of rolls" in page
+
+
+def test_a_backtest_on_a_terminal_shows_progress_once_it_is_slow(monkeypatch):
+    monkeypatch.setattr("lambertprice.cli.parsing.options.Options.progress", lambda self, long: long)
+    assert "backtest [" not in run(LINE).err
+    monkeypatch.setattr("lambertprice.cli.commands.backtest.IF_SLOW", 1e-9)
+    assert "backtest [" in run(LINE).err

@@ -103,6 +103,15 @@ def test_an_option_on_an_average_is_within_its_stated_error(level, variance, err
     assert followed(claim, market.replace(vol=0.75), paths).doubtful == 41
 
 
+def test_the_power_series_gives_way_to_each_fixing_at_a_wide_gap(level):
+    """A few dates at a time are never taken by the series."""
+    paths = Paths(SPOTS, HEDGES[..., None] * np.exp(np.array([[0.0], [1.5], [-4.0]]) * TIMES)[..., None])
+    whole = followed(MEAN, REVERTING, paths)
+    parts = [followed(MEAN, REVERTING, paths, slice(date, date + 3)) for date in range(0, 21, 3)]
+    for at in range(3):
+        np.testing.assert_allclose(whole[at], np.hstack([part[at] for part in parts]), rtol=1e-8, atol=1e-8)
+
+
 def test_a_custom_leg_joins_the_closed_forms():
     put = lp.Custom(function=lambda spot: np.maximum(28 - spot, 0), breaks=[28], quantity=100, maturity=0.52)
     for market in PLAIN, REVERTING:

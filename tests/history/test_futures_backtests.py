@@ -1,5 +1,6 @@
 """Backtests in dated futures, against a desk that keeps its books contract by contract."""
 
+import tracemalloc
 import warnings
 
 import futures_twin
@@ -187,6 +188,18 @@ def test_a_lot_that_rounds_the_hedge_away_is_warned_of():
             lp.backtest(TRANCHES, ASSET, OIL, 1e-5, window=WINDOW, strategies="min_variance", lot=lot)
     (message,) = (str(each.message) for each in caught if "rounded away" in str(each.message))
     assert "300,000" in message
+
+
+def test_memory_does_not_grow_with_the_starts(monkeypatch):
+    monkeypatch.setattr("lambertprice._trading.windows.IN_MEMORY", 2**15)
+    asset, table, last_days = contracts(1000, listed=4)
+    oil, peaks = lp.Futures(table, expiries=last_days), []
+    for dates in 330, 500, 1000:
+        tracemalloc.start()
+        backtest(PROGRAMME, oil, asset[:dates], strategies="min_variance")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 500 * STEPS * 8  # less than one number for each further start and day
 
 
 def test_early_exercise_is_refused_with_a_cure_that_works():

@@ -85,3 +85,13 @@ def test_names_are_inert_in_svg(fonts):
 def test_other_tables_are_refused(ax, draw, table, options, pattern):
     with pytest.raises((TypeError, ValueError), match=pattern):
         draw(table, ax=ax, **options)
+
+
+def test_margin_is_by_start_or_by_day():
+    jet_fuel, diesel = (lp.read_prices(lp.examples.path(name)) for name in ("jet_fuel", "diesel"))
+    job = lp.Stock(maturity=0.1), jet_fuel, diesel, 1.0
+    table, days = lp.backtest(*job, strategies="exact"), lp.ledger(*job, start="2024-03-01")
+    for own, column in (table, "worst_margin"), (days, "margin"):
+        assert lp.plot.margin(own, ax=Figure().subplots()).lines[0].get_ydata().tolist() == own[column].tolist()
+    with pytest.raises(TypeError, match="backtest or ledger"):
+        lp.plot.margin(lp.backtest_summary(table))

@@ -7,8 +7,6 @@ hedge in dated futures.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
@@ -16,14 +14,12 @@ from lambertprice._base.events import Payment
 from lambertprice._base.numbers import Array
 from lambertprice._engines.neutral.following import NeutralPolicy, NeutralSpotPolicy, SumPolicy, UntilPaid
 from lambertprice._engines.neutral.forwards import ForwardsPolicy as ForwardsPolicy
+from lambertprice._engines.neutral.forwards import Solver
 from lambertprice._engines.policy import Policy
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.position import Position
 from lambertprice.claims import Cash, Claim
 from lambertprice.schedules import Average
-
-Solver: TypeAlias = Callable[[Position, Array], Policy]
-"""Gives an engine's own policy, for a position and its times."""
 
 
 def _alone(payment: Payment[Claim]) -> Claim:

@@ -11,7 +11,7 @@ zero risk aversion, on today's curve, and a share of what risk aversion changes,
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from lambertprice._model.position import Position
 from lambertprice.claims import SAME_DATE, Claim, Portfolio, Stock
 from lambertprice.market import AnyMarket, Curve
 from lambertprice.schedules import Average
+
+Solver: TypeAlias = Callable[[Position, Array], Policy]
+"""Gives an engine's own policy, for a position and its times."""
 
 
 def _times_of_fixings(claim: Claim) -> Array:
@@ -85,31 +88,42 @@ def rolling_variance(policy: NeutralPolicy, paths: Paths, covariances: Array) ->
     return np.maximum(2 * sum(by_lag) - by_lag[0], 0)
 
 
+class _OnOneSpot(NamedTuple):
+    held: Position
+    policy: Policy
+    paths: Paths
+    """With the spots at which it is read."""
+    shares: Array
+
+
 class ForwardsPolicy(Policy):
-    def __init__(
-        self, held: Position, times: Array, solve: Callable[[Position, Array], Policy], *, risk_averse: bool
-    ) -> None:
+    """It is for the one batch of paths that it first follows, since it is solved on their forward curve."""
+
+    def __init__(self, held: Position, times: Array, solve: Solver, *, risk_averse: bool) -> None:
         """``solve`` gives the policy in a market without futures."""
         self.held, self.times, self.solve = held, times, solve
         self.shaped = risk_averse and not held.claim._one_date
+        self.solved: _OnOneSpot | None = None
 
-    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+    def _on_one_spot(self, paths: Paths, date: int) -> _OnOneSpot:
         assert paths.futures is not None
         held, times, every_date = self.held, self.times, slice(0, paths.spots.shape[1])
         if self.shaped:
-            held = held._replace(market=on_forward_curve(held, times, paths.futures, dates.start))
-        still = paths._replace(nudge=(0.0, 0.0))
-        today = NeutralPolicy(units_of(self.held), times, in_futures=True).follow(still, every_date).exposure
-        as_solved = NeutralPolicy(units_of(held), times).follow(still._replace(futures=None), every_date).exposure
+            held = held._replace(market=on_forward_curve(held, times, paths.futures, date))
+        today = NeutralPolicy(units_of(self.held), times, in_futures=True).follow(paths, every_date).exposure
+        as_solved = NeutralPolicy(units_of(held), times).follow(paths._replace(futures=None), every_date).exposure
         scale = np.divide(today.sum(axis=-1), as_solved, out=np.ones(as_solved.shape), where=as_solved > 0)
-        scaled = Paths(paths.spots * scale, paths.hedge_prices * scale[..., None], nudge=paths.nudge)
-        followed, shares = (
-            self.solve(held, times).quicker().follow_nudged(scaled, dates, marks),
-            shares_by_contract(today[:, dates]),
-        )
+        scaled = Paths(paths.spots * scale, paths.hedge_prices * scale[..., None])
+        return _OnOneSpot(held, self.solve(held, times).quicker(), scaled, shares_by_contract(today))
+
+    def follow(self, paths: Paths, dates: slice, marks: bool = False) -> Followed:
+        self.solved = self.solved or self._on_one_spot(paths._replace(nudge=(0.0, 0.0)), dates.start)
+        held, policy, scaled, shares = self.solved
+        scaled, shares = scaled._replace(nudge=paths.nudge), shares[:, dates]
+        followed = policy.follow_nudged(scaled, dates, marks)
         exposure: Any = followed.exposure[..., None] * shares
         if self.shaped:
-            exposure -= NeutralPolicy(held, times).follow(scaled, dates).exposure[..., None] * shares
-            exposure += NeutralPolicy(self.held, times, in_futures=True).follow(paths, dates).exposure
+            exposure -= NeutralPolicy(held, self.times).follow(scaled, dates).exposure[..., None] * shares
+            exposure += NeutralPolicy(self.held, self.times, in_futures=True).follow(paths, dates).exposure
         by_gap = None if followed.gap_exposure is None else followed.gap_exposure[..., None] * shares
         return followed._replace(exposure=exposure, gap_exposure=by_gap)

@@ -32,7 +32,7 @@ _MEANINGS = {
     "exact": "The hedge below, at this holder's risk aversion.",
     "lambert": "The hedge below, with the closed form D in the place of the bid.",
     "min_variance": "The hedge below, at zero risk aversion.",
-    "one_for_one": "Sells the position's exposure money for money, whatever the correlation. It needs no model.",
+    "one_for_one": "Sells the exposure money for money, or in dated futures unit for unit. It needs no model.",
     "none": "Never trades.",
 }
 _SIMULATED = "These paths are drawn from the model. They are neither a forecast nor a fair value."
