@@ -10,6 +10,7 @@ import pytest
 from contracts import contracts
 
 import lambertprice as lp
+from lambertprice._trading import windows
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::lambertprice.SamplingWarning", "ignore::lambertprice.UnboundedLossWarning"
@@ -135,6 +136,15 @@ def test_the_exact_hedge_and_the_bid_are_those_on_the_days_curve(claim, basis):
     hedge, neutral = (lp.hedge(claim, market, each).hedge for each in (3e-4, 1e-15))
     assert ledger(claim, at, risk_aversion=3e-4, **settings)["target"].iloc[0] == pytest.approx(hedge, rel=2e-4)
     assert abs(hedge / neutral - 1) > 0.01
+
+
+def test_the_exact_hedge_of_several_dates_follows_the_curve_between_fits(monkeypatch):
+    once = ledger(PUTS + TRANCHES, 160)
+    position = windows._WindowBatch._position
+    monkeypatch.setattr(windows._WindowBatch, "_position", lambda self, date: position(self, 0))
+    solved_anew = ledger(PUTS + TRANCHES, 160, refit=10)  # with the same fit
+    errors = abs(once["target"] - solved_anew["target"])[::10] / (1.6e5 * STRIKE)
+    assert 0 < errors.max() < 1e-3
 
 
 def test_a_function_asks_for_a_total_and_speculation_goes_to_the_front():
