@@ -26,6 +26,7 @@ _YEAR_THEN_CODE = re.compile(rf"(?i)(?P<root>[a-z]{{0,5}})[ _.-]?(?P<year>(?:19|
 _DIGITS = re.compile(r"(?P<root>[^\d]*?)[ _.-]*(?P<year>(?:19|2[01])\d\d)[-/._ ]?(?P<month>0[1-9]|1[0-2])")
 _NAMED_MONTH = re.compile(r"(?P<root>.*?)[ _(-]*(?P<month>[^\W\d_]{3,}\.?[ '’/-]*\d{2,4})\)?")
 _NEARBY = re.compile(r"(?P<before>.*?)(?<![\d.,])(?P<number>\d{1,3})(?:st|nd|rd|th)?(?P<after>\D*)")
+_ENDS_LIKE_A_CODE = re.compile(r"(?i)(month|mth|term|rank)[ _]?\d+")  # "Month 1" is not MONT's March contract.
 _SAYS_NEARBY = re.compile(r"(?i)contract|nearby|future|comdty|!|^(CL|HO|RB|NG|CO|XB|QS|R?CLC|\w{2,3}(?-i:c))$")
 
 
@@ -69,6 +70,8 @@ def by_month(label: Cell) -> ContractName | None:
     text = _VENDORS_MARKS.sub("", text_of(label))[:80]
     if re.search(r"(?i)\b(q[1-4]\W*\d{4}|\d{4}\W*q[1-4])\b", text):
         return None  # a quarter
+    if _ENDS_LIKE_A_CODE.fullmatch(text) and not _DIGITS.fullmatch(text):
+        return None
     if written := stamp(label if isinstance(label, datetime.date) else text):
         year, month, day = written.parts
         if written.form == "??y":

@@ -26,7 +26,7 @@ _MONTHS = (
     "april avril abril aprile kwiecien kwietnia nisan апрель апреля",
     "may mai mayo maggio maio mei maja mayıs маи мая",
     "june juin juni junio giugno junho czerwiec czerwca haziran июнь июня",
-    "july juillet juli julio luglio julho lipiec lipca temmuz июль июля",
+    "july jly juillet juli julio luglio julho lipiec lipca temmuz июль июля",
     "august aout agosto augustus augusti sierpien sierpnia agustos agt августа",
     "september septembre septiembre settembre setembro wrzesien wrzesnia eylul сентябрь сентября",
     "october octobre oktober octubre ottobre outubro pazdziernika ekim октябрь октября",

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from lambertprice._base.messages import Argument
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.choice import Pick, close_among
-from lambertprice._io.contracts import MOST_CONTRACTS, SPELLINGS, contract_names, families_of
+from lambertprice._io.contracts import MOST_CONTRACTS, SPELLINGS, by_month, contract_names, families_of
 from lambertprice._io.dates import as_column, read_dates, stamp
-from lambertprice._io.fields import LAST_DAY, field_of
+from lambertprice._io.fields import LAST_DAY, NAMES_A_CONTRACT, field_of
 from lambertprice._io.layout import Column, PriceTable
 from lambertprice._io.prices import Closes, Hints, closes_of
 from lambertprice._io.sheet import listed, matches, shown, text_of
-from lambertprice._io.tickers import OF_CONTRACTS, contract_column, holders_of, labels_of
+from lambertprice._io.tickers import OF_CONTRACTS, contract_column, holders_of, labels_of, ticker_column
+
+
+Holders: TypeAlias = dict[str, list[int]]
+"""The rows of each contract."""
 
 
 class ContractFile(NamedTuple):
@@ -27,21 +32,61 @@ class ContractFile(NamedTuple):
     """By the contract's label, if the file has a column of them."""
 
 
-def _one_commodity(table: PriceTable, contracts: Column, wanted: Sequence[str]) -> list[int]:
+class _Naming(NamedTuple):
+    """The columns that tell each row's contract, in a long table."""
+
+    column: Column
+    years: Column | None = None
+    """If ``column`` has the delivery month alone."""
+    by_last_day: bool = False
+
+
+def _has_days(table: PriceTable, column: Column) -> bool:
+    stamps = map(stamp, table.sheet.column(column.at, table.rows[:20]))
+    return all(each and each.form != "ym" for each in stamps)
+
+
+def _month_in(month: str, year: str) -> str:
+    return f"{year}-{month:0>2}" if month.isdigit() else f"{month} {year}"
+
+
+def _naming(table: PriceTable) -> _Naming | None:
+    """The delivery month if it is given, whole or in two columns; else the last trading day; else the place."""
+    named = contract_column(table)
+    if named and any(name and not name.nearby for name in contract_names(labels_of(table, named)[:20])):
+        return _Naming(named)
+
+    def titled(pattern: str | re.Pattern[str]) -> list[Column]:
+        return [each for each in table.columns if not (each.empty or each.decimals) and re.search(pattern, each.title)]
+
+    def tell_rows_apart(*columns: Column) -> bool:
+        cells = (table.sheet.column(each.at, table.rows) for each in columns)
+        return len(set(zip(table.moments.values(), *cells, strict=True))) > len(set(table.moments.values()))
+
+    for months, years in zip(titled("(?i)month"), titled("(?i)year"), strict=False):
+        first = (text_of(table.sheet.cell(table.rows[0], each.at)) for each in (months, years))
+        if by_month(_month_in(*first)) and tell_rows_apart(months, years):
+            return _Naming(months, years)
+    for column in titled(LAST_DAY) + titled(NAMES_A_CONTRACT):
+        if _has_days(table, column) and tell_rows_apart(column):
+            return _Naming(column, by_last_day=True)
+    return named and _Naming(named)
+
+
+def _one_commodity(table: PriceTable, naming: _Naming, wanted: Sequence[str]) -> list[int]:
     """The rows that ``wanted`` names by a label in another column, or all."""
-    rows = table.rows
-    others = [column for column in table.columns if column is not contracts and not column.numeric]
+    rows, contracts = table.rows, [each for each in (naming.column, naming.years) if each]
+    others = [column for column in table.columns if column not in contracts and not column.numeric]
     for column in others if wanted else ():
         labels = labels_of(table, column)
         if kept := {labels[at] for name in wanted for at in matches(name, labels)}:
             rows = [row for row in rows if text_of(table.sheet.cell(row, column.at)) in kept]
     moments = [table.moments[row] for row in rows]
-    keys = list(zip(moments, table.sheet.column(contracts.at, rows), strict=True))
+    keys = list(zip(moments, *(table.sheet.column(each.at, rows) for each in contracts), strict=True))
     for column in others if len(set(keys)) < len(rows) else ():
         cells = list(map(text_of, table.sheet.column(column.at, rows)))
-        if len(set(zip(keys, cells, strict=True))) == len(rows) and 4 * len(names := list(dict.fromkeys(cells))) < len(
-            rows
-        ):
+        names = list(dict.fromkeys(cells))
+        if len(set(zip(keys, cells, strict=True))) == len(rows) and 4 * len(names) < len(rows):
             raise _several(table.sheet.source, sorted(names, key=lambda name: field_of(name) != "settle"))
     return rows
 
@@ -52,13 +97,54 @@ def _several(source: str, names: list[str]) -> ValueError:
     )
 
 
-def _long_picks(table: PriceTable, contracts: Column, wanted: Sequence[str]) -> list[Pick]:
-    holders = holders_of(table, contracts, _one_commodity(table, contracts, wanted))
-    figures = [column for column in table.columns if column is not contracts and column.numeric]
+def _days_in(table: PriceTable, column: Column, rows: list[int], hints: Hints) -> list[np.datetime64] | None:
+    """None unless each of the rows has a date there."""
+    stamps = [each for cell in table.sheet.column(column.at, rows) if (each := stamp(cell)) and each.form != "ym"]
+    if len(stamps) < len(rows):
+        return None
+    days = read_dates(table.sheet, column.at, rows, as_column(stamps), hints.dayfirst, hints.yearfirst, ahead=True)
+    return list(days.astype("datetime64[D]"))
+
+
+def _named_by_month(table: PriceTable, column: Column, holders: Holders, hints: Hints) -> Holders:
+    """Contracts that go by their last trading days get the month after, as bare dates of expiry do."""
+    source, days = table.sheet.source, _days_in(table, column, [rows[0] for rows in holders.values()], hints)
+    if days is None:
+        label = next(label for label in holders if not (each := stamp(label)) or each.form == "ym")
+        raise ValueError(f"{table.sheet.where(holders[label][0])}: {shown(label)} is no last trading day")
+    months = [str(day.astype("datetime64[M]") + 1) for day in days]
+    if twice := [label for label, month in zip(holders, months, strict=True) if months.count(month) > 1]:
+        raise ValueError(
+            f"{source} has several contracts that end in one month, on {listed(twice, 2)}: keep one commodity's, or "
+            f"add a column 'Delivery' with their months, {SPELLINGS}"
+        )
+    warn(
+        f"{source} gives no delivery months, so each contract is named for the month after its {shown(column.title)}",
+        DataWarning,
+    )
+    return dict(zip(months, holders.values(), strict=True))
+
+
+def _holders(table: PriceTable, naming: _Naming, rows: list[int], hints: Hints) -> Holders:
+    if naming.years:
+        return {
+            _month_in(month, year): own
+            for year, of_year in holders_of(table, naming.years, rows).items()
+            for month, own in holders_of(table, naming.column, of_year).items()
+        }
+    holders = holders_of(table, naming.column, rows)
+    if len(holders) > MOST_CONTRACTS or not naming.by_last_day:
+        return holders
+    return _named_by_month(table, naming.column, holders, hints)
+
+
+def _long_picks(table: PriceTable, naming: _Naming, wanted: Sequence[str], hints: Hints) -> list[Pick]:
+    holders = _holders(table, naming, _one_commodity(table, naming, wanted), hints)
+    figures = [column for column in table.columns if column not in (naming.column, naming.years) and column.numeric]
     if not figures:
         raise ValueError(f"{table.sheet.source} has contracts but no prices")
     close = close_among(table, figures, wanted, list(holders.values()))
-    return [Pick(table, close, label, rows, contracts.at) for label, rows in holders.items()]
+    return [Pick(table, close, label, rows, naming.column.at) for label, rows in holders.items()]
 
 
 def _wide_picks(table: PriceTable, wanted: Sequence[str]) -> list[Pick]:
@@ -77,16 +163,18 @@ def _wide_picks(table: PriceTable, wanted: Sequence[str]) -> list[Pick]:
     return picks + [Pick(table, column, name, table.rows, None) for name, column in closes.items()]
 
 
-def _picks(tables: list[PriceTable], wanted: Sequence[str]) -> list[Pick]:
-    if len(tables) == 1 and (contracts := contract_column(tables[0])):
-        return _long_picks(tables[0], contracts, wanted)
+def _picks(tables: list[PriceTable], wanted: Sequence[str], hints: Hints) -> list[Pick]:
+    if len(tables) == 1 and (naming := _naming(tables[0])):
+        return _long_picks(tables[0], naming, wanted, hints)
     return [pick for table in tables for pick in _wide_picks(table, wanted)]
 
 
 def holds_contracts(tables: list[PriceTable], *, plainly: bool = False) -> bool:
     """Whether a file has several contracts on a date; if ``plainly``, under names that can hardly be anything else."""
-    if len(tables) == 1 and (column := contract_column(table := tables[0])):
-        names = contract_names(labels_of(table, column))
+    if len(tables) == 1 and (naming := _naming(table := tables[0])):
+        if naming.years or naming.by_last_day:
+            return bool(contract_column(table)) or not (plainly and ticker_column(table, table.rows, ()))
+        names = contract_names(labels_of(table, column := naming.column))
         is_plain = bool(OF_CONTRACTS.search(column.title)) or all(name and name.is_plain for name in names)
         return (is_plain or not plainly) and len(names) > 1 and len(set(table.moments.values())) < len(table.rows)
     columns = [(table, each) for table in tables for each in table.columns if each.numeric]
@@ -131,20 +219,20 @@ def _refuse_unused(picks: list[Pick], wanted: Sequence[str], source: str) -> Non
 def _last_days(picks: list[Pick], hints: Hints) -> dict[str, np.datetime64]:
     table, rows = picks[0].table, [pick.rows[-1] for pick in picks]
     for column in table.columns if picks[0].ticker is not None else ():
-        stamps = [written for cell in table.sheet.column(column.at, rows) if (written := stamp(cell))]
-        is_dated = len(stamps) == len(rows) and all(each.form != "ym" for each in stamps)
-        if is_dated and column.at != picks[0].ticker and LAST_DAY.search(column.title):
-            days = read_dates(
-                table.sheet, column.at, rows, as_column(stamps), hints.dayfirst, hints.yearfirst, ahead=True
-            )
-            return {pick.name: day for pick, day in zip(picks, days.astype("datetime64[D]"), strict=True)}
+        names_contracts = column.at == picks[0].ticker
+        if names_contracts:  # by their last days, unless these are the firsts of their delivery months
+            is_wanted = not all(map(by_month, table.sheet.column(column.at, rows)))
+        else:
+            is_wanted = bool(LAST_DAY.search(column.title))
+        if is_wanted and (days := _days_in(table, column, rows, hints)):
+            return {pick.name: day for pick, day in zip(picks, days, strict=True)}
     return {}
 
 
 def read_contracts(tables: list[PriceTable], wanted: Sequence[str], hints: Hints) -> ContractFile:
     """``wanted`` names a commodity, contracts or a field."""
     source = tables[0].sheet.source
-    picks = _of_one_family(_picks(tables, wanted), wanted, source)
+    picks = _of_one_family(_picks(tables, wanted, hints), wanted, source)
     _refuse_unused(picks, wanted, source)
     if len(picks) > MOST_CONTRACTS:
         raise ValueError(f"{source} has {len(picks):,} contracts, more than the limit of {MOST_CONTRACTS:,}: split it")

@@ -14,6 +14,7 @@ from lambertprice._io.contracts import by_month, contract_names
 _, BY_MONTH, LAST_DAYS = contracts(70, listed=3)
 NEARBY, RIGHT = nearby(BY_MONTH), lp.Futures(BY_MONTH)
 LONG = BY_MONTH.rename_axis(columns="Contract").stack().dropna().rename("Settle").reset_index()
+ENDS = LAST_DAYS[LONG["Contract"]].to_numpy()
 EXPIRIES = "Delivery,Last trading day\n" + LAST_DAYS.to_csv(header=False)
 
 
@@ -49,7 +50,17 @@ def test_other_labels_are_no_months(label):
 
 @pytest.mark.parametrize(
     "pattern",
-    ["{}", "CL{}", "NG{}", "M{}", "HO{} Comdty", "CLc{}", "CL{}!", "No. 2 Heating Oil Future Contract {} (Dollars)"],
+    [
+        "{}",
+        "CL{}",
+        "NG{}",
+        "M{}",
+        "HO{} Comdty",
+        "CLc{}",
+        "CL{}!",
+        "Month {}",
+        "No. 2 Heating Oil Future Contract {} (Dollars)",
+    ],
 )
 def test_spellings_of_the_nearest(pattern):
     assert [name.nearby for name in contract_names([pattern.format(n) for n in (2, 1, 12)])] == [2, 1, 12]
@@ -69,7 +80,11 @@ FILES = {
     "long, day numbers": long(Date=(LONG["Date"] - pd.Timestamp("1899-12-30")).dt.days),
     "long, six digits": long(Contract=LONG["Contract"].dt.strftime("%Y%m")),
     "long, other headers": long(Symbol="HO").replace("Date,Contract,Settle", "As of,Delivery month,USD/gal"),
-    "long, with expiries": long(Expiry=LAST_DAYS[LONG["Contract"]].to_numpy()),
+    "long, as the exchange writes": long(Contract=LONG["Contract"].dt.strftime("%b %y")).replace("Jul", "JLY"),
+    "long, year and month": long(Year=LONG["Contract"].dt.year, Contract=LONG["Contract"].dt.month).replace(
+        "Contract", "Month"
+    ),
+    "long, with expiries": long(Expiry=ENDS),
 }
 
 
@@ -99,6 +114,22 @@ def test_layouts(text):
 )
 def test_the_nearest_contracts_with_a_file_of_expiries(text, expiries):
     assert_right(lp.read_futures(io.StringIO(text), expiries=io.StringIO(expiries)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        long(Contract=ENDS),
+        long(Contract=ENDS).replace("Contract", "Expiration"),
+        long(Contract=LONG.groupby("Date").cumcount() + 1, Expiry=ENDS),
+    ],
+    ids=["contract", "expiration", "beside the place"],
+)
+def test_contracts_that_go_by_their_last_trading_days(text):
+    with pytest.warns(lp.DataWarning, match="named for the month after"):
+        futures = lp.read_futures(io.StringIO(text))
+    assert_right(futures)
+    assert futures.expiries.to_dict() == LAST_DAYS.to_dict()
 
 
 def test_a_workbook_whose_months_became_dates(tmp_path):
@@ -131,7 +162,8 @@ def test_a_column_that_is_no_contract_is_left_out_with_a_word():
     [
         ("Date,Close\n2024-01-02,1\n2024-01-03,2\n", None, "names no contracts"),
         (long() + "2015-01-05,2015-02,9.5\n", None, "two prices on 2015-01-05"),
-        (long(Contract=LAST_DAYS[LONG["Contract"]].to_numpy()), None, "delivery months"),
+        (long(Contract=ENDS) + "2015-01-05,2015-01-20,9.5\n", None, "several contracts that end in one month"),
+        (long(Contract=ENDS) + "2015-01-05,soon,9.5\n", None, "'soon' is no last trading day"),
         (NEARBY.to_csv(), "nowhere.csv", "neither a file nor a rule"),
         (NEARBY.to_csv(), io.StringIO(EXPIRIES.replace("2015-03-31", "tbd")), "line 4: 'tbd' is not a date"),
         (NEARBY.to_csv(), io.StringIO(EXPIRIES + "2015-02,2015-01-20\n"), "second last trading day"),
