@@ -20,7 +20,6 @@ from lambertprice._io.prices import Closes, Hints, closes_of
 from lambertprice._io.sheet import listed, matches, shown, text_of
 from lambertprice._io.tickers import OF_CONTRACTS, contract_column, holders_of, labels_of, ticker_column
 
-
 Holders: TypeAlias = dict[str, list[int]]
 """The rows of each contract."""
 

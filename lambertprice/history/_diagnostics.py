@@ -305,10 +305,10 @@ def warn_of_early_end(history: History, clock: Clock, last: np.datetime64 | None
     today = history.instruments[0].latest(last)[0]
     ends = {own.name: own.latest(last)[0] for own in history.instruments[1:]}
     early = {name: day for name, day in ends.items() if (today - day).astype(np.int64) > _oldest(clock)}
-    stale = ["the estimates", *["the gap"] * reverting, *["the futures' prices"] * history.has_contracts]
+    stale = "the estimates" + ", with the gap," * reverting + " and the futures' curve" * history.has_contracts
     _report(
         [f"{shown(name)} ends on {day}, and {shown(history.names[0])} on {today}" for name, day in early.items()],
-        f"So {' and '.join(stale)} are those of {history.dates[-1]}, though the spot is not: add the later prices",
+        f"So {stale} are those of {history.dates[-1]}, though the spot is not: add the later prices",
     )
 
 

@@ -38,22 +38,39 @@ class FuturesCurve(NamedTuple):
     today: np.datetime64
     months: Dates
     roll_dates: Dates
+    last_days: Dates
     prices: Array
     size: float
     depth: int | None
+    quoted: np.datetime64
+    """The day of the prices."""
+    move: float
+    """The asset's last price over that of the day ``quoted``. The market takes the futures to have moved alike."""
 
     @classmethod
-    def of(cls, chain: Chain, quoted: np.datetime64, today: np.datetime64) -> FuturesCurve:
-        """From the prices of the day ``quoted``."""
+    def of(cls, chain: Chain, quoted: np.datetime64, move: float) -> FuturesCurve:
         row = int(np.searchsorted(chain.dates, quoted))
         nearest, front, count = int(np.searchsorted(chain.last_days, quoted)), chain.front[row], chain.listed[row]
         expiring = chain.quotes.of(np.searchsorted(chain.quotes.dates, quoted), np.arange(front - nearest))
         kept, prices = slice(nearest, front + count), np.append(expiring, chain.prices[row, :count])
-        return cls(today, chain.months[kept], chain.roll_dates[kept], prices, chain.size, chain.depth)
+        contracts = chain.months[kept], chain.roll_dates[kept], chain.last_days[kept], prices
+        return cls(quoted, *contracts, chain.size, chain.depth, quoted, move)
 
     def on(self, day: np.datetime64) -> FuturesCurve:
-        """The same prices, seen from a later day."""
-        return self._replace(today=day)
+        """The same prices, seen from a later day. If all the contracts have expired by then, the last is kept."""
+        kept = slice(np.searchsorted(self.last_days[:-1], day), None)
+        contracts = self.months[kept], self.roll_dates[kept], self.last_days[kept], self.prices[kept]
+        return FuturesCurve(day, *contracts, self.size, self.depth, self.quoted, self.move)
+
+    @property
+    def why_too_old(self) -> str | None:
+        """If no contract that has a price may still be held."""
+        if self.today < self.roll_dates[-1]:
+            return None
+        return (
+            f"the futures' last prices are those of {self.quoted}, and none of those contracts may still be held on "
+            f"{self.today}"
+        )
 
     def due(self, times: Any) -> Places:
         """The contract that will be the front at each time, or the furthest."""
@@ -150,9 +167,11 @@ def lots_table(
             "no contract fits a claim that may be exercised or end early, since its date is not known: hold the cash "
             "of " + Argument("hedge()") + " in the front"
         )
+    if reason := curve.why_too_old:
+        raise ValueError(f"{reason}: add the later prices, or calibrate with " + Argument("end", str(curve.quoted)))
     before = _held_lots(held, curve)
     method = _default_method(owned) if method is None else one_of("method", method, PRICE_METHODS)
-    cash = _cash_by_contract(owned, curve, method)
+    cash = _cash_by_contract(owned, curve, method) / curve.move
     wanted = np.divide(cash, curve.prices * curve.size, out=np.zeros_like(cash), where=cash != 0)
     lots = np.round(wanted)
     if 2 * abs(wanted - lots).sum() > abs(wanted).sum():

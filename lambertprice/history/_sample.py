@@ -41,8 +41,12 @@ class Sample(NamedTuple):
 
     def curve(self, row: int) -> FuturesCurve | None:
         """That of an instrument which is a `Futures`, on the spot's date."""
-        chain, today = self.history.instruments[row].chain, self.history.instruments[0].latest(self.last)[0]
-        return None if chain is None else FuturesCurve.of(chain, self.history.dates[-1], today)
+        history = self.history
+        if (chain := history.instruments[row].chain) is None:
+            return None
+        today, price = history.instruments[0].latest(self.last)
+        move = price / history.prices[0, -1] if 0 < price < np.inf else 1.0
+        return FuturesCurve.of(chain, history.dates[-1], move).on(today)
 
     def spot(self) -> float:
         """The asset's own last price, wherever its hedges end."""

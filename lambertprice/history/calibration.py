@@ -107,7 +107,8 @@ class Calibration(Tabular):
 
         Each of the claim's dates is hedged in the contract that will be the front then, or else in the furthest that
         may be held. Times count from the spot's date, at 365 days a year. The cash adds up to that of `hedge`, without
-        speculation.
+        speculation. If the asset has later prices than the futures, these are taken to have moved with it since: the
+        lots allow for that, and ``price`` and ``cash`` are at the last prices that are known.
 
         Parameters
         ----------
@@ -124,6 +125,11 @@ class Calibration(Tabular):
         DataFrame
             A row for each contract that is wanted or held: its ``price``, the ``cash`` and the nearest whole ``lots``
             wanted, the lots ``held``, and the ``trade`` from those to these. Negative is to sell.
+
+        Raises
+        ------
+        ValueError
+            If the futures' prices are so old that none of their contracts may still be held.
 
         Warns
         -----

@@ -54,6 +54,13 @@ def test_a_later_valuation_date_keeps_each_date_with_its_contract():
         )
 
 
+def test_contracts_that_have_all_expired_are_not_advised():
+    BY_MONTH[:"2015-06-30"].to_csv("oil.csv")
+    said = answer(f"{PRICE} --hedge oil.csv")
+    assert said["lots"] is None and any("may still be held on 2016-02-26" in text for text in said["warnings"])
+    assert "no trade to give" in refusal(f"{PRICE} --hedge oil.csv --held 2016-06=1")
+
+
 def test_a_case_keeps_its_figures_as_files_grow_and_rolls_on(tmp_path):
     ASSET[:"2016-01-15"].rename_axis("Date").to_csv("jet.csv")
     BY_MONTH[:"2016-01-15"].to_csv("oil.csv")

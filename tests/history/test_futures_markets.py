@@ -164,6 +164,23 @@ def test_a_hedge_that_ends_early_does_not_age_the_spot(hedge):
     assert lp.calibrate(ASSET, hedge, end="2017-10-10").market.spot == ASSET["2017-10-10"]
 
 
+@pytest.mark.filterwarnings("ignore:.*ends on 2017")
+def test_lots_do_not_grow_with_a_move_that_the_futures_have_not_seen():
+    units = lp.Stock(quantity=1e6, maturity=1)
+    late = lp.Futures(BY_MONTH[:-2], LAST_DAYS, size=1000)
+    calm = lp.calibrate(ASSET[:-1], late)
+    jumped = lp.calibrate(pd.concat([ASSET[:-2], 1.2 * ASSET[-2:-1]]), late)
+    assert jumped.market.spot == 1.2 * calm.market.spot
+    pd.testing.assert_frame_equal(jumped.lots(units, 0), calm.lots(units, 0))
+
+    with pytest.raises(ValueError, match="has 2017-11, which has expired"):
+        lp.calibrate(ASSET, lp.Futures(BY_MONTH[:-40], LAST_DAYS)).lots(units, 0, held={"2017-11": 1})
+    expired = lp.Futures(BY_MONTH[:"2017-01-31"], LAST_DAYS)
+    with pytest.raises(ValueError, match=r"may still be held on 2017-12-01.*end='2017-01-31'"):
+        lp.calibrate(ASSET, expired).lots(units, 0)
+    assert lp.calibrate(ASSET, expired, end="2017-01-31").lots(units, 0)["lots"].sum() < 0
+
+
 def test_a_basket_of_many_times_the_exposure_is_warned_of():
     """The asset's own noise is only in the small difference between two candidates."""
     common, own = np.random.default_rng(0).normal(0, 0.01, (2, len(ASSET))).cumsum(axis=1)

@@ -170,6 +170,11 @@ def _from_files(options: Options, traded: bool) -> MarketSource:
     date = options.get("valuation_date", histories.latest(settings.get("end"))[0])
     if curve := calibration._curve and calibration._curve.on(np.datetime64(date, "D")):
         given["forward_slope"] = curve.slope(settings.get("rate", 0.0))
+        if reason := curve.why_too_old:
+            if "held" in options:
+                raise ValueError(f"{reason}, so there is no trade to give: add the later prices, or leave out --held")
+            warn(f"{reason}. So the value knows no curve, and the hedge no lots: add the later prices", DataWarning)
+            curve = None
     market = calibration.market.replace(**given)
     return MarketSource(market, list(calibration.hedges), date, histories, calibration, given, curve=curve)
 

@@ -38,6 +38,11 @@ def read(options: Options, position: Position) -> Maker | None:
     if position.claim._events.contingent and "held" not in options:
         note("no contract fits a claim that may be exercised or end early, so its hedge is given in money")
         return None
+    if curve.move != 1:
+        note(
+            f"the futures are taken to have moved with the asset since {curve.quoted}, by {curve.move - 1:+.1%}. The "
+            "lots allow for that, and their prices and cash are that day's"
+        )
     if "contract_size" not in options:
         note("--contract-size is 1 by default, so a lot is one unit: give the exchange's, such as 42k gallons")
     held = _held(options, curve)
