@@ -138,6 +138,8 @@ def _column(arrow: Any, field: Any, values: Any) -> list[Cell]:
 
 
 def _moment(period: Any) -> Cell:
+    if period.freqstr == "M":  # It may be a contract's delivery month.
+        return f"{period.year:04}-{period.month:02}"
     start, end = period.start_time, period.end_time
     return end.date() if end - start > timedelta(hours=23) else start.to_pydatetime()
 

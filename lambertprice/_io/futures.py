@@ -14,7 +14,7 @@ from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.choice import Pick, close_among
 from lambertprice._io.contracts import MOST_CONTRACTS, SPELLINGS, by_month, contract_names, families_of
 from lambertprice._io.dates import as_column, read_dates, stamp
-from lambertprice._io.fields import LAST_DAY, NAMES_A_CONTRACT, field_of
+from lambertprice._io.fields import LAST_DAY, field_of
 from lambertprice._io.layout import Column, PriceTable
 from lambertprice._io.prices import Closes, Hints, closes_of
 from lambertprice._io.sheet import listed, matches, shown, text_of
@@ -66,7 +66,7 @@ def _naming(table: PriceTable) -> _Naming | None:
         first = (text_of(table.sheet.cell(table.rows[0], each.at)) for each in (months, years))
         if by_month(_month_in(*first)) and tell_rows_apart(months, years):
             return _Naming(months, years)
-    for column in titled(LAST_DAY) + titled(NAMES_A_CONTRACT):
+    for column in titled(LAST_DAY) + titled("(?i)^(contract|matur)"):
         if _has_days(table, column) and tell_rows_apart(column):
             return _Naming(column, by_last_day=True)
     return named and _Naming(named)

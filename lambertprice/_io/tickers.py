@@ -23,6 +23,7 @@ OF_CONTRACTS = re.compile(r"(?i)contract|nearby|deliver|month|maturity|tenor|pos
 """In the header of numbers that may stand for contracts."""
 _STATUS = keys("status statut flag conf note comment")
 """Words in the header of a label that never names an instrument."""
+_CODES = TICKERS[0].union(TICKERS[1], keys("kod kode codice código код コード 銘柄コード 代码 股票代码 代號 종목코드"))
 _FACTS = keys(
     "source quelle currency ccy devise währung unit exchange venue market series type contract expiry quarter"
 )
@@ -112,10 +113,12 @@ def _stacked(table: PriceTable, columns: list[Column], rows: list[int], wanted: 
             return column
         changes = sum(one != other for one, other in pairwise(labels))
         is_fact = not _FACTS.isdisjoint(words_of(column.title))
-        if not (is_fact and key_of(column.title) not in TICKERS[1]) and _leaps(table, rows, labels):
+        leaps = not (is_fact and key_of(column.title) not in TICKERS[1]) and _leaps(table, rows, labels)
+        # A count of shares changes just where the price leaps, at a split. So numbers need a header that says "code".
+        if leaps and not (column.numeric and column.titled and _CODES.isdisjoint(words_of(column.title))):
             return column
         is_name = key_of(column.title) in TICKERS[1] or not (column.numeric or column.field)
-        if is_name and not is_fact and changes < len(names):
+        if leaps or (is_name and not is_fact and changes < len(names)):
             doubt = f"the column {shown(column.title)} says {listed(names)} in turn, and these were read as one history"
     if doubt:
         cure = ". If they are different instruments, name that column 'ticker', or ask for one with "

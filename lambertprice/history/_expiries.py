@@ -15,6 +15,7 @@ from lambertprice._io.contracts import MOST_CONTRACTS, by_month
 from lambertprice._io.dates import stamp
 from lambertprice._io.sheet import listed, shown
 from lambertprice.history._chain import Dates
+from lambertprice.history._frames import foreign_columns
 
 _DAY = np.timedelta64(1, "D")
 # From the first day of the delivery month and a calendar of business days.
@@ -70,7 +71,8 @@ def by_rule(rule: str, months: Dates, priced: Dates) -> Expiries:
 
 
 def _last_day(cell: Any) -> np.datetime64:
-    written = None if pd.isna(cell) else stamp(pd.Timestamp(cell) if isinstance(cell, np.datetime64) else cell)
+    is_missing = not pd.api.types.is_scalar(cell) or pd.isna(cell)
+    written = None if is_missing else stamp(pd.Timestamp(cell) if isinstance(cell, np.datetime64) else cell)
     if written is not None and written.form == "ymd":
         try:
             return np.datetime64("{:04}-{:02}-{:02}".format(*written.parts))
@@ -81,6 +83,8 @@ def _last_day(cell: Any) -> np.datetime64:
 
 def _pairs(table: Any) -> list[tuple[Any, Any]]:
     """Each contract's label, or None, and its last trading day."""
+    if (columns := foreign_columns(table)) is not None:
+        table = pd.DataFrame(columns)
     if isinstance(table, pd.DataFrame) and table.shape[1]:
         is_indexed = not isinstance(table.index, pd.RangeIndex) or table.shape[1] == 1
         table = table.iloc[:, 0] if is_indexed else table.set_index(table.columns[0]).iloc[:, 0]
@@ -91,7 +95,8 @@ def _pairs(table: Any) -> list[tuple[Any, Any]]:
     if isinstance(table, Iterable) and not isinstance(table, bytes):
         return [(None, day) for day in table]
     message = " must be a rule's name, last trading days, or those by delivery month, got "
-    raise TypeError(Argument("expiries") + message + type(table).__name__)
+    cure = ". read_futures takes a file of them" * hasattr(table, "__fspath__")
+    raise TypeError(Argument("expiries") + message + type(table).__name__ + cure)
 
 
 def from_table(table: Any) -> tuple[Expiries, bool]:

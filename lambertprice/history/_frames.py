@@ -65,18 +65,27 @@ def _dated(role: str, columns: dict[str, list[Any]]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index)
 
 
+def foreign_columns(given: Any) -> dict[str, list[Any]] | None:
+    """Those of a table of Arrow or a frame of polars; None for anything else."""
+    if isinstance(given, pd.Series | pd.DataFrame):
+        return None
+    if hasattr(given, "to_pydict"):
+        return dict(given.to_pydict())
+    return {column.name: column.to_list() for column in given.get_columns()} if hasattr(given, "get_columns") else None
+
+
 def as_pandas(role: str, given: Any) -> pd.Series[Any] | pd.DataFrame:
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.RangeIndex):
         dates = [name for name, kind in given.dtypes.items() if kind.kind == "M"]
+        first = given.iloc[0].items() if len(given) else ()
+        dates = dates or [name for name, cell in first if isinstance(cell, datetime.date) or is_written_date(cell)]
         return given.set_index(dates) if len(dates) == 1 else given
     if isinstance(given, pd.Series | pd.DataFrame):
         return given
     if hasattr(given, "dims") and getattr(given, "ndim", 0) in (1, 2):  # xarray's, with the dates first
         return as_pandas(role, given.to_pandas())
-    if hasattr(given, "to_pydict"):
-        return _dated(role, given.to_pydict())
-    if hasattr(given, "get_columns"):
-        return _dated(role, {column.name: column.to_list() for column in given.get_columns()})
+    if (columns := foreign_columns(given)) is not None:
+        return _dated(role, columns)
     cure = ": read a file with read_prices" if isinstance(given, str) or hasattr(given, "__fspath__") else ""
     raise TypeError(named(role) + f" must be a Series or DataFrame of prices by date, got {type(given).__name__}{cure}")
 

@@ -45,6 +45,7 @@ SAME = {
     "carried on, no table": (BY_MONTH.ffill(), None),
     "nearby": (NEARBY, LAST_DAYS),
     "nearby, bare dates": (NEARBY.add_prefix("NG"), LAST_DAYS.to_numpy()),
+    "dates as text, in a column": (NEARBY.rename(index=lambda day: str(day.date())).reset_index(), LAST_DAYS),
     "nearby, a frame": (NEARBY.reset_index(), LAST_DAYS.astype(str).rename(index=str).reset_index()),
 }
 
@@ -56,6 +57,11 @@ def test_every_layout_gives_the_same_contracts(prices, expiries):
     assert futures.expiries.to_dict() == LAST_DAYS.to_dict()
     for day in ("2015-06-30", "2015-07-01", "2016-12-02"):
         assert futures.curve(day).to_dict() == BY_MONTH.loc[day].dropna().to_dict()
+
+
+def test_expiries_may_be_a_frame_of_polars():
+    table = {"month": list(map(str, LAST_DAYS.index)), "last": list(LAST_DAYS.dt.date)}
+    assert lp.Futures(NEARBY, pytest.importorskip("polars").DataFrame(table)).expiries.to_dict() == LAST_DAYS.to_dict()
 
 
 def test_a_rule_is_said_to_be_one():
@@ -94,6 +100,7 @@ REFUSED = {
     "add the contracts that it lacks": (NEARBY, LAST_DAYS[:10]),
     "no rule 'GC'": (NEARBY, "GC"),
     "must hold dates": (NEARBY, ["soon"]),
+    "must hold dates, such as": (NEARBY, [["2015-02", "2015-01-30"]]),
     "too far from that month": (BY_MONTH, LAST_DAYS + pd.DateOffset(years=1)),
     "from 1 on": (NEARBY[[2, 3]], LAST_DAYS),
     "got 'Spot'": (BY_MONTH.assign(Spot=1.0), None),

@@ -132,6 +132,12 @@ def test_contracts_that_go_by_their_last_trading_days(text):
     assert futures.expiries.to_dict() == LAST_DAYS.to_dict()
 
 
+def test_parquet_keeps_periods_as_delivery_months(tmp_path):
+    pytest.importorskip("pyarrow")
+    LONG.to_parquet(tmp_path / "oil.parquet")
+    assert_right(lp.read_futures(tmp_path / "oil.parquet"))
+
+
 def test_a_workbook_whose_months_became_dates(tmp_path):
     BY_MONTH.rename(columns=lambda month: month.to_timestamp()).to_excel(tmp_path / "oil.xlsx")
     (tmp_path / "ends.csv").write_text(EXPIRIES)
