@@ -10,8 +10,8 @@ import pytest
 
 from lambertprice import DataWarning, read_prices
 from lambertprice._io.bars import find_bars
+from lambertprice._io.book.payoffs import Kind, kind_of
 from lambertprice._io.book.read import read_book
-from lambertprice._io.book.words import Kind, kind_of
 
 DAYS = pd.bdate_range("2023-03-06", periods=24)
 DATES = DAYS.strftime("%Y-%m-%d")
