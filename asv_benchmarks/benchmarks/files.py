@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import tempfile
 from pathlib import Path
 
@@ -34,6 +35,38 @@ class Book:
             assert not main(
                 ["price", "--book", self.source, "--no-hedge", "--risk-aversion", "1e-6", "--out", self.target]
             )
+
+
+class GrantBook:
+    """Graded grants from their file to JSON: each by itself, and three of one holder together."""
+
+    params = ("alone", "together")
+    param_names = ("rows",)
+
+    def setup(self, rows):
+        from tools.speed.rows_books import price_book, write_grants
+
+        self.folder = tempfile.TemporaryDirectory()
+        path = Path(self.folder.name, "grants.csv")
+        grants, market, aversions = write_grants(path, 12 if rows == "alone" else 3)
+        self.position, flags = (grants, market, aversions), ["--json"]
+        if rows == "together":
+            self.position = grants.replace(exit_rate=0.08, vesting=[1, 2]).sum(), market, 1e-5
+            pd.read_csv(path).assign(exit_rate=0.08, vesting="1;2", risk_aversion=1e-5).to_csv(path, index=False)
+            flags += ["--together", "claim"]
+        self.price = lambda: json.loads(price_book(path, *flags))["totals"]["all"]["price"]
+
+    def teardown(self, rows):
+        self.folder.cleanup()
+
+    def time_price(self, rows):
+        self.price()
+
+    def peakmem_price(self, rows):
+        self.price()
+
+    def track_error(self, rows):
+        return abs(self.price() / np.sum(lp.price(*self.position)) - 1)
 
 
 class SideBySide:

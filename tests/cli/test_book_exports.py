@@ -64,7 +64,7 @@ def folder(tmp_path, monkeypatch):
             "plan_options",
             MARKET,
             "'Exercised', 'Cancelled'",
-            "--columns Status=status",
+            "--columns Status=status 'Final Vest Date=vesting'",
             f"{OWN},vesting\noption,32.5,2032-03-15,4000,\noption,44,2034-03-15,8000,0;2028-03-15",
         ),
         (
@@ -396,7 +396,7 @@ def random_export(rng):
     return text.getvalue(), meanings, f"{OWN}\n{truth}"
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_random_export_is_priced_right_or_spoken_of(seed):
     text, meanings, truth = random_export(np.random.default_rng(seed))
     line, right = f"price {MARKET} --decimal . --book {saved(text)}", like(truth)

@@ -93,7 +93,7 @@ def test_together_is_advised_only_where_it_works():
 
 def test_an_average_in_a_book():
     text = "claim,strike,quantity,maturity,average,fixed\ncall,48,100,2026-12-31,1m,49\ncall,48,100,2027-05-28,1m,\n"
-    alone = f"price {MARKET} --claim call:48 --quantity 100 --average 1m --maturity"
+    alone = f"price {MARKET} --claim call:48 --quantity 100 --average 1m --paths 2 --steps 2 --maturity"
     expected = [answer(f"{alone} {rest}")["price"] for rest in ("2026-12-31 --fixed 49", "2027-05-28")]
     assert bids(priced(text)) == pytest.approx(expected, rel=1e-12)
     on_the_day = MARKET.replace("2026-12-01", "2026-12-31")

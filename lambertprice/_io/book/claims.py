@@ -29,6 +29,8 @@ class _Kinds:
         self.book = book
         self.kinds: list[Kind | None] = [None] * len(book)
         self.listed = np.zeros(len(book), dtype=bool)
+        self.unparsed: dict[int, list[str]] = {}
+        """By column, the texts that look like an option, and could not be read as one."""
 
     def open_rows(self) -> Mask:
         """Those that name no claim, or only an option."""
@@ -40,8 +42,17 @@ class _Kinds:
         given = [at for name, at in book.columns.items() if name == "description"]
         return given + [at for at in places if key_of(book.header[at]) not in CURRENCY]
 
-    def read_names(self, at: int, *, insist: bool) -> None:
-        """A column of kinds. With ``insist``, a cell that is none is a fault where the row has no other name."""
+    def refuse_other_names(self, at: int) -> None:
+        """In a column of kinds, a cell that is none is a fault where the row has no other name."""
+        book = self.book
+        unknown = [cell for cell in book.distinct(at) if not kind_of(cell) and (not is_missing(cell) or "#" in cell)]
+        is_open = self.open_rows() if unknown else False
+        for cell in unknown[:200]:
+            self.refuse_unknown(at, cell, book.rows_with(at, [cell]) & is_open)
+        book.fault(book.rows_with(at, unknown[200:]) & is_open, "claim", "is no kind of claim", at=at)
+
+    def read_names(self, at: int) -> None:
+        """A column of kinds."""
         book = self.book
         known = {cell: kind_of(cell) for cell in book.distinct(at)}
         pairs = list(zip(self.kinds, book.column(at), strict=True))
@@ -56,11 +67,6 @@ class _Kinds:
             book.fault(
                 [pair in rights for pair in pairs], "claim", "contradicts the row's other word on its claim", at=at
             )
-        if insist:
-            unknown = [cell for cell, kind in known.items() if not kind and (not is_missing(cell) or "#" in cell)]
-            for cell in unknown[:200]:
-                self.refuse_unknown(at, cell, book.rows_with(at, [cell]) & self.open_rows())
-            book.fault(book.rows_with(at, unknown[200:]) & self.open_rows(), "claim", "is no kind of claim", at=at)
 
     def refuse_unknown(self, at: int, cell: Cell, rows: Mask) -> None:
         book, nearest = self.book, nearest_kind(cell)
@@ -76,7 +82,9 @@ class _Kinds:
     def read_symbols(self, at: int) -> None:
         """An option's symbol or its description gives its kind, its strike and its expiry."""
         book = self.book
-        options = {text: x for text in book.texts_with(at, payoffs.OPTION_SIGNS) if (x := listed_option(text))}
+        texts = book.texts_with(at, payoffs.OPTION_SIGNS)
+        options = {text: option for text in texts if (option := listed_option(text))}
+        self.unparsed[at] = [text for text in texts if text not in options and payoffs.is_like_an_option(text)]
         in_notes, rows = key_of(book.header[at]) in NOTES, np.flatnonzero(book.rows_with(at, options)).tolist()
         strikes = book.cells("strike") if rows else []
         against = np.zeros(len(book), dtype=bool)
@@ -100,8 +108,8 @@ class _Kinds:
 
     def read_mentions(self, at: int) -> None:
         """Words of a payoff in a free text. They are read where they are plain, and else spoken of."""
-        book, is_open = self.book, self.open_rows()
-        if not is_open.any() or not (texts := book.texts_with(at, payoffs.PAYOFF_WORDS)):
+        book = self.book
+        if not (is_open := self.open_rows()).any() or not (texts := book.texts_with(at, payoffs.PAYOFF_WORDS)):
             return
         struck = _has_strike(book)
         in_notes, unclear = key_of(book.header[at]) in NOTES and at not in book.chosen, np.zeros(len(book), dtype=bool)
@@ -120,11 +128,30 @@ class _Kinds:
                 unclear[row] = struck[row] or payoffs.is_emphatic(text)
         for text in mentioned if key_of(book.header[at]) in _TYPE_HEADERS else ():
             self.refuse_unknown(at, text, unclear & book.rows_with(at, [text]))
-        cure = f"name its kind in a column 'claim'; or, if it says nothing of that, add {columns_flag(book.word(at))}"
+        cure = self._how_to_spell(at, unclear)
         if in_notes or "claim" in book.flagged:
             book.doubt(unclear, at, f"speaks of a payoff, and is not read: {cure}")
         else:
             book.fault(unclear, "claim", f"speaks of a payoff that cannot be told from it: {cure}", at=at)
+
+    def doubt_symbols(self) -> None:
+        """What looks like an option must not pass for stock."""
+        book = self.book
+        for at, texts in self.unparsed.items():
+            if texts and at not in book.doubted and key_of(book.header[at]) not in NOTES:
+                rows = book.rows_with(at, texts) & ~book.faulty("claim")
+                unnamed, stock = (np.array([kind == each for kind in self.kinds]) for each in (None, _STOCK))
+                problem = f"looks like an option, and is not read: {self._how_to_spell(at, rows)}"
+                book.fault(rows & unnamed & ("claim" not in book.flagged), "claim", problem, at=at)
+                book.doubt(rows & stock, at, problem)
+
+    def _how_to_spell(self, at: int, rows: Mask) -> str:
+        book = self.book
+        spelt = book.cell_word(at, book.rows[int(np.argmax(rows))][at], "put 45 2027-06-18")
+        return (
+            f"if it says nothing of the claim, add {columns_flag(book.word(at))}. Else name its kind in a column "
+            f"'claim', or spell it out, as in {columns_flag(spelt)}"
+        )
 
     def read_headers(self) -> None:
         """A count of "Options" or of "RSUs" names what it counts."""
@@ -188,10 +215,10 @@ def _has_strike(book: Book) -> Mask:
     return np.array([known[cell] for cell in cells])
 
 
-def _column_of_kinds(book: Book, at: int, is_open: Mask) -> bool:
+def _is_column_of_kinds(book: Book, at: int) -> bool:
     """Whether every cell under a header that is not known names a kind. Tickers and classes may look like one."""
     cells = book.sample(at)
-    if not cells or not all(map(kind_of, cells)) or not (book.filled(at) & is_open).any():
+    if not cells or not all(map(kind_of, cells)):
         return False
     if all(len(key_of(cell)) == 1 for cell in cells):
         return bool(np.all(_has_strike(book)[book.filled(at)])) and at != book.labels.get("ticker")
@@ -218,18 +245,19 @@ def read_claims(book: Book, default: str) -> None:
     known = _Kinds(book)
     named = [book.columns[name] for name in ("claim", "award") if name in book.columns]
     for at in named:
-        known.read_names(at, insist=False)
+        known.read_names(at)
     for at in known.text_columns():
-        if _column_of_kinds(book, at, known.open_rows()):
+        if _is_column_of_kinds(book, at) and (book.filled(at) & known.open_rows()).any():
             book.columns.setdefault(next((x for x in ("claim", "award") if x not in book.columns), "description"), at)
-            known.read_names(at, insist=False)
+            known.read_names(at)
     texts = known.text_columns()
     for at in (*named, *texts):
         known.read_symbols(at)
     for at in named:
-        known.read_names(at, insist=True)
-    for at in texts:
+        known.refuse_other_names(at)
+    for at in texts if known.open_rows().any() else ():
         known.read_mentions(at)
+    known.doubt_symbols()
     known.read_headers()
     if "claim" not in book.flagged:
         known.doubt_types()

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from lambertprice._base.warnings import DataWarning, warn
-from lambertprice._io.amounts import CURRENCIES, amount
+from lambertprice._io.amounts import CURRENCIES, amount, is_missing
 from lambertprice._io.book import words
 from lambertprice._io.book.faults import columns_flag
 from lambertprice._io.book.table import Book
+from lambertprice._io.book.times import Calendar
 from lambertprice._io.book.words import CURRENCY, MEASURES, hinted_names, meaning_of
 from lambertprice._io.sheet import key_of, keys, shown, text_of, words_of
 from lambertprice._terms.fields import FIELDS
@@ -25,27 +26,34 @@ _LONGEST = 20  # years: a whole number above it, under a header that names no un
 _MONEY = re.compile(rf"[$€£¥]|\b(?:GBp|{CURRENCIES})\b")
 _SIGNS = {"EUR": "€", "GBP": "£", "GBX": "GBp", "JPY": "¥", "CNY": "¥", "RMB": "¥"}
 _RIVALS = {
-    "vol": keys("vol volatility iv sigma"),
-    "strike": keys("strike"),
-    "quantity": (words.COUNTED - set(MEASURES))
-    | keys("contracts lots vested unvested outstanding remaining exercised"),
-    "vesting": keys("cliff frequency schedule"),
+    "vol": (keys("vol volatility iv sigma"), keys("hedge index market benchmark daily average avg")),
+    "strike": (keys("strike exercise"), keys("value cost total aggregate percent pct multiple date")),
+    "spot": (keys("current last latest market fmv close"), keys("value val cap vol date year change grant award")),
+    "quantity": (
+        (words.COUNTED - set(MEASURES))
+        | keys(
+            "contracts lots vested unvested outstanding remaining exercised balance available filled sold "
+            "expired left ownership payout split"
+        ),
+        keys("hedge price value cost per usd daily average adv total float year years days months term life"),
+    ),
+    "maturity": (keys("expiry expiration expires maturity termination"), keys("days months years lock")),
+    "vesting": (keys("cliff frequency schedule"), keys("dividend")),
 }
-"""A header with one of these words may be the input that another column was taken for."""
-_NO_RIVAL = keys("hedge index market benchmark price value cost per usd percent daily average adv total float pct")
+"""A header with a word of the first set, and none of the second, may be the input that another column was taken for."""
 _UNIT_HEADERS = keys("unit units uom unit_of_measure measure volume_unit quantity_unit qty_unit price_unit")
 _MULTIPLES = keys("lot lots contract contracts kgal kbbl kb kt mgal mmgal 000 000s thousand thousands million millions")
 _TO_BUY = re.compile(r"(?i)\b(buy|purchases?|consumption|requirements?|demand|burn|uplift|usage)\b")
 
 
-def warn_of_doubts(book: Book) -> None:
+def warn_of_doubts(book: Book, dates: Calendar) -> None:
     if doubts := [*_large_values(book), *_mixed_currencies(book), *_mixed_measures(book)]:
         warn(f"{book.source}, {'; '.join(doubts)}", DataWarning)
-    _refuse_a_volume_as_vol(book)
+    _refuse_a_volume_as_vol(book, dates)
     reasons: dict[str, list[tuple[str, int | None]]] = {}
     for name, reason in _against_headers(book):
         reasons.setdefault(name, []).append((reason, None))
-    for name, at in _rivals(book):
+    for name, at in _rivals(book, dates):
         book.doubted.add(at)
         reasons.setdefault(name, []).append((f"{shown(book.title(at))}, which is not read, may be that instead", at))
     for name, against in reasons.items():
@@ -133,14 +141,14 @@ def _doubt_fuel(book: Book) -> None:
     book.doubt((book.claims == "stock") & (book.number("quantity") > 0) & to_buy & ~book.traits["short"], at, problem)
 
 
-def _refuse_a_volume_as_vol(book: Book) -> None:
+def _refuse_a_volume_as_vol(book: Book, dates: Calendar) -> None:
     """In a table of options, "Vol" is the day's volume."""
     if (at := book.columns.get("vol")) is None or at in book.chosen or book.units["vol"]:
         return
     vols = book.numbers["vol"]
     if np.any(vols % 1 > 0) or not np.any(vols >= 1) or any("%" in str(cell) for cell in book.sample(at)):
         return
-    for rival in (rival for name, rival in _rivals(book) if name == "vol"):
+    for rival in (rival for name, rival in _rivals(book, dates) if name == "vol"):
         word = book.word(rival, "vol")
         problem = (
             f"looks like a volume, beside {shown(book.title(rival))}: add {columns_flag(word)} to read that as vol"
@@ -177,7 +185,7 @@ def _against_headers(book: Book) -> Iterator[tuple[str, str]]:
             yield "rate", f"in line {book.lines[high[0]]} it is {numbers['rate'][high[0]]:.0%} a year"
 
 
-def _rivals(book: Book) -> Iterator[tuple[str, int]]:
+def _rivals(book: Book, dates: Calendar) -> Iterator[tuple[str, int]]:
     """Columns that are not read, and may give an input in place of the column that was: its name, and their place."""
     guessed = book.guessed
     for at in (at for at in book.unsettled if at not in book.doubted and book.sample(at)):
@@ -187,8 +195,12 @@ def _rivals(book: Book) -> Iterator[tuple[str, int]]:
         # "Share price" leaves no doubt beside "Price", but "Current price" does beside "Underlying".
         hinted = hinted_names(title) + ["spot"] * (key_of(title) == "underlying")
         names += [name for name in hinted if is_numeric and key_of(guessed.get(name, "")) in _LOOSE]
-        if not label & (_NO_RIVAL - {"percent", "pct"} if label & _RIVALS["vol"] else _NO_RIVAL):
-            names += [name for name, rivals in _RIVALS.items() if label & rivals and (is_numeric or name == "vesting")]
+        has_form = {"vesting": True, "maturity": book.holds_times(at), "spot": is_numeric and "spot" in guessed}
+        names += [
+            x
+            for x, (signs, others) in _RIVALS.items()
+            if label & signs and not label & others and has_form.get(x, is_numeric)
+        ]
         names += [name for name, _ in words.possible_meanings(title) if name == "vesting" and book.holds_times(at)]
         for name in dict.fromkeys(names):
             own = book.columns.get(name)
@@ -196,19 +208,35 @@ def _rivals(book: Book) -> Iterator[tuple[str, int]]:
                 own is not None
                 and own not in book.chosen
                 and name not in words.ASIDES
-                and _differs(book, name, own, at)
+                and _differs(book, dates, name, own, at)
             ):
                 yield name, at
 
 
-def _differs(book: Book, name: str, own: int, rival: int) -> bool:
-    """Whether a rival says anything else in the first rows. A count far above the holding is the company's."""
-    pairs = {(row[own], row[rival]) for row in book.rows[:1000] if text_of(row[rival]) and row[own] != row[rival]}
-    if name not in words.NUMBERS:
-        return bool(pairs)
-    for first, second in ((amount(a, book.decimal), amount(b, book.decimal)) for a, b in pairs):
-        mine, other = (abs(number.value) if number else math.nan for number in (first, second))
-        is_other = name == "vol" and other % 1 == 0 and mine % 1 > 0 and other > 500  # a volume
-        if other > 0 and not (mine == other or is_other or (name == "quantity" and other > 1000 * mine > 0)):
+def _differs(book: Book, dates: Calendar, name: str, own: int, rival: int) -> bool:
+    """Whether a rival says anything else in the first rows."""
+    # Beside a plain spot, an option's own price is no rival.
+    is_plain = name == "spot" and not (meaning_of(book.header[rival]) and name in book.guessed)
+    is_plain = is_plain and key_of(book.header[own]) not in _LOOSE
+    for row, cells in enumerate(book.rows[:1000]):
+        if is_missing(cells[rival]) or cells[own] == cells[rival] or (is_plain and book.claims[row] != "stock"):
+            continue
+        mine, other = (abs(x.value) if (x := amount(cells[at], book.decimal)) else math.nan for at in (own, rival))
+        if name == "maturity" and (mine >= 0) != (other >= 0):  # Years and a date may say the same.
+            years, days = np.fmin(mine, other), dates.readings(cells[rival if mine >= 0 else own])
+            today = book.valuation_date
+            if today and days and all(abs((day - today).days / 365 - years) > 0.06 for day in days):
+                return True
+        elif name not in words.NUMBERS:
             return True
+        elif other > 0 and not math.isclose(mine, other, rel_tol=0.02 * (name == "spot")):
+            # A count far above the holding is the company's, or a sum of money. One beside a vol is a volume.
+            is_count = bool(set(words_of(book.header[rival])) & words.COUNTED) or key_of(book.header[own]) in _LOOSE
+            is_other = (
+                other > (1000 if is_count else 1) * mine > 0
+                if name == "quantity"
+                else name == "vol" and mine % 1 > 0 and other > 500
+            )
+            if not is_other:
+                return True
     return False

@@ -13,13 +13,14 @@ from lambertprice._io.book import words
 from lambertprice._io.book.choices import Choices
 from lambertprice._io.book.faults import Faults, columns_flag
 from lambertprice._io.book.payoffs import kind_of
-from lambertprice._io.book.words import FURTHER_NAMES, NAMES, answer_of, meaning_of, possible_meanings
+from lambertprice._io.book.words import FURTHER_NAMES, NAMES, meaning_of, possible_meanings
 from lambertprice._io.dates import stamp
 from lambertprice._io.sheet import Cell, Formula, Sheet, filled_width, key_of, shown, text_of
 
 ASSUMPTIONS = "Assumptions and warnings"
 """The first cell of the sheet that stands beside the results in a workbook."""
-LEADING_RESULTS = ("price", "price_per_unit", "discount", "risk_charge", "price_added", "hedge", "issuer_cost")
+LEADING_RESULTS = ("price", "price_per_unit", "discount", "risk_charge", "hedge", "issuer_cost")
+LEADING_RESULTS += ("priced_with_line", "price_alone", "price_added")
 """In a workbook these stand in front of most of the book's own columns, and the other results behind them."""
 _DATE_IN_TITLE = re.compile(r"(?i)\b(?:(?:valuation|measurement) date|valued (?:on|at)|as of|as at)\W+(.+?)\W*$")
 _CLOCK_FIRST = re.compile(r"^\d\d?:\d\d(?::\d\d)? ?(?:[AP]M)? ?(?:[A-Z]{2,4})?,? ")
@@ -29,6 +30,7 @@ _RESULT = re.compile(
     r"issuer_cost|expected_life|years_left|(?:relative_)?risk_aversion_used|priced_with_line|price_alone|price_added|"
     r"mean_variance_price|sale_share|sale_gain|priced_as_of)(?:_\d+)?"
 )
+_FIGURES = re.compile(r"[-+.,%e\d/ ]*")
 _LENGTH = re.compile(r"\d ?(?:y|yrs?|years?|m|mos?|months?|d|days?)\b", re.IGNORECASE)
 _SAMPLE = 2000  # rows that tell whether cells fit a header
 
@@ -68,13 +70,18 @@ def find_header(sheet: Sheet, named: Collection[str] = ()) -> tuple[Sheet, int] 
         return None
 
     def score(cells: tuple[Cell, ...]) -> float:
-        texts = [cell for cell in cells if isinstance(cell, str)]
+        texts = [cell for cell in cells if isinstance(cell, str) and not _FIGURES.fullmatch(cell)]
         names = {meaning[0] for cell in texts if (meaning := meaning_of(cell))} - {"valuation_date"}
         # Vague headers are also words that cells hold, such as "Option" and "Vested".
         vague = {cell for cell in texts if possible_meanings(cell) or key_of(cell) in words.PLAIN_LABELS}
         has_figures = any(map(is_amount, cells))
         beside = 0.4 * len(vague) if sum(map(bool, texts)) > 1 and not has_figures else 0
-        return len(names) + beside + 2 * len({key_of(cell) for cell in texts}.intersection(named)) - 0.5 * has_figures
+        return (
+            len(names)
+            + beside
+            + 2 * len({key_of(cell) for cell in cells if named}.intersection(named))
+            - 0.5 * has_figures
+        )
 
     scores = list(map(score, sheet.rows[:100]))
     return (sheet, scores.index(max(scores))) if max(scores) > 0 else None
@@ -187,7 +194,9 @@ def _fits(header: Header, at: int, name: str, unit: str) -> bool:
     if name == "weights":
         return any(re.search(r"[\d%] ?[;/ ] ?\d", str(cell)) for cell in cells)
     if name in words.SWITCHES:
-        return all(answer_of(cell, name) is not None and not is_amount(cell) for cell in cells)
+        return words.are_answers(cells, name)
+    if name == "vested" and words.are_answers(cells):
+        return True
     if name in words.NUMBERS:
         numbers = (amount(cell, ".") or amount(cell, ",") for cell in cells if not stamp(cell) or is_amount(cell))
         allowed = ("", "%") if name == "vested" or name in words.FRACTIONS else ("",)

@@ -96,7 +96,7 @@ _OTHER_SENSES = re.compile(
 )
 _ALSO_IN_NAMES = re.compile(r"(?i)\b(?:cap|floor|digital|binary|barrier|forward|knock|butterfly|phantom|future)\b")
 
-_SYMBOL = re.compile(r"(?:O:|[-.+])?([A-Z][A-Z.]{0,5}\d?)[ _]*(\d\d)(\d\d)(\d\d)([CP])(\d{1,8}(?:\.\d+)?)")
+_SYMBOL = re.compile(r"(?:O:|[-.+])?([A-Z][A-Z.]{0,5}\d?) *(\d\d)(\d\d)(\d\d) ?([CP]) ?(\d{1,8}(?:\.\d+)?)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH, _YEAR = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?", r"(?P<year>20\d\d|\d\d)(?![\d.])"
 _EXPIRIES = [
@@ -109,8 +109,14 @@ _EXPIRIES = [
 ]
 _RIGHT = re.compile(r"(?<![A-Za-z&/])(?:(?i:put|call)|[CP])(?![A-Za-z&/])")
 _STRIKE = re.compile(r"(?<![\w.])[CP]?(\$?)(\d+(?:,\d{3})*(?:\.\d+)?)[CP]?(?![\w%]|\.\d)")
-OPTION_SIGNS = re.compile(r"\d[CP]|\b[CP] ?\d|\d [CP]\b|(?i:put|call)")
-"""Every text that `listed_option` reads has one of these, so one search clears a whole column."""
+OPTION_SIGNS = re.compile(r"\d{6} ?[CP]|[ _-][CP](?:[ \d-]|$)|\d[CP]E?\b|^[CP] |(?i:put|call)", re.MULTILINE)
+"""Every option's symbol or description has one of these, so one search clears a whole column."""
+_LIKE_A_SYMBOL = re.compile(
+    rf"[-.]?[A-Z]{{1,10}}[ _-]?(?:\d{{6}}|\d{{0,2}}(?i:{'|'.join(_MONTHS)}) ?\d\d)"
+    r".{0,12}?(?:\d ?[CP]E?\b|(?<![A-Za-z])[CP] ?\d)"
+    r"|[A-Z]{1,6}[ _]\d{6} ?[CP] ?\d"
+)
+_STRUCK = re.compile(r"(?i)\b(?:put|call)s? (?:at |@ ?)?\$?\d|\d (?:put|call)s?\b")
 
 
 class ListedOption(NamedTuple):
@@ -170,6 +176,8 @@ def is_emphatic(cell: Cell) -> bool:
 
 def nearest_kind(cell: Cell) -> str:
     """The name of the kind that may stand for a cell which is none, if there is one."""
+    if text_of(cell).lower() in ('"', "''", "〃", "ditto", "same", "as above"):
+        return "above"
     words = [word.removesuffix("s") for word in words_of(cell)]
     if nearest := next((UNBUILT[word] for word in words if word in UNBUILT), ""):
         return nearest
@@ -179,9 +187,17 @@ def nearest_kind(cell: Cell) -> str:
     return "RSU" if kind == UNITS else "option" if kind.early_exercise else kind.claim
 
 
+def is_like_an_option(cell: str) -> bool:
+    """Whether a text that `listed_option` cannot read still has the looks of a symbol, or a right beside a number."""
+    return bool(_LIKE_A_SYMBOL.match(cell.strip()) or _STRUCK.search(_OTHER_SENSES.sub("", cell[:500])))
+
+
 def listed_option(cell: Cell) -> ListedOption | None:
     """The option in ``QUIL  270618P00045000``, ``QUIL 18JUN27 45 P`` or ``PUT QUILL CORP $45 EXP 06/18/27``."""
     text = text_of(cell)[:200]
+    if " " not in text and not _SYMBOL.fullmatch(text):  # QUIL-18JUN27-45-P, or QUIL_061827P45 with the month first
+        text = re.sub(r"_(\d\d)(\d\d)(\d\d)([CP])", r" \1/\2/\3 \4", text)
+        text = text.replace("_", " ") if re.search(r"\d{4}-\d\d-", text) else re.sub("[-_]", " ", text)
     with contextlib.suppress(ValueError):  # The day is not in the calendar.
         if parts := _SYMBOL.fullmatch(text):
             root, year, month, day, right, strike = parts.groups()

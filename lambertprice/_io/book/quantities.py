@@ -14,16 +14,16 @@ from lambertprice._io.book.cells import read_numbers
 from lambertprice._io.book.faults import columns_flag
 from lambertprice._io.book.standing import status_of
 from lambertprice._io.book.table import Book, Mask
-from lambertprice._io.sheet import Cell, Percent, key_of, keys, listed, shown, words_of
+from lambertprice._io.sheet import Cell, Percent, key_of, keys, listed, shown, text_of, words_of
 
 SIDE_HEADERS = keys(
     "side direction long_short buy_sell ls bs position pos action transaction transaction_type trade trade_type "
-    "trans_code activity type order_type bought_sold b_s"
+    "trans_code activity type order_type bought_sold b_s sign role"
 )
 _SIDES = words.by_key(
     {
-        "long": "long l buy bought b bot bto btc purchase purchased kauf achat",
-        "short": "short s sell sold sld sto stc ss sale write written wrote writer verkauf vente",
+        "long": "long l buy bought b bot bto btc purchase purchased buyer kauf achat",
+        "short": "short s sell sold sld sto stc ss sale write written wrote writer seller verkauf vente",
     }
 )
 _BESIDE_SIDES = keys("to open close cover short position opening closing put call")
@@ -40,7 +40,10 @@ class Side(NamedTuple):
 
 def side_of(cell: Cell) -> Side | None:
     """The side in ``Short``, ``Sell to Open`` or ``YOU SOLD OPENING TRANSACTION PUT ...``."""
+    if (sign := text_of(cell)) in ("+", "1", "+1", "-", "-1"):
+        return Side(sign[0] == "-", "")
     label = words_of(cell)
+    label = label[::-1] if label[:1] in (["open"], ["close"]) else label
     first, *rest = label[label[:1] == ["you"] :] or [""]
     if first not in _SIDES or not (label[0] == "you" or set(rest) <= _BESIDE_SIDES):
         return None
@@ -59,6 +62,9 @@ def _first(*counts: Array) -> Array:
 
 def read_counts(book: Book) -> None:
     """The units that are left of each row, and how many of them have yet to vest. A row with none is left out."""
+    if (at := book.columns.get("vested")) is not None and words.are_answers(book.sample(at)):
+        answers = {cell: "100%" if words.answer_of(cell) else "0%" for cell in book.sample(at)}
+        book.edit({(row, at): answers.get(cell, cell) for row, cell in enumerate(book.column(at))})
     read_numbers(book, words.COUNTS)
     if book.columns.keys() & set(words.COUNTS[3:]):
         _drop_company_count(book)
@@ -142,9 +148,13 @@ def _unvested(book: Book, left: Array) -> Array:
 
 def _find_sides(book: Book) -> None:
     for at in book.unsettled if "side" not in book.columns else ():
-        sides = [side for cell in book.sample(at) if isinstance(cell, str) and (side := side_of(cell))]
-        is_plain = key_of(book.header[at]) in SIDE_HEADERS and 2 * len(sides) >= len(book.sample(at))
-        if sides and (is_plain or any(side.trade for side in sides)):
+        key, cells = key_of(book.header[at]), book.distinct(at)[:200]
+        # Bare signs are sides only under a header that says so, where a "Position" of 1 is not.
+        cells = (
+            cells if key in ("sign", "side", "direction", "ls") else [x for x in cells if re.search("[A-Za-z]", str(x))]
+        )
+        sides = [side for cell in cells if (side := side_of(cell))]
+        if sides and ((key in SIDE_HEADERS and 2 * len(sides) >= len(cells)) or any(side.trade for side in sides)):
             book.columns["side"] = at
             return
 
@@ -154,7 +164,10 @@ def read_sides(book: Book) -> None:
     short = book.traits["short"]
     _find_sides(book)
     if (at := book.columns.get("side")) is not None:
-        sides = {cell: side_of(cell) for cell in book.distinct(at) if not is_missing(cell)}
+        has_signs = "+" in book.distinct(at)
+        sides = {
+            cell: side_of(cell) for cell in book.distinct(at) if not is_missing(cell) or (has_signs and cell == "-")
+        }
         for cell in (cell for cell, side in sides.items() if side is None):
             word = book.cell_word(at, cell)
             cure = f"add {columns_flag(word)} to leave it out, or {columns_flag(book.cell_word(at, cell, 'long'))}"
@@ -170,6 +183,10 @@ def read_sides(book: Book) -> None:
         if at not in book.chosen:
             negative = _first(book.number("quantity"), book.number("contracts")) < 0
             book.doubt(rows_of(is_short=False) & negative, at, "stands beside a negative quantity, which is short")
+        if len({side.is_short for side in sides.values() if side}) > 1:
+            unsigned = ~book.rows_with(at, sides) & ~short & (book.claims != "stock") & ~(book.number("quantity") < 0)
+            cure = " or ".join(columns_flag(book.cell_word(at, "", side)) for side in ("long", "short"))
+            book.doubt(unsigned & (book.switches["early_exercise"] != 1), at, f"is taken for long: add {cure}")
         if "together" not in book.flagged:
             problem = (
                 "closes a position, but is priced as one of its own: --together nets the rows that agree in a column"

@@ -88,7 +88,7 @@ def read_book(
 
     _check_unnamed(book, claim)
     check_unread(book, dates, table.rows[: header.row])
-    warn_of_doubts(book)
+    warn_of_doubts(book, dates)
     return book
 
 
@@ -178,18 +178,21 @@ def _last_value(header: Header, rows: list[int], decimal: str) -> float | None:
 
 
 def _join_further_columns(book: Book, header: Header) -> None:
-    """Where ``--columns`` gives one input several columns, each row has it in one of them."""
+    """Where ``--columns`` gives one input several columns, each row has it in one of them, or has several dates."""
     for place, name in header.further.items():
         at = place - sum(other < place for other in header.old_results)
         if name not in book.columns:
             continue
-        own = book.columns[name]
+        own, book.sources[at] = book.columns[name], {name: None}
+        if name in words.TIMES:  # Dates side by side are a schedule.
+            pairs = ([text_of(cell) for cell in (cells[own], cells[at]) if not is_missing(cell)] for cells in book.rows)
+            book.edit({(row, own): "; ".join(dict.fromkeys(pair)) for row, pair in enumerate(pairs)})
+            continue
         both = book.filled(at) & book.filled(own) & np.array([cells[at] != cells[own] for cells in book.rows])
         both &= ~book.rows_with(at, ["0", 0]) & ~book.rows_with(own, ["0", 0])
         book.fault(both, name, f"differs from {shown(book.title(own))}, which gives {name} too", at=at)
         blank = [row for row, cells in enumerate(book.rows) if is_missing(cells[own]) or cells[own] in ("0", 0)]
         book.edit({(row, own): book.rows[row][at] for row in blank if not is_missing(book.rows[row][at])})
-        book.sources[at] = {name: None}
 
 
 def _check_unnamed(book: Book, claim: str) -> None:
@@ -197,6 +200,7 @@ def _check_unnamed(book: Book, claim: str) -> None:
     if not unnamed.any():
         return
     empty = unnamed & np.all([np.isnan(values) for values in book.numbers.values()], axis=0)
+    empty &= not empty.all()  # Then it is the columns that are not understood.
     for row in np.flatnonzero(empty)[:200].tolist():
         at, cell = next(((at, cell) for at, cell in enumerate(book.rows[row]) if text_of(cell)), (0, ""))
         word, here = book.cell_word(at, cell), np.arange(len(book)) == row

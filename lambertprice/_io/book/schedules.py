@@ -49,6 +49,7 @@ def read_times(book: Book, dates: Calendar, roll_to: datetime.date | None) -> No
     maturity, release, vesting = filled.values()
     book.traits["vests"] = vesting & ~(maturity | release | early)
     book.traits["expires at release"] = release & ~maturity & early
+    book.traits |= {name: np.zeros(len(book), dtype=bool) for name in ("lengths", "periods")}
     sources = {
         "maturity": {"maturity": maturity, "release": release & ~maturity, "vesting": book.traits["vests"]},
         "vesting": {"vesting": vesting & early, "release": release & early & maturity & ~vesting},
@@ -91,6 +92,7 @@ class _Times:
             plain = bare_numbers([cells[row] for row in rows], book.decimal, marks=False)
             if plain is not None and np.all((plain >= 0) & (plain < SERIAL_DAYS[0])):
                 years[rows] = plain / (12 if unit == "months" else 1)
+                self._mark_lengths(rows[plain > 0])
                 return
         alike: dict[tuple[Cell, Cell], list[int]] = defaultdict(list)
         for row in rows.tolist():
@@ -101,7 +103,9 @@ class _Times:
                 whens = read_whens(cell, book.decimal, unit, "date" in self.label, self.dates)
                 if len(whens) == 1 and isinstance(whens[0], datetime.date) and self.at is not None:
                     book.dates.setdefault(self.at, {})[cell] = whens[0]
-                if any(when and not isinstance(when, datetime.date) for when in whens) and self._has_begun(start):
+                has_lengths = any(when and not isinstance(when, datetime.date) for when in whens)
+                self._mark_lengths(same * has_lengths)
+                if has_lengths and self._has_begun(start):
                     beside_start += same
                     whens = self._counted_from(start, whens) if self.from_start else whens
                 schedule = [self._tranche(when, 1 / len(whens)) for when in whens]
@@ -118,6 +122,11 @@ class _Times:
         if self.role == "maturity" and vested and not self.roll_to and "unvested" not in book.numbers:
             lines = listed(book.lines[sorted(vested)].tolist())
             book.remarks.append(f"line {lines} has units that have vested, which count at the spot")
+
+    def _mark_lengths(self, rows: Any) -> None:
+        if len(rows) and not self.label & _FROM_TODAY:
+            self.book.traits["lengths"][rows] = True
+            self.book.traits["periods"][rows] |= self.from_start
 
     def _mask(self, rows: list[int]) -> Mask:
         return np.isin(np.arange(len(self.book)), rows)

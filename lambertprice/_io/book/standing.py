@@ -45,7 +45,7 @@ def fill_tranches(book: Book) -> None:
     dates = [book.columns[name] for name in words.TIMES if name in book.columns]
     edits, heads, head = dict[tuple[int, int], Cell](), dict[int, list[int]](), None
     for row, cells in enumerate(book.rows):
-        if named[row] or head is None or not _goes_on(book.rows[head], cells, names, dates):
+        if named[row] or head is None or not _goes_on(book.rows[head], cells, book.labels, dates):
             head = row if named[row] else None
             continue
         heads.setdefault(head, []).append(row)
@@ -59,9 +59,13 @@ def fill_tranches(book: Book) -> None:
     _leave_out_sums(book, heads)
 
 
-def _goes_on(head: tuple[Cell, ...], cells: tuple[Cell, ...], names: list[int], dates: list[int]) -> bool:
-    pairs = [(text_of(head[at]), text_of(cells[at])) for at in names]
-    is_unnamed = any(above and not own for above, own in pairs) and all(own in ("", above) for above, own in pairs)
+def _goes_on(head: tuple[Cell, ...], cells: tuple[Cell, ...], labels: dict[str, int], dates: list[int]) -> bool:
+    """Whether a row has a date, and no name but that of the row above."""
+    name = labels.get("name")
+    pairs = [(text_of(head[at]), text_of(cells[at])) for at in labels.values()]
+    is_named_alike = name is not None and bool(text_of(head[name]))
+    is_unnamed = is_named_alike or any(above and not own for above, own in pairs)
+    is_unnamed = is_unnamed and all(own in ("", above) for above, own in pairs)
     return is_unnamed and any(text_of(cells[at]) for at in dates)
 
 

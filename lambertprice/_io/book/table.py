@@ -70,7 +70,7 @@ class Book:
     """Each row's claim, by its name in `STRIKES`."""
     traits: dict[str, Mask] = field(default_factory=dict)
     """"named": a cell names the claim; "short" and "averaged": it says so; "listed": the row is an exchange's option;
-    "vests": its maturity is a vesting."""
+    "vests": its maturity is a vesting; "lengths": it has a length of time; "periods": one that has a start."""
     numbers: dict[str, Array] = field(default_factory=dict)
     """The numbers that the file has, within their domains. A blank is NaN. Times are in years."""
     switches: dict[str, Array] = field(default_factory=dict)

@@ -189,6 +189,6 @@ def _whens(entry: Cell, decimal: str, unit: str, dated: bool, dates: Calendar) -
         raise ValueError("is a percentage or in a unit that is not converted: give years, or a date")
     if number.value < 0:
         raise ValueError("is out of range: a time must not be negative")
-    if dated and number.value > 100:
+    if number.value > (100 if dated else SERIAL_DAYS[0]):
         raise ValueError("is not a whole date: write it as 2027-06-30")
     return [in_years(number.value, unit)]

@@ -32,18 +32,26 @@ _NO_COUNT = keys(
 )
 """A header with one of these words is over numbers that count nothing."""
 _NO_SIDE = keys("term period rating recommendation view gain tax class size grade horizon tier band outlook signal")
+_VALUES = keys("market_value mkt_val mkt_value current_value position_value")
+_STANDING = keys("active open live include included outstanding held current")
+_NO_START = keys(
+    "birth born hire hired updated modified entered created price priced run report review reviewed as last"
+)
 _OF_A_PERSON = keys("employee employment client holder participant account marital tax filing")
 _OVER = re.compile(r"(?i)\b(exercised|cancell?ed|forfeited|expired|lapsed|unwound|closed out|assigned)\b")
 _NOT_OVER = re.compile(
     r"(?i)\b(not|none|never|be|if|when|once|until|unless|nothing|lock.?up)\b|ed (if|on leaving|upon)"
 )
-_SOLD = re.compile(r"(?i)\b(short|sold|written|wrote|sell)\b")
+_SOLD = re.compile(
+    r"(?im)\b(short|sold|written|wrote|sell|seller|covered call|cash.secured|naked|^credit$|^receive$)\b"
+)
 _NOT_SOLD = re.compile(r"(?i)\b(not|cannot|never|be|if|may|can|will)\b|short[- ](term|dated)|to sell|sold (by|to us)")
 _AVERAGED = re.compile(
-    r"(?i)\b(asian|apo|cma|(average|avg)[- ](price|rate)|(month\w*|calendar|arithmetic) (average|avg))\b"
+    r"(?i)\b(asian|apo|cma|(average|avg)[- ](price|rate)|(month\w*|calendar|arithmetic) (average|avg)|"
+    r"(average|avg) of( the)? month)\b"
 )
 _EXOTIC = re.compile(r"(?i)\b(barrier|knock[- ]?(in|out)|bermudan|lookback|quanto|3[- ]way|three[- ]way)\b")
-_STYLES = re.compile(r"(?i)^\s*(american|european)\s*$")
+_STYLES = re.compile(r"(?im)^\s*(american|european)\s*$")
 _NO_HEDGE = re.compile(
     r"(?i)\b(no hedging|anti[- ]hedging|hedging (is )?(not|prohibited|forbidden|banned)|(cannot|may not) hedge)"
 )
@@ -110,11 +118,18 @@ def _says_yes(book: Book, at: int) -> Mask:
 
 def _check_sides(book: Book, at: int) -> None:
     label, cells = set(words_of(book.header[at])), book.sample(at)
-    if label & _NO_SIDE or at in (book.labels.get("holder"), book.labels.get("ticker")) or book.holds_numbers(at):
+    if label & _NO_SIDE or at in (book.labels.get("holder"), book.labels.get("ticker")):
         return
     long = ~book.traits["short"] & ~(book.number("quantity") < 0)
+    cure = f"make its quantity negative; or, if it is held, add {columns_flag(book.word(at))}"
+    if book.holds_numbers(at):
+        if key_of(book.header[at]) in _VALUES and "side" not in book.columns:
+            owed = [cell for cell in book.distinct(at)[:10_000] if (x := amount(cell, book.decimal)) and x.value < 0]
+            rows = book.rows_with(at, owed) & long & (book.claims != "forward")
+            book.doubt(rows, at, f"is the value of a short position, but the row is priced as a long one: {cure}")
+        return
     if "side" not in book.columns:
-        sides = {cell: side for cell in cells if (side := side_of(cell))}
+        sides = {cell: side for cell in cells if key_of(cell) and (side := side_of(cell))}
         if (
             2 * len(sides) > len(cells)
             and (rows := book.rows_with(at, [x for x in sides if sides[x].is_short]) & long).any()
@@ -134,7 +149,6 @@ def _check_sides(book: Book, at: int) -> None:
     texts = [text for text in book.texts_with(at, _SOLD) if not _NOT_SOLD.search(text)]
     bought = ~np.isin(book.claims, ("stock", "cash")) & (book.switches["early_exercise"] != 1)
     rows = book.rows_with(at, texts) & bought | book.rows_with(at, [x for x in texts if key_of(x).startswith("short")])
-    cure = f"make its quantity negative; or, if it is held, add {columns_flag(book.word(at))}"
     book.doubt(rows & long, at, f"speaks of a short position, but the row is priced as a long one: {cure}")
 
 
@@ -153,8 +167,13 @@ def _check_status(book: Book, at: int, dates: Calendar) -> None:
             return
     if book.columns.keys() & {"outstanding", "exercised", "cancelled"}:
         return
-    if any(status_of(word) == "over" for word in label) and (rows := _says_yes(book, at)).any():
-        advice = [book.cell_word(at, cell) for cell in cells if answer_of(cell) is not False]
+    rows = _says_yes(book, at) if any(status_of(word) == "over" for word in label) else np.zeros(len(book), dtype=bool)
+    if key_of(title) in _STANDING and words.are_answers(cells):
+        rows = book.filled(at) & ~_says_yes(book, at)
+    if rows.any():
+        advice = [
+            book.cell_word(at, cell) for cell in dict.fromkeys(book.rows[row][at] for row in np.flatnonzero(rows))
+        ]
         cure = f"add {columns_flag(*advice)} to leave it out, or {without}"
         book.fault(rows, "status", f"says that the row is over: {cure}", advice, at)
         return
@@ -218,7 +237,10 @@ def _check_terms(book: Book, at: int) -> None:
 
 def _check_dates(book: Book, at: int, dates: Calendar) -> None:
     """A date that lies ahead may be the row's own, where a flag or a default stands for that."""
-    if at in book.doubted or at in book.labels.values() or not book.holds_times(at):
+    if at in book.doubted or at in book.labels.values():
+        return
+    _check_starts(book, at, dates)
+    if not book.holds_times(at):
         return
     by_flag = np.isnan(book.number("maturity")) & ("maturity" in book.flagged)
     for name, rows in (("maturity", by_flag), ("vesting", _unvested_by_default(book))):
@@ -228,6 +250,22 @@ def _check_dates(book: Book, at: int, dates: Calendar) -> None:
             )
             instead = "--maturity is taken" if name == "maturity" else "the options count as vested"
             book.doubt(rows & ahead, at, f"is not read, and {instead}: {book.either_way(at, name)}")
+
+
+def _check_starts(book: Book, at: int, dates: Calendar) -> None:
+    """A period such as a lock-up may count from a past date, or from a year, under any header."""
+    label, today = set(words_of(book.header[at])), book.valuation_date
+    is_year = "year" in label and bool(label & {"grant", "award", "issue", "start"})
+    if "grant_date" in book.columns or label & _NO_START or not (is_year or (today and book.holds_times(at))):
+        return
+    past = [
+        cell
+        for cell in book.distinct(at)[:10_000]
+        if is_year or (today and any(x < today for x in dates.readings(cell)))
+    ]
+    rows = book.rows_with(at, past) & book.traits["lengths" if is_year else "periods"]
+    cure = f"if they do not, add {columns_flag(book.word(at))}" if is_year else book.either_way(at, "grant_date")
+    book.doubt(rows, at, f"may be the start of the row's lengths of time, which count from the valuation date: {cure}")
 
 
 def _would_default(book: Book, name: str) -> bool:
@@ -265,7 +303,8 @@ def _near_misses(book: Book, at: int) -> list[str]:
     close = difflib.get_close_matches(key, spellings, 3, 0.8)
     close += [spelling for spelling in spellings if len(key) == len(spelling) and sorted(key) == sorted(spelling)]
     is_known = key in words.HINTS or key in words.VAGUE_NAMES
-    return [NAMES[spelling] for spelling in close if NAMES[spelling] not in _given(book) and not is_known]
+    names = [NAMES[spelling] for spelling in close if NAMES[spelling] not in _given(book) and not is_known]
+    return [name for name in names if name not in words.NUMBERS or book.holds_numbers(at) or not book.sample(at)]
 
 
 def _check_slips(book: Book) -> None:
@@ -327,12 +366,17 @@ def may_hold(book: Book, name: str, rows: Mask, *, only_hinted: bool = False) ->
     if not (places := sorted(filter(fits, book.unsettled), key=is_hinted, reverse=True)):
         return "", []
     own = "last_price" if name == "spot" and book.traits["listed"].any() and "last_price" not in book.columns else name
-    advice = [book.word(at, own) for at in (*([book.columns[name]] if name in book.columns else []), places[0])]
+    # "Vest date 1" and "Vest date 2" are one schedule.
+    stems = {at: re.sub(r"\d", "", key_of(book.header[at])) for at in places}
+    likeliest = [
+        at for at in places if at == places[0] or (kind == "times" and stems[at] and stems[at] == stems[places[0]])
+    ]
+    advice = [book.word(at, own) for at in (*([book.columns[name]] if name in book.columns else []), *likeliest)]
     titles = listed([book.title(at) for at in places], 12)
     text = (
         f". It may be in {titles}, which {'is' if len(places) == 1 else 'are'} not read: then add "
         f"{columns_flag(*advice)}"
     )
-    return text + ", or the like" * (len(places) > 1), advice * (
+    return text + ", or the like" * (len(places) > len(likeliest)), advice * (
         is_hinted(places[0]) or (kind == "times" and len(places) == 1)
     )

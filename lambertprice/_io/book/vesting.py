@@ -7,13 +7,14 @@ import math
 import numpy as np
 
 from lambertprice._io.book.faults import columns_flag
-from lambertprice._io.book.table import Book, Mask
+from lambertprice._io.book.table import Book
 from lambertprice._io.book.unread import may_hold
 from lambertprice._io.book.words import COUNTS
 from lambertprice._io.sheet import words_of
 from lambertprice._terms.contract import Tranche
 
 _MOST_EQUAL_BLOCKS = 12
+_OF_SEVERAL = {"next", "first", "final", "last", "full", "fully", "end"}
 
 
 def split_by_counts(book: Book) -> None:
@@ -53,7 +54,6 @@ def split_by_counts(book: Book) -> None:
         word = book.word(at, next(name for name in book.columns if book.columns[name] == at))
         problem = "shows that some units have vested. They have been delivered, so only the others are priced"
         book.doubt(delivered, at, f"{problem}: to accept that, add {columns_flag(word)}")
-    _doubt_next_dates(book, (early | units) & (unvested > 0))
 
 
 def _blocks(ahead: list[Tranche], scale: float, vested: float) -> list[Tranche]:
@@ -64,8 +64,10 @@ def _blocks(ahead: list[Tranche], scale: float, vested: float) -> list[Tranche]:
     return [Tranche(0.0, None, vested / count)] * count + ahead if vested else ahead
 
 
-def _doubt_next_dates(book: Book, rows: Mask) -> None:
+def doubt_single_dates(book: Book) -> None:
+    """A "next" or a "final" vesting date is one of several."""
     at = book.columns.get("vesting")
-    if at is not None and at not in book.chosen and "next" in words_of(book.header[at]):
-        problem = "is taken for all the units that have yet to vest. If some vest later, list their dates in the cell; "
-        book.doubt(rows & book.filled(at), at, problem + f"if not, add {columns_flag(book.word(at, 'vesting'))}")
+    if at is not None and at not in book.chosen and _OF_SEVERAL.intersection(words_of(book.header[at])):
+        ahead = np.where(book.traits["vests"], book.numbers["maturity"], book.numbers["vesting"]) > 0
+        problem = "is taken for all that has yet to vest. If some of it vests on other dates, list them in the cell; "
+        book.doubt(ahead & book.filled(at), at, problem + f"if not, add {columns_flag(book.word(at, 'vesting'))}")

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import re
+from collections.abc import Iterable
 
-from lambertprice._io.amounts import CURRENCIES
+from lambertprice._io.amounts import CURRENCIES, is_amount
 from lambertprice._io.sheet import Cell, key_of, keys, text_of, words_of
 from lambertprice._terms.fields import COLUMNS, FIELDS, columns
 
@@ -81,6 +83,11 @@ _STATES = by_key(
         "cancelled": "cancelled canceled forfeited lapsed",
     }
 )
+_STARTS = keys(
+    "grant granted award awarded issue issued listing listed ipo deal trade traded start commencement inception "
+    "purchase purchased bought acquired acquisition signed signing"
+)
+_BESIDE_STARTS = keys("date dt day on of original vest vesting lock up lockup")
 _BESIDE_DATES = keys("date dates next first final last full fully or and on end")
 
 _YES_OR_NO = dict.fromkeys(keys("yes y true 1 ok oui vrai ja wahr si sim"), True) | dict.fromkeys(
@@ -97,7 +104,12 @@ _ANSWERS = {
 
 
 def header_words(cell: Cell) -> list[str]:
-    return words_of(re.sub("[$€£¥]", " usd ", re.sub("[%％]", " percent ", text_of(cell))))
+    return list(_header_words(text_of(cell)[:300]))
+
+
+@functools.lru_cache(maxsize=4096)
+def _header_words(text: str) -> tuple[str, ...]:
+    return tuple(words_of(re.sub("[$€£¥]", " usd ", re.sub("[%％]", " percent ", text))))
 
 
 def unit_of(label: list[str]) -> str | None:
@@ -131,7 +143,7 @@ def possible_meanings(cell: Cell) -> list[tuple[str, str]]:
     meanings = [_as_count(label), meaning_of(cell, VAGUE_NAMES)]
     if (rest := set(label) - _BESIDE_DATES) and rest <= {"vest", "vests", "vesting", "vested", "release"}:
         meanings.append(("release" if rest == {"release"} else "vesting", ""))
-    if key_of(cell) in ("granted", "awarded"):
+    if _STARTS.intersection(label) and set(label) <= _STARTS | _BESIDE_STARTS:
         meanings.append(("grant_date", ""))
     return [meaning for meaning in meanings if meaning]
 
@@ -167,3 +179,8 @@ def answer_of(cell: Cell, name: str = "") -> bool | None:
     """The yes or no in a cell of one of `SWITCHES`."""
     key = "" if re.search(r"[-.,]\d|\d[.,]", str(cell).removesuffix(".0")) else key_of(str(cell).removesuffix(".0"))
     return _YES_OR_NO.get(key, _ANSWERS.get(name, {}).get(key))
+
+
+def are_answers(cells: Iterable[Cell], name: str = "") -> bool:
+    """Whether every cell is a yes or a no, in words."""
+    return all(answer_of(cell, name) is not None and not is_amount(cell) for cell in cells)

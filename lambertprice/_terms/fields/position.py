@@ -69,7 +69,8 @@ CLAIM = section(
             "time_to_maturity years_to_maturity time_to_expiry years tenor expiry horizon ttm t",
             "maturity_date expiry_date expiration expiration_date expires expires_on exp_date option_expiry "
             "years_to_expiry",
-            "term option_term contractual_term remaining_term remaining_life dte delivery delivery_month delivery_date "
+            "term option_term contractual_term remaining_term remaining_life life dte delivery delivery_month "
+            "delivery_date "
             "contract_month",
             "term year months days holding_period",
             "expiry expiration expires exp expire maturity delivery due end month settlement",

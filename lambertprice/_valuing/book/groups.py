@@ -40,16 +40,26 @@ def labels_in(book: Book, at: int) -> list[str]:
     return labels
 
 
-def differences(positions: Positions, group: list[int]) -> list[str]:
-    """The inputs that one claim has once, and in which these rows differ."""
-    terms, book = positions.terms, positions.book
-    shared = positions.market | {"hedging": positions.switches["hedging"], "release_rate": terms["release_rate"]}
-    shared |= {"release_from": np.nan_to_num(book.number("release_from"))} if "release_from" in book.numbers else {}
-    names = [name for name, values in shared.items() if np.ptp(values[group].astype(float))]
-    aversion, divisor, rate = (terms[name][group] for name in HOLDER)
-    names += ["risk_aversion"] * bool(np.ptp(aversion / divisor) or (np.ptp(rate) and "rate" not in names))
-    rates = terms["exit_rate"][group][positions.switches["states exit rate"][group]]
-    return names + ["exit_rate"] * (len(set(rates.tolist())) > 1)
+def differences(positions: Positions, groups: list[list[int]]) -> list[list[str]]:
+    """For each group, the inputs that one claim has once, and in which its rows differ."""
+    if not groups:
+        return []
+    terms, rows = positions.terms, np.concatenate(groups)
+    starts = np.cumsum([0, *map(len, groups[:-1])])
+    aversion, divisor, rate = (terms[name] for name in HOLDER)
+    shared = positions.market | {
+        "hedging": positions.switches["hedging"].astype(float),
+        "risk_aversion": aversion / divisor,
+        "the wealth's growth": rate,
+        "release_rate": terms["release_rate"],
+        "release_from": np.nan_to_num(positions.book.number("release_from")),
+        "exit_rate": np.where(positions.switches["states exit rate"], terms["exit_rate"], np.nan),
+    }
+    differing: list[list[str]] = [[] for _ in groups]
+    for name, values in shared.items():
+        for place in np.flatnonzero(np.fmax.reduceat(values[rows], starts) > np.fmin.reduceat(values[rows], starts)):
+            differing[place].append(name)
+    return differing
 
 
 def together_flag(book: Book, places: Sequence[int]) -> str:
@@ -73,14 +83,14 @@ def joined(positions: Positions, places: list[int]) -> Positions:
     book = positions.book
     groups, ticker = _agreeing([labels_in(book, at) for at in places]), book.labels.get("ticker")
     tickers = labels_in(book, ticker) if ticker is not None else []
-    for group in groups:
+    for group, differing in zip(groups, differences(positions, groups), strict=True):
         line, lines = int(book.lines[group[0]]), f", {listed(book.lines[group[1:]].tolist(), 20)}"
         if ticker is not None and len({tickers[row] for row in group}) > 1:
             cure = f"give {together_flag(book, [*places, ticker])}"
             book.faults.add(
                 line, f"{lines}: these rows differ in {shown(book.title(ticker))}, but one claim has one asset: {cure}"
             )
-        elif differing := differences(positions, group):
+        elif differing:
             book.faults.add(
                 line,
                 f"{lines}: these rows differ in {', '.join(differing)}, but one claim has one market and one holder. "
@@ -131,15 +141,18 @@ def kinship(positions: Positions, bids: Array, method: PriceMethod, workers: int
     keys: list[Sequence[object]] = [labels_in(book, at) for at in places]
     if not (groups := _agreeing(keys)):
         return None
-    obstacles = [differences(positions, group) for group in groups[:10_000]]
+    obstacles = differences(positions, groups)
     if holder is None:  # Other risk aversions are other holders.
         aversions = (positions.terms["aversion"] / positions.terms["divisor"]).tolist()
         if not (groups := _agreeing([*keys, aversions])):
             return None
     first = groups[:_MOST_COMPARED]
+    joinable = [not differing for differing in differences(positions, first)]
     # A joint price with early exercise or forfeiture takes too long to give unasked.
     slow = positions.switches["early_exercise"] | (positions.terms["exit_rate"] > 0) | (positions.terms["average"] > 0)
-    quick = [len(x) <= _MOST_COMPARED_ROWS and not slow[x].any() and not differences(positions, x) for x in first]
+    quick = [
+        len(x) <= _MOST_COMPARED_ROWS and not slow[x].any() and can for x, can in zip(first, joinable, strict=True)
+    ]
     together = np.full(len(first), np.nan)
     together[quick] = bids_of(
         positions, [x for x, is_quick in zip(first, quick, strict=True) if is_quick], method, workers

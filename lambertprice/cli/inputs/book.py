@@ -12,7 +12,7 @@ from lambertprice._io.book.faults import columns_flag
 from lambertprice._io.book.read import read_book
 from lambertprice._io.book.table import Book, Mask
 from lambertprice._io.book.unread import may_hold
-from lambertprice._io.book.vesting import split_by_counts
+from lambertprice._io.book.vesting import doubt_single_dates, split_by_counts
 from lambertprice._io.book.words import PLAIN_LABELS
 from lambertprice._io.sheet import key_of, listed, shown
 from lambertprice._terms.daycount import daily_fixings
@@ -48,7 +48,13 @@ class Filler:
         return name in self.book.numbers or name in self.options
 
     def _record(self, name: str, rows: Any, words: str = "") -> None:
-        self.filled.append([name, f"{np.count_nonzero(rows):,}", words or " ".join(self.options.typed[name])])
+        self.filled.append(
+            [
+                (FIELDS[name].label or name.replace("_", " ")).lower(),
+                f"{np.count_nonzero(rows):,}",
+                words or " ".join(self.options.typed[name]),
+            ]
+        )
 
     def _lacks(self, rows: Mask, name: str, column: str = "") -> None:
         """``column`` is the one that should have had the input, if it is not the input's own."""
@@ -280,6 +286,7 @@ class Filler:
         book.numbers["quantity"] = np.where(book.traits["short"], -np.abs(quantity), quantity)
         self.times(early)
         split_by_counts(book)
+        doubt_single_dates(book)
         terms["exit_rate"], states_exit_rate = self.exit_rates(early)
         terms |= {"quantity": book.numbers["quantity"], "carry": carry} | self.strikes(market["spot"])
         terms |= self.averages(early) | self.company(early, terms["exit_rate"] > 0)

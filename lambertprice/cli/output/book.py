@@ -95,12 +95,16 @@ class PricedBook:
         book = self.positions.book
         if (at := book.labels.get("holder")) is None:
             return None
-        holders, by_holder = labels_in(book, at), dict[str, list[int]]()
-        if any(holders[row] != holders[leader] for row, leader in enumerate(self.positions.leaders.tolist())):
+        _, firsts, which = np.unique(labels_in(book, at), return_index=True, return_inverse=True)
+        if np.any(which != which[self.positions.leaders]):
             return None
-        for row in self.rows.tolist():
-            by_holder.setdefault(holders[row], []).append(row)
-        return [{"client": text_of(book.rows[rows[0]][at])} | self._sums(np.array(rows)) for rows in by_holder.values()]
+        own, finite = which[self.rows], np.isfinite(self.results["price"][self.rows])
+        sums = {"positions": np.bincount(own), "unbounded": np.bincount(own, ~finite).astype(int)}
+        sums |= {name: np.bincount(own, np.where(finite, self.results[name][self.rows], 0)) for name in TOTALS}
+        order = np.argsort(firsts)
+        columns = {"client": [text_of(book.rows[row][at]) for row in firsts[order]]}
+        columns |= {name: values[order].tolist() for name, values in sums.items()}
+        return [dict(zip(columns, each, strict=True)) for each in zip(*columns.values(), strict=True)]
 
     def amount(self, value: float) -> str:
         return words.in_currency(words.amounts(value, self.totals["all"]["price"])(value), self.currency)

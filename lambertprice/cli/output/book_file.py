@@ -94,7 +94,9 @@ def _as_remarks(block: Block) -> list[list[str]]:
         return [["", block]]
 
     def spelt(cells: Sequence[str]) -> str:
-        return "; ".join(f"{title} {cell}".strip() for title, cell in zip(block.header[1:], cells, strict=True))
+        return "; ".join(
+            f"{title}: {cell}" if title else cell for title, cell in zip(block.header[1:], cells, strict=True)
+        )
 
     return [[], [block.header[0]], *([row[0].strip(), spelt(row[1:])] for row in block.rows)]
 
