@@ -5,14 +5,15 @@ The library names the nearest call that works. That may belong to another comman
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from lambertprice._base.messages import Argument, Message, message_of
 from lambertprice._model.position import NotBuilt
 from lambertprice.cli.parsing.options import Options
 
-_BEYOND_THE_PLAIN = ("reversion", "level_vol", "drift_sd", "jump_rate", "default_rate")
+_WITHOUT_JUMPS = ("reversion", "level_vol", "drift_sd")
+_BEYOND_THE_PLAIN = (*_WITHOUT_JUMPS, "jump_rate", "default_rate")
 """The fields that make a market one in which less is built."""
 
 
@@ -36,14 +37,16 @@ def _split(message: Message) -> tuple[Message, Message]:
     return message, Message()
 
 
-def _for_the_market(options: Options) -> str:
-    plain = [f"{options.flag(name)} 0" for name in _BEYOND_THE_PLAIN if options.peek(name)]
+def _for_the_market(options: Options, names: Sequence[str] = _BEYOND_THE_PLAIN) -> str:
+    plain = [f"{options.flag(name)} 0" for name in names if options.peek(name)]
     plain += ["--basis constant"] * ("reverting" in options.listed("basis"))
     return "use " + " and ".join(plain) if plain else ""
 
 
 def _for_the_job(options: Options, cause: Message, cure: Message) -> str:
     named = {part.name for part in cure.parts if isinstance(part, Argument)}
+    if cause.startswith("jumps and default are not built"):
+        return _for_the_market(options, _WITHOUT_JUMPS)
     if not cause.startswith("there is no engine"):
         return ""
     if options.command in ("simulate", "backtest"):

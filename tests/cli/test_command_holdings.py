@@ -92,6 +92,32 @@ def test_jumps_beside_a_vol_from_prices_are_noted_with_the_vol_that_keeps_the_to
     assert (float(lower[:-1]) / 100) ** 2 + 0.2 * 0.09 == pytest.approx(data["market"]["vol"] ** 2, rel=1e-3)
 
 
+def test_a_sale_changes_which_options_are_best_exercised():
+    line = f"{PRICE} --claim '40k*shares@2y + 2k*grant:25@2y' --offer"
+    grant = lp.American(option=lp.Call(strike=25, quantity=2000, maturity=2))
+    assert lp.exercise(grant + lp.Stock(quantity=40_000, maturity=2), MARKET, 3e-6).now.all()
+    assert not lp.exercise(grant, MARKET, 3e-6).now.any()
+    sold, kept = (" ".join(run(line, offer).out.split()) for offer in (51, 1))
+    assert "Exercise 2,000 options" in sold and "With that sale, exercise nothing today instead." in sold
+    assert "With that sale" not in kept
+
+
+def test_an_offer_for_the_whole_is_warned_of():
+    (warning,) = answer(f"{PRICE} --quantity 8k --maturity 1 --offer 360000")["warnings"]
+    assert warning.endswith("give --offer 45")
+
+
+def test_a_release_that_comes_too_late_is_noted():
+    (note,) = answer(f"{PRICE} --quantity 8k --maturity 1 --release-rate 20% --release-from 2y")["notes"]
+    assert "changes nothing" in note
+
+
+def test_a_multiple_makes_a_call_a_grant():
+    data = answer(f"{PRICE} --claim call:50 --maturity 4 --exercise-multiple 2")
+    grant = lp.American(option=lp.Call(strike=50, maturity=4))
+    assert data["exercise"]["issuer_cost"] == lp.exercise(grant, MARKET, 3e-6, multiple=2).issuer_cost
+
+
 def test_a_holding_rolls_to_what_is_left():
     dated = f"{HOLDING} --valuation-date 2024-12-31 --release-rate 20% --release-from 18m"
     rolled = answer(dated, "--roll-to", "2026-03-31")

@@ -86,7 +86,8 @@ def _read_parts(options: Options) -> list[Term]:
 
 
 def _read_grant(options: Options, contract: Contract, valuation: datetime.date | None) -> Grant | None:
-    if not (given := list(options.pick(*_GRANT_FLAGS))):
+    is_one_call = [(part.kind, part.role) for part in contract.parts] == [("call", "")]
+    if not (given := list(options.pick(*_GRANT_FLAGS, *["exercise_multiple"] * is_one_call))):
         return None
     flag, (part, *others) = dashed(given[0]), contract.parts
     options.exclude(given[0], "average")
@@ -140,7 +141,7 @@ def _read_vestings(options: Options, contract: Contract, valuation: datetime.dat
     return vestings
 
 
-def _read_release(options: Options, valuation: datetime.date | None) -> dict[str, Any]:
+def _read_release(options: Options, contract: Contract, valuation: datetime.date | None) -> dict[str, Any]:
     if "release_rate" not in options:
         return {}
     options.exclude("release_rate", "average")
@@ -148,6 +149,10 @@ def _read_release(options: Options, valuation: datetime.date | None) -> dict[str
     if len(whens) > 1:
         raise ValueError(f"--release-from takes one time, got {len(whens):,}")
     earliest = read_dates(options, "release_from", whens, valuation)
+    if earliest and earliest[0].years >= contract.maturity:
+        note(
+            f"a sale of the company from {earliest[0]} on changes nothing, since the last date is {contract.dates[-1]}"
+        )
     return {"release_rate": options.get("release_rate"), "release_from": earliest[0] if earliest else None}
 
 
@@ -203,7 +208,7 @@ def read_contract(
     forgone = holds_stock and "dividend_yield" in options and options.get("no_dividends", False)
     contract = Contract(parts, schedules, options.get("quantity", usual.quantity if usual else 1.0), not forgone)
     grant = _read_grant(options, contract, valuation)
-    terms = options.pick("average", "exit_rate") | _read_release(options, valuation)
+    terms = options.pick("average", "exit_rate") | _read_release(options, contract, valuation)
     contract = dataclasses.replace(
         contract, grant=grant, vestings=_read_vestings(options, contract, valuation), **terms
     )

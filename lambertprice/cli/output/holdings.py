@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from lambertprice._terms.contract import Contract, Tranche
+from lambertprice._valuing.holdings import ToExercise
 from lambertprice.cli.formats import counted, figure, percent
 from lambertprice.cli.output.answer import Table
 
@@ -40,6 +41,13 @@ def holding_words(contract: Contract) -> str:
         named.append(counted(others, "other term"))
     *first, last = named or ["nothing"]
     return f"a holding of {', '.join(first)}{' and ' * bool(first)}{last}"
+
+
+def options_words(chosen: list[ToExercise]) -> str:
+    """Such as "16,000 options struck at 20"."""
+    counts = (figure(round(each.quantity, 0 if each.quantity > 100 else 2), 9) for each in chosen)
+    named = [f"{count} options struck at {figure(x.strike, 5)}" for count, x in zip(counts, chosen, strict=True)]
+    return " and ".join(named) or "nothing"
 
 
 def event_words(contract: Contract) -> list[str]:

@@ -88,7 +88,8 @@ def _power_discounts(position: Position, marketable: float) -> dict[str, float |
         if position.may_hedge:
             own = float(power_discount(*holder))
     except ValueError as error:
-        note("there is no discount with power utility: " + described(error))
+        cause = described(error).rsplit(": ", 1)[0]  # The cure is for one who asked for that discount.
+        note(f"there is no discount with power utility: {cause}")
         return discounts
     return {"power_utility": own, "power_utility_unhedged": unhedged}
 

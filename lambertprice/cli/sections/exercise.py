@@ -15,6 +15,7 @@ from lambertprice.cli.formats import MISSING, Amounts, figure, money, percent
 from lambertprice.cli.inputs.position import Position
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Block, Table
+from lambertprice.cli.output.holdings import options_words
 from lambertprice.cli.output.price import amounts_table
 from lambertprice.cli.output.reports.parts import add_blocks, chart
 from lambertprice.cli.output.reports.words import amounts, time_words, unit_price
@@ -99,13 +100,7 @@ def _cost_words(priced: Priced, figures: dict[str, Any]) -> str:
 
 
 def _advice(priced: Priced, now: list[ToExercise], following: ToExercise | None) -> str:
-    position = priced.position
-
-    def named(options: ToExercise) -> str:
-        count = round(options.quantity, 0 if options.quantity > 100 else 2)
-        return f"{figure(count, 9)} options struck at {figure(options.strike, 5)}"
-
-    today = f"Exercise {' and '.join(map(named, now))} today" if now else "Exercise nothing today"
+    position, today = priced.position, f"Exercise {options_words(now)} today"
     if following is None:
         held = sum(grant.option._quantity for grant in position.claim._events.exercisable)
         is_all = math.isclose(sum(each.quantity for each in now), held)
@@ -113,7 +108,9 @@ def _advice(priced: Priced, now: list[ToExercise], following: ToExercise | None)
     side = "above" if position.claim._events.exercisable[following.grant].option._rises else "below"
     when = time_words(following.years, position.source.valuation_date, bool(position.contract.dates[-1].date))
     since = f", {'from ' * when[0].isdigit()}{when}" if following.years else ""
-    return f"{today}; next come {named(following)}, at a price of {unit_price(following.spot)} or {side}{since}."
+    return (
+        f"{today}; next come {options_words([following])}, at a price of {unit_price(following.spot)} or {side}{since}."
+    )
 
 
 def _costs(priced: Priced, figures: dict[str, Any], form: Amounts = money) -> list[Block]:
@@ -144,11 +141,16 @@ def _boundary(position: Position, exercise: Exercise) -> Block:
     blocks = np.unique(np.linspace(0, len(spots) - 1, _MOST_BLOCKS).round().astype(int))
     written = money(position.market.spot, digits=4)
     is_dated = bool(position.contract.dates[-1].date)
+
+    def when(years: float) -> str:
+        """All in one unit."""
+        if position.source.valuation_date or not years:
+            return time_words(years, position.source.valuation_date, is_dated)
+        count, unit = (years, "year") if exercise.times[-1] >= 1 else (365 * years, "day")
+        return f"in {count:.3g} {unit}" + "s" * (f"{count:.3g}" != "1")
+
     rows = [
-        [
-            time_words(float(exercise.times[at]), position.source.valuation_date, is_dated),
-            *(written(x) if 0 < x < math.inf else MISSING for x in spots[blocks, at]),
-        ]
+        [when(float(exercise.times[at])), *(written(x) if 0 < x < math.inf else MISSING for x in spots[blocks, at])]
         for at in dates
     ]
     grants = position.claim._events.exercisable

@@ -6,17 +6,21 @@ import dataclasses
 import math
 
 import lambertprice as lp
+from lambertprice._base.warnings import DataWarning, LambertPriceWarning, warn
 from lambertprice._terms.contract import Contract
 from lambertprice._terms.sums import spelled
+from lambertprice._valuing.holdings import to_exercise_now
 from lambertprice.cli.formats import figure
 from lambertprice.cli.inputs.position import Position
-from lambertprice.cli.notes import note
+from lambertprice.cli.notes import held_back, note
 from lambertprice.cli.output.answer import Table
+from lambertprice.cli.output.holdings import options_words
 from lambertprice.cli.output.reports import words
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.sections import Maker, Priced, Section
 
 KEYS = ("sale",)
+_FOR_THE_WHOLE = 5  # times both the spot and the bid of a unit: such an offer is hardly for one unit
 
 
 def read(options: Options, position: Position) -> Maker | None:
@@ -27,7 +31,8 @@ def read(options: Options, position: Position) -> Maker | None:
     if options.peek("method", "exact") != "exact" or not position.supports("exact"):
         raise ValueError("--offer needs the exact bid: leave out --method, or leave out --offer if there is none")
     offer, workers, (for_sale, keeping) = options.get("offer"), options.get("workers", 1), _split(position.contract)
-    return lambda priced: _section(priced, offer, for_sale, keeping, workers)
+    advises_exercise = "exercise_multiple" not in options
+    return lambda priced: _section(priced, offer, for_sale, keeping, workers, advises_exercise)
 
 
 def _units(contract: Contract) -> float:
@@ -51,12 +56,33 @@ def _split(contract: Contract) -> tuple[Contract, Contract | None]:
     return for_sale, keeping
 
 
-def _section(priced: Priced, offer: float, for_sale: Contract, keeping: Contract | None, workers: int) -> Section:
+def _exercise_after(position: Position, share: float, workers: int) -> str:
+    """With fewer shares she bears less risk, and may do better to hold options that she would have exercised."""
+    (claim, market, risk_aversion), contract = position.arguments, position.contract
+    pairs = zip(contract.parts, _is_shares(contract), strict=True)
+    parts = [part._replace(weight=part.weight * (1 - share * is_sold)) for part, is_sold in pairs]
+    with held_back(LambertPriceWarning):  # Whatever is doubtful has been said of the whole.
+        before, after = (
+            to_exercise_now(each, market.spot, lp.exercise(each, market, risk_aversion, times=0, workers=workers))
+            for each in (claim, dataclasses.replace(contract, parts=parts).at(market.spot))
+        )
+    return "" if after == before else f" With that sale, exercise {options_words(after)} today instead."
+
+
+def _section(
+    priced: Priced, offer: float, for_sale: Contract, keeping: Contract | None, workers: int, advises_exercise: bool
+) -> Section:
     if priced.is_unbounded or not math.isfinite(priced.bid):
         note("--offer has no answer, since the loss has no bound whatever is sold")
         return Section({})
     _, market, risk_aversion = priced.position.arguments
     units, rest = _units(for_sale), keeping.at(market.spot) if keeping else None
+    if units > 1 and offer > _FOR_THE_WHOLE * max(market.spot, 0 if keeping else priced.bid / units):
+        warn(
+            f"--offer is for each unit, and {figure(offer, 9)} is far above the spot of {figure(market.spot)}. If it "
+            f"is for all {figure(units, 9)}, give --offer {offer / units:.9g}",
+            DataWarning,
+        )
     sale = lp.best_sale(
         for_sale.at(market.spot), market, risk_aversion, offer=offer * units, keeping=rest, workers=workers
     )
@@ -69,6 +95,8 @@ def _section(priced: Priced, offer: float, for_sale: Contract, keeping: Contract
         advice = f"sell {sold}, which adds {words.in_currency(written(gain), priced.currency)} to that value"
     else:
         advice = f"keep all {held}"
+    has_options = advises_exercise and rest is not None and rest._events.exercisable
+    then = _exercise_after(priced.position, share, workers) if share and has_options else ""
     lines = [
         ("Proceeds of the sale", share * units * offer),
         ("Value of what is left", priced.bid + gain - share * units * offer),
@@ -80,7 +108,7 @@ def _section(priced: Priced, offer: float, for_sale: Contract, keeping: Contract
         {"sale": {"offer": offer, "share": share, "quantity": share * units, "gain": gain}},
         [table] if share else [f"At {each}, no sale is worth its proceeds to this holder."],
         brief=[],
-        sentence=f"At the offer of {each}, {advice}.",
+        sentence=f"At the offer of {each}, {advice}.{then}",
         advises=True,
         heading="The offer",
         highlights=[("Best share to sell", f"{share:.1%}")],
