@@ -12,9 +12,10 @@ from lambertprice._base.display import Tabular, by_asset_columns
 from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Kind, Numbers, one_of
 from lambertprice._base.tasks import worker_count
+from lambertprice._base.warnings import AccuracyWarning, warn
 from lambertprice._engines import quick_greeks, value
 from lambertprice._engines.valuation import BY_ASSET, GREEKS
-from lambertprice._model.position import METHODS, Method, NotBuilt, RunOptions, position
+from lambertprice._model.position import METHODS, Method, NotBuilt, RunOptions, counted, position
 from lambertprice.claims import Claim
 from lambertprice.market import AnyMarket, Market
 
@@ -91,15 +92,22 @@ def greeks(
         raise NotBuilt(
             "there are no Greeks for "
             + Argument("method", "mean_variance")
-            + ": those at a "
+            + ": take differences of that bid. Where there is an exact one, its Greeks at a "
             + Argument("risk_aversion")
-            + " of 0 are its leading terms"
+            + " of 0 are the leading terms"
         )
     method, threads = one_of("method", method, METHODS), worker_count(workers)
     if not progress and (quick := quick_greeks(claim, market, risk_aversion, method == "exact")):
         return Greeks(*quick)
     held = position(claim, market, risk_aversion)
     figures = value(held, GREEKS, method=method, workers=threads, progress=progress).warn().figures
+    is_due = (held.claim._maturity == 0) & np.isfinite(figures["price"])
+    if count := int(np.count_nonzero(is_due & np.isnan(figures["d_maturity"]))):
+        warn(
+            f"d_maturity is NaN{counted(count, math.prod(held.shape))}: with no time left, it is not built for jumps, "
+            "default, an Award or a sum with an American. The other Greeks hold",
+            AccuracyWarning,
+        )
     names = Greeks.__dataclass_fields__
     shaped = {name: (held.result_by_asset if name in BY_ASSET else held.result)(figures[name]) for name in names}
     return Greeks(**shaped)

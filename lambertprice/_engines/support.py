@@ -68,7 +68,7 @@ _JOB_WORDS: dict[Job, str] = {
 }
 _NEAREST: dict[Job, str] = {
     "exact": Argument("price()") + ", which is exact",
-    "mean_variance": Argument("method", "mean_variance"),
+    "mean_variance": Argument("method", "mean_variance") + " in price, ask or hedge",
     "sampling": Argument("lmc()") + " for the bid",
     "neutral": Argument("strategy", "min_variance") + " in a simulation or a backtest",
 }
@@ -102,7 +102,7 @@ def kind_of_market(market: AnyMarket) -> str:
     reverts, uncertain = market._has.reversion, market._has.drift_sd
     if reverts and uncertain:
         both = Argument("drift_sd") + " and " + Argument("reversion")
-        raise NotBuilt(both + " are not built together: set one to 0, or use " + _NEAREST["mean_variance"])
+        raise NotBuilt(both + " are not built together: set one to 0, or use " + _JOB_WORDS["mean_variance"])
     return REVERSION if reverts else DRIFT_SD if uncertain else CORR_CURVE
 
 

@@ -59,6 +59,7 @@ def _checked_curve(times: Numbers, prices: Any) -> Curve:
     return Curve(times=times, values=prices)
 
 
+@np.errstate(all="ignore")
 def slope_for(market: AnyMarket, times: Numbers, prices: Numbers) -> Curve:
     """The ``forward_slope`` that gives these forwards to a market that has none."""
     market, forwards = aligned(market, _checked_curve(times, prices))
@@ -68,6 +69,11 @@ def slope_for(market: AnyMarket, times: Numbers, prices: Numbers) -> Curve:
     quoted = forwards.values.reshape(-1, *(1,) * (len(shape) - len(forwards._shape)), *forwards._shape)
     log_factors = np.log(quoted / market._values.spot) - log_spot_law(market, 0.0, dates).growth
     slopes = np.diff(log_factors, axis=0, prepend=0) / np.diff(dates, axis=0, prepend=0)
+    if np.isinf(slopes).any():
+        raise ValueError(
+            "the market's own forward prices overflow, so no slope leads to these: check that rates, drifts and vols "
+            "are fractions (0.3 for 30%), and that " + Argument("times") + " are in years"
+        )
     slopes = np.broadcast_to(np.concatenate([slopes, np.zeros_like(slopes[:1])]), (len(dates) + 1, *shape))
     rows = slopes if labels is None else [labelled(row, labels) for row in slopes]
     return Curve(times=np.append(forwards.times, 2 * forwards.times[-1]), values=rows)

@@ -94,7 +94,8 @@ def missing_in(market: AnyMarket, maturity: Raw) -> Any:
     """NaN where a market lacks a number that it needs before ``maturity``, and zero elsewhere."""
     if market._columns:
         return nan_where_missing(*market._columns)
-    drift = TimeGrid(market, 0.0, maturity).yearly[0]
+    with np.errstate(all="ignore"):  # an overflow shows in the P&L
+        drift = TimeGrid(market, 0.0, maturity).yearly[0]
     return nan_where_missing(drift, market._values.spot)  # which is missing where any constant field is
 
 

@@ -98,7 +98,7 @@ def test_a_programme_adds_up_at_zero_risk_aversion():
     assert found.marks[:, 6] == pytest.approx(sum(lp.price(leg, market, 0) for leg in left), rel=1e-9)
     true = SPOTS[:, 6] * sum(lp.greeks(leg, market, 0).d_spot for leg in left)
     assert found.exposure[:, 6] == pytest.approx(true, rel=1e-7)
-    with pytest.raises(ValueError, match=r"no engine .* use method='mean_variance', or lmc"):
+    with pytest.raises(ValueError, match=r"no engine .* use method='mean_variance' in price, .* or lmc"):
         lp.price(programme, MARKET, 0.1)
 
 

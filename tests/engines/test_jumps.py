@@ -112,6 +112,14 @@ def test_the_greeks_are_the_prices_derivatives(kind, aversion, level):
         assert getattr(greeks, greek) == pytest.approx(slope, rel=2e-3, abs=3e-3), greek
 
 
+def test_with_no_time_left_nothing_is_taken_for_an_overflow():
+    due = STOCK.replace(maturity=0)
+    assert lp.price(due, MARKET, AVERSION, method="mean_variance") == 30
+    assert lp.hedged_deviation(due, MARKET) == pytest.approx(0, abs=1e-12)
+    with pytest.warns(lp.AccuracyWarning, match="d_maturity is NaN: with no time left"):
+        assert lp.greeks(due, MARKET, AVERSION).d_spot == 1
+
+
 def test_the_mean_variance_bid_of_a_short_stock_has_a_closed_form():
     """With nothing hedged the charge is half the variance, and E S² follows from the jumps' second moment."""
     growth = MARKET.vol**2 + 0.02 + 0.4 * (np.exp(-0.6 + 2 * 0.15**2) - 2 * np.exp(-0.3 + 0.15**2 / 2) + 1)

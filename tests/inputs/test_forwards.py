@@ -128,3 +128,9 @@ def test_jumps_are_refused_where_they_are_not_built():
     for job in lp.bounds, lp.lmc, lp.dmc:
         with pytest.raises(ValueError, match="jumps or default"):
             job(stock, PLAIN.replace(jump_rate=1, jump_sd=0.1), 1.0)
+
+
+def test_a_market_whose_own_forwards_overflow_is_refused():
+    market = lp.Market(spot=3, drift=0, vol=0.3, hedge_drift=0, hedge_vol=0.3, corr=0.5, reversion=1, level_vol=1e200)
+    with pytest.raises(ValueError, match="own forward prices overflow"):
+        market.with_forwards([1], [3])

@@ -19,6 +19,7 @@ from lambertprice._model.position import Position
 
 class AmericanEngine(ExercisingEngine):
     most_risk = MOST_RISK_ALONE
+    overflow_last = frozenset({"d_maturity"})  # with no time left it may be NaN, of which `greeks` speaks
 
     def value(self, held: Position, query: Query) -> Valuation:
         return valuation_of(held, query)

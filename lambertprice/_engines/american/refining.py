@@ -33,7 +33,8 @@ MOST_RISK, MOST_RISK_ALONE = 1e3, 1e6
 TESTED_FOR = (
     "vol·√maturity up to 3, and risk_aversion × notional up to 1,000, or to 1e6 for one American without jumps; with "
     "jumps, for up to 100 of them and vol·√maturity from 0.01; and where finer and finer grids come to agree. They may "
-    "not if vol is close to zero for some of the time, or if a second exercise region opens late"
+    "not if vol is close to zero for some of the time, if a second exercise region opens late, or, for the Greeks, if "
+    "a forward curve has many steps"
 )
 
 _TARGET = 0.3  # refinement goes on until the estimated error is this share of the allowed one

@@ -111,7 +111,8 @@ def _value_range(held: Position, relative: Raw, liquid: Raw, start: int, stop: i
         speculating = np.where(is_free, 1 / relative + 0 * solved.gain, solved.speculating)
         total = last_axis(wealth * speculating) * merton - last_axis(wealth * solved.hedging * ~is_free) * ratio
         doubtful = (solved.doubtful | _is_untested(periods, free / wealth)) & ~is_free
-        return block + wealth * np.expm1(solved.gain), total + 0.0, int(np.count_nonzero(doubtful))
+        price = np.maximum(block + wealth * np.expm1(solved.gain), 0)  # a stock all but sure to fail may round below
+        return price, total + 0.0, int(np.count_nonzero(doubtful))
 
 
 def value(held: Position, relative: Raw, liquid: Raw, workers: int, progress: bool) -> Valuation:
