@@ -23,32 +23,49 @@ static joint join(const solver *s, edge at) {
     return (joint){near, far, share, 1 + share * ahead[back], near + share * s->diagonal[back]};
 }
 
+/* The nodes up to the outermost of a region that lasts to the grid's end. The rest are on the floor. */
+INLINE int coupled_nodes(const solver *s, const boundary *bound) {
+    return bound->count && bound->edges[bound->count - 1].side > 0 && bound->count < MOST_EDGES
+               ? bound->edges[bound->count - 1].node + 1
+               : s->count;
+}
+
 /* Turns the matrix into its factors, in place: `diagonal` becomes 1/pivot, and the others are divided by the pivot.
  * A pinned row gives its floor. */
 static void factor(solver *s, const boundary *bound) {
     for (int k = 0; k < bound->count; k++) s->joints[k] = join(s, bound->edges[k]);
+    double *lower = s->lower, *upper = s->upper, *diagonal = s->diagonal, *bottoms = s->gradient;
+    const double *pinned = s->pinned;
     EACH_VECTOR(s, i) {
-        vm is_free = v_eq(v_load(s->pinned + i), ZERO);
-        v_store(s->lower + i, v_keep(is_free, v_load(s->lower + i)));
-        v_store(s->upper + i, v_keep(is_free, v_load(s->upper + i)));
-        v_store(s->diagonal + i, v_select(is_free, v_load(s->diagonal + i), ONE));
+        const vm is_pinned = v_ne(v_load(pinned + i), ZERO);
+        if (!m_any(is_pinned)) continue;
+        v_store(lower + i, v_select(is_pinned, ZERO, v_load(lower + i)));
+        v_store(upper + i, v_select(is_pinned, ZERO, v_load(upper + i)));
+        v_store(diagonal + i, v_select(is_pinned, ONE, v_load(diagonal + i)));
     }
     for (int k = 0; k < bound->count; k++) {
         edge at = bound->edges[k];
         (at.side > 0 ? s->lower : s->upper)[at.node] = s->joints[k].behind;
         s->diagonal[at.node] = s->joints[k].diagonal;
     }
+    const int count = coupled_nodes(s, bound);
     double carried = 0, bottom = 1; /* as in `sweep` */
-    for (int i = 0; i <= s->zero; i++) {
-        const double before = bottom;
-        bottom = s->diagonal[i] * before - s->lower[i] * carried, carried = s->upper[i] * before;
-        s->diagonal[i] = before / bottom;
-        if (UNLIKELY(!(fabs(bottom) < 1e100))) carried /= bottom, bottom = 1;
+    int done = 0;
+    for (; done < count; done += LANES) {
+#pragma GCC unroll 8
+        for (int i = done; i < done + LANES; i++) {
+            const double before = bottom;
+            bottoms[i] = bottom = diagonal[i] * before - lower[i] * carried;
+            diagonal[i] = before, carried = upper[i] * before;
+        }
+        if (UNLIKELY(!(fabs(bottom) < 1e40))) carried /= bottom, bottom = 1;
     }
-    EACH_VECTOR(s, i) {
-        vd inverse = v_load(s->diagonal + i);
-        v_store(s->lower + i, v_load(s->lower + i) * inverse), v_store(s->upper + i, v_load(s->upper + i) * inverse);
+    for (int i = 0; i < done; i += LANES) {
+        const vd inverse = v_load(diagonal + i) / v_load(bottoms + i);
+        v_store(diagonal + i, inverse);
+        v_store(lower + i, v_load(lower + i) * inverse), v_store(upper + i, v_load(upper + i) * inverse);
     }
+    if (done <= s->zero) diagonal[s->zero] = 1 / diagonal[s->zero];
 }
 
 /* What a companion has where the holder exercises a block of `series`. */
@@ -58,12 +75,14 @@ INLINE double exercised_at(const solver *s, double *layers, int layer, int row, 
 
 /* Puts a companion's floor into the pinned rows of `known`, and ties the outermost to it. */
 static void pin_companion(solver *s, int layer, int row, double *known) {
+    const double *pinned = s->pinned, *choice = s->choice;
     EACH_SERIES(s, k) {
         const int fewer = after_exercise_now(s, row, k);
         if (fewer < 0) continue;
         const double *rest = row_of(s, s->before, layer, fewer), *payoff = payoff_of(s, k);
         EACH_VECTOR(s, i) {
-            const vm is_chosen = v_ne(v_load(s->pinned + i), ZERO) & v_eq(v_load(s->choice + i), v_set(k));
+            const vm is_chosen = v_ne(v_load(pinned + i), ZERO) & v_eq(v_load(choice + i), v_set(k));
+            if (!m_any(is_chosen)) continue;
             const vd exercised = v_load(rest + i) + s->paid[layer] * v_load(payoff + i);
             v_store(known + i, v_select(is_chosen, exercised, v_load(known + i)));
         }
@@ -88,23 +107,24 @@ INLINE void add_product(const solver *s, const double *base, double scale, const
 static void step_companion(solver *s, int layer, int row, unsigned ends) {
     const double *now = row_of(s, s->now, layer, row);
     double *fresh = row_of(s, s->before, layer, row), *known = s->floor, *target = s->spare;
-    const int jumps = rate_of(s, LP_JUMP, row) > 0;
+    const int jumps = rate_of(s, LP_JUMP, row) > 0, count = coupled_nodes(s, s->bounds + row);
     if (jumps || rate_of(s, LP_DEFAULT, row) > 0) guess_values(s, now, fresh, INFINITY);
     EACH_EVENT(s, event, row) {
         if (event == LP_JUMP || ends >> event & 1) continue;
         fill_target(s, event, s->before, layer, row, s->guess, target);
         add_product(s, s->source, 1, s->kills[event], target, s->source);
     }
-    fill_known(s, now, fresh);
+    fill_known(s, now, fresh, layer <= s->request->tangents);
     for (int pass = 1;; pass++) {
         if (jumps) fill_target(s, LP_JUMP, s->before, layer, row, s->guess, target);
         if (jumps) add_product(s, s->known, s->weight, s->kills[LP_JUMP], target, known);
         else known = s->known;
         pin_companion(s, layer, row, known);
-        EACH_VECTOR(s, i) v_store(known + i, v_load(known + i) * v_load(s->diagonal + i));
-        substitute(known - 1, s->lower - 1, 0, s->count, 1, s->intercept - 1);
-        substitute(s->intercept + s->count, s->upper + s->count, 0, s->count, -1, fresh + s->count);
-        fresh[s->zero] = known[s->zero];
+        const double *inverses = s->diagonal;
+        EACH_VECTOR(s, i) v_store(fresh + i, v_load(known + i) * v_load(inverses + i));
+        substitute(fresh - 1, s->lower - 1, 0, count, 1, s->intercept - 1);
+        substitute(s->intercept + count, s->upper + count, 0, count, -1, fresh + count);
+        fresh[s->count] = fresh[s->count + 1] = 0, v_store(fresh + s->zero + 1, ZERO); /* the padding stays clear */
         if (!jumps || pass == MOST_PASSES || jumps_have_settled(s, layer, fresh) || is_stopped(s)) return;
         copy(s, s->guess, fresh);
     }
@@ -165,17 +185,16 @@ static void step_tangents(solver *s, int row) {
 
 /* A mean over paths of this drift, which gains `flow` a year. The events in `ignored` do not happen to it. */
 static void step_tally(solver *s, int layer, int row, double drift, double flow, unsigned ignored, unsigned ends) {
-    EACH_VECTOR(s, i) {
-        v_store(s->kill + i, ZERO);
-        v_store(s->source + i, v_set(flow)), v_store(s->memories + i, v_set(s->memory));
-    }
+    double *all_kills = s->kill, *sources = s->source, *solvent = s->solvent, always = 0, while_solvent = 0;
     EACH_EVENT(s, event, row) {
-        const double rate = ignored >> event & 1 ? 0 : rate_of(s, event, row);
-        EACH_VECTOR(s, i) {
-            const vd kill = rate_at(s->solvent, event, rate, i);
-            v_store(s->kills[event] + i, kill), v_store(s->kill + i, v_load(s->kill + i) + kill);
-        }
+        const double rate = rate_of(s, event, row);
+        double *kills = s->kills[event];
+        if (ignored >> event & 1) continue;
+        *(event >= LP_DEFAULT ? &while_solvent : &always) += rate;
+        if (!(ends >> event & 1)) EACH_VECTOR(s, i) v_store(kills + i, rate_at(solvent, event, rate, i));
     }
+    EACH_VECTOR(s, i) v_store(all_kills + i, always + while_solvent * v_load(solvent + i));
+    EACH_VECTOR(s, i) v_store(sources + i, v_set(flow));
     fill_matrix(s, drift, NULL);
     factor(s, s->bounds + row);
     step_companion(s, layer, row, ignored | ends);

@@ -139,7 +139,8 @@ static void fill_equations(solver *whole, const double *now, const double *befor
 }
 
 /* A companion's matrix, where the values have `slopes`. Without those it is that of a plain mean at this drift. */
-static void fill_matrix(solver *s, double drift, const double *slopes) {
+static void fill_matrix(solver *whole, double drift, const double *slopes) {
+    const solver own = *whole, *s = &own;
     const double velocity = drift_past_nodes(s, drift), pull = pull_of(s), least = least_slope(s);
     const double diffusion = s->period->variance / 2;
     EACH_VECTOR(s, i) {
@@ -148,14 +149,16 @@ static void fill_matrix(solver *s, double drift, const double *slopes) {
     }
     for (int end = 0; end < 2; end++) {
         const double slope = slopes ? inward_slope(s, end, slopes[end ? s->count - 1 : 0]) : 0;
-        s->outward[end] = close_end(s, end, velocity - pull * slope);
+        whole->outward[end] = close_end(whole, end, velocity - pull * slope);
     }
 }
 
-/* A companion's right-hand side. */
-static void fill_known(solver *s, const double *now, const double *before) {
+/* A companion's right-hand side. A tangent has the value's limited memory. */
+static void fill_known(solver *whole, const double *now, const double *before, int is_tangent) {
+    const solver own = *whole, *s = &own;
     EACH_VECTOR(s, i) {
-        const vd value = v_load(now + i), history = value + v_load(s->memories + i) * (value - v_load(before + i));
+        const vd memory = is_tangent ? v_load(s->memories + i) : v_set(s->memory);
+        const vd value = v_load(now + i), history = value + memory * (value - v_load(before + i));
         const vd smear = v_load(s->smear + i);
         const derivatives ahead = m_any(v_lt(ZERO, smear)) ? forecast(s, now, before, i) : (derivatives){ZERO, ZERO};
         v_store(s->known + i, known_of(s, history, v_load(s->source + i), smear, ahead, i));
