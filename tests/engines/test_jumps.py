@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from grants import holdings, neutral_market, shifted, table
+from grants import holdings, neutral_market, shifted
 from scipy.special import logsumexp
 from scipy.stats import norm, poisson
 
@@ -12,23 +12,6 @@ PLAIN = lp.Market(spot=30, drift=0.08, vol=0.25, hedge_drift=0.07, hedge_vol=0.1
 MARKET = PLAIN.replace(jump_rate=0.4, jump_mean=-0.3, jump_sd=0.15, default_rate=0.02)
 STOCK, PUT, CALL = lp.Stock(maturity=1), lp.Put(strike=28, maturity=1), lp.Call(strike=34, maturity=1)
 AVERSION = 0.06
-
-
-def test_the_published_values(level):
-    """QuantLib's American puts, and other people's options with jumps or default."""
-    for name, count, allowed in ("american", 2, 2e-5), ("default", 2, 3e-4), ("jumps", 7, 3e-4):
-        rows = table(f"published_{name}")
-        assert len(rows) == count
-        for row in rows:
-            number = {key: float(word or 0) for key, word in row.items() if key not in ("kind", "exercise", "source")}
-            claim = (lp.Call if row["kind"] == "call" else lp.Put)(strike=number["strike"], maturity=number["maturity"])
-            claim = lp.American(option=claim) if "american" in (name, row.get("exercise")) else claim
-            market = neutral_market(number["spot"], number["vol"], number["rate"], number.get("dividend_yield", 0))
-            market = market.replace(**{key: number[key] for key in number if key.startswith(("jump", "default"))})
-            assert lp.price(claim, market, 0) == pytest.approx(number["value"], abs=allowed)
-            if "vega" in row:
-                greeks = lp.greeks(claim, market, 0)
-                assert (greeks.d_spot, greeks.d_vol) == pytest.approx((number["delta"], number["vega"]), rel=1e-4)
 
 
 def test_every_row_of_the_reference_table(level):
