@@ -52,7 +52,7 @@ def test_labels_that_change_where_the_price_does_not_leap():
 @pytest.mark.parametrize("title", ["No. of shares", "Units", "Nombre de titres"])
 def test_a_count_that_changes_with_a_split_is_no_instrument(title):
     with pytest.warns(DataWarning, match="read as one history"):
-        assert read(stacked(title, 12000, 24000)).iloc[:, 0].tolist() == [*A[:12], *B[12:]]
+        assert read(stacked(title, 12001, 24002)).iloc[:, 0].tolist() == [*A[:12], *B[12:]]
 
 
 def test_a_revised_price_is_a_duplicate_and_no_instrument():
