@@ -269,8 +269,10 @@ def hedge_windows(
     """
     require_tradable(Position(claim, market, risk_aversion, market._shape, None), strategy, bool(desk.auto.any()))
     steps = int((windows.ends - windows.starts).max())
-    # A refit costs a batch the same Python as the first fit, so more windows must share it.
-    fitted = IN_MEMORY * min(-(-steps // (windows.refit or steps)), 8) / windows.assets
+    # Closed forms are so quick that a batch's Python would be much of their time. Each refit costs that again.
+    is_neutral = strategy.method in (None, "mean_variance") and not claim._events.contingent
+    is_quick = is_neutral or (claim._one_date and claim._linear and market._lognormal)
+    fitted = IN_MEMORY * min((4 if is_quick else 1) * -(-steps // (windows.refit or steps)), 8) / windows.assets
     budget = np.inf if daily else fitted if strategy.function is None else _FUNCTION_BATCH
     parts = []
     for some in _batches(claim, market, risk_aversion, windows, budget, strategy.function is None and not daily):

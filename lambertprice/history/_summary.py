@@ -53,10 +53,12 @@ class Overlap(NamedTuple):
         """
         count = squares.shape[-1]
         length = min(round(2 * count / self.effective), count // 2)
-        totals = np.cumsum(np.concatenate([squares, squares[..., :length]], axis=-1), axis=-1)
-        blocks = totals[..., length:] - totals[..., :count]
-        blocks *= blocks
-        return np.asarray(np.sqrt(blocks.sum(axis=-1) / length) / (count - length))
+        parts = np.add.reduceat(squares, np.arange(0, count, max(length // 16, 1)), axis=-1)  # where a block may begin
+        places = parts.shape[-1]
+        span = round(length * places / count)
+        totals = np.cumsum(np.concatenate([parts, parts[..., :span]], axis=-1), axis=-1)
+        blocks = totals[..., span:] - totals[..., :places]
+        return np.asarray(np.sqrt((blocks**2).sum(axis=-1) / span) / (count - length))
 
     def figures(self, outcomes: Mapping[str, Array]) -> Array:
         """FIGURES, on the last axis, of OUTCOMES whose last axis counts the claims, in the order of their starts.

@@ -116,7 +116,8 @@ def backtest(
     setup = Setup.of(locals())
     dates, plans = setup.timetable(), setup.strategies
     trial = Trial.only(setup, dates)
-    tasks = [trial.tasks(setup.risk_aversion, each, setup.desk, split=setup.workers > 1) for each in plans.values()]
+    split = setup.workers > 1 or bool(progress)  # small tasks keep the bar moving
+    tasks = [trial.tasks(setup.risk_aversion, each, setup.desk, split=split) for each in plans.values()]
     bids = trial.checked_bids(setup).warn()
 
     with Progress("backtest", len(plans) * len(dates.starts), progress) as bar:

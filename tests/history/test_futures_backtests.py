@@ -201,7 +201,7 @@ def test_a_lot_that_rounds_the_hedge_away_is_warned_of():
 
 
 def test_memory_does_not_grow_with_the_starts(monkeypatch):
-    monkeypatch.setattr("lambertprice._trading.windows.IN_MEMORY", 2**15)
+    monkeypatch.setattr("lambertprice._trading.windows.IN_MEMORY", 2**13)
     asset, table, last_days = contracts(1000, listed=4)
     oil, peaks = lp.Futures(table, expiries=last_days), []
     for dates in 330, 500, 1000:
