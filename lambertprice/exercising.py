@@ -117,7 +117,9 @@ def _today(held: Position, regions: Array) -> tuple[Any, Array]:
     spot = np.asarray(held.spot)[..., None, None]
     low, high = regions.min(axis=-1), regions.max(axis=-1)
     now = ((low <= spot) & (spot <= high)).any(axis=-1)
-    ends = np.where(now[..., None] | (low == high), np.nan, np.clip(spot, low, high)).reshape(*held.shape, -1)
+    ends = np.where(now[..., None] | (low == high), np.nan, np.clip(spot, low, high)).reshape(
+        *held.shape, 2 * now.shape[-1]
+    )
     distances = np.nan_to_num(abs(np.log(ends / spot[..., 0])), nan=np.inf)
     return now, np.take_along_axis(ends, distances.argmin(axis=-1)[..., None], axis=-1)[..., 0]
 

@@ -125,18 +125,19 @@ cdef class Solver:
 
     def __init__(self, holding, shifts, leg_shifts, bint tallies, bint wide, make_room):
         cdef lp_holding *own = &self.holding
-        self.arrays, self.make_room, sets = (holding, shifts, leg_shifts), make_room, holding.sets
+        lists = holding.terms, holding.series, holding.legs, holding.kinks, holding.vesting
+        terms, series, legs, kinks, vesting = arrays = [np.array(each, np.float64) for each in lists]
+        self.arrays, self.make_room, sets = (holding, arrays, shifts, leg_shifts), make_room, holding.sets
         self.functions = Functions(holding.fits)
-        own.terms, own.wide = (<lp_terms *>records(holding.terms, 1, sizeof(lp_terms)))[0], wide
-        own.period_count, own.series_count = len(holding.periods), len(holding.series)
-        own.leg_count, own.kink_count, own.row_count = len(holding.fits), len(holding.kinks), len(sets.held)
+        own.terms, own.wide = (<lp_terms *>records(terms, 1, sizeof(lp_terms)))[0], wide
+        own.period_count, own.series_count = len(holding.periods), len(series)
+        own.leg_count, own.kink_count, own.row_count = len(holding.fits), len(kinks), len(sets.held)
         if not own.period_count:
             raise ValueError("a holding needs some time")
         own.periods = <lp_period *>records(holding.periods, own.period_count, sizeof(lp_period))
-        own.series = <lp_series *>records(holding.series, own.series_count, sizeof(lp_series))
-        own.legs, own.functions = <lp_leg *>records(holding.legs, own.leg_count, sizeof(lp_leg)), self.functions.table
-        own.kinks = <lp_kink *>records(holding.kinks, own.kink_count, sizeof(lp_kink))
-        own.vesting = doubles(holding.vesting, len(holding.blocks))
+        own.series, own.vesting = <lp_series *>records(series, own.series_count, sizeof(lp_series)), doubles(vesting, 0)
+        own.legs, own.functions = <lp_leg *>records(legs, own.leg_count, sizeof(lp_leg)), self.functions.table
+        own.kinks = <lp_kink *>records(kinks, own.kink_count, sizeof(lp_kink))
         own.dated = integers(holding.dated, own.period_count * own.series_count)
         own.held = integers(sets.held, own.row_count * own.series_count)
         own.fewer = integers(sets.fewer, own.row_count * own.series_count)
@@ -238,9 +239,10 @@ def rows_along(regions, sets, expiries, first, y):
 def block_edges(regions, holding, rows):
     """(dates, blocks, 4): where each block is exercised by a holder who comes to each date in its row."""
     cdef lp_strategy strategy = strategy_of(regions, holding.sets)
-    cdef Py_ssize_t each = len(holding.blocks) * LP_SHOWN_EDGES, date
-    edges = np.full((strategy.dates, len(holding.blocks), LP_SHOWN_EDGES), np.inf)
-    cdef const lp_series *series = <lp_series *>records(holding.series, strategy.series_count, sizeof(lp_series))
+    cdef Py_ssize_t each = len(holding.vesting) * LP_SHOWN_EDGES, date
+    edges = np.full((strategy.dates, len(holding.vesting), LP_SHOWN_EDGES), np.inf)
+    table = np.array(holding.series, np.float64)
+    cdef const lp_series *series = <lp_series *>records(table, strategy.series_count, sizeof(lp_series))
     cdef const int32_t *starts = row_numbers(rows, strategy.dates, strategy.row_count)
     cdef double *out = doubles(edges, 0, True)
     cdef Watch watch = Watch()

@@ -161,3 +161,9 @@ def test_it_warns_beyond_the_tested_range():
 def test_refusals_name_their_cause(job, message):
     with pytest.raises(ValueError, match=message):
         job()
+
+
+def test_with_no_time_left_it_is_the_payoff_and_theta_is_not_guessed():
+    with pytest.warns(lp.AccuracyWarning, match=r"1 of 2.*with no time left"):
+        greeks = lp.greeks(STOCK.replace(maturity=[0, 0.1]), MARKET, AVERSION)
+    assert (greeks.price[0], greeks.d_spot[0]) == (30, 1) and np.isnan(greeks.d_maturity).tolist() == [True, False]

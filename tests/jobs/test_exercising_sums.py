@@ -130,3 +130,7 @@ def test_a_multiple_waits_for_vesting_and_keeps_to_exercise_dates():
 def test_refusals_name_their_cause(claim, terms, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lp.exercise(claim, MARKET, AVERSION, **terms)
+
+
+def test_no_positions_have_no_boundaries():
+    assert lp.exercise(HOLDING, MARKET.replace(spot=np.empty(0)), AVERSION).now.shape == (0, 4)

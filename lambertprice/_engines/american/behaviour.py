@@ -23,7 +23,7 @@ _COST, _LIFE = COMPANIONS, COMPANIONS + 1
 
 
 def _regions(holding: Holding, level: int, times: Array) -> Array:
-    """(times, the holding's blocks, 4): in ln(spot), the ends of two regions from the strike outward.
+    """(times, the holding's blocks, 4): the ends of two regions, in sign × ln(spot) for each block's own sign.
 
     At each time the holder has every block that has not expired.
     """
@@ -32,12 +32,13 @@ def _regions(holding: Holding, level: int, times: Array) -> Array:
     ahead = rising + SAME_DATE * (periods[-1, START] + periods[-1, LENGTH])
     fullest = holding.sets.reached.max(axis=1)[holding.phases][periods[1:, START].searchsorted(ahead)]
     edges = block_edges(holding.record(affordable_level(holding, level), rising)[0], holding, fullest)[places]
-    # A put among calls is exercised at a low y, so its regions are taken from the highest down.
-    against = np.repeat(holding.series[:, 0] != holding.sign, holding.series[:, -1].astype(int))
-    backward = -edges[:, against, ::-1]
-    backward = np.where(backward[..., 1:2] == -np.inf, np.roll(backward, 2, axis=-1), backward)
-    backward = np.where(np.repeat(backward[..., 1::2] == -np.inf, 2, axis=-1), np.inf, backward)
-    edges[:, against] = backward
+    for series in holding.series:
+        if series.sign != holding.terms.sign:  # a put among calls is exercised at a low y: start from the highest
+            regions = edges[:, series.places].reshape(-1, 2, 2)
+            is_absent = regions[..., :1] == np.inf
+            regions = np.where(is_absent, np.inf, -regions[..., ::-1])
+            regions = np.where(is_absent[:, 1:], regions, regions[:, ::-1])
+            edges[:, series.places] = regions.reshape(-1, series.blocks, 4)
     return edges
 
 
@@ -65,13 +66,15 @@ def behaviour_of(held: Position, times: Array, query: Query, multiple: Raw | Non
     results, depths = Results(positions, _LIFE + 1), np.full((elements, count, blocks, 4), np.inf)
 
     def solve_part(element: int, holding: Holding) -> Array:
-        own = np.append(units[element], [costs[element, holding.blocks].sum(), lives[element, holding.blocks].sum()])
+        own = np.append(
+            units[element], [costs[element, holding.block_numbers].sum(), lives[element, holding.block_numbers].sum()]
+        )
         allowance = Allowance(own + 1e-300, aversions[element] if multiple is None else 0.0, query.slack)
         refined = refine(holding, holding.solver(tallies=True), allowance)
         results.put(element, holding, refined)
-        if count and holding.blocks:
+        if count and holding.block_numbers:
             level = min(max(refined.level, _LEAST_LEVEL), _MOST_LEVEL)
-            depths[element][:, holding.blocks] = _regions(holding, level, times[element])
+            depths[element][:, holding.block_numbers] = _regions(holding, level, times[element])
         return np.array(results.figures[element])
 
     def solve(element: int) -> None:

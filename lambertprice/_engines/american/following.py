@@ -66,9 +66,10 @@ def _payments(holding: Holding, spots: Array, rows: Rows, first: Rows, unvested_
     paths, dates = np.nonzero(rows != earlier)
     gone = holding.sets.held[earlier[paths, dates]] - holding.sets.held[rows[paths, dates]]
     paid, exits = 0 * spots, np.where(is_exit[paths, dates], unvested_after[paths], np.inf)
-    for blocks, (sign, strike, size, _, _, start, count) in zip(gone.T, holding.series, strict=True):
-        lost = count - holding.vesting[int(start) : int(start + count)].searchsorted(exits, "right")
-        paid[paths, dates] += size * np.maximum(blocks - lost, 0) * np.maximum(sign * (spots[paths, dates] - strike), 0)
+    for blocks, series in zip(gone.T, holding.series, strict=True):
+        lost = series.blocks - np.searchsorted(holding.vesting[series.places], exits, "right")
+        each = series.size * np.maximum(series.sign * (spots[paths, dates] - series.strike), 0)
+        paid[paths, dates] += np.maximum(blocks - lost, 0) * each
     return paid
 
 
@@ -101,7 +102,11 @@ class AmericanPolicy(Policy):
             return None
         choose_at, read_at = self._choose_at[element, dates], self._read_at[element, dates]
         holding = valued = holding_of(self._valued, element)
-        if self._neutral and holding.blocks and loses_without_bound_on(own := holding_of(positions, element)) is None:
+        if (
+            self._neutral
+            and holding.block_numbers
+            and loses_without_bound_on(own := holding_of(positions, element)) is None
+        ):
             holding = own
         level = affordable_level(holding, level)
         regions, nodes, frames, tables = valued.record(level, choose_at, read_at)
@@ -137,19 +142,24 @@ class AmericanPolicy(Policy):
                 continue
             holding, (leaves_on, released_on, unvested_after) = solved.holding, ending.of(some)
             with np.errstate(divide="ignore"):
-                y = np.ascontiguousarray(holding.sign * np.log(spots[some]))
+                y = np.ascontiguousarray(holding.terms.sign * np.log(spots[some]))
             given = len(holding.sets.held) - 1 if paths.blocks is None else paths.blocks[some]
             first = np.broadcast_to(given, len(y)).astype(np.int32)
             rows = rows_along(solved.regions, holding.sets, solved.expiries, first, y)
             has_ended = numbers >= np.minimum(leaves_on, released_on)[:, None]
             rows[has_ended] = 0
             figures = look_up(
-                solved.nodes, solved.frames, solved.tables, holding.sign, y + holding.sign * paths.nudge[0], rows
+                solved.nodes,
+                solved.frames,
+                solved.tables,
+                holding.terms.sign,
+                y + holding.terms.sign * paths.nudge[0],
+                rows,
             )
             figures *= solved.money
             if paths.releases is not None:
                 figures *= numbers < released_on[:, None]
-            value[some], exposure[some] = figures[0], holding.sign * figures[1]
+            value[some], exposure[some] = figures[0], holding.terms.sign * figures[1]
             exercised[some] = positions.size[element] * _payments(
                 holding, spots[some], rows, first, unvested_after, has_ended
             )

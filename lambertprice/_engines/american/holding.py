@@ -23,44 +23,92 @@ _room = partial(make_room, what="the grid of a holding", cure="use fewer vesting
 _NO_TIMES = np.empty(0)
 
 
-class Series(NamedTuple):
-    """An lp_series of csrc/american/american.h."""
+class Block(NamedTuple):
+    """A row of `Positions.blocks`."""
 
+    kind: float
+    size: float
+    strike: float
+    expiry: float
+    vesting: float
+    grant: float
+
+
+class Leg(NamedTuple):
+    """A row of `Positions.legs`. This and the next three are the structs of csrc/american/american.h."""
+
+    kind: float
+    quantity: float
+    strike: float
+    date: float
+    forfeitable: float = 0.0
+    reinvests: float = 0.0
+
+
+class Kink(NamedTuple):
+    y: float
+    date: float
+    stake: float
+
+
+class HoldingTerms(NamedTuple):
+    sign: float
+    log_spot: float
+    kappa: float
+    gamma: float
+    jump_mean: float
+    jump_sd: float
+    exposure: float
+    worst_low: float
+    worst_high: float
+    rises: bool
+    barrier: float
+
+
+class Series(NamedTuple):
     sign: float
     strike: float
     size: float
     expiry: float
-    any_time: float
+    any_time: bool
     first: int
     blocks: int
+
+    @property
+    def places(self) -> slice:
+        """Those of its blocks in `Holding.vesting`."""
+        return slice(self.first, self.first + self.blocks)
 
     def beats(self, other: Series) -> bool:
         """Whether it pays no less now and has no longer to wait, so that it is as a rule exercised first."""
         comparable = self.sign == other.sign and self.any_time and self.expiry <= other.expiry
-        return bool(comparable) and self.sign * self.strike <= self.sign * other.strike
+        return comparable and self.sign * self.strike <= self.sign * other.strike
 
 
 class Holding(NamedTuple):
     """An lp_holding, and what ties it to its position."""
 
-    terms: Array
+    terms: HoldingTerms
     periods: Array
-    series: Array
-    vesting: Array
+    series: list[Series]
+    vesting: list[float]
     dated: Rows
-    legs: Array
+    legs: list[Leg]
     fits: Fits
-    kinks: Array
+    kinks: list[Kink]
     sets: Sets
     later: Rows
-    blocks: list[int]
+    block_numbers: list[int]
     """The position's number for each entry of ``vesting``."""
     leg_numbers: list[int]
     """The same for each leg; -1 for an option that expires today."""
     phases: list[int]
     """The number of each period's."""
-    sign: float
-    rises: bool
+
+    @property
+    def middles(self) -> Array:
+        """Of the periods. A date lies on the end of one but for rounding, so a middle tells which side it is on."""
+        return _middles(self.periods)
 
     def solver(
         self, shifts: Array | None = None, leg_shifts: Array | None = None, *, tallies: bool = False, wide: bool = False
@@ -69,10 +117,10 @@ class Holding(NamedTuple):
 
     def paid_now(self) -> float:
         """What the blocks that may be exercised today pay."""
-        paid, today = 0.0, self.periods[0, START] + self.periods[0, LENGTH] / 2
-        for (sign, strike, size, _, any_time, first, blocks), is_dated in zip(self.series, self.dated[0], strict=True):
-            vested = np.count_nonzero(self.vesting[int(first) : int(first + blocks)] < today)
-            paid += bool(any_time or is_dated) * vested * size * max(sign * (1 - strike), 0)
+        paid = 0.0
+        for series, is_dated in zip(self.series, self.dated[0], strict=True):
+            vested = bisect.bisect(self.vesting[series.places], self.middles[0]) if series.any_time or is_dated else 0
+            paid += vested * series.size * max(series.sign * (1 - series.strike), 0)
         return paid
 
     def record(
@@ -83,21 +131,22 @@ class Holding(NamedTuple):
         return self.solver(wide=True).record(level, region_times, regions_a_row, table_times)
 
 
-def _in_series(blocks: list[list[float]], times: list[Array | None]) -> tuple[list[Series], list[int]]:
+def _middles(periods: Array) -> Array:
+    return np.asarray(periods[:, START] + periods[:, LENGTH] / 2)
+
+
+def _in_series(blocks: dict[int, Block], times: list[Array | None]) -> tuple[list[Series], list[int]]:
     """Blocks that differ only in their vesting are one series. Returns those, and the blocks' numbers in order."""
     alike: dict[tuple[Any, ...], list[int]] = {}
-    for number in sorted(range(len(blocks)), key=lambda number: blocks[number][4]):
-        kind, size, strike, expiry, _, grant = blocks[number]
-        listed = times[int(grant)]
-        if size > 0:
-            key = kind, strike, expiry, float(f"{size:.12g}"), None if listed is None else listed.tobytes()
-            alike.setdefault(key, []).append(number)
+    for number, block in sorted(blocks.items(), key=lambda item: item[1].vesting):
+        listed, size = times[int(block.grant)], f"{block.size:.12g}"
+        terms = block.kind, block.strike, block.expiry, size, None if listed is None else listed.tobytes()
+        alike.setdefault(terms, []).append(number)
     series, order = [], list[int]()
-    for (kind, strike, expiry, _, listed), numbers in alike.items():
-        size = blocks[numbers[0]][1]
-        series.append(
-            Series(1.0 if kind == CALL else -1.0, strike, size, expiry, listed is None, len(order), len(numbers))
-        )
+    for numbers in alike.values():
+        kind, size_of_each, strike, expiry, _, grant = blocks[numbers[0]]
+        sign, any_time = 1.0 if kind == CALL else -1.0, times[int(grant)] is None
+        series.append(Series(sign, max(strike, 1e-300), size_of_each, expiry, any_time, len(order), len(numbers)))
         order += numbers
     return series, order
 
@@ -105,29 +154,31 @@ def _in_series(blocks: list[list[float]], times: list[Array | None]) -> tuple[li
 def _beaten_by(series: list[Series]) -> tuple[Counts, ...]:
     """Of two that beat each other, the one that vests first goes first."""
     return tuple(
-        tuple(
-            at
-            for at, other in enumerate(series)
-            if other.beats(own) and (at < place or not own.beats(other)) and at != place
-        )
+        tuple(at for at, other in enumerate(series) if other.beats(own) and (at < place or not own.beats(other)))
         for place, own in enumerate(series)
     )
 
 
 def _phases(series: list[Series], vesting: list[float], middles: list[float]) -> tuple[tuple[Phase, ...], list[int]]:
-    """The phases, and the number of each period's. A date lies after a period if it lies after its middle."""
-    changes = sorted(
-        {bisect.bisect(middles, date) for date in (*vesting, *(own.expiry for own in series))} | {0, len(middles)}
-    )
+    """The phases, and the number of each period's."""
+    dates = {*vesting, *(own.expiry for own in series)}
+    changes = sorted({0, len(middles), *(bisect.bisect(middles, date) for date in dates)})
     phases, numbers, middles = list[Phase](), list[int](), [*middles, math.inf]
     for first, past in itertools.pairwise(changes):
-        ends = [own.first + own.blocks for own in series]
-        unvested = (
-            end - bisect.bisect(vesting, middles[first], own.first, end) for own, end in zip(series, ends, strict=True)
-        )
+        unvested = tuple(own.blocks - bisect.bisect(vesting[own.places], middles[first]) for own in series)
         numbers += [len(phases)] * (past - first)
-        phases.append(Phase(tuple(unvested), tuple(own.expiry > middles[past] for own in series)))
+        phases.append(Phase(unvested, tuple(own.expiry > middles[past] for own in series)))
     return tuple(phases), numbers
+
+
+def _dated(periods: Array, lists: list[Array | None]) -> Rows:
+    """`Holding.dated`, from each series' exercise times."""
+    dated, starts = np.zeros((len(periods), len(lists)), np.int32), periods[:, START]
+    for place, listed in enumerate(lists):
+        if listed is not None:
+            tolerance = SAME_DATE * (starts[-1] + periods[-1, LENGTH])
+            dated[:, place] = listed.searchsorted(starts + tolerance, "right") > listed.searchsorted(starts - tolerance)
+    return dated
 
 
 def _function_kinks(fit: Fitted, log_spot: float, quantity: float) -> list[tuple[float, float]]:
@@ -145,85 +196,70 @@ def _function_kinks(fit: Fitted, log_spot: float, quantity: float) -> list[tuple
     return list(zip(((low[1:] + high[:-1]) / 2 - log_spot)[shown].tolist(), stakes[shown].tolist(), strict=True))
 
 
-def _kinks(
-    series: list[Series], legs: list[list[float]], fits: Fits, log_spot: float
-) -> list[tuple[float, float, float]]:
-    """Each has ln(strike), its date and its stake."""
-    kinks = [(math.log(own.strike), own.expiry, own.blocks * own.size * own.strike) for own in series]
-    for (kind, quantity, strike, date, _, _), fit in zip(legs, fits, strict=True):
+def _kinks(series: list[Series], legs: list[Leg], fits: Fits, sign: float, log_spot: float) -> list[Kink]:
+    """There are legs only where the sign is 1."""
+    kinks = [Kink(sign * math.log(own.strike), own.expiry, own.blocks * own.size * own.strike) for own in series]
+    for leg, fit in zip(legs, fits, strict=True):
         if fit:
-            kinks += [(place, date, stake) for place, stake in _function_kinks(fit, log_spot, quantity)]
-        elif kind > CASH:
-            kinks.append((math.log(strike), date, abs(quantity) * strike if kind <= CALL else math.inf))
-    return kinks
+            kinks += [Kink(y, leg.date, stake) for y, stake in _function_kinks(fit, log_spot, leg.quantity)]
+        elif leg.kind not in (STOCK, CASH):
+            stake = abs(leg.quantity) * leg.strike if leg.kind in (PUT, CALL) else math.inf
+            kinks.append(Kink(math.log(max(leg.strike, 1e-300)), leg.date, stake))
+    return sorted(kinks)
+
+
+def _exposure(series: list[Series], legs: list[Leg], forward: float) -> float:
+    """The size of the Customs is part of the unit of money, so together they count 1."""
+    exposure = sum(own.blocks * own.size * max(own.strike, forward) for own in series)
+    for leg in legs:
+        if leg.kind != CUSTOM:
+            exposure += abs(leg.quantity) * (max(leg.strike, forward) if leg.kind in (STOCK, PUT, CALL) else 1)
+    return exposure + any(leg.kind == CUSTOM for leg in legs)
 
 
 def holding_of(
-    positions: Positions, element: int, *, only_block: int | None = None, multiple: float = math.inf
+    positions: Positions, element: int, only_block: int | None = None, multiple: float = math.inf
 ) -> Holding:
     """With ``only_block``, that block alone, which is exercised at a ``multiple`` of its strike."""
     periods = positions.periods.table[element]
     periods = periods[periods[:, LENGTH] > 0]
-    middles = (periods[:, START] + periods[:, LENGTH] / 2).tolist()
-    blocks, legs = positions.blocks[element].tolist(), positions.legs[element].tolist()
-    gamma, forward = float(positions.gamma[element]), float(positions.periods.forward[element])
-    if only_block is not None:
-        gamma, legs = 0.0, []
-        for number, block in enumerate(blocks):
-            block[1] *= number == only_block
+    middles, gamma = _middles(periods).tolist(), float(positions.gamma[element]) if only_block is None else 0.0
+    given = enumerate(map(Leg._make, positions.legs[element].tolist() if only_block is None else ()))
+    numbered, blocks = [(number, leg) for number, leg in given if leg.quantity], {}
+    for number, block in enumerate(map(Block._make, positions.blocks[element].tolist())):
+        if block.size and only_block in (None, number):
+            if block.expiry > middles[0]:
+                blocks[number] = block
+            else:  # it expires today, and leaves no choice
+                numbered.append((-1, Leg(*block[:4])))
+    leg_numbers, legs = [number for number, _ in numbered], [leg for _, leg in numbered]
+    fits = [positions.fits[number] if number >= 0 else None for number in leg_numbers]
 
-    leg_numbers = [number for number, leg in enumerate(legs) if leg[1] != 0]
-    legs, fits = [legs[number] for number in leg_numbers], [positions.fits[number] for number in leg_numbers]
-    for block in blocks:
-        block[2] = max(block[2], 1e-300)
-        if block[1] and block[3] < middles[0]:  # it expires today, and leaves no choice
-            legs, fits, leg_numbers = [*legs, [*block[:4], 0, 0]], [*fits, None], [*leg_numbers, -1]
-            block[1] = 0
     series, order = _in_series(blocks, positions.exercise_times)
-    vesting = [blocks[number][4] for number in order]
+    vesting = [blocks[number].vesting for number in order]
+    dated = _dated(periods, [positions.exercise_times[int(blocks[order[own.first]].grant)] for own in series])
+    phases, phase_of = _phases(series, vesting, middles)
+    has_awards = any(leg.forfeitable for leg in legs)
+    sets = sets_of(tuple(own.blocks for own in series), phases, _beaten_by(series), has_awards)
+    later = sets.reached[phase_of]
+    later[[bisect.bisect(phase_of, phase) - 1 for phase in range(len(phases))]] = sets.expired
 
-    phases, numbers = _phases(series, vesting, middles)
-    sets = sets_of(tuple(own.blocks for own in series), phases, _beaten_by(series), any(leg[4] for leg in legs))
-    later = sets.reached[numbers]
-    later[[bisect.bisect(numbers, number) - 1 for number in range(len(phases))]] = sets.expired
-    dated, tolerance = (
-        np.zeros((len(periods), len(series)), np.int32),
-        SAME_DATE * (periods[-1, START] + periods[-1, LENGTH]),
+    sign, log_spot = (
+        -1.0 if not legs and all(own.sign < 0 for own in series) else 1.0,
+        math.log(positions.spot[element]),
     )
-    for place, own in enumerate(series):
-        if (listed := positions.exercise_times[int(blocks[order[own.first]][5])]) is not None:
-            starts = periods[:, START]
-            dated[:, place] = listed.searchsorted(starts + tolerance, "right") > listed.searchsorted(starts - tolerance)
-
-    sign = -1.0 if not legs and all(own.sign < 0 for own in series) else 1.0
-    rises = all(own.sign == sign for own in series) and all(leg[0] in (STOCK, CALL) and leg[1] > 0 for leg in legs)
-    log_spot, barrier = math.log(positions.spot[element]), math.inf
-    kinks = sorted(
-        (sign * y, date, stake) for y, date, stake in _kinks(series, legs, fits, log_spot) if date > middles[0]
+    rises = all(own.sign == sign for own in series) and all(
+        leg.kind in (STOCK, CALL) and leg.quantity > 0 for leg in legs
     )
+    kinks, barrier = [kink for kink in _kinks(series, legs, fits, sign, log_spot) if kink.date > middles[0]], math.inf
     if only_block is not None and series:
-        barrier = kinks[0][0] + math.log(multiple)
-        kinks.append((barrier, series[0].expiry, 0.0))
-    exposure = sum(own.blocks * own.size * max(own.strike, forward) for own in series)
-    exposure += sum(
-        abs(leg[1]) * (max(leg[2], forward) if leg[0] in (STOCK, PUT, CALL) else leg[0] != CUSTOM) for leg in legs
-    )
-    exposure += any(fits)
-
+        barrier = kinks[0].y + math.log(multiple)
+        kinks.append(Kink(barrier, series[0].expiry, 0.0))
     # Beyond the last strike a payoff is linear, and aversion loses its hold where that is worth less than 1/gamma.
-    slack = math.log1p(gamma * exposure) + 2 if legs and gamma > 0 else -math.inf
-    worst_low = min(kinks[0][0] if kinks else math.inf, -slack)
-    worst_high = -math.inf if rises else max(kinks[-1][0] if kinks else -math.inf, slack if any(fits) else -math.inf)
-    kappa = gamma * positions.periods.unhedged_share[element]
-    terms = np.array(
-        [sign, log_spot, kappa, gamma, *positions.jumps[element], exposure, worst_low, worst_high, rises, barrier]
-    )
-    arrays = (
-        np.array(series, float),
-        np.array(vesting, float),
-        dated,
-        np.array(legs, float),
-        fits,
-        np.array(kinks, float),
-    )
-    return Holding(terms, periods, *arrays, sets, later, order, leg_numbers, numbers, sign, rises)
+    exposure = _exposure(series, legs, float(positions.periods.forward[element]))
+    hold = math.log1p(gamma * exposure) + 2 if legs and gamma > 0 else -math.inf
+    worst_low = min(kinks[0].y if kinks else math.inf, -hold)
+    worst_high = max(kinks[-1].y if kinks and not rises else -math.inf, hold if any(fits) else -math.inf)
+    kappa, (mean, sd) = gamma * positions.periods.unhedged_share[element], positions.jumps[element]
+    terms = HoldingTerms(sign, log_spot, kappa, gamma, mean, sd, exposure, worst_low, worst_high, rises, barrier)
+    return Holding(terms, periods, series, vesting, dated, legs, fits, kinks, sets, later, order, leg_numbers, phase_of)

@@ -15,8 +15,8 @@ import numpy as np
 from lambertprice._base.extrapolation import richardson_weights
 from lambertprice._base.numbers import Array
 from lambertprice._core.american import Solver
-from lambertprice._engines.american.holding import Holding, Series
-from lambertprice._engines.american.periods import DRIFT, JUMP, LENGTH, RATE, START, VARIANCE
+from lambertprice._engines.american.holding import Holding
+from lambertprice._engines.american.periods import DRIFT, JUMP, LENGTH, RATE, VARIANCE
 from lambertprice._engines.american.positions import QUANTITY, STRIKE, Positions
 from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.valuation import GREEKS, PRICE, Wanted
@@ -124,7 +124,7 @@ def refine(holding: Holding, solver: Solver, allowance: Allowance) -> Refined:
     level = LEVELS[len(grids) - 1]
     if level < least_level:
         figures[CURVATURE] = misses[CURVATURE] = np.nan
-    if holding.rises:  # extrapolation can take a value or a slope that is all but zero below it
+    if holding.terms.rises:  # extrapolation can take a value or a slope that is all but zero below it
         figures[:CURVATURE] = np.maximum(figures[:CURVATURE], 0)
     return Refined(figures, level, bool((misses <= 1).all()))
 
@@ -136,9 +136,9 @@ def curvature_level(holding: Holding) -> float:
     then comes of how that moment moves with the spot. A grid only has its steps to choose from, so it shows none,
     unless the spot's deviation by then covers what the drift does in a step.
     """
-    start, length, drift, variance, rate = holding.periods[:, [START, LENGTH, DRIFT, VARIANCE, RATE]].T
-    least, middles = 0.0, start + length / 2
-    for sign, strike, _, expiry, any_time, first, _ in (Series(*row) for row in holding.series):
+    length, drift, variance, rate = holding.periods[:, [LENGTH, DRIFT, VARIANCE, RATE]].T
+    least, middles = 0.0, holding.middles
+    for sign, strike, _, expiry, any_time, first, _ in holding.series:
         with np.errstate(all="ignore"):
             turning = rate * strike / (rate - drift)
             wait = (np.log(turning) - (np.cumsum(drift * length) - drift * length)) / drift
@@ -147,7 +147,7 @@ def curvature_level(holding: Holding) -> float:
             is_best = (
                 (wait > 0) & (wait < length) & (sign * drift * (rate - drift) > 0) & (sign * (turning - strike) > 0)
             )
-        may_exercise = bool(any_time) & (holding.vesting[int(first)] < middles) & (middles < expiry)
+        may_exercise = any_time & (holding.vesting[first] < middles) & (middles < expiry)
         least = np.max(levels, where=is_best & may_exercise, initial=least)
     return float(least)
 

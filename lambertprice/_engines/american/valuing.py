@@ -29,7 +29,7 @@ from lambertprice._engines.american.tangents import tangents_of
 from lambertprice._engines.mixed import as_lognormal
 from lambertprice._engines.valuation import DELTA, GREEKS, PRICE, Query, Valuation
 from lambertprice._model.position import Position
-from lambertprice.claims import Portfolio, Stock
+from lambertprice.claims import SAME_DATE, Portfolio, Stock
 
 _LOWER_BOUND = (
     f"the blocks can be left in more than {MOST_EXACT:,} sets, so none is exercised before one that beats it on both "
@@ -47,10 +47,10 @@ class Results:
 
     def put(self, element: int, holding: Holding, refined: Refined) -> None:
         self.figures[element] = refined.figures
-        self.figures[element, SLOPE] *= holding.sign
+        self.figures[element, SLOPE] *= holding.terms.sign
         if not refined.settled:
             self.doubtful[element] = True
-            if holding.rises:  # whatever the grids say, she can exercise now
+            if holding.terms.rises:  # whatever the grids say, she can exercise now
                 growth = np.exp(self.positions.periods.totals[RATE, element])
                 self.figures[element, VALUE] = np.maximum(refined.figures[VALUE], growth * holding.paid_now())
         if not holding.sets.exact:
@@ -91,7 +91,8 @@ def _put_expiring(held: Position, positions: Positions, query: Query, figures: d
     claims = [*positions.payoffs, *(grant.option for grant in grants)]
     legs = []
     for claim in claims:
-        terms: dict[str, Any] = {"maturity": end, "quantity": claim._quantity * (claim._maturity >= end * (1 - 1e-10))}
+        is_due = claim._maturity >= end * (1 - SAME_DATE)
+        terms: dict[str, Any] = {"maturity": end, "quantity": claim._quantity * is_due}
         legs.append(claim.replace(**terms) if claim._one_date else Stock(**terms, dividends=False))
     due = as_lognormal(held)._replace(claim=Portfolio(parts=tuple(legs)))
     plain = value(due, query.wanted, time=query.time).figures
