@@ -30,7 +30,7 @@ INLINE run run_of(const lp_sheet *sheet, int64_t date, int64_t first, int count,
 
 /* H, or NaN outside the fit. Each lane takes its own piece, so its bits do not depend on its neighbours. */
 INLINE vd correction(vd w, vd v) {
-    vd x = v_fma(w / (w + KNEE), v_set(2 * (MOST_W + KNEE) / MOST_W), -ONE), found = v_set(__builtin_nan(""));
+    vd x = v_fma(w / (w + KNEE), v_set(2 * (MOST_W + KNEE) / MOST_W), -ONE), fitted = v_set(__builtin_nan(""));
     vm left = v_le(ZERO, w) & v_le(w, v_set(MOST_W));
 #pragma GCC unroll 8
     for (int piece = 0; piece < PIECES; piece++) {
@@ -40,10 +40,10 @@ INLINE vd correction(vd w, vd v) {
 #pragma GCC unroll 8
         for (int row = ROWS - 1; row >= 0; row--)
             sum = v_fma(sum, z, horner(x, CORRECTION[piece] + row * COLUMNS[piece], COLUMNS[piece], 1));
-        found = v_select(inside, sum, found);
+        fitted = v_select(inside, sum, found);
         left &= (vm)~inside;
     }
-    return found;
+    return fitted;
 }
 
 static int of_run(const lp_sheet *sheets, int64_t date, int64_t first, int count, double *out) {
