@@ -146,13 +146,17 @@ def test_a_column_of_contracts_gives_unadjusted_prices_away(label, slope):
     asset, by_month, _ = contracts(760, slope=slope, wobble=0)
     front = [by_month.at[day, month] for day, month in FRONTS.items()]
 
-    def calibrated(prices):
-        text = pd.DataFrame({"Contract": FRONTS.map(label), "Settle": prices}).to_csv()
+    def calibrated(prices, header="Settle"):
+        text = pd.DataFrame({"Contract": FRONTS.map(label), header: prices}).to_csv()
         return lp.calibrate(asset, lp.read_prices(io.StringIO(text)), futures=True)
 
     with pytest.warns(lp.DataWarning, match="jumps where its file says that the contract changes, on 2015-01-23"):
         calibrated(front)
-    calibrated(lp.Futures(by_month).rolled().round(4))
+    rolled = lp.Futures(by_month).rolled()
+    calibrated(rolled)
+    with pytest.warns(lp.DataWarning, match="seems to be as it traded"):
+        calibrated(rolled.round(4))
+    calibrated(rolled.round(4), "Adj Close")
 
 
 @pytest.mark.parametrize("hedge", [FRONT[:-40], lp.Futures(BY_MONTH[:-40], LAST_DAYS)], ids=["series", "futures"])
