@@ -40,7 +40,7 @@ INLINE vd correction(vd w, vd v) {
 #pragma GCC unroll 8
         for (int row = ROWS - 1; row >= 0; row--)
             sum = v_fma(sum, z, horner(x, CORRECTION[piece] + row * COLUMNS[piece], COLUMNS[piece], 1));
-        fitted = v_select(inside, sum, found);
+        fitted = v_select(inside, sum, fitted);
         left &= (vm)~inside;
     }
     return fitted;
