@@ -203,6 +203,14 @@ def test_the_formulas_are_those_of_the_engine_that_was_used(more, headings):
     assert set(re.findall("<section><h3>(.*?)</h3>", Path("page.html").read_text(encoding="utf-8"))) == headings
 
 
+def test_the_formulas_cover_a_forward_curve_and_a_level_that_wanders():
+    Path("curve.csv").write_text("Date,Price\n2025-06-30,41\n2027-12-31,43\n")
+    terms = "--valuation-date 2024-12-31 --forwards curve.csv --reversion 2 --level-vol 5% --method mean_variance"
+    report(f"{BLOCK.replace('1m ', '1k ')} {terms}")
+    text = Path("page.html").read_text(encoding="utf-8")
+    assert "<h3>The forward curve</h3>" in text and "ω²(1 − e" in text
+
+
 def test_a_loss_with_no_bound_and_a_purchase_are_put_in_words():
     page, _ = report(f"{BLOCK} --claim -stock --method exact")
     assert "has no finite value to this buyer" in page.conclusion

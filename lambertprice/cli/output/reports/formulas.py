@@ -17,6 +17,7 @@ Topic: TypeAlias = Literal[
     "american",
     "events",
     "reversion",
+    "forwards",
     "drift_sd",
     "recursion",
     "mean_variance",
@@ -94,8 +95,15 @@ _TOPICS: dict[Topic, tuple[str, str, list[str]]] = {
     "reversion": (
         "A basis that reverts",
         "The asset's expected return is ν − λX, where X is ln(asset/hedge) less its usual level, λ is the rate of "
-        "reversion, and τ is the time left to a payment." + _VARIANCES,
-        ["a = (σ + (ρη − σ)e^{−λτ})² dt,   b = η²(1 − ρ²)e^{−2λτ} dt"],
+        "reversion, and τ is the time left to a payment. The usual level wanders, with the yearly deviation ω."
+        + _VARIANCES,
+        ["a = (σ + (ρη − σ)e^{−λτ})² dt,   b = (η²(1 − ρ²)e^{−2λτ} + ω²(1 − e^{−λτ})²) dt"],
+    ),
+    "forwards": (
+        "The forward curve",
+        "The asset's price is multiplied by a known function of time, so that at zero risk aversion a unit that is "
+        "delivered at t is worth its forward price F(t), discounted. Nothing else moves.",
+        ["E[S_{t}] = F(t),   with the expected return lowered by ρηq"],
     ),
     "drift_sd": (
         "An uncertain expected return",
@@ -203,6 +211,8 @@ def topics_of(claim: Claim, market: AnyMarket, method: str, may_hedge: bool) -> 
     else:
         topics.add("one_date" if kind == support.ONE_DATE else "dates")
     topics |= {topic for topic in ("mean_variance", "lambert") if topic == method}
+    if market._has.forward_slope:
+        topics.add("forwards")
     if not may_hedge:
         return topics | {"forbidden"}
     topics.add("reverting_hedge" if setting == support.REVERSION else "hedge")

@@ -132,11 +132,9 @@ def _add_command(page: Page, data: Mapping[str, Any], options: Options, saved: s
     inputs = origin | options.given if options.is_cut else data["inputs"]
     beside = " and the files below" * bool(files)
     heading = "".join(f" {dashed(name)} {shlex.quote(options.peek(name))}" for name in _HEADING if name in options)
-    page.paragraph(
-        f"With lambertprice {__version__}{beside}, this gives the same figures. "
-        f"For this page, add --report FILE{heading}"
-    )
+    page.paragraph(f"With lambertprice {__version__}{beside}, this gives the same figures:")
     page.code(_command_line(command, inputs | implied))
+    page.paragraph(f"For this page, add --report FILE{heading}")
     if "roll_to" in options.given and "roll_to" not in inputs:
         page.paragraph(
             "That is of the terms that are left. This rolls them" + ", from the case as it was" * bool(case) + ":"

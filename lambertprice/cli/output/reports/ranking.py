@@ -77,7 +77,8 @@ def ranking_outline(
 
     def add_method(page: Page) -> None:
         add_formulas(page, topics_of(claim, example, method, True) | basket)
-        page.formulas("Candidates are ranked by it, least first.", ["η√(1 − ρ²)"], title="The volatility that is left")
+        formula = "√((the sum of b from today until T) / T)" if reverts else "η√(1 − ρ²)"
+        page.formulas("Candidates are ranked by it, least first.", [formula], title="The volatility that is left")
 
     return Outline(
         f"Hedges for {histories.name}",

@@ -109,9 +109,10 @@ def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> N
         terms = _term(position, contract.maturity), _term(position, years)
         cases.append((label, *terms, _stretched(position, years), market, _aversion(position, years)))
     for k in (0.5, 2):
-        cases.append(
-            ("Quantity", figure(contract.quantity, 9), figure(contract.quantity * k, 9), claim * k, market, aversion)
-        )
+        sizes = ("Quantity", figure(contract.quantity, 9), figure(contract.quantity * k, 9))
+        if contract.counts_by_term:
+            sizes = ("All that is held", "100%", f"{k:.0%}")
+        cases.append((*sizes, claim * k, market, aversion))
     tried = cases[: room - len(lines)]
     lines += [(*texts, float(pricer.bids(held, at, own)), held, at) for *texts, held, at, own in tried]
 

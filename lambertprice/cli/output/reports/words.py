@@ -10,7 +10,7 @@ from lambertprice._terms.ageing import date_after
 from lambertprice._terms.contract import Contract, Tranche
 from lambertprice._terms.sums import Term
 from lambertprice._terms.tenors import Days
-from lambertprice.cli.formats import counted, figure, money, years_words
+from lambertprice.cli.formats import figure, money, years_words
 from lambertprice.cli.output.holdings import holding_words
 
 AVERSIONS = (1 / 4, 1 / 2, 1, 2, 4)
@@ -67,11 +67,8 @@ def when(tranche: Tranche, today: datetime.date | None = None) -> str:
 
 def term(years: float) -> str:
     """A time in the largest unit of which it is a whole number, or else in years to three digits."""
-    if round(12 * years, 9).is_integer():
-        return years_words(years)
-    if round(365 * years, 9).is_integer():
-        return counted(round(365 * years), "day")
-    return f"{years:.3g} year" + "s" * (f"{years:.3g}" != "1")
+    is_whole = any(round(count * years, 9).is_integer() for count in (12, 365))
+    return years_words(years) if is_whole else f"{years:.3g} year" + "s" * (f"{years:.3g}" != "1")
 
 
 def sentence(text: str) -> str:
