@@ -4,8 +4,10 @@ import itertools
 import re
 import shlex
 
+import numpy as np
+import pandas as pd
 import pytest
-from command import answer, run
+from command import answer, refusal, run
 
 from lambertprice.cli.parsing.flags import COMMANDS
 
@@ -137,3 +139,50 @@ def test_the_cap_that_is_advised_gives_a_finite_bid(claim):
     (warning,) = answer(line, "--claim", claim)["warnings"]
     capped = answer(line, *shlex.split(warning.partition("To cap the loss, use")[2]))
     assert capped["price"] != "-inf" and capped["claim"].startswith(claim)
+
+
+DAYS = pd.bdate_range("2023-01-02", periods=200)
+EARLY = DAYS[DAYS.day <= 12]
+
+
+def prices(days=DAYS, seed=0):
+    return pd.DataFrame({"Date": days, "Close": 40 * np.exp(np.random.default_rng(seed).normal(0, 0.02, len(days)))})
+
+
+def write_sheets(name):
+    with pd.ExcelWriter(name) as workbook:
+        for seed, sheet in enumerate(["Bob's share", "The index"]):
+            prices(seed=seed).to_excel(workbook, sheet_name=sheet, index=False)
+
+
+UNCLEAR = {
+    "sheets.xlsx": write_sheets,
+    "twice.csv": lambda name: pd.concat([prices(), prices(DAYS[5:6])]).to_csv(name, index=False),
+    "commas.csv": lambda name: prices().to_csv(name, index=False, sep="\t", decimal=",", float_format="%.3f"),
+    "years.csv": lambda name: (
+        prices(EARLY).sample(frac=1, random_state=0).to_csv(name, index=False, date_format="%y/%m/%d")
+    ),
+    "days.csv": lambda name: (
+        prices(EARLY).sample(frac=1, random_state=0).to_csv(name, index=False, date_format="%d/%m/%Y")
+    ),
+}
+
+
+@pytest.mark.parametrize("name", UNCLEAR)
+@pytest.mark.parametrize(
+    "files", ["--asset {} --hedge plain.csv", "--asset plain.csv --hedge {}", "--asset {} --no-hedge"]
+)
+def test_the_hint_that_is_advised_reads_the_file(name, files):
+    UNCLEAR[name](name)
+    prices(seed=9).to_csv("plain.csv", index=False)
+    line = f"price {files.format(name)} {HOLDER} --maturity 1 --draws 0"
+    hint = re.search(r"(?:with|set) (--.*?)(?: or |;|$)", refusal(line).strip())[1].replace("decimal .", "decimal ,")
+    assert run(line, *shlex.split(hint))[0] == 0
+
+
+def test_advice_says_when_a_hint_is_for_several_files():
+    prices().assign(Bid=39, Ask=lambda table: table.pop("Close")).to_csv("quotes.csv", index=False)
+    prices(seed=9).to_csv("plain.csv", index=False)
+    line = f"price --asset share.csv --hedge quotes.csv plain.csv {HOLDER} --maturity 1 --draws 0"
+    assert "give a name for each" in refusal(line)
+    assert run(f"{line} --hedge-column Ask Close")[0] == 0

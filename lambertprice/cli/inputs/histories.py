@@ -114,9 +114,15 @@ def _settings(options: Options, role: str) -> dict[str, Any]:
 
 def _for_one_side(message: Message, options: Options, role: str) -> Message:
     """A common reading flag would reach the other side's files too, so advice names the role's own."""
+    reading = [flag.name for flag in READING]
+    files = "peers" if role == "asset" and "peers" in options else role
+    advised = {part.name for part in message.parts if isinstance(part, Argument)} & {*reading}
+    if advised and len(options.listed(files)) > 1:
+        one_each = files == "hedge" and advised == {"column"}
+        cure = "give a name for each, in their order" if one_each else "if they differ in this, make them alike"
+        message += f". That is for all the files of {options.flag(files)}: {cure}"
     if "hedge" not in options:
         return message
-    reading = [flag.name for flag in READING]
     parts = (
         Argument(f"{role}_{part.name}", *part.values) if isinstance(part, Argument) and part.name in reading else part
         for part in message.parts

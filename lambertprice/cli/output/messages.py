@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
 import warnings
 from contextlib import suppress
@@ -31,7 +32,7 @@ def _as_flag(argument: Argument, flag: Field) -> str:
     if flag.unit.read is None:
         switches = (dashed(flag.name if on else f"no_{flag.name}") for on in argument.values or [True])
         return " or ".join(switches) if flag.negatable or all(argument.values) else f"no {dashed(flag.name)}"
-    values = (" ".join(map(str, x)) if isinstance(x, list | tuple) else str(x) for x in argument.values)
+    values = (shlex.join(map(str, x if isinstance(x, list | tuple) else [x])) for x in argument.values)
     return f"{dashed(flag.name)} {' or '.join(values)}".rstrip()
 
 
