@@ -26,10 +26,12 @@ def figure(value: float | None, digits: int = 6) -> str:
 
 
 def years_words(years: float) -> str:
-    """A time in months where it is a whole number of them, and not of years."""
-    months = round(12 * years)
+    """A time in the largest unit of which it is a whole number, or else in years."""
+    months, days = round(12 * years), round(365 * years)
     if months % 12 and math.isclose(months, 12 * years):
         return counted(months, "month")
+    if days % 365 and math.isclose(days, 365 * years) and round(years, 2) != years:
+        return counted(days, "day")
     return f"{figure(years)} year{'s' * (years != 1)}"
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from lambertprice._terms.contract import Contract, Tranche
 from lambertprice._terms.sums import Term
-from lambertprice._terms.tenors import Days, read_schedule
+from lambertprice._terms.tenors import Days, last_weekday, read_schedule
 from lambertprice._terms.values import Level
 
 
@@ -40,7 +40,9 @@ class Aged(NamedTuple):
 
 
 def date_after(start: datetime.date, years: float) -> datetime.date:
-    """Whole months are the calendar's, and lead from a month's end to a month's end. Other lengths are in days.
+    """Whole months are the calendar's. Other lengths are in days.
+
+    Months lead from a month's end to a month's end, and else from its last weekday to a last weekday, where prices end.
 
     >>> start = datetime.date(2023, 6, 30)
     >>> [str(date_after(start, years)) for years in (0.5, 1.0, Days(1.0), 0.1)]
@@ -54,6 +56,8 @@ def date_after(start: datetime.date, years: float) -> datetime.date:
     year, month = divmod(12 * start.year + start.month - 1 + months, 12)
     last = calendar.monthrange(year, month + 1)[1]
     is_month_end = start.day == calendar.monthrange(start.year, start.month)[1]
+    if not is_month_end and start == last_weekday(start.year, start.month):
+        return last_weekday(year, month + 1)
     return datetime.date(year, month + 1, last if is_month_end else min(start.day, last))
 
 

@@ -70,10 +70,11 @@ def test_a_case_keeps_its_figures_as_files_grow_and_rolls_on(tmp_path):
     ASSET.rename_axis("Date").to_csv("jet.csv")
     BY_MONTH.to_csv("oil.csv")
     assert answer("price --case c.toml")["lots"] == first["lots"]
-    rolled = answer("price --case c.toml --roll-to 2016-02-26")
+    rolled = answer("price --case c.toml --roll-to 2016-02-26 --save c.toml")
+    assert answer("price --case c.toml")["inputs"]["held"] == "2016-06=-9"
     anew = answer(f"{PRICE} --hedge oil.csv --expiries HO --contract-size 42k --held 2016-06=-9")
     assert (rolled["price"], rolled["lots"]) == (anew["price"], anew["lots"])
-    assert any("2016-02 has expired" in text for text in rolled["notes"])
+    assert any("expired is taken to be closed: the case's -3 lots of 2016-02" in text for text in rolled["notes"])
 
 
 def test_rank_and_backtest_take_futures():

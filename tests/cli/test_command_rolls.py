@@ -271,3 +271,24 @@ def test_a_backtest_reads_a_case_with_calendar_dates():
 )
 def test_lengths_become_the_calendars_dates(start, text, dates):
     assert [str(date_after(datetime.date.fromisoformat(start), years)) for years in read_schedule(text)] == dates
+
+
+def test_months_from_a_last_weekday_stay_the_calendars_months():
+    """Prices end on Friday 29 December 2023, and a year of monthly averages from there is the twelve months."""
+    terms = "--quantity 3m --maturity 1m..6m:1m --average 1m --valuation-date 2023-12-29"
+    rolled = answer(f"price {FUEL} {terms} --roll-to 2024-04-15")
+    assert [each["date"] for each in rolled["schedule"]] == ["2024-04-30", "2024-05-31", "2024-06-28"]
+    january = lp.read_prices("jet_fuel.csv").loc["2024-01"].iloc[:, 0]
+    assert rolled["roll"]["gone"][0]["price"] == pytest.approx(january.mean())
+
+
+def test_a_flag_for_terms_that_have_gone_does_not_stop_a_roll():
+    terms = f"--claim 5k*put:40@2y+5k*stock@3m --dividend-yield 2% --no-dividends --valuation-date {START}"
+    rolled = answer(f"price {TYPED} {terms} --roll-to {END}")
+    assert rolled["claim"] == "5000*put:40@2026-01-31"
+    assert any(text.startswith("--no-dividends is not used") for text in rolled["notes"])
+
+
+def test_a_backtest_of_a_dated_case_counts_in_days():
+    run(f"price {SHARE} --quantity 1k --maturity 2024-03-01 2024-04-29 --valuation-date {START} --save c.toml")
+    assert "from 30 days to 89 days" in " ".join(run("backtest --case c.toml --start 2024-09-01")[1].split())

@@ -67,7 +67,7 @@ def wealth_rate(options: Options, rate: Any) -> Any:
         return rate
     if "wealth_at" in options.migrated and np.any(rate):
         note(
-            "the case is of format 1, so it is read with --wealth-at maturity and keeps its figures. That leaves the "
+            "the case is of format 1, so it is read with --wealth-at maturity, as it was made. That leaves the "
             "interest off the wealth, and so overstates the charge for risk: --wealth-at today corrects it"
         )
     return rate * 0.0

@@ -81,6 +81,8 @@ def read_roll(options: Options) -> Roll | None:
             if texts:
                 options.put(name, *texts)
                 options.inherited.add(name)
+    if rolled.gone:  # These may have been for the terms that have gone.
+        options.inherited |= {"exercise_multiple", "no_dividends", "offer"} & before.typed.keys() - given
     histories = _outdate(options, given, to) if since < to else None
     if rolled.left.average and since < to:
         # Without a case, --fixed is of the old date only if an average had begun by then.
@@ -282,10 +284,15 @@ def _listed(dates: list[datetime.date]) -> str:
 
 def what_has_gone(roll: Roll) -> str:
     dates = sorted({each.date for each in roll.aged.gone})
-    words = [f"What fell due on {_listed(dates)} has gone." if dates else "Nothing has fallen due."]
+    gone = f"What fell due on {_listed(dates)} has gone." if dates else "Nothing has fallen due."
+    return f"{gone * bool(dates or not roll.aged.vested)} {what_has_vested(roll)}".strip()
+
+
+def what_has_vested(roll: Roll) -> str:
+    """Nothing, if the position has no option or award that its holder could have exercised or lost."""
     left = roll.aged.left
-    if left and (left.grant or left.is_holding or left.exit_rate):
-        if vested := sorted({each.date for each in roll.aged.vested if each.date}):
-            words = [*words * bool(dates), f"Options have vested on {_listed(vested)}."]
-        words.append("None is taken to have been exercised or forfeited.")
-    return " ".join(words)
+    if not left or not (left.grant or left.is_holding or left.exit_rate):
+        return ""
+    dates = sorted({each.date for each in roll.aged.vested if each.date})
+    vested = f"Options have vested on {_listed(dates)}. " * bool(dates)
+    return vested + "None is taken to have been exercised or forfeited."

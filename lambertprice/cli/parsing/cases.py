@@ -134,7 +134,7 @@ def _set_aside(options: Options, case: Case) -> set[str]:
 def _note_the_old_basis(options: Options) -> None:
     if "level_vol" in options:
         note(
-            "the case is of format 1, so it is read with --level-vol 0 and keeps its figures. That understates the "
+            "the case is of format 1, so it is read with --level-vol 0, as it was made. That understates the "
             "risk of a reverting basis: --basis reverting fits it anew"
         )
     else:

@@ -169,7 +169,10 @@ class Options:
         """Refuse to go on without these flags."""
         for name in names:
             if name not in self:
-                raise ValueError(f"{dashed(name)} is missing: {why or COMMANDS[self.command].flags[name].help}")
+                why = why or COMMANDS[self.command].flags[name].help
+                if self.saved and "book" in self.saved.inputs and "book" not in self:
+                    why += f". The case is of a book, whose rows {self.command} does not read"
+                raise ValueError(f"{dashed(name)} is missing: {why}")
 
     def need(self, name: str, why: str = "") -> Any:
         self.insist(name, why=why)
@@ -201,4 +204,4 @@ class Options:
             if name not in self.inherited:
                 raise ValueError(f"{self.flag(name)} would be ignored: {why}")
             if name not in self.migrated:
-                note(f"the case's {self.flag(name)} is not used: {why}")
+                note("the case's " * bool(self.saved) + f"{self.flag(name)} is not used: {why}")

@@ -17,7 +17,7 @@ from lambertprice.cli.inputs.contract import read_contract
 from lambertprice.cli.inputs.fixings import fixing_days, missing_fixings
 from lambertprice.cli.inputs.holder import Holder
 from lambertprice.cli.inputs.position import Position
-from lambertprice.cli.inputs.roll import Roll, what_has_gone
+from lambertprice.cli.inputs.roll import Roll, what_has_gone, what_has_vested
 from lambertprice.cli.notes import described, held_back, note
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.reports import words
@@ -40,7 +40,7 @@ _MOST_GONE = 3  # lines that a short answer has room for
 def section(priced: Priced, roll: Roll) -> Section:
     gone = [each._asdict() | _settled(each, roll) for each in roll.aged.gone]
     facts = {"from": roll.since, "last_value": None, "gone": gone, "vested": [each.date for each in roll.aged.vested]}
-    said: list[Block] = [what_has_gone(roll)] * bool(not gone or priced.position.claim._events.contingent)
+    said: list[Block] = list(filter(None, [what_has_vested(roll) if gone else what_has_gone(roll)]))
     listed = [_gone_table(gone), *said] if gone else said
     brief = listed if len(gone) <= _MOST_GONE else [what_has_gone(roll)]
     try:

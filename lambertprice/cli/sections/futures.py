@@ -50,8 +50,9 @@ def read(options: Options, position: Position) -> Maker | None:
 
 
 def _held(options: Options, curve: FuturesCurve) -> dict[str, int]:
-    """What a case held of contracts that have since expired is gone."""
+    """What a case held of contracts that have since expired is gone, from the case that this run saves too."""
     held: dict[str, int] = {}
+    expired = []
     for label, lots in options.get("held", []):
         if (name := by_month(label)) is None:
             raise ValueError(f"--held has {label!r}, which is no delivery month such as 2022-06 or HOM22")
@@ -59,9 +60,15 @@ def _held(options: Options, curve: FuturesCurve) -> dict[str, int]:
         if str(month) in held:
             raise ValueError(f"--held has {month} twice")
         if month < curve.months[0] and "held" in options.inherited:
-            note(f"{month} has expired, so the case's {counted(lots, 'lot')} of it are taken to be closed")
+            expired.append(f"{counted(lots, 'lot')} of {month}")
         else:
             held[str(month)] = lots
+    if expired:
+        note(f"what has expired is taken to be closed: the case's {', '.join(expired)}")
+        options.drop("held")
+        if held:
+            options.put("held", *(f"{month}={lots}" for month, lots in held.items()))
+            options.get("held")
     return held
 
 
