@@ -9,6 +9,12 @@ from lambertprice._terms.contract import Contract, Period, Tranche
 from lambertprice._terms.daycount import daily_fixings
 
 
+def fixing_times(tranche: Tranche, average: float, valuation: datetime.date | None) -> list[float]:
+    """A tranche that has vested is due today, whatever its date."""
+    date = tranche.date if tranche.years or tranche.date == valuation else None
+    return daily_fixings(date or tranche.years, average, valuation)
+
+
 def periods_of(
     contract: Contract, valuation: datetime.date | None, fixed: Callable[[Tranche, list[float]], list[float]]
 ) -> dict[float, Period]:
@@ -19,7 +25,7 @@ def periods_of(
     assert contract.average
     periods = {}
     for each in contract.dates:
-        times = daily_fixings(each.date or each.years, contract.average, valuation)
+        times = fixing_times(each, contract.average, valuation)
         past = [time for time in times if time <= 0]
         periods[each.years] = Period(times[len(past) :], fixed(each, past) if past else [])
     return periods

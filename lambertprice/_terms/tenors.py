@@ -45,42 +45,42 @@ def read_schedule(text: str) -> list[When]:
     >>> [str(day) for day in read_schedule("2025-02-28..2025-08-31:3m")]
     ['2025-02-28', '2025-05-31', '2025-08-31']
     """
-    if not (found := _RANGE.fullmatch(text.strip())):
+    if not (parts := _RANGE.fullmatch(text.strip())):
         return [_when(text)]
-    if not found[3]:
+    if not parts[3]:
         raise ValueError(f"needs a step after the range {text!r}, as in 6m..24m:6m")
-    first, last, step = _when(found[1]), _when(found[2]), _tenor(found[3])
+    first, last, step = _when(parts[1]), _when(parts[2]), _tenor(parts[3])
     if not step[0]:
         raise ValueError(f"has a step of zero in {text!r}")
     if isinstance(first, datetime.date) and isinstance(last, datetime.date):
         return _calendar_range(first, last, *step, text)
     if isinstance(first, datetime.date) or isinstance(last, datetime.date):
         raise ValueError(f"must have two dates or two lengths of time in a range, got {text!r}")
-    start, stop, stride = (_exact_years(*_tenor(part)) for part in found.groups())
-    length = Days if step[1] in _DAYS and _tenor(found[1])[1] in _DAYS else float
+    start, stop, stride = (_exact_years(*_tenor(part)) for part in parts.groups())
+    length = Days if step[1] in _DAYS and _tenor(parts[1])[1] in _DAYS else float
     return [length(start + k * stride) for k in range(_count((stop - start) / stride, text))]
 
 
 def _tenor(text: str) -> tuple[Fraction, float]:
     """A length of time, and how many of its units make a year."""
-    found = _TENOR.fullmatch(text.strip().lower().replace("−", "-"))
-    if found is None or found[2] not in ("", *TENORS):
+    parts = _TENOR.fullmatch(text.strip().lower().replace("−", "-"))
+    if parts is None or parts[2] not in ("", *TENORS):
         commas = ": write a decimal point, and no commas" if re.search(r"\d,\d", text) else ""
         raise ValueError(
             "must be years such as 1.5, months or days such as 18m or 180d, a date such as 2026-03-31, or a range such "
             f"as 6m..24m:6m, got {text!r}{commas}"
         )
-    if not 0 <= float(found[1]) < math.inf:
+    if not 0 <= float(parts[1]) < math.inf:
         raise ValueError(f"must be finite and not negative, got {text}")
-    return Fraction(found[1]), TENORS.get(found[2], 1)
+    return Fraction(parts[1]), TENORS.get(parts[2], 1)
 
 
 def _when(text: str) -> When:
-    if not (found := _DATE.fullmatch(text.strip())):
+    if not (parts := _DATE.fullmatch(text.strip())):
         length, per_year = _tenor(text)
         return Days(float(length) / per_year) if per_year in _DAYS else float(length) / per_year
     try:
-        return datetime.date(*map(int, found.groups()))
+        return datetime.date(*map(int, parts.groups()))
     except ValueError:
         raise ValueError(f"has {text}, which is not in the calendar") from None
 

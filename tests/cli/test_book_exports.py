@@ -146,6 +146,9 @@ def test_an_export(name, flags, told, settled, plain):
         ("Type,Shares,Shares outstanding,Expiry\nStock,100,9e8,1", "stock,,1,100"),
         ("Type,Exercisable,Unexercisable,Strike,Expiry\nNSO,70,0,20,1", "option,20,1,70"),
         ("Type,Floor,Cap,Expiry,Units\nCollar,45,60,1,10\nFloor,40,,1,10", "collar,45,1,10,60\nput,40,1,10,"),
+        ("Type,Strike,Expiry,Qty,Sign\nPut,45,1,10,-\nPut,40,1,10,+", "put,45,1,-10\nput,40,1,10"),
+        ("Grant,Type,Vest date,Shares\nR,RSU,1,40\nR,,2,40", "RSU,,1,40\nRSU,,2,40"),
+        ("Code,Units\nQUIL_061827P45,2\nQUIL-18JUN27-55-C,3", "put,45,2027-06-18,2\ncall,55,2027-06-18,3"),
         ("Type,Strike,Days to expiry,Qty\nPut,45,73,10", "put,45,0.2,10"),
         ("Ticker,Expiry,Barrels (000s)\nCAP,1,2.5", "stock,,1,2500"),
         (
@@ -189,6 +192,10 @@ SPOKEN_OF = [
     ("Type,Gallons,Purpose\nStock,500,Consumption", "still to be bought", "stock,,1,500"),
     ("Type,qty,shares\nStock,1,2", "both give quantity", "stock,,1,1"),
     ("Type,quantty\nStock,12", "nearly matches", "stock,,1,12"),
+    ("Type,Qty,Balance\nStock,100,40", "'Balance'", "stock,,1,100"),
+    ("Type,Qty,Active\nStock,10,No\nStock,7,Yes", "'Active'", "stock,,1,7"),
+    ("Type,Strike,Qty,Market value\nPut,45,10,-23", "value of a short position", "put,45,1,10"),
+    ("Ticker,Qty\nQUIL Jun27 45P,3", "looks like an option", "stock,,1,3"),
     # A market
     ("Qty,Vol,IV\n10,2,0.3", "'IV'", "stock,,1,10"),
     ("Qty,Vol,Implied volatility\n10,0.3,0.35", "'Implied volatility'", "stock,,1,10"),
@@ -198,6 +205,8 @@ SPOKEN_OF = [
     ("Type,Grant Date,Vesting,Shares\nRSU,2023-12-01,4 years,90", "'Grant Date'", "RSU,,2027-12-01,90"),
     ("Type,Start Date,Term,Strike,Qty\nPut,2026-06-01,18m,45,9", "'Start Date'", "put,45,2027-12-01,9"),
     ("Trade date,maturity,Qty\n2026-06-01,2,9", "'Trade date'", "stock,,2028-06-01,9"),
+    ("Qty,Date,Lock-up\n9,2026-06-01,1y", "'Date'", "stock,,2027-06-01,9"),
+    ("Type,Qty,Final vest date\nRSU,9,2027-12-01", "all that has yet to vest", "RSU,,1,9"),
     ("Qty,Free on\n10,2027-06-30", "'Free on'", "stock,,2027-06-30,10"),
 ]
 
@@ -238,6 +247,12 @@ def test_a_doubt_is_spoken_of_and_every_advice_works(text, told, plain):
             "put,45,2027-06-18,5",
         ),
         ("Type,Level,Qty,Expiry\nPut,45,5,1", "--columns Level=strike", "--columns Level=strike", "put,45,1,5"),
+        (
+            "Type,Qty,Vest 1,Vest 2\nRSU,8,1y,2y",
+            "'Vest 1=maturity' 'Vest 2=maturity'",
+            "--columns 'Vest 1=maturity' 'Vest 2=maturity'",
+            "RSU,,1;2,8",
+        ),
         ("a,b\n1,20", "--columns b=quantity", "--columns b=quantity 'a=maturity months'", "stock,,1m,20"),
         (
             "Type,Long,Short,Expiry,Strike\nPut,5,,1,45\nPut,0,7,1,45",
@@ -265,6 +280,9 @@ def test_a_flag_that_is_advised_settles_it(text, told, cure, plain):
         "id,spot,Year,Price paid\n1,50,2024,31.5\n2,60,2025,44",
         "Client,Company,Shares,Notes\nA. Bond,Floor & Decor,10,call back on Monday\nB,Western Digital,5,put on hold",
         "Ticker,Shares,Sector,Rating,Holding period\nISO,10,Small cap,Sell,\nSAR,5,Large cap,Buy,",
+        "Type,Options,Strike,Exercise window,Review date,Dividend paid\nISO,10,30,90,2027-03-01,No",
+        "ISIN,Shares,Share price,Market beta,Source,Series\nXS1234567C12,10,50,1.2,Exercised options,S",
+        "claim,strike,maturity,Expiry date,quantity,Traded by\nput,45,0.545,2027-06-18,10,desk",
         "Ticker,Class,Shares,Tax term\nC,C,10,Short\nP,C,5,Long",
         "Type,Strike,Shares,Grant date,Expiry,Employee "
         "status,Notes\nISO,30,10,2024-05-01,2029-05-01,Terminated,cannot be sold",
@@ -335,6 +353,7 @@ def test_what_has_vested(text, vesting):
 
 def test_unvested_options_need_a_date():
     assert "no vesting date that lies ahead" in refused("Type,Strike,Expiry,Shares,Status\nISO,45,4,400,Unvested\n")
+    assert "'Unvested options' has no vesting date" in refused("Type,Strike,Expiry\nUnvested options,45,4\n")
 
 
 def random_export(rng):

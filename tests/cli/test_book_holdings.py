@@ -130,6 +130,13 @@ def test_a_rolled_book_is_what_is_left_typed_anew():
     assert [step for step, change in steps.items() if abs(change) > 1e-6 * last] == ["paid out", "time"]
 
 
+def test_a_book_of_calendar_dates_rolls_without_a_date_of_its_own():
+    text = "claim,strike,maturity,average\ncall,48,2027-01-29,1m\ncall,48,2027-05-28,1m\n"
+    result = priced(text, f"{UNDATED} --roll-to 2027-03-31")
+    assert bids(result) == like(text.replace("call,48,2027-01-29,1m\n", ""), f"{UNDATED} --valuation-date 2027-03-31")
+    assert (result["bridge"], [x["line"] for x in result["roll"]["gone"]]) == (None, [2])
+
+
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_rolling_twice_is_rolling_once(suffix):
     once = priced(AGEING, f"{ROLL} --roll-to 2027-12-31")

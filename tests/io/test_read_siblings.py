@@ -188,7 +188,9 @@ def test_a_shorter_last_value_is_no_cut():
 
 
 def book(text):
-    return read_book(io.StringIO("As of December 31, 2026\n" + text))
+    result = read_book(io.StringIO("As of December 31, 2026\n" + text))
+    result.check()
+    return result
 
 
 @pytest.mark.parametrize(
@@ -205,7 +207,7 @@ def book(text):
 )
 def test_times_in_a_book(cell, years):
     found = book(f"spot,Lock-up ends\n5,{cell}\n")
-    assert list(found.schedules["maturity"].get(0, found.numbers["maturity"])) == years
+    assert [each.years for each in found.schedule("maturity", 0)] == years
 
 
 @pytest.mark.parametrize(
@@ -228,11 +230,12 @@ def test_a_remark_with_a_date_leaves_a_position_as_it_is():
 
 
 def test_kinds_of_award():
-    option, unit = Kind("call", early_exercise=True), Kind("stock", dividends=False)
+    option, unit = Kind("call", early_exercise=True), Kind("stock", dividends=False, forfeitable=True)
     kinds = dict.fromkeys(["Non-qualified stock options", "Stock option (ISO)", "Vested options", "SARs"], option)
     kinds |= dict.fromkeys(["Restricted Stock Units (RSU)", "RSU award", "Unvested common shares"], unit)
     kinds |= {"Class A shares": Kind("stock"), "Put option (American)": Kind("put", early_exercise=True)}
-    kinds |= dict.fromkeys(["PSU", "Covered call", "Call (short)", "Stock (short)", "Award", "Class C", "CS"])
+    kinds |= dict.fromkeys(["PSU", "Covered call", "Award", "Class C", "CS"])
+    kinds |= {"Call (short)": Kind("call", short=True), "Stock (short)": Kind("stock", short=True)}
     assert {text: kind_of(text) for text in kinds} == kinds
 
 
@@ -278,7 +281,8 @@ def workbook(rows, *merged):
 
 def test_a_merged_label_holds_for_its_rows_and_a_merged_count_does_not():
     rows = [["Type", "qty", "vol"], [None, None, "%"], ["RSU", 10, 30], [None, None, 40], [None, 5, 50]]
-    found = read_book(workbook(rows, "A1:A2", "B1:B2", "A3:A4", "B3:B4"))
+    with pytest.warns(DataWarning, match="line 5, column 'Type': a blank is priced as stock"):
+        found = read_book(workbook(rows, "A1:A2", "B1:B2", "A3:A4", "B3:B4"))
     np.testing.assert_equal(found.switches["dividends"], [0, 0, np.nan])
     np.testing.assert_equal(found.numbers, {"quantity": [10, np.nan, 5], "vol": [0.3, 0.4, 0.5]})
     wide, file = pd.DataFrame({"A": A, "B": B}, DAYS), io.BytesIO()
@@ -289,4 +293,4 @@ def test_a_merged_label_holds_for_its_rows_and_a_merged_count_does_not():
 @pytest.mark.parametrize("title", ["Type", "Hedging allowed", "Release date", "Holding", "Valuation date"])
 def test_a_formula_without_a_result_is_named_in_any_column(title):
     with pytest.raises(ValueError, match="formula without a stored result"):
-        read_book(workbook([["spot", title], [39, "=Z1"]]))
+        read_book(workbook([["spot", title], [39, "=Z1"]])).check()

@@ -17,6 +17,7 @@ from lambertprice._terms.kinds import STRIKES
 
 _STOCK = Kind("stock")
 _TYPE_HEADERS = keys("type kind security_type equity_type asset_type asset_class plan_type structure trade_type")
+_CODES = keys("isin cusip sedol figi ref reference account_number")
 _SOLD = re.compile(r"(?i)\b(short|sold|sell|written|wrote)\b(?![- ](term|dated))")
 _GRANT_PRICES = keys("grant_price award_price base_price issue_price subscription_price strike_px ex_price")
 _OWN_STRIKES = {"floor": "put", "put": "put", "cap": "call", "call": "call", "ceiling": "call"}
@@ -40,7 +41,7 @@ class _Kinds:
         book = self.book
         places = [at for at in book.unsettled if at != book.labels.get("holder") and not book.holds_numbers(at)]
         given = [at for name, at in book.columns.items() if name == "description"]
-        return given + [at for at in places if key_of(book.header[at]) not in CURRENCY]
+        return given + [at for at in places if key_of(book.header[at]) not in CURRENCY | _CODES]
 
     def refuse_other_names(self, at: int) -> None:
         """In a column of kinds, a cell that is none is a fault where the row has no other name."""

@@ -33,7 +33,7 @@ _RIVALS = {
         (words.COUNTED - set(MEASURES))
         | keys(
             "contracts lots vested unvested outstanding remaining exercised balance available filled sold "
-            "expired left ownership payout split"
+            "expired left payout split"
         ),
         keys("hedge price value cost per usd daily average adv total float year years days months term life"),
     ),
@@ -195,7 +195,13 @@ def _rivals(book: Book, dates: Calendar) -> Iterator[tuple[str, int]]:
         # "Share price" leaves no doubt beside "Price", but "Current price" does beside "Underlying".
         hinted = hinted_names(title) + ["spot"] * (key_of(title) == "underlying")
         names += [name for name in hinted if is_numeric and key_of(guessed.get(name, "")) in _LOOSE]
-        has_form = {"vesting": True, "maturity": book.holds_times(at), "spot": is_numeric and "spot" in guessed}
+        is_price = is_numeric and (len(label) == 1 or bool(label & {"price", "px", "fmv", "strike"}))
+        has_form = {
+            "vesting": True,
+            "maturity": book.holds_times(at),
+            "spot": is_price and "spot" in guessed,
+            "strike": is_price,
+        }
         names += [
             x
             for x, (signs, others) in _RIVALS.items()

@@ -19,8 +19,17 @@ from lambertprice._io.sheet import Cell, Formula, Sheet, filled_width, key_of, s
 
 ASSUMPTIONS = "Assumptions and warnings"
 """The first cell of the sheet that stands beside the results in a workbook."""
-LEADING_RESULTS = ("price", "price_per_unit", "discount", "risk_charge", "hedge", "issuer_cost")
-LEADING_RESULTS += ("priced_with_line", "price_alone", "price_added")
+LEADING_RESULTS = (
+    "price",
+    "price_per_unit",
+    "discount",
+    "risk_charge",
+    "hedge",
+    "issuer_cost",
+    "priced_with_line",
+    "price_alone",
+    "price_added",
+)
 """In a workbook these stand in front of most of the book's own columns, and the other results behind them."""
 _DATE_IN_TITLE = re.compile(r"(?i)\b(?:(?:valuation|measurement) date|valued (?:on|at)|as of|as at)\W+(.+?)\W*$")
 _CLOCK_FIRST = re.compile(r"^\d\d?:\d\d(?::\d\d)? ?(?:[AP]M)? ?(?:[A-Z]{2,4})?,? ")
@@ -149,7 +158,9 @@ def _read_units(header: Header) -> None:
         name: words.unit_of(words.header_words(label)) is not None and meaning_of(f"x {label}", {"x": name})
         for name, label in labels.items()
     }
-    dashes = all(set(text_of(cell)) <= set("-=: ") for cell in sheet.rows[row])
+    texts = [text_of(cell).strip("-=: ()[]") for cell in sheet.rows[row]]
+    dashes = not any(text.strip("=: ") for text in labels.values())
+    dashes = dashes and all(not text or words.unit_of(words.header_words(text)) is not None for text in texts)
     if dashes or (stated.keys() - {"claim", *words.SWITCHES} and all(stated.values())):
         header.units |= {name: meaning[1] for name, meaning in stated.items() if meaning and meaning[1]}
         header.first += 1

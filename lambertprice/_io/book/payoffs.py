@@ -90,7 +90,8 @@ _OTHER_SENSES = re.compile(
     r"next|last|client|to|per|(?:had|have|book|schedule|on) a) call|"
     r"call (?:client|back|him|her|them|with|to|me|us|in|re|about|before|after|"
     r"on (?:mon|tue|wed|thu|fri)\w*)|put (?:on hold|in|into|off|aside|through|back|up|to|it|the|a)|(?:going|carried|"
-    r"brought|look|looking) forward|(?:in|the|for|near) future|future [a-z]+|option to|\d\w* floor|iso ?\d{4,})\b"
+    r"brought|look|looking) forward|(?:in|the|for|near) future|future [a-z]+|option to|"
+    r"exercised options?|options? exercises?|\d\w* floor|iso ?\d{4,})\b"
     r"|^[^\d]*\b(?:inc|corp|corporation|co|plc|ltd|llc|ag|sa|nv|se|holdings|group|fund|etf|trust)\b\.?(?: com)?$",
     re.IGNORECASE,
 )

@@ -18,7 +18,7 @@ from lambertprice._io.sheet import Cell, Percent, key_of, keys, listed, shown, t
 
 SIDE_HEADERS = keys(
     "side direction long_short buy_sell ls bs position pos action transaction transaction_type trade trade_type "
-    "trans_code activity type order_type bought_sold b_s sign role"
+    "trans_code activity type order_type bought_sold b_s sign"
 )
 _SIDES = words.by_key(
     {

@@ -17,7 +17,7 @@ from lambertprice._io.sheet import Cell, key_of, listed, shown, text_of, words_o
 _OVER = "exercised cancelled canceled forfeited expired lapsed terminated closed sold released settled void voided "
 _OVER += "matured assigned paid delivered unwound rejected declined"
 _OPEN = "active open outstanding live held holding current granted accepted approved confirmed executed filled locked "
-_OPEN += "restricted issued vesting unexercised pending ok valid new"
+_OPEN += "lockedup inprogress restricted issued vesting unexercised pending valid new"
 _STATES = words.by_key({"over": _OVER, "open": _OPEN, "vested": "vested exercisable", "unvested": "unvested nonvested"})
 _WHOLLY, _PARTLY = {"fully", "all", "in", "full", "out", "worthless"}, {"partially", "partly", "part", "partial"}
 _OWN = (*words.COUNTS, "vesting", "release", "weights", "status")

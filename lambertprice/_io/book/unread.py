@@ -31,16 +31,19 @@ _NO_COUNT = keys(
     "worth salary discount"
 )
 """A header with one of these words is over numbers that count nothing."""
-_NO_SIDE = keys("term period rating recommendation view gain tax class size grade horizon tier band outlook signal")
+_NO_SIDE = keys(
+    "term period rating recommendation view gain tax class series size grade horizon tier band outlook signal"
+)
 _VALUES = keys("market_value mkt_val mkt_value current_value position_value")
 _STANDING = keys("active open live include included outstanding held current")
-_NO_START = keys(
-    "birth born hire hired updated modified entered created price priced run report review reviewed as last"
+_OF_THE_OFFICE = keys(
+    "birth birthday born hire hired updated modified entered created run report review meeting earnings dividend"
 )
+"""Dates under such a header are not the position's."""
 _OF_A_PERSON = keys("employee employment client holder participant account marital tax filing")
 _OVER = re.compile(r"(?i)\b(exercised|cancell?ed|forfeited|expired|lapsed|unwound|closed out|assigned)\b")
 _NOT_OVER = re.compile(
-    r"(?i)\b(not|none|never|be|if|when|once|until|unless|nothing|lock.?up)\b|ed (if|on leaving|upon)"
+    r"(?i)\b(not|none|never|be|if|when|once|until|unless|nothing|lock.?up)\b|ed (if|on leaving|upon|options)"
 )
 _SOLD = re.compile(
     r"(?im)\b(short|sold|written|wrote|sell|seller|covered call|cash.secured|naked|^credit$|^receive$)\b"
@@ -67,6 +70,9 @@ def check_unread(book: Book, dates: Calendar, above: Sequence[tuple[Cell, ...]])
         _check_status(book, at, dates)
         _check_terms(book, at)
         _check_dates(book, at, dates)
+    for at in (book.columns[name] for name in ("claim", "award") if name in book.columns):
+        rows = book.rows_with(at, book.texts_with(at, _UNVESTED)) & _unvested_by_default(book)
+        book.fault(rows, "vesting", "has no vesting date: give one in a column 'vesting', or with --vesting", at=at)
     _check_headers(book)
     _check_titles(book, above)
 
@@ -130,12 +136,13 @@ def _check_sides(book: Book, at: int) -> None:
         return
     if "side" not in book.columns:
         sides = {cell: side for cell in cells if key_of(cell) and (side := side_of(cell))}
-        if (
-            2 * len(sides) > len(cells)
-            and (rows := book.rows_with(at, [x for x in sides if sides[x].is_short]) & long).any()
-        ):
+        shorts = [cell for cell, side in sides.items() if side.is_short and 2 * len(sides) > len(cells)]
+        if (rows := book.rows_with(at, shorts) & long).any():
+            # Of shares that are held, "Sell" may be a plan.
+            is_stock = (book.claims == "stock") & ~book.rows_with(at, [x for x in shorts if key_of(x) == "short"])
             problem = f"says short, but the quantity is not negative: {book.either_way(at, 'side')}"
-            book.fault(rows, "side", problem, [book.word(at, "side")], at)
+            book.fault(rows & ~is_stock, "side", problem, [book.word(at, "side")], at)
+            book.doubt(rows & is_stock, at, problem)
             return
     if label & {"short", "sold", "written"} and (rows := _says_yes(book, at) & long).any():
         sides_of = [book.cell_word(at, x, "short" if answer_of(x) is not False else "long") for x in cells]
@@ -148,7 +155,9 @@ def _check_sides(book: Book, at: int) -> None:
         return
     texts = [text for text in book.texts_with(at, _SOLD) if not _NOT_SOLD.search(text)]
     bought = ~np.isin(book.claims, ("stock", "cash")) & (book.switches["early_exercise"] != 1)
-    rows = book.rows_with(at, texts) & bought | book.rows_with(at, [x for x in texts if key_of(x).startswith("short")])
+    rows = book.rows_with(at, texts) & bought | book.rows_with(
+        at, [x for x in texts if re.match(r"(?i)\s*short($| sale| position| stock| \d)", x)]
+    )
     book.doubt(rows & long, at, f"speaks of a short position, but the row is priced as a long one: {cure}")
 
 
@@ -167,7 +176,11 @@ def _check_status(book: Book, at: int, dates: Calendar) -> None:
             return
     if book.columns.keys() & {"outstanding", "exercised", "cancelled"}:
         return
-    rows = _says_yes(book, at) if any(status_of(word) == "over" for word in label) else np.zeros(len(book), dtype=bool)
+    rows = (
+        _says_yes(book, at)
+        if status_of(" ".join(label - {"is", "was", "has", "been"})) == "over"
+        else np.zeros(len(book), dtype=bool)
+    )
     if key_of(title) in _STANDING and words.are_answers(cells):
         rows = book.filled(at) & ~_says_yes(book, at)
     if rows.any():
@@ -240,7 +253,7 @@ def _check_dates(book: Book, at: int, dates: Calendar) -> None:
     if at in book.doubted or at in book.labels.values():
         return
     _check_starts(book, at, dates)
-    if not book.holds_times(at):
+    if not book.holds_times(at) or _OF_THE_OFFICE.intersection(words_of(book.header[at])):
         return
     by_flag = np.isnan(book.number("maturity")) & ("maturity" in book.flagged)
     for name, rows in (("maturity", by_flag), ("vesting", _unvested_by_default(book))):
@@ -256,7 +269,11 @@ def _check_starts(book: Book, at: int, dates: Calendar) -> None:
     """A period such as a lock-up may count from a past date, or from a year, under any header."""
     label, today = set(words_of(book.header[at])), book.valuation_date
     is_year = "year" in label and bool(label & {"grant", "award", "issue", "start"})
-    if "grant_date" in book.columns or label & _NO_START or not (is_year or (today and book.holds_times(at))):
+    if (
+        "grant_date" in book.columns
+        or label & (_OF_THE_OFFICE | {"price", "priced", "as", "last"})
+        or not (is_year or (today and book.holds_times(at)))
+    ):
         return
     past = [
         cell

@@ -162,19 +162,20 @@ class Positions:
         return Contract([part], [dates], terms["quantity"], form.dividends, grant=grant, exit_rate=terms["exit_rate"])
 
     def contract_of(self, row: int) -> Contract:
-        """The terms of one row, with its calendar dates."""
+        """The terms of one row, with its calendar dates, and without any averaging."""
         (forms, which), book = self._forms, self.book
-        contract = self._contract(forms[which[row]], row, book.schedule("maturity", row), book.schedule("vesting", row))
-        if not (average := float(self.terms["average"][row])):
-            return contract
-        contract = dataclasses.replace(contract, average=average)
-        mean = np.nan_to_num(self.terms["fixed"][row], nan=self.market["spot"][row])
-        periods = periods_of(contract, book.valuation_date, lambda _, times: [float(mean)] * len(times))
+        return self._contract(forms[which[row]], row, book.schedule("maturity", row), book.schedule("vesting", row))
+
+    def _averaged(self, row: int) -> Contract:
+        """In a bridge, an average may have begun without a mean. The spot then stands for that."""
+        contract = dataclasses.replace(self.contract_of(row), average=float(self.terms["average"][row]))
+        mean = float(np.nan_to_num(self.terms["fixed"][row], nan=self.market["spot"][row]))
+        periods = periods_of(contract, self.book.valuation_date, lambda _, times: [mean] * len(times))
         return dataclasses.replace(contract, periods=periods)
 
     def _contracts(self, form: _Form, rows: Any) -> Contract:
         if form.averaged:
-            return self.contract_of(form.averaged - 1)
+            return self._averaged(form.averaged - 1)
         blocks = self._schedule("vesting", rows, form.blocks) if form.blocks else []
         return self._contract(form, rows, self._schedule("maturity", rows, form.dates), blocks)
 

@@ -16,7 +16,8 @@ from lambertprice._valuing.book.groups import kinship, together_flag
 from lambertprice._valuing.book.positions import Positions
 from lambertprice._valuing.book.results import MOST_ADDED, long_stock, priced
 from lambertprice.cli.formats import counted, money, percent
-from lambertprice.cli.inputs.book import INPUT_FLAGS, Filler, columns_are_noted, read_book_file, unread_titles
+from lambertprice.cli.inputs.book import INPUT_FLAGS, Filler
+from lambertprice.cli.inputs.book_reading import columns_are_noted, read_book_file, unread_titles
 from lambertprice.cli.inputs.holder import looks_relative, note_percentages
 from lambertprice.cli.notes import Note, blaming, note, said
 from lambertprice.cli.output import book_file

@@ -9,23 +9,20 @@ import numpy as np
 from lambertprice._base.messages import message_of
 from lambertprice._base.numbers import Array
 from lambertprice._io.book.faults import columns_flag
-from lambertprice._io.book.read import read_book
 from lambertprice._io.book.table import Book, Mask
 from lambertprice._io.book.unread import may_hold
 from lambertprice._io.book.vesting import doubt_single_dates, split_by_counts
-from lambertprice._io.book.words import PLAIN_LABELS
-from lambertprice._io.sheet import key_of, listed, shown
-from lambertprice._terms.daycount import daily_fixings
+from lambertprice._io.sheet import key_of, shown
+from lambertprice._terms.averages import fixing_times
 from lambertprice._terms.fields import COLUMNS, FIELDS, dashed
 from lambertprice._terms.kinds import STRIKE_NAMES, STRIKES
 from lambertprice._terms.values import COSTLESS, read_number
 from lambertprice._valuing.book.groups import joined, places_of
 from lambertprice._valuing.book.positions import Positions
 from lambertprice.cli.inputs.contract import read_dates, read_tranches, weighted
-from lambertprice.cli.inputs.histories import check_sheet
 from lambertprice.cli.inputs.holder import wealth_rate
 from lambertprice.cli.inputs.market import HEDGE_FIELDS, check_drifts, note_drift_as_it_is
-from lambertprice.cli.notes import blaming, note
+from lambertprice.cli.notes import note
 from lambertprice.cli.parsing.options import Options
 from lambertprice.schedules import MOST_BLOCKS
 
@@ -33,7 +30,6 @@ INPUT_FLAGS = (*COLUMNS, "no_dividends", "wealth_at")
 """The flags that fill in cells."""
 # A "risk aversion" in this range is a relative one, if as an absolute one it would be a relative one beyond the range.
 _USUAL_RELATIVE = (0.1, 100)
-_GRANT_FLAGS = ("early_exercise", "vesting", "exit_rate", "exercise_multiple")
 
 
 class Filler:
@@ -313,7 +309,7 @@ def check_fixings(positions: Positions) -> None:
     begun = np.zeros(len(book), dtype=np.int64)
     for row in np.flatnonzero(terms["average"] > 0).tolist():
         span, today = float(terms["average"][row]), book.valuation_date
-        begun[row] = sum(daily_fixings(x.date or x.years, span, today)[0] <= 0 for x in book.schedule("maturity", row))
+        begun[row] = sum(fixing_times(x, span, today)[0] <= 0 for x in book.schedule("maturity", row))
     problem = "is needed, since the average has begun: give the mean of its prices so far in a column 'fixed'"
     book.fault((begun > 0) & np.isnan(terms["fixed"]), "fixed", problem + ", or with --fixed")
     book.fault(begun > 1, "fixed", "is the mean of one average, but several have begun: give each date its own row")
@@ -340,67 +336,4 @@ def _check_grants(positions: Positions) -> None:
             f"{book.where(lone)}: {shown(book.header[book.columns['release']])} is taken as the day on which the "
             "options expire, and they may be exercised before it. If that is the day on which they vest, give their "
             "last day in a column 'expiry'"
-        )
-
-
-def read_book_file(options: Options) -> Book:
-    parts = options.get("claim")
-    if parts and (len(parts) > 1 or parts[0].weight != 1 or parts[0].strikes or parts[0].dates):
-        raise ValueError(
-            "--claim must be one plain name with --book, for the rows that name none; give strikes with --strike"
-        )
-    check_sheet(options, "sheet", [options.peek("book")])
-    settings = options.pick("columns", "decimal", "sheet", "dayfirst", "valuation_date", "roll_to")
-    settings |= {"claim": parts[0].kind} if parts else {}
-    if sizes := options.get("contract_size"):
-        if len(sizes) > 1:
-            raise ValueError("--contract-size has one value with --book: for several, add a column 'contract_size'")
-        settings["contract_size"] = sizes[0]
-    early = options.get("early_exercise", False) or any(name in options for name in _GRANT_FLAGS)
-    with blaming("--book"):
-        book = read_book(options.get("book"), flagged=set(options.typed), early_exercise=early, **settings)
-    if parts and book.traits["named"].all():
-        note("--claim is not used: every row of the book names its claim")
-    if "early_exercise" in options and not book.switches["early_exercise"].any():
-        note("--early-exercise is not used: the book has no put or call that leaves it open")
-    _note_columns(book)
-    _note_dates(book, options)
-    return book
-
-
-def unread_titles(book: Book) -> list[str]:
-    return [book.title(at) for at in book.unread]
-
-
-def columns_are_noted(book: Book) -> bool:
-    """Whether a header was guessed, or a column that may matter was not read."""
-    return bool(book.guessed or book.sources) or any(key_of(book.title(x)) not in PLAIN_LABELS for x in book.unsettled)
-
-
-def _note_columns(book: Book) -> None:
-    read = [f"{shown(title)} as {book.role(name)}" for name, title in book.guessed.items()]
-    read += [f"{shown(book.title(at))} for {' and '.join(names)}" for at, names in book.sources.items()]
-    parts = [f"read {', '.join(read)}"] * bool(read)
-    if labels := [book.title(at) for at in sorted(book.labels.values()) if at not in book.doubted]:
-        parts.append(f"took {listed(labels)} for names")
-    if unread := [book.title(at) for at in book.unsettled if at not in (*book.doubted, *book.labels.values())]:
-        parts.append(f"did not read {listed(unread, 200)}")
-    if parts and columns_are_noted(book):
-        note(f"{book.source}: {'; '.join(parts)}")
-
-
-def _note_dates(book: Book, options: Options) -> None:
-    if book.repriced:
-        dated = book.stated_date and "valuation_date" not in options and "roll_to" not in options
-        kept = f". The valuation date is still {book.stated_date}: give --roll-to for a later one" if dated else ""
-        note(f"{book.source} holds the results of an earlier pricing, which are left out and computed anew{kept}")
-    if book.stated_date and book.valuation_date and book.stated_date != book.valuation_date:
-        schedules = book.schedules["maturity"]
-        has_lengths = len(schedules) < len(book) or any(not x.date for each in schedules.values() for x in each)
-        anew = ", and its lengths of time count from the new date" * has_lengths
-        if has_lengths and book.stated_date < book.valuation_date:
-            anew += f". For the same positions as they have aged, give --roll-to {book.valuation_date} in its place"
-        note(
-            f"--valuation-date {book.valuation_date} replaces the book's {book.stated_date}. Its spots and vols are "
-            f"taken as they are{anew}"
         )

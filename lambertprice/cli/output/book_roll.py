@@ -19,7 +19,8 @@ from lambertprice._valuing.book.positions import Positions
 from lambertprice._valuing.book.rolling import RolledBook, bridge, rolled
 from lambertprice._valuing.bridge import STEPS
 from lambertprice.cli.formats import counted, figure
-from lambertprice.cli.inputs.book import Filler, check_fixings, read_book_file
+from lambertprice.cli.inputs.book import Filler, check_fixings
+from lambertprice.cli.inputs.book_reading import read_book_file
 from lambertprice.cli.notes import described, held_back, note
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.book import PricedBook, label_columns, name_of, shortened
