@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -65,14 +65,19 @@ class _Entries(NamedTuple):
         return names
 
 
+def from_day_number(sheet: Sheet, cell: Cell) -> datetime | None:
+    """The date that a spreadsheet's count of days stands for, if the cell can be one."""
+    return sheet.epoch + timedelta(int(text_of(cell))) if re.fullmatch(r"[2-6]\d{4}", text_of(cell)) else None
+
+
 def _with_day_numbers_read(sheet: Sheet) -> Sheet:
     """A spreadsheet's count of days is a date, under a header that says so."""
     rows, dated = list[tuple[Cell, ...]](), set[int]()
     for cells in sheet.rows:
         own = list(cells[:50])
         for at, cell in enumerate(own):
-            if at in dated and re.fullmatch(r"[2-6]\d{4}", text_of(cell)):
-                own[at] = sheet.epoch + timedelta(int(text_of(cell)))
+            if at in dated and (day := from_day_number(sheet, cell)):
+                own[at] = day
             elif len(rows) < 20 and (date_rank(cell) or NAMES_A_CONTRACT.match(text_of(cell))):
                 dated.add(at)
         rows.append(tuple(own))

@@ -13,11 +13,12 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.choice import Pick, close_among
 from lambertprice._io.contracts import MOST_CONTRACTS, SPELLINGS, by_month, contract_names, families_of
-from lambertprice._io.dates import as_column, read_dates, stamp
+from lambertprice._io.dates import Stamp, as_column, read_dates, stamp
+from lambertprice._io.deliveries import from_day_number
 from lambertprice._io.fields import LAST_DAY, field_of
 from lambertprice._io.layout import Column, PriceTable
 from lambertprice._io.prices import Closes, Hints, closes_of
-from lambertprice._io.sheet import listed, matches, shown, text_of
+from lambertprice._io.sheet import Cell, listed, matches, shown, text_of
 from lambertprice._io.tickers import OF_CONTRACTS, contract_column, holders_of, labels_of, ticker_column
 
 Holders: TypeAlias = dict[str, list[int]]
@@ -40,12 +41,17 @@ class _Naming(NamedTuple):
     by_last_day: bool = False
 
 
+def _day_stamp(table: PriceTable, cell: Cell) -> Stamp | None:
+    written = stamp(from_day_number(table.sheet, cell) or cell)
+    return written if written and written.form != "ym" else None
+
+
 def _has_days(table: PriceTable, column: Column) -> bool:
-    stamps = map(stamp, table.sheet.column(column.at, table.rows[:20]))
-    return all(each and each.form != "ym" for each in stamps)
+    return all(_day_stamp(table, cell) for cell in table.sheet.column(column.at, table.rows[:20]))
 
 
 def _month_in(month: str, year: str) -> str:
+    month, year = month.removesuffix(".0"), year.removesuffix(".0")
     return f"{year}-{month:0>2}" if month.isdigit() else f"{month} {year}"
 
 
@@ -56,7 +62,7 @@ def _naming(table: PriceTable) -> _Naming | None:
         return _Naming(named)
 
     def titled(pattern: str | re.Pattern[str]) -> list[Column]:
-        return [each for each in table.columns if not (each.empty or each.decimals) and re.search(pattern, each.title)]
+        return [each for each in table.columns if not each.empty and re.search(pattern, each.title)]
 
     def tell_rows_apart(*columns: Column) -> bool:
         cells = (table.sheet.column(each.at, table.rows) for each in columns)
@@ -69,7 +75,7 @@ def _naming(table: PriceTable) -> _Naming | None:
     for column in titled(LAST_DAY) + titled("(?i)^(contract|matur)"):
         if _has_days(table, column) and tell_rows_apart(column):
             return _Naming(column, by_last_day=True)
-    return named and _Naming(named)
+    return _Naming(named) if named else None
 
 
 def _one_commodity(table: PriceTable, naming: _Naming, wanted: Sequence[str]) -> list[int]:
@@ -98,7 +104,7 @@ def _several(source: str, names: list[str]) -> ValueError:
 
 def _days_in(table: PriceTable, column: Column, rows: list[int], hints: Hints) -> list[np.datetime64] | None:
     """None unless each of the rows has a date there."""
-    stamps = [each for cell in table.sheet.column(column.at, rows) if (each := stamp(cell)) and each.form != "ym"]
+    stamps = [each for cell in table.sheet.column(column.at, rows) if (each := _day_stamp(table, cell))]
     if len(stamps) < len(rows):
         return None
     days = read_dates(table.sheet, column.at, rows, as_column(stamps), hints.dayfirst, hints.yearfirst, ahead=True)
@@ -109,7 +115,7 @@ def _named_by_month(table: PriceTable, column: Column, holders: Holders, hints: 
     """Contracts that go by their last trading days get the month after, as bare dates of expiry do."""
     source, days = table.sheet.source, _days_in(table, column, [rows[0] for rows in holders.values()], hints)
     if days is None:
-        label = next(label for label in holders if not (each := stamp(label)) or each.form == "ym")
+        label = next(label for label in holders if not _day_stamp(table, label))
         raise ValueError(f"{table.sheet.where(holders[label][0])}: {shown(label)} is no last trading day")
     months = [str(day.astype("datetime64[M]") + 1) for day in days]
     if twice := [label for label, month in zip(holders, months, strict=True) if months.count(month) > 1]:

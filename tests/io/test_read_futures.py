@@ -121,9 +121,10 @@ def test_the_nearest_contracts_with_a_file_of_expiries(text, expiries):
     [
         long(Contract=ENDS),
         long(Contract=ENDS).replace("Contract", "Expiration"),
+        long(Contract=(ENDS - np.datetime64("1899-12-30")) // np.timedelta64(1, "D")),
         long(Contract=LONG.groupby("Date").cumcount() + 1, Expiry=ENDS),
     ],
-    ids=["contract", "expiration", "beside the place"],
+    ids=["contract", "expiration", "day numbers", "beside the place"],
 )
 def test_contracts_that_go_by_their_last_trading_days(text):
     with pytest.warns(lp.DataWarning, match="named for the month after"):
