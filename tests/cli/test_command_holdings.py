@@ -71,6 +71,11 @@ def test_simulate_takes_a_holding_and_a_world_that_fails():
     assert data["strategies"]["exact"]["mean"] == pytest.approx(lp.simulate(WHOLE, MARKET, 3e-6, **options).pnl.mean())
 
 
+def test_an_asset_that_is_not_there_takes_no_step_to_zero():
+    line = "simulate --spot 40 --vol 10% --no-hedge --risk-aversion 0.01 --maturity 8 --paths 200 --steps 8"
+    assert not answer(line)["warnings"]
+
+
 def test_a_whole_plan_is_warned_of_and_its_cure_works():
     line = f"{PRICE} --claim call --strike 50 --quantity 5m --maturity 5 --vesting 1y --exit-rate 5%"
     (warning,) = answer(line)["warnings"]

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 OWN_FIELDS = ("spot", "drift", "vol", "rate", "dividend_yield")
 HEDGE_FIELDS = ("hedge_drift", "hedge_vol", "corr")
+_NO_TRADED_VOL = 0.05  # of the asset that stands in for none: so low that no Euler step takes it to zero
 _TRADED_FLAGS = ("hedge", "hedge_column", "hedge_sheet", *HEDGE_FIELDS)
 _STALE = datetime.timedelta(7)
 
@@ -141,7 +142,7 @@ def _from_flags(options: Options, base: Market | None, traded: bool) -> MarketSo
             check_drifts("drift" in given, "hedge_drift" in given)
         rate = given.get("rate", 0.0)
         drift = given["drift"] if "drift" in given else rate - options.get("carry", 0.0)
-        fields = {"drift": drift, "hedge_drift": rate, "hedge_vol": 1.0, "corr": 0.0} | given
+        fields = {"drift": drift, "hedge_drift": rate, "hedge_vol": _NO_TRADED_VOL, "corr": 0.0} | given
     else:
         if traded:
             options.insist("corr", why=f"a situation leaves it open: {otherwise}")
