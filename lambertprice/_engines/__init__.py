@@ -132,7 +132,9 @@ def policy_for(
     # The engine for one date has the quickest tables for `simulate`, and `Policy.quicker` leads from it to the rest.
     # That for one average is exact, and quick too where all paths share its law.
     is_lone = held.claim._one_date or (len(held.claim._events.payments) == 1 and not (held.shape or held.claim._linear))
-    is_plain = is_lone and held.market._lognormal and not in_futures
+    # That for several dates reads a `Custom` as a series, solved once. Alone, each spot takes a quadrature.
+    has_custom = any(each.payoff._functions for each in held.claim._events.payments)
+    is_plain = (is_lone or (has_custom and supports(held, "exact"))) and held.market._lognormal and not in_futures
     if is_plain or not _has_closed_forms(held):
         return _own_policy(held, times)
     exact = for_marks and held.market._lognormal and not in_futures

@@ -116,11 +116,6 @@ class Forecast:
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
         return replace(self, **{name: own[rows] for name, own in fields.items() if own.ndim == 2 and len(own) > 1})
 
-    @property
-    def is_changing(self) -> Any:
-        """Whether the share that can be hedged changes within the pieces too."""
-        return (self.reversion > _SLOWEST) | (self.drift_sd > 0)
-
     @cached_property
     def edges(self) -> Any:
         """Where the pieces meet, from ``start`` to ``maturity``. A piece outside those has no length."""

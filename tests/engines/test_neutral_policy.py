@@ -6,6 +6,7 @@ import twin
 
 import lambertprice as lp
 from lambertprice._engines import closed_forms, engine_for, policy_for
+from lambertprice._engines.dates.policy import DatesPolicy
 from lambertprice._engines.neutral.following import MOST_AVERAGED_VARIANCE
 from lambertprice._engines.policy import Paths
 from lambertprice._model.position import position
@@ -122,6 +123,11 @@ def test_a_custom_leg_joins_the_closed_forms():
             policy_for(each, TIMES, "mean_variance").follow(PATHS, slice(0, 21), True) for each in (custom, plain)
         )
         np.testing.assert_allclose([own.exposure, own.marks], [right.exposure, right.marks], rtol=0, atol=0.1)
+
+
+def test_a_custom_leg_among_several_dates_is_solved_once_and_not_for_each_spot():
+    held = position(STOCKS + lp.Custom(function=np.sqrt, maturity=0.52), PLAIN, 0.0)
+    assert isinstance(policy_for(held, TIMES, "mean_variance"), DatesPolicy)
 
 
 def test_scattered_spots_have_the_exposures_of_paths():
