@@ -35,13 +35,14 @@ from lambertprice._base.warnings import AccuracyWarning, DataWarning, warn
 from lambertprice._engines.policy import settlement
 from lambertprice._model.coefficients import asset_count, by_asset, growth, last_axis
 from lambertprice._model.grid import TimeGrid
-from lambertprice._model.position import NotBuilt, Position, check_market, position
+from lambertprice._model.position import Position, check_market, position
 from lambertprice._trading.desk import Band, Cost, Desk, Lot, Rebalance, is_edge, read_band, read_cost, read_lots
 from lambertprice._trading.given import GivenPaths, hedge_given
 from lambertprice._trading.strategy import (
     AnyStrategy,
     kept_count,
     read_strategy,
+    require_no_release,
     require_tradable,
     starting_price,
     warn_of_paths,
@@ -235,9 +236,7 @@ def replay(
         costs, np.asarray(half_width), np.array([float(auto)]), is_edge(rebalance), lots, truth("futures", futures)
     )
     given = position(claim, market, risk_aversion, **given_costs, band=band, price=price)
-    if given.claim._events.release_rate is not None:
-        cure = "replay what it holds, with the date of the sale as its maturity, or use " + Argument("simulate()")
-        raise NotBuilt("given paths do not say when a Release happens: " + cure)
+    require_no_release(given)
     labels = _path_labels(spots, hedge_prices, times, given)
     shape = common_shape([("the position", given.shape), ("the number of paths", own.shape[:1])])
     whole = given._replace(shape=shape, labels=labels)

@@ -66,6 +66,13 @@ def read_strategy(strategy: str | Function | Rule, speculate: bool) -> Strategy:
     return Strategy(name, None, speculate and name not in ("one_for_one", "none"), _METHODS.get(name))
 
 
+def require_no_release(held: Position) -> None:
+    """For trading along given prices."""
+    if held.claim._events.release_rate is not None:
+        cure = "trade what it holds, with the date of the sale as its maturity, or use " + Argument("simulate()")
+        raise NotBuilt("given prices do not say when a Release happens: " + cure)
+
+
 def require_tradable(held: Position, strategy: Strategy, auto: bool) -> None:
     """Refuse a strategy, or an ``auto`` band, that has no meaning in this market and at this risk aversion."""
     if strategy.speculates:

@@ -16,7 +16,7 @@ from lambertprice._engines.valuation import DELTA, Valuation
 from lambertprice._model.grid import TimeGrid
 from lambertprice._model.position import NotBuilt, Position, position
 from lambertprice._trading.desk import Desk, cost_of
-from lambertprice._trading.strategy import Strategy, check_lambert, require_tradable
+from lambertprice._trading.strategy import Strategy, check_lambert, require_no_release, require_tradable
 from lambertprice._trading.windows import Hedged, Windows, first_positions, first_values, hedge_windows
 from lambertprice.claims import Cash
 from lambertprice.history._contracts import dated_futures, roll_covariances
@@ -60,6 +60,7 @@ class Trial(NamedTuple):
         first_fit = np.searchsorted(fitted, starts)
         first_market = market if refit is None else _elements(market, first_fit)
         held = position(claim_at(setup.claim, history.prices[0, starts]), first_market, 0.0)
+        require_no_release(held)
         if np.any(held.claim._maturity != dates.maturity):
             raise ValueError(Argument("claim") + ", as a function of the spots, must keep to one maturity")
         if settings.reverting:

@@ -89,3 +89,13 @@ def test_replay_takes_paths_that_jump_and_fail(claim):
 def test_what_replay_refuses(claim, market, spots, words):
     with pytest.raises(ValueError, match=words):
         lp.replay(claim, market, AVERSION, spots=spots, hedge_prices=[1, 1, 1])
+
+
+@pytest.mark.parametrize("job", ["backtest", "sweep", "ledger"])
+def test_a_release_is_not_backtested_as_if_it_never_came(job):
+    pandas = pytest.importorskip("pandas")
+    moves = np.random.default_rng(0).normal(0, 0.01, (2, 90)).cumsum(axis=1)
+    asset, hedge = (pandas.Series(50 * np.exp(each), pandas.bdate_range("2020", periods=90)) for each in moves)
+    claim, start = lp.Release(claim=lp.Stock(maturity=1 / 12), release_rate=1), asset.index[61]
+    with pytest.raises(ValueError, match="do not say when a Release happens"):
+        getattr(lp, job)(claim, asset, hedge, AVERSION, window=60, start=start)
