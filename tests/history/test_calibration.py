@@ -315,6 +315,8 @@ def test_an_adjusted_spot_is_warned_of_unless_the_plain_close_confirms_it():
     assert lp.calibrate(read(Adjusted=adjusted), HEDGE, spot=3).market.spot == 3
 
 
-def test_dates_left_in_a_column_are_named_as_the_cause():
+def test_dates_left_in_a_column_are_read_or_named_as_the_cause():
+    frame = pd.DataFrame({"date": ASSET.index.strftime("%Y-%m-%d"), "close": ASSET.to_numpy()})
+    assert lp.calibrate(frame, HEDGE).market.corr == lp.calibrate(ASSET, HEDGE).market.corr
     with pytest.raises(ValueError, match="make the dates its index"):
-        lp.calibrate(pd.DataFrame({"date": ["2024-01-02"], "close": [1.0]}), None)
+        lp.calibrate(pd.DataFrame({"date": ["01/02/2024"], "close": [1.0]}), None)
