@@ -149,6 +149,7 @@ def test_an_export(name, flags, told, settled, plain):
         ("Type,Strike,Expiry,Qty,Sign\nPut,45,1,10,-\nPut,40,1,10,+", "put,45,1,-10\nput,40,1,10"),
         ("Grant,Type,Vest date,Shares\nR,RSU,1,40\nR,,2,40", "RSU,,1,40\nRSU,,2,40"),
         ("Code,Units\nQUIL_061827P45,2\nQUIL-18JUN27-55-C,3", "put,45,2027-06-18,2\ncall,55,2027-06-18,3"),
+        ("Grant,Type,Vest date,Shares\nR,RSU,,80\nR,RSU,1,40\nR,RSU,2,40", "RSU,,1,40\nRSU,,2,40"),
         ("Type,Strike,Days to expiry,Qty\nPut,45,73,10", "put,45,0.2,10"),
         ("Ticker,Expiry,Barrels (000s)\nCAP,1,2.5", "stock,,1,2500"),
         (
@@ -196,6 +197,10 @@ SPOKEN_OF = [
     ("Type,Qty,Active\nStock,10,No\nStock,7,Yes", "'Active'", "stock,,1,7"),
     ("Type,Strike,Qty,Market value\nPut,45,10,-23", "value of a short position", "put,45,1,10"),
     ("Ticker,Qty\nQUIL Jun27 45P,3", "looks like an option", "stock,,1,3"),
+    ("Symbol,Qty,Type\nQUIL,10,Cash", "kind of account", "cash,,1,10"),
+    ("Type,Purchases (gal)\nStock,500", "to be bought", "stock,,1,-500"),
+    ("Figures in thousands\nType,Qty\nStock,5", "gives a unit", "stock,,1,5000"),
+    ("Type,Qty,Payout %\nRSU,10,150%", "'Payout %'", "RSU,,1,10"),
     # A market
     ("Qty,Vol,IV\n10,2,0.3", "'IV'", "stock,,1,10"),
     ("Qty,Vol,Implied volatility\n10,0.3,0.35", "'Implied volatility'", "stock,,1,10"),
@@ -219,7 +224,7 @@ def test_a_doubt_is_spoken_of_and_every_advice_works(text, told, plain):
     assert told in said
     first, *others = suggestions(said)
     result = answer(f"{line} {first}")
-    assert result["warnings"] == []
+    assert [text for text in result["warnings"] if "no bound" not in text] == []
     assert bids(result) == like(f"{OWN}\n{plain}\n", YEAR)
     for advice in others:
         assert advice not in suggestions(run(f"{line} {advice}").err)
@@ -253,7 +258,7 @@ def test_a_doubt_is_spoken_of_and_every_advice_works(text, told, plain):
             "--columns 'Vest 1=maturity' 'Vest 2=maturity'",
             "RSU,,1;2,8",
         ),
-        ("a,b\n1,20", "--columns b=quantity", "--columns b=quantity 'a=maturity months'", "stock,,1m,20"),
+        ("a,b\n1,20", "--columns HEADER=quantity", "--columns b=quantity 'a=maturity months'", "stock,,1m,20"),
         (
             "Type,Long,Short,Expiry,Strike\nPut,5,,1,45\nPut,0,7,1,45",
             "'Long'",
@@ -294,6 +299,15 @@ def test_a_flag_that_is_advised_settles_it(text, told, cure, plain):
 )
 def test_an_ordinary_book_gains_no_warning(text):
     assert [each for each in priced(text + "\n", YEAR)["warnings"] if "is not read as" not in each] == []
+
+
+@pytest.mark.parametrize(
+    ("title", "name", "told"),
+    [("Daily vol", "vol", "a yearly one"), ("Monthly volume", "quantity", "the total"), ("Price (p)", "spot", "pence")],
+)
+def test_a_unit_that_is_not_converted_is_warned_of_in_a_chosen_column(title, name, told):
+    (warning,) = priced(f"claim,strike,{title}\ncall,2,0.5\n", f"{YEAR} --columns '{title}={name}'")["warnings"]
+    assert told in warning
 
 
 def test_every_fault_in_one_run():

@@ -60,6 +60,9 @@ def _number(cell: Cell, name: str, unit: str, decimal: str) -> tuple[float, bool
 
 def _bare_columns(book: Book, names: list[str]) -> dict[str, Array]:
     """Those of the columns whose cells are all plain numbers."""
+    if len(names) == 1:
+        values = bare_numbers(book.cells(names[0]), book.decimal, marks=False)
+        return {} if values is None else {names[0]: values}
     parts: dict[str, list[Array]] = {name: [] for name in names}
     for start in range(0, len(book) if names else 0, BLOCK):
         columns = list(zip(*book.rows[start : start + BLOCK], strict=True))

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from lambertprice._io.amounts import amount, is_missing
+from lambertprice._io.amounts import CURRENCIES, amount, is_missing
 from lambertprice._io.book import payoffs
 from lambertprice._io.book.faults import columns_flag
 from lambertprice._io.book.payoffs import Kind, kind_of, listed_option, nearest_kind, payoffs_in
@@ -18,6 +18,7 @@ from lambertprice._terms.kinds import STRIKES
 _STOCK = Kind("stock")
 _TYPE_HEADERS = keys("type kind security_type equity_type asset_type asset_class plan_type structure trade_type")
 _CODES = keys("isin cusip sedol figi ref reference account_number")
+_MONEY = re.compile(rf"(?i)cash|\b(?:{CURRENCIES})\b")
 _SOLD = re.compile(r"(?i)\b(short|sold|sell|written|wrote)\b(?![- ](term|dated))")
 _GRANT_PRICES = keys("grant_price award_price base_price issue_price subscription_price strike_px ex_price")
 _OWN_STRIKES = {"floor": "put", "put": "put", "cap": "call", "call": "call", "ceiling": "call"}
@@ -150,7 +151,7 @@ class _Kinds:
         book = self.book
         spelt = book.cell_word(at, book.rows[int(np.argmax(rows))][at], "put 45 2027-06-18")
         return (
-            f"if it says nothing of the claim, add {columns_flag(book.word(at))}. Else name its kind in a column "
+            f"if it says nothing of the claim, add {columns_flag(book.word(at))}; else name its kind in a column "
             f"'claim', or spell it out, as in {columns_flag(spelt)}"
         )
 
@@ -241,6 +242,15 @@ def _find_strikes(book: Book) -> None:
                 book.supply(name, at, row, book.rows[row][at])
 
 
+def _refuse_accounts_as_cash(book: Book) -> None:
+    """A broker's "Type" may be that of the account, cash or margin, in which a stock is held."""
+    if "claim" in book.guessed and (ticker := book.labels.get("ticker")) is not None:
+        at, is_cash = book.columns["claim"], book.claims == "cash"
+        stocks = [cell for cell in book.distinct(ticker) if not _MONEY.search(str(cell))] if is_cash.any() else []
+        problem = f"stands beside a ticker, and may be the kind of account: {book.either_way(at, 'claim')}"
+        book.fault(is_cash & book.rows_with(ticker, stocks) & book.filled(ticker), "claim", problem, [book.word(at)])
+
+
 def read_claims(book: Book, default: str) -> None:
     """Fill in each row's claim, and what its kind implies."""
     known = _Kinds(book)
@@ -274,4 +284,5 @@ def read_claims(book: Book, default: str) -> None:
     book.traits |= {"named": np.array([kind is not None for kind in codes])[which], "listed": known.listed}
     undecided = np.array([kind.vague and not kind.early_exercise for kind in kinds])[which]
     book.fault(undecided, "claim", "does not say whether it is a put or a call, and no other cell does")
+    _refuse_accounts_as_cash(book)
     _find_strikes(book)

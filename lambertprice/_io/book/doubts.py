@@ -23,8 +23,8 @@ _LOOSE = keys("current_price k k1 r t rho years horizon units shares holding hol
 _FAR_FROM_STRIKE = 4  # times: a spot so far below a strike is more likely the option's own price. Half if _LOOSE
 _HIGHEST_RATE = 0.25
 _LONGEST = 20  # years: a whole number above it, under a header that names no unit, is more likely months or days
-_MONEY = re.compile(rf"[$€£¥]|\b(?:GBp|{CURRENCIES})\b")
-_SIGNS = {"EUR": "€", "GBP": "£", "GBX": "GBp", "JPY": "¥", "CNY": "¥", "RMB": "¥"}
+_MONEY = re.compile(rf"[$€£¥]|\b(?:GBp|pence|{CURRENCIES})\b|\(p\)")
+_SIGNS = {"EUR": "€", "GBP": "£", "GBX": "GBp", "pence": "GBp", "(p)": "GBp", "JPY": "¥", "CNY": "¥", "RMB": "¥"}
 _RIVALS = {
     "vol": (keys("vol volatility iv sigma"), keys("hedge index market benchmark daily average avg")),
     "strike": (keys("strike exercise"), keys("value cost total aggregate percent pct multiple date")),
@@ -32,8 +32,7 @@ _RIVALS = {
     "quantity": (
         (words.COUNTED - set(MEASURES))
         | keys(
-            "contracts lots vested unvested outstanding remaining exercised balance available filled sold "
-            "expired left payout split"
+            "contracts lots vested unvested outstanding remaining exercised balance available filled sold expired left"
         ),
         keys("hedge price value cost per usd daily average adv total float year years days months term life"),
     ),
@@ -43,11 +42,10 @@ _RIVALS = {
 """A header with a word of the first set, and none of the second, may be the input that another column was taken for."""
 _UNIT_HEADERS = keys("unit units uom unit_of_measure measure volume_unit quantity_unit qty_unit price_unit")
 _MULTIPLES = keys("lot lots contract contracts kgal kbbl kb kt mgal mmgal 000 000s thousand thousands million millions")
-_TO_BUY = re.compile(r"(?i)\b(buy|purchases?|consumption|requirements?|demand|burn|uplift|usage)\b")
 
 
 def warn_of_doubts(book: Book, dates: Calendar) -> None:
-    if doubts := [*_large_values(book), *_mixed_currencies(book), *_mixed_measures(book)]:
+    if doubts := [*_large_values(book), *_mixed_currencies(book), *_mixed_measures(book), *_for_periods(book)]:
         warn(f"{book.source}, {'; '.join(doubts)}", DataWarning)
     _refuse_a_volume_as_vol(book, dates)
     reasons: dict[str, list[tuple[str, int | None]]] = {}
@@ -83,6 +81,14 @@ def _large_values(book: Book) -> Iterator[str]:
             yield text
 
 
+def _for_periods(book: Book) -> Iterator[str]:
+    """A daily vol, or a monthly volume, is not what the input means, whoever has chosen the column."""
+    meanings = dict.fromkeys(("quantity", "short"), "the total over all the row's dates") | {"vol": "a yearly one"}
+    for name, meaning in meanings.items():
+        if name in book.columns and words.PER_PERIOD.search(title := book.header[book.columns[name]]):
+            yield f"line {book.header_line}: {shown(title)} is taken as {meaning}, and nothing is converted"
+
+
 def _mixed_currencies(book: Book) -> Iterator[str]:
     """Amounts of one row that are marked, in their cells or their headers, as being in different money."""
     places = {name: at for name, at in book.columns.items() if name in ("spot", "strike", "strike2", "wealth")}
@@ -90,6 +96,10 @@ def _mixed_currencies(book: Book) -> Iterator[str]:
         marks = {name: _MONEY.search(f"{row[at]} {book.header[at]}") for name, at in places.items()}
         codes = {name: mark[0] for name, mark in marks.items() if mark}
         signs = {_SIGNS.get(code, code) for code in codes.values()}
+        prices = [name for name in places if name != "wealth" and not is_missing(row[places[name]])]
+        if "GBp" in signs and (plain := [name for name in prices if name not in codes]):
+            yield f"line {line}: one price is in pence, and nothing is converted: see that {plain[0]} is too"
+            return
         if len(signs - {"$"}) > 1 or ("$" in signs and signs & {"€", "£", "¥", "GBp", "CHF"}):
             said = ", ".join(f"{name} is in {code}" for name, code in codes.items())
             yield f"line {line}: {said}, and nothing is converted: give them in one currency"
@@ -135,7 +145,7 @@ def _doubt_fuel(book: Book) -> None:
     problem = "is priced as a collar around the commodity itself. For the options alone, list a call and a put"
     book.doubt(book.claims == "collar", book.columns.get("claim", at), problem)
     texts = [column for column in range(len(book.header)) if not book.holds_numbers(column)]
-    to_buy = np.any([book.rows_with(column, book.texts_with(column, _TO_BUY)) for column in texts], axis=0)
+    to_buy = np.any([book.rows_with(column, book.texts_with(column, words.TO_BUY)) for column in texts], axis=0)
     problem = "is priced as held. What is still to be bought is short, and what is to be sold is held: add "
     problem += f"{columns_flag(book.word(at, 'quantity'))}, or {columns_flag(book.word(at, 'short'))}"
     book.doubt((book.claims == "stock") & (book.number("quantity") > 0) & to_buy & ~book.traits["short"], at, problem)

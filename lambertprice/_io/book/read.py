@@ -21,7 +21,7 @@ from lambertprice._io.book.faults import Faults, columns_flag
 from lambertprice._io.book.header import Header, find_header, read_header, stated_date
 from lambertprice._io.book.rows import position_rows, whole_rows
 from lambertprice._io.book.schedules import read_times
-from lambertprice._io.book.standing import fill_tranches, read_status
+from lambertprice._io.book.standing import fill_tranches, leave_out_grants_over_tranches, read_status
 from lambertprice._io.book.table import Book
 from lambertprice._io.book.unread import check_unread
 from lambertprice._io.cells import Source, find_table
@@ -66,6 +66,7 @@ def read_book(
     _join_further_columns(book, header)
 
     fill_tranches(book)
+    leave_out_grants_over_tranches(book)
     read_status(book)
     quantities.read_counts(book)
     read_claims(book, claim)
@@ -93,7 +94,7 @@ def read_book(
 
 
 def _why_no_header(sheet: Sheet) -> str:
-    example = columns_flag(f"{text_of(sheet.rows[0][-1]) or 'Size'}=quantity")
+    example = columns_flag("HEADER=quantity")
     return (
         "found no header with a column such as claim, quantity, strike, maturity, spot or vol. Its first row is "
         f"{listed(sheet.rows[0], 30)}: if that is the header, say what its columns are, as with {example}"

@@ -59,6 +59,31 @@ def fill_tranches(book: Book) -> None:
     _leave_out_sums(book, heads)
 
 
+def leave_out_grants_over_tranches(book: Book) -> None:
+    """Where every row has its grant's name, the first may be the whole grant, and the others its tranches."""
+    dates = [book.columns[name] for name in words.TIMES[1:] if name in book.columns]
+    if not dates or (at := book.labels.get("name")) is None:
+        return
+    names, undated = book.column(at), ~np.any([book.filled(column) for column in dates], axis=0)
+    heads = {}
+    for head in np.flatnonzero(undated & book.filled(at)).tolist():
+        others = (row for row in range(head + 1, len(book)) if names[row] != names[head] or undated[row])
+        if (rows := list(range(head + 1, next(others, len(book))))) and _is_sum(book, head, rows):
+            heads[head] = rows
+    if heads:
+        shared = {*book.columns.values(), *book.labels.values()} - {book.columns.get(name) for name in _OWN}
+        places = ((head, row, column) for head, rows in heads.items() for row in rows for column in shared)
+        book.edit({(row, at): book.rows[head][at] for head, row, at in places if not text_of(book.rows[row][at])})
+        _leave_out_sums(book, heads)
+
+
+def _is_sum(book: Book, head: int, rows: list[int]) -> bool:
+    at = next((book.columns[name] for name in words.COUNTS if name in book.columns), None)
+    cells = ("" if at is None else book.rows[row][at] for row in (head, *rows))
+    whole, *parts = (number.value if (number := amount(cell, book.decimal)) else math.nan for cell in cells)
+    return math.isclose(whole, sum(parts))
+
+
 def _goes_on(head: tuple[Cell, ...], cells: tuple[Cell, ...], labels: dict[str, int], dates: list[int]) -> bool:
     """Whether a row has a date, and no name but that of the row above."""
     name = labels.get("name")
@@ -73,12 +98,8 @@ def _leave_out_sums(book: Book, heads: dict[int, list[int]]) -> None:
     """A first row that holds the sum of its tranches, and no vesting of its own, would count them twice."""
     if (at := next((book.columns[name] for name in words.COUNTS if name in book.columns), None)) is None:
         return
-
-    def count(row: int) -> float:
-        return number.value if (number := amount(book.rows[row][at], book.decimal)) else math.nan
-
     dates = [book.columns[name] for name in words.TIMES[1:] if name in book.columns] or [book.columns["maturity"]]
-    sums = [head for head, rows in heads.items() if math.isclose(count(head), sum(map(count, rows)))]
+    sums = [head for head, rows in heads.items() if _is_sum(book, head, rows)]
     undated = [head for head in heads if all(is_missing(book.rows[head][at]) for at in dates)]
     dated = [head for head in sums if head not in undated and len(heads[head]) > 1]
     book.doubt(np.isin(np.arange(len(book)), dated), at, "is the sum of the rows below it, and is priced beside them")

@@ -27,6 +27,7 @@ Mask: TypeAlias = Any
 
 ROLES = ("maturity", "vesting", "release_from")
 """The times that a row may have."""
+_DIGITS_ALIKE = str.maketrans("0123456789", "3" * 10)
 _SAMPLE = 200  # different cells, which tell what a column holds
 
 
@@ -91,6 +92,8 @@ class Book:
     _faulty: dict[str, set[int]] = field(default_factory=dict)
     _distinct: dict[int, list[Cell]] = field(default_factory=dict)
 
+    _shapes: dict[int, str] = field(default_factory=dict)
+
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -143,8 +146,12 @@ class Book:
 
     def texts_with(self, at: int, pattern: re.Pattern[str]) -> list[str]:
         """The different texts of a column in which a pattern is found."""
-        texts = [cell for cell in self.distinct(at) if isinstance(cell, str)]
-        return list(filter(pattern.search, texts)) if pattern.search("\n".join(texts)) else []
+        if at not in self._shapes:  # A million ids have a few shapes, once their digits are alike.
+            texts = "\n".join(cell for cell in self.distinct(at) if isinstance(cell, str))
+            self._shapes[at] = "\n".join(set(texts.translate(_DIGITS_ALIKE).split("\n")))
+        if not pattern.search(self._shapes[at]):
+            return []
+        return [cell for cell in self.distinct(at) if isinstance(cell, str) and pattern.search(cell)]
 
     def rows_with(self, at: int, cells: Iterable[Cell]) -> Mask:
         if not (wanted := set(cells)):
@@ -174,7 +181,7 @@ class Book:
 
     def edit(self, cells: Mapping[tuple[int, int], Cell]) -> None:
         """Read other cells at these rows and columns."""
-        self.rows, self._distinct = list(self.rows), {}
+        self.rows, self._distinct, self._shapes = list(self.rows), {}, {}
         for (row, at), cell in cells.items():
             self.rows[row] = (*self.rows[row][:at], cell, *self.rows[row][at + 1 :])
 

@@ -40,6 +40,9 @@ _OF_THE_OFFICE = keys(
     "birth birthday born hire hired updated modified entered created run report review meeting earnings dividend"
 )
 """Dates under such a header are not the position's."""
+_FACTORS = keys("payout conversion split participation attainment")
+_SCALE = re.compile(r"(?i)\bin (?:(millions)|thousands)\b|['(]000s?\b")
+_NO_PRICE = keys("value val cost amount proceeds gain change chng commission fees")
 _OF_A_PERSON = keys("employee employment client holder participant account marital tax filing")
 _OVER = re.compile(r"(?i)\b(exercised|cancell?ed|forfeited|expired|lapsed|unwound|closed out|assigned)\b")
 _NOT_OVER = re.compile(
@@ -69,6 +72,7 @@ def check_unread(book: Book, dates: Calendar, above: Sequence[tuple[Cell, ...]])
         _check_sides(book, at)
         _check_status(book, at, dates)
         _check_terms(book, at)
+        _check_factors(book, at)
         _check_dates(book, at, dates)
     for at in (book.columns[name] for name in ("claim", "award") if name in book.columns):
         rows = book.rows_with(at, book.texts_with(at, _UNVESTED)) & _unvested_by_default(book)
@@ -105,10 +109,13 @@ def _check_quantity(book: Book) -> None:
     if not (places := counts + others):
         return
     first = max(places, key=lambda at: (at in counts, "quantity" in hinted_names(book.header[at], loosely=True)))
-    word = book.word(first, "quantity")
+    word = book.word(first, "short" if words.TO_BUY.search(book.header[first]) else "quantity")
     rest = [book.title(at) for at in places if at != first]
     problem = f"is not read{f', nor is {listed(rest)}' * bool(rest)}, and without a quantity each row is one unit: "
-    problem += f"add {columns_flag(word)} if it counts units, or else give --quantity"
+    problem += (
+        f"add {columns_flag(word)} if it counts units{' to be bought' * word.endswith('short')}, or else give "
+        "--quantity"
+    )
     book.doubted.update(places)
     if counts:
         book.fault(book.filled(first), "quantity", problem, [word], first)
@@ -353,8 +360,25 @@ def _check_headers(book: Book) -> None:
         warn(f"{book.source}, line {book.header_line}: {problem}", DataWarning)
 
 
+def _check_factors(book: Book, at: int) -> None:
+    """A payout of 150%, or a conversion ratio of 2, changes how many units a row is."""
+    if _FACTORS.intersection(label := words_of(book.header[at])) and "dividend" not in label and book.holds_numbers(at):
+        others = [cell for cell in book.sample(at) if (x := amount(cell, book.decimal)) and x.value not in (1, 100)]
+        cure = f"if it multiplies the quantity, work that into it, and add {columns_flag(book.word(at))} in any case"
+        book.doubt(book.rows_with(at, others), at, f"is not read: {cure}")
+
+
 def _check_titles(book: Book, above: Sequence[tuple[Cell, ...]]) -> None:
-    """A title such as "Put options" may be all that names the claim."""
+    """A title such as "Put options" may be all that names the claim, and "Figures in thousands" the unit."""
+    at = next((book.columns[name] for name in words.COUNTS if name in book.columns), None)
+    for cell, scale in ((cell, scale) for cells in above for cell in cells if (scale := _SCALE.search(str(cell)))):
+        if at is not None and at not in book.chosen and not any(map(book.units.get, words.COUNTS)):
+            name = next(name for name in words.COUNTS if name in book.columns)
+            scaled, plain = (
+                columns_flag(book.word(at, name + unit)) for unit in (" millions" if scale[1] else " thousands", "")
+            )
+            problem = f"the title {shown(cell)} gives a unit, but no column is scaled: add {scaled}, or {plain}"
+            warn(f"{book.source}: {problem}", DataWarning)
     if "claim" in book.flagged or book.traits["named"].any():
         return
     for cell in (cell for cells in above for cell in cells if is_emphatic(cell) and payoffs_in(cell)):
@@ -369,9 +393,14 @@ def may_hold(book: Book, name: str, rows: Mask, *, only_hinted: bool = False) ->
 
     def is_hinted(at: int) -> bool:
         hinted = hinted_names(book.header[at], loosely=True)
+        if name == "vol" and words.PER_PERIOD.search(book.header[at]):
+            return False
         return name in hinted or (kind == "times" and bool(set(hinted) & set(words.TIMES)))
 
     def fits(at: int) -> bool:
+        label = set(words_of(book.header[at]))
+        if name in ("spot", "strike", "strike2") and label & (_NO_PRICE | {"volume", "quantity", "qty"}):
+            return False
         cells = [book.rows[row][at] for row in np.flatnonzero(rows)[:200]]
         has_form = (
             book.holds_times(at) if kind == "times" else book.holds_numbers(at) and at not in book.labels.values()

@@ -69,6 +69,8 @@ UNITS = {
 _SCALED = ("wealth", *COUNTS)
 UNITS_FIT = {"%": (*FRACTIONS, "vested"), "months": TIMES, "days": TIMES, "millions": _SCALED, "thousands": _SCALED}
 
+TO_BUY = re.compile(r"(?i)\b(buy|purchases?|consumption|requirements?|demand|burn|uplift|usage)\b")
+PER_PERIOD = re.compile(r"(?i)\b(daily|weekly|monthly|quarterly|bpd)\b|(\b(per|a) |/ ?)(day|week|month|quarter)\b")
 COUNTED = keys("quantity qty shares units options awards rsus sars") | set(MEASURES)
 """A header of these words alone is a count."""
 _BESIDE_COUNTED = keys("share unit option number no num count volume balance of total net current held in to date us")
