@@ -63,10 +63,12 @@ class Result(NamedTuple):
     hedges: list[str] | None = None
     costless_strike: float | None = None
     spans: Spans | None = None
+    rows: dict[str, list[Any]] | None = None
+    """Of a book: a key for each row, and by field the figures of their markets and holders."""
 
 
 _RESULT_TYPES = {"valuation_date": datetime.date, "value": float, "method": str, "market": dict, "hedges": list}
-_RESULT_TYPES |= {"costless_strike": float, "spans": dict, "inputs": str}
+_RESULT_TYPES |= {"costless_strike": float, "spans": dict, "rows": dict, "inputs": str}
 
 
 class Case(NamedTuple):
@@ -182,6 +184,9 @@ def _read_result(table: dict[str, Any], path: str) -> Result:
         is_sound = type(value) is _RESULT_TYPES[name]
         if is_sound and name == "spans":
             is_sound = all(isinstance(spans, dict) and all(map(is_span, spans.values())) for spans in value.values())
+        if is_sound and name == "rows":
+            kinds = {field: {str if field == "keys" else float} for field in value}
+            is_sound = all(isinstance(x, list) and set(map(type, x)) == kinds[field] for field, x in value.items())
         if not is_sound:
             raise ValueError(
                 f"{path} has a damaged {name} below [result]. The case can do without that line: delete it"

@@ -202,3 +202,20 @@ def test_the_answer_opens_with_a_sentence_and_the_workbook_with_the_values():
     )
     assert first[header.index("priced_as_of")] == datetime.datetime(2026, 12, 1)
     assert answer(f"price {MARKET} --book o.xlsx")["totals"]["all"] == total
+
+
+def test_new_prices_in_a_books_cells_are_the_spots_step_and_no_revision():
+    head, rows = (
+        "As of,2026-12-31\nClient,Shares,Expiry,Spot,Wealth\n",
+        ["A,900,2028-06-30,{},{}\n", "B,70,2027-09-30,20,1m\n"],
+    )
+    flags = "--vol 30% --no-hedge --relative-risk-aversion 3"
+    last = priced(head + "".join(rows).format(50, "1m"), f"{flags} --save c.toml")["totals"]["all"]["price"]
+    by_flags = {x["step"]: x["change"] for x in answer("price --case c.toml --roll-to 2027-03-31")["bridge"]}
+    saved(head + "".join(reversed(rows)).format(55, "2m"))
+    result = answer("price --case c.toml --roll-to 2027-03-31")
+    steps = {x["step"]: x["change"] for x in result["bridge"] if abs(x["change"]) > 1e-9 * last}
+    assert list(steps) == ["time", "spot and curve", "holder"] and steps["time"] == pytest.approx(by_flags["time"])
+    market = lp.Market(spot=[50, 55], drift=0, vol=0.3, hedge_drift=0, hedge_vol=0.2, corr=0)
+    then, now = lp.price(lp.Stock(quantity=900, maturity=457 / 365), market, 3e-6)
+    assert steps["spot and curve"] == pytest.approx(now - then)

@@ -121,7 +121,9 @@ class _Times:
         self._doubt_start(self._mask(beside_start))
         if self.role == "maturity" and vested and not self.roll_to and "unvested" not in book.numbers:
             lines = listed(book.lines[sorted(vested)].tolist())
-            book.remarks.append(f"line {lines} has units that have vested, which count at the spot")
+            book.remarks.append(
+                f"line {lines} has units that have vested, which count at the spot. --roll-to leaves them out"
+            )
 
     def _mark_lengths(self, rows: Any) -> None:
         if len(rows) and not self.label & _FROM_TODAY:

@@ -5,11 +5,16 @@ from __future__ import annotations
 import dataclasses
 import datetime
 import math
+import zlib
+from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lambertprice._base.numbers import Array
+from lambertprice._io.book.table import Book
+from lambertprice._io.sheet import text_of
 from lambertprice._model.position import PriceMethod
 from lambertprice._terms.ageing import Gone, aged, date_of, remaining
 from lambertprice._terms.contract import Contract, Tranche
@@ -17,6 +22,8 @@ from lambertprice._valuing.book.positions import HOLDER, Positions
 from lambertprice._valuing.book.results import bids
 from lambertprice._valuing.bridge import STEPS, markets_between
 
+MOST_KEPT = 2000
+"""Rows whose markets a case has room for."""
 _DAY = datetime.timedelta(1)
 
 
@@ -82,6 +89,41 @@ def rolled(positions: Positions, to: datetime.date) -> RolledBook:
         day = date_of(left.book.schedule("release_from", row)[0], since)
         left.book.reschedule("release_from", row, [Tranche(max((day - to).days, 0) / 365, day)])
     return RolledBook(positions, left, to, gone, vested)
+
+
+def _row_keys(book: Book) -> list[str]:
+    """What tells a row again once its prices have changed and others have been added or deleted."""
+    terms = ("claim", "strike", "maturity", "release", "vesting")
+    places = [*book.labels.values(), *(at for name, at in book.columns.items() if name in terms)]
+    seen, keys = Counter[str](), []
+    for cells in book.rows:
+        seen[text := "|".join(text_of(cells[at]) for at in sorted(places))] += 1
+        keys.append(f"{zlib.crc32(f'{text}|{seen[text]}'.encode(errors='replace')):08x}")
+    return keys
+
+
+def rows_to_keep(positions: Positions) -> dict[str, list[Any]] | None:
+    """Each row's market and holder, for a case. A figure that all rows share stands once."""
+    if len(positions) > MOST_KEPT:
+        return None
+    figures = positions.market | {name: positions.terms[name] for name in HOLDER}
+    return {"keys": _row_keys(positions.book)} | {
+        name: values[: 1 if np.all(values == values[0]) else None].tolist() for name, values in figures.items()
+    }
+
+
+def with_kept_rows(positions: Positions, kept: dict[str, list[Any]]) -> Positions:
+    """With the markets and holders that `rows_to_keep` gave. A row that is new since then keeps its own."""
+    places = {key: at for at, key in enumerate(kept.get("keys", []))}
+    then = np.array([places.get(key, -1) for key in _row_keys(positions.book)])
+
+    def as_kept(figures: dict[str, Array]) -> dict[str, Array]:
+        return {
+            name: np.where(then >= 0, np.take(kept[name], then, mode="clip"), values) if kept.get(name) else values
+            for name, values in figures.items()
+        }
+
+    return dataclasses.replace(positions, market=as_kept(positions.market), terms=as_kept(positions.terms))
 
 
 def total_of(positions: Positions | None, method: PriceMethod, workers: int) -> float:

@@ -15,6 +15,7 @@ from lambertprice._terms.daycount import DAY_COUNT
 from lambertprice._valuing.book.groups import kinship, together_flag
 from lambertprice._valuing.book.positions import Positions
 from lambertprice._valuing.book.results import MOST_ADDED, long_stock, priced
+from lambertprice._valuing.book.rolling import rows_to_keep
 from lambertprice.cli.formats import counted, money, percent
 from lambertprice.cli.inputs.book import INPUT_FLAGS, Filler
 from lambertprice.cli.inputs.book_reading import columns_are_noted, read_book_file, unread_titles
@@ -73,7 +74,11 @@ def run(options: Options) -> Answer:
         outline,
         valuation_date=book.valuation_date,
         lead=" ".join([valued.sentence(), *([roll.sentence()] if roll else ())]),
-        result=Result(value=float(valued.totals["all"]["price"]), method=method),
+        result=Result(
+            value=float(valued.totals["all"]["price"]),
+            method=method,
+            rows=rows_to_keep(positions) if "save" in options else None,
+        ),
     )
 
 

@@ -172,9 +172,9 @@ def _fixed_prices(
     options: Options, valuation: datetime.date | None, histories: Histories | None, tranche: Tranche, past: list[float]
 ) -> list[float]:
     """Their mean, once for each."""
-    begun = f"--average {options.typed['average'][0]} has begun before the start for the date {tranche}"
+    begun = f"the average for {tranche} has begun"
     if options.command == "backtest":
-        raise ValueError(f"{begun}: shorten it, or give a later --maturity")
+        raise ValueError(f"{begun} before the start: shorten --average, or give a later --maturity")
     if "fixed" in options:
         return [float(options.get("fixed"))] * len(past)
     if histories and valuation and "asset" in options:

@@ -16,7 +16,7 @@ from lambertprice._terms.ageing import spelled_dates
 from lambertprice._terms.contract import Tranche
 from lambertprice._terms.kinds import STRIKE_NAMES
 from lambertprice._valuing.book.positions import Positions
-from lambertprice._valuing.book.rolling import RolledBook, bridge, rolled
+from lambertprice._valuing.book.rolling import RolledBook, bridge, rolled, with_kept_rows
 from lambertprice._valuing.bridge import STEPS
 from lambertprice.cli.formats import counted, figure
 from lambertprice.cli.inputs.book import Filler, check_fixings
@@ -28,7 +28,7 @@ from lambertprice.cli.output.reports import words
 from lambertprice.cli.parsing.cases import add_entries
 from lambertprice.cli.parsing.options import Options
 
-_STEPS = STEPS | {"revised data": "Changes to the book's cells since it was priced, such as its spots"}
+_STEPS = STEPS | {"revised data": "Cells of the book that have changed since it was priced"}
 _ROUNDING = 1e-9  # of the value: a smaller step is none
 
 
@@ -57,10 +57,11 @@ def _as_last_priced(roll: RolledBook, options: Options) -> tuple[Positions, floa
     positions = Filler(read_book_file(before), before).positions()
     if "roll_to" in before and before.peek("roll_to") <= roll.to:
         positions = rolled(positions, before.peek("roll_to")).left
-    is_kept = case.result.valuation_date == positions.book.valuation_date and case.result.method == options.peek(
-        "method", "exact"
-    )
-    return positions, case.result.value if is_kept else None
+    result = case.result
+    if result.valuation_date != positions.book.valuation_date:
+        return positions, None
+    is_same_method = result.method == options.peek("method", "exact")
+    return with_kept_rows(positions, result.rows or {}), result.value if is_same_method else None
 
 
 @dataclass(frozen=True)
