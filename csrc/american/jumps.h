@@ -111,10 +111,10 @@ static void weigh_jumps(jumps *j, const lp_terms *terms, const double *nodes, in
     if (!j->stage_count) return;
     stage *first = j->stages, *second = j->stages + 1;
     const int apart = j->cell ? first->band / COARSE_BAND : OWN_BAND;
-    weigh_band(first->band, j->cell ? M_SQRT2 * COARSE_CELL / apart : OWN_CELL, 0, first->weights);
+    weigh_band(first->band, j->cell ? sqrt(2) * COARSE_CELL / apart : OWN_CELL, 0, first->weights);
     for (int i = 0; i < first->count; i++) first->starts[i] = (double)i * apart;
     for (int i = 0; j->cell && i < count; i++) {
-        const double cells = (nodes[i] - nodes[0]) / (COARSE_CELL * sd), cell = M_SQRT2 * COARSE_CELL;
+        const double cells = (nodes[i] - nodes[0]) / (COARSE_CELL * sd), cell = sqrt(2) * COARSE_CELL;
         second->starts[i] = round(cells);
         weigh_band(COARSE_BAND, cell, (second->starts[i] - cells) * cell, second->weights + i * COARSE_BAND);
     }

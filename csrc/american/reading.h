@@ -72,8 +72,9 @@ static const lp_region NO_REGION = {INFINITY, INFINITY, 0};
 
 /* Adds a region to a row's, if they have room for it. */
 static void add_region(const solver *s, lp_region *regions, lp_region added) {
-    for (int k = 0; k < s->request->regions_a_row; k++)
-        if (regions[k].low == INFINITY) return (void)(regions[k] = added);
+    int used = 0;
+    while (used < s->request->regions_a_row && regions[used].low < INFINITY) used++;
+    if (used < s->request->regions_a_row) regions[used] = added;
 }
 
 /* The region of a boundary that starts at its edge k, which is -1 for one that starts below the grid. Returns the

@@ -80,8 +80,12 @@ def test_at_zero_they_change_no_bit_and_near_it_next_to_nothing(claim, market):
     assert near["price"][1] == pytest.approx(plain["price"], abs=2e-6 * 60)
 
 
-@pytest.mark.parametrize(("kind", "aversion"), [("stock", AVERSION), ("put", AVERSION), ("stock", 2)])
-def test_the_greeks_are_the_prices_derivatives(kind, aversion, level):
+def test_the_greeks_of_a_stock_at_every_level(level):
+    test_the_greeks_are_the_prices_derivatives("stock", AVERSION)
+
+
+@pytest.mark.parametrize(("kind", "aversion"), [("put", AVERSION), ("stock", 2)])
+def test_the_greeks_are_the_prices_derivatives(kind, aversion):
     def bid(later=0.0, factor=1.0, **moved):
         claim = lp.American(option=PUT) if kind == "put" else STOCK
         market = MARKET.replace(**{name: shifted(getattr(MARKET, name), by) for name, by in moved.items()})

@@ -18,7 +18,7 @@ HOLDING = (
 AVERSION = 1e-4
 
 
-def test_each_block_of_a_sum_goes_where_a_tree_of_every_subset_exercises_it(level):
+def test_each_block_of_a_sum_goes_where_a_tree_of_every_subset_exercises_it():
     holder = lp.exercise(HOLDING, MARKET, AVERSION, times=[0, 1, 1.2])
     assert holder.grant.tolist() == [0, 0, 1, 2] and holder.quantity.tolist() == [40, 120, 100, 120]
     assert holder.boundary[2, 1:].tolist() == [35, np.inf]  # on its expiry, and after it
