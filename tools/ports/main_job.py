@@ -59,6 +59,15 @@ assert abs(lp.price(one_fixing, market, 0.5) - TRUE_PRICE) < 1e-6
 assert abs(lp.price(block, market.replace(drift_sd=0.05), 0.5) - 153.7698694281) < 2e-4
 american = lp.American(option=lp.Put(strike=40, maturity=1))
 assert abs(lp.price(american, market_of(36, 0.06, 0.2, 0.06, 0.2, 0, 0.06), 0) - 4.486674356674974) < 4e-5
+crashing = market_of(30, 0.08, 0.25, 0.07, 0.18, 0.7, 0.03, jump_rate=0.1, jump_mean=-0.3, jump_sd=0.15)
+assert abs(lp.price(lp.Stock(quantity=2e5, maturity=1.5), crashing, 3e-7) - 5759922.07) < 12
+grants = sum(
+    lp.American(option=lp.Call(strike=strike, quantity=8000, maturity=maturity), exit_rate=0.08)
+    for strike, maturity in ((30, 4), (55, 8))
+)
+assert abs(lp.price(grants, market_of(50, 0.075, 0.35, 0.07, 0.18, 0.6, 0.03), 3e-6) - 247433.09) < 2
+charge = lp.price(*tranches, 0) - lp.price(*tranches, 1e-9)  # to first order, that of mean-variance
+assert abs(1e-9 / 2 * np.exp(-2 * 0.0518) * lp.hedged_deviation(*tranches) ** 2 / charge - 1) < 1e-3
 founder = lp.Stock(quantity=1e4, maturity=1), market_of(100, 0.03, 0.3, 0.03, 0.2, 0, 0.03)
 assert abs(lp.power_utility(*founder, 2, liquid_wealth=9e6).price - 990827.4967297) < 10
 kept = lp.simulate(*inputs, paths=9, steps=5, keep_paths=9, rng=0)
