@@ -277,8 +277,8 @@ def value_function(
     gamma, maturity = require_risk_aversion(held.risk_aversion, held.labels), held.claim._maturity
     if price is None:
         bid = value(held).warn().price
-    rate, squared_sharpe = TimeGrid(held.market, 0.0, maturity).means(lambda now: (now.rate, now.squared_sharpe))
     with np.errstate(all="ignore"):
+        rate, squared_sharpe = TimeGrid(held.market, 0.0, maturity).means(lambda now: (now.rate, now.squared_sharpe))
         slope = gamma * np.exp(rate * maturity)
 
     def logarithm(bid: Any) -> Any:

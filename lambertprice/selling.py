@@ -163,7 +163,8 @@ def best_sale(
     whole = position(_together(claim, keeping), market, risk_aversion, offer=offer)
     bid = value(whole, workers=threads).refuse_unbounded("a best sale", whole.labels).warn().price
     unsold = np.broadcast_to(bid + 0 * offered, whole.shape).ravel()
-    size = np.broadcast_to(np.maximum(notional(claim, whole.spot), np.abs(offered)), whole.shape).ravel()
+    with np.errstate(over="ignore"):  # the bid has warned of it
+        size = np.broadcast_to(np.maximum(notional(claim, whole.spot), np.abs(offered)), whole.shape).ravel()
     share, gain = np.full((2, math.prod(whole.shape)), np.nan)
     if (known := np.flatnonzero(np.isfinite(unsold))).size:
         share[known], worth = _search(

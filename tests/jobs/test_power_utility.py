@@ -229,3 +229,8 @@ def test_a_small_block_that_may_fail_has_the_exponential_price_and_hedge():
     found, gamma = power_utility(BLOCK, market, 5, liquid_wealth=wealth - 100), 5 / wealth / math.exp(0.06)
     assert 100 - found.price == pytest.approx(100 - lp.price(BLOCK, market, gamma), rel=0.02)
     assert found.total == pytest.approx(lp.hedge(BLOCK, market, gamma).total, rel=0.01)
+
+
+def test_an_overflow_is_no_bare_nan():
+    with pytest.warns(lp.AccuracyWarning, match="overflowed"):
+        assert math.isnan(power_utility(1000 * BLOCK, MARKET.replace(spot=1e306), 2, liquid_wealth=10).price)

@@ -12,6 +12,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import Array, Raw, refuse
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run, spans
+from lambertprice._engines.overflow import lost_elements
 from lambertprice._engines.power.solving import PowerPeriods, solve
 from lambertprice._engines.valuation import Valuation
 from lambertprice._model.coefficients import Coefficients, asset_count, last_axis
@@ -124,4 +125,5 @@ def value(held: Position, relative: Raw, liquid: Raw, workers: int, progress: bo
     with Progress("power utility", size, progress) as bar:
         prices, totals, counts = zip((np.zeros(0), np.zeros((0, assets)), 0), *run(tasks, workers, bar), strict=True)
     price, total = np.concatenate(prices).reshape(held.shape), np.concatenate(totals).reshape(*held.shape, assets)
-    return Valuation({"price": price, "total": total}, doubtful=sum(counts), tested_for=_TESTED_FOR)
+    lost = lost_elements(held, [price, total], relative, liquid)
+    return Valuation({"price": price, "total": total}, doubtful=sum(counts), tested_for=_TESTED_FOR, overflowed=lost)
