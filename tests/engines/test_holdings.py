@@ -63,7 +63,7 @@ def part(option, share):
 def test_it_agrees_with_a_tree_of_every_subset(claim, terms):
     market = MARKET.replace(default_rate=0.05)
     coarse, fine = (tree(market, AVERSION, steps, exit_rate=EXIT, **terms)[0] for steps in (240, 480))
-    assert lp.price(claim, market, AVERSION) == pytest.approx(2 * fine - coarse, abs=4e-5 * NOTIONAL)
+    assert lp.price(claim, market, AVERSION) == pytest.approx(2 * fine - coarse, abs=1.5e-5 * NOTIONAL)
 
 
 def random_grants(seed, count=4):

@@ -25,8 +25,13 @@ def tree(market, gamma, steps, blocks, kept=(), awards=(), exit_rate=0.0, releas
     chances = (square - mean) / 2, 1 - square, (square + mean) / 2
     sets = np.arange(2 ** len(blocks))
     holds = [(sets >> number & 1)[:, None] for number in range(len(blocks))]
-    pays = [block.option.payoff(spots) for block in blocks]
-    legs = [(leg.maturity, leg.payoff(spots), is_kept) for is_kept, some in enumerate((awards, kept)) for leg in some]
+    within = spots[:, None] * np.exp(dx * np.linspace(-0.495, 0.495, 100))  # so strikes need no nodes
+    pays = [block.option.payoff(within).mean(axis=1) for block in blocks]
+    legs = [
+        (leg.maturity, leg.payoff(within).mean(axis=1), is_kept)
+        for is_kept, some in enumerate((awards, kept))
+        for leg in some
+    ]
     values = np.zeros((len(sets) + 1, len(spots)))  # the last row is that of a holder who has left
 
     def happens(rate, values, target):

@@ -84,9 +84,9 @@ def jumping_stock() -> tuple[lp.Claim, lp.Market, float]:
 
 def holdings(repeats: int) -> Iterator[Row]:
     """One graded grant stands for the mean of 32."""
-    _, market, _ = few = book(32)
-    stocks = lp.Stock(quantity=100, maturity=1), market.replace(spot=np.linspace(40, 60, 100_000)), 1e-4
-    sides = [partial(lp.price, *position) for position in (few, stocks, whole_holding(), jumping_stock())]
+    fuel = lp.Market(spot=2.5, drift=0.03, vol=0.35, hedge_drift=0.03, hedge_vol=0.3, corr=0.9, rate=0.03)
+    stocks = lp.Stock(quantity=12e6, maturity=1), fuel.replace(spot=np.linspace(2, 3, 100_000)), 5e-8
+    sides = [partial(lp.price, *position) for position in (book(32), stocks, whole_holding(), jumping_stock())]
     all_grants, plain, whole, jumping = (1e3 * time for time in best_seconds(sides, repeats))
     grant = all_grants / 32
     yield Row("price, one graded grant among 32", "100,000 stocks", grant, plain, "ms", at_most=1.5)
