@@ -201,6 +201,7 @@ SPOKEN_OF = [
     ("Type,Purchases (gal)\nStock,500", "to be bought", "stock,,1,-500"),
     ("Figures in thousands\nType,Qty\nStock,5", "gives a unit", "stock,,1,5000"),
     ("Type,Qty,Payout %\nRSU,10,150%", "'Payout %'", "RSU,,1,10"),
+    ("Type,Qty,Unvested,Vest date\nRSU,30,0,2026-02-15", "has all vested", "RSU,,0,30"),
     # A market
     ("Qty,Vol,IV\n10,2,0.3", "'IV'", "stock,,1,10"),
     ("Qty,Vol,Implied volatility\n10,0.3,0.35", "'Implied volatility'", "stock,,1,10"),

@@ -393,12 +393,12 @@ def may_hold(book: Book, name: str, rows: Mask, *, only_hinted: bool = False) ->
 
     def is_hinted(at: int) -> bool:
         hinted = hinted_names(book.header[at], loosely=True)
-        if name == "vol" and words.PER_PERIOD.search(book.header[at]):
-            return False
         return name in hinted or (kind == "times" and bool(set(hinted) & set(words.TIMES)))
 
     def fits(at: int) -> bool:
         label = set(words_of(book.header[at]))
+        if name == "vol" and words.PER_PERIOD.search(book.header[at]):
+            return False
         if name in ("spot", "strike", "strike2") and label & (_NO_PRICE | {"volume", "quantity", "qty"}):
             return False
         cells = [book.rows[row][at] for row in np.flatnonzero(rows)[:200]]

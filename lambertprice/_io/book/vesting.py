@@ -54,6 +54,8 @@ def split_by_counts(book: Book) -> None:
         word = book.word(at, next(name for name in book.columns if book.columns[name] == at))
         problem = "shows that some units have vested. They have been delivered, so only the others are priced"
         book.doubt(delivered, at, f"{problem}: to accept that, add {columns_flag(word)}")
+        problem = "shows that the row has all vested, so it counts at the spot, though it may have been sold"
+        book.doubt(units & (unvested == 0) & (quantity > 0), at, f"{problem}: to accept that, add {columns_flag(word)}")
 
 
 def _blocks(ahead: list[Tranche], scale: float, vested: float) -> list[Tranche]:
