@@ -219,3 +219,21 @@ def test_new_prices_in_a_books_cells_are_the_spots_step_and_no_revision():
     market = lp.Market(spot=[50, 55], drift=0, vol=0.3, hedge_drift=0, hedge_vol=0.2, corr=0)
     then, now = lp.price(lp.Stock(quantity=900, maturity=457 / 365), market, 3e-6)
     assert steps["spot and curve"] == pytest.approx(now - then)
+
+
+def test_a_buyers_book_is_answered_by_mean_variance_unless_a_method_is_given():
+    text = "As of,2026-12-31\nQuantity,Expiry\n-9000,2027-12-31\n4000,2028-06-30\n"
+    result = priced(text, UNDATED)
+    buyer, holder = result["positions"]
+    value = priced(text, f"{UNDATED} --method mean_variance")["positions"][0]["price"] + holder["price"]
+    assert (buyer["price"], result["totals"]["all"]["price"]) == ("-inf", holder["price"])
+    assert sum("no bound" in text for text in result["warnings"]) == 1
+    line = f"price {UNDATED} --book b.csv"
+    printed = run(f"{line} --out o.csv").out
+    assert printed.startswith(f"The 2 positions cost their holders {-value:,.0f}")
+    assert "leaves out 1 position" in " ".join(run(f"{line} --method exact").out.split())
+    for book in ("b.csv", "o.csv"):
+        rolled = answer(f"price {UNDATED} --book {book} --roll-to 2027-03-31")
+        now = rolled["positions"][0]["mean_variance_price"] + rolled["positions"][1]["price"]
+        assert rolled["roll"]["last_value"] == pytest.approx(value)
+        assert {x["step"]: x["change"] for x in rolled["bridge"]}["time"] == pytest.approx(now - value)

@@ -98,7 +98,9 @@ def test_odd_rows_do_not_stop_a_book():
     assert usual["price"] == pytest.approx(154.3556, abs=1e-4)
     assert (short["price"], short["hedge"], short["min_variance_hedge"]) == ("-inf", None, -neutral["hedge"])
     assert (neutral["speculation"], empty["price_per_unit"], found["totals"]["all"]["unbounded"]) == ("inf", None, 1)
-    assert [text[:13] for text in found["warnings"] + found["notes"]] == ["b.csv, line 3", "b.csv, line 6"]
+    too_risky, *others = found["warnings"] + found["notes"]
+    assert "line 3: --method mean_variance is a first order" in too_risky
+    assert [text[:13] for text in others] == ["b.csv, line 3", "b.csv, line 6"]
 
 
 def test_a_flag_that_no_row_needs_gets_a_note():

@@ -174,8 +174,10 @@ def _decimal_mark(header: Header, rows: list[int]) -> str:
 
 def _last_value(header: Header, rows: list[int], decimal: str) -> float | None:
     places = [at for at in header.old_results if re.fullmatch(r"price(_\d+)?", str(header.titles[at]))]
-    bids = (amount(cell, decimal) for at in places[-1:] for cell in header.sheet.column(at, rows))
-    return math.fsum(bid.value for bid in bids if bid) if places else None
+    cells = [cell for at in places[-1:] for cell in header.sheet.column(at, rows)]
+    if not places or any("inf" in str(cell) for cell in cells):  # Then their sum was not the book's value.
+        return None
+    return math.fsum(bid.value for cell in cells if (bid := amount(cell, decimal)))
 
 
 def _join_further_columns(book: Book, header: Header) -> None:

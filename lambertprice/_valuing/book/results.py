@@ -69,7 +69,10 @@ def priced(
     if positions.groups:
         _add_shares(positions, results, method, workers)
     if (endless := results["price"] == -np.inf).any():
-        results["mean_variance_price"] = bids(positions, "mean_variance", workers, endless)
+        stand_ins = results["mean_variance_price"]
+        for batch in positions.batches(endless):
+            with contextlib.suppress(ValueError), _speaking_of(positions.book, batch):  # It may not be built.
+                stand_ins[batch.rows] = price(*batch.arguments, method="mean_variance", workers=workers)
     return dict(results)
 
 

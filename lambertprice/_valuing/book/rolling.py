@@ -126,14 +126,18 @@ def with_kept_rows(positions: Positions, kept: dict[str, list[Any]]) -> Position
     return dataclasses.replace(positions, market=as_kept(positions.market), terms=as_kept(positions.terms))
 
 
-def total_of(positions: Positions | None, method: PriceMethod, workers: int) -> float:
-    """The sum of the bids that are finite."""
-    values = bids(positions, method, workers) if positions else np.zeros(0)
+def total_of(positions: Positions | None, method: PriceMethod | None, workers: int) -> float:
+    """The sum of the bids that are finite. With no ``method``, mean-variance stands in for an exact -inf."""
+    if not positions:
+        return 0.0
+    values = bids(positions, method or "exact", workers)
+    if method is None and (endless := values == -np.inf).any():
+        values = np.where(endless, bids(positions, "mean_variance", workers, endless), values)
     return float(values[np.isfinite(values)].sum())
 
 
 def bridge(
-    old: Positions, new: Positions, value: float, last: float | None, method: PriceMethod, workers: int
+    old: Positions, new: Positions, value: float, last: float | None, method: PriceMethod | None, workers: int
 ) -> tuple[float, dict[str, float]]:
     """The last value of the book, and each step from it to ``value``. ``last`` is the one that was kept, if any.
 

@@ -47,7 +47,9 @@ def run(options: Options) -> Answer:
             note(f"{positions.book.source}: {remark}")
         if rolled := read_book_roll(positions, options):
             positions = rolled.left
-        valued = PricedBook(positions, _results(positions, options, method), method, options.peek("currency", ""))
+        exact = PricedBook(positions, _results(positions, options, method), method, options.peek("currency", ""))
+        valued = exact if "method" in options else exact.with_stand_ins()
+        _remark(valued)
         roll = rolled and BookRoll.of(rolled, valued, options, workers)
     for each in caught:
         warnings.warn(each.message, stacklevel=1)
@@ -63,9 +65,9 @@ def run(options: Options) -> Answer:
 
         return BookReport(valued, roll).outline()
 
-    data = {"source": book.source, "method": method, "out": out, "totals": valued.totals, "clients": valued.clients}
+    data = {"source": book.source, "method": method, "out": out, "totals": exact.totals, "clients": exact.clients}
     data |= {"columns": {name: book.title(at) for name, at in book.columns.items()}, "unread": unread_titles(book)}
-    data |= {"positions": valued.listing() if "json" in options and not out else None}
+    data |= {"positions": exact.listing() if "json" in options and not out else None}
     return Answer(
         f"{book.source}: {counted(len(valued.rows), 'position')}",
         data | (roll.data() if roll else {"bridge": None, "roll": None}),
@@ -106,7 +108,6 @@ def _results(positions: Positions, options: Options, method: PriceMethod) -> dic
     if not (with_power := always or wealthy <= _MOST_POWER_ROWS):
         note(f"the discount with power utility is left out, as it would be slow for {wealthy:,} rows: --dlom adds it")
     results = priced(positions, method, workers, with_greeks=with_greeks, with_power=with_power)
-    _remark(positions, results, method)
     _remark_on_wealth(positions, results)
     if "together" not in options:
         _remark_on_kinship(positions, results["price"], method, workers)
@@ -117,13 +118,20 @@ def _results(positions: Positions, options: Options, method: PriceMethod) -> dic
     return results
 
 
-def _remark(positions: Positions, results: dict[str, Array], method: PriceMethod) -> None:
-    book = positions.book
-    if (endless := results["price"] == -np.inf).any():
+def _remark(valued: PricedBook) -> None:
+    positions, book, method = valued.positions, valued.positions.book, valued.method
+    if valued.stand_ins.any():
         warn(
-            f"{book.where(endless)}: the loss has no bound, so the bid is -inf and no hedge is optimal. See "
-            "mean_variance_price and min_variance_hedge, use --method mean_variance, or cap the loss, as a "
-            "call_spread does",
+            f"{book.where(valued.stand_ins)}: the loss has no bound, so the exact bid is -inf. The answer is by "
+            "mean-variance, which charges for the variance alone, and not for a ruinous tail",
+            UnboundedLossWarning,
+        )
+    if (endless := valued.results["price"] == -np.inf).any():
+        is_built = np.isfinite(valued.results["mean_variance_price"][endless]).all()
+        warn(
+            f"{book.where(endless)}: the loss has no bound, so the bid is -inf and no hedge is optimal. "
+            + "For a finite one, use --method mean_variance. " * bool(is_built)
+            + "To cap the loss, add a distant call to the claim, as a call_spread does",
             UnboundedLossWarning,
         )
     suspects = np.zeros(len(book), dtype=bool)
@@ -168,7 +176,7 @@ def _remark_on_kinship(positions: Positions, bids: Array, method: PriceMethod, w
             sentences.append(f"{lines} add to each other's risk")
             continue
         share = ""
-        if together and np.isfinite(alone - together):
+        if together and np.isfinite([alone, together]).all():
             share = f", {abs(alone / together - 1):.1%} {'less' if together > alone else 'more'}"
         sentences.append(
             f"{lines} are worth {written(together)} together, and their bids add up to {written(alone)}{share}"

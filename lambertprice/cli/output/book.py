@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -66,6 +67,24 @@ class PricedBook:
     results: dict[str, Array]
     method: PriceMethod
     currency: str = ""
+    exact: dict[str, Array] | None = None
+    """If mean-variance stands in for bids of -inf, the results before it did. Files and the JSON keep those."""
+
+    def with_stand_ins(self) -> PricedBook:
+        """As one position is answered when no method is asked for."""
+        if "mean_variance_price" not in self.results:
+            return self
+        own, bids = self.results, self.results["mean_variance_price"]
+        quantities = np.where(self.positions.quantities == 0, np.nan, self.positions.quantities)
+        figures = {"price": bids, "price_per_unit": bids / quantities, "hedge": own["min_variance_hedge"]}
+        figures["risk_charge"] = own["value_at_zero_risk_aversion"] - bids
+        results = own | {name: np.where(np.isfinite(bids), values, own[name]) for name, values in figures.items()}
+        return dataclasses.replace(self, results=results, exact=own)
+
+    @property
+    def stand_ins(self) -> Any:
+        """For each row, whether its figures are by mean-variance for want of a finite bid."""
+        return np.isfinite(self.results["price"]) & ~np.isfinite((self.exact or self.results)["price"])
 
     @functools.cached_property
     def rows(self) -> Any:
@@ -125,16 +144,8 @@ class PricedBook:
             text += f" That leaves out {counted(total['unbounded'], 'position')} whose loss has no bound." * bool(
                 total["unbounded"]
             )
-        finite_bids = (
-            self.results.get("mean_variance_price", np.zeros(0))[self.results["price"] == -np.inf]
-            if total["unbounded"]
-            else []
-        )
-        if len(finite_bids) and np.isfinite(cost := -np.sum(finite_bids)):
-            text += (
-                f" By mean and variance, such positions {'cost' if cost >= 0 else 'are worth'} "
-                f"{self.amount(abs(cost))}."
-            )
+        if count := int(self.stand_ins.sum()):
+            text += f" For {counted(count, 'position')} whose loss has no bound, that is by mean-variance."
         return text
 
     def limits(self) -> str:
@@ -243,7 +254,7 @@ class PricedBook:
 
     def columns(self) -> dict[str, Any]:
         """The results, and after them the inputs that were worked out rather than typed."""
-        positions, book, columns = self.positions, self.positions.book, dict[str, Any](self.results)
+        positions, book, columns = self.positions, self.positions.book, dict[str, Any](self.exact or self.results)
         if positions.groups:
             columns["priced_with_line"] = np.where(
                 positions.grouped, book.lines[positions.leaders].astype(object), None

@@ -60,7 +60,7 @@ def _as_last_priced(roll: RolledBook, options: Options) -> tuple[Positions, floa
     result = case.result
     if result.valuation_date != positions.book.valuation_date:
         return positions, None
-    is_same_method = result.method == options.peek("method", "exact")
+    is_same_method = before.peek("method") == options.peek("method")
     return with_kept_rows(positions, result.rows or {}), result.value if is_same_method else None
 
 
@@ -82,7 +82,7 @@ class BookRoll:
                 if (since := old.book.valuation_date) is None:
                     raise ValueError("the book has no date of its own: give it as --valuation-date")
                 value = float(valued.totals["all"]["price"])
-                return cls(roll, valued, since, *bridge(old, roll.left, value, kept, valued.method, workers))
+                return cls(roll, valued, since, *bridge(old, roll.left, value, kept, options.peek("method"), workers))
         except ValueError as error:
             note("there is no bridge, since " + described(error))
             return cls(roll, valued, since)

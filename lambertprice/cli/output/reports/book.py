@@ -131,19 +131,22 @@ class BookReport:
 
     def _add_sensitivity(self, page: Page, finite: Any) -> None:
         valued = self.valued
-        pricer, batches = Pricer(valued.method), list(valued.positions.batches(finite))
-        effort = sum(len(batch.rows) * pricer.effort(*batch.arguments[:2]) for batch in batches)
+        parts = (Pricer(valued.method), finite & ~valued.stand_ins), (Pricer("mean_variance"), valued.stand_ins)
+        batches = [(pricer, batch) for pricer, rows in parts for batch in valued.positions.batches(rows)]
+        effort = sum(len(batch.rows) * pricer.effort(*batch.arguments[:2]) for pricer, batch in batches)
         page.heading("Sensitivity")
         if effort > BUDGET:
             page.paragraph("The book is slow to price, so it was not priced again at other risk aversions.")
             return
         multiples = words.AVERSIONS if 4 * effort <= BUDGET else (0.5, 1, 2)
-        arguments = [batch.arguments for batch in batches]
+        arguments = [(pricer, *batch.arguments) for pricer, batch in batches]
         with doubts_noted(page):
             sums = [
                 valued.totals["all"]["price"]
                 if k == 1
-                else sum(pricer.bids(claim, market, k * aversion).sum() for claim, market, aversion in arguments)
+                else sum(
+                    pricer.bids(claim, market, k * aversion).sum() for pricer, claim, market, aversion in arguments
+                )
                 for k in multiples
             ]
             header = ["Every risk aversion times", *(f"{k:g}" for k in multiples)]
@@ -173,6 +176,6 @@ class BookReport:
         for _, rows, (claim, market, _), _ in positions.batches():
             for may_hedge in np.unique(positions.switches["hedging"][rows]):
                 topics |= topics_of(claim, market, valued.method, may_hedge)
-        add_formulas(page, topics)
+        add_formulas(page, topics | {"mean_variance"} if valued.stand_ins.any() else topics)
         if "discount_chaffe" in valued.results:
             add_usual_models(page)
