@@ -213,6 +213,8 @@ SPOKEN_OF = [
     ("Trade date,maturity,Qty\n2026-06-01,2,9", "'Trade date'", "stock,,2028-06-01,9"),
     ("Qty,Date,Lock-up\n9,2026-06-01,1y", "'Date'", "stock,,2027-06-01,9"),
     ("Type,Qty,Final vest date\nRSU,9,2027-12-01", "all that has yet to vest", "RSU,,1,9"),
+    ("Qty,Expiry,Currency\n10,1,USD\n7,2,EUR", "other money", "stock,,1,10\nstock,,2,7"),
+    ("Type,Strike,Qty,Start,Expiry\nCall,55,9,2027-01-01,2027-06-30", "starts a period", "call,55,2027-06-30,9"),
     ("Qty,Free on\n10,2027-06-30", "'Free on'", "stock,,2027-06-30,10"),
 ]
 
@@ -440,3 +442,12 @@ def test_a_random_export_is_priced_right_or_spoken_of(seed):
     line += " --contract-size 1" * ("description" in meanings.values())
     result = answer(line, "--columns", *(f"{title}={meaning}" for title, meaning in meanings.items()))
     assert (bids(result), result["warnings"]) == (right, []), text
+
+
+def test_no_advice_leaves_out_a_row_whose_count_is_not_read():
+    line = f"price {YEAR} --contract-size 100 --book " + saved(
+        "Security,Position\nQUIL US 06/18/27 P45 Equity,3\nQUIL,700\n"
+    )
+    result = answer(f"{line} {suggestions(run(line).err)[-1]}")
+    assert bids(result) == like(f"{OWN}\nput,45,2027-06-18,300\nstock,,1,700\n", YEAR)
+    assert any("priced as European" in text for text in result["notes"])

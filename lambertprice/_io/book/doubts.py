@@ -40,6 +40,7 @@ _RIVALS = {
     "vesting": (keys("cliff frequency schedule"), keys("dividend")),
 }
 """A header with a word of the first set, and none of the second, may be the input that another column was taken for."""
+_STARTS = keys("start start_date period_start effective_date")
 _UNIT_HEADERS = keys("unit units uom unit_of_measure measure volume_unit quantity_unit qty_unit price_unit")
 _MULTIPLES = keys("lot lots contract contracts kgal kbbl kb kt mgal mmgal 000 000s thousand thousands million millions")
 
@@ -64,6 +65,37 @@ def warn_of_doubts(book: Book, dates: Calendar) -> None:
             DataWarning,
         )
     _doubt_fuel(book)
+    _doubt_strips(book, dates)
+    _doubt_sums(book)
+    listed = book.traits["listed"] & (book.claims == "put") & (book.number("quantity") > 0)
+    if (listed & (book.switches["early_exercise"] != 1)).any() and "early_exercise" not in book.columns:
+        book.remarks.append("listed options are priced as European: a column 'early_exercise' can say otherwise")
+
+
+def _doubt_strips(book: Book, dates: Calendar) -> None:
+    """A deal that starts later, and then ends, mostly settles in each month between."""
+    today = book.valuation_date
+    for at in (at for at, title in enumerate(book.header) if key_of(title) in _STARTS and at not in book.chosen):
+        ahead = [cell for cell in book.sample(at) if today and any(day > today for day in dates.readings(cell))]
+        rows = book.rows_with(at, ahead) & (book.claims != "stock") & (book.switches["early_exercise"] != 1)
+        rows[[row for row, schedule in book.schedules.get("maturity", {}).items() if len(schedule) > 1]] = False
+        cure = f"for a strip, give its dates as 2027-01-31..2027-12-31:1m; or else add {columns_flag(book.word(at))}"
+        if "average" not in (*book.flagged, *book.columns):
+            book.doubt(rows, at, f"starts a period, but the row is priced on its last date alone: {cure}")
+
+
+def _doubt_sums(book: Book) -> None:
+    """Rows in different money are each priced right, but their sums mean nothing."""
+    problem = "is in other money than the first row, and the sums convert nothing"
+    named = [at for at in book.unsettled if key_of(book.header[at]) in CURRENCY]
+    for at in named + [at for name, at in book.columns.items() if name == "spot" and at not in book.chosen]:
+        signs = {x: _SIGNS.get(mark[0], mark[0]) for x in book.sample(at) if (mark := _MONEY.search(str(x)))}
+        first = next(iter(signs.values()), None)
+        others = [cell for cell, sign in signs.items() if sign != first and {sign, first} != {"$", "USD"}]
+        word = book.word(at, "" if at in named else "spot")
+        book.doubt(book.rows_with(at, others), at, f"{problem}: to accept that, add {columns_flag(word)}")
+        if others:
+            return
 
 
 def _large_values(book: Book) -> Iterator[str]:

@@ -204,6 +204,9 @@ def _check_unnamed(book: Book, claim: str) -> None:
         return
     empty = unnamed & np.all([np.isnan(values) for values in book.numbers.values()], axis=0)
     empty &= not empty.all()  # Then it is the columns that are not understood.
+    if not book.has("quantity") and "quantity" not in book.flagged:  # A number that is not read may be its count.
+        for at in filter(book.holds_numbers, book.unsettled):
+            empty &= ~book.filled(at)
     for row in np.flatnonzero(empty)[:200].tolist():
         at, cell = next(((at, cell) for at, cell in enumerate(book.rows[row]) if text_of(cell)), (0, ""))
         word, here = book.cell_word(at, cell), np.arange(len(book)) == row
