@@ -10,6 +10,7 @@ import pytest
 from contracts import contracts
 
 import lambertprice as lp
+from lambertprice._engines.neutral import forwards
 from lambertprice._trading import windows
 
 pytestmark = pytest.mark.filterwarnings(
@@ -138,13 +139,39 @@ def test_the_exact_hedge_and_the_bid_are_those_on_the_days_curve(claim, basis):
     assert abs(hedge / neutral - 1) > 0.01
 
 
-def test_the_exact_hedge_of_several_dates_follows_the_curve_between_fits(monkeypatch):
-    once = ledger(PUTS + TRANCHES, 160)
+WILD = lp.Futures(contracts(330, listed=4, wobble=0.04)[1], expiries=LAST_DAYS, size=SIZE)
+ENDS = DAYS[[0, 2], -1] / 252
+AT_THE_MONEY = {"strike": float(ASSET.iloc[160]), "quantity": 0.5 / ASSET.iloc[160], "maturity": ENDS}
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        lp.Stock(quantity=0.5 / ASSET.iloc[160], maturity=ENDS).sum(),
+        lp.Put(**AT_THE_MONEY).sum(),
+        lp.DigitalPut(**AT_THE_MONEY | {"quantity": 0.5}).sum(),
+        lp.Average(claim=lp.Put(**AT_THE_MONEY | {"maturity": ENDS[1]}), fixings=DAYS[:3, -1] / 252) * 2,
+    ],
+    ids=["stock", "puts", "digitals", "an average"],
+)
+def test_the_exact_hedge_of_several_dates_follows_the_curve_between_fits(monkeypatch, claim):
+    """Each claim has a notional of 1."""
+
+    def targets(**settings):
+        return ledger(claim, 160, hedge=WILD, risk_aversion=300, **settings)["target"]
+
+    between_fits = targets()
+    monkeypatch.setattr(forwards, "_TOLERANCE", np.inf)
     position = windows._WindowBatch._position
     monkeypatch.setattr(windows._WindowBatch, "_position", lambda self, date: position(self, 0))
-    solved_anew = ledger(PUTS + TRANCHES, 160, refit=10)  # with the same fit
-    errors = abs(once["target"] - solved_anew["target"])[::10] / (1.6e5 * STRIKE)
-    assert 0 < errors.max() < 1e-3
+    solved_once, solved_anew = targets(), targets(refit=3)  # with the same fit
+    assert abs(between_fits - solved_anew)[::3].max() < 1e-3 < abs(solved_once - solved_anew)[::3].max()
+
+
+def test_a_start_is_solved_again_by_itself():
+    settings = {"hedge": WILD, "risk_aversion": 3e-4, "strategies": "exact", "cost": 0.001, "band": "auto"}
+    every, late = backtest(TRANCHES, **settings), backtest(TRANCHES, start=TABLE.index[220], **settings)
+    pd.testing.assert_frame_equal(every[-len(late) :].reset_index(drop=True), late, check_exact=True)
 
 
 def test_a_function_asks_for_a_total_and_speculation_goes_to_the_front():
