@@ -6,7 +6,7 @@
  * for the accounts of a dozen bands to stay in the first cache. */
 enum { GROUP = 64 };
 /* Bands whose accounts fit in the registers together, and the dates that they go through before they are stored. */
-enum { TOGETHER = LANES == 8 ? 4 : 2, SHARED_DATES = 16 };
+enum { TOGETHER = LANES == 8 ? 4 : 2, SHARED_DATES = 16, FEW_DATES = 6 };
 
 /* A vector of paths from `path` on. Lanes beyond the `left` real ones repeat the last. */
 INLINE vd across(const lp_grid *g, int64_t date, int64_t band, int64_t path, int64_t asset, int64_t left) {
@@ -155,12 +155,61 @@ static void follow_bands(const lp_books *b, int64_t first, int64_t dates, const 
         }
 }
 
+/* `trade` for one plain band of one asset, through dates that all paths share, with the accounts in registers. */
+INLINE void trade_alone(const lp_books *b, int64_t path, int64_t first, int64_t dates, const double *target,
+                        int64_t target_stride, int edge) {
+    const int64_t lane = path % LP_PAD, stride = b->prices.date;
+    double *account = b->accounts + (path - lane) * (LP_TRADED + 1) + lane;
+#define SLOT(name) (account + (name) * LP_PAD)
+    vd gains = v_load(SLOT(LP_GAINS)), turnover = v_load(SLOT(LP_TURNOVER)), margin = v_load(SLOT(LP_MARGIN));
+    vd worst = v_load(SLOT(LP_WORST_MARGIN)), held = v_load(SLOT(LP_HELD)), traded = v_load(SLOT(LP_TRADED));
+    const vd half_width = v_load(b->half_widths + path), cost = across(&b->costs, 0, 0, path, 0, LANES);
+    const double *price = b->prices.data + first * stride + path, *growth = b->growth.data + first * b->growth.date;
+    for (; dates--; price += stride, growth += b->growth.date, target += target_stride) {
+        const vd now = v_set(*growth), next = v_set(growth[b->growth.date]);
+        const dealing d = {cost, now, next, b->futures ? next : now};
+        vd ratio = v_load(price + stride) / v_load(price), after = rebalanced(held, v_load(target), half_width, edge);
+        vd size_of_trade = v_abs(after - held);
+        gains = charged(d, earned(d, gains, after, ratio), size_of_trade);
+        margin = v_fma(after, ratio - 1, margin), worst = v_min(worst, margin);
+        turnover += size_of_trade, traded = v_fma(size_of_trade, now, traded), held = after * ratio;
+    }
+    v_store(SLOT(LP_GAINS), gains), v_store(SLOT(LP_TURNOVER), turnover), v_store(SLOT(LP_MARGIN), margin);
+    v_store(SLOT(LP_WORST_MARGIN), worst), v_store(SLOT(LP_HELD), held), v_store(SLOT(LP_TRADED), traded);
+#undef SLOT
+}
+
+/* Most backtests and replays. A few dates at a time, so that one vector's chain of holdings overlaps the next one's. */
+static void follow_alone(const lp_books *books, int64_t first, int64_t dates, const lp_grid *targets,
+                         const lp_grid *scales) {
+    const lp_books b = *books;
+    const int64_t whole = b.paths / LANES * LANES;
+    for (int64_t ahead = 0, count; ahead < dates; ahead += count) {
+        for (count = 0; count < FEW_DATES && ahead + count < dates; count++)
+            if (m_any(is_idle(&b, first + ahead + count, 0))) break;
+        const double *target = targets->data + ahead * targets->date;
+        int64_t path = 0;
+        for (; count && path < whole; path += LANES) {
+            if (b.edge) trade_alone(&b, path, first + ahead, count, target + path, targets->date, 1);
+            else trade_alone(&b, path, first + ahead, count, target + path, targets->date, 0);
+        }
+        for (count += !count; path < b.paths; path += LANES)
+            for (int64_t at = ahead; at < ahead + count; at++)
+                trade(&b, first + at, at, path, 0, targets, scales, is_idle(&b, first + at, path), 0);
+    }
+}
+
 static void follow(const lp_books *books, int64_t first, int64_t dates, const lp_grid *targets, const lp_grid *scales) {
     const lp_books b = *books;
     const lp_grid aims = *targets;
     int plain = !b.record && !b.contracts && !aims.band;
     for (int64_t band = 0; band < b.bands; band++) plain &= !b.scaled[band];
     for (int64_t asset = 0; asset < b.assets; asset++) plain &= !b.lots[asset];
+    const int side_by_side = b.prices.path == 1 && aims.path == 1 && !b.times.path && !b.growth.path;
+    if (plain && b.assets == 1 && b.bands == 1 && side_by_side) {
+        follow_alone(&b, first, dates, &aims, scales);
+        return;
+    }
     if (plain && b.assets == 1 && !b.costs.path && !*b.costs.data) {
         follow_bands(&b, first, dates, &aims, scales);
         return;

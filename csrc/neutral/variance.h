@@ -165,23 +165,10 @@ static double pair_variance(const steps *s, const double *whole, const double *l
     return v_sum(sum) + (j->own_variance - v_sum(seen)) * v_sum(late_left) / v_sum(late);
 }
 
-/* Stock alone, without reversion: the time up to each fixing adds (all that is pending)^2 times the rise in e^C. */
-static double plain_variance(const fixings *f, int64_t count, const double *weights, double *restrict pending) {
-    double sum = 0;
-    for (int64_t i = count - 1; i >= 0; i--) pending[i] = sum += weights[i];
-    v_store(pending + count, ZERO), v_store(pending + count + 1, ZERO);
-    vd total = ZERO; /* by parts, so that each e^C is needed once */
-    for (int64_t i = 0; i < count; i += LANES) {
-        vd here = v_load(pending + i), later = v_load(pending + i + 1);
-        total = v_fma((here - later) * (here + later), v_expm1(v_load(f->xx + i)), total);
-    }
-    return v_sum(total);
-}
-
 /* Each fixing's forecast on the first date. A linear one's is of its discounted units. */
-static void forecast_fixings(market m, const fixings *f, double *weights) {
+static void forecast_fixings(market m, const fixings *f, double first_spot, double *weights) {
     const lp_programme *p = m.p;
-    const vd spot = v_set(entry(p->spots, m.path, 0, 0)), hedge_price = v_set(entry(p->hedge_prices, m.path, 0, 0));
+    const vd spot = v_set(first_spot), hedge_price = v_set(entry(p->hedge_prices, m.path, 0, 0));
     const vd y = m.reverts ? added_drift(m, v_set(entry(p->states, m.path, 0, 0)), spot, hedge_price) : ZERO;
     for (int64_t i = 0; i < p->fixings; i += LANES)
         v_store(weights + i, spot * v_exp(v_fma(memory(m, v_load(f->time + i)), y, v_load(f->level + i))));
@@ -193,6 +180,64 @@ static void forecast_fixings(market m, const fixings *f, double *weights) {
         weights[i] *= entry(p->forwards, m.path, 0, column);
     }
     for (int64_t i = 0; i < p->linear_fixings; i++) weights[i] *= f->weight[i];
+}
+
+/* Stock alone, without reversion: the time up to each fixing adds (all that is pending)^2 times the rise in e^C. By
+ * parts that is the sum of drop * (e^(x t) - 1), where x is the yearly variance and a drop is in the square of what is
+ * pending. As a series in x it needs only the drops' moments in t, which most backtests' starts have in common. */
+typedef struct {
+    double growth; /* of the forecasts that they are for, or NaN */
+    int known;     /* how many moments */
+    double moments[TERMS], *drops, *powers;
+} stock_drops;
+
+static void find_drops(market m, double growth, const fixings *f, stock_drops *d) {
+    const int64_t count = m.p->fixings;
+    double *restrict pending = d->powers, sum = 0;
+    m.first.of[LP_X_DRIFT] = growth, m.first.of[LP_X_VARIANCE] = 0;
+    prepare_fixings(m, -1, 0, f);
+    forecast_fixings(m, f, 1, pending);
+    for (int64_t i = count - 1; i >= 0; i--) pending[i] = sum += pending[i];
+    v_store(pending + count, ZERO), v_store(pending + count + 1, ZERO);
+    for (int64_t i = 0; i < count; i += LANES) {
+        vd here = v_load(pending + i), later = v_load(pending + i + 1);
+        v_store(d->drops + i, (here - later) * (here + later));
+    }
+    d->growth = growth, d->known = 0;
+}
+
+/* The sum of drop * t^(n + 1) / (n + 1)!. They are asked for in order. */
+INLINE double moment_of(const fixings *f, int64_t count, stock_drops *d, int n) {
+    if (n < d->known) return d->moments[n];
+    const double *before = n ? d->powers : d->drops, share = 1. / (n + 1);
+    vd sum = ZERO;
+    for (int64_t i = 0; i < count; i += LANES) {
+        vd power = v_load(before + i) * (v_load(f->time + i) * share);
+        v_store(d->powers + i, power), sum += power;
+    }
+    return d->moments[d->known++] = v_sum(sum);
+}
+
+static double stock_variance(market m, const fixings *f, stock_drops *d, const double *left) {
+    const lp_programme *p = m.p;
+    const double x = m.first.of[LP_X_VARIANCE], spot = entry(p->spots, m.path, 0, 0);
+    /* Rounded to 6e-14, so that the rounding of x does not set like starts apart. */
+    const double growth = m.first.of[LP_X_DRIFT] + x / 2 + 256 - 256;
+    if (growth != d->growth || p->columns || p->weights.path || p->fixing_times.path) find_drops(m, growth, f, d);
+    if (!(x > 0 && p->fixings)) return 0 * x * spot;
+    const double whole = x * f->time[p->fixings - 1];
+    double total = 0;
+    if (whole < 1) {
+        double power = 1, size = 1;
+        for (int n = 0; n < TERMS && size > 1e-14; n++, power *= x, size *= whole / (n + 1))
+            total += power * moment_of(f, p->fixings, d, n);
+    } else {
+        vd sum = ZERO;
+        for (int64_t i = 0; i < p->fixings; i += LANES)
+            sum = v_fma(v_load(d->drops + i), v_expm1(x * v_load(f->time + i)), sum);
+        total = v_sum(sum) / x;
+    }
+    return spot * spot * (left[0] + 2 * left[1] + left[2]) * total;
 }
 
 /* Room for one path. */
@@ -237,11 +282,7 @@ static double path_variance(market m, const variance_room *w, const double *left
     /* A forecast moves as x - (1 - e) gap. */
     const double x = m.first.of[LP_X_VARIANCE], with = m.first.of[LP_X_WITH_GAP], gap = m.first.of[LP_GAP_VARIANCE];
     const double whole[] = {x - 2 * with + gap, with - gap, gap};
-    forecast_fixings(m, &w->fixings, w->weights);
-    if (!m.reverts && !m.p->option_count) {
-        const double share_left = x > 0 ? (left[0] + 2 * left[1] + left[2]) / x : 0;
-        return share_left * plain_variance(&w->fixings, m.p->fixings, w->weights, w->added);
-    }
+    forecast_fixings(m, &w->fixings, entry(m.p->spots, m.path, 0, 0), w->weights);
     for (int64_t at = 0; at <= w->step_count; at += LANES) {
         vd once = memory(m, v_load(w->steps.length + at));
         v_store(w->steps.once + at, once), v_store(w->steps.twice + at, once * (1 - m.reversion / 2 * once));
@@ -263,12 +304,19 @@ static void variance(const lp_programme *p, lp_by_path left, double *out, lp_scr
     w.segments = TAKE(&scratch, segment, p->legs), w.blocks = TAKE(&scratch, block, most_blocks);
     for (block *b = w.blocks; b < w.blocks + most_blocks; b++)
         b->weight = BY_STEP, b->kept = BY_STEP, b->z_weight = BY_STEP, b->z_kept = BY_STEP;
+    stock_drops drops = {.growth = __builtin_nan(""), .drops = w.weights, .powers = w.added};
+    int has_steps = 0;
 #undef BY_STEP
     for (int64_t path = 0; path < p->paths && !lp_is_stopped(scratch.watch, 5. * (double)p->fixings); path++) {
         const market m = market_of(p, path);
         const double rates[] = {entry(left, path, 0, 0), entry(left, path, 0, 1), entry(left, path, 0, 2)};
+        if (!m.reverts && !p->option_count) {
+            out[path] = stock_variance(m, &w.fixings, &drops, rates);
+            continue;
+        }
+        drops.growth = __builtin_nan(""); /* their rows are used below */
         prepare_fixings(m, -1, 0, &w.fixings);
-        if (p->fixings && (!path || p->fixing_times.path)) {
+        if (p->fixings && (!has_steps++ || p->fixing_times.path)) {
             const double *times = w.fixings.time;
             double *sorted = w.added;
             for (int64_t i = 0, at; i < p->fixings; sorted[at] = times[i++])

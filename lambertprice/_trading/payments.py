@@ -20,6 +20,7 @@ from lambertprice.market import AnyMarket
 Reader: TypeAlias = Callable[[Integers], Array]
 """Gives the spots on dates whose numbers are shaped ``(n, paths)`` or ``(n, 1)``."""
 
+_WIDE = 256  # paths, from which a loop over the dates is quicker than NumPy's running sum
 _SPIKE = 1e50  # a spot beyond every strike
 
 
@@ -153,9 +154,15 @@ class Payments:
 
 def _sum_in_order(rows: Array) -> Any:
     """So that a path's mean does not depend on its batch. NumPy sums in pairs along the axis that is contiguous."""
-    return rows.sum(axis=0) if rows.flags.c_contiguous and rows.size > len(rows) else np.cumsum(rows, axis=0)[-1]
+    if rows.flags.c_contiguous and rows.size > len(rows):
+        return rows.sum(axis=0)
+    return sum(rows[1:], rows[0]) if rows.shape[1] >= _WIDE else np.cumsum(rows, axis=0)[-1]
 
 
 def on_dates(values: Array, dates: Integers) -> Array:
-    """Rows of an array with its dates first, which may differ by path."""
-    return values[dates[:, 0]] if dates.shape[1] == 1 else np.take_along_axis(values, dates, axis=0)
+    """Rows of an array with its dates first, which may differ by path. A run of several is not copied."""
+    if dates.shape[1] > 1:
+        return np.take_along_axis(values, dates, axis=0)
+    rows = dates[:, 0].tolist()
+    is_run = len(rows) > 1 and rows == list(range(rows[0], rows[-1] + 1))
+    return values[rows[0] : rows[-1] + 1] if is_run else values[dates[:, 0]]

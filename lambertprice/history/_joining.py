@@ -253,11 +253,15 @@ def join(
         warn(f"{listed(intraday)}: some days have prices at several times, and the last of each was kept", DataWarning)
     dates = instruments[0].dates
     for other in instruments[1:]:
-        dates = dates[np.isin(dates.view(np.int64), other.dates.view(np.int64), assume_unique=True)]
+        if not np.array_equal(dates, other.dates):
+            dates = dates[np.isin(dates.view(np.int64), other.dates.view(np.int64), assume_unique=True)]
     dates = dates if first is None else dates[dates >= first]
     dates = dates if last is None else dates[dates <= last]
-    prices = np.array([own.prices[np.searchsorted(own.dates, dates)] for own in instruments])
-    return History(instruments, dates, prices)
+    prices = [
+        own.prices if len(own.dates) == len(dates) else own.prices[np.searchsorted(own.dates, dates)]
+        for own in instruments
+    ]
+    return History(instruments, dates, np.array(prices))
 
 
 def span_words(first: np.datetime64 | None, last: np.datetime64 | None) -> str:

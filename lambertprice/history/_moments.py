@@ -61,17 +61,29 @@ def moments(returns: Returns, weights: Array) -> Moments:
     return Moments(mean, noise @ noise.swapaxes(-1, -2) / _degrees_of_freedom(weights))
 
 
+def _window_sums(terms: Array, count: int) -> Array:
+    """Of every ``count`` terms in a row, from sums of 1, 2, 4... of them."""
+    sums, summed = np.zeros(len(terms) - count + 1), 0
+    for power in range(count.bit_length()):
+        if count >> power & 1:
+            sums += terms[summed : summed + len(sums)]
+            summed += 2**power
+        terms = terms[: -(2**power)] + terms[2**power :]
+    return sums
+
+
 def trailing_sums(terms: Array, weights: Array, every: int, lasts: Places) -> Array:
     """For each of ``lasts``, the weighted sum of the term there and of every ``every``-th before it.
 
-    Each window is summed by itself, in NumPy's compiled loop. Unlike a difference of running totals, it then has the
+    Each window is summed by itself. Unlike a difference of running totals, it then has the
     same bits wherever the history begins, and no old outlier costs it any digits.
     """
     reach = (len(weights) - 1) * every
     used = terms[lasts.min() - reach : lasts.max() + 1]
     sums = np.empty(len(used) - reach)
     for offset in range(min(every, len(sums))):
-        sums[offset::every] = np.correlate(np.ascontiguousarray(used[offset::every]), weights)
+        own = np.ascontiguousarray(used[offset::every])
+        sums[offset::every] = _window_sums(own, len(weights)) if (weights == 1).all() else np.correlate(own, weights)
     return np.asarray(sums[lasts - lasts.min()])
 
 

@@ -132,11 +132,12 @@ def backtest(
         {
             "start": stamps(dates.start_dates[each]),
             "end": stamps(dates.end_dates[each]),
-            "strategy": list(plans) * len(dates.starts),
+            "strategy": pd.Series(list(plans)).array.take(np.tile(np.arange(len(plans)), len(dates.starts))),
             "spot": dates.history.prices[0, dates.starts[each]],
             "bid": bids.price[each],
             **columns,
-        }
+        },
+        copy=False,
     )
 
 

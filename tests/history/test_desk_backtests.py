@@ -239,3 +239,21 @@ def test_a_ledger_minds_only_the_prices_that_it_uses():
     pd.testing.assert_frame_equal(*(call(lp.ledger, each, start="1990-08") for each in (spoilt, PRICES)))
     with pytest.raises(ValueError, match="'hedge' is -1"):
         call(lp.ledger, spoilt, start=PRICES.index[175])
+
+
+@pytest.mark.filterwarnings("ignore::lambertprice.LambertPriceWarning")
+@pytest.mark.parametrize("drift_model", ["neutral", "historical"])
+def test_the_predicted_risk_of_tranches_is_their_lognormal_deviation_at_any_vol(level, drift_model):
+    """The vol rises through the history, so that vol² × maturity goes from far below 1 to above it."""
+    returns = np.random.default_rng(3).standard_normal(500) * np.geomspace(0.002, 0.6, 500)
+    asset = pd.Series(np.exp(returns.cumsum()), pd.bdate_range("2015-01-05", periods=500))
+    times, units = np.array([5, 21, 22, 40, 63]) / 252, np.array([1.0, 2.0, -0.5, 3.0, 1.0])
+    settings = {"strategies": "none", "window": 60, "rate": 0.04, "drift_model": drift_model}
+    table = lp.backtest(lp.Stock(quantity=units, maturity=times).sum(), asset, None, 0.0, **settings)
+    windows = np.lib.stride_tricks.sliding_window_view(returns[1:], 60)[: len(table)]
+    variance = 252 * windows.var(axis=1, ddof=1)[:, None]
+    drift = 252 * windows.mean(axis=1)[:, None] + variance / 2 if drift_model == "historical" else 0.04
+    worth = table[["spot"]].to_numpy() * units * np.exp(drift * times + 0.04 * (times[-1] - times))
+    covariance = np.expm1(variance[..., None] * np.minimum.outer(times, times))
+    assert variance.min() * times[-1] < 0.01 < 2 < variance.max() * times[-1]
+    np.testing.assert_allclose(table["predicted"] ** 2, np.einsum("si,sij,sj->s", worth, covariance, worth), rtol=1e-10)

@@ -3,6 +3,7 @@
 It joins the prices, fits each start's window from running sums, values the programme, predicts its risk, hedges it by
 least variance and keeps the books. It takes every step to be a day, each fixing to fall on one, and every price to be
 there; it checks nothing, and its predicted risk is of first order in the gap's variance and leaves out the rolls.
+It has no bids to work out: a buyer's is -inf on a constant basis, and none is built on a reverting one.
 """
 
 import math
@@ -166,7 +167,7 @@ def backtest(
     else:
         results = _constant_basis(fits, spots[window:], np.ascontiguousarray(returns[window:, 0]), *terms)
     pnl, turnover, value, variance, worst = results
-    growth = math.exp(rate * DAY * steps)
+    growth, bid = math.exp(rate * DAY * steps), np.nan if reverting else -np.inf
     dates = {"start": joined.index[window:-steps], "end": joined.index[window + steps :]}
     figures = {"pnl": pnl - value * growth, "turnover": turnover, "value": value, "worst_margin": worst}
-    return pd.DataFrame(dates | figures | {"predicted": np.sqrt(variance) * growth})
+    return pd.DataFrame(dates | figures | {"predicted": np.sqrt(variance) * growth, "bid": bid})

@@ -92,8 +92,10 @@ def programme_peer(repeats: int) -> Iterator[Row]:
         terms = np.full(STEPS, -1e6 / 21), np.repeat(DAYS[:, -1], 21), WINDOW, RATE, COST, basis == "reverting"
         ours = job(PROGRAMME, dated=dated, basis=basis, cost=COST)
         theirs = partial(backtest, asset, by_rank if dated else hedge, *terms)
-        own, other, figures = ours(), theirs(), ["pnl", "turnover", "value", "worst_margin"]
-        agree = bool(np.allclose(own[figures], other[figures], rtol=1e-5, atol=1e-5 * abs(own["value"]).max()))
+        own, other, figures = ours(), theirs(), ["pnl", "turnover", "value", "worst_margin", "bid"]
+        figures += ["predicted"] if basis == "constant" else []
+        slack = 1e-5 * abs(own["value"]).max()
+        agree = bool(np.allclose(own[figures], other[figures], rtol=1e-5, atol=slack, equal_nan=basis != "constant"))
         our_time, their_time = (1e3 * time for time in best_seconds([ours, theirs], min(repeats, 3)))
         yield Row(work, against, our_time, their_time, "ms", at_least=1, agree=agree)
 
