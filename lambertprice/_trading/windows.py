@@ -161,7 +161,8 @@ class _WindowBatch:
         """With the fit that takes over on a date. A window that has ended by then keeps its last."""
         refit, spots, prices = self.windows.refit or 1, self.spots, self.prices
         fitted = np.minimum(date, (self.steps - 1) // refit * refit)
-        held = self.fits.take(self.windows.first_fit[self.rows] + fitted)
+        picks = self.windows.first_fit[self.rows] + fitted
+        held = self.fits if np.array_equal(picks, np.arange(self.fits.shape[0])) else self.fits.take(picks)
         if date and held.market._has.reversion:  # a policy wants the gap of the first date
             each = np.arange(len(fitted))
             moved = np.log(spots[fitted, each] / spots[0] * (prices[0, :, 0] / prices[fitted, each, 0]))

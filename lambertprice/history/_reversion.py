@@ -7,6 +7,7 @@ usual level, where λ is the market's ``reversion``. So the slope of ΔX on X is
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -139,13 +140,15 @@ class Evidence(NamedTuple):
         if not self.residuals.any():
             return 1.0
         edges = np.linspace(0, len(self.residuals), min(_BLOCKS, len(self.residuals)), endpoint=False).astype(np.intp)
-        changes = _signs()[:, : len(edges)] * np.sqrt(np.add.reduceat(self.residuals**2, edges))
-        levels = changes.cumsum(axis=1) - changes
-        levels -= levels.mean(axis=1, keepdims=True)
-        changes -= changes.mean(axis=1, keepdims=True)
-        both, across, own = (
-            np.einsum("ij,ij->i", *pair) for pair in ((levels, changes), (levels,) * 2, (changes,) * 2)
-        )
+        squares = np.add.reduceat(self.residuals**2, edges)
+        levels = np.zeros((len(edges) + 1, _DRAWS))
+        np.multiply(_signs()[: len(edges)], np.sqrt(squares)[:, None], out=levels[1:])
+        for earlier, later in itertools.pairwise(levels):
+            later += earlier
+        # Centred sums of products. A walk's changes add up to its end, and Σ level·change = (end² − Σ change²)/2.
+        levels, end, mean = levels[:-1], levels[-1], levels[:-1].mean(axis=0)
+        both, own = (end**2 - squares.sum()) / 2 - mean * end, squares.sum() - end**2 / len(edges)
+        across = np.einsum("ij,ij->j", levels, levels) - len(edges) * mean**2
         # t = −both·√((n − 2)/(across·own − both²)), compared without a division
         smaller = -both * math.sqrt(len(edges) - 2) < self.statistic * np.sqrt(np.maximum(across * own - both**2, 0))
         return float(1 + np.count_nonzero(~smaller)) / (_DRAWS + 1)
@@ -156,8 +159,8 @@ class Evidence(NamedTuple):
 
 @functools.cache
 def _signs() -> Array:
-    """The same in every call, so that a history has one p-value."""
-    return np.random.default_rng(0).choice([-1.0, 1.0], (_DRAWS, _BLOCKS))
+    """(blocks, draws). The same in every call, so that a history has one p-value."""
+    return np.random.default_rng(0).choice([-1.0, 1.0], (_DRAWS, _BLOCKS)).T.copy()
 
 
 def evidence(basis: Array) -> Evidence:

@@ -44,11 +44,11 @@ def fuel() -> tuple[Any, Any, Any, Any]:
     prices = hedge.to_numpy()[:, None] * np.exp(lfilter([0.2], [1, -0.99], slope)[:, None] * years)
     listed = (years >= 0) & (np.arange(len(months)) < front[:, None] + 4)
     futures = lp.Futures(pd.DataFrame(np.where(listed, prices, np.nan), dates, months), expiries=last_days)
-    by_rank = np.take_along_axis(prices, front[:, None] + [0, 1, 2, 3, -1], axis=1)
+    by_rank = np.take_along_axis(prices, np.add.outer(front, [0, 1, 2, 3, -1]), axis=1)
     return asset, hedge, futures, pd.DataFrame(by_rank, dates).assign(front=front)
 
 
-def job(claim: Any, strategy: str = "min_variance", starts: int = STARTS, dated: bool = False, **settings: Any) -> Any:
+def job(claim: Any, strategy: Any = "min_variance", starts: int = STARTS, dated: bool = False, **settings: Any) -> Any:
     asset, hedge, futures, _ = fuel()
 
     def run() -> Any:
@@ -89,7 +89,7 @@ def programme_peer(repeats: int) -> Iterator[Row]:
             yield Row(work, against, skipped=str(error))
             continue
         asset, hedge, _, by_rank = fuel()
-        terms = np.full(STEPS, -1e6 / 21), np.repeat(DAYS[:, -1], 21), WINDOW, RATE, COST, basis == "reverting"
+        terms: Any = np.full(STEPS, -1e6 / 21), np.repeat(DAYS[:, -1], 21), WINDOW, RATE, COST, basis == "reverting"
         ours = job(PROGRAMME, dated=dated, basis=basis, cost=COST)
         theirs = partial(backtest, asset, by_rank if dated else hedge, *terms)
         own, other, figures = ours(), theirs(), ["pnl", "turnover", "value", "worst_margin", "bid"]

@@ -145,9 +145,11 @@ class MarketTerms(NamedTuple):
     def without_noise(self, market: AnyMarket) -> MarketTerms:
         """With the same forwards, where there is no reversion. It has one row if all paths have the same."""
         grid = TimeGrid.after(market, self.edges[:-1, None])
-        pieces = np.zeros(self.pieces.shape)
-        pieces[..., 0], pieces[..., 1] = self.pieces[..., 0], np.atleast_2d(grid.yearly[0]).T
-        return MarketTerms(self.edges, pieces[:1] if (pieces == pieces[0]).all() else pieces, np.zeros((1, 1)))
+        rates, drifts = np.broadcast_arrays(self.pieces[..., 0], np.atleast_2d(grid.yearly[0]).T)
+        rows = 1 if (rates == rates[0]).all() and (drifts == drifts[0]).all() else len(rates)
+        pieces = np.zeros((rows, *self.pieces.shape[1:]))
+        pieces[..., 0], pieces[..., 1] = rates[:rows], drifts[:rows]
+        return MarketTerms(self.edges, pieces, np.zeros((1, 1)))
 
 
 def gap_variance(now: Coefficients) -> Any:
