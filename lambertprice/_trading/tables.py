@@ -31,7 +31,7 @@ _SHARED_BYTES = 2**21  # of tables that a task leaves for later ones in the same
 _ARRAYS_OVERHEAD = 512  # bytes that even an empty entry takes, so that their number is bounded too
 _SERIES_CELLS = SERIES_NODES // CELL  # that its powers fill
 _SETTLED_TERMS = 3  # a series has converged if so many of its last terms are noise
-_CELL_TOLERANCE = 10  # times the policy's noise, of the largest signal within a date's table
+_CELL_TOLERANCE = 1e-10  # of the largest signal within a date's table, unless the policy's own noise is near that
 _CELL_NODES = -0.5 * np.cos(np.pi * np.arange(CELL) / (CELL - 1))
 _CELL_TO_POWERS = np.linalg.inv(np.vander(_CELL_NODES, increasing=True))
 _ANGLES = np.pi * (np.arange(SERIES_NODES) + 0.5) / SERIES_NODES
@@ -80,7 +80,7 @@ def _cells(signal: SignalFunction, noise: float, middle: Array, width: Array, ce
     central = values[:, -1]
     powers = np.einsum("cn,pn->cp", values[:, :-1] - central[:, None], _CELL_TO_POWERS)
     scale = np.fmax.reduceat(abs(central), first[cells > 0]).repeat(cells[cells > 0])
-    passed = abs(powers[:, 0]) <= _CELL_TOLERANCE * noise * scale
+    passed = abs(powers[:, 0]) <= max(_CELL_TOLERANCE, 10 * noise) * scale
     powers[:, 0] += central
     powers[~passed] = np.nan
     return SignalTables(headers, powers)

@@ -7,6 +7,7 @@ import twin
 from markets import BASKET, COLLAR, CURVED, MARKETS, PLAIN, PUT, STOCK
 
 import lambertprice as lp
+from lambertprice._trading import tables
 
 each_market = pytest.mark.parametrize("market", MARKETS.values(), ids=MARKETS)
 
@@ -191,6 +192,17 @@ def test_tables_shared_among_tasks_change_no_bit(claim, monkeypatch):
     shared = lp.simulate(claim, PLAIN, 0.1, workers=2, **options)
     monkeypatch.setattr("lambertprice._trading.tables._SHARED_BYTES", 0)
     np.testing.assert_array_equal(shared.pnl, lp.simulate(claim, PLAIN, 0.1, **options).pnl)
+
+
+@pytest.mark.parametrize("strategy", ["exact", "min_variance"])
+def test_every_cell_of_a_puts_tables_serves_its_paths(strategy, monkeypatch):
+    """A cell that fails its check is still right, but its paths are priced one by one, at many times the cost."""
+    fitted, tabulate = [], tables.tabulate
+    monkeypatch.setattr(tables, "tabulate", lambda *arguments: fitted.append(tabulate(*arguments)) or fitted[-1])
+    lp.simulate(0.01 * PUT, PLAIN, 0.1, strategy=strategy, paths=5000, steps=8, rng=0)
+    powers = np.concatenate([each.powers for each in fitted])
+    assert len(powers) > 50
+    assert np.isfinite(powers).all()
 
 
 def test_euler_steps_below_zero_are_counted():
