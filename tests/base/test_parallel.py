@@ -44,6 +44,7 @@ def client():
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "5s"}),  # how long a killed worker is waited for
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **loopback) as cluster,
         Client(cluster) as found,
     ):

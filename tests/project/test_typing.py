@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-import lambertprice
-
 PROGRAM = """
 from typing import Any, assert_type
 import numpy as np
@@ -47,10 +45,7 @@ def test_mypy_refuses_the_wrong_lines_and_no_others(tmp_path, monkeypatch):
     api = pytest.importorskip("mypy.api")
     pytest.importorskip("pandas")
     (tmp_path / "program.py").write_text(PROGRAM, encoding="utf-8")
-    home = Path(lambertprice.__file__).parents[1]
-    if "site-packages" not in home.parts:
-        monkeypatch.setenv("MYPYPATH", str(home))
-    monkeypatch.chdir(tmp_path)
-    printed, _, _ = api.run(["--strict", "--follow-imports=silent", "program.py"])
-    found = {int(number) for number in re.findall(r"^program\.py:(\d+): error", printed, re.MULTILINE)}
+    monkeypatch.chdir(Path(__file__).parents[2])  # for the project's strict settings, and its cache
+    printed, _, _ = api.run([str(tmp_path / "program.py")])
+    found = {int(number) for number in re.findall(r"\bprogram\.py:(\d+): error", printed, re.MULTILINE)}
     assert found == {at for at, line in enumerate(PROGRAM.splitlines(), 1) if line.endswith("# refused")}, printed
