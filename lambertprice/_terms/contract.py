@@ -220,7 +220,8 @@ class Contract:
         if first != last:
             when = f"on {len(self.dates):,} dates from {first} to {last}"
         how = " at average prices" if self.periods else " or exercised before" if self.grant else ""
-        return f"{figure(self.quantity, 12)} x {claim}, due {when}{how}"
+        is_commodity = claim == "stock" and (self.periods or self.quantity < 0)  # bought, or at average prices
+        return f"{figure(self.quantity, 12)} {'units' if is_commodity else f'x {claim}'}, due {when}{how}"
 
 
 def total(parts: Sequence[Claim]) -> Claim:
