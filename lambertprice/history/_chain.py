@@ -58,7 +58,7 @@ class Listing(NamedTuple):
         return np.searchsorted(self.roll_dates, dates, side="right")
 
 
-class Chain(NamedTuple):
+class ContractChain(NamedTuple):
     """On the dates on which the front has a price."""
 
     quotes: Quotes
@@ -169,7 +169,7 @@ def _bridge(prices: Array, front: Places, rolled: Array) -> tuple[Places, list[t
     return np.logical_and.accumulate(is_listed, axis=1).sum(axis=1), sorted(holes)
 
 
-def chain_of(quotes: Quotes, roll: int, size: float, depth: int | None) -> tuple[Chain, list[str]]:
+def chain_of(quotes: Quotes, roll: int, size: float, depth: int | None) -> tuple[ContractChain, list[str]]:
     """And what was missing on the way."""
     planned = planned_rolls(quotes, roll)
     roll_dates, steps = _rolls(quotes, planned)
@@ -181,7 +181,7 @@ def chain_of(quotes: Quotes, roll: int, size: float, depth: int | None) -> tuple
     dates, front, prices = quotes.dates[priced], front[priced], prices[priced]
     listed, holes = _bridge(prices, front, prices[:, 0] * ratios[front])
     breaks = roll_dates[broken]
-    chain = Chain(quotes, roll_dates, ratios, breaks, size, depth, dates, front, listed, prices)
+    chain = ContractChain(quotes, roll_dates, ratios, breaks, size, depth, dates, front, listed, prices)
 
     findings = []
     since = np.append(dates[chain.unbroken(None)], quotes.dates[-1])[0] if breaks.size else quotes.dates[0]

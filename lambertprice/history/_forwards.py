@@ -22,7 +22,7 @@ from lambertprice._model.hedge import hedge_loading, offsetting_hedge
 from lambertprice._model.position import PRICE_METHODS, Position, PriceMethod, position
 from lambertprice.claims import Claim
 from lambertprice.curves import Curve
-from lambertprice.history._chain import Chain, Dates
+from lambertprice.history._chain import ContractChain, Dates
 from lambertprice.history._moments import Places
 from lambertprice.history._settings import one_claim
 from lambertprice.history.futures import deliveries
@@ -48,7 +48,7 @@ class FuturesCurve(NamedTuple):
     """The asset's last price over that of the day ``quoted``. The market takes the futures to have moved alike."""
 
     @classmethod
-    def of(cls, chain: Chain, quoted: np.datetime64, move: float) -> FuturesCurve:
+    def of(cls, chain: ContractChain, quoted: np.datetime64, move: float) -> FuturesCurve:
         row = int(np.searchsorted(chain.dates, quoted))
         nearest, front, count = int(np.searchsorted(chain.last_days, quoted)), chain.front[row], chain.listed[row]
         expiring = chain.quotes.of(np.searchsorted(chain.quotes.dates, quoted), np.arange(front - nearest))

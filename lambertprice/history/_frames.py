@@ -15,7 +15,7 @@ from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.bars import find_bars
 from lambertprice._io.fields import CLOSES, RANGE, field_of, split_header
 from lambertprice._io.sheet import listed
-from lambertprice.history._chain import Chain
+from lambertprice.history._chain import ContractChain
 
 MOST_CANDIDATES = 10_000
 
@@ -33,7 +33,7 @@ class ArrowTable(Protocol):
 class Contracts(Protocol):
     """A `Futures`."""
 
-    _chain: Chain
+    _chain: ContractChain
     _name: str
 
     def rolled(self) -> pd.Series[float]: ...
@@ -46,7 +46,7 @@ class NamedSeries(NamedTuple):
     name: str
     notes: Mapping[Any, Any]
     """As `read_prices` leaves them in ``attrs``."""
-    chain: Chain | None = None
+    chain: ContractChain | None = None
     """For a `Futures`, whose prices are these and not ``series``."""
 
 

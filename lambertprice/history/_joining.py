@@ -17,7 +17,7 @@ from lambertprice._base.numbers import Array, as_floats
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.dates import local_days
 from lambertprice._io.sheet import listed, shown
-from lambertprice.history._chain import Chain, Listing
+from lambertprice.history._chain import ContractChain, Listing
 from lambertprice.history._chain import Dates as Dates
 from lambertprice.history._frames import (
     MOST_CANDIDATES,
@@ -44,7 +44,7 @@ class Instrument(NamedTuple):
     """Ascending, each once."""
     prices: Array
     notes: Notes
-    chain: Chain | None = None
+    chain: ContractChain | None = None
     """For a `Futures`. Its prices are then the front's, rolled."""
 
     def latest(self, last: np.datetime64 | None) -> tuple[np.datetime64, float]:

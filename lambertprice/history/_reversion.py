@@ -28,7 +28,7 @@ STRONG = 4.7
 """The statistic that one random walk in 10,000 passes."""
 
 
-class Reversion(NamedTuple):
+class ReversionFit(NamedTuple):
     rate: Array
     gap: Array
     level_vol: Array
@@ -53,7 +53,7 @@ def _given_hedge(covariance: Array, one: int, other: int) -> Array:
     return covariance[..., one, other] - covariance[..., one, 1] * covariance[..., other, 1] / covariance[..., 1, 1]
 
 
-def fit_reversion(rows: Moments, today: Array, step: float, count: float) -> Reversion:
+def fit_reversion(rows: Moments, today: Array, step: float, count: float) -> ReversionFit:
     """From the moments of ``count`` `regression_rows`, and the latest X.
 
     Least squares put φ too low by (1 + 3φ)/count (Kendall), so that even a random walk seems to revert, at about 4
@@ -69,7 +69,7 @@ def fit_reversion(rows: Moments, today: Array, step: float, count: float) -> Rev
         kept = np.where(moves, np.clip(kept, _LEAST_KEPT, 1), 1.0)
         step_share = np.where(kept < 1, (kept - 1) / np.log(kept), 1.0)
     level_vol = np.where(kept < 1, np.sqrt(np.maximum(covariance[..., 2, 2], 0) / step), 0.0)
-    return Reversion(0.0 - np.log(kept) / step, today - rows.mean[..., 2], level_vol, step_share)
+    return ReversionFit(0.0 - np.log(kept) / step, today - rows.mean[..., 2], level_vol, step_share)
 
 
 def instantaneous(over_step: Moments, step_share: Array) -> Moments:

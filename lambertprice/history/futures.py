@@ -12,7 +12,7 @@ from lambertprice._base.messages import Argument
 from lambertprice._base.numbers import POSITIVE, scalar, whole
 from lambertprice._base.warnings import DataWarning, warn
 from lambertprice._io.contracts import MOST_LISTED
-from lambertprice.history._chain import Chain, Dates, chain_of
+from lambertprice.history._chain import ContractChain, Dates, chain_of
 from lambertprice.history._frames import ArrowTable
 from lambertprice.history._joining import Day, read_day, stamps
 from lambertprice.history._quotes import assigned
@@ -92,7 +92,7 @@ class Futures:
         self._roll, size = whole("roll", roll, 0, _LONGEST_ROLL), scalar("size", size, POSITIVE)
         depth = None if depth is None else whole("depth", depth, 1, MOST_LISTED)
         quotes, family, self._origin, findings = assigned(prices, expiries, self._roll)
-        self._chain: Chain
+        self._chain: ContractChain
         self._chain, missing = chain_of(quotes, self._roll, size, depth)
         self._notes = dict(getattr(prices, "attrs", {}))
         self._name = str(family or self._notes.pop("name", "futures"))

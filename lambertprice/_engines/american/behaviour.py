@@ -7,7 +7,7 @@ import numpy as np
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._core.american import block_edges
-from lambertprice._engines.american.holding import Holding, holding_of
+from lambertprice._engines.american.holding import SolverInput, holding_of
 from lambertprice._engines.american.losses import loses_without_bound_on
 from lambertprice._engines.american.periods import LENGTH, RATE, START, YIELD, flat
 from lambertprice._engines.american.positions import CALL, DATE, KIND, QUANTITY, STRIKE, Positions, positions_of
@@ -22,7 +22,7 @@ _LEAST_LEVEL, _MOST_LEVEL = 16, 96  # the boundary comes from one grid, with no 
 _COST, _LIFE = COMPANIONS, COMPANIONS + 1
 
 
-def _regions(holding: Holding, level: int, times: Array) -> Array:
+def _regions(holding: SolverInput, level: int, times: Array) -> Array:
     """(times, the holding's blocks, 4): the ends of two regions, in sign × ln(spot) for each block's own sign.
 
     At each time the holder has every block that has not expired.
@@ -65,7 +65,7 @@ def behaviour_of(held: Position, times: Array, query: Query, multiple: Raw | Non
     units, aversions = units_of(positions, query.wanted), positions.aversion.tolist()
     results, depths = Results(positions, _LIFE + 1), np.full((elements, count, blocks, 4), np.inf)
 
-    def solve_part(element: int, holding: Holding) -> Array:
+    def solve_part(element: int, holding: SolverInput) -> Array:
         own = np.append(
             units[element], [costs[element, holding.block_numbers].sum(), lives[element, holding.block_numbers].sum()]
         )

@@ -9,7 +9,7 @@ import numpy as np
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint
 from lambertprice._core.american import look_up, rows_along
-from lambertprice._engines.american.holding import Holding, holding_of
+from lambertprice._engines.american.holding import SolverInput, holding_of
 from lambertprice._engines.american.losses import loses_without_bound_on
 from lambertprice._engines.american.periods import LENGTH, RATE, START, flat
 from lambertprice._engines.american.positions import DATE, VESTING, positions_of
@@ -28,7 +28,7 @@ _NO_TIMES = np.empty(0)
 class _Solution(NamedTuple):
     """One element on some dates. csrc/american/american.h describes the arrays."""
 
-    holding: Holding
+    holding: SolverInput
     nodes: Array
     regions: Array
     expiries: Rows
@@ -60,7 +60,9 @@ def _latest(times: Array, events: Array) -> Array:
     return latest
 
 
-def _payments(holding: Holding, spots: Array, rows: Rows, first: Rows, unvested_after: Array, is_exit: Any) -> Array:
+def _payments(
+    holding: SolverInput, spots: Array, rows: Rows, first: Rows, unvested_after: Array, is_exit: Any
+) -> Array:
     """The blocks that go are exercised if they are in the money, but for those that an exit finds unvested."""
     earlier = np.concatenate([first[:, None], rows[:, :-1]], axis=1)[:, : rows.shape[1]]
     paths, dates = np.nonzero(rows != earlier)

@@ -85,7 +85,7 @@ class Series(NamedTuple):
         return comparable and self.sign * self.strike <= self.sign * other.strike
 
 
-class Holding(NamedTuple):
+class SolverInput(NamedTuple):
     """An lp_holding, and what ties it to its position."""
 
     terms: HoldingTerms
@@ -219,7 +219,7 @@ def _exposure(series: list[Series], legs: list[Leg], forward: float) -> float:
 
 def holding_of(
     positions: Positions, element: int, only_block: int | None = None, multiple: float = math.inf
-) -> Holding:
+) -> SolverInput:
     """With ``only_block``, that block alone, which is exercised at a ``multiple`` of its strike."""
     periods = positions.periods.table[element]
     periods = periods[periods[:, LENGTH] > 0]
@@ -262,4 +262,6 @@ def holding_of(
     worst_high = max(kinks[-1].y if kinks and not rises else -math.inf, hold if any(fits) else -math.inf)
     kappa, (mean, sd) = gamma * positions.periods.unhedged_share[element], positions.jumps[element]
     terms = HoldingTerms(sign, log_spot, kappa, gamma, mean, sd, exposure, worst_low, worst_high, rises, barrier)
-    return Holding(terms, periods, series, vesting, dated, legs, fits, kinks, sets, later, order, leg_numbers, phase_of)
+    return SolverInput(
+        terms, periods, series, vesting, dated, legs, fits, kinks, sets, later, order, leg_numbers, phase_of
+    )

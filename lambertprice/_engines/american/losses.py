@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lambertprice._engines.american.holding import Holding
+from lambertprice._engines.american.holding import SolverInput
 from lambertprice._engines.american.periods import EXIT, JUMP, LENGTH, RELEASE, START, VARIANCE, YIELD
 from lambertprice._engines.american.positions import CALL, STOCK
 
@@ -21,7 +21,7 @@ _ROUNDING = 1e-12
 class _Cover:
     """The blocks of calls that have not been saved up for a date yet. Those that expire first are used first."""
 
-    def __init__(self, holding: Holding) -> None:
+    def __init__(self, holding: SolverInput) -> None:
         self._holding, self._middles = holding, [*holding.middles, math.inf]
         calls = [(own.expiry, place, own) for place, own in enumerate(holding.series) if own.sign > 0]
         self._blocks = [(place, own, vests) for _, place, own in sorted(calls) for vests in holding.vesting[own.places]]
@@ -40,7 +40,7 @@ class _Cover:
         return short
 
 
-def loses_without_bound_on(holding: Holding) -> float | None:
+def loses_without_bound_on(holding: SolverInput) -> float | None:
     """The first date on which it does, if there is one."""
     terms, periods = holding.terms, holding.periods
     if terms.rises or terms.gamma == 0:

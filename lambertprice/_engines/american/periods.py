@@ -29,7 +29,7 @@ def flat(values: Any, shape: Shape, tail: Shape = ()) -> Array:
     return whole.reshape(math.prod(shape), *tail)
 
 
-class Periods(NamedTuple):
+class SolverPeriods(NamedTuple):
     """Each array's first axis counts the elements, and its second their periods. Some of those may have no length."""
 
     table: Array
@@ -87,7 +87,7 @@ def _cuts(now: Array, dates: Array, knots: Array, parted: bool) -> tuple[Array, 
     return times[order], np.diff(moves[order].astype(float)), (is_parted & (times < maturity))[order][:, 1:]
 
 
-def periods_of(held: Position, time: Raw, parted: bool, further: Array) -> Periods:
+def periods_of(held: Position, time: Raw, parted: bool, further: Array) -> SolverPeriods:
     """From ``time`` on, and cut at a ``further`` date of each element too.
 
     ``parted`` puts a knot that lies on a date just after it, for the derivative in maturity.
@@ -112,4 +112,4 @@ def periods_of(held: Position, time: Raw, parted: bool, further: Array) -> Perio
         table[..., RELEASE] = last_axis(flat(events.release_rate, shape)) * has_begun
     forward = np.exp(np.minimum((growth * table[..., LENGTH]).sum(axis=1), 200))
     totals = (table * table[..., LENGTH, None]).sum(axis=1).T
-    return Periods(table, lengthening, slivers, shares[:, 0], forward, totals, table[..., LENGTH].sum(axis=1))
+    return SolverPeriods(table, lengthening, slivers, shares[:, 0], forward, totals, table[..., LENGTH].sum(axis=1))

@@ -12,7 +12,7 @@ from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array, Raw
 from lambertprice._base.progress import Progress
 from lambertprice._base.tasks import Task, run
-from lambertprice._engines.american.periods import EVENTS, START, VARIANCE, Periods, flat, periods_of
+from lambertprice._engines.american.periods import EVENTS, START, VARIANCE, SolverPeriods, flat, periods_of
 from lambertprice._engines.dates.functions import fitted_functions
 from lambertprice._engines.functions import Fits
 from lambertprice._engines.legs import kinds_of
@@ -42,7 +42,7 @@ class Positions(NamedTuple):
     gamma: Array
     jumps: Array
     """(elements, 2): their mean and deviation."""
-    periods: Periods
+    periods: SolverPeriods
     blocks: Array
     """(elements, blocks, columns), grant by grant. What is gone has no quantity."""
     exercise_times: list[Array | None]

@@ -15,7 +15,7 @@ import numpy as np
 from lambertprice._base.extrapolation import richardson_weights
 from lambertprice._base.numbers import Array
 from lambertprice._core.american import Solver
-from lambertprice._engines.american.holding import Holding
+from lambertprice._engines.american.holding import SolverInput
 from lambertprice._engines.american.periods import DRIFT, JUMP, LENGTH, RATE, VARIANCE
 from lambertprice._engines.american.positions import QUANTITY, STRIKE, Positions
 from lambertprice._engines.functions import any_doubtful
@@ -87,11 +87,11 @@ class Refined(NamedTuple):
     settled: bool
 
 
-def most_work(holding: Holding) -> float:
+def most_work(holding: SolverInput) -> float:
     return _MOST_WORK * max(1, len(holding.sets.held) / _FEW_SETS)
 
 
-def affordable_level(holding: Holding, wanted: int) -> int:
+def affordable_level(holding: SolverInput, wanted: int) -> int:
     """For one wide grid. The work grows as the square of the level."""
     if len(holding.sets.held) * len(holding.periods) < _FEW_SETS:
         return wanted
@@ -99,7 +99,7 @@ def affordable_level(holding: Holding, wanted: int) -> int:
     return int(min(wanted, max(most / 2, _ALWAYS_TRIED)))
 
 
-def refine(holding: Holding, solver: Solver, allowance: Allowance) -> Refined:
+def refine(holding: SolverInput, solver: Solver, allowance: Allowance) -> Refined:
     """The curvature does not settle below `curvature_level`. It is NaN if no grid is that fine."""
     grids: list[Any] = [solver.figures(level) for level in LEVELS[:3]]
     least_level = curvature_level(holding) if allowance.units[CURVATURE] < math.inf else 0.0
@@ -129,7 +129,7 @@ def refine(holding: Holding, solver: Solver, allowance: Allowance) -> Refined:
     return Refined(figures, level, bool((misses <= 1).all()))
 
 
-def curvature_level(holding: Holding) -> float:
+def curvature_level(holding: SolverInput) -> float:
     """The least level at which gamma shows, where the spot is all but certain; elsewhere it is far below any level.
 
     Such a holder exercises as the spot passes rate·strike/(rate − drift), where waiting ceases to pay. All of gamma

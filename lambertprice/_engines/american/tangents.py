@@ -13,7 +13,7 @@ import numpy as np
 from lambertprice._base.memory import make_room
 from lambertprice._base.numbers import Array
 from lambertprice._core.american import Solver
-from lambertprice._engines.american.holding import Holding
+from lambertprice._engines.american.holding import SolverInput
 from lambertprice._engines.american.periods import DRIFT, JUMP, LENGTH, VARIANCE, flat, on_periods
 from lambertprice._engines.american.positions import REINVESTS, Positions
 from lambertprice._engines.chain_rule import drift_slopes, market_greeks
@@ -44,7 +44,7 @@ class Tangents(NamedTuple):
     """(elements, assets)"""
     reinvests: bool
 
-    def solver(self, holding: Holding, element: int) -> Solver:
+    def solver(self, holding: SolverInput, element: int) -> Solver:
         has_length = self.positions.periods.table[element, :, LENGTH] > 0
         shifts, leg_shifts = self.shifts[element][:, has_length], self.leg_shifts[element][:, holding.leg_numbers]
         return holding.solver(np.ascontiguousarray(shifts), np.ascontiguousarray(leg_shifts))

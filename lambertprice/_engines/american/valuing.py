@@ -8,7 +8,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice._engines import value
-from lambertprice._engines.american.holding import Holding, holding_of
+from lambertprice._engines.american.holding import SolverInput, holding_of
 from lambertprice._engines.american.losses import loses_without_bound_on
 from lambertprice._engines.american.periods import DEFAULT, JUMP, RATE, flat
 from lambertprice._engines.american.positions import FORFEITABLE, QUANTITY, Positions, positions_of
@@ -45,7 +45,7 @@ class Results:
         self.doubtful, self.inexact = untested(positions), False
         self.loss_dates: dict[int, float] = {}
 
-    def put(self, element: int, holding: Holding, refined: Refined) -> None:
+    def put(self, element: int, holding: SolverInput, refined: Refined) -> None:
         self.figures[element] = refined.figures
         self.figures[element, SLOPE] *= holding.terms.sign
         if not refined.settled:

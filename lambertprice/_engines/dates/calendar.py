@@ -15,7 +15,7 @@ from lambertprice._model.position import Position
 from lambertprice.claims import SAME_DATE
 
 
-class Calendar(NamedTuple):
+class TradingCalendar(NamedTuple):
     """Each array has a column for each date of trading, and a row for each position or one that all share."""
 
     times: Array
@@ -29,7 +29,7 @@ class Calendar(NamedTuple):
     """Whether something is left, and κ stays the same until ``next_date``."""
 
     @classmethod
-    def of(cls, held: Position, periods: Periods, times: Array) -> Calendar:
+    def of(cls, held: Position, periods: Periods, times: Array) -> TradingCalendar:
         """``times`` are a policy's."""
         times = np.atleast_2d(times)
         times = times[:1] if times.strides[0] == 0 else times

@@ -11,7 +11,7 @@ import numpy as np
 from lambertprice._base.numbers import Array
 from lambertprice._base.tasks import checkpoint, spans
 from lambertprice._engines.base import PolicyMethod
-from lambertprice._engines.dates.calendar import Calendar
+from lambertprice._engines.dates.calendar import TradingCalendar
 from lambertprice._engines.dates.functions import fitted_functions
 from lambertprice._engines.dates.periods import periods_of
 from lambertprice._engines.dates.strips import LongStock, Solutions
@@ -47,9 +47,9 @@ class DatesPolicy(SpotPolicy):
         self.effort = 10.0 if self.exact else float(effort_of(held) + 10 * len(held.claim.legs))
         self.periods = periods_of(held)
         self.solutions = Solutions(strips_of(self.periods, self.fits), _WINDOW)
-        self.shared_calendar = Calendar.of(held, self.periods, times)
+        self.shared_calendar = TradingCalendar.of(held, self.periods, times)
         self.shape = math.prod(held.shape), np.shape(times)[-1]
-        self.calendar = Calendar._make(np.broadcast_to(each, self.shape) for each in self.shared_calendar)
+        self.calendar = TradingCalendar._make(np.broadcast_to(each, self.shape) for each in self.shared_calendar)
 
     def quicker(self) -> Policy:
         return _LongStockPolicy(self) if self.exact and self.held.claim._linear else self

@@ -17,7 +17,7 @@ from lambertprice._engines.policy import Followed, Integers, Paths, Policy, sett
 from lambertprice._engines.recursion.clock import clock_at, levels
 from lambertprice._engines.recursion.one_date import LEAST_VARIANCE, column, is_untested
 from lambertprice._engines.recursion.single import single_step
-from lambertprice._engines.recursion.stepping import Payoffs, size_of
+from lambertprice._engines.recursion.stepping import FinalPayoffs, size_of
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.dividends import reinvested
 from lambertprice._model.forecast import Forecast
@@ -33,7 +33,7 @@ _UNSETTLED = 0.02  # a slope that the finer steps move by this share of the noti
 class _Round:
     """The recursion with some number of steps. A date is read by one more step, from the next level after it."""
 
-    def __init__(self, payoffs: Payoffs, clock: Array, dates: Array) -> None:
+    def __init__(self, payoffs: FinalPayoffs, clock: Array, dates: Array) -> None:
         """``clock`` and ``dates`` have V and K at the levels, and on the dates of trading."""
         self.solutions = Solutions(payoffs.on(clock), _WINDOW, VALUE_TOLERANCE)
         steps = clock.shape[-1] - 1
@@ -75,7 +75,7 @@ class _OneDate:
         if not exact or not (claim._functions or np.any(gamma)):
             return
         z, (variance, aversion) = self.centre[:, 0], self.dates[:, :, 0, 0].T
-        payoffs, self.size = Payoffs.of(claim, z, variance, aversion), size_of(claim, z, variance)
+        payoffs, self.size = FinalPayoffs.of(claim, z, variance, aversion), size_of(claim, z, variance)
         self.untested = is_untested(forecast, gamma * self.size[:, None], variance[:, None])
         self.cash = payoffs.cash
         self.untested |= any_doubtful(payoffs.fits)

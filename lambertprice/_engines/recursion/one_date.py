@@ -12,7 +12,7 @@ from lambertprice._engines.functions import any_doubtful
 from lambertprice._engines.recursion.clock import DIRECTIONS, TINY, levels
 from lambertprice._engines.recursion.refining import refined
 from lambertprice._engines.recursion.single import single_step, single_step_greeks
-from lambertprice._engines.recursion.stepping import BY_DIRECTION, Payoffs, size_of
+from lambertprice._engines.recursion.stepping import BY_DIRECTION, FinalPayoffs, size_of
 from lambertprice._engines.valuation import GREEKS, PRICE, Valuation, Wanted
 from lambertprice._model.coefficients import last_axis
 from lambertprice._model.dividends import reinvested
@@ -56,7 +56,7 @@ def _at_maturity(
     if not needs_steps.any():
         return figures, unbounded, doubtful
     z = np.log(median[:, 0])
-    payoffs = Payoffs.of(claim, z, np.where(needs_steps, variance, np.nan), aversion, greeks)
+    payoffs = FinalPayoffs.of(claim, z, np.where(needs_steps, variance, np.nan), aversion, greeks)
     size = size_of(claim, z, variance)
     unsure = is_untested(forecast, gamma * size[:, None], variance[:, None]) | any_doubtful(payoffs.fits)
     needs_steps &= size > 0

@@ -9,7 +9,7 @@ import numpy as np
 from lambertprice._base.extrapolation import richardson_weights
 from lambertprice._base.numbers import Array
 from lambertprice._engines.recursion.clock import DIRECTIONS, levels
-from lambertprice._engines.recursion.stepping import BY_DIRECTION, Payoffs
+from lambertprice._engines.recursion.stepping import BY_DIRECTION, FinalPayoffs
 from lambertprice._model.forecast import Forecast
 
 _ROUNDS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)  # steps to each piece of the curves
@@ -36,7 +36,7 @@ def _greek_changes(changes: Array, figures: Array, size: Array, risk: Array, dev
 
 
 def refined(
-    payoffs: Payoffs, forecast: Forecast, risk_aversion: Array, size: Array, graded: bool, greeks: bool
+    payoffs: FinalPayoffs, forecast: Forecast, risk_aversion: Array, size: Array, graded: bool, greeks: bool
 ) -> tuple[Array, Any]:
     """`Payoffs.figures` with no error from the steps, and which rows are doubtful. ``size`` is each row's notional.
 

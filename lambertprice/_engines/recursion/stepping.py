@@ -35,7 +35,7 @@ def size_of(claim: Claim, z: Array, variance: Array) -> Array:
     return np.full(len(z), notional(claim, price, np.sqrt(abs(variance))))
 
 
-class Payoffs(NamedTuple):
+class FinalPayoffs(NamedTuple):
     """A claim of one date. Arrays have a row for each leg, and a column for each position."""
 
     kinds: bytes
@@ -50,7 +50,7 @@ class Payoffs(NamedTuple):
     """For each position, if the claim is stock and cash alone."""
 
     @classmethod
-    def of(cls, claim: Claim, z: Array, variance: Array, aversion: Array, greeks: bool = False) -> Payoffs:
+    def of(cls, claim: Claim, z: Array, variance: Array, aversion: Array, greeks: bool = False) -> FinalPayoffs:
         """For the forecasts ``z``, which have V and K left. Each is (rows,)."""
         legs, shape = claim.legs, (len(claim.legs), len(z))
         quantities = np.broadcast_to(stacked([leg._quantity for leg in legs]), shape)
@@ -60,7 +60,7 @@ class Payoffs(NamedTuple):
         cash = over_periods(quantities * [[not leg._rises] for leg in legs]) if claim._linear else None
         return cls(kinds_of(legs), quantities, strikes, earning, fits, np.exp(z), cash)
 
-    def take(self, rows: Any) -> Payoffs:
+    def take(self, rows: Any) -> FinalPayoffs:
         quantities, strikes = self.quantities[:, rows], self.strikes[:, rows]
         cash = None if self.cash is None else self.cash[rows]
         return self._replace(quantities=quantities, strikes=strikes, medians=self.medians[rows], cash=cash)

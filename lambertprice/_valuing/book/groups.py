@@ -14,7 +14,7 @@ from lambertprice._base.numbers import Array
 from lambertprice._io.book.table import Book
 from lambertprice._io.sheet import key_of, listed, matches, shown, text_of
 from lambertprice._model.position import PriceMethod
-from lambertprice._valuing.book.positions import HOLDER, Positions
+from lambertprice._valuing.book.positions import HOLDER, BookPositions
 from lambertprice._valuing.book.results import bids_of
 from lambertprice.claims import MOST_LEGS
 
@@ -40,7 +40,7 @@ def labels_in(book: Book, at: int) -> list[str]:
     return labels
 
 
-def differences(positions: Positions, groups: list[list[int]]) -> list[list[str]]:
+def differences(positions: BookPositions, groups: list[list[int]]) -> list[list[str]]:
     """For each group, the inputs that one claim has once, and in which its rows differ."""
     if not groups:
         return []
@@ -78,7 +78,7 @@ def places_of(book: Book, titles: Sequence[str]) -> list[int]:
     return places
 
 
-def joined(positions: Positions, places: list[int]) -> Positions:
+def joined(positions: BookPositions, places: list[int]) -> BookPositions:
     """The same, with the rows that agree in these columns as one claim. Rows that cannot be are the book's faults."""
     book = positions.book
     groups, ticker = _agreeing([labels_in(book, at) for at in places]), book.labels.get("ticker")
@@ -103,7 +103,7 @@ def joined(positions: Positions, places: list[int]) -> Positions:
     )
 
 
-def _one_exit(positions: Positions, groups: list[list[int]]) -> Array:
+def _one_exit(positions: BookPositions, groups: list[list[int]]) -> Array:
     """A holder leaves once, so a row that can be lost by it, and gives no rate, has that of the others."""
     rates, book = positions.terms["exit_rate"].copy(), positions.book
     can_be_lost = positions.switches["early_exercise"] | (book.switches["forfeitable"] == 1)
@@ -128,7 +128,7 @@ class Kinship(NamedTuple):
     """For every group, the inputs that keep it from being one claim."""
 
 
-def kinship(positions: Positions, bids: Array, method: PriceMethod, workers: int) -> Kinship | None:
+def kinship(positions: BookPositions, bids: Array, method: PriceMethod, workers: int) -> Kinship | None:
     """The rows that agree in their holder and their asset. Without such columns, a wealth and a spot stand for them."""
     book, name = positions.book, positions.book.labels.get("name")
     holder, ticker = book.labels.get("holder"), book.labels.get("ticker")

@@ -59,7 +59,7 @@ class _Form(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Positions:
+class BookPositions:
     """A book with every input filled in. Each array has an entry for each row. The times are the book's."""
 
     book: Book
@@ -117,7 +117,7 @@ class Positions:
         aversion, divisor, rate = (self.terms[name][rows] for name in HOLDER)
         return np.asarray(risk_aversion_from_relative(aversion, divisor, rate, last))
 
-    def only(self, kept: Mask) -> Positions:
+    def only(self, kept: Mask) -> BookPositions:
         """These rows alone, in a book of their own."""
         book, places = copy.copy(self.book), np.cumsum(kept) - 1
         book.keep(kept)
@@ -125,7 +125,7 @@ class Positions:
             {k: x[kept] for k, x in part.items()} for part in (self.market, self.terms, self.switches)
         )
         groups = [[int(places[row]) for row in group if kept[row]] for group in self.groups]
-        return Positions(book, market, terms, switches, [group for group in groups if len(group) > 1])
+        return BookPositions(book, market, terms, switches, [group for group in groups if len(group) > 1])
 
     @functools.cached_property
     def _forms(self) -> tuple[list[_Form], Any]:

@@ -18,7 +18,7 @@ from lambertprice._engines.valuation import DELTA, Query
 from lambertprice._io.book.table import Book, Mask
 from lambertprice._model.position import PriceMethod, position
 from lambertprice._valuing import discounts
-from lambertprice._valuing.book.positions import Positions, RowBatch
+from lambertprice._valuing.book.positions import BookPositions, RowBatch
 from lambertprice._valuing.quotes import Quote, quote
 from lambertprice.claims import Claim
 from lambertprice.exercising import exercise
@@ -47,7 +47,7 @@ def _speaking_of(book: Book, batch: RowBatch) -> Iterator[None]:
 
 
 def priced(
-    positions: Positions, method: PriceMethod, workers: int, *, with_greeks: bool, with_power: bool
+    positions: BookPositions, method: PriceMethod, workers: int, *, with_greeks: bool, with_power: bool
 ) -> dict[str, Array]:
     """The results by name, each with an entry for every row. One that does not apply to a row is NaN there."""
     quantities = positions.quantities
@@ -86,7 +86,7 @@ def _quoted(batch: RowBatch, method: PriceMethod, workers: int) -> tuple[Quote, 
     return figures, {"issuer_cost": held.result(cost), "expected_life": held.result(life)}
 
 
-def _add_costs_of_plans(positions: Positions, results: dict[str, Array], workers: int) -> None:
+def _add_costs_of_plans(positions: BookPositions, results: dict[str, Array], workers: int) -> None:
     """Where a row gives a multiple of the strike, its issuer's cost is that of exercise there."""
     multiples = np.full(len(positions), np.nan)
     np.fmax.at(multiples, positions.leaders, positions.terms["exercise_multiple"])
@@ -96,7 +96,7 @@ def _add_costs_of_plans(positions: Positions, results: dict[str, Array], workers
         results["issuer_cost"][batch.rows], results["expected_life"][batch.rows] = plan.issuer_cost, plan.expected_life
 
 
-def _add_sales(positions: Positions, results: dict[str, Array], workers: int) -> None:
+def _add_sales(positions: BookPositions, results: dict[str, Array], workers: int) -> None:
     """How much of each row that has an offer is best sold, while the rest of its group is kept."""
     offers = positions.terms["offer"] * positions.terms["quantity"]
     offered, aversions = ~np.isnan(offers), positions.risk_aversions
@@ -125,7 +125,7 @@ def _quiet_bids(batches: Iterator[RowBatch], method: PriceMethod, workers: int) 
         yield batch, values
 
 
-def bids(positions: Positions, method: PriceMethod, workers: int, only: Mask | None = None) -> Array:
+def bids(positions: BookPositions, method: PriceMethod, workers: int, only: Mask | None = None) -> Array:
     """Each position's bid, in its first row."""
     values = np.full(len(positions), np.nan)
     for batch, own in _quiet_bids(positions.batches(only), method, workers):
@@ -133,7 +133,7 @@ def bids(positions: Positions, method: PriceMethod, workers: int, only: Mask | N
     return values
 
 
-def bids_of(positions: Positions, groups: Sequence[list[int]], method: PriceMethod, workers: int) -> Array:
+def bids_of(positions: BookPositions, groups: Sequence[list[int]], method: PriceMethod, workers: int) -> Array:
     """The bid of each list of rows as one claim."""
     values = np.full(len(groups), np.nan)
     for batch, own in _quiet_bids(positions.batches_of(groups), method, workers):
@@ -141,7 +141,7 @@ def bids_of(positions: Positions, groups: Sequence[list[int]], method: PriceMeth
     return values
 
 
-def _add_shares(positions: Positions, results: dict[str, Array], method: PriceMethod, workers: int) -> None:
+def _add_shares(positions: BookPositions, results: dict[str, Array], method: PriceMethod, workers: int) -> None:
     """For each row of a group: its bid by itself, and what the group's bid would lose without it."""
     rows = [row for group in positions.groups for row in group]
     alone = results["price_alone"]
@@ -157,7 +157,7 @@ def _add_shares(positions: Positions, results: dict[str, Array], method: PriceMe
     results["price_added"][list(without)] = added
 
 
-def long_stock(positions: Positions) -> Mask:
+def long_stock(positions: BookPositions) -> Mask:
     """The rows that have a discount: those of a long stock, and the first of a group that holds nothing else."""
     terms = positions.terms
     long: Mask = (positions.book.claims == "stock") & (terms["quantity"] > 0) & (terms["average"] == 0)
@@ -166,7 +166,7 @@ def long_stock(positions: Positions) -> Mask:
     return long
 
 
-def _add_discounts(positions: Positions, results: dict[str, Array], with_power: bool) -> None:
+def _add_discounts(positions: BookPositions, results: dict[str, Array], with_power: bool) -> None:
     terms, long = positions.terms, long_stock(positions)
     if long.any():
         results["marketable_value"][long] = marketable = (positions.quantities * positions.market["spot"])[long]
@@ -188,7 +188,7 @@ def _add_discounts(positions: Positions, results: dict[str, Array], with_power: 
             results["discount_power_utility"][rows] = discounts.power_discount(claim, market, *holder)
 
 
-def relative_risk_aversions(positions: Positions) -> Array:
+def relative_risk_aversions(positions: BookPositions) -> Array:
     """NaN where no wealth is known."""
     terms = positions.terms
     grown = terms["wealth"] * np.exp(terms["wealth_growth"] * positions.book.numbers["maturity"])

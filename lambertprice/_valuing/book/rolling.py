@@ -18,7 +18,7 @@ from lambertprice._io.sheet import text_of
 from lambertprice._model.position import PriceMethod
 from lambertprice._terms.ageing import Gone, aged, date_of, remaining
 from lambertprice._terms.contract import Contract, Tranche
-from lambertprice._valuing.book.positions import HOLDER, Positions
+from lambertprice._valuing.book.positions import HOLDER, BookPositions
 from lambertprice._valuing.book.results import bids
 from lambertprice._valuing.bridge import STEPS, markets_between
 
@@ -28,8 +28,8 @@ _DAY = datetime.timedelta(1)
 
 
 class RolledBook(NamedTuple):
-    before: Positions
-    left: Positions
+    before: BookPositions
+    left: BookPositions
     to: datetime.date
     gone: list[tuple[int, Gone]]
     """What has fallen due, each with its row of ``before``."""
@@ -37,7 +37,7 @@ class RolledBook(NamedTuple):
     """By row of ``before``, how many options have vested in between."""
 
 
-def _dated(positions: Positions, row: int, since: datetime.date) -> Contract:
+def _dated(positions: BookPositions, row: int, since: datetime.date) -> Contract:
     """A row's terms, with every length as a date."""
 
     def dated(schedule: list[Tranche]) -> list[Tranche]:
@@ -48,7 +48,7 @@ def _dated(positions: Positions, row: int, since: datetime.date) -> Contract:
     return dataclasses.replace(contract, schedules=[dated(contract.schedules[0])], grant=grant)
 
 
-def _with_terms(positions: Positions, terms_of: Callable[[int], Contract | None]) -> Positions | None:
+def _with_terms(positions: BookPositions, terms_of: Callable[[int], Contract | None]) -> BookPositions | None:
     """The rows that still have terms, with those."""
     contracts = list(map(terms_of, range(len(positions))))
     if not any(contracts):
@@ -62,7 +62,7 @@ def _with_terms(positions: Positions, terms_of: Callable[[int], Contract | None]
     return left
 
 
-def rolled(positions: Positions, to: datetime.date) -> RolledBook:
+def rolled(positions: BookPositions, to: datetime.date) -> RolledBook:
     """A book that has no date of its own has calendar dates alone, which need none."""
     book = positions.book
     since = book.valuation_date or to
@@ -102,7 +102,7 @@ def _row_keys(book: Book) -> list[str]:
     return keys
 
 
-def rows_to_keep(positions: Positions) -> dict[str, list[Any]] | None:
+def rows_to_keep(positions: BookPositions) -> dict[str, list[Any]] | None:
     """Each row's market and holder, for a case. A figure that all rows share stands once."""
     if len(positions) > MOST_KEPT:
         return None
@@ -112,7 +112,7 @@ def rows_to_keep(positions: Positions) -> dict[str, list[Any]] | None:
     }
 
 
-def with_kept_rows(positions: Positions, kept: dict[str, list[Any]]) -> Positions:
+def with_kept_rows(positions: BookPositions, kept: dict[str, list[Any]]) -> BookPositions:
     """With the markets and holders that `rows_to_keep` gave. A row that is new since then keeps its own."""
     places = {key: at for at, key in enumerate(kept.get("keys", []))}
     then = np.array([places.get(key, -1) for key in _row_keys(positions.book)])
@@ -126,7 +126,7 @@ def with_kept_rows(positions: Positions, kept: dict[str, list[Any]]) -> Position
     return dataclasses.replace(positions, market=as_kept(positions.market), terms=as_kept(positions.terms))
 
 
-def total_of(positions: Positions | None, method: PriceMethod | None, workers: int) -> float:
+def total_of(positions: BookPositions | None, method: PriceMethod | None, workers: int) -> float:
     """The sum of the bids that are finite. With no ``method``, mean-variance stands in for an exact -inf."""
     if not positions:
         return 0.0
@@ -137,7 +137,7 @@ def total_of(positions: Positions | None, method: PriceMethod | None, workers: i
 
 
 def bridge(
-    old: Positions, new: Positions, value: float, last: float | None, method: PriceMethod | None, workers: int
+    old: BookPositions, new: BookPositions, value: float, last: float | None, method: PriceMethod | None, workers: int
 ) -> tuple[float, dict[str, float]]:
     """The last value of the book, and each step from it to ``value``. ``last`` is the one that was kept, if any.
 

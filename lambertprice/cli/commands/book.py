@@ -13,7 +13,7 @@ from lambertprice._io.cases import Result
 from lambertprice._model.position import PriceMethod
 from lambertprice._terms.daycount import DAY_COUNT
 from lambertprice._valuing.book.groups import kinship, together_flag
-from lambertprice._valuing.book.positions import Positions
+from lambertprice._valuing.book.positions import BookPositions
 from lambertprice._valuing.book.results import MOST_ADDED, long_stock, priced
 from lambertprice._valuing.book.rolling import rows_to_keep
 from lambertprice.cli.formats import counted, money, percent
@@ -84,7 +84,7 @@ def run(options: Options) -> Answer:
     )
 
 
-def _inputs(filler: Filler, positions: Positions) -> list[Block]:
+def _inputs(filler: Filler, positions: BookPositions) -> list[Block]:
     book, sentences = positions.book, []
     if book.valuation_date:
         sentences.append(f"Valued on {book.valuation_date}, with years counted {DAY_COUNT}.")
@@ -94,7 +94,7 @@ def _inputs(filler: Filler, positions: Positions) -> list[Block]:
     return [*[" ".join(sentences)] * bool(sentences), *filled]
 
 
-def _results(positions: Positions, options: Options, method: PriceMethod) -> dict[str, Array]:
+def _results(positions: BookPositions, options: Options, method: PriceMethod) -> dict[str, Array]:
     workers, with_greeks, always = options.get("workers", 1), options.get("greeks", False), options.get("dlom", False)
     if method == "mean_variance":
         options.exclude("method", "greeks")
@@ -146,7 +146,7 @@ def _remark(valued: PricedBook) -> None:
         note("--method lambert can be far off for a claim that is not a long stock")
 
 
-def _remark_on_wealth(positions: Positions, results: dict[str, Array]) -> None:
+def _remark_on_wealth(positions: BookPositions, results: dict[str, Array]) -> None:
     book = positions.book
     if (poor := positions.terms["wealth"] < results.get("marketable_value", np.nan)).any():
         note(f"{book.where(poor)}: the wealth is less than the position, which it should include")
@@ -161,7 +161,7 @@ def _remark_on_wealth(positions: Positions, results: dict[str, Array]) -> None:
             )
 
 
-def _remark_on_kinship(positions: Positions, bids: Array, method: PriceMethod, workers: int) -> None:
+def _remark_on_kinship(positions: BookPositions, bids: Array, method: PriceMethod, workers: int) -> None:
     if (kin := kinship(positions, bids, method, workers)) is None:
         return
     book, sentences = positions.book, []

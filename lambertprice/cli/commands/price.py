@@ -14,7 +14,7 @@ from lambertprice._terms.sums import spelled
 from lambertprice._terms.values import Level
 from lambertprice._valuing import quotes
 from lambertprice.cli.formats import figure
-from lambertprice.cli.inputs.position import Position, read_position
+from lambertprice.cli.inputs.position import GivenPosition, read_position
 from lambertprice.cli.inputs.roll import market_data, read_roll
 from lambertprice.cli.notes import note
 from lambertprice.cli.output.answer import Answer
@@ -109,7 +109,9 @@ def run(options: Options) -> Answer:
     )
 
 
-def _priced(position: Position, options: Options, sampled: dict[str, lp.Estimate]) -> tuple[Priced, dict[str, Any]]:
+def _priced(
+    position: GivenPosition, options: Options, sampled: dict[str, lp.Estimate]
+) -> tuple[Priced, dict[str, Any]]:
     """The answer, and its figures in the JSON. There `price` stays -inf when mean-variance stands in for that."""
     method, workers, is_chosen = options.get("method", "exact"), options.get("workers", 1), "method" in options
     estimator, stands_in = None, False
@@ -153,7 +155,7 @@ def _remark(priced: Priced) -> None:
         note(f"--method lambert can be far off for a claim that is not a long stock: the exact bid is {exact}")
 
 
-def _cap(position: Position) -> tuple[str, str]:
+def _cap(position: GivenPosition) -> tuple[str, str]:
     """Where terms have dates of their own, the one at fault; and the cure, if the capped claim has an exact bid."""
     contract = position.contract
     if not position.supports("exact") or (contract.periods and len(contract.dates) > 1):

@@ -18,7 +18,7 @@ from lambertprice._terms.fields import COLUMNS, FIELDS, dashed
 from lambertprice._terms.kinds import STRIKE_NAMES, STRIKES
 from lambertprice._terms.values import COSTLESS, read_number
 from lambertprice._valuing.book.groups import joined, places_of
-from lambertprice._valuing.book.positions import Positions
+from lambertprice._valuing.book.positions import BookPositions
 from lambertprice.cli.inputs.contract import read_dates, read_tranches, weighted
 from lambertprice.cli.inputs.holder import wealth_rate
 from lambertprice.cli.inputs.market import HEDGE_FIELDS, check_drifts, note_drift_as_it_is
@@ -272,7 +272,7 @@ class Filler:
             self._record("release_from", blank)
         return terms
 
-    def positions(self) -> Positions:
+    def positions(self) -> BookPositions:
         """It refuses a book with any fault."""
         book, early = self.book, self.book.switches["early_exercise"] == 1
         hedging = self.hedging()
@@ -288,7 +288,7 @@ class Filler:
         terms |= self.averages(early) | self.company(early, terms["exit_rate"] > 0)
         switches = {"hedging": hedging, "early_exercise": early, "dividends": self.dividends()}
         switches |= {"relative": is_relative, "states exit rate": states_exit_rate}
-        positions = Positions(book, market, terms, switches)
+        positions = BookPositions(book, market, terms, switches)
         book.fault((terms["release_rate"] > 0) & (terms["average"] > 0), "release_rate", "is not built for an average")
         _check_grants(positions)
         if "roll_to" not in self.options:
@@ -303,7 +303,7 @@ class Filler:
         return positions
 
 
-def check_fixings(positions: Positions) -> None:
+def check_fixings(positions: BookPositions) -> None:
     """An average that has begun needs its mean so far, and a row has one."""
     book, terms = positions.book, positions.terms
     begun = np.zeros(len(book), dtype=np.int64)
@@ -318,7 +318,7 @@ def check_fixings(positions: Positions) -> None:
         book.doubt(idle, book.columns["fixed"], problem + book.either_way(book.columns["fixed"], "strike"))
 
 
-def _check_grants(positions: Positions) -> None:
+def _check_grants(positions: BookPositions) -> None:
     book, early = positions.book, positions.switches["early_exercise"]
     counts = {role: np.ones(len(book)) for role in ("maturity", "vesting")}
     for role, count in counts.items():

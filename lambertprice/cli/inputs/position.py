@@ -18,7 +18,7 @@ from lambertprice.situations import situation
 
 
 @dataclass(frozen=True)
-class Position:
+class GivenPosition:
     contract: Contract
     claim: Claim
     market: AnyMarket
@@ -86,7 +86,7 @@ class Position:
         }
 
 
-def read_position(options: Options, source: MarketSource | None = None) -> Position:
+def read_position(options: Options, source: MarketSource | None = None) -> GivenPosition:
     """A ``source`` stands in for the market of the flags."""
     stock, base = situation(options.get("situation"), 0.0) if "situation" in options else (None, None)
     source, may_hedge = source or read_market(options, base), not options.get("no_hedge", False)
@@ -97,7 +97,7 @@ def read_position(options: Options, source: MarketSource | None = None) -> Posit
         contract, strike = solved(contract, source.market, carry)
     note_percentages(options)
     note_scale(options, contract, source.market.spot, *holder.risk_aversions)
-    return Position(
+    return GivenPosition(
         contract,
         contract.at(source.market.spot),
         source.market if may_hedge else source.market.unhedged(),

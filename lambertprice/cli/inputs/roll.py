@@ -26,7 +26,7 @@ from lambertprice.cli.inputs.contract import read_contract
 from lambertprice.cli.inputs.fixings import carry_fixings
 from lambertprice.cli.inputs.histories import Histories, estimation, read_histories
 from lambertprice.cli.inputs.market import MarketSource
-from lambertprice.cli.inputs.position import Position, read_position
+from lambertprice.cli.inputs.position import GivenPosition, read_position
 from lambertprice.cli.notes import blaming, described, held_back, note
 from lambertprice.cli.parsing.cases import add_entries, note_stale, own_date
 from lambertprice.cli.parsing.options import Options
@@ -42,7 +42,7 @@ _MOST_NAMED = 4
 class Roll:
     since: datetime.date
     to: datetime.date
-    last: Position | None
+    last: GivenPosition | None
     """On its own date, as its files now give it, and with its strikes in money. None if the command prices none."""
     result: Result | None
     """What its case keeps of that date, if anything."""
@@ -117,7 +117,7 @@ def _as_they_were(options: Options) -> Options:
     return before
 
 
-def _on_its_own_date(before: Options, now: Options) -> tuple[Contract, float, datetime.date, Position | None]:
+def _on_its_own_date(before: Options, now: Options) -> tuple[Contract, float, datetime.date, GivenPosition | None]:
     """The terms, the spot at which they were struck, their date, and the position."""
     if not any(name in before for name in ("valuation_date", "asset", "peers")):
         raise ValueError("--roll-to needs the day on which the terms held: give it as --valuation-date")
@@ -174,7 +174,7 @@ def _in_money(strike: Level, spot: float, solved: float | None, kept: float | No
     return Level(kept, False) if kept and strike.value == solved else strike
 
 
-def _read(options: Options, source: MarketSource | None) -> tuple[Contract, float, datetime.date, Position | None]:
+def _read(options: Options, source: MarketSource | None) -> tuple[Contract, float, datetime.date, GivenPosition | None]:
     if options.command in ("price", "simulate"):
         position = read_position(options, source)
         assert position.source.valuation_date

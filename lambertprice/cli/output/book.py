@@ -16,7 +16,7 @@ from lambertprice._io.sheet import listed, text_of
 from lambertprice._model.position import PriceMethod
 from lambertprice._terms.kinds import STRIKES
 from lambertprice._valuing.book.groups import labels_in
-from lambertprice._valuing.book.positions import Positions
+from lambertprice._valuing.book.positions import BookPositions
 from lambertprice._valuing.book.results import relative_risk_aversions
 from lambertprice._valuing.discounts import USUAL_MODELS
 from lambertprice.cli.formats import counted, figure, percent
@@ -39,7 +39,7 @@ def shortened(text: str, most: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def name_of(positions: Positions, row: int) -> str:
+def name_of(positions: BookPositions, row: int) -> str:
     """What the book calls a row's claim, such as "RSU"; or else its kind in words."""
     book = positions.book
     claim = str(book.claims[row])
@@ -63,7 +63,7 @@ def label_columns(book: Book, most: int) -> list[int]:
 
 @dataclass(frozen=True)
 class PricedBook:
-    positions: Positions
+    positions: BookPositions
     results: dict[str, Array]
     method: PriceMethod
     currency: str = ""

@@ -15,7 +15,7 @@ from lambertprice._io.sheet import Cell, Percent
 from lambertprice._terms.ageing import spelled_dates
 from lambertprice._terms.contract import Tranche
 from lambertprice._terms.kinds import STRIKE_NAMES
-from lambertprice._valuing.book.positions import Positions
+from lambertprice._valuing.book.positions import BookPositions
 from lambertprice._valuing.book.rolling import RolledBook, bridge, rolled, with_kept_rows
 from lambertprice._valuing.bridge import STEPS
 from lambertprice.cli.formats import counted, figure
@@ -32,7 +32,7 @@ _STEPS = STEPS | {"revised data": "Cells of the book that have changed since it 
 _ROUNDING = 1e-9  # of the value: a smaller step is none
 
 
-def read_book_roll(positions: Positions, options: Options) -> RolledBook | None:
+def read_book_roll(positions: BookPositions, options: Options) -> RolledBook | None:
     if "roll_to" not in options:
         return None
     roll = rolled(positions, options.get("roll_to"))
@@ -44,7 +44,7 @@ def read_book_roll(positions: Positions, options: Options) -> RolledBook | None:
     return roll
 
 
-def _as_last_priced(roll: RolledBook, options: Options) -> tuple[Positions, float | None]:
+def _as_last_priced(roll: RolledBook, options: Options) -> tuple[BookPositions, float | None]:
     """The book with the flags of its last date, and the value that was kept of that."""
     if (case := options.saved) is None:
         book = roll.before.book
@@ -154,7 +154,7 @@ class BookRoll:
         return blocks
 
 
-class _Cells:
+class _RolledCells:
     """The typed cells of a rolled book, to which a column is added where an input had none."""
 
     def __init__(self, book: Book) -> None:
@@ -190,7 +190,7 @@ class _Cells:
 def cells_that_are_left(roll: RolledBook) -> tuple[list[str], list[list[Cell]]]:
     """The header and the rows of the book as it would be typed anew on the later date."""
     left, before = roll.left, roll.before
-    book, cells = left.book, _Cells(left.book)
+    book, cells = left.book, _RolledCells(left.book)
     for row, old in enumerate(np.flatnonzero(np.isin(before.book.lines, book.lines)).tolist()):
         early = left.switches["early_exercise"][row]
         for role in ("maturity", "vesting")[: 1 + bool(early)]:
@@ -212,7 +212,7 @@ def cells_that_are_left(roll: RolledBook) -> tuple[list[str], list[list[Cell]]]:
     return cells.header, cells.rows
 
 
-def _recount(cells: _Cells, row: int, quantity: float, was: float, vested: float, early: bool) -> None:
+def _recount(cells: _RolledCells, row: int, quantity: float, was: float, vested: float, early: bool) -> None:
     """Bring a row's counts up to date: options that have vested stay, and units that have fallen due do not."""
     if quantity == was and not vested:
         return

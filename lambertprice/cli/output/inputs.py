@@ -12,7 +12,7 @@ from lambertprice._valuing.quotes import median_market
 from lambertprice.cli.formats import counted, figure, percent
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.inputs.market import HEDGE_FIELDS, MarketSource
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.holdings import event_words, holding_table
 from lambertprice.market import AnyMarket
@@ -106,7 +106,7 @@ def contract_blocks(contract: Contract, valuation_date: datetime.date | None, de
     return [*blocks, " ".join(words)]
 
 
-def _market_words(position: Position, details: bool = True) -> str:
+def _market_words(position: GivenPosition, details: bool = True) -> str:
     source, market = position.source, position.source.market
     figures = [f"Rate {percent(market.rate)}"]
     names = {
@@ -150,7 +150,7 @@ def _market_words(position: Position, details: bool = True) -> str:
     return " ".join(words)
 
 
-def position_blocks(position: Position) -> list[Block]:
+def position_blocks(position: GivenPosition) -> list[Block]:
     source = position.source
     blocks = contract_blocks(position.contract, source.valuation_date)
     if source.histories:
@@ -160,7 +160,7 @@ def position_blocks(position: Position) -> list[Block]:
     return [*blocks, _market_table(source), _market_words(position)]
 
 
-def brief_inputs(position: Position) -> list[Block]:
+def brief_inputs(position: GivenPosition) -> list[Block]:
     """What the short answer shows of them: the market, and one paragraph."""
     source = position.source
     *schedules, words = contract_blocks(position.contract, source.valuation_date, details=False)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from lambertprice._model.position import PriceMethod
 from lambertprice._valuing.quotes import Quote
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.output.answer import Block
 from lambertprice.cli.output.reports.words import amount, in_currency
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Priced:
-    position: Position
+    position: GivenPosition
     quote: Quote
     method: PriceMethod
     estimates: Mapping[str, Estimate]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import lambertprice as lp
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.output.reports.words import amounts
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.sections import Maker, Priced, Section
@@ -11,7 +11,7 @@ from lambertprice.cli.sections import Maker, Priced, Section
 KEYS = ("bounds",)
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     has_bounds = position.contract.is_long_stock and position.market._lognormal
     return _section if has_bounds and options.details and options.peek("method") != "mean_variance" else None
 

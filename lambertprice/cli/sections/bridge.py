@@ -16,7 +16,7 @@ from lambertprice.cli.formats import MISSING, figure, money
 from lambertprice.cli.inputs.contract import read_contract
 from lambertprice.cli.inputs.fixings import fixing_days, missing_fixings
 from lambertprice.cli.inputs.holder import Holder
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.inputs.roll import Roll, what_has_gone, what_has_vested
 from lambertprice.cli.notes import described, held_back, note
 from lambertprice.cli.output.answer import Block, Table
@@ -126,7 +126,7 @@ def _bridge(priced: Priced, roll: Roll) -> tuple[float, dict[str, float]]:
     return last, changes | {"method": (start - again) + (priced.bid - reached)}
 
 
-def _method_of(old: Position, saved: str | None, priced: Priced) -> PriceMethod:
+def _method_of(old: GivenPosition, saved: str | None, priced: Priced) -> PriceMethod:
     """That of the last value: the one that the case kept, or else the one that a run would choose."""
     if saved == "lambert" or (saved is None and priced.method == "lambert"):
         return "lambert"

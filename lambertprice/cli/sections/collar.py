@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from lambertprice._terms.contract import Contract
 from lambertprice._valuing.quotes import quote
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Table
 from lambertprice.cli.output.reports.parts import add_blocks
@@ -32,7 +32,7 @@ def bare_shares(contract: Contract) -> Contract | None:
     return bare if bare.is_long_stock and not cash else None
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     bare = bare_shares(position.contract)
     return None if bare is None else lambda priced: _section(priced, bare)
 

@@ -14,7 +14,7 @@ from lambertprice._valuing.discounts import (
     scheduled_discounts,
 )
 from lambertprice.cli.formats import Amounts, money, percent
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import described, note
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.reports.parts import add_blocks
@@ -31,7 +31,7 @@ _POWER_DIFFERS = 0.02  # of the marketable value
 _ROUNDING = 1e-9
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     unasked = bool(position.source.histories or position.wealth or "report" in options)
     return _section if position.contract.is_long_stock and options.get("dlom", unasked) else None
 
@@ -76,7 +76,7 @@ def _section(priced: Priced) -> Section:
     )
 
 
-def _power_discounts(position: Position, marketable: float) -> dict[str, float | None]:
+def _power_discounts(position: GivenPosition, marketable: float) -> dict[str, float | None]:
     """In the holder's own market, and with hedging forbidden."""
     discounts: dict[str, float | None] = {"power_utility": None, "power_utility_unhedged": None}
     relative, wealth = position.relative_risk_aversion, position.wealth
@@ -105,7 +105,7 @@ def _note_power_utility(discounts: dict[str, Any], wealth: float) -> None:
         )
 
 
-def _blocks(position: Position, discounts: dict[str, Any], form: Amounts = money) -> list[Block]:
+def _blocks(position: GivenPosition, discounts: dict[str, Any], form: Amounts = money) -> list[Block]:
     marketable, both = discounts["marketable_value"], bool(position.hedges)
     labels = {
         "hedged": "This holder, hedged",

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import lambertprice as lp
 from lambertprice._base.warnings import UnboundedLossWarning
 from lambertprice.cli.formats import Amounts, figure, money
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Table
 from lambertprice.cli.output.reports.parts import add_blocks
@@ -18,7 +18,7 @@ from lambertprice.cli.sections import Maker, Section
 KEYS = ("lmc", "dmc")
 
 
-def read_sampler(options: Options, position: Position) -> Callable[[], dict[str, lp.Estimate]]:
+def read_sampler(options: Options, position: GivenPosition) -> Callable[[], dict[str, lp.Estimate]]:
     """What makes the estimates that were asked for."""
     names, settings = list(options.pick(*KEYS)), {"rng": options.get("rng", 0), "workers": options.get("workers", 1)}
     if names:
@@ -32,7 +32,7 @@ def read_sampler(options: Options, position: Position) -> Callable[[], dict[str,
     return sample
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     if not options.pick(*KEYS):
         return None
     confidence = options.get("confidence", 0.99)

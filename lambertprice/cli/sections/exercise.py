@@ -12,7 +12,7 @@ from lambertprice._base.warnings import LambertPriceWarning
 from lambertprice._valuing.dealers import issuers_figures
 from lambertprice._valuing.holdings import ToExercise, to_exercise_next, to_exercise_now
 from lambertprice.cli.formats import MISSING, Amounts, figure, money, percent
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.holdings import options_words
@@ -31,7 +31,7 @@ _ONE_GRANTS = ("share_that_vests", "black_scholes_at_expected_life", "black_scho
 _MOST_BLOCKS, _BOUNDARY_ROWS = 6, 11
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     if not position.claim._events.exercisable:
         return None
     multiple, workers = options.get("exercise_multiple"), options.get("workers", 1)
@@ -132,7 +132,7 @@ def _costs(priced: Priced, figures: dict[str, Any], form: Amounts = money) -> li
     return [amounts_table("Early exercise", priced, lines, form), words]
 
 
-def _boundary(position: Position, exercise: Exercise) -> Block:
+def _boundary(position: GivenPosition, exercise: Exercise) -> Block:
     """A few dates of the first and the last blocks."""
     spots = np.reshape(exercise.boundary, (-1, len(exercise.times)))
     if not (np.isfinite(spots) & (spots > 0))[:, :-1].any():

@@ -11,7 +11,7 @@ import lambertprice as lp
 from lambertprice._io.contracts import by_month
 from lambertprice._terms.ageing import date_after
 from lambertprice.cli.formats import counted, figure, money
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import note
 from lambertprice.cli.output.answer import Block, Table
 from lambertprice.cli.output.reports.parts import add_blocks, chart
@@ -27,7 +27,7 @@ _MOST_NAMED = 2  # trades in a sentence
 _WEEK = 7 / 365
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     source = position.source
     if source.curve is None and source.forwards is None:
         return None
@@ -72,7 +72,7 @@ def _held(options: Options, curve: FuturesCurve) -> dict[str, int]:
     return held
 
 
-def _note_the_end_of_the_curve(position: Position) -> None:
+def _note_the_end_of_the_curve(position: GivenPosition) -> None:
     source = position.source
     assert source.valuation_date
     if source.forwards is not None:
@@ -137,7 +137,7 @@ def _advice(rows: list[dict[Any, Any]], name: str, has_held: bool) -> str:
     return f"{aim}, {both} of {name}, in {len(trades)} contracts as below."
 
 
-def _add_curve(page: Page, position: Position) -> None:
+def _add_curve(page: Page, position: GivenPosition) -> None:
     """The asset's forward price on each day, and the price of the contract that will be the front then."""
     from lambertprice._plots.axes import as_dates, legend
 

@@ -9,7 +9,7 @@ import numpy as np
 import lambertprice as lp
 from lambertprice._base.warnings import UnboundedLossWarning
 from lambertprice.cli.formats import figure
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Table
 from lambertprice.cli.parsing.options import Options
@@ -35,7 +35,7 @@ _INPUTS = {
 }
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     if not options.get("greeks"):
         return None
     if not position.supports("exact"):
@@ -60,7 +60,7 @@ def _section(priced: Priced) -> Section:
     return Section({"greeks": greeks}, [table], page=add_to, is_check=True)
 
 
-def _table(position: Position, greeks: lp.Greeks) -> Table:
+def _table(position: GivenPosition, greeks: lp.Greeks) -> Table:
     rows = []
     for name, value in list(vars(greeks).items())[1:]:
         if name in ("d_corr", "d_hedge_drift", "d_hedge_vol") and not position.hedges:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lambertprice._base.numbers import Array
 from lambertprice.cli.formats import money
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.output.answer import Table
 from lambertprice.cli.output.reports.parts import add_blocks
 from lambertprice.cli.parsing.options import Options
@@ -21,7 +21,7 @@ KEYS = ()
 _MOST_NAMED = 2  # hedges in a sentence
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     return _section if position.hedges else None
 
 

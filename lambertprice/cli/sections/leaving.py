@@ -6,7 +6,7 @@ import math
 
 from lambertprice._base.warnings import LambertPriceWarning
 from lambertprice._valuing.holdings import leaving_today
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Table
 from lambertprice.cli.output.reports.words import amounts
@@ -16,7 +16,7 @@ from lambertprice.cli.sections import Maker, Priced, Section
 KEYS = ("leaving",)
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     contract = position.contract
     is_employee = contract.is_holding or contract.exit_rate or (contract.grant and contract.grant.vesting)
     return _section if is_employee and "exercise_multiple" not in options else None

@@ -11,7 +11,7 @@ from lambertprice._terms.contract import Contract
 from lambertprice._terms.sums import spelled
 from lambertprice._valuing.holdings import to_exercise_now
 from lambertprice.cli.formats import figure
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import held_back, note
 from lambertprice.cli.output.answer import Table
 from lambertprice.cli.output.holdings import options_words
@@ -23,7 +23,7 @@ KEYS = ("sale",)
 _FOR_THE_WHOLE = 5  # times both the spot and the bid of a unit: such an offer is hardly for one unit
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     if "offer" not in options:
         return None
     if "offer" in options.inherited and len(position.contract.parts) > 1 and not any(_is_shares(position.contract)):
@@ -56,7 +56,7 @@ def _split(contract: Contract) -> tuple[Contract, Contract | None]:
     return for_sale, keeping
 
 
-def _exercise_after(position: Position, share: float, workers: int) -> str:
+def _exercise_after(position: GivenPosition, share: float, workers: int) -> str:
     """With fewer shares she bears less risk, and may do better to hold options that she would have exercised."""
     (claim, market, risk_aversion), contract = position.arguments, position.contract
     pairs = zip(contract.parts, _is_shares(contract), strict=True)

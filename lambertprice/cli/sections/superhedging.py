@@ -12,7 +12,7 @@ import lambertprice as lp
 from lambertprice._base.warnings import AccuracyWarning
 from lambertprice.claims import notional
 from lambertprice.cli.formats import percent
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.inputs.trading import check_paths
 from lambertprice.cli.notes import held_back
 from lambertprice.cli.output.answer import Table
@@ -24,7 +24,7 @@ KEYS = ("superhedging_probability", "simulation")
 _RISKLESS = 1e-9  # of the position's size: a P&L that varies by less is rounding
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     is_asked_for = any(name in options and name not in options.inherited for name in ("paths", "steps"))
     trial = {"paths": options.get("paths", 10_000), "steps": options.get("steps", 200), "scheme": "lognormal"}
     if not (options.details or is_asked_for):

@@ -7,7 +7,7 @@ from typing import Any
 from lambertprice._base.warnings import LambertPriceWarning
 from lambertprice._valuing.ranges import bid_range
 from lambertprice.cli.formats import money
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.notes import described, held_back, note
 from lambertprice.cli.parsing.options import Options
 from lambertprice.cli.sections import Maker, Priced, Section
@@ -17,7 +17,7 @@ _CONFIDENCE = 0.9
 _DRAWS, _FEW_DRAWS, _FEWEST_DRAWS = 2000, 200, 40
 
 
-def read(options: Options, position: Position) -> Maker | None:
+def read(options: Options, position: GivenPosition) -> Maker | None:
     source, contract = position.source, position.contract
     if not source.calibration or source.calibration.standard_errors.keys() <= source.overrides.keys():
         return None

@@ -11,7 +11,7 @@ from lambertprice._html.page import Page, Row
 from lambertprice._valuing import exhibits
 from lambertprice._valuing.discounts import USUAL_MODELS, marketable_value, usual_discounts
 from lambertprice.cli.formats import figure, money, percent
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.output.charts import payoff_chart, price_chart
 from lambertprice.cli.output.price import discount, opening, party, value_table
 from lambertprice.cli.output.reports import words
@@ -26,13 +26,13 @@ from lambertprice.cli.sections.collar import bare_shares
 _MOST_ROWS = 120
 
 
-def add_prices_used(page: Page, position: Position) -> None:
+def add_prices_used(page: Page, position: GivenPosition) -> None:
     if (source := position.source).histories:
         fitted = [source.calibration] if source.calibration else source.peers.values()
         price_chart(page, source.histories, min(x.start for x in fitted), max(x.as_of for x in fitted))
 
 
-def position_limits(position: Position) -> list[str]:
+def position_limits(position: GivenPosition) -> list[str]:
     hedge = [words.FREE_HEDGE] * bool(position.hedges)
     past = [words.PAST_PRICES] * bool(position.source.histories)
     moves = words.DISCONTINUOUS if position.market._has.discontinuous else words.CONTINUOUS
@@ -48,7 +48,7 @@ class PositionReport:
     """The answer's."""
 
     @property
-    def position(self) -> Position:
+    def position(self) -> GivenPosition:
         return self.priced.position
 
     @property

@@ -18,7 +18,7 @@ from lambertprice._valuing.discounts import USUAL_MODELS, discount_of, marketabl
 from lambertprice._valuing.exhibits import Pricer
 from lambertprice.claims import Claim
 from lambertprice.cli.formats import figure, percent
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.output.charts import discount_chart
 from lambertprice.cli.output.reports.parts import add_grid, chart, doubts_noted
 from lambertprice.cli.output.reports.words import AVERSIONS, amounts, long_date, term
@@ -32,17 +32,17 @@ _RATES |= {"release_rate": "Rate of a sale of the company", "exit_rate": "Rate o
 _FIELDS = {"vol": "Volatility", "corr": "Correlation", "spot": "Spot price", "drift": "Expected return"}
 
 
-def _stretched(position: Position, years: float) -> Claim:
+def _stretched(position: GivenPosition, years: float) -> Claim:
     contract = position.contract
     return contract.stretched(years / contract.maturity).at(position.market.spot)
 
 
-def _aversion(position: Position, years: float) -> float:
+def _aversion(position: GivenPosition, years: float) -> float:
     """A wealth earns interest until the last date, so a relative risk aversion makes another absolute one."""
     return position.holder.until(years).risk_aversions[0]
 
 
-def _term(position: Position, years: float) -> str:
+def _term(position: GivenPosition, years: float) -> str:
     """As a date, if the position's last one was given so."""
     today = position.source.valuation_date
     if today and position.contract.dates[-1].date:
@@ -50,7 +50,7 @@ def _term(position: Position, years: float) -> str:
     return term(years)
 
 
-def add_sensitivity(page: Page, position: Position, method: PriceMethod | None, with_usual: bool) -> None:
+def add_sensitivity(page: Page, position: GivenPosition, method: PriceMethod | None, with_usual: bool) -> None:
     """Without a ``method`` the values are those at zero risk aversion."""
     pricer = Pricer(method, position.may_hedge)
     room = max(BUDGET // pricer.effort(position.claim, position.market), _FEWEST_CASES)
@@ -64,7 +64,7 @@ def add_sensitivity(page: Page, position: Position, method: PriceMethod | None, 
             _add_discounts(page, position, pricer, with_usual)
 
 
-def _other_rates(position: Position) -> Iterator[tuple[str, str, str, Claim, AnyMarket]]:
+def _other_rates(position: GivenPosition) -> Iterator[tuple[str, str, str, Claim, AnyMarket]]:
     """Each rate of an event, halved and doubled. They come first, since no prices tell them."""
     contract, market = position.contract, position.source.market
     for name, label in _RATES.items():
@@ -77,7 +77,7 @@ def _other_rates(position: Position) -> Iterator[tuple[str, str, str, Claim, Any
             yield label, percent(rate), percent(other), *moved
 
 
-def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> None:
+def _add_changes(page: Page, position: GivenPosition, pricer: Pricer, room: int) -> None:
     """``room`` is how many cases there is time for."""
     claim, market, aversion, contract = (
         position.claim,
@@ -137,7 +137,7 @@ def _add_changes(page: Page, position: Position, pricer: Pricer, room: int) -> N
         page.paragraph(fixed.strip(), "muted")
 
 
-def _add_discounts(page: Page, position: Position, pricer: Pricer, with_usual: bool) -> None:
+def _add_discounts(page: Page, position: GivenPosition, pricer: Pricer, with_usual: bool) -> None:
     market, contract = position.source.market, position.contract
     vols, terms = exhibits.vols_around(float(market.vol)), exhibits.terms_around(contract.maturity)
     claims = [_stretched(position, years) for years in terms]

@@ -13,7 +13,7 @@ from lambertprice._terms.contract import Contract
 from lambertprice.cli.formats import counted
 from lambertprice.cli.inputs.histories import Histories
 from lambertprice.cli.inputs.holder import Holder
-from lambertprice.cli.inputs.position import Position
+from lambertprice.cli.inputs.position import GivenPosition
 from lambertprice.cli.output import backtest as tables
 from lambertprice.cli.output.answer import Answer, Block
 from lambertprice.cli.output.charts import price_chart
@@ -80,7 +80,7 @@ def _in_words(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(strategy=table["strategy"].astype(str).map(STRATEGIES))
 
 
-def simulation_outline(answer: Answer, position: Position, results: Mapping[str, lp.Simulation]) -> Outline:
+def simulation_outline(answer: Answer, position: GivenPosition, results: Mapping[str, lp.Simulation]) -> Outline:
     summary, name = answer.data["strategies"], position.asset_name
 
     def findings(page: Page) -> None:
