@@ -87,10 +87,12 @@ class Trial(NamedTuple):
         held, count = self.at(risk_aversion), len(self.values)
         if not supports(held, "exact"):
             return Valuation({"price": np.full(count, np.nan)})
+        is_programme = held.claim._linear and not held.claim._one_date
+        if is_programme and not risk_aversion:
+            return Valuation({"price": self.values})
         # If a buyer's hundreds of fixings may rise without bound from one start, they may from all.
-        is_programme = held.claim._linear and not held.claim._one_date and not held.claim._shape
         is_risky = np.all(TimeGrid.after(held.market, 0.0).unhedged_share > 0)
-        if is_programme and is_risky and (first := value(held.take(np.arange(1)))).unbounded:
+        if is_programme and not held.claim._shape and is_risky and (first := value(held.take(np.arange(1)))).unbounded:
             return first._replace(figures={"price": np.full(count, -np.inf)}, unbounded=count)
         runs = first_positions(
             held.claim, held.market, risk_aversion, self.windows._replace(first_fit=np.arange(count))

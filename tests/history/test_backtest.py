@@ -269,3 +269,11 @@ def test_a_warning_comes_once_for_all_strategies():
     with pytest.warns(lp.AccuracyWarning, match="may be inaccurate") as caught:
         lp.backtest(lp.Stock(quantity=1e101, maturity=0.02), asset, hedge, 1e-101)
     assert [each.filename for each in caught] == [__file__]
+
+
+def test_a_programmes_bid_at_zero_risk_aversion_is_its_exact_price():
+    purchases = lp.Stock(quantity=-1, maturity=[10 / 252, 20 / 252], dividends=False).sum()
+    terms = {"rate": 0.04, "dividend_yield": 0.02}
+    last = lp.backtest(purchases, ASSET, HEDGE, 0, strategies="none", **terms).iloc[-1]
+    market = lp.calibrate(ASSET[: last.start][-253:], HEDGE[: last.start][-253:], **terms).market
+    assert last.bid == pytest.approx(lp.price(purchases, market, 0), rel=1e-9)
