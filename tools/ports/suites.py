@@ -2,11 +2,12 @@
 
 import json
 import platform
+import shutil
 import sys
 from collections import defaultdict
 from pathlib import Path
 
-from tools.ports.common import HERE, copy_of_repository, expect, need, run
+from tools.ports.common import HERE, ROOT, copy_of_repository, expect, need, run
 from tools.ports.kernels import SANITIZERS, SIMDE_CC, need_simde
 
 LEAST_COVERED = 0.7
@@ -14,7 +15,12 @@ LEAST_COVERED = 0.7
 
 
 def built(scratch: Path, **environment: object) -> Path:
-    run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=copy_of_repository(scratch), **environment)
+    copy_of_repository(scratch)
+    # Cython's C does not depend on the compiler, so the working tree's serves if no source is newer.
+    written = [path.stat().st_mtime for path in ROOT.glob("build/cython/**/*.c")]
+    if written and min(written) > max(path.stat().st_mtime for path in ROOT.glob("lambertprice/**/*.p[xy][dx]")):
+        shutil.copytree(ROOT / "build" / "cython", scratch / "build" / "cython", copy_function=shutil.copy)
+    run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=scratch, **environment)
     return scratch
 
 
