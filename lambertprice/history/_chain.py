@@ -54,9 +54,6 @@ class Listing(NamedTuple):
     next_prices: Array
     """(dates − 1, listed): what each has become by the next date, rolled by ratio if it was left in between."""
 
-    def front_on(self, dates: Dates) -> Places:
-        return np.searchsorted(self.roll_dates, dates, side="right")
-
 
 class ContractChain(NamedTuple):
     """On the dates on which the front has a price."""
